@@ -1,0 +1,1 @@
+"""Fading channels of UAV links: exact statistics and time-correlated processes."""

@@ -1,0 +1,1 @@
+"""Variants × seeds, executors, statistics and result files."""

@@ -1,0 +1,1 @@
+"""Packets, their hop-by-hop forwarding and their accounting."""

@@ -1,0 +1,1 @@
+"""Path loss, link gains, the shared medium and frame errors."""

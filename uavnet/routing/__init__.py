@@ -1,0 +1,1 @@
+"""Routing protocols and link metrics."""

@@ -1,0 +1,1 @@
+"""Which UAV serves a terminal, and what choosing costs."""

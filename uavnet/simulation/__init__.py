@@ -1,0 +1,1 @@
+"""Builds one run from a scenario, and runs it."""

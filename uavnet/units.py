@@ -1,0 +1,22 @@
+"""Conversions between the units of scenario files and the linear SI units used inside."""
+
+import math
+
+SPEED_OF_LIGHT_MPS = 299_792_458.0
+
+
+def from_db(level_db: float) -> float:
+    return 10 ** (level_db / 10)
+
+
+def to_db(ratio: float) -> float:
+    return 10 * math.log10(ratio) if ratio > 0 else -math.inf
+
+
+def from_dbm(power_dbm: float) -> float:
+    """Watts."""
+    return from_db(power_dbm - 30)
+
+
+def to_dbm(power_w: float) -> float:
+    return to_db(power_w) + 30
