@@ -1,0 +1,196 @@
+"""The nodes' queues, and the SimPy side of the compiled stations.
+
+Backoffs, replies and retries run in compiled code, ahead of the SimPy clock but never past its next event, so nothing
+can come between. SimPy wakes this layer only when a frame arrives or is finished with.
+"""
+
+from collections import deque
+from collections.abc import Iterator
+from typing import Any, Protocol
+
+import simpy
+
+from uavnet.mac.base import ACK_BYTES, Mac
+from uavnet.mac.contention import build_stations, nanoseconds, submit
+from uavnet.mac.exchange import CONFIRMED, FINISHED, HEARD, NEEDS_ROOM, advance, set_alive
+from uavnet.mac.timers import NEVER
+from uavnet.radio.links.field import Links
+from uavnet.radio.medium import LOSSES, NOBODY, build_medium, with_more_room
+from uavnet.radio.settings import RadioSettings
+from uavnet_channels._compiled import bind
+from uavnet_channels._errors import InputError
+
+BROADCAST = NOBODY
+
+_Frame = tuple[int, Any, int, bool]  # addressee, payload, payload bytes, is control
+_LATEST_S = NEVER / 2e9
+
+
+class Client(Protocol):
+    """The layer above."""
+
+    def frame_heard(self, sender: int, payload: Any, receivers: list[int], snrs: list[float]) -> None:
+        """A frame was decoded: by its addressee, for the first time, or by those a broadcast reached."""
+
+    def frame_finished(
+        self, sender: int, addressee: int, payload: Any, acked: bool | None, attempts: int, loss: str
+    ) -> None:
+        """A unicast frame is finished with. `acked` is None without ACKs; `loss` is empty if the frame arrived."""
+
+
+class LinkLayer:
+    """Every node's MAC. Control frames wait in a queue of their own, which is served first."""
+
+    def __init__(
+        self,
+        env: simpy.Environment,
+        client: Client,
+        links: Links,
+        radio: RadioSettings,
+        mac: Mac,
+        largest_payload_bytes: int,
+        seed: int,
+    ) -> None:
+        names = [station.name for station in links.stations]
+        self._env, self._client, self._phy, self._settings = env, client, radio.phy, mac
+        self._rules = mac.rules(radio.phy, largest_payload_bytes)
+        self._links = links.state
+        self._medium = build_medium(radio, names, seed)
+        self._stations = build_stations(self._rules, mac.attempts, radio.phy, names, seed)
+        self._submit = bind(submit, self._stations, 0, 0, 0, 0, 0, False)
+        self._advance = bind(advance, self._stations, self._medium, self._links, 0)
+        self._control: list[deque[_Frame]] = [deque() for _ in names]
+        self._data: list[deque[_Frame]] = [deque() for _ in names]
+        self._in_service: list[_Frame | None] = [None] * len(names)
+        self._taken = [False] * len(names)
+        self._air: dict[int, tuple[int, int]] = {}
+        self._alarm: simpy.Event | None = None
+        self._alarm_ns = NEVER  # negative while this layer is awake, when it needs no alarm
+        self._news: tuple[int, int, int, int, int] | None = None
+
+    def send(self, node: int, addressee: int, payload: Any, size_bytes: int, is_control: bool) -> bool:
+        """Queue a frame; False if the queue is full."""
+        frame = addressee, payload, size_bytes, is_control
+        if self._in_service[node] is None:
+            self._serve(node, frame)
+            return True
+        queue = (self._control if is_control else self._data)[node]
+        if len(queue) >= self._settings.queue_frames:
+            return False
+        queue.append(frame)
+        return True
+
+    def recall(self, node: int, addressee: int) -> list[Any]:
+        """Take back the payloads of the data frames that wait for this addressee. The frame in service goes on."""
+        queue = self._data[node]
+        recalled = [frame[1] for frame in queue if frame[0] == addressee]
+        if recalled:
+            self._data[node] = deque(frame for frame in queue if frame[0] != addressee)
+        return recalled
+
+    def switch(self, node: int, on: bool) -> list[tuple[Any, bool]]:
+        """Switch a radio on or off. Returns each payload that it held, and whether its addressee already has it."""
+        lost = [(frame[1], False) for frame in (*self._control[node], *self._data[node])]
+        if (frame := self._in_service[node]) is not None:
+            lost.append((frame[1], self._taken[node]))
+        self._control[node].clear()
+        self._data[node].clear()
+        self._in_service[node] = None
+        set_alive(self._stations, self._medium, node, nanoseconds(self._env.now), on)
+        return lost
+
+    def held(self) -> Iterator[Any]:
+        """The payloads of all data frames that are waiting or in service."""
+        for frame, queue in zip(self._in_service, self._data, strict=True):
+            if frame is not None and not frame[3]:
+                yield frame[1]
+            yield from (frame[1] for frame in queue)
+
+    def queue_length(self, node: int) -> int:
+        return len(self._control[node]) + len(self._data[node]) + (self._in_service[node] is not None)
+
+    @property
+    def frames(self) -> int:
+        """Frames put on the air so far, of every kind."""
+        return int(self._medium.levels["sent"][0])
+
+    @property
+    def control_bytes(self) -> int:
+        """Bytes of routing frames put on the air so far, with headers and retries."""
+        return int(self._stations.rules["control_bits"][0]) // 8
+
+    def busy_s(self, node: int) -> tuple[float, float]:
+        """A radio's time spent sending, and receiving, in frames that have ended."""
+        radio = self._medium.radios[node]
+        return int(radio["sending_ns"]) * 1e-9, int(radio["receiving_ns"]) * 1e-9
+
+    def _serve(self, node: int, frame: _Frame) -> None:
+        self._in_service[node], self._taken[node] = frame, False
+        addressee, _, size_bytes, is_control = frame
+        bits, duration_ns = self._air.get(size_bytes) or self._measure(size_bytes)
+        due_ns = self._submit(
+            self._stations, node, round(self._env.now * 1e9), addressee, bits, duration_ns, is_control
+        )
+        if due_ns < self._alarm_ns:
+            self._set_alarm(due_ns)
+
+    def _measure(self, payload_bytes: int) -> tuple[int, int]:
+        size_bytes = payload_bytes + self._settings.header_bytes
+        duration_s = self._phy.duration_s(size_bytes)
+        needed_s = duration_s + self._rules.sifs_s + self._phy.duration_s(ACK_BYTES)
+        if 0 < self._rules.turn_s < needed_s - 1e-12:
+            raise InputError(
+                f"mac.slot_s: a routing message of {payload_bytes} bytes needs {needed_s:g} s, "
+                f"but a slot lasts {self._rules.turn_s:g} s"
+            )
+        air = self._air[payload_bytes] = 8 * size_bytes, max(1, nanoseconds(duration_s))
+        return air
+
+    def _set_alarm(self, due_ns: int) -> None:
+        env = self._env
+        self._alarm_ns = due_ns
+        self._alarm = simpy.Timeout(env, max(0.0, due_ns / 1e9 - env.now))
+        self._alarm.callbacks.append(self._wake)
+
+    def _wake(self, alarm: simpy.Event) -> None:
+        if alarm is not self._alarm:
+            return  # an earlier alarm took its place
+        env, now_ns, news = self._env, self._alarm_ns, self._news
+        self._alarm_ns = -1
+        while True:
+            if news is not None:
+                self._report(*news)
+            until_ns = max(now_ns + 1, round(min(env.peek(), _LATEST_S) * 1e9))
+            news = self._advance(self._stations, self._medium, self._links, until_ns)
+            while news[0] == NEEDS_ROOM:
+                self._medium = with_more_room(self._medium)
+                news = self._advance(self._stations, self._medium, self._links, until_ns)
+            if news[1] > now_ns:
+                break
+        self._news = news if news[0] else None
+        if news[1] == NEVER:
+            self._alarm, self._alarm_ns = None, NEVER
+        else:
+            self._set_alarm(news[1])
+
+    def _report(self, news: int, _time_ns: int, node: int, count: int, outcome: int) -> None:
+        frame = self._in_service[node]
+        assert frame is not None
+        addressee, payload = frame[0], frame[1]
+        if news & HEARD and count:
+            medium = self._medium
+            self._taken[node] = True
+            receivers = medium.listeners[node, :count].tolist() if addressee == BROADCAST else [addressee]
+            self._client.frame_heard(node, payload, receivers, medium.snrs[:count].tolist())
+        if not news & FINISHED:
+            return
+        if addressee != BROADCAST:
+            # The frame stays in service meanwhile, so that whatever the client sends keeps its place in the queue.
+            acked, attempts = (None, 1) if news & HEARD else (bool(news & CONFIRMED), count)
+            loss = "" if self._taken[node] else LOSSES[outcome]
+            self._client.frame_finished(node, addressee, payload, acked, attempts, loss)
+        queue = self._control[node] or self._data[node]
+        if queue:
+            self._serve(node, queue.popleft())
+        else:
+            self._in_service[node] = None

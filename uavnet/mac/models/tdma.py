@@ -1,0 +1,32 @@
+from pydantic import Field
+
+from uavnet.mac.base import ACK_BYTES, SIFS_S, SLOT_S, AccessRules, Mac
+from uavnet.radio.phys.base import Phy
+from uavnet_channels._errors import InputError
+from uavnet_channels._models import register
+
+_USUAL_MTU_BYTES = 1500
+
+
+@register("tdma")
+class Tdma(Mac):
+    """Fixed TDMA: the nodes own one slot each, in the order declared, with perfect clocks and no spatial reuse.
+
+    A node sends as many frames in its slot as fit, each with its ACK.
+    """
+
+    slot_s: float | None = Field(
+        default=None, gt=0, le=10, description="Slot length; by default it fits 1500 bytes or the largest packet"
+    )
+
+    def rules(self, phy: Phy, largest_payload_bytes: int) -> AccessRules:
+        def exchange_s(payload_bytes: int) -> float:
+            return phy.duration_s(payload_bytes + self.header_bytes) + SIFS_S + phy.duration_s(ACK_BYTES)
+
+        slot_s = self.slot_s or exchange_s(max(largest_payload_bytes, _USUAL_MTU_BYTES)) + SLOT_S
+        if slot_s < (needed_s := exchange_s(largest_payload_bytes)) - 1e-12:
+            raise InputError(
+                f"mac.slot_s: {slot_s:g} s is shorter than the {needed_s:g} s that a packet of "
+                f"{largest_payload_bytes} bytes and its ACK take"
+            )
+        return AccessRules(turn_s=slot_s)

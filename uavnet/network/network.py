@@ -1,0 +1,225 @@
+"""The services that traffic, routing and selection are built on."""
+
+import random
+from collections.abc import Callable
+from typing import Any
+
+import simpy
+
+from uavnet import streams
+from uavnet.mac.base import Mac
+from uavnet.mac.link_layer import BROADCAST, LinkLayer
+from uavnet.network.packets import DROP_REASONS, Fate, Flow, Packet
+from uavnet.network.roster import Roster
+from uavnet.network.router import Access, Router
+from uavnet.network.trace import PacketTrace
+from uavnet.radio.links.field import Links
+from uavnet.radio.settings import RadioSettings
+from uavnet_channels._errors import unknown
+
+
+class Network:
+    """All nodes of one run: it moves packets and control messages hop by hop, and keeps the packets' account."""
+
+    def __init__(
+        self,
+        env: simpy.Environment,
+        roster: Roster,
+        links: Links,
+        radio: RadioSettings,
+        mac: Mac,
+        *,
+        duration_s: float,
+        warmup_s: float,
+        payload_bytes: int,
+        hop_limit: int,
+        seed: int,
+    ) -> None:
+        self.env, self.roster, self.radio, self.mac, self.seed = env, roster, radio, mac, seed
+        self.duration_s, self.warmup_s = duration_s, warmup_s
+        self.links = links
+        """The truth about positions and links. A node may read its own position; the rest is for oracles."""
+        self.payload_bytes = payload_bytes
+        """The largest payload of any flow, or 0 without flows."""
+        self.mesh = list(range(len(roster)))
+        """The nodes that take part in routing: all but the terminals."""
+        self.alive = [True] * len(roster)
+        self.watchers: list[Callable[[int, bool], None]] = []
+        """Called with (node, alive) after a node fails or returns."""
+        self.router = Router(self)
+        self.trace: PacketTrace | None = None
+        self.route_changes = 0
+        self._hop_limit = hop_limit
+        self._access: Access | None = None
+        self._terminals: frozenset[int] = frozenset()
+        self._next_hops: list[dict[int, int]] = [{} for _ in self.mesh]
+        self._link_layer: LinkLayer | None = None
+
+    @property
+    def link_layer(self) -> LinkLayer:
+        """Built on first use, so that a run with no frames compiles and loads no MAC."""
+        if self._link_layer is None:
+            self._link_layer = LinkLayer(
+                self.env, self, self.links, self.radio, self.mac, self.payload_bytes, self.seed
+            )
+            for node, alive in enumerate(self.alive):
+                if not alive:
+                    self._link_layer.switch(node, False)
+        return self._link_layer
+
+    @property
+    def has_sent(self) -> bool:
+        return self._link_layer is not None
+
+    def attach(self, terminals: list[int], access: Access) -> None:
+        """Take these nodes out of the mesh, before routing starts; `access` carries their packets."""
+        self._terminals, self._access = frozenset(terminals), access
+        self.mesh = [node for node in self.mesh if node not in self._terminals]
+
+    def random(self, purpose: str, node: int) -> random.Random:
+        """A new generator on the stream that belongs to this purpose and node. Keep it."""
+        return streams.scalar_generator(self.seed, purpose, self.roster.names[node])
+
+    def after(self, delay_s: float, action: Callable[..., object], *args: Any) -> None:
+        """Call `action(*args)` later. It is called even if the node concerned has failed by then."""
+        simpy.Timeout(self.env, delay_s).callbacks.append(lambda _: action(*args))
+
+    # Control messages
+
+    def broadcast(self, node: int, message: Any, size_bytes: int) -> None:
+        """Send a control message once, to whoever decodes it. A failed node sends nothing."""
+        self.unicast(node, BROADCAST, message, size_bytes)
+
+    def unicast(self, node: int, neighbour: int, message: Any, size_bytes: int) -> None:
+        """Send a control message to one neighbour, with the MAC's retries."""
+        if self.alive[node]:
+            (self._link_layer or self.link_layer).send(node, neighbour, message, size_bytes, True)
+
+    # Packets
+
+    def originate(self, flow: Flow, on_departure: Callable[[], None] | None = None) -> None:
+        """Make the flow's next packet at its source."""
+        packet = Packet(Fate(flow, flow.sent, self.env.now, on_departure), flow.destination, (flow.source,))
+        flow.sent += 1
+        if self.trace:
+            self.trace.add(self.env.now, packet, "sent")
+        self.dispatch(flow.source, packet)
+
+    def dispatch(self, node: int, packet: Packet) -> None:
+        """Have a packet at `node` routed on, as if it had just arrived."""
+        if not self.alive[node]:
+            self.drop(packet, "dead_node")
+        elif self._access is None or not self._access.intercept(node, packet):
+            self.router.route(node, packet)
+
+    def forward(self, node: int, next_hop: int, packet: Packet) -> None:
+        """Queue a packet for a neighbour."""
+        if not 0 <= next_hop < len(self.alive) or next_hop == node:
+            raise ValueError(f"node {node} cannot forward a packet to {next_hop}")
+        if not self.alive[node]:
+            return self.drop(packet, "dead_node")
+        if len(packet.path) > self._hop_limit:
+            return self.drop(packet, "hop_limit")
+        flow = packet.fate.flow
+        size_bytes = flow.size_bytes + packet.header_bytes
+        if not (self._link_layer or self.link_layer).send(node, next_hop, packet, size_bytes, False):
+            return self.drop(packet, "queue_full")
+        next_hops = self._next_hops[node]
+        if next_hops.setdefault(flow.destination, next_hop) != next_hop:
+            next_hops[flow.destination] = next_hop
+            self.route_changes += 1
+        if self.trace:
+            by_access = node in self._terminals or next_hop in self._terminals
+            why = "serving link" if by_access else self.router.explain(node, packet, next_hop)
+            self.trace.add(self.env.now, packet, "forwarded", next_hop, why)
+        return None
+
+    def recall(self, node: int, next_hop: int) -> list[Packet]:
+        """Take back the packets still queued for a neighbour. The caller must forward, drop or hold each."""
+        return self._link_layer.recall(node, next_hop) if self._link_layer else []
+
+    def drop(self, packet: Packet, reason: str) -> None:
+        """Give up on a packet, for one of the reasons that `runs.csv` has a column for."""
+        if reason not in DROP_REASONS:
+            raise unknown("drop reason", reason, DROP_REASONS)
+        packet.fate.reason = reason
+        if self.trace:
+            self.trace.add(self.env.now, packet, "dropped", why=reason)
+        self._release(packet)
+
+    def in_flight(self) -> set[Fate]:
+        """The undelivered packets that are really in a queue or a buffer: a count that owes nothing to the account."""
+        holders = (self._link_layer, self.router, self._access)
+        return {p.fate for holder in holders if holder for p in holder.held() if not p.fate.delivered}
+
+    # Failures
+
+    def set_alive(self, node: int, alive: bool) -> None:
+        """Fail a node, which loses its packets and its routing state, or bring it back."""
+        if self.alive[node] == alive:
+            return
+        self.alive[node] = alive
+        for payload, taken in self._link_layer.switch(node, alive) if self._link_layer else ():
+            if type(payload) is Packet:
+                self._settle(payload, "" if taken else "dead_node")
+        if not alive and node not in self._terminals:
+            self.router.reset(node)
+        for watcher in self.watchers:
+            watcher(node, alive)
+
+    # From the link layer
+
+    def frame_heard(self, sender: int, payload: Any, receivers: list[int], snrs: list[float]) -> None:
+        if type(payload) is Packet:
+            self._receive(receivers[0], payload)
+            return
+        if not self._terminals.isdisjoint(receivers):
+            snrs = [snr for node, snr in zip(receivers, snrs, strict=True) if node not in self._terminals]
+            receivers = [node for node in receivers if node not in self._terminals]
+        self.router.hear(sender, payload, receivers, snrs)
+
+    def frame_finished(
+        self, sender: int, addressee: int, payload: Any, acked: bool | None, attempts: int, loss: str
+    ) -> None:
+        access = self._access if sender in self._terminals or addressee in self._terminals else None
+        if acked is not None and access is None:
+            self.router.link_result(sender, addressee, acked, attempts)
+        if type(payload) is not Packet:
+            return
+        if acked is False and (access.undelivered if access else self.router.salvage)(sender, addressee, payload):
+            return
+        self._settle(payload, loss)
+
+    def _settle(self, packet: Packet, loss: str) -> None:
+        if loss:
+            self.drop(packet, loss)
+        else:
+            self._release(packet)
+
+    def _receive(self, node: int, sent: Packet) -> None:
+        fate = sent.fate
+        flow = fate.flow
+        packet = Packet(fate, sent.target, (*sent.path, node), sent.header, sent.header_bytes)
+        if node == flow.destination:
+            if not fate.delivered:
+                now = self.env.now
+                fate.delivered = True
+                flow.delays_s.append(now - fate.sent_s)
+                flow.hops += len(sent.path)
+                flow.last_path, flow.last_delivery_s = packet.path, now
+                if self.trace:
+                    self.trace.add(now, packet, "delivered")
+            return
+        if node in sent.path and not fate.looped:
+            fate.looped = True
+            flow.looped += 1
+        fate.copies += 1
+        self.dispatch(node, packet)
+
+    def _release(self, packet: Packet) -> None:
+        fate = packet.fate
+        fate.copies -= 1
+        if fate.copies == 0 and not fate.delivered:
+            fate.flow.dropped[fate.reason] += 1
+        if fate.on_departure is not None and len(packet.path) == 1:
+            fate.on_departure()

@@ -1,0 +1,79 @@
+"""Packets, and the account of what became of each."""
+
+from array import array
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+DROP_REASONS = (
+    "fading",
+    "out_of_range",
+    "collision",
+    "interference",
+    "no_route",
+    "queue_full",
+    "dead_node",
+    "hop_limit",
+    "handover",
+)
+
+
+@dataclass(eq=False)
+class Flow:
+    """One source's packets to one destination, and their account."""
+
+    name: str
+    source: int
+    destination: int
+    size_bytes: int
+    sent: int = 0
+    dropped: dict[str, int] = field(default_factory=lambda: dict.fromkeys(DROP_REASONS, 0))
+    delays_s: "array[float]" = field(default_factory=lambda: array("d"))
+    """One for each packet delivered."""
+    hops: int = 0
+    """Summed over the packets delivered."""
+    looped: int = 0
+    """Packets that came to a node for a second time."""
+    last_path: tuple[int, ...] = ()
+    last_delivery_s: float = 0.0
+
+
+@dataclass(slots=True, eq=False)
+class Fate:
+    """What all copies of a packet share. A packet is dropped when its last copy is gone and none was delivered."""
+
+    flow: Flow
+    number: int
+    sent_s: float
+    on_departure: Callable[[], None] | None
+    """Called when the source has finished with the packet, however that went."""
+    copies: int = 1
+    delivered: bool = False
+    looped: bool = False
+    reason: str = ""
+
+
+@dataclass(slots=True, eq=False)
+class Packet:
+    """One node's copy of a packet.
+
+    Each hop makes a new copy, so a sender that missed the ACK can try elsewhere while the first copy travels on.
+    """
+
+    fate: Fate
+    target: int
+    """The node to route to: the destination or, for a terminal, the UAV that serves it."""
+    path: tuple[int, ...]
+    """The nodes passed, from the source to the one that holds this copy."""
+    header: Any = None
+    """The protocol's own, handed on to the next copy. Replace it; do not change it in place."""
+    header_bytes: int = 0
+    """What `header` adds to the frame."""
+
+    @property
+    def source(self) -> int:
+        return self.fate.flow.source
+
+    @property
+    def destination(self) -> int:
+        return self.fate.flow.destination

@@ -1,0 +1,68 @@
+"""What the network asks of those who decide where packets go."""
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any, Protocol
+
+from uavnet.network.packets import Packet
+
+if TYPE_CHECKING:
+    from uavnet.network.network import Network
+
+
+class Router:
+    """A routing protocol at work in one run. One object acts for every node, and keeps each node's knowledge apart.
+
+    Only `route` must be written. Nodes are numbers; `network.mesh` lists those that take part.
+    """
+
+    def __init__(self, network: "Network") -> None:
+        self.network = network
+
+    def route(self, node: int, packet: Packet) -> None:
+        """Move a packet toward `packet.target`: call `network.forward` or `network.drop`, now or later."""
+        raise NotImplementedError
+
+    def hear(self, sender: int, message: Any, receivers: list[int], snrs: list[float]) -> None:
+        """These nodes decoded a control message, each at this linear SNR."""
+
+    def link_result(self, node: int, neighbour: int, acked: bool, attempts: int) -> None:
+        """The MAC's word on a unicast frame of data or control: acknowledged, or given up on."""
+
+    def salvage(self, node: int, neighbour: int, packet: Packet) -> bool:
+        """The MAC gave up on this packet, after `link_result`. Return True to keep it, and route it again."""
+        return False
+
+    def reset(self, node: int) -> None:
+        """The node has failed: forget what it knew, and drop what it holds as "dead_node"."""
+
+    def held(self) -> Iterable[Packet]:
+        """The packets kept for later."""
+        return ()
+
+    def explain(self, node: int, packet: Packet, next_hop: int) -> str:
+        """Why this hop was chosen; asked only for the packet trace."""
+        return ""
+
+    def metrics(self) -> dict[str, float]:
+        """More columns for `runs.csv`."""
+        return {}
+
+    def tables(self) -> dict[str, list[dict[str, Any]]]:
+        """More result tables, as rows by table name."""
+        return {}
+
+
+class Access(Protocol):
+    """Carries packets between terminals, which stay out of the mesh, and the UAVs that serve them."""
+
+    def intercept(self, node: int, packet: Packet) -> bool:
+        """Sees each packet at each node but its destination, before the router. True takes it over.
+
+        To leave it to the router, set `packet.target` to another node of the mesh.
+        """
+
+    def undelivered(self, node: int, neighbour: int, packet: Packet) -> bool:
+        """The MAC gave up on a packet to or from a terminal. True takes it over; False lets it be lost."""
+
+    def held(self) -> Iterable[Packet]:
+        """The packets kept for later."""

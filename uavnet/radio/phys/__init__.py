@@ -1,0 +1,1 @@
+"""Physical layers: how long a frame lasts, and how often a bit is wrong."""

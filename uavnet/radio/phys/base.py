@@ -1,0 +1,48 @@
+"""What the medium needs to know of a physical layer."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from uavnet_channels._models import Model
+
+_erfc = np.vectorize(math.erfc, otypes=[float])
+
+
+def q_function(x: ArrayLike) -> NDArray[np.float64]:
+    """The Gaussian tail probability, without the start-up cost of SciPy."""
+    return 0.5 * _erfc(np.asarray(x, float) / math.sqrt(2))
+
+
+class Phy(Model):
+    """A modulation and code, used for every frame of a run."""
+
+    kind = "phy"
+    home = "uavnet.radio.phys"
+
+    @property
+    def bandwidth_hz(self) -> float:
+        raise NotImplementedError
+
+    @property
+    def preamble_s(self) -> float:
+        return 0.0
+
+    @property
+    def sensitivity_dbm(self) -> float | None:
+        """The weakest frame received, unless the scenario says otherwise; None for the noise floor."""
+        return None
+
+    @property
+    def carrier_sense_dbm(self) -> float | None:
+        """The weakest frame that marks the medium busy; None for the sensitivity."""
+        return None
+
+    def duration_s(self, size_bytes: int) -> float:
+        """The air time of a frame of this size, headers included."""
+        raise NotImplementedError
+
+    def ber(self, sinr: ArrayLike) -> NDArray[np.float64]:
+        """The bit error rate after decoding, at each linear SINR."""
+        raise NotImplementedError

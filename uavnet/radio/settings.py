@@ -1,0 +1,56 @@
+"""The `[radio]` table."""
+
+from typing import Any, Self, cast
+
+from pydantic import Field, model_validator
+
+from uavnet.radio.phys.base import Phy
+from uavnet.units import from_db, from_dbm
+from uavnet_channels._errors import InputError
+from uavnet_channels._models import Params
+
+THERMAL_NOISE_DBM_PER_HZ = -173.975
+
+
+class RadioSettings(Params):
+    """The radio that every node carries."""
+
+    phy: Phy = Field(default=cast(Any, "ofdm-6"), description="Modulation and code of every frame")
+    frequency_hz: float = Field(default=2.4e9, ge=1e6, le=1e12, description="Carrier frequency")
+    tx_power_dbm: float = Field(default=20, ge=-100, le=100, description="Transmit power, antenna gains included")
+    noise_figure_db: float = Field(default=7, ge=0, le=100, description="Receiver noise figure")
+    sensitivity_dbm: float | None = Field(
+        default=None,
+        ge=-250,
+        le=50,
+        description="Weakest frame received; by default the standard's figure for OFDM and the noise floor for `bpsk`",
+    )
+    carrier_sense_dbm: float | None = Field(
+        default=None,
+        ge=-250,
+        le=50,
+        description="Weakest frame that marks the medium busy; by default `sensitivity_dbm` if given, else −82 for OFDM",
+    )
+
+    @model_validator(mode="after")
+    def _sense_what_is_received(self) -> Self:
+        if self.carrier_sense_w > self.sensitivity_w:
+            raise InputError("carrier_sense_dbm is above the sensitivity, but a frame that is received is also sensed")
+        return self
+
+    @property
+    def noise_w(self) -> float:
+        return from_dbm(THERMAL_NOISE_DBM_PER_HZ) * self.phy.bandwidth_hz * from_db(self.noise_figure_db)
+
+    @property
+    def sensitivity_w(self) -> float:
+        return _first_level_w(self.sensitivity_dbm, self.phy.sensitivity_dbm) or self.noise_w
+
+    @property
+    def carrier_sense_w(self) -> float:
+        levels_dbm = self.carrier_sense_dbm, self.sensitivity_dbm, self.phy.carrier_sense_dbm
+        return _first_level_w(*levels_dbm) or self.sensitivity_w
+
+
+def _first_level_w(*levels_dbm: float | None) -> float | None:
+    return next((from_dbm(level) for level in levels_dbm if level is not None), None)

@@ -1,0 +1,24 @@
+"""A routing protocol's parameters."""
+
+from typing import TYPE_CHECKING
+
+from pydantic import Field
+
+from uavnet.network.router import Router
+from uavnet_channels._models import Model
+
+if TYPE_CHECKING:
+    from uavnet.network.network import Network
+
+
+class Protocol(Model):
+    """The `[routing]` table. `start` makes the `Router` that does the work in one run."""
+
+    kind = "protocol"
+    home = "uavnet.routing.protocols"
+    default_model = "olsr"
+
+    hop_limit: int = Field(default=64, ge=1, le=255, description="A packet that has made this many hops is dropped")
+
+    def start(self, network: "Network") -> Router:
+        raise NotImplementedError

@@ -1,0 +1,48 @@
+"""The packet columns of `runs.csv` and `flows.csv`."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from uavnet.network.packets import DROP_REASONS, Flow
+
+_DELAY_EDGES_MS = np.logspace(-3, 9, 12 * 20 + 1)
+
+
+def packet_metrics(flows: Sequence[Flow], in_flight: int, measured_s: float) -> dict[str, float]:
+    """Totals over these flows. A mean or ratio of no packets is NaN, not 0."""
+    sent = sum(flow.sent for flow in flows)
+    delays_ms = _delays_ms(flows)
+    delivered = delays_ms.size
+    dropped = {f"dropped_{reason}": sum(flow.dropped[reason] for flow in flows) for reason in DROP_REASONS}
+    if missing := sent - delivered - sum(dropped.values()) - in_flight:
+        raise RuntimeError(
+            f"{missing} of {sent} packets are not accounted for: a router must forward or drop each packet exactly "
+            "once, and list in held() those that it keeps"
+        )
+    return {
+        "sent": sent,
+        "delivered": delivered,
+        "in_flight": in_flight,
+        **dropped,
+        "delivery_ratio": delivered / sent if sent else math.nan,
+        "delay_mean_ms": float(delays_ms.mean()) if delivered else math.nan,
+        "delay_p95_ms": float(np.percentile(delays_ms, 95)) if delivered else math.nan,
+        "goodput_bps": 8 * sum(len(flow.delays_s) * flow.size_bytes for flow in flows) / measured_s,
+        "hops_mean": sum(flow.hops for flow in flows) / delivered if delivered else math.nan,
+        "looped": sum(flow.looped for flow in flows),
+    }
+
+
+def delay_histogram(flows: Sequence[Flow]) -> dict[str, Any]:
+    """Counts of delivered packets in the occupied bins, twenty to a decade, by each bin's upper edge."""
+    counts, _ = np.histogram(np.clip(_delays_ms(flows), _DELAY_EDGES_MS[0], None), _DELAY_EDGES_MS)
+    used = np.flatnonzero(counts)
+    return {"upper_ms": [float(f"{edge:.4g}") for edge in _DELAY_EDGES_MS[used + 1]], "counts": counts[used].tolist()}
+
+
+def _delays_ms(flows: Sequence[Flow]) -> NDArray[np.float64]:
+    return 1e3 * np.concatenate([np.empty(0), *(np.array(flow.delays_s) for flow in flows)])

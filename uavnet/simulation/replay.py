@@ -1,0 +1,60 @@
+"""Snapshots of one run, for the report's replay. Taking them changes no result."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from uavnet.network.network import Network
+from uavnet.network.packets import Flow
+from uavnet.simulation.topology import usable_links
+
+_MOST_SNAPSHOTS, _FEWEST_SNAPSHOTS = 120, 10
+_NODE_SNAPSHOTS = 6_000
+_LINKS_PER_NODE = 8
+_ROUTE_STAYS_S = 2.0
+
+
+class Replay:
+    """`data` holds `names`, `ground`, `flows` and `frames`, each of which has:
+
+    - `t_s`, and `positions_m` as [east, north, up] by node;
+    - `down`, the failed nodes;
+    - `links` as [node, node, mean SNR in dB], at most the strongest eight for each node on average;
+    - `routes` as [flow, [node, ...]], the path of each flow's latest delivery, if that was recent;
+    - `serving` as [terminal, UAV].
+    """
+
+    def __init__(self, network: Network, flows: list[Flow], serving: Callable[[], dict[int, int]]) -> None:
+        self._network, self._flows, self._serving = network, flows, serving
+        roster = network.roster
+        count = max(_FEWEST_SNAPSHOTS, min(_MOST_SNAPSHOTS, _NODE_SNAPSHOTS // len(roster)))
+        self._step_s = network.duration_s / count
+        self.data: dict[str, Any] = {
+            "names": roster.names,
+            "ground": roster.is_ground,
+            "flows": [{"name": flow.name, "from": flow.source, "to": flow.destination} for flow in flows],
+            "frames": [],
+        }
+        for number in range(count):
+            network.after((number + 0.5) * self._step_s, self._snap)
+
+    def _snap(self) -> None:
+        network, now = self._network, self._network.env.now
+        pairs, snrs_db = usable_links(network, now, network.alive)
+        strongest = np.argsort(-snrs_db, kind="stable")[: _LINKS_PER_NODE * len(network.alive)]
+        recent_s = now - max(_ROUTE_STAYS_S, self._step_s)
+        self.data["frames"].append(
+            {
+                "t_s": round(now, 6),
+                "positions_m": network.links.positions_m(now).round(1).tolist(),
+                "down": [node for node, alive in enumerate(network.alive) if not alive],
+                "links": [[*pairs[k], round(float(snrs_db[k]), 1)] for k in strongest],
+                "routes": [
+                    [number, list(flow.last_path)]
+                    for number, flow in enumerate(self._flows)
+                    if flow.last_path and flow.last_delivery_s >= recent_s
+                ],
+                "serving": [list(pair) for pair in self._serving().items()],
+            }
+        )

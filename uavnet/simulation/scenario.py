@@ -1,0 +1,92 @@
+"""One variant of a scenario, validated as a whole."""
+
+import random
+from functools import cached_property
+from typing import Any, Self, cast
+
+from pydantic import Field, model_validator
+
+from uavnet.mac.base import Mac
+from uavnet.mobility.base import Area
+from uavnet.network.roster import Roster
+from uavnet.radio.links.settings import LinkSettings
+from uavnet.radio.settings import RadioSettings
+from uavnet.routing.base import Protocol
+from uavnet.selection.settings import SelectionSettings
+from uavnet.simulation.energy import EnergySettings
+from uavnet.simulation.tables import MAX_NODES, InterfererSettings, NodeSettings, TraceSettings
+from uavnet.traffic.base import MAX_FLOWS, Traffic
+from uavnet_channels._errors import InputError
+from uavnet_channels._models import Params
+
+MAX_DURATION_S = 1e6
+MAX_PACKETS = 1e8
+MAX_INTERFERERS = 100
+
+
+class Scenario(Params):
+    """Everything that decides a run but its seed. `Scenario.parse(table)` builds one."""
+
+    duration_s: float = Field(gt=0, le=MAX_DURATION_S, description="Simulated time, warm-up included")
+    warmup_s: float = Field(default=0, ge=0, description="Flows start, and metrics count, from here")
+    area: Area = Field(default=cast(Any, {}), description="Where random positions lie")
+    radio: RadioSettings = Field(default=cast(Any, {}), description="The radio of every node")
+    link: LinkSettings = Field(default=cast(Any, {}), description="Path loss and fading")
+    mac: Mac = Field(default=cast(Any, "csma"), description="The access method")
+    routing: Protocol = Field(default=cast(Any, "direct"), description="The routing protocol")
+    nodes: dict[str, NodeSettings] = Field(min_length=1, description="Nodes and groups, by name")
+    interferers: dict[str, InterfererSettings] = Field(
+        default={}, max_length=MAX_INTERFERERS, description="Outside transmitters, by name"
+    )
+    flows: dict[str, Traffic] = Field(default={}, max_length=MAX_FLOWS, description="Traffic, by name")
+    selection: SelectionSettings | None = Field(default=None, description="Terminals that choose a serving UAV")
+    energy: EnergySettings = Field(default=cast(Any, {}), description="Power drawn by radios and rotors")
+    trace: TraceSettings = Field(default=cast(Any, {}), description="What to record beyond the metrics")
+
+    @cached_property
+    def roster(self) -> Roster:
+        groups = {name: node.members(name) for name, node in self.nodes.items()}
+        return Roster(groups, {name for name, node in self.nodes.items() if node.kind == "ground"})
+
+    @property
+    def payload_bytes(self) -> int:
+        """The largest payload of any flow."""
+        return max((traffic.size_bytes for traffic in self.flows.values()), default=0)
+
+    @model_validator(mode="after")
+    def _fits_together(self) -> Self:
+        if self.warmup_s >= self.duration_s:
+            raise InputError(f"warmup_s ({self.warmup_s:g}) leaves nothing of duration_s ({self.duration_s:g})")
+        if (count := sum(node.count or 1 for node in self.nodes.values())) > MAX_NODES:
+            raise InputError(f"nodes: {count:,} nodes are more than the limit of {MAX_NODES:,}")
+        taken = {*self.roster.names, *self.nodes}
+        for name in self.interferers:
+            if name in taken:
+                raise InputError(f"interferers.{name}: a node has the same name")
+        if max(self.trace.topology_s, default=0) > self.duration_s:
+            raise InputError(f"trace.topology_s: {max(self.trace.topology_s):g} s is after the run ends")
+        self._check_flows()
+        self.mac.rules(self.radio.phy, self.payload_bytes)
+        if self.selection:
+            self.selection.check(self.roster)
+        return self
+
+    def _check_flows(self) -> None:
+        flows, packets = 0, 0.0
+        for name, traffic in self.flows.items():
+            count = len(traffic.pairs(self.roster, f"flows.{name}", random.Random(0)))
+            start_s = max(self.warmup_s, traffic.start_s or 0)
+            active_s = min(self.duration_s, traffic.stop_s or self.duration_s) - start_s
+            if active_s <= 0:
+                raise InputError(f"flows.{name}: start_s and stop_s leave it no time between warmup_s and duration_s")
+            offered_pps = traffic.offered_pps()
+            filling_pps = 1 / self.radio.phy.duration_s(traffic.size_bytes + self.mac.header_bytes)
+            flows += count
+            packets += active_s * (filling_pps if offered_pps is None else count * offered_pps)
+            if flows > MAX_FLOWS:
+                raise InputError(f"flows.{name}: brings the flows to {flows:,}; the limit is {MAX_FLOWS:,}")
+            if packets > MAX_PACKETS:
+                raise InputError(
+                    f"flows.{name}: brings the packets of a run to {packets:.2g}; the limit is {MAX_PACKETS:.0e}. "
+                    "Lower rate_pps or duration_s"
+                )

@@ -1,0 +1,87 @@
+"""The scenario's tables for nodes, interferers and traces."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from uavnet.mobility.base import Mobility
+from uavnet.radio.path_loss.base import PathLoss
+from uavnet_channels._errors import InputError
+from uavnet_channels._models import Params
+from uavnet_channels.channel import Channel
+
+MAX_NODES = 5_000
+MAX_COORDINATE_M = 1e8
+
+
+def _check_span(span: list[float]) -> list[float]:
+    if not 0 <= span[0] < (span[1] if len(span) == 2 else float("inf")):
+        raise InputError(f"a span is [start] or [start, end] with 0 ≤ start < end (got {span})")
+    return span
+
+
+def _lower(value: object) -> object:
+    return value.strip().lower() if isinstance(value, str) else value
+
+
+Coordinate = Annotated[float, Field(ge=-MAX_COORDINATE_M, le=MAX_COORDINATE_M)]
+Position = Annotated[list[Coordinate], Field(min_length=3, max_length=3)]
+Span = Annotated[list[float], Field(min_length=1, max_length=2), AfterValidator(_check_span)]
+
+
+def merged_spans(spans: list[list[float]]) -> list[tuple[float, float]]:
+    """The union of the spans, in order. One with no end lasts for ever."""
+    merged: list[tuple[float, float]] = []
+    for start, *rest in sorted(spans):
+        end = rest[0] if rest else float("inf")
+        if merged and start <= merged[-1][1]:
+            merged[-1] = merged[-1][0], max(merged[-1][1], end)
+        else:
+            merged.append((start, end))
+    return merged
+
+
+class Placed(Params):
+    kind: Annotated[Literal["uav", "ground"], BeforeValidator(_lower)] = Field(
+        default="uav", description="`uav` or `ground`; it decides which `[link]` rule applies"
+    )
+    position_m: Position | None = Field(default=None, description="[east, north, up]; random in the area if absent")
+    mobility: Mobility | None = Field(default=None, description="How it moves; static if absent")
+
+
+class NodeSettings(Placed):
+    """A `[nodes.NAME]` table: one node, or with `count` a group."""
+
+    count: int | None = Field(default=None, ge=1, le=MAX_NODES, description="Makes NAME0, NAME1 and so on")
+    tx_power_dbm: float | None = Field(default=None, ge=-100, le=100, description="Overrides `radio.tx_power_dbm`")
+    down_s: list[Span] = Field(
+        default=[], description="When its radio is off, as [[start, end], ...]; [start] alone is for good"
+    )
+    battery_wh: float | None = Field(default=None, gt=0, description="It fails for good once it has used this much")
+
+    def members(self, name: str) -> list[str]:
+        return [name] if self.count is None else [f"{name}{number}" for number in range(self.count)]
+
+
+class InterfererSettings(Placed):
+    """An `[interferers.NAME]` table: an outside transmitter that adds to the noise, and is never carrier-sensed."""
+
+    tx_power_dbm: float = Field(ge=-100, le=100, description="Its power inside the network's band")
+    channel: Channel | None = Field(default=None, description="Its fading; by default that of `[link]`")
+    path_loss: PathLoss | None = Field(default=None, description="Its path loss; by default that of `[link]`")
+    active_s: list[Span] | None = Field(default=None, description="When it sends, as [[start, end], ...]; else always")
+
+    @model_validator(mode="after")
+    def _is_somewhere(self) -> Self:
+        if self.position_m is None and self.mobility is None:
+            raise InputError("give the interferer a position_m or a mobility")
+        return self
+
+
+class TraceSettings(Params):
+    """The `[trace]` table: what to record beyond the metrics."""
+
+    packets: bool = Field(default=False, description="Record each packet's every hop, and why it was chosen")
+    topology_s: list[Annotated[float, Field(ge=0)]] = Field(
+        default=[], max_length=1000, description="Times at which to save the topology as GraphML"
+    )
