@@ -1,0 +1,134 @@
+"""Every node's trajectory for one run, in one east-north-up frame."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from graphlib import CycleError, TopologicalSorter
+
+import numpy as np
+
+from uavnet import streams
+from uavnet.formats.geodesy import Place
+from uavnet.mobility.base import GROUND_HEIGHT_M, Area, Context, Mobility
+from uavnet.mobility.trajectory import Trajectory
+from uavnet_channels._errors import InputError, unknown
+
+MAX_POINTS = 10_000_000
+"""For all nodes together; `Context.max_points` is the limit for one."""
+
+
+@dataclass(frozen=True)
+class Group:
+    """One `[nodes.NAME]` table."""
+
+    name: str
+    members: list[str]
+    is_ground: bool = False
+    position_m: Sequence[float] | None = None
+    mobility: Mobility | None = None
+
+
+def fly(groups: Sequence[Group], area: Area, duration_s: float, seed: int) -> dict[str, Trajectory]:
+    """Each node's path by name, in the order of `groups`. It ends with the leg under way at `duration_s`."""
+    fleet = _Fleet(area, duration_s, seed, find_origin(groups, area))
+    for group in _leaders_first(groups):
+        with _blame(group):
+            fleet.paths.update(zip(group.members, fleet.fly(group, group.mobility, group.members), strict=True))
+    return {name: _until(fleet.paths[name], duration_s) for group in groups for name in group.members}
+
+
+def find_origin(groups: Sequence[Group], area: Area) -> Place | None:
+    """`area.origin`, or else the home of the first geographic file, at the first altitude that any file gives."""
+    if area.origin:
+        return Place(*area.origin)
+    homes: list[Place] = []
+    for group in groups:
+        with _blame(group):
+            homes += filter(None, (step.anchor() for step in _chain(group) if isinstance(step, Mobility)))
+    altitude = next((home.altitude_m for home in homes if home.altitude_m is not None), None)
+    return homes[0]._replace(altitude_m=altitude) if homes else None
+
+
+class _Fleet:
+    def __init__(self, area: Area, duration_s: float, seed: int, origin: Place | None) -> None:
+        self.area, self.duration_s, self.seed, self.origin = area, duration_s, seed, origin
+        self.paths: dict[str, Trajectory] = {}
+        self.points_left = MAX_POINTS
+
+    def fly(self, group: Group, mobility: Mobility | None, names: Sequence[str]) -> list[Trajectory]:
+        if mobility is None and group.position_m is not None:
+            return [Trajectory.at_rest(group.position_m)] * len(names)
+        followed = mobility.follows() if mobility else None
+        if isinstance(followed, Mobility):
+            (leader,) = self.fly(group, followed, [f"{names[0]}\0path"])
+        paths = []
+        most = min(Context.max_points, max(1, self.points_left // max(1, len(names))))
+        for index, name in enumerate(names):
+            rng = streams.generator(self.seed, "mobility", name)
+            node = Context(
+                self.duration_s,
+                self.area,
+                self._start_m(group, rng),
+                rng,
+                is_ground=group.is_ground,
+                placed=group.position_m is not None,
+                index=index,
+                count=len(names),
+                group=group.name,
+                origin=self.origin,
+                leader=leader if isinstance(followed, Mobility) else self.paths.get(followed or ""),
+                max_points=most,
+            )
+            path = mobility.trajectory(node) if mobility else Trajectory.at_rest(node.start_m)
+            if not isinstance(path, Trajectory):
+                raise InputError(f"the mobility model returned {type(path).__name__}, not a Trajectory")
+            node.allow(path.times_s.size)
+            self.points_left -= path.times_s.size
+            paths.append(path)
+        return paths
+
+    def _start_m(self, group: Group, rng: np.random.Generator) -> np.ndarray:
+        east, north, up = rng.random(3).tolist()  # drawn in any case, so that position_m moves only the start
+        if group.position_m is not None:
+            return np.array(group.position_m, float)
+        low, high = (GROUND_HEIGHT_M,) * 2 if group.is_ground else self.area.altitude_m
+        return np.array([east * self.area.size_m[0], north * self.area.size_m[1], low + up * (high - low)])
+
+
+def _chain(group: Group) -> Iterator[Mobility | str]:
+    """The group's motion, what that follows, and so on."""
+    step: Mobility | str | None = group.mobility
+    while step is not None:
+        yield step
+        step = step.follows() if isinstance(step, Mobility) else None
+
+
+def _leaders_first(groups: Sequence[Group]) -> list[Group]:
+    owner = {name: number for number, group in enumerate(groups) for name in group.members}
+    needs: dict[int, list[int]] = {}
+    for number, group in enumerate(groups):
+        leaders = [step for step in _chain(group) if isinstance(step, str)]
+        if leaders and leaders[0] not in owner:
+            raise InputError(f"nodes.{group.name}.mobility.leader: {unknown('node', leaders[0], owner)}")
+        needs[number] = [owner[name] for name in leaders]
+    try:
+        return [groups[number] for number in TopologicalSorter(needs).static_order()]
+    except CycleError as error:
+        ring = [groups[number].name for number in reversed(error.args[1])]
+        raise InputError(
+            f"nodes.{ring[0]}: a group cannot follow itself ({' follows '.join(ring)}). "
+            "Give it a `path` in place of a `leader`"
+        ) from None
+
+
+@contextmanager
+def _blame(group: Group) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"nodes.{group.name}: {error}") from None
+
+
+def _until(path: Trajectory, duration_s: float) -> Trajectory:
+    keep = int(path.times_s.searchsorted(duration_s)) + 1
+    return path if keep >= path.times_s.size else Trajectory(path.times_s[:keep], path.positions_m[:keep])
