@@ -1,0 +1,197 @@
+"""A result folder, read back. Only the DataFrames import pandas."""
+
+import csv
+import io
+import json
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from uavnet.campaign import cells
+from uavnet.campaign.layout import MANIFEST, read_manifest, record_path
+from uavnet.campaign.statistics import Estimate, estimate, paired
+from uavnet_channels._errors import InputError, unknown
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True)
+class Variant:
+    """One combination of the compared values."""
+
+    index: int
+    """Its place in `Results.variants`, and its number in every table's `variant` column."""
+    label: str
+    """A short name that no other variant has; the scenario's name when nothing is compared."""
+    values: dict[str, str | float]
+    """Its cell in each compared key's column: a number, or the label of a name, list or table."""
+    scenario: dict[str, Any] = field(repr=False)
+    """The resolved scenario, defaults included."""
+
+
+class Results:
+    """The tables and statistics of a campaign, from `uavnet.run` or `uavnet.load`.
+
+    Where a method takes a variant, give the `Variant`, its index or its label.
+    """
+
+    def __init__(self, folder: str | PathLike[str], *, detach: bool = False) -> None:
+        """With `detach`, everything is read at once, and the folder may then be removed."""
+        self._path = path = Path(folder).expanduser().absolute()
+        self.folder = None if detach else path
+        self.manifest = manifest = read_manifest(Path(folder).expanduser())
+        try:
+            self.name: str = manifest["name"]
+            self.title: str = manifest["title"] or self.name
+            self.description: str = manifest["description"]
+            self.keys: list[str] = manifest["compared"]
+            self.seeds: list[int] = manifest["seeds"]
+            self.tables: list[str] = list(manifest["tables"])
+            self.variants = [
+                Variant(index, entry["label"], entry["values"], entry["scenario"])
+                for index, entry in enumerate(manifest["variants"])
+            ]
+        except (KeyError, TypeError) as error:
+            raise InputError(f"{path / MANIFEST} is damaged: an entry is missing or malformed ({error})") from None
+        if not self.tables:
+            raise InputError(f"the campaign in {folder} has no tables yet. If it was stopped, run its command again")
+        self._frames: dict[str, pd.DataFrame] = {}
+        self._held: dict[str, bytes] = {}
+        everything = (
+            [file.relative_to(path).as_posix() for file in path.rglob("*.*") if file.is_file()] if detach else []
+        )
+        self._held = {name: self._read(name) for name in ("runs.csv", "summary.csv", *everything)}
+
+    def __repr__(self) -> str:
+        return f"<Results '{self.name}': {len(self.variants)} variants × {len(self.seeds)} seeds>"
+
+    @property
+    def runs(self) -> "pd.DataFrame":
+        """A row for each variant and seed."""
+        return self.table("runs")
+
+    @property
+    def summary(self) -> "pd.DataFrame":
+        """A row for each variant and metric, with the mean over seeds and its 95% interval."""
+        return self.table("summary")
+
+    @property
+    def differences(self) -> "pd.DataFrame":
+        """A row for each metric and pair of variants that differ in one compared key, paired by seed."""
+        return self.table("differences")
+
+    @property
+    def flows(self) -> "pd.DataFrame":
+        """A row for each flow of each run."""
+        return self.table("flows")
+
+    def table(self, name: str) -> "pd.DataFrame":
+        """Any of `tables`, with text exactly as it was given and numbers to the last bit."""
+        if name not in self.tables:
+            raise unknown("table", name, self.tables)
+        if name not in self._frames:
+            self._frames[name] = self._frame(name)
+        return self._frames[name]
+
+    @property
+    def metrics(self) -> list[str]:
+        """The measured columns of `runs`."""
+        return list(self._values)
+
+    def values(self, metric: str, variant: Variant | int | str = 0) -> dict[int, float]:
+        """The metric by seed, for the runs that finished and have a value for it."""
+        if metric not in self._values:
+            raise unknown("metric", metric, self._values)
+        return dict(self._values[metric].get(self._index(variant), {}))
+
+    def estimate(self, metric: str, variant: Variant | int | str = 0) -> Estimate:
+        """The mean over seeds, with its 95% interval."""
+        return estimate(self.values(metric, variant).values())
+
+    def difference(self, metric: str, variant: Variant | int | str, baseline: Variant | int | str) -> Estimate:
+        """`variant` − `baseline`, paired by seed, with its 95% interval and `verdict`."""
+        return paired(self.values(metric, variant), self.values(metric, baseline))
+
+    def details(self, variant: Variant | int | str = 0, seed: int | None = None) -> dict[str, Any]:
+        """One run's data for figures, by default the first seed's. Empty where the folder does not hold that run."""
+        name = record_path(self._index(variant), self.seeds[0] if seed is None else seed)
+        try:
+            with io.BytesIO(self._held[name]) if name in self._held else (self._path / name).open("rb") as record:
+                record.readline()
+                return json.loads(record.readline())
+        except FileNotFoundError:
+            return {}
+        except ValueError as error:
+            raise InputError(f"{self._path / name} is damaged: {error}") from None
+
+    def _index(self, variant: Variant | int | str) -> int:
+        if isinstance(variant, Variant):
+            return variant.index
+        if isinstance(variant, str):
+            labels = [each.label for each in self.variants]
+            if variant not in labels:
+                raise unknown("variant", variant, labels)
+            return labels.index(variant)
+        if variant not in range(len(self.variants)):
+            raise InputError(f"there is no variant number {variant}: they run from 0 to {len(self.variants) - 1}")
+        return int(variant)
+
+    def _read(self, name: str) -> bytes:
+        try:
+            return self._held[name] if name in self._held else (self._path / name).read_bytes()
+        except OSError as error:
+            raise InputError(f"{self._path / name} cannot be read: {error.strerror}") from None
+
+    def _damaged(self, table: str, error: Exception) -> InputError:
+        return InputError(
+            f"{self._path / table}.csv is not as uavnet wrote it ({error}). Run the campaign's command again to remake it"
+        )
+
+    def _rows(self) -> Iterator[list[str]]:
+        return csv.reader(io.TextIOWrapper(io.BytesIO(self._read("runs.csv")), "utf-8-sig", newline=""))
+
+    @cached_property
+    def _values(self) -> dict[str, dict[int, dict[int, float]]]:
+        """By metric, variant and seed."""
+        others = {"seed", "variant", *self.keys, *self.manifest["tables"]["runs"]["text"]}
+        rows = self._rows()
+        try:
+            header = [cells.text(cell) for cell in next(rows, [])]
+            seed_at, variant_at = header.index("seed"), header.index("variant")
+            values: dict[str, dict[int, dict[int, float]]] = {name: {} for name in header if name not in others}
+            for row in filter(None, rows):
+                seed, variant = int(row[seed_at]), int(row[variant_at])
+                for name, cell in zip(header, row, strict=True):
+                    if cell and name in values and not math.isnan(value := float(cell)):
+                        values[name].setdefault(variant, {})[seed] = value
+        except (ValueError, IndexError, csv.Error) as error:
+            raise self._damaged("runs", error) from None
+        return values
+
+    def _frame(self, name: str) -> "pd.DataFrame":
+        import pandas as pd
+
+        data, text_columns = self._read(f"{name}.csv"), self.manifest["tables"][name]["text"]
+        try:
+            header = list(pd.read_csv(io.BytesIO(data), nrows=0))
+            texts = [column for column in header if cells.text(column) in text_columns]
+            frame = pd.read_csv(
+                io.BytesIO(data),
+                dtype=dict.fromkeys(texts, str),
+                keep_default_na=False,
+                na_values={column: [""] for column in header if column not in texts},
+                float_precision="round_trip",
+                low_memory=False,
+            )
+            if "variant" not in header:
+                raise ValueError("it has no variant column")
+        except ValueError as error:
+            raise self._damaged(name, error) from None
+        for column in texts:
+            frame[column] = frame[column].str.removeprefix("'")
+        return frame.rename(columns=cells.text)
