@@ -37,6 +37,7 @@ Coordinate = Annotated[float, Field(ge=-MAX_COORDINATE_M, le=MAX_COORDINATE_M)]
 Length = Annotated[float, Field(ge=1e-3, le=MAX_COORDINATE_M)]
 Speed = Annotated[float, Field(ge=1e-6, le=MAX_SPEED_MPS)]
 Seconds = Annotated[float, Field(ge=0, le=1e9)]
+Offset = Annotated[tuple[Coordinate, ...], Field(min_length=3, max_length=3)]
 Point = Annotated[tuple[Coordinate, ...], Field(min_length=2, max_length=3)]
 """[east, north, up], or [east, north] at the node's own height."""
 RANGE = BeforeValidator(_range)

@@ -2,13 +2,14 @@
 
 import math
 from functools import lru_cache
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, model_validator
 
+from uavnet.formats.flights.options import ANY_CASE
 from uavnet.formats.geodesy import ARC_STEP_RAD
-from uavnet.mobility.base import Context, Coordinate, Length, Mobility
+from uavnet.mobility.base import Context, Length, Mobility, Offset
 from uavnet.mobility.paths import Array, polyline
 from uavnet.mobility.trajectory import Trajectory
 from uavnet_channels._errors import InputError
@@ -19,8 +20,6 @@ HOVER_MPS = 0.5
 BEND_RAD, BEND_S = 2 * ARC_STEP_RAD, 10.0
 """A turn this small is part of a curve, and is spread over its leg, for this long at most."""
 
-Offset = Annotated[tuple[Coordinate, ...], Field(min_length=3, max_length=3)]
-
 
 @register("formation")
 class Formation(Mobility):
@@ -28,7 +27,9 @@ class Formation(Mobility):
 
     leader: str | None = Field(default=None, description="The node to follow; give this or path")
     path: Mobility | None = Field(default=None, description="Any mobility model, flown by the formation as a whole")
-    shape: Literal["v", "line", "column", "grid", "circle"] = Field(default="v", description="Layout of the places")
+    shape: Annotated[Literal["v", "line", "column", "grid", "circle"], ANY_CASE] = Field(
+        default="v", description="Layout of the places"
+    )
     spacing_m: Length = Field(default=30, description="Distance between neighbouring places")
     offset_m: Offset = Field(default=(0, 0, 0), description="[forward, left, up] added to every place")
     offsets_m: tuple[Offset, ...] | None = Field(
@@ -37,11 +38,6 @@ class Formation(Mobility):
     turn_rate_dps: float = Field(
         default=15, ge=0, le=3600, description="Fastest turn in degrees a second; at 0, forward is always east"
     )
-
-    @field_validator("shape", mode="before")
-    @classmethod
-    def _any_case(cls, shape: Any) -> Any:
-        return shape.strip().lower() if isinstance(shape, str) else shape
 
     @model_validator(mode="after")
     def _one_leader(self) -> Self:

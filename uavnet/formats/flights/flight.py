@@ -1,0 +1,65 @@
+"""What every trajectory reader returns."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from uavnet.formats.geodesy import Place
+
+Array = NDArray[np.float64]
+
+MAX_POINTS = 2_000_000
+MAX_TRACKS = 10_000
+MAX_DEPTH = 32
+DEFAULT_SPEED_MPS = 10.0
+BELOW_HOME_M = 10.0
+"""A path that goes further below its home than this has doubtful altitudes."""
+
+
+@dataclass(frozen=True, eq=False)
+class Track:
+    """One vehicle's east, north and up at strictly rising times."""
+
+    name: str
+    times_s: Array
+    positions_m: Array
+    lap: int | None = None
+    """Where a flight never ends: the point from which the rest, a closed lap, repeats."""
+
+    def leg_lengths_m(self) -> Array:
+        return leg_lengths_m(self.positions_m)
+
+
+@dataclass(eq=False)
+class Flight:
+    """A file's tracks, in the east-north-up frame at its `home` (or in its own, if it is not geographic)."""
+
+    format: str
+    tracks: list[Track] = field(default_factory=list)
+    home: Place | None = None
+    has_height: bool = True
+    timed: bool = True
+    """False where the times were worked out from speeds."""
+    is_mission: bool = False
+    notes: list[str] = field(default_factory=list)
+    """What was assumed."""
+    warnings: list[str] = field(default_factory=list)
+    """What was skipped, or is doubtful."""
+
+    def note(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)
+
+    def warn(self, text: str) -> None:
+        if text not in self.warnings:
+            self.warnings.append(text)
+
+
+def leg_lengths_m(positions_m: Array) -> Array:
+    return np.linalg.norm(np.diff(positions_m, axis=0), axis=1)
+
+
+def some(labels: list, most: int = 5) -> str:
+    """The first few of `labels`, for a message."""
+    return ", ".join(map(str, labels[:most])) + (f" and {len(labels) - most:,} more" if len(labels) > most else "")

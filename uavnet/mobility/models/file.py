@@ -1,0 +1,116 @@
+"""A user's own mission or log."""
+
+from functools import lru_cache
+from typing import Annotated
+
+import numpy as np
+from pydantic import BeforeValidator, Field
+
+from uavnet.formats.flights.flight import Flight, Track, some
+from uavnet.formats.flights.options import FlightOptions
+from uavnet.formats.flights.reader import read_flight
+from uavnet.formats.geodesy import Place, move_frame
+from uavnet.formats.source import InputFile
+from uavnet.mobility.base import Context, Mobility, Offset, Seconds
+from uavnet.mobility.paths import Array, polyline, repeat
+from uavnet.mobility.trajectory import Trajectory
+from uavnet_channels._errors import InputError, unknown
+from uavnet_channels._models import register
+
+FAR_M, OFF_LEVEL_M = 100_000.0, 30.0
+"""A home this far from the origin, or this far above or below it, deserves a warning."""
+
+Names = Annotated[
+    tuple[str, ...], BeforeValidator(lambda given: [str(x) for x in (given if isinstance(given, list) else [given])])
+]
+
+_read = lru_cache(maxsize=64)(read_flight)
+
+
+@register("file")
+class File(Mobility, FlightOptions):
+    """Flies a QGroundControl plan, a QGC WPL mission, a GPX file, an ns-2 trace or a CSV log.
+
+    The format is told from the content. The members of a group take the file's tracks in order.
+    """
+
+    path: InputFile = Field(description="The file, relative to the scenario")
+    tracks: Names | None = Field(default=None, description="The track for each member, by name; by default in order")
+    start_s: float = Field(
+        default=0, ge=-1e9, le=1e9, description="When the flight begins; a negative time skips its first part"
+    )
+    stagger_s: Seconds = Field(
+        default=0, description="Each member begins so long after the one before, which lets them share one track"
+    )
+    offset_m: Offset = Field(default=(0, 0, 0), description="[east, north, up] added to every position")
+
+    def anchor(self) -> Place | None:
+        return self._flight().home
+
+    def trajectory(self, node: Context) -> Trajectory:
+        flight = self._flight()
+        tracks = _assign(flight, self.tracks, node.count, self.stagger_s > 0)
+        if node.index == 0:
+            self._warn(flight, tracks, node)
+        track = tracks[node.index]
+        times = track.times_s - _first_time_s(tracks) + (self.start_s + node.index * self.stagger_s)
+        positions = track.positions_m
+        if flight.home and node.origin:
+            positions = move_frame(positions, flight.home, node.origin)
+        if node.is_ground or not flight.has_height:
+            positions = np.column_stack([positions[:, :2], np.full(times.size, node.height_m)])
+        if track.lap is not None:
+            times, positions = repeat(times, positions, track.lap, node)
+        if times[-1] < 0:
+            node.warn(f"start_s skips the whole of {self.path.path}, so the node rests at its end")
+        return _during(times, positions + self.offset_m, node.duration_s)
+
+    def _flight(self) -> Flight:
+        options = {name: getattr(self, name) for name in FlightOptions.model_fields}
+        return _read(self.path, FlightOptions.model_construct(**options))
+
+    def _warn(self, flight: Flight, tracks: tuple[Track, ...], node: Context) -> None:
+        messages = list(flight.warnings)
+        if self.tracks is None and len(flight.tracks) > node.count:
+            messages.append(f"skipped track {some([t.name for t in flight.tracks[node.count :]])}: too few nodes")
+        if not (flight.has_height or node.placed or node.is_ground):
+            messages.append(f"has no heights, so the middle of area.altitude_m is used: {node.height_m:g} m")
+        if node.placed and flight.has_height and not node.is_ground:
+            messages.append("position_m is not used; offset_m moves the flight")
+        if flight.home and node.origin:
+            away_m = np.linalg.norm(move_frame(np.zeros((1, 3)), flight.home, node.origin))
+            base_m = node.origin.altitude_m or 0.0
+            rise_m = 0.0 if flight.home.altitude_m is None else flight.home.altitude_m - base_m
+            if away_m > FAR_M:
+                messages.append(f"its home is {away_m / 1e3:,.0f} km from the scenario's origin")
+            elif abs(rise_m) > OFF_LEVEL_M and not node.is_ground:
+                messages.append(f"its home is {abs(rise_m):.0f} m {'above' if rise_m > 0 else 'below'} the origin")
+        for message in messages:
+            node.warn(f"{self.path.path}: {message}")
+
+
+@lru_cache(maxsize=1)  # the members of a group ask in turn
+def _assign(flight: Flight, names: tuple[str, ...] | None, count: int, may_share: bool) -> tuple[Track, ...]:
+    by_name = {track.name: track for track in flight.tracks}
+    for name in names or ():
+        if name not in by_name:
+            raise unknown("track", name, by_name)
+    chosen = flight.tracks if names is None else [by_name[name] for name in names]
+    if len(chosen) == 1 and may_share:
+        chosen = chosen * count
+    if len(chosen) < count or (names and len(chosen) > count):
+        hint = ". With stagger_s they can fly one track in turn" if len(chosen) == 1 else ""
+        raise InputError(f"there are {len(chosen)} track(s) for {count} node(s){hint}")
+    return tuple(chosen[:count])
+
+
+@lru_cache(maxsize=1)
+def _first_time_s(tracks: tuple[Track, ...]) -> float:
+    return min(float(track.times_s[0]) for track in tracks)
+
+
+def _during(times: Array, positions: Array, duration_s: float) -> Trajectory:
+    """The part of a path from time 0 to the end of the leg under way at `duration_s`."""
+    first, last = times.searchsorted(0.0, "right"), times.searchsorted(duration_s) + 1
+    start = [np.interp(0.0, times, axis) for axis in positions.T]
+    return polyline(np.append(0.0, times[first:last]), np.vstack([start, positions[first:last]]))
