@@ -1,0 +1,1 @@
+"""What nodes learn about their links from the beacons they hear."""

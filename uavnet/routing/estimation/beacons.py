@@ -1,0 +1,47 @@
+"""A beacon, and what a node remembers of one who sends them."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from uavnet.routing.estimation.link import Estimate, Vector
+
+
+@dataclass(slots=True, eq=False)
+class Beacon:
+    """All its receivers share this one object, so nobody may change it."""
+
+    number: int
+    """How many beacons the sender has sent before."""
+    sent_s: float
+    heard: dict[int, Estimate] | None
+    """The sender's estimate of the link from each node that it hears; None if beacons list no neighbours."""
+    position_m: Vector
+    """NaN unless beacons carry motion."""
+    velocity_mps: Vector
+    payload: Any
+    """The protocol's own."""
+
+    def position_at(self, time_s: float) -> Vector:
+        """Where the sender would be, had it kept its velocity."""
+        (x, y, z), (u, v, w), age_s = self.position_m, self.velocity_mps, time_s - self.sent_s
+        return x + u * age_s, y + v * age_s, z + w * age_s
+
+
+@dataclass(slots=True, eq=False)
+class Neighbour:
+    """What one node knows of another."""
+
+    beacon: Beacon
+    """The latest one heard."""
+    heard_s: float
+    counted: int
+    """The number of the latest beacon that has been counted, as heard or as missed."""
+    inbound: Estimate
+    symmetric: bool = False
+    """Whether each is known to hear the other."""
+    history: int = 0
+    """One bit for each recent beacon, set if it was heard."""
+    failures: int = 0
+    """The MAC's tries since the last ACK."""
+    track: Any = None
+    """The channel estimator's state."""

@@ -1,0 +1,230 @@
+"""Neighbour sensing: periodic beacons, and what every node learns from them."""
+
+import math
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+from uavnet.routing.estimation.beacons import Beacon, Neighbour
+from uavnet.routing.estimation.link import Estimate, Link, Vector
+from uavnet.routing.estimation.settings import MetricProtocol
+from uavnet.routing.metrics.base import checked_cost
+
+if TYPE_CHECKING:
+    from uavnet.network.network import Network
+    from uavnet.routing.estimation.estimator import ChannelEstimator
+
+ADDRESS_BYTES = 4
+MOTION_BYTES = 24
+REPORT_BYTES = {"nothing": 0, "delivery": 1, "channel": 5, "model": 5}
+"""For each neighbour listed, a byte each for delivery, mean SNR, K, shadowing spread and range."""
+JITTER = 0.25
+
+_UNMEASURED = Estimate()
+_NOWHERE = (math.nan,) * 3
+_FORGET_HOLDS = 5
+"""A silent neighbour's estimates are kept for this many hold times."""
+
+
+class Neighbours:
+    """Sends every node's beacons, and keeps each node's view of its neighbours.
+
+    A router passes on its `link_result`, `reset`, `metrics` and `tables`, and its `hear` for a `Beacon`.
+
+    - `compose(node)` gives a beacon's payload and the bytes that it adds. The node's costs have just been renewed.
+    - `on_lost(node, neighbour)` is called after a neighbour has left `costs[node]`, but not on `reset`.
+    - `on_change(node)` is called after any change in `costs[node]`, but not on `reset`.
+    - `motion` puts position and velocity in beacons, whatever the metric needs.
+    - `handshake = False` spares the list of neighbours where the metric needs no reports: a link that is heard is
+      then taken to work both ways.
+    """
+
+    def __init__(
+        self,
+        network: "Network",
+        settings: MetricProtocol,
+        *,
+        compose: Callable[[int], tuple[Any, int]] = lambda node: (None, 0),
+        on_lost: Callable[[int, int], None] = lambda node, neighbour: None,
+        on_change: Callable[[int], None] = lambda node: None,
+        header_bytes: int = 8,
+        motion: bool = False,
+        handshake: bool = True,
+    ) -> None:
+        nodes, needs = range(len(network.roster)), settings.metric.needs
+        self.heard: list[dict[int, Neighbour]] = [{} for _ in nodes]
+        """Each node's current neighbours, symmetric or not. Read only."""
+        self.costs: list[dict[int, float]] = [{} for _ in nodes]
+        """Each node's symmetric neighbours whose cost is finite, with that cost. Read only."""
+        self.hold_s = settings.hold_intervals * settings.hello_interval_s
+        self._network, self._env, self._settings = network, network.env, settings
+        self._compose, self._on_lost, self._on_change = compose, on_lost, on_change
+        self._known: list[dict[int, Neighbour]] = [{} for _ in nodes]
+        self._measures = needs != "nothing"
+        self._estimator: ChannelEstimator | None = None
+        if needs in ("channel", "model"):
+            from uavnet.routing.estimation import estimator
+
+            self._estimator = estimator.ChannelEstimator(network, settings)
+        self._lists = handshake or self._measures
+        self._motion = motion or self._estimator is not None
+        self._header_bytes = header_bytes + MOTION_BYTES * self._motion
+        self._entry_bytes = (ADDRESS_BYTES + REPORT_BYTES[needs]) * self._lists
+        self._flat_cost = 0.0 if self._measures else checked_cost(settings.metric, Link(_UNMEASURED, _UNMEASURED))
+        self._sent = [0 for _ in nodes]
+        self._watching = [False for _ in nodes]
+        self._jitter = {node: network.random("beacons", node) for node in network.mesh}
+        for node, rng in self._jitter.items():
+            network.after(rng.random() * JITTER * settings.hello_interval_s, self._tick, node)
+
+    def cost(self, node: int, neighbour: int) -> float:
+        """What the link to a neighbour costs; inf unless it is symmetric."""
+        return self.costs[node].get(neighbour, math.inf)
+
+    def lately_lost(self, node: int) -> int:
+        """How many neighbours the node has lost, and last heard within two hold times."""
+        since_s, heard = self._env.now - 2 * self.hold_s, self.heard[node]
+        return sum(known.heard_s > since_s and other not in heard for other, known in self._known[node].items())
+
+    def hear(self, sender: int, beacon: Beacon, receivers: list[int], snrs: list[float]) -> None:
+        now, listed = self._env.now, beacon.heard
+        for node, snr in zip(receivers, snrs, strict=True):
+            known = self._known[node].get(sender)
+            if known is None:
+                known = self._known[node][sender] = Neighbour(beacon, now, -1, _UNMEASURED)
+            known.beacon, known.heard_s = beacon, now
+            self.heard[node][sender] = known
+            if self._measures:
+                self._count(node, sender, known, beacon.number, snr)
+            if not self._watching[node]:
+                self._watch(node)
+            symmetric = listed is None or node in listed
+            if symmetric != known.symmetric:
+                known.symmetric = symmetric
+                if symmetric and self._measures:
+                    self._estimate(node, {sender: known})
+                if self._set_cost(node, sender, self._price(node, known) if symmetric else math.inf):
+                    self._on_change(node)
+
+    def link_result(self, node: int, neighbour: int, acked: bool, attempts: int) -> bool:
+        """Take in the MAC's word on a frame. True if that has just lost the link."""
+        known = self.heard[node].get(neighbour)
+        if known is None:
+            return False
+        known.failures = 0 if acked else known.failures + attempts
+        if known.failures < self._settings.feedback_attempts or not self._settings.link_feedback:
+            return False
+        self.lose(node, neighbour)
+        return True
+
+    def lose(self, node: int, neighbour: int) -> None:
+        """Drop a neighbour until its next beacon is heard. The estimates of its link are kept."""
+        if (known := self.heard[node].pop(neighbour, None)) is not None:
+            known.symmetric, known.failures = False, 0
+            if self._set_cost(node, neighbour, math.inf):
+                self._on_change(node)
+
+    def reset(self, node: int) -> None:
+        """The node forgets everything."""
+        for table in (self._known, self.heard, self.costs):
+            table[node].clear()
+        if self._estimator:
+            self._estimator.reset(node)
+
+    def metrics(self) -> dict[str, float]:
+        """The estimator's errors, as columns of `runs.csv`."""
+        return self._estimator.audit.metrics() if self._estimator else {}
+
+    def tables(self) -> dict[str, list[dict[str, Any]]]:
+        """A sample of the estimates, each beside the truth."""
+        return {"estimates": self._estimator.audit.rows()} if self._estimator else {}
+
+    def _tick(self, node: int) -> None:
+        network, now = self._network, self._env.now
+        network.after(self._settings.hello_interval_s * (1 - JITTER * self._jitter[node].random()), self._tick, node)
+        if not network.alive[node]:
+            return
+        known, heard = self._known[node], self.heard[node]
+        for other in [other for other, one in known.items() if now - one.heard_s > _FORGET_HOLDS * self.hold_s]:
+            del known[other]
+        if self._measures:
+            self._renew_costs(node)
+        payload, size_bytes = self._compose(node)
+        listed = {other: one.inbound for other, one in heard.items()} if self._lists else None
+        position_m, velocity_mps = self._own_motion(node)
+        beacon = Beacon(self._sent[node], now, listed, position_m, velocity_mps, payload)
+        self._sent[node] += 1
+        network.broadcast(node, beacon, self._header_bytes + self._entry_bytes * len(heard) + size_bytes)
+
+    def _own_motion(self, node: int) -> tuple[Vector, Vector]:
+        if not self._motion:
+            return _NOWHERE, _NOWHERE
+        links, now = self._network.links, self._env.now
+        (x, y, z), (u, v, w) = map(float, links.position_m(node, now)), map(float, links.velocity_mps(node, now))
+        return (x, y, z), (u, v, w)
+
+    def _watch(self, node: int) -> None:
+        """Lose the neighbours that have fallen silent, and wake again when the next one may have."""
+        heard, silent_s = self.heard[node], self._env.now - self.hold_s + 1e-9
+        for other in [other for other, known in heard.items() if known.heard_s <= silent_s]:
+            self.lose(node, other)
+        self._watching[node] = bool(heard)
+        if heard:
+            due_s = min(known.heard_s for known in heard.values()) + self.hold_s
+            self._network.after(due_s - self._env.now, self._watch, node)
+
+    def _count(self, node: int, sender: int, known: Neighbour, number: int, snr: float | None) -> None:
+        """Count the sender's beacons up to `number` as missed; but that one as heard, if it has an SNR."""
+        window, is_heard = self._settings.estimator.window_beacons, snr is not None
+        new = max(number - known.counted, is_heard)
+        known.counted = number
+        known.history = (known.history << min(new, window) | is_heard) & ((1 << window) - 1)
+        if self._estimator:
+            self._estimator.observe(node, sender, known, new - is_heard, snr)
+
+    def _renew_costs(self, node: int) -> None:
+        now, interval_s = self._env.now, self._settings.hello_interval_s
+        for other, known in self._known[node].items():
+            overdue = known.beacon.number + int((now - known.heard_s) / interval_s)
+            if overdue > known.counted:
+                self._count(node, other, known, overdue, None)
+        heard = self.heard[node]
+        self._estimate(node, heard)
+        if self._estimator:
+            self._estimator.learn(node, self._known[node])
+        motion = self._own_motion(node)
+        costs = [(other, self._price(node, known, motion)) for other, known in heard.items() if known.symmetric]
+        if sum(self._set_cost(node, other, cost) for other, cost in costs):
+            self._on_change(node)
+
+    def _estimate(self, node: int, neighbours: dict[int, Neighbour]) -> None:
+        window = self._settings.estimator.window_beacons
+        for other, known in neighbours.items():
+            delivery = known.history.bit_count() / min(window, known.counted + 1)
+            known.inbound = (
+                self._estimator.estimate(node, other, known, delivery) if self._estimator else Estimate(delivery)
+            )
+
+    def _price(self, node: int, known: Neighbour, motion: tuple[Vector, Vector] | None = None) -> float:
+        if not self._measures:
+            return self._flat_cost
+        assert known.beacon.heard is not None
+        link = Link(known.beacon.heard[node], known.inbound, self._network.mac.attempts)
+        if self._motion:
+            (x, y, z), (u, v, w) = motion or self._own_motion(node)
+            there, velocity = known.beacon.position_at(self._env.now), known.beacon.velocity_mps
+            link.offset_m = there[0] - x, there[1] - y, there[2] - z
+            link.velocity_mps = velocity[0] - u, velocity[1] - v, velocity[2] - w
+        return checked_cost(self._settings.metric, link)
+
+    def _set_cost(self, node: int, neighbour: int, cost: float) -> bool:
+        """Adopt a cost unless it is close to the one in use; True if it was adopted."""
+        costs = self.costs[node]
+        old = costs.get(neighbour, math.inf)
+        if max(old, cost) <= min(old, cost) * (1 + self._settings.estimator.damping):
+            return False
+        if cost < math.inf:
+            costs[neighbour] = cost
+        else:
+            del costs[neighbour]
+            self._on_lost(node, neighbour)
+        return True

@@ -1,0 +1,1 @@
+"""Link metrics: what a link costs a route."""

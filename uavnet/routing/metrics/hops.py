@@ -1,0 +1,13 @@
+from uavnet.routing.estimation.link import Link
+from uavnet.routing.metrics.base import Metric
+from uavnet_channels._models import register
+
+
+@register("hops")
+class Hops(Metric):
+    """Every link costs 1."""
+
+    needs = "nothing"
+
+    def cost(self, link: Link) -> float:
+        return 1.0
