@@ -1,0 +1,1 @@
+"""The numerical engines behind the statistics. Nothing here is public."""

@@ -1,0 +1,35 @@
+from typing import Self
+
+from pydantic import Field, model_validator
+
+from uavnet_channels._gamma import Shape, UnitMean, mean_of, require_finite_mean
+from uavnet_channels._models import register
+from uavnet_channels.channel import Channel
+from uavnet_channels.process.recipe import Factor, Product
+
+
+@register("ds-ss")
+class DsSs(Channel):
+    """Double scattering with the power shadowed at one end: g = G(m1)·G(m2) / (α·G(α)).
+
+    Bithas, Nikolaidis, Kanatas and Karagiannidis, "UAV-to-Ground Communications: Channel Modeling and UAV
+    Selection", (9).
+    """
+
+    m1: Shape = Field(default=1.5, description="Nakagami shape of the scatter at one end")
+    m2: Shape = Field(default=1.8, description="Nakagami shape of the scatter at the other end")
+    alpha: Shape = Field(default=2.0, description="Inverse-gamma shape of the shadowing; lower is heavier")
+    unit_mean: UnitMean = True
+
+    @model_validator(mode="after")
+    def _finite_mean(self) -> Self:
+        require_finite_mean(self.unit_mean, 1, alpha=self.alpha)
+        return self
+
+    def recipe(self) -> Product:
+        factors = (
+            Factor(self.m1, 1.0, shadowing=False),
+            Factor(self.m2, 1.0, shadowing=False),
+            Factor(self.alpha, -1.0, shadowing=True),
+        )
+        return Product(1 / (mean_of(factors) if self.unit_mean else self.alpha), factors)
