@@ -1,0 +1,1 @@
+"""The built-in selection policies, one to a file."""

@@ -1,0 +1,52 @@
+"""What selection needs to know of one terminal's links, whether they are simulated or measured."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from uavnet_channels._errors import InputError
+
+Floats = NDArray[np.float64]
+
+BLOCK_SAMPLES = 16_384
+
+
+class Signals(ABC):
+    """The truth about the links from the candidates, numbered from 0, to one terminal.
+
+    Every SNR is linear and counts outside interference. It is 0 where a candidate is down.
+    """
+
+    names: list[str]
+    is_continuous = True
+    """Whether the SNR goes on changing between the samples of `edges`."""
+
+    @abstractmethod
+    def snrs(self, time_s: float, candidates: Sequence[int] | None = None) -> list[float]:
+        """The SNR at one time from these candidates, or from all."""
+
+    @abstractmethod
+    def snr(self, candidate: int | NDArray[np.intp], times_s: Floats) -> Floats:
+        """The SNR at each time, from one candidate or from one for each time."""
+
+    @abstractmethod
+    def edges(self, start_s: float, stop_s: float) -> Floats:
+        """One block of cells, each so short that one sample stands for it. It may end before `stop_s`."""
+
+    @abstractmethod
+    def leg(self, candidate: int, time_s: float) -> tuple[float, float]:
+        """Until when the link keeps the Doppler that it has at this time, and that Doppler in Hz."""
+
+    def local_means(self, time_s: float) -> list[float]:
+        """Each candidate's SNR without its multipath fading."""
+        raise InputError("the true shadowing of a measured signal is not known")
+
+    def shadow_doppler_hz(self) -> float:
+        """The Doppler of the fastest shadowing at the start."""
+        raise InputError("the true shadowing of a measured signal is not known")
+
+    def distances_m(self, time_s: float) -> list[float]:
+        """How far away each candidate is."""
+        raise InputError("a log of received power holds no positions")

@@ -1,0 +1,186 @@
+"""A terminal as its policy sees it: it probes, selects and waits, and pays for each."""
+
+import math
+import random
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING
+
+from uavnet.selection.signals import Signals
+from uavnet_channels._errors import InputError
+
+if TYPE_CHECKING:
+    import simpy
+
+    from uavnet.selection.meter import Meter
+    from uavnet.selection.policies.base import Policy, Process
+    from uavnet.selection.settings import Costs
+
+_NEPERS_PER_DB = math.log(10) / 10
+_ROUNDING = 1e-9
+
+
+class Terminal:
+    """Candidates are numbered from 0. The radio does one thing at a time: probes, then the report, then the switch."""
+
+    def __init__(
+        self, env: "simpy.Environment", policy: "Policy", truth: Signals, costs: "Costs", meter: "Meter", seed: int
+    ) -> None:
+        self.candidates = truth.names
+        self.count = len(truth.names)
+        self.serving = 0
+        self.costs = type(costs)(ping_pong_s=costs.ping_pong_s) if policy.is_bound else costs
+        self.outage_snr = meter.threshold
+        self.stop_s = meter.stop_s
+        self.rng = random.Random(seed)
+        """The policy's own random stream."""
+        self.truth = truth
+        """The real links: for bounds and ideal variants only."""
+        self.free_s = 0.0
+        """When the radio will have finished probing, reporting and switching."""
+        self.switched_s = 0.0
+        """When the latest switch ends."""
+        self.on_break: Callable[[int], None] | None = None
+        """Called with the candidate that was serving, whenever service is paused or moved."""
+        self._env, self._policy, self._meter = env, policy, meter
+        self._errors = random.Random(seed + 1)
+        self._report_s = self.costs.feedback_time_s
+        self._process: simpy.Process | None = None
+        self._started_s = self._flown_s = self._flown = 0.0
+        self._left: tuple[int, float] = -1, -math.inf
+
+    # For policies
+
+    @property
+    def now_s(self) -> float:
+        return self._env.now
+
+    @property
+    def measured_s(self) -> float:
+        """When the latest measurements that a decision can act on were taken."""
+        return max(0.0, max(self._env.now, self.free_s) - self.costs.feedback_delay_s)
+
+    @property
+    def doppler_hz(self) -> float:
+        """The serving link's maximum Doppler, which is also the wavelengths flown a second."""
+        return self.truth.leg(self.serving, self._env.now)[1]
+
+    @property
+    def wavelengths(self) -> float:
+        """Wavelengths flown so far: the integral of the serving link's Doppler."""
+        now_s = self._env.now
+        while self._flown_s < now_s:
+            end_s, doppler_hz = self.truth.leg(self.serving, self._flown_s)
+            end_s = min(end_s, now_s)
+            self._flown += (end_s - self._flown_s) * doppler_hz
+            self._flown_s = end_s
+        return self._flown
+
+    def probe(self, candidates: Sequence[int] | None = None) -> list[float]:
+        """Measure these candidates, or all: linear SNRs, late and in error as the costs say, and 0 for no answer."""
+        costs = self.costs
+        count = self.count if candidates is None else len(candidates)
+        for candidate in candidates or ():
+            self._check(candidate)
+        self._meter.count("probes", count)
+        if costs.probe_time_s:
+            self._pause(count * costs.probe_time_s)
+        snrs = self.truth.snrs(self.measured_s, candidates)
+        if spread := costs.measurement_error_db * _NEPERS_PER_DB:
+            return [snr * math.exp(self._errors.gauss(0.0, spread)) for snr in snrs]
+        return snrs
+
+    def best(self, scores: Sequence[float]) -> int:
+        """The candidate with the highest score; on a tie, the serving one."""
+        top = max(scores)
+        return self.serving if scores[self.serving] == top else list(scores).index(top)
+
+    def select(self, candidate: int) -> None:
+        """End a round of comparison with this choice, which may be to stay. The choice at the very start is free."""
+        if candidate != self.serving:
+            self._check(candidate)
+        now_s, meter = self._env.now, self._meter
+        attaching = now_s == self._started_s and not (self._policy.is_bound and self._left[0] >= 0)
+        if not (attaching or self._policy.is_bound):
+            meter.count("comparisons")
+            if self._report_s:
+                self._pause(self._report_s)
+        if candidate == self.serving:
+            return
+        _ = self.wavelengths  # those flown so far belong to the link being left
+        former, self.serving = self.serving, int(candidate)
+        start_s = max(now_s, self.free_s)
+        meter.serve(start_s, self.serving)
+        if not attaching:
+            meter.count("switches")
+            if self._left[0] == candidate and start_s - self._left[1] < self.costs.ping_pong_s:
+                meter.count("ping_pongs")
+            self._left = former, start_s
+            self.free_s = self.switched_s = start_s + self.costs.switch_time_s
+            if self.free_s > start_s:
+                meter.switching.add(start_s, self.free_s)
+        if self.on_break:
+            self.on_break(former)
+
+    def wait(self, seconds: float | None = None, wavelengths: float | None = None) -> "simpy.Event":
+        """The event to yield: so many seconds or wavelengths from now, whichever is sooner.
+
+        Rounds that would fall while the radio is still probing or switching are skipped.
+        """
+        now_s = self._env.now
+        step_s = math.inf if wavelengths is None else self._seconds_to_fly(wavelengths)
+        if seconds is not None and not seconds >= step_s:
+            step_s = seconds
+        if not now_s + step_s > now_s:
+            raise InputError(f"the policy '{self._policy.name}' must wait for longer than 0 (got {step_s:g} s)")
+        if now_s + step_s < self.free_s:
+            step_s *= math.ceil((self.free_s - now_s) / step_s - _ROUNDING)
+        return self.until(now_s + step_s)
+
+    def until(self, time_s: float) -> "simpy.Event":
+        """The event to yield to go on at this time. It never comes if the run is over by then."""
+        env = self._env
+        return env.timeout(max(0.0, time_s - env.now)) if time_s < self.stop_s else env.event()
+
+    # For the run
+
+    def start(self) -> None:
+        """Start the policy, afresh if it is running."""
+        self.stop()
+        self._started_s = self._env.now
+        self._process = self._env.process(self._run())
+
+    def stop(self) -> None:
+        if self._process is not None and self._process.is_alive:
+            self._process.interrupt()
+        self._process = None
+
+    def _run(self) -> "Process":
+        from simpy import Interrupt
+
+        try:
+            yield from self._policy.run(self)
+        except Interrupt:
+            return
+
+    def _check(self, candidate: int) -> None:
+        if candidate not in range(self.count):
+            raise InputError(
+                f"the policy '{self._policy.name}' named candidate {candidate!r}; they run from 0 to {self.count - 1}"
+            )
+
+    def _pause(self, air_s: float) -> None:
+        start_s = max(self._env.now, self.free_s)
+        self.free_s = start_s + air_s
+        self._meter.signalling.add(start_s, self.free_s)
+        if self.on_break:
+            self.on_break(self.serving)
+
+    def _seconds_to_fly(self, wavelengths: float) -> float:
+        time_s = now_s = self._env.now
+        while time_s < self.stop_s:
+            end_s, doppler_hz = self.truth.leg(self.serving, time_s)
+            on_leg = (min(end_s, self.stop_s) - time_s) * doppler_hz
+            if doppler_hz and not on_leg < wavelengths:
+                return time_s - now_s + wavelengths / doppler_hz
+            time_s, wavelengths = end_s, wavelengths - on_leg
+        return math.inf
