@@ -1,0 +1,196 @@
+"""How a table is laid out: its separator, its header, and where the data starts. Guessed from the first lines."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import pairwise
+
+from uavnet.formats.table.dates import stamp_kind
+from uavnet.formats.table.names import canonical_unit
+from uavnet.formats.table.numbers import NO_VALUE, is_number
+from uavnet.formats.table.options import TableOptions
+from uavnet_channels._errors import InputError
+
+COMMENTS = ("#", "%", "//", "```")
+_TOKEN = re.compile(r'"([^"]*)"|(\[[^\[\]]{0,200}\]|\([^()]{0,200}\)|\S+)')
+_ONE_DECIMAL_COMMA = re.compile(r"\s*[-+−]?\d+(,\d+([eE][-+]?\d+)?)?\s*")
+_RUN = 5  # this many rows of data in a row end the search for a header
+
+Line = tuple[int, str]
+Row = tuple[int, list[str]]
+
+
+@dataclass(frozen=True)
+class Layout:
+    separator: str
+    header_line: int
+    """From 1; 0 without a header."""
+    names: list[str]
+    """One per column; empty without a header."""
+    units: list[str]
+    """The row of units below the header, if there is one."""
+    first_line: int
+    width: int
+
+
+def split(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
+    """The cells of each record. A space stands for any run of spaces and tabs."""
+    if separator == "none":
+        return ([line.strip().strip('"')] for line in lines)
+    if separator == " ":
+        return (_tokens(line) for line in lines)
+    return csv.reader(lines, delimiter=separator, skipinitialspace=True)
+
+
+def _tokens(line: str) -> list[str]:
+    if '"' in line or "[" in line or "(" in line:
+        return [quoted or bare for quoted, bare in _TOKEN.findall(line)]
+    return line.split()
+
+
+@lru_cache(maxsize=4096)
+def is_value(cell: str) -> bool:
+    return is_number(cell) or stamp_kind(cell) is not None
+
+
+def _is_text(cell: str) -> bool:
+    return cell.lower() not in NO_VALUE and not is_value(cell)
+
+
+def _is_comment(line: str) -> bool:
+    return line.lstrip().startswith(COMMENTS)
+
+
+def find_layout(lines: list[Line], options: TableOptions) -> Layout:
+    """The layout of a table whose first non-empty lines, with their numbers, are `lines`."""
+    declared = re.fullmatch(r'"?sep=(.)"?[,;\t ]*', lines[0][1], re.IGNORECASE)
+    lines = lines[1:] if declared else lines
+    body = [line for number, line in lines if number > (options.header_line or 0) and not _is_comment(line)]
+    separator = options.separator or (declared[1] if declared else _find_separator(body, lines, options))
+    rows = [(number, _cells(line, separator)) for number, line in lines]
+    rows = [(number, cells) for number, cells in rows if any(cells)]
+    comments = {number for number, line in lines if _is_comment(line)}
+    valued = [c for n, c in rows if n > (options.header_line or 0) and n not in comments and any(map(is_value, c))]
+    if not valued:
+        raise InputError("holds no rows of numbers")
+    tail = valued[len(valued) // 2 :]
+    width = Counter(map(len, tail)).most_common(1)[0][0]
+    numeric = [i for i in range(width) if _mostly_values([cells[i] for cells in tail if i < len(cells)])]
+
+    header = options.header_line
+    if header is None:
+        header = _find_header(rows, comments, numeric, width)
+    below = [(number, cells) for number, cells in rows if number > header and number not in comments]
+    if not header:
+        first = next((n for n, cells in below if _is_data(cells, numeric)), below[0][0])
+        return Layout(separator, 0, [], [], first, width)
+    if header not in dict(rows):
+        raise InputError(f"line {header} is empty, so it cannot be the header")
+    names = _names(dict(rows)[header], separator, tail[0])
+    units = below[0][1] if _is_units(below[0][1]) else []
+    return Layout(separator, header, names, units, below[0][0] + 1 if units else header + 1, len(names))
+
+
+def _cells(line: str, separator: str) -> list[str]:
+    line = line.lstrip("#%/ ") if _is_comment(line) else line
+    return [cell.strip() for cell in next(split([line], separator), [])]
+
+
+def _mostly_values(cells: list[str]) -> bool:
+    values = sum(map(is_value, cells))
+    return values > 0 and values >= sum(map(_is_text, cells))
+
+
+def _find_separator(body: list[str], lines: list[Line], options: TableOptions) -> str:
+    """The separator that puts most digits into cells that read as numbers or times."""
+    tail = body[len(body) // 2 :][:30]
+
+    def score(separator: str) -> int:
+        rows = [_cells(line, separator) for line in tail]
+        if separator != "none" and 2 * sum(len(cells) > 1 for cells in rows) < len(rows):
+            return -1
+        return sum(sum(map(str.isdigit, cell)) for cells in rows for cell in cells if is_value(cell))
+
+    best = max(["\t", ";", "|", ",", "none", " "], key=score)
+    if best not in (",", "none") or not all(_ONE_DECIMAL_COMMA.fullmatch(line) for line in tail[:-1] or tail):
+        return best
+    # Lines such as 12,5 are one number with a decimal comma, or two whole numbers.
+    if options.decimal or best == "none":
+        return "none" if options.decimal == "," else best
+    above = [line for _, line in lines[:20] if not line.lstrip("# ")[:1].isdigit() and line.strip()[0] not in "-+−"]
+    above = [line for line in above if not _is_comment(line) or "," in line]
+    if above:
+        return "," if len(_cells(above[-1], ",")) == 2 else "none"
+    firsts = [int(line.split(",")[0].replace("−", "-")) for line in tail if _ONE_DECIMAL_COMMA.fullmatch(line)]
+    if all(a < b for a, b in pairwise(firsts)):
+        return ","
+    raise InputError(
+        f"'{tail[0].strip()}' may be one number or two. Give --decimal comma for one, or --separator comma for two"
+    )
+
+
+def _is_data(cells: list[str], numeric: list[int]) -> bool:
+    held = [cells[i] for i in numeric if i < len(cells)]
+    return sum(map(is_value, held)) > sum(map(_is_text, held))
+
+
+def _is_units(cells: list[str]) -> bool:
+    filled = [cell for cell in cells if cell]
+    units = sum(
+        cell == "-" or canonical_unit(cell) is not None or cell[0] + cell[-1] in ("()", "[]") for cell in filled
+    )
+    return 2 * units >= len(filled) and not any(map(is_value, filled))
+
+
+def _find_header(rows: list[Row], comments: set[int], numeric: list[int], width: int) -> int:
+    """The line above the data that names most of its numeric columns; among equals, the nearest."""
+    best, best_score, run, after_data = 0, (0, 0), 0, False
+    for (previous, _), (number, cells) in pairwise([(0, []), *rows]):
+        if number not in comments and _is_data(cells, numeric):
+            run, after_data = run + 1, True
+            if run >= _RUN:
+                break
+            continue
+        run = 0
+        named = sum(_is_text(cells[i]) for i in numeric if i < len(cells))
+        filled = sum(map(bool, cells))
+        if not named or 2 * filled <= width - (len(cells) == width and not cells[0]):
+            continue
+        if number in comments and (len(cells) < width or (best and best not in comments)):
+            continue
+        if best and number == previous + 1 and _is_units(cells):
+            continue
+        if after_data and (width == 1 or (best and named == 1 and number == previous + 1)):
+            continue  # a word in a numeric column
+        if after_data and named < len(numeric):
+            continue
+        repeated = best > 0 and cells == dict(rows)[best]
+        if (score := (named, min(filled, width))) >= best_score and not repeated:
+            best, best_score = number, score
+    if not best and width > 1 and _is_text(rows[0][1][0]) and 0 in numeric and len(rows[0][1]) == width:
+        return rows[0][0]  # names that are numbers, as in time,1,2,3
+    return best
+
+
+def _names(cells: list[str], separator: str, example: list[str]) -> list[str]:
+    """The header's names. Spaces also cut `rssi (dBm)` in two, and a date from its clock time."""
+    if separator != " " or len(cells) == len(example):
+        return cells
+    names: list[str] = []
+    for cell in cells:
+        if names and cell.startswith(("(", "[")):
+            names[-1] += f" {cell}"
+        else:
+            names.append(cell)
+    for i, pair in enumerate(pairwise(map(stamp_kind, example))):
+        if pair == ("date", "clock") and len(names) < len(example):
+            names.insert(i + 1, "")
+    if len(names) > len(example):
+        raise InputError(
+            f"the header has {len(names)} words, but the rows have {len(example)} columns. "
+            "Give --header-line 0, and the columns by number"
+        )
+    return names

@@ -1,0 +1,106 @@
+"""Cells as numbers, whichever way their signs, decimal marks and thousands are written."""
+
+import math
+import re
+import unicodedata
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from uavnet.formats.table.names import canonical_unit
+
+NO_VALUE = frozenset(["", "-", "--", "?", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "unavailable"])
+_NUMBER = re.compile(
+    r"(?P<open>\()?(?P<sign>[-+])?(?P<digits>[.,]?\d[\d.,]*|\d{1,3}(?:[ ']\d{3})+(?:[.,]\d+)?)(?P<power>e[-+]?\d+)?"
+    r"(?P<minus>-)?(?(open)\)) ?(?P<unit>[^\W\d][^\s\d]*|°|%)?",
+    re.IGNORECASE,
+)
+_GROUPED = {mark: re.compile(rf"[1-9]\d{{0,2}}(?:\{mark}\d{{3}})+") for mark in ".,"}
+_OTHER = {".": ",", ",": "."}
+_MINUS = str.maketrans("−–—‐‑’", "-----'")
+
+
+def _match(cell: str) -> re.Match[str] | None:
+    cell = cell.strip()
+    if len(cell) > 64:
+        return None
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFKC", cell).translate(_MINUS)
+    match = _NUMBER.fullmatch(cell)
+    return match if match and (not match["unit"] or canonical_unit(match["unit"])) else None
+
+
+def is_number(cell: str) -> bool:
+    """Whether the cell is a number under either decimal mark."""
+    match = _match(cell)
+    return match is not None and any(_plain(match["digits"], mark) for mark in ".,")
+
+
+def _plain(digits: str, decimal: str) -> str | None:
+    """The digits as Python writes them, if they are a number under that decimal mark."""
+    whole, _, fraction = digits.replace(" ", "").replace("'", "").partition(decimal)
+    if _GROUPED[_OTHER[decimal]].fullmatch(whole):
+        whole = whole.replace(_OTHER[decimal], "")
+    return f"{whole}.{fraction}" if (whole + fraction).isdecimal() else None
+
+
+def proven_mark(cell: str) -> str | None:
+    """The decimal mark, if the cell is a number under only one: `1,5` is, `1,500` and `15` are not."""
+    if (match := _match(cell)) is None:
+        return None
+    marks = [mark for mark in ".," if _plain(match["digits"], mark)]
+    if len(marks) == 2 and match["power"]:
+        marks = [mark for mark in marks if mark in match["digits"]]
+    return marks[0] if len(marks) == 1 else None
+
+
+@dataclass
+class Numbers:
+    """Reads one column's cells, a block at a time, and remembers what was odd about them."""
+
+    decimal: str
+    blanks: int = 0
+    words: int = 0
+    first_word: tuple[int, str] | None = None
+    """Row and text of the first cell that is neither a number nor a usual way to write 'no value'."""
+    units: set[str] = field(default_factory=set)
+    """Units written in the cells, as in `-71 dBm`."""
+    rows: int = 0
+
+    def read(self, block: str) -> NDArray[np.float64]:
+        """The numbers of a block that has one cell a line; NaN where there is none."""
+        cells = block.split("\n")
+        values = None
+        if "_" not in block and _OTHER[self.decimal] not in block:
+            try:
+                plain = cells if self.decimal == "." else block.replace(",", ".").split("\n")
+                values = np.array([float(cell or "nan") for cell in plain])
+                values[np.isinf(values)] = np.nan
+                self.blanks += int(np.isnan(values).sum())
+            except ValueError:
+                pass
+        if values is None:
+            values = np.array([self._read_cell(cell, row) for row, cell in enumerate(cells, self.rows)])
+        self.rows += len(cells)
+        return values
+
+    def _read_cell(self, cell: str, row: int) -> float:
+        if self.decimal == "." and "_" not in cell:
+            try:
+                if math.isfinite(value := float(cell)):
+                    return value
+            except ValueError:
+                pass
+        if cell.strip().lower() in NO_VALUE:
+            self.blanks += 1
+            return math.nan
+        match = _match(cell)
+        digits = match and (_plain(match["digits"], self.decimal) or _plain(match["digits"], _OTHER[self.decimal]))
+        if match and digits and math.isfinite(value := float(digits + (match["power"] or ""))):
+            if match["unit"]:
+                self.units.add(canonical_unit(match["unit"]) or "")
+            return -value if match["sign"] == "-" or match["minus"] or match["open"] else value
+        self.words += 1
+        self.first_word = self.first_word or (row, cell.strip())
+        return math.nan

@@ -1,0 +1,188 @@
+"""From a file to a table: the limits, and which rows count as data."""
+
+import csv
+import os
+import re
+from collections import Counter
+from collections.abc import Iterator
+from itertools import islice
+
+import numpy as np
+
+from uavnet.formats.table.columns import Table
+from uavnet.formats.table.layout import COMMENTS, Layout, find_layout, is_value, split
+from uavnet.formats.table.options import SEPARATORS, TableOptions
+from uavnet.formats.text import decode, read_bytes
+from uavnet_channels._errors import InputError
+
+MAX_BYTES = 250_000_000
+MAX_ROWS = 5_000_000
+MAX_COLUMNS = 2_000
+MAX_LINE = 100_000
+_SAMPLE_LINES, _SAMPLE_CHARACTERS = 400, 200_000
+_BLOCK_CELLS = 50_000
+_SUMMARY = re.compile(r"(grand )?(totals?|sum|summe|gesamt|mean|average|avg|median|min|max|std|count):?", re.IGNORECASE)
+_LONG, _SHORT = "with too many cells", "with too few cells"
+
+
+def read_table(path: str | os.PathLike[str], options: TableOptions | None = None) -> Table:
+    """The table in the file at `path`."""
+    options = options or TableOptions()
+    decoded = decode(read_bytes(path, MAX_BYTES), str(path), options.encoding)
+    return _parse(decoded.text, str(path), options, decoded.encoding, decoded.notes)
+
+
+def parse_table(data: bytes, name: str, options: TableOptions | None = None) -> Table:
+    """The table in `data`, the content of a file that messages call `name`."""
+    options = options or TableOptions()
+    if len(data) > MAX_BYTES:
+        raise InputError(f"{name}: is larger than the limit of {MAX_BYTES / 1e6:.3g} MB")
+    decoded = decode(data, name, options.encoding)
+    return _parse(decoded.text, name, options, decoded.encoding, decoded.notes)
+
+
+def _parse(text: str, name: str, options: TableOptions, encoding: str, notes: tuple[str, ...]) -> Table:
+    try:
+        if text.count("\n") > MAX_ROWS:
+            raise InputError(f"has more than the limit of {MAX_ROWS:,} lines")
+        layout = find_layout(_sample(text, options.header_line or 0), options)
+        if layout.width > MAX_COLUMNS:
+            raise InputError(f"has more than the limit of {MAX_COLUMNS:,} columns")
+        rows = _Rows(text, layout, lenient=bool(options.header_line))
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+    words = {character: word for word, character in SEPARATORS.items()}
+    shape = "one column" if layout.width == 1 else f"{words.get(layout.separator, layout.separator)}-separated"
+    header = f"header on line {layout.header_line}" if layout.header_line else "no header"
+    if layout.units:
+        header += ", units below it"
+    elif not layout.header_line and layout.first_line > 1:
+        header += f", data from line {layout.first_line}"
+    table = Table(name, layout, rows.blocks, np.concatenate(rows.lines), options)
+    table.notes[:0] = [f"{len(table):,} rows; {encoding}, {shape}, {header}", *notes, *rows.notes()]
+    return table
+
+
+def _lines(text: str) -> Iterator[str]:
+    """The lines, without ever holding all of them."""
+    start = 0
+    while start < len(text):
+        end = text.find("\n", start + 250_000)
+        end = end if end >= 0 else len(text)
+        lines = text[start:end].split("\n") if end - start < 250_000 + MAX_LINE else None
+        if lines is None or max(map(len, lines)) > MAX_LINE:
+            raise InputError(f"has a line longer than the limit of {MAX_LINE:,} characters")
+        yield from lines[:-1] if end == len(text) and not lines[-1] else lines
+        start = end + 1
+
+
+def _sample(text: str, header_line: int) -> list[tuple[int, str]]:
+    sample, size = [], 0
+    for number, line in enumerate(_lines(text), 1):
+        if number >= header_line and line.strip(",;| \t"):
+            sample.append((number, line))
+            size += len(line)
+            if len(sample) >= _SAMPLE_LINES or (size > _SAMPLE_CHARACTERS and len(sample) >= 4):
+                break
+    if not sample:
+        raise InputError(f"has nothing from line {header_line} on" if header_line else "is empty")
+    return sample
+
+
+class _Rows:
+    """Cuts the data rows into cells. Each column is kept as blocks of text, which take no more room than the file."""
+
+    def __init__(self, text: str, layout: Layout, lenient: bool) -> None:
+        self.layout, self.lenient = layout, lenient
+        self.blocks: list[list[str]] = [[] for _ in range(layout.width)]
+        self.lines: list[np.ndarray] = []
+        self.dropped: Counter[str] = Counter()
+        self.first: dict[str, int] = {}
+        self.uneven = 0
+        lengths = Counter(len(cells) for _, cells in islice(self._records(text), _SAMPLE_LINES) if any(cells))
+        # A few short rows are damaged ones; many are a logger's way to leave out the last cells.
+        short = sum(count for length, count in lengths.items() if length < layout.width)
+        self.pad = short > 0.05 * lengths.total()
+        self._read(text)
+        kept = sum(map(len, self.lines))
+        if self.dropped[_LONG] > 0.2 * (kept + self.dropped[_LONG]):
+            raise InputError(
+                f"line {self.first[_LONG]} has more cells than the header has names ({layout.width}), and so have "
+                f"{self.dropped[_LONG] - 1:,} more. If commas are both separator and decimal mark, save the file "
+                f"with another separator; if the names do apply from the left, give --header-line {layout.header_line}"
+            )
+        if not kept:
+            raise InputError("holds no rows of numbers")
+
+    def _records(self, text: str) -> Iterator[tuple[int, list[str]]]:
+        """Each record with the number of its first line. A quoted cell may run over a few lines."""
+        read = done = self.layout.first_line - 1
+
+        def lines() -> Iterator[str]:
+            nonlocal read
+            for line in islice(_lines(text), done, None):
+                read += 1
+                yield line
+
+        try:
+            for cells in split(lines(), self.layout.separator):
+                if read > done + 1 and (read > done + 20 or "".join(cells).count(self.layout.separator) >= len(cells)):
+                    raise csv.Error
+                yield done + 1, cells
+                done = read
+        except csv.Error:
+            raise InputError(f"line {done + 1} opens a quote that is not closed") from None
+
+    def _read(self, text: str) -> None:
+        width, names = self.layout.width, self.layout.names
+        last = text.count("\n") + 1 if not text.endswith("\n") else 0
+        rows: list[list[str]] = []
+        lines: list[int] = []
+        for line, cells in self._records(text):
+            start = cells[0] if cells else ""
+            if len(cells) != width or not (start[-1:].isdigit() and start[0] not in "#%/"):
+                if reason := self._fault(cells, names, cut_off=line == last):
+                    self.dropped[reason] += 1
+                    self.first.setdefault(reason, line)
+                    continue
+                self.uneven += len(cells) != width
+                cells = (cells + [""] * (width - len(cells)))[:width]
+            rows.append(cells)
+            lines.append(line)
+            if len(rows) * width >= _BLOCK_CELLS:
+                self._store(rows, lines)
+                rows, lines = [], []
+        if rows:
+            self._store(rows, lines)
+
+    def _fault(self, cells: list[str], names: list[str], cut_off: bool) -> str | None:
+        """Why the row is not data, if it is not."""
+        start = next((cell.strip() for cell in cells if cell.strip()), None)
+        if start is None:
+            return "empty"
+        if cells[0].lstrip().startswith(COMMENTS) and not re.fullmatch(r"#[A-Z/0]+[!?]?", start):  # not #N/A
+            return "of comment"
+        if names and start in names[:2] and [cell.strip() for cell in cells] == names:
+            return "repeating the header"
+        if _SUMMARY.fullmatch(start):
+            return "of totals"
+        if len(cells) < self.layout.width and (cut_off or not self.pad):
+            return _SHORT
+        if names and not self.lenient and any(map(is_value, cells[self.layout.width :])):
+            return _LONG
+        return None
+
+    def _store(self, rows: list[list[str]], lines: list[int]) -> None:
+        for blocks, cells in zip(self.blocks, zip(*rows, strict=True), strict=True):
+            blocks.append("\n".join(cells))
+        self.lines.append(np.array(lines, dtype=np.int32))
+
+    def notes(self) -> list[str]:
+        notes = [
+            f"dropped {count:,} row(s) {'that are empty' if reason == 'empty' else reason}, "
+            f"the first on line {self.first[reason]}"
+            for reason, count in self.dropped.items()
+        ]
+        if self.uneven:
+            notes.append(f"{self.uneven:,} row(s) do not have {self.layout.width} cells, and were read from the left")
+        return notes

@@ -1,0 +1,126 @@
+"""Which column is the time, and in what unit."""
+
+import re
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+from uavnet.formats.table.dates import read_stamps, stamp_kind
+from uavnet.formats.table.names import SECONDS
+from uavnet.formats.table.numbers import is_number
+from uavnet_channels._errors import InputError
+
+if TYPE_CHECKING:
+    from uavnet.formats.table.columns import Table
+
+_SURE = re.compile(
+    r"(unix_?|epoch_?|utc_?|elapsed_?)?(t|ts|time|time_?stamp|date_?time|epoch|elapsed)(_boot|_unix|_utc)?"
+    r"|seconds?|secs?|millis|micros|ms|zeit|temps|tiempo|tempo"
+)
+_LIKELY = re.compile(r"time|stamp|epoch|date|elapsed|clock|utc|zeit")
+_EPOCHS = (("s", 1e9), ("ms", 1e12), ("us", 1e15), ("ns", 1e18))  # 2001 to 2096, in each unit
+
+
+def candidates(table: "Table") -> list[int]:
+    """The columns that are the time by the user's word, or by a name that means nothing else."""
+    given = table.options.time_column
+    if given is not None:
+        return [] if str(given).strip().lower() == "none" else [table.number(given)]
+    return [i for i, key in enumerate(table.keys, 1) if _SURE.fullmatch(key)]
+
+
+def find_time_column(table: "Table") -> int | None:
+    """By name, by cells that are dates or clock times, or, with no header, a first column that rises."""
+    sure = candidates(table)
+    if table.options.time_column is not None:
+        return next(iter(sure), None)
+    ranked = []
+    for number, key in enumerate(table.keys, 1):
+        kind = _kind(table, number)
+        if kind == "number" and number in sure:
+            ranked.append((0 if table.units[number - 1] in SECONDS else 2, number))
+        elif kind in ("datetime", "clock"):
+            ranked.append((1, number))
+        elif kind == "number" and _LIKELY.search(key) and _rises(table, number):
+            ranked.append((3, number))
+        elif kind is None and number in sure and table.sample(number):
+            ranked.append((4, number))  # unreadable: an error is better than a log without its time
+    if ranked:
+        return min(ranked)[1]
+    bare = not table.has_header and len(table.names) > 1 and _kind(table, 1) == "number"
+    return 1 if bare and _rises(table, 1) else None
+
+
+def _kind(table: "Table", number: int) -> str | None:
+    if not 1 <= number <= len(table.names):
+        return None
+    kinds = ["number" if is_number(cell) else stamp_kind(cell) for cell in table.sample(number, 9)]
+    return max(kinds, key=lambda kind: (kinds.count(kind), kind is not None), default=None)
+
+
+def _rises(table: "Table", number: int) -> bool:
+    steps = np.diff(table.column(number).values)
+    return bool((steps > 0).any() and (steps < 0).sum() <= 0.02 * (steps > 0).sum())
+
+
+def read_times(table: "Table", number: int, default_unit: str | None) -> NDArray[np.float64]:
+    name, kind = table.names[number - 1], _kind(table, number)
+    if kind == "number":
+        column = table.column(number)
+        stated = table.options.time_unit or (column.unit if column.unit in SECONDS else default_unit)
+        unit, why = (stated, "") if stated else _guess_unit(table, number, column.values)
+        table.note(f"time from '{name}', in {unit}{why}")
+        return column.values * SECONDS[unit]
+
+    cells = table.cells(number)
+    partner = {"date": "clock", "clock": "date"}.get(kind or "")
+    others = [number + 1, number - 1, *range(1, len(table.names) + 1)]
+    if partner and (other := next((n for n in others if _kind(table, n) == partner), None)):
+        day, clock = (number, other) if kind == "date" else (other, number)
+        cells = map(" ".join, zip(table.cells(day), table.cells(clock), strict=True))
+        name = "' and '".join(table.names[n - 1] for n in (day, clock))
+    try:
+        time_s, notes = read_stamps(cells, table.options.date_order, table.options.time_unit)
+    except InputError as error:
+        raise InputError(f"{table.name}: in the column '{name}', {error}") from None
+    unread = np.isnan(time_s)
+    if unread.all():
+        example = next(iter(table.sample(number)), "")[:40]
+        raise InputError(
+            f"{table.name}: '{example}' in the column '{name}' is not a time that can be read. "
+            "Give --time-column with another column, or none"
+        )
+    if unread.any():
+        notes.append(f"{name}: {unread.sum():,} row(s) have no time, the first on line {table.lines[unread][0]}")
+    for text in (f"time from '{name}'", *notes):
+        table.note(text)
+    return time_s
+
+
+def _guess_unit(table: "Table", number: int, values: NDArray[np.float64]) -> tuple[str, str]:
+    """The unit of a time column that states none, from the size of its values and of their steps; and why."""
+    key = table.keys[number - 1]
+    if key.startswith(("sec", "milli", "micro", "ms")):
+        return "s" if key[0] == "s" else "us" if key.startswith("micro") else "ms", ""
+    values = np.unique(values[np.isfinite(values)])
+    middle, whole = float(np.median(values)), bool((values == np.round(values)).all())
+    step = float(np.median(np.diff(values))) if len(values) > 1 else 0.0
+    for unit, start in _EPOCHS:
+        if start <= middle < 4 * start and not (unit == "s" and whole and step >= 1000):
+            return unit, " since 1970, by the size of the numbers (--time-unit)"
+    if whole and key == "timestamp" and step >= 3000 and values[0] >= 1e6:
+        return "us", " since boot, as PX4 writes it (--time-unit)"
+    doubt = None
+    if 36_526 < middle < 73_051 and values[-1] - values[0] < 1.5 and not whole:  # the years 2000 to 2100
+        if "date" in key:
+            return "d", ", as a spreadsheet counts dates (--time-unit)"
+        doubt = "a spreadsheet's day numbers (d) or seconds (s)"
+    elif whole and (step >= 1000 or (step >= 50 and len(values) > 100) or (step >= 5 and len(values) > 1000)):
+        doubt = "s, ms or us"
+    if doubt:
+        raise InputError(
+            f"{table.name}: the time column '{table.names[number - 1]}' states no unit, and with steps of {step:.4g} "
+            f"it may be in {doubt}. Give --time-unit"
+        )
+    return "s", ", assumed (--time-unit)"
