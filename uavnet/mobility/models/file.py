@@ -12,7 +12,7 @@ from uavnet.formats.flights.reader import read_flight
 from uavnet.formats.geodesy import Place, move_frame
 from uavnet.formats.source import InputFile
 from uavnet.mobility.base import Context, Mobility, Offset, Seconds
-from uavnet.mobility.paths import Array, polyline, repeat
+from uavnet.mobility.paths import HOVER_MPS, Array, polyline, repeat
 from uavnet.mobility.trajectory import Trajectory
 from uavnet_channels._errors import InputError, unknown
 from uavnet_channels._models import register
@@ -112,5 +112,8 @@ def _first_time_s(tracks: tuple[Track, ...]) -> float:
 def _during(times: Array, positions: Array, duration_s: float) -> Trajectory:
     """The part of a path from time 0 to the end of the leg under way at `duration_s`."""
     first, last = times.searchsorted(0.0, "right"), times.searchsorted(duration_s) + 1
+    under_way = np.hypot(*np.diff(positions[first:, :2], axis=0).T) >= HOVER_MPS * np.diff(times[first:])
+    if under_way.any():  # a formation lines up on the first heading, however short the run
+        last = max(last, first + under_way.argmax() + 2)
     start = [np.interp(0.0, times, axis) for axis in positions.T]
     return polyline(np.append(0.0, times[first:last]), np.vstack([start, positions[first:last]]))

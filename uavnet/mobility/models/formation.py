@@ -10,13 +10,11 @@ from pydantic import Field, model_validator
 from uavnet.formats.flights.options import ANY_CASE
 from uavnet.formats.geodesy import ARC_STEP_RAD
 from uavnet.mobility.base import Context, Length, Mobility, Offset
-from uavnet.mobility.paths import Array, polyline
+from uavnet.mobility.paths import HOVER_MPS, Array, polyline
 from uavnet.mobility.trajectory import Trajectory
 from uavnet_channels._errors import InputError
 from uavnet_channels._models import register
 
-HOVER_MPS = 0.5
-"""Below this ground speed the leader has no heading of its own, and the formation keeps the one it had."""
 BEND_RAD, BEND_S = 2 * ARC_STEP_RAD, 10.0
 """A turn this small is part of a curve, and is spread over its leg, for this long at most."""
 
