@@ -1,0 +1,42 @@
+"""Simulated traces, and the statistics counted on them."""
+
+from collections.abc import Callable
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from uavnet_channels._errors import InputError
+from uavnet_channels.statistics import Array
+
+
+class Fading(Protocol):
+    @property
+    def series(self) -> Callable[[ArrayLike, Any], Array]: ...
+
+
+def trace(channel: Fading, times_s: Array, seed: int) -> Array:
+    """One trace, refused unless it is a power gain for each time."""
+    gains = np.asarray(channel.series(times_s, seed))
+    owner = f"{type(channel).__name__}.series"
+    if gains.shape != times_s.shape:
+        raise InputError(f"{owner} gave an array of shape {gains.shape} for {times_s.size} times")
+    if gains.dtype.kind not in "fiub":
+        raise InputError(f"{owner} must give real power gains, |h|² and not h (got {gains.dtype})")
+    if not np.all(np.isfinite(gains) & (gains >= 0)):
+        raise InputError(f"{owner} must give finite linear power gains, never negative, NaN or in dB")
+    return gains.astype(float)
+
+
+def traces(channel: Fading, count: int, samples: int, step_s: float, first_seed: int = 0) -> Array:
+    """`count` independent traces, one a row."""
+    times_s = step_s * np.arange(samples)
+    return np.array([trace(channel, times_s, first_seed + k) for k in range(count)])
+
+
+def crossing_rate(gains: Array, step_s: float, levels: Array) -> Array:
+    """Upward crossings of each level per second, over evenly sampled traces along the last axis."""
+    before, after = gains[..., :-1], gains[..., 1:]
+    rising = after > before
+    started, ended = (np.searchsorted(np.sort(ends[rising]), levels, side="right") for ends in (before, after))
+    return (started - ended) / (before.size * step_s)

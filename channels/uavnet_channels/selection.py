@@ -1,0 +1,144 @@
+"""Ideal selection among independent links."""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+from numbers import Integral
+from typing import TYPE_CHECKING, Any, cast
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from uavnet_channels._errors import InputError, unknown
+from uavnet_channels.channel import Channel
+from uavnet_channels.statistics import Array, Statistics
+
+if TYPE_CHECKING:
+    from uavnet_channels.laws.base import Law, Shadowed
+
+MOST_LINKS = 1000
+_DRAWS = 400_000
+
+
+def best_of(
+    channel: Channel | Sequence[Channel], links: int | None = None, by: str = "snr", gains: ArrayLike | None = None
+) -> "Selection":
+    """The gain that results from always using the best link: `links` equal ones, or one for each channel in a list.
+
+    `by="snr"` takes the highest instantaneous gain, and `by="shadowing"` the highest local mean. `gains` multiplies
+    each link's gain, for links whose mean SNRs differ.
+
+    >>> from uavnet_channels import create
+    >>> round(best_of(create("rayleigh"), 3).mean(), 9)  # 1 + 1/2 + 1/3
+    1.833333333
+    """
+    if by not in ("snr", "shadowing"):
+        raise unknown("rule of selection", by, ("snr", "shadowing"))
+    if links is not None and (
+        isinstance(links, bool) or not isinstance(links, Integral) or not 0 < links <= MOST_LINKS
+    ):
+        raise InputError(f"links must be a whole number from 1 to {MOST_LINKS} (got {links!r})")
+    try:
+        scales = None if gains is None else np.asarray(gains, float)
+    except (TypeError, ValueError):
+        scales = np.full(1, np.nan)
+    if scales is not None and (scales.ndim != 1 or not np.all((scales >= 1e-100) & (scales <= 1e100))):
+        raise InputError("gains must be a list of positive linear factors, one for each link")
+    if isinstance(channel, Channel):
+        if links is None and scales is None:
+            raise InputError("say how many links there are, as in best_of(channel, 3)")
+        channel = [channel] * (links or len(cast(Array, scales)))
+    if not isinstance(channel, Sequence) or not all(isinstance(link, Channel) for link in channel):
+        raise InputError("best_of takes a channel, or a list of channels, as `create` makes them")
+    if not 0 < len(channel) <= MOST_LINKS:
+        raise InputError(f"best_of takes from 1 to {MOST_LINKS} links (got {len(channel)})")
+    for what, count in (("links", links), ("gains", None if scales is None else len(scales))):
+        if count not in (None, len(channel)):
+            raise InputError(f"there are {len(channel)} channels, but {what} says {count}")
+    return Selection(tuple(channel), by, (1.0,) * len(channel) if scales is None else tuple(scales.tolist()))
+
+
+class Selection(Statistics):
+    """What `best_of` returns. It has the statistics of a channel; by SNR, also LCR, AFD and a trace."""
+
+    def __init__(self, channels: tuple[Channel, ...], by: str, gains: tuple[float, ...]) -> None:
+        self.channels, self.by, self.gains = channels, by, gains
+        self._links = list(zip(channels, gains, strict=True))
+        self._distinct: list[tuple[Channel, float]] = []
+        for link in self._links:
+            if link not in self._distinct:
+                self._distinct.append(link)
+        if by == "shadowing" and not self.exact:
+            raise InputError("selection by shadowing needs models with a recipe: a trace does not show its local mean")
+
+    @property
+    def exact(self) -> bool:
+        """Whether the statistics are computed, and not estimated from simulated traces."""
+        return all(channel.exact for channel, _ in self._distinct)
+
+    @property
+    def methods(self) -> tuple[str, ...]:
+        offered = [channel.methods for channel, _ in self._distinct] if self.by == "snr" else [("exact",)]
+        return tuple(method for method in offered[0] if all(method in others for others in offered))
+
+    def series(self, times_s: ArrayLike, seed: Any = None) -> Array:
+        """The best gain at each of `times_s`, along one independent trace for each link."""
+        self._require_snr("a trace")
+        seeds = np.random.default_rng(seed).integers(2**62, size=len(self._links))
+        gains = (gain * link.series(times_s, int(k)) for (link, gain), k in zip(self._links, seeds, strict=True))
+        best = next(gains)
+        for other in gains:
+            best = np.maximum(best, other)
+        return best
+
+    def _require_snr(self, what: str) -> None:
+        if self.by != "snr":
+            raise InputError(f'{what} is offered for selection by="snr" only: by shadowing, the gain jumps at a switch')
+
+    def _law(self) -> "Law":
+        return self._combined
+
+    @cached_property
+    def _combined(self) -> "Law":
+        from uavnet_channels.laws.best import BestByShadowing, BestBySnr, Group, draw_best
+        from uavnet_channels.laws.sampled import Sampled
+
+        groups = [Group(link[0]._law(), math.log(link[1]), self._links.count(link)) for link in self._distinct]
+        if not self.exact:
+            return Sampled(draw_best(groups, False, np.random.default_rng(0), _DRAWS))
+        if self.by == "snr" or len(self._links) == 1:
+            return BestBySnr(groups)
+        # Among links without shadowing the choice never changes: the strongest, and on a tie the first.
+        shadowed = [group for group in groups if group.law.has_shadowing]
+        plain = [group._replace(number=1) for group in groups if not group.law.has_shadowing]
+        plain = sorted(plain, key=lambda g: -round(math.log(_local_mean(g.law)) + g.shift, 12))[:1]
+        if not shadowed:
+            return BestBySnr(plain)
+        if plain and not plain[0].law.has_multipath:
+            raise InputError("selection by shadowing cannot mix shadowed links with links that do not fade at all")
+        return BestByShadowing(shadowed + plain)
+
+    def _log_cdf(self, y: Array, method: str) -> Array:
+        self._check_method(method)
+        if self.by != "snr":
+            return self._law().log_cdf(y)
+        logs = [self._links.count(link) * link[0]._log_cdf(y - math.log(link[1]), method) for link in self._distinct]
+        return np.sum(logs, axis=0)
+
+    def _log_lcr(self, y: Array, method: str) -> Array:
+        """Σ LCR_i · ∏ F_j over j ≠ i."""
+        self._require_snr("the crossing rate")
+        self._check_method(method)
+        total = np.full(y.size, -np.inf)
+        numbers = [self._links.count(link) for link in self._distinct]
+        levels = [(channel, y - math.log(gain)) for channel, gain in self._distinct]
+        below = [channel._log_cdf(x, method) for channel, x in levels] if len(self._links) > 1 else [y]
+        for own, (channel, x) in enumerate(levels):
+            others = sum((n - (k == own)) * below[k] for k, n in enumerate(numbers) if n > (k == own))
+            total = np.logaddexp(total, math.log(numbers[own]) + channel._log_lcr(x, method) + others)
+        return total
+
+
+def _local_mean(law: "Law") -> float:
+    link = cast("Shadowed", law)
+    return link.shadow.mean() + link.local_floor
