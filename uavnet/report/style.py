@@ -133,7 +133,7 @@ def fill_style(number: int) -> dict[str, Any]:
 
 
 def add_legend(figure: Figure, title: str | None = None, entries: dict[str, Any] | None = None) -> None:
-    """One legend above the axes, where it hides no data: of `entries` (handles by label), or of all that is labelled."""
+    """One legend above the axes, clear of the data: of `entries` (handles by label), or of all that is labelled."""
     if entries is None:
         entries = {}
         for axes in figure.axes:

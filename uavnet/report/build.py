@@ -1,0 +1,85 @@
+"""Writes report.html, findings.md and figures/ from a result folder."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from uavnet.campaign.results import Results
+from uavnet.report import curves, packets, selection
+from uavnet.report.content import Report, SavedFigure
+from uavnet.report.findings import cautions, findings
+from uavnet.report.markdown import markdown
+from uavnet.report.quantities import capitalised
+from uavnet.report.sentences import counted
+from uavnet.report.study import Study, printable, setting
+from uavnet.report.style import Chart, paper_style, save_chart
+from uavnet.report.tables import comparison_table, gap_table, theory_table
+from uavnet.report.webpage import webpage
+from uavnet_channels._errors import InputError
+
+PAGE, FINDINGS, FIGURES = "report.html", "findings.md", "figures"
+_METHOD = (
+    "Each seed is an independent run. A number is the mean over seeds, and ± is half of its 95% interval, from "
+    "Student's t. Under one seed all variants meet the same random draws, so differences are taken seed by seed: they "
+    'can be clear even where the variants\' own intervals overlap. "No clear difference" means that the interval of '
+    "the difference holds zero, and not that the two are equal. Each interval stands alone, with no correction for "
+    "making many comparisons: where there is no real difference, about one comparison in twenty will look clear."
+)
+
+
+def write_report(results: Results, folder: Path) -> Path:
+    """Returns the page's path."""
+    study = Study(results)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        report = _report(study, folder)
+        for name, text in ((FINDINGS, markdown(report)), (PAGE, webpage(study, report))):
+            _replace(folder / name, text)
+    except OSError as error:
+        raise InputError(f"the report cannot be written to {error.filename or folder}: {error.strerror}") from None
+    return folder / PAGE
+
+
+def _report(study: Study, folder: Path) -> Report:
+    results, figures = study.results, []
+    with paper_style():
+        for chart in _charts(study):
+            (folder / FIGURES).mkdir(exist_ok=True)
+            png, width_in = save_chart(chart, folder / FIGURES), chart.figure.get_figwidth()
+            figures.append(SavedFigure(chart.title, chart.caption, f"{FIGURES}/{chart.stem}", width_in, png))
+    tables = [*(comparison_table(study, each) for each in study.comparisons), gap_table(study), theory_table(study)]
+    return Report(
+        title=printable(results.title),
+        description=printable(results.description),
+        size=_size(results),
+        method=_METHOD,
+        cautions=cautions(study),
+        findings={capitalised(c.topic): [finding.text for finding in findings(study, c)] for c in study.comparisons},
+        tables=[table for table in tables if table],
+        figures=figures,
+    )
+
+
+def _charts(study: Study) -> Iterator[Chart]:
+    yield from curves.charts(study)
+    yield from packets.charts(study)
+    if study.has("outage"):
+        yield from selection.charts(study.results)
+
+
+def _size(results: Results) -> str:
+    text = f"{counted(len(results.variants), 'variant')} × {counted(len(results.seeds), 'seed')}"
+    times = {(setting(variant, "duration_s"), setting(variant, "warmup_s")) for variant in results.variants}
+    if len(times) == 1:
+        duration_s, warmup_s = times.pop()
+        text += f", each run {duration_s:,.12g} s long" + (f" with {warmup_s:,.12g} s of warm-up" if warmup_s else "")
+    return text + (". ± is the 95% interval over seeds." if len(results.seeds) > 1 else ".")
+
+
+def _replace(path: Path, text: str) -> None:
+    """A full disk or Ctrl-C leaves the old file whole."""
+    partial = path.with_name(f".{path.name}.partial")
+    try:
+        partial.write_text(text, encoding="utf-8", errors="replace", newline="\n")
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)

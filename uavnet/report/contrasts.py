@@ -1,0 +1,173 @@
+"""The sentences that set variants against each other: in one block, across many, and along a sweep."""
+
+from collections.abc import Iterator, Sequence
+
+from uavnet.campaign.statistics import Estimate
+from uavnet.report.quantities import Quantity, capitalised, with_unit
+from uavnet.report.sentences import listed, named
+from uavnet.report.study import Block, Comparison, Entry, Factor, Study, level_text
+
+_MOST_NAMED = 5
+_MOST_RIVALS = 8
+_UNCLEAR = "no clear difference"
+
+
+def standing(study: Study, what: Quantity, entries: Sequence[Entry]) -> str:
+    """The entry with the best mean against each of the others. Bounds stand apart from the contest."""
+    entries = study.measured(what.column, entries)
+    means = {id(entry): study.estimate(what.column, entry) for entry in entries}
+
+    def shown(entry: Entry) -> str:
+        return f"{named(entry.label)} ({what.amount(means[id(entry)])})"
+
+    rivals = [entry for entry in entries if not entry.is_bound]
+    rivals = rivals if len(rivals) > 1 else entries
+    if len(rivals) < 2 or all(means[id(entry)].seeds < 2 for entry in rivals):
+        if len(entries) > _MOST_RIVALS:
+            low, high = (what.amount(pick(means.values(), key=lambda e: e.mean)) for pick in (min, max))
+            return f"{capitalised(what.name)} ranged from {low} to {high}."
+        values = [f"{what.amount(means[id(entry)])} for {named(entry.label)}" for entry in entries]
+        return f"{capitalised(what.name)} was {listed(values)}." if values else ""
+    best, *rest = sorted(rivals, key=lambda entry: (means[id(entry)].seeds < 2, -what.better * means[id(entry)].mean))
+    behind, level, unpaired = [], [], []
+    for entry in rest:
+        difference = study.difference(what.column, best, entry)
+        if difference.verdict == ("higher" if what.better > 0 else "lower"):
+            behind.append((entry, difference))
+        else:
+            (level if difference.verdict == _UNCLEAR else unpaired).append(entry)
+    alike = listed(map(shown, level), "or") if 0 < len(level) <= _MOST_NAMED else f"{len(level)} others"
+    if behind:
+        side, end = ("above", "highest") if what.better > 0 else ("below", "lowest")
+        if len(behind) <= _MOST_NAMED:
+            margins = listed(f"{what.margin(difference)} {side} {shown(entry)}" for entry, difference in behind)
+        else:
+            margins = f"{_span(what, [difference for _, difference in behind])} {side} {len(behind)} others"
+        amount, name = what.amount(means[id(best)]), named(best.label)
+        lead = f"{amount} for {name}" if level or unpaired else f"{end} for {name}, at {amount}"
+        text = f"{capitalised(what.name)} was {lead}: {margins}."
+        if level:
+            text += f" There is {_UNCLEAR} between it and {alike}."
+    elif level:
+        text = f"There is {_UNCLEAR} in {what.name} between {shown(best)} and {alike}."
+    else:
+        text = f"{capitalised(what.name)} was {what.amount(means[id(best)])} for {named(best.label)}."
+    if unpaired:
+        text += f" It shares too few seeds with {listed(map(shown, unpaired[:_MOST_NAMED]))} to be ranked against that."
+    if bounds := [entry for entry in entries if entry not in rivals][:_MOST_NAMED]:
+        text += f" Left out of this ranking for acting on true values: {listed(map(shown, bounds))}."
+    return text
+
+
+def across_blocks(study: Study, what: Quantity, comparison: Comparison) -> Iterator[str]:
+    """Where each entry was better than the baseline, where it was worse, and which was ahead of all."""
+    blocks, baseline = comparison.blocks, comparison.blocks[0].baseline
+    outcomes: dict[str, dict[str, list[tuple[Block, Estimate]]]] = {}
+    for block in blocks:
+        for entry in block.entries:
+            if entry is not block.baseline:
+                difference = study.difference(what.column, entry, block.baseline)
+                if difference.seeds > 1 and not entry.is_bound:
+                    outcomes.setdefault(entry.label, {}).setdefault(difference.verdict, []).append((block, difference))
+    if not outcomes:
+        entries = study.measured(what.column, (entry for block in blocks for entry in block.entries))
+        if means := sorted((study.estimate(what.column, entry) for entry in entries), key=lambda e: e.mean):
+            yield f"{capitalised(what.name)} ranged from {what.amount(means[0])} to {what.amount(means[-1])}."
+        return
+    if ahead := _leaders(study, what, comparison):
+        yield ahead
+    for label, verdicts in list(outcomes.items())[:_MOST_RIVALS]:
+        clauses = [
+            f"{verdict} {_where(comparison, [block for block, _ in cases])} (by {_span(what, [d for _, d in cases])})"
+            for verdict in ("higher", "lower")[:: what.better or 1]
+            if (cases := verdicts.get(verdict))
+        ]
+        unclear = _where(comparison, [block for block, _ in verdicts[_UNCLEAR]]) if _UNCLEAR in verdicts else ""
+        if clauses:
+            rest = f"; there is {_UNCLEAR} {unclear}" if unclear else ""
+            yield f"Against {named(baseline.label)}, the {what.name} of {named(label)} was {', and '.join(clauses)}{rest}."
+        elif unclear:
+            yield f"There is {_UNCLEAR} in {what.name} between {named(label)} and {named(baseline.label)} {unclear}."
+    if len(outcomes) > _MOST_RIVALS:
+        yield f"The table has the other {len(outcomes) - _MOST_RIVALS}."
+
+
+def exceptions(study: Study, what: Quantity, comparison: Comparison) -> str:
+    """What an average hides: a setting in which the entry with the best average was clearly beaten."""
+    if not comparison.averaged:
+        return ""
+    rivals = [entry for entry in study.measured(what.column, comparison.blocks[0].entries) if not entry.is_bound]
+    if not rivals:
+        return ""
+    best = max(rivals, key=lambda entry: what.better * study.estimate(what.column, entry).mean)
+    beaten = []
+    for block in comparison.in_full().blocks:
+        for own in (entry for entry in block.entries if entry.level == best.level):
+            for entry in block.entries:
+                difference = study.difference(what.column, entry, own)
+                if not entry.is_bound and difference.verdict == ("higher" if what.better > 0 else "lower"):
+                    beaten.append(f"{named(entry.label)} with {named(block.label)} ({what.margin(difference)})")
+    if not beaten:
+        return ""
+    return f"That average hides a reversal: {named(best.label)} was beaten by {listed(beaten[:_MOST_NAMED])}."
+
+
+def trend(study: Study, what: Quantity, sweep: Factor, entries: Sequence[Entry]) -> str:
+    """From one end of a sweep to the other, and any point between that is clearly beyond both ends."""
+    entries = sorted(study.measured(what.column, entries), key=lambda entry: sweep.position(entry.level))
+    if len(entries) < 2:
+        return standing(study, what, entries)
+    first, *between, last = entries
+
+    def at(entry: Entry) -> str:
+        return f"{what.amount(study.estimate(what.column, entry))} at {named(sweep.phrase(entry.level))}"
+
+    change = study.difference(what.column, last, first)
+    text = f"{capitalised(what.name)} was {at(first)} and {at(last)}"
+    if change.verdict in ("higher", "lower"):
+        text += f", a {'rise' if change.verdict == 'higher' else 'fall'} of {what.margin(change)}"
+    elif change.verdict == _UNCLEAR:
+        text += f", with {_UNCLEAR}"
+    for end, verdict, verb in ((max, "higher", "rose"), (min, "lower", "fell")) if between else ():
+        turn = end(between, key=lambda entry: study.estimate(what.column, entry).mean)
+        if all(study.difference(what.column, turn, other).verdict == verdict for other in (first, last)):
+            text += f". In between it {verb} to {at(turn)}"
+    return text + "."
+
+
+def _leaders(study: Study, what: Quantity, comparison: Comparison) -> str:
+    wins: dict[str, list[Block]] = {}
+    verdict = "higher" if what.better > 0 else "lower"
+    for block in comparison.blocks:
+        rivals = [entry for entry in block.entries if not entry.is_bound]
+        if len(rivals) < 3:
+            return ""
+        for entry in rivals:
+            if all(study.difference(what.column, entry, o).verdict == verdict for o in rivals if o is not entry):
+                wins.setdefault(entry.label, []).append(block)
+    bounds = dict.fromkeys(named(entry.label) for entry in comparison.blocks[0].entries if entry.is_bound)
+    aside = f", leaving aside {listed(bounds)}" if bounds else ""
+    if not wins:
+        return f"In no setting was one clearly ahead of all the others in {what.name}{aside}."
+    leaders = "; ".join(f"{named(label)} {_where(comparison, won)}" for label, won in wins.items())
+    rest = "" if sum(map(len, wins.values())) == len(comparison.blocks) else " Elsewhere none was."
+    return f"Clearly ahead of all the others in {what.name}{aside}: {leaders}.{rest}"
+
+
+def _where(comparison: Comparison, blocks: Sequence[Block]) -> str:
+    total, factor = len(comparison.blocks), comparison.conditions[0]
+    if len(blocks) == total:
+        return f"in all {total} settings" if len(comparison.conditions) > 1 else f"at every {named(factor.name)}"
+    if len(comparison.conditions) == 1 and not isinstance(factor.levels[0], str) and len(blocks) <= 2 * _MOST_NAMED:
+        return f"at {named(factor.name)} = {listed(level_text(block.levels[factor.key]) for block in blocks)}"
+    if len(blocks) <= (_MOST_NAMED if len(comparison.conditions) == 1 else 2):
+        return f"with {listed(named(block.label) for block in blocks)}"
+    return f"in {len(blocks)} of {total} settings"
+
+
+def _span(what: Quantity, differences: Sequence[Estimate]) -> str:
+    if len(differences) == 1:
+        return what.margin(differences[0])
+    ends = (end(differences, key=lambda difference: abs(difference.mean)) for end in (min, max))
+    sizes = dict.fromkeys(what.cell(difference, signed=True)[0].lstrip("+−") for difference in ends)
+    return with_unit(" to ".join(sizes), what.difference_unit)

@@ -1,0 +1,239 @@
+"""The main figure of each topic: means with their intervals, as curves along a sweep or else as points."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from textwrap import fill
+from typing import Any, Literal
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+
+from uavnet.campaign.statistics import Estimate
+from uavnet.report.quantities import Quantity, capitalised, quantity
+from uavnet.report.sentences import counted, listed
+from uavnet.report.study import Block, Comparison, Entry, Factor, Level, Study, level_text
+from uavnet.report.style import INK, MUTED, Chart, add_legend, line_style, new_figure
+from uavnet.report.tables import THEORY
+
+MOST_SERIES = 10
+_MOST_POINTS, _MOST_FACETS = 48, 9
+_LOG_FROM_RATIO = 40
+_PANELS = {"packets": ("delay_mean_ms", "control_bytes"), "selection": ("switches_per_s", "net_capacity_bps_hz")}
+_THEORY_STYLE: dict[str, Any] = {"marker": "x", "markersize": 6, "color": INK, "linestyle": "none", "zorder": 4}
+
+
+@dataclass(frozen=True)
+class _Panel:
+    what: Quantity
+    baseline: str = ""
+    """Where given, the panel shows the difference from this."""
+
+    @property
+    def label(self) -> str:
+        if self.baseline:
+            return fill(
+                f"{capitalised(self.what.name)} against {shortened(self.baseline)} ({self.what.difference_unit})", 34
+            )
+        return self.what.heading
+
+    def measure(self, study: Study, block: Block, entry: Entry) -> tuple[float, float, float]:
+        """The mean and the ends of its interval, which stop at what is possible."""
+        what = self.what
+        if self.baseline:
+            return _scaled(study.difference(what.column, entry, block.baseline), what)
+        mean, low, high = _scaled(study.estimate(what.column, entry), what)
+        return mean, max(low, 0), min(high, 100) if what.unit == "%" else high
+
+
+def charts(study: Study) -> Iterator[Chart]:
+    for comparison in (each.in_full() for each in study.comparisons if each.subject):
+        panels = [_Panel(comparison.main)]
+        if len(study.results.seeds) > 1 and comparison.sweep is not comparison.subject:
+            panels.append(_Panel(comparison.main, comparison.blocks[0].baseline.label))
+        panels += [_Panel(quantity(column)) for column in _PANELS[comparison.topic] if study.ever_positive(column)]
+        if sweep := comparison.sweep:
+            yield _sweep_chart(study, comparison, sweep, panels)
+        else:
+            yield _point_chart(study, comparison, panels[:3])
+
+
+def shortened(label: str, most: int = 36) -> str:
+    """Without its middle, since labels tend to differ at their ends."""
+    return label if len(label) <= most else label[: most // 3] + "…" + label[most // 3 + 1 - most :]
+
+
+def series_labels(labels: Sequence[str]) -> list[str]:
+    """Short enough for a legend, and still all different."""
+    short = [shortened(label) for label in labels]
+    return short if len(set(short)) == len(short) else [f"{number}: {label}" for number, label in enumerate(short, 1)]
+
+
+def spread_out(blocks: Sequence[Block], most: int) -> list[Block]:
+    """At most this many, evenly from the first to the last."""
+    return [
+        blocks[k]
+        for k in np.unique(np.linspace(0, len(blocks) - 1, min(max(most, 1), len(blocks))).round().astype(int))
+    ]
+
+
+def _sweep_chart(study: Study, comparison: Comparison, sweep: Factor, panels: list[_Panel]) -> Chart:
+    subject = comparison.subject
+    assert subject is not None
+    levels = [""] if sweep is subject else list(subject.levels[:MOST_SERIES])
+    extras = [factor for factor in comparison.conditions if factor is not sweep]
+    facets: dict[str, list[Block]] = {}
+    for block in comparison.blocks:
+        facets.setdefault(", ".join(factor.phrase(block.levels[factor.key]) for factor in extras), []).append(block)
+    cells = [(panels[0], *facet) for facet in facets.items()] if extras else [(p, "", facets[""]) for p in panels]
+    cells = cells[:_MOST_FACETS]
+    columns = 2 if len(cells) == 4 else min(3, len(cells))
+    rows = math.ceil(len(cells) / columns)
+    figure, grid = new_figure(rows, columns, sharey=bool(extras))
+    handles = {}
+    for number, (axes, (panel, title, blocks)) in enumerate(zip(grid, cells, strict=False)):
+        means: list[float] = []
+        for series, level in enumerate(levels):
+            points = [
+                (sweep.position(entry.level if sweep is subject else block.levels[sweep.key]), block, entry)
+                for block in blocks
+                for entry in block.entries
+                if sweep is subject or entry.level == level
+            ]
+            points.sort(key=lambda point: point[0])
+            if not points or (panel.baseline and points[0][2] is points[0][1].baseline):
+                continue
+            x = [position for position, _, _ in points]
+            mean, low, high = np.array([panel.measure(study, block, entry) for _, block, entry in points]).T
+            style = line_style(series)
+            axes.fill_between(x, low, high, color=style["color"], alpha=0.14, linewidth=0)
+            (handles[level],) = axes.plot(x, mean, markevery=math.ceil(len(x) / 15), **style)
+            means += list(mean)
+            if not panel.baseline:
+                axes.plot(x, [_theory(study, panel.what, entry) for _, _, entry in points], **_THEORY_STYLE)
+        _sweep_axis(axes, sweep)
+        _value_axis(axes, "y", panel, [] if extras else means)
+        if extras:
+            axes.set_title(shortened(title))
+            axes.set_ylabel(panel.label if number % columns == 0 else "")
+    for axes in grid[len(cells) :]:
+        axes.remove()
+    shown = [panel for panel, _, _ in cells]
+    _legend(study, figure, subject, {} if sweep is subject else handles, shown)
+    left_out = len(facets) > _MOST_FACETS or (sweep is not subject and len(subject.levels) > MOST_SERIES)
+    title = f"{_names(shown)} against {sweep.name}"
+    return Chart(title, _caption(study, shown, "bands", left_out), f"{comparison.topic}-sweep", figure)
+
+
+def _point_chart(study: Study, comparison: Comparison, panels: list[_Panel]) -> Chart:
+    subject = comparison.subject
+    assert subject is not None
+    grouped = len(comparison.blocks) > 1
+    levels = subject.levels[: MOST_SERIES if grouped else _MOST_POINTS]
+    blocks = comparison.blocks[: _MOST_POINTS // len(levels)]
+    step = len(levels) + 1.2
+    height_in = 0.9 + (0.115 * step * len(blocks) if grouped else 0.27 * len(levels))
+    figure, grid = new_figure(1, len(panels), height_in=height_in, sharey=True)
+    handles = {}
+    for axes, panel in zip(grid, panels, strict=True):
+        means: list[float] = []
+        for series, level in enumerate(levels):
+            points = [
+                (number * step + series, block, entry)
+                for number, block in enumerate(blocks)
+                for entry in block.entries
+                if entry.level == level and not (panel.baseline and entry is block.baseline)
+            ]
+            if not points:
+                continue
+            y = [position for position, _, _ in points]
+            mean, low, high = np.array([panel.measure(study, block, entry) for _, block, entry in points]).T
+            style = line_style(series) | {"linestyle": "none", "markersize": 4.5}
+            axes.hlines(y, low, high, color=style["color"], linewidth=1)
+            (handles[level],) = axes.plot(mean, y, **style)
+            means += list(mean)
+            if not panel.baseline:
+                axes.plot([_theory(study, panel.what, entry) for _, _, entry in points], y, **_THEORY_STYLE)
+        _value_axis(axes, "x", panel, means)
+        axes.yaxis.grid(not grouped)
+        axes.tick_params(axis="y", length=0)
+        for number in range(1, len(blocks)):
+            axes.axhline(number * step - 1.1, color="#c8c8c8", linewidth=0.5)
+    if grouped:
+        ticks, labels = [n * step + (len(levels) - 1) / 2 for n in range(len(blocks))], [b.label for b in blocks]
+        grid[0].set_yticks(ticks, [fill(shortened(label, 70), 24) for label in labels])
+        grid[0].set_ylim(len(blocks) * step - 1.1, -1.1)
+    else:
+        grid[0].set_yticks(range(len(levels)), series_labels([subject.phrase(level) for level in levels]))
+        grid[0].set_ylim(len(levels) - 0.4, -0.6)
+    _legend(study, figure, subject, handles if grouped else {}, panels)
+    left_out = len(blocks) < len(comparison.blocks) or len(levels) < len(subject.levels)
+    title = f"{_names(panels)} by {subject.name}"
+    return Chart(title, _caption(study, panels, "bars", left_out), f"{comparison.topic}-comparison", figure)
+
+
+def _scaled(estimate: Estimate, what: Quantity) -> tuple[float, float, float]:
+    return estimate.mean * what.scale, estimate.low * what.scale, estimate.high * what.scale
+
+
+def _theory(study: Study, what: Quantity, entry: Entry) -> float:
+    return study.estimate(THEORY + what.column, entry).mean * what.scale
+
+
+def _sweep_axis(axes: Axes, sweep: Factor) -> None:
+    positions = sorted(sweep.positions)
+    axes.set_xlabel(sweep.axis)
+    steps = np.diff(positions)
+    if positions[0] > 0 and positions[-1] >= 20 * positions[0] and steps[-1] > 4 * steps[0]:
+        axes.set_xscale("log")
+    elif len(positions) <= 7 and steps.min() >= (positions[-1] - positions[0]) / 9:
+        axes.set_xticks(positions, [level_text(position).replace("-", "−") for position in positions])
+    else:
+        axes.xaxis.set_major_locator(
+            MaxNLocator(5, steps=[1, 2, 5, 10], integer=all(p.is_integer() for p in positions))
+        )
+
+
+def _value_axis(axes: Axes, name: Literal["x", "y"], panel: _Panel, means: Sequence[float]) -> None:
+    """Linear from zero, or logarithmic where the means are far apart. Delivery and differences fit their range."""
+    axes.set(**{f"{name}label": panel.label})
+    positive = [mean for mean in means if mean > 0]
+    if panel.baseline:
+        (axes.axvline if name == "x" else axes.axhline)(0, color=MUTED, linewidth=0.8, zorder=1.5)
+    elif panel.what.better < 0 and positive and max(positive) > _LOG_FROM_RATIO * min(positive):
+        floor = 10 ** math.floor(math.log10(min(positive)))
+        if 0 in means:
+            getattr(axes, f"set_{name}scale")("symlog", linthresh=floor, linscale=0.5)
+            axes.set(**{f"{name}lim": (-0.3 * floor, 2 * max(positive))})
+        else:
+            axes.set(**{f"{name}scale": "log", f"{name}lim": (min(positive) / 2, 2 * max(positive))})
+    elif panel.what.better < 0:
+        axes.update_datalim([(0, 0)], updatex=name == "x", updatey=name == "y")
+        axes.autoscale_view()
+
+
+def _legend(study: Study, figure: Figure, subject: Factor, handles: dict[Level, Any], panels: list[_Panel]) -> None:
+    labels = series_labels([subject.phrase(level) for level in handles])
+    entries = dict(zip(labels, handles.values(), strict=True))
+    if any(study.has(THEORY + panel.what.column) for panel in panels):
+        entries["theory"] = Line2D([], [], **_THEORY_STYLE)
+    add_legend(figure, entries=entries)
+
+
+def _names(panels: Sequence[_Panel]) -> str:
+    return capitalised(listed(dict.fromkeys(panel.what.name for panel in panels)))
+
+
+def _caption(study: Study, panels: Sequence[_Panel], intervals: str, left_out: bool) -> str:
+    seeds = len(study.results.seeds)
+    text = f"Means over {counted(seeds, 'seed')}; the {intervals} are 95% intervals."
+    text = text if seeds > 1 else "One seed, so there are no intervals."
+    for panel in panels:
+        if panel.baseline:
+            text += f" Differences from {panel.baseline} are paired by seed, and are clear where they stay off zero."
+        elif panel.what.column == "delay_mean_ms":
+            text += " Delay counts only the packets that arrived."
+    return text + (" Not every variant fits here; the tables have them all." if left_out else "")

@@ -1,0 +1,168 @@
+"""What a study found, in sentences. None calls one variant better than another unless their paired interval does."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from uavnet.campaign.statistics import Estimate
+from uavnet.report.contrasts import across_blocks, exceptions, standing, trend
+from uavnet.report.gap import gaps, share_text
+from uavnet.report.quantities import Quantity, capitalised, quantity, with_unit
+from uavnet.report.sentences import continued, counted, listed, named
+from uavnet.report.study import Block, Comparison, Entry, Study
+
+_MOST_BLOCKS_IN_TURN = 2
+_MOST_LISTED = 6
+
+
+@dataclass(frozen=True)
+class Finding:
+    text: str
+    headline: bool = True
+    """Whether it is also for the terminal."""
+
+
+def findings(study: Study, comparison: Comparison) -> list[Finding]:
+    if comparison.subject is None:
+        found = [Finding(_alone(study, comparison, comparison.blocks[0].baseline))]
+    else:
+        found = list(_compared(study, comparison))
+    if comparison.topic == "packets":
+        found += [*_gaps(study), *_losses(study, comparison)]
+    return [finding for finding in found if finding.text]
+
+
+def cautions(study: Study) -> list[str]:
+    """What a reader must know before trusting the rest."""
+    results, said = study.results, []
+    planned, finished = len(results.variants) * len(results.seeds), results.manifest["finished_runs"]
+    if failed := len(results.manifest["failures"]):
+        said.append(f"{failed:,} of {counted(planned, 'run')} failed. The numbers cover only the runs that finished.")
+    if (missing := planned - finished - failed) > 0:
+        said.append(f"{missing:,} of {counted(planned, 'run')} did not run. Repeat the command to finish the campaign.")
+    if len(results.seeds) == 1:
+        beats = ", so it cannot show that one variant beats another" if study.factors else ""
+        said.append(f"One seed gives no interval{beats}. Add seeds with --seeds.")
+    if (precision := results.manifest.get("precision")) and not precision["reached"]:
+        said.append(f"The interval of {named(precision['metric'])} did not get as narrow as --precision asked.")
+    if finished and not study.comparisons:
+        said.append("No packet was sent and no terminal chose a UAV, so there is no delivery or outage to compare.")
+    return said
+
+
+def _alone(study: Study, comparison: Comparison, entry: Entry) -> str:
+    def of(column: str) -> str:
+        return quantity(column).interval(study.estimate(column, entry))
+
+    if comparison.topic == "selection":
+        return f"Outage was {of('outage')} of the time, and switches came at {of('switches_per_s')}."
+    if not study.ever_positive("delivered"):
+        return "No packet was delivered."
+    return (
+        f"Delivery was {of('delivery_ratio')} of the packets sent, at a goodput of {of('goodput_bps')} "
+        f"and a mean delay of {of('delay_mean_ms')}."
+    )
+
+
+def _compared(study: Study, comparison: Comparison) -> Iterator[Finding]:
+    subject, blocks, main = comparison.subject, comparison.blocks, comparison.main
+    assert subject is not None
+    others = ["delay_mean_ms"] if comparison.topic == "packets" else ["net_capacity_bps_hz"]
+    others += ["delivery_ratio"] * study.moves_packets(comparison)
+    for what in [main, *(quantity(column) for column in others if study.has(column))]:
+        first = what is main
+        if subject.positions and len(blocks) == 1:
+            yield Finding(trend(study, what, subject, blocks[0].entries), first)
+        elif len(blocks) <= _MOST_BLOCKS_IN_TURN:
+            for block in blocks:
+                yield Finding(continued(_setting(comparison, block, what), standing(study, what, block.entries)), first)
+        elif first:
+            yield from map(Finding, across_blocks(study, what, comparison))
+        if first:
+            yield Finding(exceptions(study, what, comparison))
+            if comparison.topic == "selection":
+                yield from _switching(study, comparison)
+    sweep = comparison.sweep
+    if sweep and comparison.conditions == (sweep,):
+        baseline = blocks[0].baseline
+        along = [
+            Entry(block.levels[sweep.key], block.label, entry.variants)
+            for block in blocks
+            for entry in block.entries
+            if entry.level == baseline.level
+        ]
+        yield Finding(continued(f"For {named(baseline.label)}, ", trend(study, main, sweep, along)), headline=False)
+
+
+def _setting(comparison: Comparison, block: Block, what: Quantity) -> str:
+    over = comparison.averaged_for(what.column)
+    parts = [f"with {named(block.label)}"] * bool(block.label)
+    parts += [f"averaged over {listed(named(factor.name) for factor in over)}"] if over else []
+    return capitalised("".join(f"{part}, " for part in parts))
+
+
+def _switching(study: Study, comparison: Comparison) -> Iterator[Finding]:
+    what = quantity("switches_per_s")
+    rates: dict[str, list[Estimate]] = {}
+    for block in comparison.blocks:
+        for entry in study.measured(what.column, block.entries):
+            rates.setdefault(entry.label, []).append(study.estimate(what.column, entry))
+    if 0 < len(rates) <= 2 * _MOST_LISTED:
+        spans = {
+            label: " to ".join(dict.fromkeys(what.cell(end(each, key=lambda e: e.mean))[0] for end in (min, max)))
+            for label, each in rates.items()
+        }
+        text = listed(f"{span} for {named(label)}" for label, span in spans.items())
+        yield Finding(f"Switches per second: {text}.", headline=False)
+
+
+def _gaps(study: Study) -> Iterator[Finding]:
+    found, what = gaps(study), quantity("delivery_ratio")
+    clear = [gap for gap in found if gap.size.verdict == "higher"]
+    if not clear and any(gap.size.seeds > 1 for gap in found):
+        oracle, hops = named(found[0].oracle), named(found[0].hops)
+        yield Finding(f"{oracle} did not clearly deliver more than {hops}, so there is no gap for a metric to close.")
+    if not clear:
+        return
+    gap = max(clear, key=lambda each: each.size.mean)
+    shares = sorted(((s, label) for label, s in gap.shares.items() if not math.isnan(s.mean)), key=lambda s: -s[0].mean)
+    where = f"With {named(gap.label)}, where the gap is widest, " if len(found) > 1 else ""
+    text = f"{where}{named(gap.oracle)} delivered {what.margin(gap.size)} more than {named(gap.hops)}."
+    if shares:
+        closed = ("{} {}% ({})".format(named(label), *share_text(share)) for share, label in shares[: 2 * _MOST_LISTED])
+        text += f" The share of that gap closed, with its 95% interval: {listed(closed)}."
+    yield Finding(text)
+
+
+def _losses(study: Study, comparison: Comparison) -> Iterator[Finding]:
+    def total(column: str) -> float:
+        return sum(sum(study.results.values(column, variant).values()) for variant in comparison.variants)
+
+    lost = {column: total(column) for column in study.metrics if column.startswith("dropped_")}
+    if dropped := sum(lost.values()):
+        causes = [
+            f"{column.removeprefix('dropped_').replace('_', ' ')} ({_per_cent(count / dropped)})"
+            for column, count in sorted(lost.items(), key=lambda item: -item[1])[:3]
+            if count >= 0.05 * dropped
+        ]
+        yield Finding(
+            f"Over all runs, {_per_cent(dropped / total('sent'))} of the packets were dropped. "
+            f"The main {'cause was' if len(causes) == 1 else 'causes, by their share of the drops, were'} "
+            f"{listed(causes)}.",
+            headline=comparison.subject is None,
+        )
+    waiting = _largest_share(study, "in_flight", comparison.in_full().blocks)
+    if waiting > 0.05:
+        yield Finding(
+            f"Up to {_per_cent(waiting)} of a variant's packets were still in flight when the run ended. They count as "
+            "not delivered, so a longer run may show a higher delivery."
+        )
+
+
+def _largest_share(study: Study, column: str, blocks: Sequence[Block]) -> float:
+    pairs = [(study.estimate(column, e).mean, study.estimate("sent", e).mean) for b in blocks for e in b.entries]
+    return max((part / sent for part, sent in pairs if sent > 0), default=0)
+
+
+def _per_cent(share: float) -> str:
+    return with_unit(quantity("outage").cell(Estimate(1, share, math.nan, math.nan))[0], "%")

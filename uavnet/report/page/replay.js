@@ -1,0 +1,155 @@
+"use strict";
+// Draws the recorded snapshots. Names reach the page only through textContent.
+(async () => {
+  const byId = (id) => document.getElementById(id);
+  const svg = byId("map"), slider = byId("time"), play = byId("play"), chooser = byId("variant"), view = byId("view");
+  const MOST_LABELS = 30, MOST_LISTED_ROUTES = 12, PLAY_MS = 15000;
+  const packed = Uint8Array.from(atob(byId("replay-data").textContent), (c) => c.charCodeAt(0));
+  const { worlds, runs } = await new Response(
+    new Response(packed).body.pipeThrough(new DecompressionStream("gzip")),
+  ).json();
+
+  function add(parent, tag, attributes = {}, text = "") {
+    const element = document.createElementNS(svg.namespaceURI, tag);
+    for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, value);
+    element.textContent = text;
+    return parent.appendChild(element);
+  }
+
+  // Three classes of link, split at the terciles of all recorded SNRs so that each class is in use.
+  const snrs = Int16Array.from(worlds.flatMap((w) => w.links.flatMap((l) => l.filter((_, k) => k % 3 === 2)))).sort();
+  const fair = snrs[Math.floor(snrs.length / 3)] ?? 10;
+  const strong = Math.max(fair + 1, snrs[Math.floor((2 * snrs.length) / 3)] ?? 20);
+  byId("key-weak").textContent = `under ${fair} dB`;
+  byId("key-fair").textContent = `${fair} to ${strong} dB`;
+  byId("key-strong").textContent = `${strong} dB or more`;
+
+  function extent(world, axis) {
+    let low = axis === 2 ? 0 : Infinity, high = -Infinity;
+    for (const frame of world.positions) {
+      for (const position of frame) {
+        low = Math.min(low, position[axis]);
+        high = Math.max(high, position[axis]);
+      }
+    }
+    return { middle: (low + high) / 2, span: Math.max(high - low, 10) };
+  }
+
+  function ticks(middle, span, count) {
+    const rough = span / count, power = 10 ** Math.floor(Math.log10(rough));
+    const step = power * [1, 2, 5, 10].find((factor) => factor * power >= rough), values = [];
+    for (let k = Math.ceil((middle - span / 2) / step); k * step <= middle + span / 2; k++) values.push(k * step);
+    return values;
+  }
+
+  let scene, timer = 0;
+
+  function layOut() {
+    const run = runs[chooser.selectedIndex], world = worlds[run.world], up = Number(view.value);
+    const across = extent(world, 0), along = extent(world, up), margin = { left: 58, right: 8, top: 8, bottom: 40 };
+    const width = Math.max(240, svg.parentNode.clientWidth), plotWidth = width - margin.left - margin.right;
+    const room = (pixels) => pixels - Math.min(90, pixels / 4);
+    const natural = up === 1 ? (plotWidth * along.span) / across.span + 40 : 0;
+    const plotHeight = Math.round(Math.min(Math.max(natural, 280), 560));
+    // Metres are square from above. From the side, height is stretched to fill the plot.
+    let xScale = room(plotWidth) / across.span, yScale = (plotHeight - 50) / along.span;
+    if (up === 1) xScale = yScale = Math.min(xScale, yScale);
+    const x = (metres) => +(margin.left + plotWidth / 2 + (metres - across.middle) * xScale).toFixed(1);
+    const y = (metres) => +(margin.top + plotHeight / 2 - (metres - along.middle) * yScale).toFixed(1);
+    const bottom = margin.top + plotHeight, number = (value) => String(+value.toPrecision(10)).replace("-", "−");
+
+    svg.replaceChildren();
+    svg.setAttribute("viewBox", `0 0 ${width} ${bottom + margin.bottom}`);
+    const axes = add(svg, "g", { class: "axes" });
+    for (const value of ticks(across.middle, plotWidth / xScale, plotWidth / 70)) {
+      add(axes, "path", { d: `M${x(value)} ${margin.top}V${bottom}` });
+      add(axes, "text", { x: x(value), y: bottom + 15, "text-anchor": "middle" }, number(value));
+    }
+    for (const value of ticks(along.middle, plotHeight / yScale, plotHeight / (up === 1 ? 70 : 45))) {
+      add(axes, "path", { d: `M${margin.left} ${y(value)}h${plotWidth}` });
+      add(axes, "text", { x: margin.left - 5, y: y(value) + 4, "text-anchor": "end" }, number(value));
+    }
+    add(axes, "rect", { x: margin.left, y: margin.top, width: plotWidth, height: plotHeight });
+    add(axes, "text", { x: margin.left + plotWidth / 2, y: bottom + 34, "text-anchor": "middle" }, "East (m)");
+    const turned = { transform: `translate(12 ${margin.top + plotHeight / 2}) rotate(-90)`, "text-anchor": "middle" };
+    add(axes, "text", turned, up === 1 ? "North (m)" : "Height (m)");
+
+    const count = world.names.length, radius = count > 300 ? 2 : count > 60 ? 3.5 : 5;
+    svg.classList.toggle("crowded", count > 60);
+    const layers = {};
+    for (const name of ["weak", "fair", "strong", "serving", "route"]) layers[name] = add(svg, "path", { class: name });
+    const ends = new Set(run.flows.length > MOST_LABELS / 2 ? [] : run.flows.flatMap((flow) => [flow.from, flow.to]));
+    const nodes = world.names.map((name, node) => {
+      const group = add(svg, "g", { class: "node" }), side = 2 * radius + 1;
+      if (world.ground[node]) add(group, "rect", { x: -side / 2, y: -side / 2, width: side, height: side });
+      else add(group, "circle", { r: radius });
+      add(group, "title", {}, name);
+      if (count <= MOST_LABELS || ends.has(node)) {
+        add(group, "text", { y: -radius - 4, "text-anchor": "middle" }, name.length > 20 ? `${name.slice(0, 19)}…` : name);
+      }
+      return group;
+    });
+    byId("key-serving").hidden = !run.serving.some((pairs) => pairs.length);
+    byId("key-route").hidden = !run.flows.length;
+    byId("key-down").hidden = !run.down.some((down) => down.length);
+    byId("key-ground").hidden = !world.ground.includes(true);
+    slider.max = world.times.length - 1;
+    scene = { run, world, layers, nodes, place: (position) => `${x(position[0])} ${y(position[up])}` };
+    draw();
+  }
+
+  function draw() {
+    const { run, world, layers, nodes, place } = scene, frame = Number(slider.value);
+    const at = world.positions[frame].map(place), down = new Set(run.down[frame]), links = world.links[frame];
+    const line = (path) => `M${path.map((node) => at[node]).join("L")}`;
+    const paths = { weak: "", fair: "", strong: "" };
+    for (let k = 0; k < links.length; k += 3) {
+      paths[links[k + 2] < fair ? "weak" : links[k + 2] < strong ? "fair" : "strong"] += line(links.slice(k, k + 2));
+    }
+    paths.route = run.routes[frame].map(([, path]) => line(path)).join("");
+    paths.serving = run.serving[frame].filter((pair) => pair.every((node) => at[node])).map(line).join("");
+    for (const [name, path] of Object.entries(paths)) layers[name].setAttribute("d", path);
+    nodes.forEach((node, number) => {
+      node.setAttribute("transform", `translate(${at[number]})`);
+      node.classList.toggle("down", down.has(number));
+    });
+    byId("clock").textContent = `${world.times[frame].toFixed(world.times.at(-1) < 10 ? 3 : 1)} s`;
+    slider.setAttribute("aria-valuetext", byId("clock").textContent);
+
+    const routes = new Map(run.routes[frame]), name = (node) => world.names[node];
+    const lines = run.flows.slice(0, MOST_LISTED_ROUTES).map((flow, number) => {
+      return `${flow.name}: ${routes.get(number)?.map(name).join(" → ") ?? "nothing delivered lately"}`;
+    });
+    for (const [terminal, uav] of run.serving[frame].slice(0, MOST_LISTED_ROUTES)) {
+      lines.push(`${name(terminal)} is served by ${name(uav) ?? "no UAV"}`);
+    }
+    if (run.flows.length > MOST_LISTED_ROUTES) lines.push(`${routes.size} of ${run.flows.length} flows have a route`);
+    byId("routes").replaceChildren(...lines.map((text) => Object.assign(document.createElement("li"), { textContent: text })));
+  }
+
+  function pause() {
+    clearInterval(timer);
+    timer = 0;
+    play.textContent = "Play";
+  }
+
+  play.addEventListener("click", () => {
+    if (timer) return pause();
+    if (slider.value === slider.max) slider.value = 0;
+    play.textContent = "Pause";
+    timer = setInterval(() => {
+      slider.stepUp();
+      draw();
+      if (slider.value === slider.max) pause();
+    }, Math.min(500, PLAY_MS / scene.world.times.length));
+  });
+  slider.addEventListener("input", draw);
+  for (const control of [chooser, view]) control.addEventListener("change", layOut);
+  window.addEventListener("resize", layOut);
+  for (const run of runs) chooser.add(new Option(run.label));
+  chooser.parentNode.hidden = runs.length < 2;
+  layOut();
+  // Start where there is something to see: flows begin only after the warm-up.
+  slider.value = Math.max(0, runs[0].routes.findIndex((routes) => routes.length));
+  draw();
+})();

@@ -1,0 +1,154 @@
+"""The names and units under which metrics and scenario keys are shown, and how their numbers are rounded."""
+
+import math
+from dataclasses import dataclass
+
+from uavnet.campaign.statistics import Estimate
+
+MISSING = "–"
+_UNITS = {
+    "_per_s": "1/s",
+    "_bps_hz": "bit/s/Hz",
+    "_dbm": "dBm",
+    "_db": "dB",
+    "_mps": "m/s",
+    "_pps": "packets/s",
+    "_bps": "bit/s",
+    "_bytes": "bytes",
+    "_bits": "bits",
+    "_deg": "degrees",
+    "_hz": "Hz",
+    "_ms": "ms",
+    "_wh": "Wh",
+    "_s": "s",
+    "_m": "m",
+    "_j": "J",
+    "_w": "W",
+}
+_KEY_WORDS = {"sigma": "shadowing spread", "k": "Rician K", "tx power": "transmit power", "rate": "offered rate"}
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """A column of `runs.csv` as a reader sees it: multiplied by `scale`, and in `unit`."""
+
+    column: str
+    name: str
+    unit: str = ""
+    scale: float = 1
+    better: int = 0
+    """+1 where more is better, −1 where less is, and 0 where neither is."""
+
+    @property
+    def heading(self) -> str:
+        return capitalised(self.name) + (f" ({self.unit})" if self.unit else "")
+
+    @property
+    def difference_unit(self) -> str:
+        return "points" if self.unit == "%" else self.unit
+
+    def cell(self, estimate: Estimate, *, signed: bool = False) -> tuple[str, str]:
+        """The mean and the half-width of its interval, which is empty where there is none."""
+        mean, half_width = estimate.mean * self.scale, estimate.half_width * self.scale
+        if math.isnan(mean):
+            return MISSING, ""
+        places = _decimals(mean, 3)
+        if half_width > 0:  # one or two digits of the half-width, and at least two of a mean
+            rough, fine = _decimals(half_width, 1), _decimals(half_width, 2)
+            if signed:
+                places = max(rough, min(places, fine, max(1, places - 1))) if mean else rough
+            else:
+                places = max(min(places, fine), _decimals(mean, 2), min(rough, places + 2))
+        while self.unit == "%" and not signed and mean < 100 and round(mean, places) >= 100 and places < 6:
+            places += 1
+        if not half_width > 0 and mean == round(mean):
+            places = 0
+        if places > 6:
+            return _written(f"{mean:{'+' * signed}.2e}"), "" if math.isnan(half_width) else f"{half_width:.1e}"
+        text = f"{mean:{'+' * (signed and mean != 0)},.{places}f}"
+        if math.isnan(half_width):
+            return _written(text), ""
+        if half_width == 0:
+            return _written(text), "0"
+        return _written(text), f"{max(half_width, 10.0**-places):,.{places}f}"
+
+    def amount(self, estimate: Estimate) -> str:
+        """The mean with its unit, rounded as in the tables: `77.1%`."""
+        return with_unit(self.cell(estimate)[0], self.unit)
+
+    def interval(self, estimate: Estimate) -> str:
+        """`77.1 ± 2.0%`."""
+        return with_unit(plus_minus(*self.cell(estimate)), self.unit)
+
+    def margin(self, difference: Estimate) -> str:
+        """The size of a difference, without its sign: `22.7 ± 2.6 points`."""
+        mean, half_width = self.cell(difference, signed=True)
+        return with_unit(plus_minus(mean.lstrip("+−"), half_width), self.difference_unit)
+
+
+_KNOWN = {
+    quantity.column: quantity
+    for quantity in (
+        Quantity("delivery_ratio", "delivery", "%", 100, +1),
+        Quantity("goodput_bps", "goodput", "kbit/s", 1e-3, +1),
+        Quantity("delay_mean_ms", "mean delay", "ms", 1, -1),
+        Quantity("delay_p95_ms", "95th-percentile delay", "ms", 1, -1),
+        Quantity("hops_mean", "hops"),
+        Quantity("control_bytes", "control traffic", "kB", 1e-3, -1),
+        Quantity("outage", "outage", "%", 100, -1),
+        Quantity("switches_per_s", "switches", "1/s", 1, -1),
+        Quantity("overhead_fraction", "overhead", "%", 100, -1),
+        Quantity("net_capacity_bps_hz", "net capacity", "bit/s/Hz", 1, +1),
+        Quantity("mean_snr_db", "mean SNR", "dB", 1, +1),
+        Quantity("ber", "BER", "", 1, -1),
+    )
+}
+
+
+def quantity(column: str) -> Quantity:
+    """Any column, a plugin's too, gets its name and unit from how it is spelled."""
+    return _KNOWN.get(column) or Quantity(column, *name_and_unit(column))
+
+
+def name_and_unit(word: str) -> tuple[str, str]:
+    """
+    >>> name_and_unit("feedback_delay_s")
+    ('feedback delay', 's')
+    """
+    suffix = next((suffix for suffix in _UNITS if word.endswith(suffix)), "")
+    return word.removesuffix(suffix).replace("_", " "), _UNITS.get(suffix, "")
+
+
+def axis_label(key: str) -> str:
+    """
+    >>> axis_label("link.channel.sigma_db"), axis_label("nodes.uav.count")
+    ('Shadowing spread (dB)', 'Number of uav nodes')
+    """
+    *tables, last = key.split(".")
+    if last == "count" and len(tables) == 2:
+        return f"Number of {tables[1]} {tables[0]}"
+    name, unit = name_and_unit(last)
+    return Quantity(key, _KEY_WORDS.get(name, name), unit).heading if unit else last
+
+
+def capitalised(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+def plus_minus(mean: str, half_width: str) -> str:
+    return f"{mean} ± {half_width}" if half_width else mean
+
+
+def with_unit(number: str, unit: str) -> str:
+    return number + {"": "", "%": "%", "1/s": " per second"}.get(unit, f" {unit}")
+
+
+def _decimals(value: float, digits: int) -> int:
+    """The decimal places that show this many significant digits."""
+    if value == 0 or math.isinf(value):
+        return 0
+    return max(0, digits - 1 - int(f"{value:.{digits - 1}e}".partition("e")[2]))
+
+
+def _written(number: str) -> str:
+    return "−" + number[1:] if number.startswith("-") else number

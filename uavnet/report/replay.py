@@ -1,0 +1,62 @@
+"""The recorded runs, packed for the page's replay."""
+
+import base64
+import gzip
+import json
+import math
+from typing import Any
+
+from uavnet.campaign.results import Results
+from uavnet.report.study import printable
+
+_MOST_RECORDED = 16
+_BUDGET_BYTES = 3_000_000
+"""Of JSON before compression. The first run is kept whatever its size."""
+
+
+def packed_replays(results: Results) -> str:
+    """Gzipped JSON in base 64, which holds nothing that HTML could read as markup. Empty if no run was recorded.
+
+    Under one seed most variants fly the same paths over the same links, so each such `world` is stored once.
+    """
+    worlds: dict[str, int] = {}
+    runs, size = [], 0
+    for variant in results.variants[:_MOST_RECORDED]:
+        replay = results.details(variant).get("replay")
+        if not replay or not replay["frames"]:
+            continue
+        frames = replay["frames"]
+        world = _json(
+            {
+                "names": [printable(name) for name in replay["names"]],
+                "ground": replay["ground"],
+                "times": [frame["t_s"] for frame in frames],
+                "positions": [frame["positions_m"] for frame in frames],
+                "links": [[x for link in frame["links"] for x in _whole(*link)] for frame in frames],
+            }
+        )
+        run = _json(
+            {
+                "label": printable(variant.label),
+                "world": worlds.get(world, len(worlds)),
+                "flows": [flow | {"name": printable(flow["name"])} for flow in replay["flows"]],
+                **{key: [frame[key] for frame in frames] for key in ("down", "routes", "serving")},
+            }
+        )
+        size += len(run) + len(world) * (world not in worlds)
+        if runs and size > _BUDGET_BYTES:
+            break
+        worlds.setdefault(world, len(worlds))
+        runs.append(run)
+    if not runs:
+        return ""
+    text = f'{{"worlds":[{",".join(worlds)}],"runs":[{",".join(runs)}]}}'
+    return base64.b64encode(gzip.compress(text.encode(), compresslevel=6, mtime=0)).decode()
+
+
+def _whole(first: int, second: int, snr_db: float) -> tuple[int, int, int]:
+    return first, second, math.floor(min(max(snr_db, -999), 999))
+
+
+def _json(value: Any) -> str:
+    return json.dumps(value, separators=(",", ":"))

@@ -1,0 +1,163 @@
+"""The comparison tables, as text that the terminal, the page and Markdown each lay out in their own way."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from uavnet.campaign.statistics import Estimate
+from uavnet.report.gap import gaps, share_text
+from uavnet.report.quantities import MISSING, Quantity, capitalised, plus_minus, quantity
+from uavnet.report.sentences import listed, named
+from uavnet.report.study import Block, Comparison, Entry, Factor, Study, level_text
+
+THEORY = "theory_"
+FEWER_SEEDS = "*"
+_COLUMNS = {
+    "packets": ("delivery_ratio", "delay_mean_ms", "goodput_bps", "delay_p95_ms", "hops_mean", "control_bytes"),
+    "selection": ("switches_per_s", "comparisons_per_s", "probes_per_s", "overhead_fraction", "net_capacity_bps_hz"),
+}
+"""After the main one, in order of importance: a narrow terminal leaves out the last."""
+
+
+@dataclass(frozen=True)
+class Cell:
+    value: str
+    spread: str = ""
+    """What follows the value, such as `± 0.3`."""
+    verdict: str = ""
+    """For a difference whose interval is known: `better`, `worse` or `no clear difference`."""
+
+    @property
+    def text(self) -> str:
+        return f"{self.value} {self.spread}".strip()
+
+
+@dataclass
+class Column:
+    name: str
+    unit: str
+    cells: list[Cell]
+    kind: str = ""
+    """`difference`, `theory`, or the column of `runs.csv`."""
+
+
+@dataclass
+class Table:
+    title: str
+    """This and the notes are sentences, with names marked."""
+    label_headings: list[str]
+    labels: list[list[str]] = field(default_factory=list)
+    """By row. A label is empty where it repeats the one above."""
+    starts: list[int] = field(default_factory=list)
+    """The rows that begin a block."""
+    columns: list[Column] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+
+def comparison_table(study: Study, comparison: Comparison) -> Table:
+    main, subject = comparison.main, comparison.subject
+    rows = [(block, entry) for block in comparison.blocks for entry in block.entries]
+    table = _frame(comparison, rows)
+    first, *rest = _COLUMNS[comparison.topic]
+    for column in dict.fromkeys((main.column, first, *["delivery_ratio"] * study.moves_packets(comparison), *rest)):
+        if column == main.column or study.has(column):
+            table.columns += _with_theory(study, quantity(column), [entry for _, entry in rows])
+        if column == main.column and subject and len(study.results.seeds) > 1:
+            cells = [Cell("") if e is b.baseline else _difference(study, main, e, b.baseline) for b, e in rows]
+            label = comparison.blocks[0].baseline.label
+            name = f"Against {label if len(label) <= 20 else 'the first' if not cells[0].value else 'the baseline'}"
+            table.columns.append(Column(name, main.difference_unit, cells, "difference"))
+    if comparison.averaged:
+        table.title += f", averaged over {named(comparison.averaged.key)}"
+    if comparison.ignored:
+        keys = listed(named(factor.name) for factor in comparison.ignored)
+        table.notes.append(f"Averaged over {keys}, which made no difference to {main.name}.")
+    return _footnoted(table)
+
+
+def gap_table(study: Study) -> Table | None:
+    found = [gap for gap in gaps(study) if gap.shares]
+    if not any(gap.size.verdict == "higher" for gap in found):
+        return None
+    title = f"Share of the gap in delivery between {named(found[0].hops)} and {named(found[0].oracle)} that is closed"
+    table = Table(title, [""], [[gap.label] for gap in found]) if found[0].label else Table(title, [], [[]])
+    table.columns.append(Column("Gap", "points", [_cell(study, quantity("delivery_ratio"), g.size) for g in found]))
+    for label in dict.fromkeys(label for gap in found for label in gap.shares):
+        shares = [gap.shares.get(label) for gap in found]
+        texts = [share_text(share) if share and not math.isnan(share.mean) else None for share in shares]
+        table.columns.append(Column(label, "%", [Cell(t[0], f"({t[1]})") if t else Cell(MISSING) for t in texts]))
+    table.notes.append("In brackets is Fieller's 95% interval. There is no share where the gap is not clear of zero.")
+    return _footnoted(table)
+
+
+def theory_table(study: Study) -> Table | None:
+    """Every simulated column that has a prediction, for the variants to which one applies."""
+    columns = [name for name in study.metrics if THEORY + name in study.metrics and study.has(THEORY + name)]
+    comparison = next((each.in_full() for each in study.comparisons if each.topic == "selection"), None)
+    if not columns or not comparison:
+        return None
+    rows = [
+        (block, entry)
+        for block in comparison.blocks
+        for entry in block.entries
+        if any(study.has(THEORY + column, entry.variants) for column in columns)
+    ]
+    table = _frame(comparison, rows)
+    table.title = "Simulation beside theory"
+    for column in columns:
+        table.columns += _with_theory(study, quantity(column), [entry for _, entry in rows])
+    return _footnoted(table)
+
+
+def full_table(study: Study) -> Table:
+    """Every column of `runs.csv` in its own unit, with a row for each metric."""
+    table = Table("Every metric", ["Metric"], [[level_text(metric)] for metric in study.metrics])
+    for variant in study.results.variants:
+        cells = [_cell(study, Quantity(name, name), study.results.estimate(name, variant)) for name in study.metrics]
+        table.columns.append(Column(level_text(variant.label), "", cells))
+    return _footnoted(table)
+
+
+def _frame(comparison: Comparison, rows: Sequence[tuple[Block, Entry]]) -> Table:
+    subject = comparison.subject
+    factors: list[Factor] = [*comparison.conditions, *([subject] if subject else [])]
+    title = capitalised(comparison.topic) + (f" by {named(subject.key)}" if subject else "")
+    table = Table(title, [factor.name for factor in factors])
+    previous = None
+    for number, (block, entry) in enumerate(rows):
+        if block is not previous:
+            table.starts.append(number)
+        levels = [level_text(level) if block is not previous else "" for level in block.levels.values()]
+        table.labels.append(levels + [level_text(entry.level)] * bool(subject))
+        previous = block
+    return table
+
+
+def _with_theory(study: Study, what: Quantity, entries: Sequence[Entry]) -> list[Column]:
+    cells = [_cell(study, what, study.estimate(what.column, entry)) for entry in entries]
+    columns = [Column(capitalised(what.name), what.unit, cells, what.column)]
+    if study.has(THEORY + what.column):
+        predicted = [study.estimate(THEORY + what.column, entry) for entry in entries]
+        cells = [Cell(what.cell(each._replace(low=math.nan))[0]) for each in predicted]
+        columns.append(Column("Theory", what.unit, cells, "theory"))
+    return columns
+
+
+def _cell(study: Study, what: Quantity, estimate: Estimate, *, signed: bool = False) -> Cell:
+    mean, half_width = what.cell(estimate, signed=signed)
+    mark = FEWER_SEEDS if 0 < estimate.seeds < len(study.results.seeds) else ""
+    return Cell(mean, plus_minus("", half_width).strip() + mark)
+
+
+def _difference(study: Study, what: Quantity, entry: Entry, baseline: Entry) -> Cell:
+    difference = study.difference(what.column, entry, baseline)
+    cell = _cell(study, what, difference, signed=True)
+    higher, lower = ("better", "worse")[:: what.better]
+    verdict = {"higher": higher, "lower": lower, "no interval": ""}.get(difference.verdict, difference.verdict)
+    return Cell(cell.value, cell.spread, verdict)
+
+
+def _footnoted(table: Table) -> Table:
+    if any(cell.spread.endswith(FEWER_SEEDS) for column in table.columns for cell in column.cells):
+        table.notes.append(f"{FEWER_SEEDS} From fewer seeds: a run is missing, or had nothing to measure.")
+    return table

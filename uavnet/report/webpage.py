@@ -1,0 +1,55 @@
+"""report.html: one file, with its figures and its replay inside it."""
+
+import base64
+import hashlib
+import json
+from importlib.resources import files
+
+from jinja2 import Environment
+
+from uavnet.report.content import Report
+from uavnet.report.replay import packed_replays
+from uavnet.report.sentences import named, pieces
+from uavnet.report.study import Study, printable
+from uavnet.report.tables import comparison_table, full_table
+
+_MOST_FAILURES, _MOST_WARNINGS, _MOST_IN_FULL = 50, 10, 48
+
+
+def webpage(study: Study, report: Report) -> str:
+    results, assets = study.results, files("uavnet.report") / "page"
+    template, style, script = (
+        (assets / name).read_text("utf-8") for name in ("report.html.jinja", "report.css", "replay.js")
+    )
+    further = []
+    for comparison in study.comparisons:
+        if comparison.averaged:
+            further.append(comparison_table(study, comparison.in_full()))
+            further[-1].title += f", for each {named(comparison.averaged.key)}"
+    if report.tables and len(results.variants) <= _MOST_IN_FULL:
+        further.append(full_table(study))
+    failures = [
+        f"{named(results.variants[failure['variant']].label)}, seed {failure['seed']}: {printable(failure['error'])}"
+        for failure in results.manifest["failures"][:_MOST_FAILURES]
+    ]
+    environment = Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    return environment.from_string(template).render(
+        report=report,
+        further_tables=further,
+        failures=failures,
+        warnings=[printable(warning) for warning in results.manifest["warnings"][:_MOST_WARNINGS]],
+        replays=packed_replays(results),
+        first_seed=results.seeds[0],
+        several=len(results.variants) > 1,
+        scenario=json.dumps(results.variants[0].scenario, indent=2, ensure_ascii=False),
+        versions=", ".join(f"{name} {version}" for name, version in results.manifest["versions"].items()),
+        style=style,
+        script=script,
+        script_hash=_base64(hashlib.sha256(script.encode()).digest()),
+        pieces=pieces,
+        base64=_base64,
+    )
+
+
+def _base64(data: bytes) -> str:
+    return base64.b64encode(data).decode()
