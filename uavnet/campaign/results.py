@@ -149,7 +149,7 @@ class Results:
 
     def _damaged(self, table: str, error: Exception) -> InputError:
         return InputError(
-            f"{self._path / table}.csv is not as uavnet wrote it ({error}). Run the campaign's command again to remake it"
+            f"{self._path / table}.csv is not as uavnet wrote it ({error}). Run its command again to remake it"
         )
 
     def _rows(self) -> Iterator[list[str]]:

@@ -1,0 +1,112 @@
+"""Runs on a Dask cluster."""
+
+import logging
+import pickle
+import queue
+import time
+import uuid
+import warnings
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from uavnet.campaign.plan import Plan
+from uavnet.campaign.records import Failed, Finished, Task
+from uavnet.campaign.work import CampaignStopped, Kit, work
+from uavnet_channels._errors import InputError
+
+_CONNECT_S = 10
+_LOOK_EVERY_S = 2
+
+
+class Cluster:
+    """Keeps a few runs per worker on the scheduler, which gives those of a lost worker to the others."""
+
+    def __init__(self, plan: Plan, address: str, say: Callable[[str], None]) -> None:
+        try:
+            import distributed
+        except ImportError:
+            raise InputError("--scheduler needs Dask: pip install 'uavnet[cluster]'") from None
+        self._plan, self._address, self._say = plan, address, say
+        kit = pickle.dumps(Kit.of(plan, remote=True))
+        try:
+            self._client = distributed.Client(address, timeout=_CONNECT_S, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise InputError(f"--scheduler {address}: no Dask scheduler answers there ({error})") from None
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            # A task and not scattered data: the scheduler can then make it again when its worker is lost.
+            self._kit = self._client.submit(pickle.loads, kit, key=f"uavnet-kit-{uuid.uuid4().hex}")
+
+    def run(self, tasks: list[Task]) -> Iterator[Finished | Failed]:
+        waiting, done = tasks[::-1], queue.SimpleQueue[Any]()
+        pending: dict[Any, Task] = {}
+        threads, looked_s = -1, -float("inf")
+        while waiting or pending:
+            if time.monotonic() > looked_s + _LOOK_EVERY_S:
+                before, threads, looked_s = threads, self._threads(), time.monotonic()
+                if before and not threads:
+                    self._say(f"Waiting for a worker to join {self._address}")
+            while waiting and len(pending) < 3 * threads:
+                task = waiting.pop()
+                future = self._submit(task)
+                pending[future] = task
+                future.add_done_callback(done.put)
+            try:
+                future = done.get(timeout=_LOOK_EVERY_S)
+            except queue.Empty:
+                continue
+            if (outcome := self._outcome(future, pending[future])) is None:
+                waiting.append(pending[future])
+            del pending[future]
+            future.release()
+            if outcome is not None:
+                yield outcome
+
+    def close(self) -> None:
+        logger = logging.getLogger("distributed")
+        level = logger.level
+        logger.setLevel(logging.CRITICAL)  # it logs a traceback when the scheduler has already gone
+        try:
+            self._client.close(timeout=_CONNECT_S)
+        except OSError:
+            pass
+        finally:
+            logger.setLevel(level)
+
+    def _lost(self, error: BaseException) -> CampaignStopped:
+        return CampaignStopped(f"lost the Dask scheduler at {self._address} ({type(error).__name__})")
+
+    def _threads(self) -> int:
+        try:
+            return sum(self._client.nthreads().values())
+        except Exception as error:
+            raise self._lost(error) from error
+
+    def _submit(self, task: Task) -> Any:
+        # As bytes, since Dask would search a dict or list for its own keys and tasks.
+        order = pickle.dumps((self._plan.tables[task.variant], task))
+        try:
+            return self._client.submit(_work, self._kit, order, key=f"uavnet-run-{uuid.uuid4().hex}")
+        except Exception as error:
+            raise self._lost(error) from error
+
+    def _outcome(self, future: Any, task: Task) -> Finished | Failed | None:
+        """None where the result went down with its worker before it was fetched."""
+        from distributed import KilledWorker
+
+        try:
+            return future.result(timeout=6 * _CONNECT_S)
+        except TimeoutError:
+            return None
+        except KilledWorker:
+            return Failed(task, "every Dask worker that took it died: out of memory, or a crash")
+        except InputError:
+            raise
+        except Exception as error:
+            if future.status == "error":
+                raise CampaignStopped(f"a worker could not load the campaign: {error!r}") from error
+            raise self._lost(error) from error
+
+
+def _work(kit: Kit, order: bytes) -> Finished | Failed:
+    return work(kit, *pickle.loads(order))

@@ -1,0 +1,148 @@
+"""A campaign, validated in full before anything runs."""
+
+import hashlib
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Self
+
+from pydantic import Field, model_validator
+
+from uavnet.campaign import fingerprints
+from uavnet.campaign.labels import variant_labels
+from uavnet.campaign.notices import collected
+from uavnet.campaign.plugins import Plugin, foreign_models, load_plugins
+from uavnet.campaign.results import Variant
+from uavnet.campaign.source import Source, plain, read_source
+from uavnet.campaign.variants import FILE_KEYS, make_grid
+from uavnet.simulation.scenario import Scenario
+from uavnet.simulation.world import build_links
+from uavnet_channels._errors import InputError, unknown
+from uavnet_channels._models import Model, Params
+
+MAX_RUNS = 200_000
+MAX_SEED = 2**32 - 1
+DEFAULT_ROOT = Path("uavnet-runs")
+_WORLD = ("duration_s", "area", "radio", "link", "nodes", "interferers")
+
+
+class Header(Params):
+    """The keys of a scenario file that belong to the whole campaign, beside `[compare]`."""
+
+    title: str = Field(default="", max_length=200, description="The report's heading")
+    description: str = Field(default="", max_length=10_000, description="What the study asks")
+    seeds: int = Field(default=1, ge=1, le=MAX_RUNS, description="How many seeds each variant runs under")
+    first_seed: int = Field(default=1, ge=0, le=MAX_SEED, description="Seeds count up from here")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _seeds_is_a_count(cls, data: Any) -> Self:
+        if isinstance(data, dict) and isinstance(data.get("seeds"), list):
+            raise InputError("seeds: is a count, not a list; first_seed says where they start")
+        return data
+
+
+@dataclass(frozen=True)
+class Plan:
+    name: str
+    header: Header
+    overrides: dict[str, Any]
+    variants: list[Variant]
+    scenarios: list[Scenario]
+    tables: list[dict[str, Any]]
+    """Each variant as the user wrote it, from which a worker validates its own copy."""
+    files: dict[str, bytes]
+    plugins: list[Plugin]
+    models: list[type[Model]]
+    """The users' models in use that none of `plugins` holds."""
+    warnings: list[str]
+
+    @property
+    def keys(self) -> list[str]:
+        return list(self.variants[0].values)
+
+    def seeds(self, count: int | None = None) -> range:
+        return range(self.header.first_seed, self.header.first_seed + (count or self.header.seeds))
+
+    @cached_property
+    def inputs(self) -> dict[str, str]:
+        return {path: hashlib.sha256(data).hexdigest() for path, data in self.files.items()}
+
+    @cached_property
+    def identity(self) -> dict[str, str]:
+        """Runs may share a folder if these agree. Seeds, title and description are left out."""
+        users = sorted(plugin.sha256 for plugin in self.plugins) + [fingerprints.model_digest(m) for m in self.models]
+        return {
+            "scenario": fingerprints.digest([(variant.values, variant.scenario) for variant in self.variants]),
+            "inputs": fingerprints.digest(self.inputs),
+            "code": fingerprints.digest([fingerprints.sources(), fingerprints.versions(), users]),
+        }
+
+    @cached_property
+    def fingerprint(self) -> str:
+        return fingerprints.digest(self.identity)
+
+    @property
+    def default_folder(self) -> Path:
+        return DEFAULT_ROOT / f"{self.name[:80]}-{self.fingerprint[:8]}"
+
+
+def check_size(variants: int, seeds: int) -> None:
+    if variants * seeds > MAX_RUNS:
+        raise InputError(
+            f"seeds: {variants:,} variants × {seeds:,} seeds are {variants * seeds:,} runs; the limit is {MAX_RUNS:,}"
+        )
+
+
+def make_plan(
+    scenario: str | os.PathLike[str] | Mapping[str, Any],
+    seeds: int | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    plugins: Iterable[str | os.PathLike[str]] | None = None,
+) -> Plan:
+    if not isinstance(overrides, Mapping | None):
+        raise InputError('overrides must be a dict, such as {"nodes.uav.count": 30}')
+    with collected() as warnings:
+        source = read_source(scenario)
+        loaded = load_plugins(plugins)
+        try:
+            return _plan(source, plain(seeds), plain(overrides or {}), loaded, warnings)
+        except InputError as error:
+            raise InputError(_within(source.shown, error)) from None
+
+
+def _plan(
+    source: Source, seeds: int | None, overrides: dict[str, Any], plugins: list[Plugin], warnings: list[str]
+) -> Plan:
+    grid = make_grid(source.table, overrides)
+    allowed = [*Scenario.model_fields, *FILE_KEYS]
+    for name in [*grid.base, *(key[0] for key in [*grid.fixed, *grid.compared])]:
+        if name not in allowed:
+            raise unknown("key", name, allowed)
+    header = Header.parse(grid.header | ({} if seeds is None else {"seeds": seeds}))
+    check_size(len(grid), header.seeds)
+    cells, tables = grid.cells(), list(grid.tables())
+    labels = variant_labels(cells) if grid.compared else [source.name]
+    files: dict[str, bytes] = {}
+    scenarios, variants, worlds = [], [], set()
+    index = 0
+    try:
+        for index, table in enumerate(tables):
+            scenarios.append(Scenario.parse(table, context={"folder": source.folder, "files": files}))
+            variants.append(Variant(index, labels[index], cells[index], scenarios[index].describe()))
+        for index, variant in enumerate(variants):
+            if (world := fingerprints.digest([variant.scenario.get(key) for key in _WORLD])) not in worlds:
+                worlds.add(world)
+                build_links(scenarios[index], header.first_seed)
+    except InputError as error:
+        values = ", ".join(f"{key} = {cell}" for key, cell in cells[index].items())
+        raise InputError(f"{error}\n(in the variant with {values})" if len(tables) > 1 else str(error)) from None
+    in_files = {plugin.module for plugin in plugins}
+    models = [model for model in dict.fromkeys(foreign_models(scenarios)) if model.__module__ not in in_files]
+    return Plan(source.name, header, overrides, variants, scenarios, tables, files, plugins, models, warnings)
+
+
+def _within(where: str, error: InputError) -> str:
+    return f"{where}: " + str(error).replace("\n", "\n  ")

@@ -1,0 +1,132 @@
+"""Users' models: loading them from files, and carrying them to other processes."""
+
+import hashlib
+import linecache
+import os
+import pickle
+import sys
+import sysconfig
+import traceback
+import types
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel
+
+from uavnet.campaign.source import MAX_BYTES
+from uavnet.formats.text import decode, read_bytes
+from uavnet_channels._errors import InputError
+from uavnet_channels._models import _REGISTERED, Model, register
+
+_PREFIX = "_uavnet_plugin_"
+
+
+@dataclass(frozen=True)
+class Plugin:
+    path: str
+    source: str
+
+    @property
+    def sha256(self) -> str:
+        return hashlib.sha256(self.source.encode()).hexdigest()
+
+    @property
+    def module(self) -> str:
+        stem = "".join(c if c.isalnum() else "_" for c in Path(self.path).stem)
+        return f"{_PREFIX}{stem}"
+
+    def load(self) -> None:
+        """Run the source, which registers its models. The file itself need not be there."""
+        module = sys.modules[self.module] = types.ModuleType(self.module)
+        if os.path.isfile(self.path):
+            module.__file__ = self.path
+        linecache.cache[self.path] = (len(self.source), None, self.source.splitlines(keepends=True), self.path)
+        try:
+            exec(compile(self.source, self.path, "exec", dont_inherit=True), vars(module))
+        except (Exception, SystemExit) as error:
+            lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == self.path]
+            where = f", line {lines[-1]}" if lines else ""
+            raise InputError(f"plugin {self.path}{where}: {type(error).__name__}: {error}") from error
+
+
+def load_plugins(paths: Iterable[str | os.PathLike[str]] | None) -> list[Plugin]:
+    """Load `--plugin` files, in order."""
+    files = dict.fromkeys(os.path.abspath(os.path.expanduser(path)) for path in paths or ())
+    plugins = [Plugin(path, decode(read_bytes(path, MAX_BYTES), path).text) for path in files]
+    modules = [plugin.module for plugin in plugins]
+    for plugin in plugins:
+        if modules.count(plugin.module) > 1:
+            raise InputError(f"two plugins are named like {Path(plugin.path).name}; rename one")
+    _forget(modules)
+    for plugin in plugins:
+        plugin.load()
+    return plugins
+
+
+def foreign_models(value: Any) -> Iterator[type[Model]]:
+    """The classes of the models in a validated scenario that are not built in."""
+    if isinstance(value, Model) and not _is_built_in(type(value)):
+        yield type(value)
+    if isinstance(value, BaseModel):
+        value = [getattr(value, name) for name in type(value).model_fields]
+    if isinstance(value, Mapping | list | tuple):
+        for item in value.values() if isinstance(value, Mapping) else value:
+            yield from foreign_models(item)
+
+
+def pack_models(models: list[type[Model]], *, remote: bool) -> bytes:
+    """Models defined in a script or notebook travel whole. So do those of a user's own modules, to another machine."""
+    if not models:
+        return b""
+    import cloudpickle
+
+    names = {base.__module__ for model in models for base in model.__mro__ if issubclass(base, Model)}
+    own = [sys.modules[name] for name in names if name in sys.modules and _travels_whole(name, remote)]
+    for module in own:
+        cloudpickle.register_pickle_by_value(module)
+    try:
+        return cloudpickle.dumps(models)
+    except Exception as error:
+        raise InputError(
+            f"the models {', '.join(model.name for model in models)} cannot be sent to other processes ({error}). "
+            "Put them in a plugin file, or use one job"
+        ) from error
+    finally:
+        for module in own:
+            cloudpickle.unregister_pickle_by_value(module)
+
+
+def install(plugins: Iterable[Plugin], models: bytes) -> None:
+    """In a worker: replace the models that an earlier campaign brought with these."""
+    _forget([name for name in sys.modules if name.startswith(_PREFIX)] + _installed)
+    _installed.clear()
+    for plugin in plugins:
+        plugin.load()
+    for model in pickle.loads(models) if models else ():
+        _installed.append(model.__module__)
+        register(model.name)(model)
+
+
+_installed: list[str] = []
+
+
+def _forget(modules: list[str]) -> None:
+    for known in _REGISTERED.values():
+        for name in [name for name, model in known.items() if model.__module__ in modules]:
+            if known[name].__module__.startswith(_PREFIX) or _travels_whole(known[name].__module__, remote=True):
+                del known[name]
+
+
+def _is_built_in(model: type[Model]) -> bool:
+    return model.__module__.partition(".")[0] in ("uavnet", "uavnet_channels")
+
+
+def _travels_whole(module: str, remote: bool) -> bool:
+    if module.partition(".")[0] in ("uavnet", "uavnet_channels"):
+        return False
+    path = getattr(sys.modules.get(module), "__file__", None)
+    if path is None or module == "__main__" or module.startswith(_PREFIX):
+        return True
+    return remote and not (path.startswith(sysconfig.get_path("purelib")) or "site-packages" in Path(path).parts)

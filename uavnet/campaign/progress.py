@@ -1,0 +1,86 @@
+"""Tells the user how far a campaign has come, on standard error."""
+
+import sys
+import time
+from datetime import timedelta
+from typing import Any
+
+_LOG_EVERY_S = 30
+
+
+class Progress:
+    """Silent; `Bar` and `Log` show something."""
+
+    def say(self, text: str) -> None:
+        pass
+
+    def begin(self, done: int, total: int) -> None:
+        self._began_s, self._at_start, self.done, self.total = time.monotonic(), done, done, total
+
+    def advance(self) -> None:
+        self.done += 1
+
+    def close(self) -> None:
+        pass
+
+    def time_left(self) -> str:
+        """From the runs of this command alone, so that resuming does not flatter it."""
+        if self.done == self._at_start:
+            return ""
+        each_s = (time.monotonic() - self._began_s) / (self.done - self._at_start)
+        return f"about {timedelta(seconds=round(each_s * (self.total - self.done)))} left"
+
+
+class Log(Progress):
+    """A line now and then, for a batch job's log."""
+
+    _logged_s = 0.0
+
+    def say(self, text: str) -> None:
+        print(text, file=sys.stderr, flush=True)
+
+    def advance(self) -> None:
+        super().advance()
+        if time.monotonic() > max(self._began_s, self._logged_s) + _LOG_EVERY_S:
+            self._logged_s = time.monotonic()
+            self.say(f"{self.done:,} of {self.total:,} runs, {self.time_left()}")
+
+
+class Bar(Progress):
+    """A progress bar, for a terminal."""
+
+    _bar: Any = None
+
+    def say(self, text: str) -> None:
+        print(text, file=sys.stderr, flush=True)
+
+    def begin(self, done: int, total: int) -> None:
+        from rich import progress
+        from rich.console import Console
+
+        super().begin(done, total)
+        if self._bar is None:
+            columns = [progress.BarColumn(), progress.MofNCompleteColumn(), "runs", progress.TimeElapsedColumn()]
+            self._bar = progress.Progress(
+                *columns, "{task.description}", console=Console(stderr=True), transient=True, refresh_per_second=2
+            )  # type: ignore[arg-type]
+            self._task = self._bar.add_task("")
+            self._bar.start()
+        self._bar.update(self._task, completed=done, total=total, description="")
+
+    def advance(self) -> None:
+        super().advance()
+        self._bar.update(self._task, completed=self.done, description=self.time_left())
+
+    def close(self) -> None:
+        if self._bar is not None:
+            self._bar.stop()
+            self._bar = None
+
+
+def shown() -> Progress:
+    return Bar() if sys.stderr.isatty() else Log()
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}" + ("" if number == 1 else "s")

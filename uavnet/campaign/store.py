@@ -1,0 +1,201 @@
+"""Writes a result folder: one command at a time, whole files only, and never over another campaign."""
+
+import contextlib
+import errno
+import json
+import os
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import IO, Any
+
+from uavnet.campaign import fingerprints
+from uavnet.campaign.layout import FILES, FORMAT, MANIFEST, RECORDS, read_manifest, record_path, run_name
+from uavnet.campaign.plan import DEFAULT_ROOT, Plan
+from uavnet.campaign.records import Finished, read_head
+from uavnet_channels._errors import InputError
+
+_LOCK = ".lock"
+_PARTIAL = ".partial"
+_LITTER = {_LOCK, ".DS_Store", "Thumbs.db", ".gitkeep", ".gitignore", "lost+found"}
+_ELSEWHERE = "Nothing was changed. Choose another --out, or delete the folder"
+_FULL = (errno.ENOSPC, errno.EDQUOT)
+
+
+@contextlib.contextmanager
+def replacing(*paths: Path) -> Iterator[list[IO[bytes]]]:
+    """Files that take the place of `paths` once all are safely on disk, and vanish if anything goes wrong first."""
+    partials = [path.with_name(f".{path.name}{_PARTIAL}") for path in paths]
+    try:
+        with contextlib.ExitStack() as stack:
+            files: list[IO[bytes]] = [stack.enter_context(partial.open("wb")) for partial in partials]
+            yield files
+            for file in files:
+                file.flush()
+                os.fsync(file.fileno())
+        for partial, path in zip(partials, paths, strict=True):
+            partial.replace(path)
+    except BaseException:
+        for partial in partials:
+            with contextlib.suppress(OSError):
+                partial.unlink()
+        raise
+
+
+class Store:
+    """The folder of one campaign, locked while in use. The lock goes with the process, however that ends."""
+
+    def __init__(self, folder: Path, plan: Plan) -> None:
+        self.folder, self.plan = folder, plan
+        self.earlier: dict[str, Any] = {}
+        """The manifest that was there."""
+
+    def __enter__(self) -> "Store":
+        folder = self.folder
+        with contextlib.ExitStack() as stack:
+            try:
+                self._refuse_foreign_files()
+                folder.mkdir(parents=True, exist_ok=True)
+                if folder.parent == DEFAULT_ROOT and not (DEFAULT_ROOT / ".gitignore").exists():
+                    (DEFAULT_ROOT / ".gitignore").write_text("*\n")
+                _lock(stack.enter_context((folder / _LOCK).open("ab")), folder)
+                self._adopt()
+            except OSError as error:
+                if error.errno in _FULL:
+                    raise
+                raise InputError(f"cannot write results to {folder}: {error.strerror}") from None
+            self._held = stack.pop_all()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._held.close()
+
+    def path(self, variant: int, seed: int) -> Path:
+        return self.folder / record_path(variant, seed)
+
+    def head(self, variant: int, seed: int) -> dict[str, Any] | None:
+        """The head of that run's record, if it has finished."""
+        head = read_head(path := self.path(variant, seed))
+        expected = {"campaign": self.plan.fingerprint, "variant": variant, "seed": seed}
+        if head is not None and any(head.get(key) != value for key, value in expected.items()):
+            raise InputError(f"{path} is from another campaign or run. Move it out of the folder")
+        return head
+
+    def saved(self) -> int:
+        return sum(1 for _ in (self.folder / RECORDS).glob("variant-*.jsonl"))
+
+    def save(self, run: Finished) -> None:
+        """The record comes last: where it exists, so do the run's other files."""
+        for name, text in run.files.items():
+            path = self.folder / FILES / run_name(run.task.variant, run.task.seed) / Path(name).name
+            path.parent.mkdir(parents=True, exist_ok=True)
+            with replacing(path) as (file,):
+                file.write(text.encode())
+        with replacing(self.path(run.task.variant, run.task.seed)) as (file,):
+            file.write(run.record)
+
+    def manifest(self, **progress: Any) -> bytes:
+        plan = self.plan
+        manifest = {
+            "format": FORMAT,
+            "name": plan.name,
+            "title": plan.header.title,
+            "description": plan.header.description,
+            "complete": False,
+            "finished_runs": 0,
+            "failures": [],
+            "warnings": [],
+            "precision": None,
+            "versions": fingerprints.versions(),
+            "identity": plan.identity,
+            "inputs": plan.inputs,
+            "plugins": {Path(plugin.path).name: plugin.sha256 for plugin in plan.plugins},
+            "overrides": plan.overrides,
+            "compared": plan.keys,
+            "variants": [{"label": v.label, "values": v.values, "scenario": v.scenario} for v in plan.variants],
+            "tables": {},
+            "seeds": list(plan.seeds()),
+        }
+        return json.dumps(manifest | progress, indent=1, default=str).encode() + b"\n"
+
+    def _refuse_foreign_files(self) -> None:
+        folder = self.folder
+        if folder.exists() and not folder.is_dir():
+            raise InputError(f"cannot write results to {folder}: it is a file")
+        names = sorted(os.listdir(folder)) if folder.exists() else []
+        if MANIFEST in names:
+            read_manifest(folder)
+        elif foreign := [name for name in names if name not in _LITTER and not name.endswith(_PARTIAL)]:
+            raise InputError(
+                f"{folder} is not a result folder, and is not empty (it holds {foreign[0]}). Choose another --out"
+            )
+
+    def _adopt(self) -> None:
+        folder = self.folder
+        self.earlier = read_manifest(folder) if (folder / MANIFEST).exists() else {}
+        if self.earlier.get("identity") != self.plan.identity:
+            if self.earlier.get("finished_runs") or self.saved():
+                raise InputError(f"{folder} holds results {self._difference()}.\n{_ELSEWHERE}")
+            for name in self.earlier.get("tables", ()):  # every run failed, and these hold no row
+                (folder / Path(f"{name}.csv").name).unlink(missing_ok=True)
+            with replacing(folder / MANIFEST) as (file,):
+                file.write(self.manifest())
+        (folder / RECORDS).mkdir(exist_ok=True)
+        for partial in [*folder.glob(f".*{_PARTIAL}"), *(folder / RECORDS).glob(f".*{_PARTIAL}")]:
+            partial.unlink()
+
+    def _difference(self) -> str:
+        old, new = self.earlier, json.loads(self.manifest())
+        changed = {part for part, value in new["identity"].items() if old.get("identity", {}).get(part) != value}
+
+        def contrast(entry: str) -> str:
+            return next(_differences(old.get(entry), new[entry]), "")
+
+        if version := contrast("versions"):
+            return f"from another version: {version}"
+        if "scenario" in changed:
+            if (was := _axes(old)) != (now := _axes(new)):
+                return f"of a different scenario: it compares {was[:200]}, and this one {now[:200]}"
+            pairs = zip(old["variants"], new["variants"], strict=False)
+            found = (text for a, b in pairs for text in _differences(a["scenario"], b["scenario"]))
+            return f"of a different scenario: {next(found, 'its nodes or flows are in another order')}"
+        if "inputs" in changed:
+            return f"from other input files: {_changed_names(old.get('inputs', {}), new['inputs'])} changed"
+        if plugins := _changed_names(old.get("plugins", {}), new["plugins"]):
+            return f"from other plugins: {plugins} changed"
+        return "from another version of the code: uavnet's sources or your own models changed"
+
+
+def _axes(manifest: dict[str, Any]) -> str:
+    variants = manifest["variants"]
+    values = {key: list(dict.fromkeys(v["values"][key] for v in variants)) for key in manifest.get("compared", ())}
+    return ", ".join(f"{key} = {listed}" for key, listed in values.items()) or "nothing"
+
+
+def _changed_names(old: dict[str, str], new: dict[str, str]) -> str:
+    return ", ".join(name for name in old | new if old.get(name) != new.get(name))
+
+
+def _differences(old: Any, new: Any, key: str = "") -> Iterator[str]:
+    if isinstance(old, dict) and isinstance(new, dict):
+        for name in old | new:
+            yield from _differences(old.get(name), new.get(name), f"{key}.{name}" if key else name)
+    elif old != new:
+        was, now = ("absent" if value is None else str(value)[:60] for value in (old, new))
+        yield f"{key} was {was}, and is now {now}"
+
+
+def _lock(file: IO[bytes], folder: Path) -> None:
+    try:
+        if sys.platform == "win32":
+            import msvcrt
+
+            msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
+        else:
+            import fcntl
+
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except (BlockingIOError, PermissionError):
+        raise InputError(f"another command is writing to {folder}. Wait for it, or choose another --out") from None
+    except OSError as error:
+        raise InputError(f"{folder} cannot be locked ({error.strerror}). Choose an --out on a local disk") from None

@@ -1,0 +1,143 @@
+"""Makes the CSV files from the runs' records. It holds one run's rows at a time, and eight bytes for each metric."""
+
+import math
+import re
+from array import array
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from typing import IO, Any
+
+from uavnet.campaign import cells
+from uavnet.campaign.layout import MANIFEST
+from uavnet.campaign.records import columns, read_tables
+from uavnet.campaign.results import Variant
+from uavnet.campaign.statistics import estimate, paired
+from uavnet.campaign.store import Store, replacing
+
+_ALL_PAIRS_UP_TO = 8
+_OWN_TABLES = ("runs", "summary", "differences")
+_SUMMARY = {"metric": True, "seeds": False, "mean": False, "low": False, "high": False}
+_DIFFERENCES = (
+    {"key": True, "against": True, "metric": True}
+    | dict.fromkeys(("seeds", "difference", "low", "high"), False)
+    | {"verdict": True, "baseline": False}
+)
+_NO_FLOWS = {"flow": True, "from": True, "to": True, "sent": False, "delivered": False, "delivery_ratio": False}
+
+
+@dataclass
+class _Survey:
+    """What the first pass over the records finds. Variants may differ in their tables and columns."""
+
+    finished: int = 0
+    metrics: dict[str, bool] = field(default_factory=dict)
+    tables: dict[str, dict[str, bool]] = field(default_factory=lambda: {"flows": {}})
+    values: dict[tuple[int, str], "array[float]"] = field(default_factory=dict)
+
+
+def write_tables(store: Store, seeds: range, **progress: Any) -> int:
+    """Replace the tables and the manifest together. Returns the number of runs in them."""
+    plan, survey = store.plan, _survey(store, seeds)
+    keys = {key: isinstance(cell, str) for key, cell in plan.variants[0].values.items()}
+    survey.tables["flows"] = survey.tables["flows"] or _NO_FLOWS
+    own = dict(zip(_OWN_TABLES, (survey.metrics, _SUMMARY, _DIFFERENCES), strict=True))
+    names = {name: _file_stem(name) for name, found in survey.tables.items() if found}
+    layouts = own | {stem: survey.tables[name] for name, stem in names.items()}
+    old = [name for name in store.earlier.get("tables", ()) if name not in layouts]
+    with replacing(*(store.folder / f"{name}.csv" for name in layouts), store.folder / MANIFEST) as files:
+        out = {name: _Table(name, layouts[name], keys, file) for name, file in zip(layouts, files, strict=False)}
+        for variant, seed, head in _finished(store, seeds):
+            out["runs"].write(variant, [head["metrics"]], seed)
+            for name, rows in read_tables(store.path(variant.index, seed)).items():
+                if rows:
+                    out[names[name]].write(variant, rows, seed)
+        for variant in plan.variants:
+            out["summary"].write(variant, _summary(survey, variant))
+        for variant, key, baseline in _neighbours(plan.variants):
+            out["differences"].write(variant, _differences(survey, variant, key, baseline))
+        complete = survey.finished == len(plan.variants) * len(seeds)
+        described = {name: {"text": table.text} for name, table in out.items()}
+        files[-1].write(
+            store.manifest(
+                seeds=list(seeds), complete=complete, finished_runs=survey.finished, tables=described, **progress
+            )
+        )
+    for name in old:
+        (store.folder / f"{_file_stem(name)}.csv").unlink(missing_ok=True)
+    return survey.finished
+
+
+class _Table:
+    def __init__(self, name: str, own: dict[str, bool], keys: dict[str, bool], file: IO[bytes]) -> None:
+        self._file, self._own = file, list(own)
+        first = ({} if name in _OWN_TABLES[1:] else {"seed": False}) | keys
+        taken = {*first, "variant"}
+        header = first | {f"{name}_{column}" if column in taken else column: text for column, text in own.items()}
+        self.text = [column for column, is_text in header.items() if is_text]
+        self._put([*header, "variant"])
+
+    def write(self, variant: Variant, rows: Iterable[dict[str, Any]], *seed: int) -> None:
+        for row in rows:
+            self._put([*seed, *variant.values.values(), *map(row.get, self._own), variant.index])
+
+    def _put(self, values: list[Any]) -> None:
+        self._file.write(cells.line(values).encode(errors="replace"))
+
+
+def _file_stem(table: str) -> str:
+    stem = re.sub(r"[^a-z0-9_-]", "_", table.lower())
+    return f"{stem}_" if stem in _OWN_TABLES else stem
+
+
+def _finished(store: Store, seeds: range) -> Iterator[tuple[Variant, int, dict[str, Any]]]:
+    for variant in store.plan.variants:
+        for seed in seeds:
+            if (head := store.head(variant.index, seed)) is not None:
+                yield variant, seed, head
+
+
+def _survey(store: Store, seeds: range) -> _Survey:
+    survey = _Survey()
+    for variant, seed, head in _finished(store, seeds):
+        survey.finished += 1
+        _merge(survey.metrics, columns([head["metrics"]]))
+        for name, found in head["columns"].items():
+            _merge(survey.tables.setdefault(name, {}), found)
+        for metric, value in head["metrics"].items():
+            if isinstance(value, int | float):
+                if (variant.index, metric) not in survey.values:
+                    survey.values[variant.index, metric] = array("d", [math.nan]) * len(seeds)
+                survey.values[variant.index, metric][seed - seeds.start] = value
+    return survey
+
+
+def _merge(known: dict[str, bool], found: dict[str, bool]) -> None:
+    for column, is_text in found.items():
+        known[column] = known.get(column, False) or is_text
+
+
+def _summary(survey: _Survey, variant: Variant) -> Iterator[dict[str, Any]]:
+    for metric in survey.metrics:
+        if values := survey.values.get((variant.index, metric)):
+            yield {"metric": metric, **estimate(values)._asdict()}
+
+
+def _neighbours(variants: list[Variant]) -> Iterator[tuple[Variant, str, Variant]]:
+    """Each variant with the earlier ones that differ from it in one key."""
+    axes = {key: list(dict.fromkeys(variant.values[key] for variant in variants)) for key in variants[0].values}
+    by_cells = {tuple(variant.values.values()): variant for variant in variants}
+    for variant in variants:
+        for key, axis in axes.items():
+            for cell in axis if len(axis) <= _ALL_PAIRS_UP_TO else axis[:1]:
+                baseline = by_cells[tuple((variant.values | {key: cell}).values())]
+                if baseline.index < variant.index:
+                    yield variant, key, baseline
+
+
+def _differences(survey: _Survey, variant: Variant, key: str, baseline: Variant) -> Iterator[dict[str, Any]]:
+    for metric in survey.metrics:
+        ours, theirs = survey.values.get((variant.index, metric)), survey.values.get((baseline.index, metric))
+        if ours and theirs:
+            found = paired(dict(enumerate(ours)), dict(enumerate(theirs)))
+            where = {"key": key, "against": baseline.values[key], "baseline": baseline.index, "metric": metric}
+            yield where | found._asdict() | {"difference": found.mean, "verdict": found.verdict}

@@ -1,0 +1,117 @@
+"""Applies `--set` and `[compare]` to a scenario's table."""
+
+import itertools
+import math
+import warnings
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from uavnet.campaign.keys import ABSENT, Key, assign, inside, join, lookup, split
+from uavnet.campaign.labels import cells_for
+from uavnet_channels._errors import InputError, InputWarning, unknown
+
+MAX_VARIANTS = 10_000
+FILE_KEYS = ("title", "description", "seeds", "first_seed", "compare")
+_NAMED = ("nodes", "flows", "interferers")
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A scenario with its overrides, split into what belongs to the campaign and what to a run."""
+
+    header: dict[str, Any]
+    base: dict[str, Any]
+    fixed: dict[Key, Any]
+    compared: dict[Key, list[Any]]
+
+    def __len__(self) -> int:
+        return math.prod(len(values) for values in self.compared.values())
+
+    def cells(self) -> list[dict[str, str | float]]:
+        """Each variant's value or label for each compared key."""
+        rows = itertools.product(*(cells_for(values) for values in self.compared.values()))
+        return [dict(zip(map(join, self.compared), row, strict=True)) for row in rows]
+
+    def tables(self) -> Iterator[dict[str, Any]]:
+        """Each variant's table. An outer key is set before the keys inside it."""
+        for values in itertools.product(*self.compared.values()):
+            changes = {**self.fixed, **dict(zip(self.compared, values, strict=True))}
+            table, added = self.base, {}
+            for key in sorted(changes, key=len):
+                if key[0] in _NAMED and len(key) > 2 and lookup(table, key[:2]) is ABSENT:
+                    added[key[:2]] = key
+                table = assign(table, key, changes[key])
+            for entry, key in added.items():
+                self._check_new_entry(key, lookup(table, entry))
+            yield table
+
+    def _check_new_entry(self, key: Key, entry: Any) -> None:
+        """A slip such as `nodes.uavs.count` must not pass for a new group of nodes."""
+        section, name = key[:2]
+        names = self.base.get(section)
+        if not (names and isinstance(names, dict)):
+            return
+        if not {"position_m", "mobility", "from"} & set(entry):
+            raise InputError(f"{join(key)}: {unknown(section.removesuffix('s'), name, names)}")
+        warnings.warn(f"{join(key)} adds '{name}' to the {section} {', '.join(list(names)[:8])}", InputWarning, 2)
+
+
+def make_grid(table: dict[str, Any], overrides: Mapping[str, Any]) -> Grid:
+    fixed = {split(dotted): value for dotted, value in overrides.items()}
+    header = {name: table[name] for name in FILE_KEYS if name in table}
+    header |= {name: fixed.pop((name,)) for name in FILE_KEYS if (name,) in fixed}
+    compared = dict(_compared(header.pop("compare", {})))
+    for key in [key for key in fixed if key[0] == "compare"]:
+        compared |= _compared({".".join(key[1:]) if len(key) == 2 else join(key[1:]): fixed.pop(key)})
+    for key in [*fixed, *compared]:
+        if key[0] in FILE_KEYS:
+            raise InputError(f"{join(key)}: {key[0]} belongs to the whole campaign; it has no parts, and cannot vary")
+    for key, values in compared.items():
+        compared[key] = _narrowed(key, values, fixed)
+    for inner, outer in itertools.permutations([key for key in compared if len(compared[key]) > 1], 2):
+        if inside(inner, outer) and any(lookup(v, inner[len(outer) :]) is not ABSENT for v in compared[outer]):
+            raise InputError(f"compare: {join(inner)} is compared, and is also given in a value of {join(outer)}")
+    if (count := math.prod(len(values) for values in compared.values())) > MAX_VARIANTS:
+        raise InputError(f"compare: {min(count, 10**30):,} variants are more than the limit of {MAX_VARIANTS:,}")
+    return Grid(header, {key: value for key, value in table.items() if key not in FILE_KEYS}, fixed, compared)
+
+
+def _compared(table: Any, prefix: Key = ()) -> Iterator[tuple[Key, list[Any]]]:
+    """A dotted key without quotes arrives as nested tables, and means the same."""
+    if not isinstance(table, dict) or len(table) > 100:
+        raise InputError('compare: must be a table of up to 100 keys, such as "routing.metric" = ["hops", "ber"]')
+    seen: set[Key] = set()
+    for dotted, values in table.items():
+        key = prefix + split(dotted)
+        if isinstance(values, dict) and values and not isinstance(values.get("model"), str):
+            entries = list(_compared(values, key))
+        elif not (isinstance(values, list) and values):
+            raise InputError(f"compare.{join(key)}: must be a list of at least one value (got {str(values)[:60]})")
+        elif len(values) > MAX_VARIANTS:
+            raise InputError(f"compare.{join(key)}: {len(values):,} values pass the limit of {MAX_VARIANTS:,} variants")
+        elif len(_unique(values)) < len(values):
+            raise InputError(f"compare.{join(key)}: lists a value twice")
+        else:
+            entries = [(key, values)]
+        for entry in entries:
+            if entry[0] in seen:
+                raise InputError(f"compare.{join(entry[0])}: is given twice")
+            seen.add(entry[0])
+            yield entry
+
+
+def _narrowed(key: Key, values: list[Any], fixed: dict[Key, Any]) -> list[Any]:
+    """The values left to compare once the overrides are in, so that no label names a value that was replaced."""
+    for other in sorted(fixed, key=len):
+        if other == key or inside(key, other):
+            given = lookup(fixed[other], key[len(other) :])
+            values = values if given is ABSENT else [given]
+        elif inside(other, key):
+            rest = other[len(key) :]
+            values = [v if lookup(v, rest) is ABSENT else assign(v, rest, fixed[other]) for v in values]
+    return _unique(values)
+
+
+def _unique(values: list[Any]) -> list[Any]:
+    return list({value if type(value) in (int, float) else repr(value): value for value in values}.values())

@@ -1,0 +1,80 @@
+"""Carries out one run, in this process or in a worker that has nothing but what it was sent."""
+
+import threading
+import traceback
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from uavnet.campaign import fingerprints, plugins
+from uavnet.campaign.notices import collected
+from uavnet.campaign.records import Failed, Finished, Task, encode
+from uavnet.simulation.run import Simulation
+from uavnet.simulation.scenario import Scenario
+from uavnet_channels._errors import InputError
+
+if TYPE_CHECKING:
+    from uavnet.campaign.plan import Plan
+
+
+class CampaignStopped(OSError):
+    """The machinery failed, not the scenario: a full disk, a lost scheduler, a worker that cannot start."""
+
+
+def execute(scenario: Scenario, task: Task, campaign: str) -> Finished | Failed:
+    try:
+        with collected() as warnings:
+            result = Simulation(scenario, task.seed, record=task.record).run()
+        return Finished(task, encode(result, task, campaign, warnings), result.files, warnings)
+    except (Exception, SystemExit) as error:
+        if isinstance(error.__cause__ or error.__context__, KeyboardInterrupt):  # Numba wraps it in a SystemError
+            raise KeyboardInterrupt from None
+        text = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+        return Failed(task, text, "".join(traceback.format_exception(error)))
+
+
+@dataclass(frozen=True)
+class Kit:
+    """What a worker needs besides uavnet itself. It reads no file of the user's."""
+
+    campaign: str
+    sources: str
+    versions: dict[str, str]
+    files: dict[str, bytes]
+    plugins: list[plugins.Plugin]
+    models: bytes
+
+    @classmethod
+    def of(cls, plan: "Plan", *, remote: bool) -> "Kit":
+        models = plugins.pack_models(plan.models, remote=remote)
+        return cls(plan.fingerprint, fingerprints.sources(), fingerprints.versions(), plan.files, plan.plugins, models)
+
+
+class _Worker:
+    """A worker process's state. Runs take turns in it: they share the model registry and the warning filters."""
+
+    turn = threading.Lock()
+    campaign = ""
+    table: dict[str, Any] | None = None
+    scenario: Scenario
+
+
+def work(kit: Kit, table: dict[str, Any], task: Task) -> Finished | Failed:
+    with _Worker.turn:
+        if _Worker.campaign != kit.campaign:
+            _Worker.campaign, _Worker.table = "", None
+            _check_same_code(kit)
+            plugins.install(kit.plugins, kit.models)
+            _Worker.campaign = kit.campaign
+        if _Worker.table != table:
+            with collected():  # the parent has already passed these on
+                _Worker.scenario = Scenario.parse(table, context={"files": dict(kit.files)})
+            _Worker.table = table
+        return execute(_Worker.scenario, task, kit.campaign)
+
+
+def _check_same_code(kit: Kit) -> None:
+    for package, version in fingerprints.versions().items():
+        if version != kit.versions[package]:
+            raise InputError(f"a worker has {package} {version}, not {kit.versions[package]}; install the same there")
+    if fingerprints.sources() != kit.sources:
+        raise InputError("a worker has other uavnet sources than this process; install the same, and restart both")

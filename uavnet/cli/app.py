@@ -1,0 +1,102 @@
+"""The `uavnet` command. It registers the subcommands, and words their errors and warnings."""
+
+import functools
+import gc
+import importlib
+import importlib.util
+import os
+import signal
+import sys
+import warnings
+from collections.abc import Callable
+from typing import Annotated, Any, NoReturn
+
+import typer
+
+_COMMANDS = ("run", "check", "listing", "report", "channel", "reproduce", "flight", "fit", "replay")
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"uavnet {version('uavnet')}")
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """Simulate UAV networks: fading channels, routing by link metrics, and UAV selection.
+
+    Start with `uavnet run`, which runs a demonstration, and `uavnet list`.
+    """
+
+
+def _stop(message: str, status: int) -> NoReturn:
+    print(message, file=sys.stderr)
+    raise typer.Exit(status)
+
+
+def _worded(command: Callable[..., Any]) -> Callable[..., Any]:
+    """A mistake ends with status 2, a failure of the system with 1 and Ctrl-C with 130, none with a traceback."""
+
+    @functools.wraps(command)
+    def wrapped(*args: Any, **kwargs: Any) -> Any:
+        from uavnet_channels._errors import InputError, InputWarning
+
+        seen: set[str] = set()
+        show = warnings.showwarning
+
+        def show_once(message: Warning | str, category: type[Warning], *where: Any, **more: Any) -> None:
+            if not issubclass(category, InputWarning):
+                show(message, category, *where, **more)
+            elif str(message) not in seen:
+                seen.add(str(message))
+                print(f"warning: {message}", file=sys.stderr)
+
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("always", InputWarning)
+                warnings.showwarning = show_once  # type: ignore[assignment]
+                return command(*args, **kwargs)
+        except InputError as error:
+            _stop(f"error: {error}", 2)
+        except KeyboardInterrupt as interrupt:
+            _stop(f"interrupted: {interrupt}".removesuffix(": "), 130)
+        except BrokenPipeError:
+            raise  # as after `| head`, which Typer ends quietly
+        except OSError as error:
+            _stop("error: " + ": ".join(str(part) for part in (error.filename, error.strerror or error) if part), 1)
+
+    return wrapped
+
+
+app = typer.Typer(
+    callback=_root,
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
+for _name in _COMMANDS:
+    if importlib.util.find_spec(f"uavnet.cli.{_name}"):
+        _command = getattr(importlib.import_module(f"uavnet.cli.{_name}"), _name)
+        app.command("list" if _name == "listing" else _name)(_worded(_command))
+
+
+def main() -> None:
+    for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(variable, "1")  # the arrays are small, and idle threads burn CPU time
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    gc.set_threshold(50_000, 10, 10)  # imports make many objects and little garbage
+    try:
+        app(prog_name="uavnet")
+    finally:
+        gc.freeze()  # spares the interpreter's last, useless collection

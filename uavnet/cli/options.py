@@ -1,0 +1,36 @@
+"""The arguments and the plain tables that several commands share."""
+
+import sys
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+SCENARIO_HELP = "A TOML file, or the name of a shipped scenario (see `uavnet list`)."
+
+Seeds = Annotated[int | None, typer.Option(metavar="N", help="Seeds for each variant, in place of the scenario's.")]
+Assignments = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Replace a key's value, or fix a compared key. Repeatable."),
+]
+Plugins = Annotated[
+    list[Path] | None, typer.Option("--plugin", metavar="FILE.py", help="Load your own models. Repeatable.")
+]
+
+
+def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    """Cells are plain text: brackets in them are not Rich's markup."""
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    table = Table(box=None, show_header=any(header), header_style="dim", padding=(0, 0, 0, 2))
+    for name in header:
+        table.add_column(Text(name), overflow="fold")
+    for row in rows:
+        table.add_row(*map(Text, row))
+    console = Console(width=None if sys.stdout.isatty() else 120)
+    console.print(Text(title, style="bold"))
+    console.print(table)
+    console.print()

@@ -1,0 +1,64 @@
+"""`uavnet run`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from uavnet.cli.options import SCENARIO_HELP, Assignments, Plugins, Seeds
+
+
+def run(
+    scenario: Annotated[str, typer.Argument(metavar="[SCENARIO]", help=SCENARIO_HELP)] = "demo",
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="The result folder; by default one under uavnet-runs/.")
+    ] = None,
+    seeds: Seeds = None,
+    assignments: Assignments = None,
+    plugins: Plugins = None,
+    jobs: Annotated[int | None, typer.Option(metavar="N", help="Runs at a time; by default one for each core.")] = None,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
+    precision: Annotated[
+        str | None,
+        typer.Option(
+            metavar="METRIC=WIDTH",
+            help="Add seeds until each variant's 95% interval is within ± WIDTH, as in delivery_ratio=0.01 or "
+            "delay_mean_ms=5%.",
+        ),
+    ] = None,
+    max_seeds: Annotated[int | None, typer.Option(metavar="N", help="The cap of --precision; by default 100.")] = None,
+    report: Annotated[bool, typer.Option(help="Make the figures and report.html.")] = True,
+) -> None:
+    """Run a scenario's variants under its seeds, and compare them.
+
+    The same command again runs only what is missing.
+    """
+    from rich.console import Console
+
+    from uavnet.campaign.keys import parse_assignments
+    from uavnet.campaign.plan import make_plan
+    from uavnet.campaign.progress import shown
+    from uavnet.campaign.runner import Options, failure_lines, run_campaign
+    from uavnet.report.terminal import print_summary
+
+    options = Options(jobs, scheduler, precision, max_seeds, report, shown())
+    plan = make_plan(scenario, seeds, parse_assignments(assignments or ()), plugins)
+    folder = out.expanduser() if out else plan.default_folder
+    with run_campaign(plan, folder, options) as results:
+        try:
+            if results.manifest["finished_runs"]:
+                print_summary(results, Console())
+                print(f"\nResults: {folder}", flush=True)
+                if report:
+                    from uavnet.report.build import write_report
+
+                    print(f"Report:  {write_report(results, folder)}")
+                elif (folder / "report.html").exists():
+                    options.progress.say(f"report.html is from an earlier command; remake it: uavnet report {folder}")
+        finally:
+            if results.manifest["failures"]:
+                where = f"The tracebacks are in {folder / 'manifest.json'}. The same command tries these runs again"
+                print("error: " + "\n".join([*failure_lines(results), where]), file=sys.stderr)
+    if results.manifest["failures"]:
+        raise typer.Exit(1)
