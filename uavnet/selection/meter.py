@@ -91,8 +91,10 @@ class Meter:
             snr, cells_s, switching_s, signalling_s = snr * on, cells_s * on, switching_s * on, signalling_s * on
         self._add_time(snr, cells_s, switching_s, signalling_s)
         self._add_fades(snr)
-        if self._signals.is_continuous and (dips := self._dips(snr)).size:
-            closer_s = (times_s[dips - 1, None] + _CLOSER_LOOK * (times_s[dips + 1] - times_s[dips - 1])[:, None]).ravel()
+        if not self._signals.step_s and (dips := self._dips(snr)).size:
+            closer_s = (
+                times_s[dips - 1, None] + _CLOSER_LOOK * (times_s[dips + 1] - times_s[dips - 1])[:, None]
+            ).ravel()
             lowest = self._signals.snr(serving(closer_s), closer_s).reshape(dips.size, -1).min(axis=1)
             self._counts["fades"] += int(np.count_nonzero(lowest < self.threshold))
         self.watched += serving(self.watched_s[len(self.watched) : np.searchsorted(self.watched_s, end_s)]).tolist()
@@ -100,7 +102,9 @@ class Meter:
         del self._changes_s[:past], self._servers[:past]
         self._edges_s = self._signals.edges(end_s, self.stop_s) if end_s < self.stop_s else None
 
-    def _add_time(self, snr: Floats, cells_s: Floats, switching_s: Floats | float, signalling_s: Floats | float) -> None:
+    def _add_time(
+        self, snr: Floats, cells_s: Floats, switching_s: Floats | float, signalling_s: Floats | float
+    ) -> None:
         seconds, joined_s, alive = self._seconds, cells_s - switching_s, snr > 0
         low = snr < self.threshold
         seconds["measured"] += float(cells_s.sum())

@@ -20,8 +20,8 @@ class Signals(ABC):
     """
 
     names: list[str]
-    is_continuous = True
-    """Whether the SNR goes on changing between the samples of `edges`."""
+    step_s = 0.0
+    """For a log, the time between samples: it holds nothing finer. 0 for links that can be read at any time."""
 
     @abstractmethod
     def snrs(self, time_s: float, candidates: Sequence[int] | None = None) -> list[float]:

@@ -99,7 +99,7 @@ class Terminal:
         if candidate != self.serving:
             self._check(candidate)
         now_s, meter = self._env.now, self._meter
-        attaching = now_s == self._started_s and not (self._policy.is_bound and self._left[0] >= 0)
+        attaching = now_s == self._started_s
         if not (attaching or self._policy.is_bound):
             meter.count("comparisons")
             if self._report_s:
@@ -132,6 +132,7 @@ class Terminal:
             step_s = seconds
         if not now_s + step_s > now_s:
             raise InputError(f"the policy '{self._policy.name}' must wait for longer than 0 (got {step_s:g} s)")
+        step_s = max(step_s, self.truth.step_s)
         if now_s + step_s < self.free_s:
             step_s *= math.ceil((self.free_s - now_s) / step_s - _ROUNDING)
         return self.until(now_s + step_s)
@@ -144,10 +145,14 @@ class Terminal:
     # For the run
 
     def start(self) -> None:
-        """Start the policy, afresh if it is running."""
-        self.stop()
         self._started_s = self._env.now
         self._process = self._env.process(self._run())
+
+    def candidates_changed(self) -> None:
+        """A candidate has failed or returned. Only a bound is told."""
+        if self._policy.is_bound and self._process is not None:
+            self.stop()
+            self._process = self._env.process(self._run())
 
     def stop(self) -> None:
         if self._process is not None and self._process.is_alive:
