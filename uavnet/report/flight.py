@@ -38,7 +38,8 @@ def plot_flight(flight: Flight, path: Path) -> None:
                 entries[f"track {track.name[:24]}"] = line
         above.set(xlabel="East (m)", ylabel="North (m)")
         above.set_aspect("equal", adjustable="datalim")
-        height.set(ylabel="Up (m)")
+        low, high = height.get_ylim()
+        height.set(ylabel="Up (m)" if flight.has_height else "Up (not in the file)", ylim=(low - 1, high + 1))
         speed.set(xlabel="Time (s)", ylabel="Speed (m/s)", ylim=(0, 1.1 * max(speed.dataLim.y1, 0.1)))
         left_out = len(flight.tracks) > len(tracks)
         add_legend(figure, f"The first {len(tracks)} tracks" if left_out else None, entries | {"start": start})

@@ -30,7 +30,7 @@ def recorded(name: str, times_s: Array, positions_m: Array, flight: Flight, labe
         if leg_lengths_m(positions_m[order]).sum() > 2 * leg_lengths_m(positions_m).sum() + 10:
             raise InputError(
                 f"{label}time runs backwards after point {back[0] + 1}, and sorting would mix separate paths. "
-                "Split the file where its clock restarts, or name the column that tells vehicles apart (--node)"
+                "Split the file where its clock restarts, or name the column that tells vehicles apart (--node-column)"
             )
         times_s, positions_m = times_s[order], positions_m[order]
         flight.note(f"{label}the points were sorted by time")
@@ -44,6 +44,16 @@ def recorded(name: str, times_s: Array, positions_m: Array, flight: Flight, labe
         at = times_s[speeds.argmax()] - times_s[0]
         flight.warn(f"{label}the speed reaches {speeds.max():,.0f} m/s after {at:g} s: check the units and the fixes")
     return Track(name, times_s, positions_m)
+
+
+def fill_heights(heights_m: Array, flight: Flight, label: str) -> Array:
+    known = np.flatnonzero(np.isfinite(heights_m))
+    if not known.size:
+        flight.warn(f"{label}there are no heights, so it stays level with home")
+        return np.zeros(heights_m.size)
+    if known.size < heights_m.size:
+        flight.warn(f"{label}{heights_m.size - known.size:,} point(s) have no height, and take their neighbours'")
+    return np.interp(np.arange(heights_m.size), known, heights_m[known])
 
 
 def check_depth(heights_m: Array, flight: Flight) -> None:
@@ -62,7 +72,7 @@ def _first_of_each_time(times: Array, positions: Array, flight: Flight, label: s
     if mixed and steps.sum() > 2 * leg_lengths_m(positions[keep]).sum():
         raise InputError(
             f"{label}points with the same time lie {np.median(apart):.0f} m apart, as if from several vehicles. "
-            "Name the column that tells them apart (--node), or a finer time column (--time)"
+            "Name the column that tells them apart (--node-column), or a finer time column (--time-column)"
         )
     if apart.size:
         report = flight.warn if apart.any() else flight.note

@@ -9,7 +9,7 @@ from xml.parsers import expat
 
 import numpy as np
 
-from uavnet.formats.flights.fixes import check_depth, recorded, route
+from uavnet.formats.flights.fixes import check_depth, fill_heights, recorded, route
 from uavnet.formats.flights.flight import MAX_DEPTH, MAX_POINTS, MAX_TRACKS, Array, Flight
 from uavnet.formats.flights.mission import check_place
 from uavnet.formats.flights.options import FlightOptions
@@ -55,21 +55,15 @@ def _add_track(name: str, table: Array, timed: bool, options: FlightOptions, fli
     latitude, longitude, elevation, times = table[~np.logical_or(*faults.values())].T
     if not times.size:
         return
-    known = np.flatnonzero(np.isfinite(elevation))
-    if known.size:
-        if known.size < times.size:
-            flight.warn(f"{label}{times.size - known.size:,} point(s) have no elevation, and take their neighbours'")
-        elevation = np.interp(np.arange(times.size), known, elevation[known])
-    elif flight.has_height:
-        flight.warn(f"{label}there are no elevations, so it stays level with home")
     first = times.argmin() if timed else 0
-    if flight.home is None:
-        flight.home = Place(float(latitude[first]), float(longitude[first]), None)
-    if known.size and flight.home.altitude_m is None and not options.above_home:
-        flight.home = flight.home._replace(altitude_m=float(elevation[first]))
-        flight.note("home is the first point, and heights are measured from its elevation (--above-home)")
-    heights = elevation - (flight.home.altitude_m or 0) if known.size else np.zeros(times.size)
-    check_depth(heights, flight)
+    flight.home = flight.home or Place(float(latitude[first]), float(longitude[first]), None)
+    heights = fill_heights(elevation, flight, label) if flight.has_height else np.zeros(times.size)
+    if np.isfinite(elevation).any() and not options.above_home:
+        if flight.home.altitude_m is None:
+            flight.home = flight.home._replace(altitude_m=float(heights[first]))
+            flight.note("home is the first point, and heights are measured from its elevation (--above-home)")
+        heights = heights - flight.home.altitude_m
+        check_depth(heights, flight)
     positions = to_local(latitude, longitude, heights, flight.home)
     flight.tracks.append(
         recorded(name, times, positions, flight, label) if timed else route(name, positions, options.speed_mps, flight)

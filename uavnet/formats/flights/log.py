@@ -1,10 +1,224 @@
-"""CSV flight logs."""
+"""CSV flight logs, in local metres or in latitude and longitude; DJI, Airdata and PX4 exports among them."""
 
-from uavnet.formats.flights.flight import Flight
+import re
+
+import numpy as np
+from numpy.typing import NDArray
+
+from uavnet.formats.flights.fixes import check_depth, fill_heights, recorded, route
+from uavnet.formats.flights.flight import MAX_TRACKS, Array, Flight
+from uavnet.formats.flights.log_columns import ABOVE_HOME, ABOVE_SEA, Columns, find_columns, is_px4
 from uavnet.formats.flights.options import FlightOptions
+from uavnet.formats.geodesy import Place, to_local
 from uavnet.formats.source import InputFile
+from uavnet.formats.table.columns import Table
+from uavnet.formats.table.names import METRES
+from uavnet.formats.table.reader import parse_table
 from uavnet_channels._errors import InputError
+
+ON_GROUND_M = 5.0
+"""A bare `altitude` that starts within this of zero is a height above home."""
+
+Rows = NDArray[np.intp]
 
 
 def read(file: InputFile, options: FlightOptions) -> Flight:
-    raise InputError("is not a plan, a QGC WPL mission, a GPX file or an ns-2 trace")
+    try:
+        table = parse_table(file.data, file.path, options)
+    except InputError as error:
+        if str(error).endswith("no rows of numbers"):
+            raise InputError(f"{error}, and is not a plan, a QGC WPL mission, a GPX file or an ns-2 trace") from None
+        raise
+    flight = _Log(table, options).read()
+    for note in table.notes:
+        lost = ("dropped" in note and "empty" not in note and "comment" not in note) or "no number" in note
+        (flight.warn if lost else flight.note)(note)
+    return flight
+
+
+def row_positions(table: Table, options: FlightOptions) -> tuple[Array, Place | None]:
+    """East, north and up of every row, NaN where it has none, and home. Remarks go to the table's notes."""
+    log = _Log(table, options)
+    positions = log.row_positions()
+    for remark in log.flight.warnings:
+        table.note(remark)
+    return positions, log.flight.home
+
+
+class _Log:
+    def __init__(self, table: Table, options: FlightOptions) -> None:
+        self.table, self.options, self.flight = table, options, Flight("CSV log")
+        self.usable = np.ones(len(table), bool)
+        self.columns: Columns = find_columns(table, options)
+        self.whole_degrees = False
+
+    def read(self) -> Flight:
+        flight = self.flight
+        first, second = self._degrees() if self.columns.lat else self._metres()
+        times = self._times()
+        up = self._find_home(first, second, times)
+        nodes = self._nodes()
+        for name, own in nodes.items():
+            label = f"node {name}: " if len(nodes) > 1 else ""
+            positions = self._positions(first, second, up, own, label)
+            if times is None:
+                flight.tracks.append(route(name, positions, self.options.speed_mps, flight))
+            else:
+                flight.tracks.append(recorded(name, times[own], positions, flight, label))
+        return flight
+
+    def row_positions(self) -> Array:
+        first, second = self._degrees() if self.columns.lat else self._metres()
+        up = self._find_home(first, second, None)
+        positions = np.full((self.usable.size, 3), np.nan)
+        positions[self.usable] = self._positions(first, second, up, np.flatnonzero(self.usable), "")
+        return positions
+
+    def _find_home(self, first: Array, second: Array, times: Array | None) -> Array | None:
+        """Put home at the earliest usable row, and return the heights above it."""
+        up, altitude = self._heights()
+        rows = np.flatnonzero(self.usable)
+        rows = rows if times is None else rows[times[rows].argsort(kind="stable")]
+        up, base = self._above_home(up, altitude, rows)
+        self.flight.has_height = up is not None
+        start = float(first[rows[0]]), float(second[rows[0]])
+        self.flight.home = Place(*start, base) if self.columns.lat else self._reference()
+        return up
+
+    def _positions(self, first: Array, second: Array, up: Array | None, rows: Rows, label: str) -> Array:
+        heights = np.zeros(rows.size) if up is None else fill_heights(up[rows], self.flight, label)
+        if self.columns.lat and self.flight.home:
+            return to_local(first[rows], second[rows], heights, self.flight.home)
+        return np.column_stack([first[rows], second[rows], heights])
+
+    def _drop(self, rows: NDArray[np.bool_], reason: str) -> None:
+        rows = rows & self.usable
+        if rows.any():
+            self.usable &= ~rows
+            what = f"{rows.sum():,} row(s) with {reason}, the first on line {self.table.lines[rows][0]}"
+            if not self.usable.any():
+                raise InputError(f"no row is left after skipping {what}")
+            self.flight.warn(f"skipped {what}")
+
+    def _degrees(self) -> tuple[Array, Array]:
+        latitude, longitude = (self.table.column(number or 0) for number in (self.columns.lat, self.columns.lon))
+        pair = np.array([latitude.values, longitude.values])
+        self._drop(np.isnan(pair).any(axis=0), "no position")
+        self._drop((pair == 0).all(axis=0), "no fix (0, 0)")
+        if (fix := self.table.find("fix_type")) and is_px4(self.table):
+            self._drop(self.table.column(fix).values < 3, "no three-dimensional fix")
+        middle = np.abs(np.median(pair[:, self.usable], axis=1))
+        if middle.max() > 1e5 and not (pair[:, self.usable] % 1).any():
+            pair, middle, self.whole_degrees = pair / 1e7, middle / 1e7, True
+            self.table.note("latitude and longitude are in 1e-7 degrees, as PX4 and MAVLink write them")
+        elif latitude.unit == "rad":
+            pair, middle = np.degrees(pair), np.degrees(middle)
+        if middle[0] > 90 or middle[1] > 360:
+            raise InputError(
+                f"'{latitude.name}' and '{longitude.name}' hold about {middle[0]:g} and {middle[1]:g}, which are not "
+                "degrees of latitude and longitude. If they are swapped, give --lat-column and --lon-column"
+            )
+        self._drop((np.abs(pair[0]) > 90) | (np.abs(pair[1]) > 360), "a position out of range")
+        self._drop(((pair == 0) & (middle[:, None] > 1)).any(axis=0), "no fix (a coordinate of 0)")
+        return pair[0], pair[1]
+
+    def _metres(self) -> tuple[Array, Array]:
+        numbers = self.columns.east or 0, self.columns.north or 0
+        pair = np.array([self._length(number) for number in numbers])
+        self._drop(np.isnan(pair).any(axis=0), "no position")
+        held = pair[:, self.usable]
+        stated = self.options.east_column or self.options.length_unit or self.table.column(numbers[0]).unit
+        size, extent = np.abs(held).max(axis=1), np.ptp(held, axis=1).max()
+        if not stated and 0 < extent < 0.2 and size.max() <= 180 and 1 < size.min() <= 90:
+            raise InputError(
+                "the positions barely change, so they may be degrees and not metres. "
+                "Give --lat-column and --lon-column, or --length-unit m"
+            )
+        if size.max() > 1e5 > extent:
+            self.flight.warn(f"the positions lie {size.max() / 1e3:,.0f} km from [0, 0]; offset_m moves them")
+        return pair[0], pair[1]
+
+    def _length(self, number: int, default_unit: str = "m") -> Array:
+        column = self.table.column(number)
+        unit = self.options.length_unit or (None if column.unit in ABOVE_SEA + ABOVE_HOME else column.unit)
+        if unit is None:
+            self.table.note(f"lengths that state no unit are taken to be in {default_unit} (--length-unit)")
+        elif unit not in METRES:
+            raise InputError(f"'{column.name}' is in '{unit}', which is not a length. Give --length-unit")
+        values = column.values.clip(-1e15, 1e15) * METRES[unit or default_unit]
+        self._drop(np.abs(values) > (1e5 if self.columns.lat else 1e8), f"'{column.name}' out of range")
+        return values
+
+    def _times(self) -> Array | None:
+        table = self.table
+        if self.options.time_column is None:  # beside these, the exports have clocks that start late or need a locale
+            own = [n for n, key in enumerate(table.keys, 1) if key == "osd_flytime" and table.units[n - 1] == "s"]
+            if number := table.find("timestamp") if is_px4(table) else next(iter(own), None):
+                table.time_column = number
+        times = table.time_s("us" if is_px4(table) and table.time_column == table.find("timestamp") else None)
+        if times is not None:
+            self._drop(~(np.abs(times) < 1e12), "no time")
+            if np.median(times[self.usable]) > 1e9:
+                self._drop(times == 0, "no time (0)")
+        return times
+
+    def _heights(self) -> tuple[Array | None, Array | None]:
+        """Heights above home, and altitudes above sea level, as far as the log has them."""
+        unit = "mm" if self.whole_degrees else "m"
+        columns = self.columns
+        up = self._length(columns.up, unit) if columns.up else -self._length(columns.down) if columns.down else None
+        if up is not None and not np.isfinite(up[self.usable]).any():
+            up = None
+        if not columns.altitude or (up is not None and not columns.lat):
+            return up, None
+        try:
+            return up, self._length(columns.altitude, unit)
+        except InputError:  # some exports fill this column with a word
+            if up is None:
+                raise
+            return up, None
+
+    def _above_home(self, up: Array | None, altitude: Array | None, rows: Rows) -> tuple[Array | None, float | None]:
+        """Heights above home, and home's altitude if it is known. `rows` are the usable ones, in time order."""
+        known = altitude[rows][np.isfinite(altitude[rows])] if altitude is not None else np.empty(0)
+        if altitude is None or not known.size:
+            if up is not None and np.nanmedian(up[rows]) < -ON_GROUND_M:
+                self.flight.warn("most heights are negative. If the column points down, give it as --down-column")
+            return up, None
+        name = self.table.names[(self.columns.altitude or 0) - 1]
+        bare = self.options.altitude_column is None and not re.search("sl|sea|ele", name, re.IGNORECASE)
+        if up is not None:
+            gaps = (altitude - up)[rows]
+            base = float(np.nanmedian(gaps)) if np.isfinite(gaps).any() else 0.0
+            return up, None if self.options.above_home or abs(base) < ON_GROUND_M else base
+        if self.options.above_home or not self.columns.lat:
+            return altitude, None
+        if bare and abs(known[0]) < ON_GROUND_M:
+            self.table.note(f"'{name}' starts near 0, so it is taken as height above home (--altitude-column)")
+            return altitude, None
+        self.table.note(f"'{name}' is taken as above sea level, and home is the first point (--above-home)")
+        check_depth(known - known[0], self.flight)
+        return altitude - known[0], float(known[0])
+
+    def _reference(self) -> Place | None:
+        """The origin of PX4's local frame, which its log gives once there is a fix."""
+        numbers = [self.table.find(key) for key in ("ref_lat", "ref_lon", "ref_alt")]
+        if not all(numbers) or not any(cell.strip("0.,-naNA") for cell in self.table.cells(numbers[0] or 0)):
+            return None
+        places = np.column_stack([self.table.column(number or 0).values for number in numbers])
+        places = places[(np.abs(places) <= [90, 180, 1e5]).all(axis=1) & places[:, :2].any(axis=1)]
+        return Place(*places[0].tolist()) if places.size else None
+
+    def _nodes(self) -> dict[str, Rows]:
+        """Each vehicle's usable rows, in order of first appearance."""
+        if not self.columns.node:
+            return {"0": np.flatnonzero(self.usable)}
+        numbers = {"": 0}
+        codes = np.array([numbers.setdefault(cell, len(numbers)) for cell in self.table.cells(self.columns.node)])
+        if len(numbers) > MAX_TRACKS + 1:
+            raise InputError(f"is over the limit of {MAX_TRACKS:,} nodes (--node-column none reads it as one)")
+        self._drop(codes == 0, "no node")
+        rows = np.flatnonzero(self.usable)
+        rows = rows[codes[rows].argsort(kind="stable")]
+        names = list(numbers)
+        return {names[codes[own[0]]]: own for own in np.split(rows, np.flatnonzero(np.diff(codes[rows])) + 1)}

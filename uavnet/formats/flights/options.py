@@ -1,16 +1,23 @@
 """What a user can tell the trajectory readers, in a scenario or on the command line."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, model_validator
 
-from uavnet_channels._models import Params
+from uavnet.formats.table.names import canonical_unit
+from uavnet.formats.table.options import TableOptions
+from uavnet_channels._errors import InputError
 
 ANY_CASE = BeforeValidator(lambda word: word.strip().lower() if isinstance(word, str) else word)
 """Lets one of a set of words be given in any letter case."""
+_ANY_SPELLING = BeforeValidator(lambda unit: canonical_unit(unit) or unit if isinstance(unit, str) else unit)
+
+Column = str | int | None
 
 
-class FlightOptions(Params):
+class FlightOptions(TableOptions):
+    """Overrides of the readers' assumptions. Columns go by name, or by number from 1."""
+
     speed_mps: float | None = Field(
         default=None, ge=1e-3, le=1e4, description="Speed of a route with no times, or of a mission until it sets one"
     )
@@ -19,4 +26,22 @@ class FlightOptions(Params):
         default=None, description="How a mission takes off, loiters and lands; by default as the file says"
     )
     above_home: bool = Field(default=False, description="Read altitudes above sea level as heights above home")
-    encoding: str | None = Field(default=None, description="The file's encoding; by default found from its content")
+    lat_column: Column = Field(default=None, description="Column of latitude")
+    lon_column: Column = Field(default=None, description="Column of longitude")
+    east_column: Column = Field(default=None, description="Column of distance east")
+    north_column: Column = Field(default=None, description="Column of distance north")
+    up_column: Column = Field(default=None, description="Column of height above home, or none")
+    down_column: Column = Field(default=None, description="Column of depth below home")
+    altitude_column: Column = Field(default=None, description="Column of altitude above sea level")
+    node_column: Column = Field(default=None, description="Column that tells vehicles apart, or none")
+    length_unit: Annotated[Literal["m", "cm", "mm", "km", "ft", "mi"] | None, _ANY_SPELLING] = Field(
+        default=None, description="Unit of the distance and height columns"
+    )
+
+    @model_validator(mode="after")
+    def _one_frame(self) -> Self:
+        if {self.lat_column, self.lon_column} != {None} and {self.east_column, self.north_column} != {None}:
+            raise InputError("give columns of latitude and longitude, or of east and north, not both")
+        if self.up_column is not None and self.down_column is not None:
+            raise InputError("give up_column or down_column, not both")
+        return self

@@ -11,7 +11,7 @@ from uavnet.formats.flights.options import FlightOptions
 from uavnet.formats.flights.reader import read_flight
 from uavnet.formats.geodesy import Place, move_frame
 from uavnet.formats.source import InputFile
-from uavnet.mobility.base import Context, Mobility, Offset, Seconds
+from uavnet.mobility.base import GROUND_HEIGHT_M, Context, Mobility, Offset, Seconds
 from uavnet.mobility.paths import HOVER_MPS, Array, polyline, repeat
 from uavnet.mobility.trajectory import Trajectory
 from uavnet_channels._errors import InputError, unknown
@@ -77,6 +77,9 @@ class File(Mobility, FlightOptions):
             messages.append(f"has no heights, so the middle of area.altitude_m is used: {node.height_m:g} m")
         if node.placed and flight.has_height and not node.is_ground:
             messages.append("position_m is not used; offset_m moves the flight")
+        low = max(track.positions_m[:, 2].max() for track in tracks) + self.offset_m[2] < GROUND_HEIGHT_M
+        if low and flight.has_height and not node.is_ground and flight.home in (None, node.origin):
+            messages.append("never rises above its first point. If that is in the air, give above_home or area.origin")
         if flight.home and node.origin:
             away_m = np.linalg.norm(move_frame(np.zeros((1, 3)), flight.home, node.origin))
             base_m = node.origin.altitude_m or 0.0

@@ -1,0 +1,132 @@
+"""`uavnet flight`: a trajectory file as it is read."""
+
+import warnings
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from uavnet.cli.table_options import (
+    DateOrder,
+    Decimal,
+    Encoding,
+    HeaderLine,
+    Missing,
+    Separator,
+    TimeColumn,
+    TimeUnit,
+    table_options,
+)
+
+if TYPE_CHECKING:
+    from uavnet.formats.flights.flight import Flight
+
+MOST_ROWS = 20
+
+
+def _flag(text: str, metavar: str = "COLUMN", panel: str = "Reading the table") -> Any:
+    return typer.Option(help=text, metavar=metavar, rich_help_panel=panel, show_default=False)
+
+
+def flight(
+    file: Annotated[Path, typer.Argument(help="A .plan, a QGC WPL mission, GPX, an ns-2 trace or a CSV log.")],
+    as_csv: Annotated[bool, typer.Option("--csv", help="Print node,t_s,east_m,north_m,up_m.")] = False,
+    plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw it to a .png, .pdf or .svg file.")] = None,
+    speed_mps: Annotated[float | None, _flag("Speed of a route, or a mission's first.", "M/S", "Flying")] = None,
+    climb_mps: Annotated[float | None, _flag("A mission's fastest climb or descent.", "M/S", "Flying")] = None,
+    vehicle: Annotated[str | None, _flag("multirotor, fixed-wing or vtol.", "KIND", "Flying")] = None,
+    above_home: Annotated[
+        bool, typer.Option("--above-home", help="Read altitudes as heights above home.", rich_help_panel="Flying")
+    ] = False,
+    lat_column: Annotated[str | None, _flag("Name or number of the latitude column.")] = None,
+    lon_column: Annotated[str | None, _flag("Longitude.")] = None,
+    east_column: Annotated[str | None, _flag("Distance east.")] = None,
+    north_column: Annotated[str | None, _flag("Distance north.")] = None,
+    up_column: Annotated[str | None, _flag("Height above home, or none.")] = None,
+    down_column: Annotated[str | None, _flag("Depth below home.")] = None,
+    altitude_column: Annotated[str | None, _flag("Altitude above sea level.")] = None,
+    node_column: Annotated[str | None, _flag("What tells vehicles apart, or none.")] = None,
+    length_unit: Annotated[str | None, _flag("m, cm, mm, km, ft or mi.", "UNIT")] = None,
+    encoding: Encoding = None,
+    separator: Separator = None,
+    decimal: Decimal = None,
+    header_line: HeaderLine = None,
+    time_column: TimeColumn = None,
+    time_unit: TimeUnit = None,
+    date_order: DateOrder = None,
+    missing: Missing = None,
+) -> None:
+    """Show a mission or a flight log as a simulation would fly it."""
+    arguments = dict(locals())
+    from uavnet.formats.flights.options import FlightOptions
+    from uavnet.formats.flights.reader import read_flight
+    from uavnet.formats.source import InputFile
+    from uavnet_channels._errors import InputError, InputWarning
+
+    if plot and plot.suffix.lower() not in (".png", ".pdf", ".svg"):
+        raise InputError(f"--plot {plot}: the name must end in .png, .pdf or .svg")
+    options = {name: arguments[name] for name in FlightOptions.model_fields} | dict(table_options(arguments))
+    found = read_flight(InputFile.read(file), FlightOptions.parse(options))
+    for message in found.warnings:
+        warnings.warn(f"{file}: {message}", InputWarning, stacklevel=1)
+    if as_csv:
+        _write_csv(found)
+    else:
+        _print_summary(file, found)
+    for note in found.notes:
+        _say(f"Note: {note}", as_csv)
+    if plot:
+        from uavnet.report.flight import plot_flight
+
+        try:
+            plot_flight(found, plot)
+        except OSError as error:
+            raise InputError(f"{plot}: cannot be written ({error.strerror})") from None
+        _say(f"Plot: {plot}", as_csv)
+
+
+def _say(line: str, aside: bool = False) -> None:
+    """Print a line that may hold users' text, without the characters that would command a terminal."""
+    typer.echo("".join(character if character.isprintable() else "?" for character in line), err=aside)
+
+
+def _write_csv(found: "Flight") -> None:
+    import numpy as np
+
+    from uavnet.campaign.cells import line
+
+    print("node,t_s,east_m,north_m,up_m")
+    zero = min(track.times_s[0] for track in found.tracks)
+    for track in found.tracks:
+        name = line([track.name]).removesuffix("\n")
+        table = np.column_stack([(track.times_s - zero).round(6), track.positions_m.round(4)]) + 0.0  # no -0.0
+        for block in np.array_split(table, 1 + len(table) // 50_000):
+            print("\n".join(f"{name},{t:.6f},{east:.4f},{north:.4f},{up:.4f}" for t, east, north, up in block.tolist()))
+
+
+def _print_summary(file: Path, found: "Flight") -> None:
+    import numpy as np
+
+    _say(f"{file}: {found.format}, {len(found.tracks):,} track(s)")
+    if found.home:
+        latitude, longitude, altitude = found.home
+        level = "altitude not given" if altitude is None else f"{altitude:.1f} m above sea level"
+        _say(f"Home: latitude {latitude:.7f}, longitude {longitude:.7f}, {level}")
+    everywhere = np.vstack([track.positions_m for track in found.tracks]).round(1) + 0.0
+    spans = zip(("east", "north", "up"), everywhere.min(axis=0), everywhere.max(axis=0), strict=True)
+    extent = [f"{axis} {low:.1f} to {high:.1f} m" for axis, low, high in spans]
+    _say(f"Extent: {', '.join(extent if found.has_height else [*extent[:2], 'no heights'])}")
+    rows = [["node", "points", "duration_s", "length_m", "mean_speed_mps", "top_speed_mps"]]
+    laps = []
+    for track in found.tracks[:MOST_ROWS]:
+        lengths, spans_s = track.leg_lengths_m(), np.diff(track.times_s)
+        figures = spans_s.sum(), lengths.sum(), lengths.sum() / (spans_s.sum() or 1), (lengths / spans_s).max(initial=0)
+        rows.append([track.name[:30], str(track.times_s.size), *(f"{figure:.1f}" for figure in figures)])
+        if track.lap is not None:
+            lap = f"{lengths[track.lap :].sum():.1f} m ({spans_s[track.lap :].sum():.1f} s)"
+            laps.append(f"Note: the flight never ends: its last {lap} repeat for as long as a simulation lasts")
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = ["  ".join(cell.rjust(width) for cell, width in zip(row, widths, strict=True)) for row in rows]
+    more = [f"and {len(found.tracks) - MOST_ROWS:,} more"] if len(found.tracks) > MOST_ROWS else []
+    for line in ["", *lines, *more, "", *laps]:
+        _say(line)

@@ -1,0 +1,146 @@
+"""Which of a log's columns hold the position, and which tells vehicles apart."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from uavnet.formats.flights.flight import some
+from uavnet.formats.flights.options import FlightOptions
+from uavnet.formats.table.columns import Table
+from uavnet_channels._errors import InputError
+
+_NAMES = {  # in order of preference
+    "lat": "latitude lat latitude_deg lat_e7 lat_int breitengrad latitud",
+    "lon": "longitude lon lng long lon_e7 lon_int längengrad longitud",
+    "east": "east easting x e",
+    "north": "north northing y n",
+    "up": "height_above_takeoff rel_alt relative_alt relative_altitude rel_altitude relalt relhomealt alt_rel "
+    "altitude_relative up height alt_agl altitude_agl height_agl agl",
+    "down": "down",
+    "altitude": "altitude_above_sealevel altitude_above_sea_level altitude_msl altitude_amsl alt_msl alt_amsl "
+    "height_msl hmsl amsl msl elevation ele altitude alt",
+    "node": "node node_id nodeid uav uav_id drone drone_id vehicle vehicle_id agent agent_id track_id sysid id name",
+}
+_PREFIXES = ("", "osd_", "gps_", "gps", "pos_", "pos", "position_", "pose_position_", "uav_", "drone_", "aircraft_")
+_ELSEWHERE = re.compile(r"home|max|min|ref|rc_|app|pilot|target|station|setpoint|err|std|acc|vel|speed|gyro|mag|rate")
+ABOVE_SEA, ABOVE_HOME = ("msl", "amsl", "asl", "wgs84"), ("agl", "rel", "relative")
+_PX4 = ("timestamp_sample", "time_utc", "timestamp_time_relative", "eph", "xy_valid", "ref_lat", "s_variance")
+
+
+@dataclass
+class Columns:
+    """Numbers from 1. There is either `lat` and `lon`, or `east` and `north`."""
+
+    lat: int | None = None
+    lon: int | None = None
+    east: int | None = None
+    north: int | None = None
+    up: int | None = None
+    down: int | None = None
+    altitude: int | None = None
+    node: int | None = None
+
+
+def is_px4(table: Table) -> bool:
+    return "timestamp" in table.keys and table.find(*_PX4) is not None
+
+
+def find_columns(table: Table, options: FlightOptions) -> Columns:
+    given = {role: value for role in _NAMES if (value := getattr(options, f"{role}_column")) is not None}
+    chosen = {role: None if str(value).lower() == "none" else table.number(value) for role, value in given.items()}
+
+    def pick(role: str) -> int | None:
+        return chosen[role] if role in chosen else _guess(table, role)
+
+    found = Columns(node=chosen["node"] if "node" in chosen else _guess_node(table))
+    if not given.keys() & {"east", "north"}:
+        found.lat, found.lon = pick("lat"), pick("lon")
+    if not (found.lat and found.lon):
+        found.lat = found.lon = None
+        if not given.keys() & {"lat", "lon"}:
+            found.east, found.north = pick("east"), pick("north")
+    if given.keys() & {"up", "down", "altitude"}:
+        found.up, found.down, found.altitude = (chosen.get(role) for role in ("up", "down", "altitude"))
+    else:
+        found.up, found.down, found.altitude = _guess_heights(table, local=not found.lat)
+    if found.east and is_px4(table) and not chosen.keys() - {"node"} and table.keys[found.east - 1] == "x":
+        found = Columns(east=found.north, north=found.east, down=table.find("z"), node=found.node)
+        table.note("PX4's x, y and z point north, east and down")
+    if not (found.east or found.lat or given) and (part := _tuple_parts(table)):
+        found = Columns(east=part[0], north=part[1], up=part[2] if len(part) == 3 else None, node=found.node)
+    if not (found.lat or (found.east and found.north)):
+        found = _by_place(table, bool(given))
+    numbers = [number for number in vars(found).values() if number]
+    if len(set(numbers)) < len(numbers):
+        raise InputError("one column is given for two things")
+    table.note(", ".join(f"{role} from '{table.names[n - 1]}'" for role, n in vars(found).items() if n))
+    return found
+
+
+def _named(table: Table, names: list[str]) -> int | None:
+    """The first of these names that a column with any values has."""
+    for wanted in (prefix + name for name in names for prefix in _PREFIXES):
+        if (number := table.find(wanted)) and any(table.cells(number)):
+            return number
+    return None
+
+
+def _guess(table: Table, role: str, also: str = "") -> int | None:
+    """By name, or else the only column that ends in one, such as `tx_lat`."""
+    names = f"{_NAMES[role]} {also}".split()
+    if number := _named(table, names):
+        twins = [n for n, name in enumerate(table.names, 1) if name == table.names[number - 1]]
+    else:
+        endings = tuple(f"_{name}" for name in names if name not in ("e", "n", "up", "down", "long"))
+        keys = enumerate(table.keys, 1)
+        twins = [n for n, key in keys if key.endswith(endings) and not _ELSEWHERE.search(key) and any(table.cells(n))]
+    if len(twins) > 1:
+        listed = some([f"{n} ('{table.names[n - 1]}')" for n in twins])
+        raise InputError(f"the columns {listed} could each be {role}. Give --{role}-column")
+    return twins[0] if len(twins) == 1 else None
+
+
+def _guess_heights(table: Table, local: bool) -> tuple[int | None, int | None, int | None]:
+    """Up, down and altitude. Brackets may say from where a height counts, as in `alt (AGL)` and `height (MSL)`."""
+    up, down, altitude = (_named(table, _NAMES[role].split()) for role in ("up", "down", "altitude"))
+    if local and not (up or down):
+        up, down = _named(table, ["z", "u", "h"]), table.find("d")
+    if not (up or down or altitude):
+        up = _guess(table, "up", "z" if local else "")
+        altitude = None if up else _guess(table, "altitude")
+    if up and not altitude and table.units[up - 1] in ABOVE_SEA:
+        up, altitude = None, up
+    elif altitude and not up and table.units[altitude - 1] in ABOVE_HOME:
+        up, altitude = altitude, None
+    return up, None if up else down, altitude
+
+
+def _guess_node(table: Table) -> int | None:
+    """A column such as `id` or `name` may also number or name the rows."""
+    for name in _NAMES["node"].split():
+        if number := table.find(name):
+            labels = set(table.cells(number))
+            if name not in ("id", "name") or ("" not in labels and 2 * len(labels) <= len(table)):
+                return number
+    return None
+
+
+def _tuple_parts(table: Table) -> list[int]:
+    """The columns made of a `position` written as (x, y) or (x, y, z)."""
+    parts = [number for number, key in enumerate(table.keys, 1) if re.fullmatch(r"(pos|position|xyz)(_m)?_\d", key)]
+    return parts if len(parts) in (2, 3) else []
+
+
+def _by_place(table: Table, any_given: bool) -> Columns:
+    """With no header, time followed by two or three columns is x, y and z, unless they could be degrees."""
+    if not (table.has_header or any_given) and len(table.names) in (3, 4) and table.time_column == 1:
+        values = np.column_stack([table.column(n).values for n in (2, 3)])
+        low, middle, high = np.nanpercentile(values, [25, 50, 75], axis=0)
+        if (high - low).max() > 1 and np.abs(middle).max() < 1e7:
+            return Columns(east=2, north=3, up=4 if len(table.names) == 4 else None)
+    listed = f"Its columns are {some(table.names, 12)}" if table.has_header else "It has no header"
+    raise InputError(
+        f"no position was found in the table. {listed}. "
+        "Give --lat-column and --lon-column, or --east-column and --north-column, by name or number"
+    )
