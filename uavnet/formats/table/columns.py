@@ -1,6 +1,5 @@
 """A table's columns, by name or number, as numbers with their units."""
 
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,12 +10,11 @@ from numpy.typing import NDArray
 from uavnet.formats.table import times
 from uavnet.formats.table.layout import Layout
 from uavnet.formats.table.names import canonical_unit, fold, key, split_unit
-from uavnet.formats.table.numbers import Numbers, is_number, proven_mark
+from uavnet.formats.table.numbers import Numbers, is_number, proven_mark, tuple_parts
 from uavnet.formats.table.options import TableOptions
 from uavnet_channels._errors import InputError, unknown
 
 _INTEGER_LIMITS = (65_535, 2_147_483_647, -2_147_483_648, 4_294_967_295)
-_TUPLE = re.compile(r"\s*[(\[]([^()\[\]]*,[^()\[\]]*)[)\]]\s*")
 
 
 @dataclass(frozen=True)
@@ -175,9 +173,9 @@ class Table:
     def _open_tuples(self) -> None:
         """A column of tuples such as `(1.5, 2, 3)` adds `name[1]`, `name[2]` and so on after the last column."""
         for index in range(len(self.names)):
-            match = _TUPLE.fullmatch(next(iter(self.sample(index + 1, 1)), ""))
-            parts = match[1].split(",") if match else []
-            if not (2 <= len(parts) <= 8 and any(map(is_number, parts))):
+            cells = self.sample(index + 1, 9)
+            parts = tuple_parts(next(iter(cells), ""))
+            if not parts or all(map(is_number, cells)):  # (71,5) is how an accountant writes −71.5
                 continue
             added: list[list[str]] = [[] for _ in parts]
             for block in self._blocks[index]:

@@ -10,7 +10,7 @@ from itertools import pairwise
 
 from uavnet.formats.table.dates import stamp_kind
 from uavnet.formats.table.names import canonical_unit
-from uavnet.formats.table.numbers import NO_VALUE, is_number
+from uavnet.formats.table.numbers import NO_VALUE, is_number, tuple_parts
 from uavnet.formats.table.options import TableOptions
 from uavnet_channels._errors import InputError
 
@@ -53,7 +53,7 @@ def _tokens(line: str) -> list[str]:
 
 @lru_cache(maxsize=4096)
 def is_value(cell: str) -> bool:
-    return is_number(cell) or stamp_kind(cell) is not None
+    return is_number(cell) or stamp_kind(cell) is not None or bool(tuple_parts(cell))
 
 
 def _is_text(cell: str) -> bool:
@@ -112,7 +112,8 @@ def _find_separator(body: list[str], lines: list[Line], options: TableOptions) -
         rows = [_cells(line, separator) for line in tail]
         if separator != "none" and 2 * sum(len(cells) > 1 for cells in rows) < len(rows):
             return -1
-        return sum(sum(map(str.isdigit, cell)) for cells in rows for cell in cells if is_value(cell))
+        parts = (part for cells in rows for cell in cells for part in tuple_parts(cell) or [cell])
+        return sum(sum(map(str.isdigit, part)) for part in parts if is_value(part))
 
     best = max(["\t", ";", "|", ",", "none", " "], key=score)
     if best not in (",", "none") or not all(_ONE_DECIMAL_COMMA.fullmatch(line) for line in tail[:-1] or tail):

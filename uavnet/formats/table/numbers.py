@@ -17,6 +17,7 @@ _NUMBER = re.compile(
     re.IGNORECASE,
 )
 _GROUPED = {mark: re.compile(rf"[1-9]\d{{0,2}}(?:\{mark}\d{{3}})+") for mark in ".,"}
+_TUPLE = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 _OTHER = {".": ",", ",": "."}
 _MINUS = str.maketrans("−–—‐‑’", "-----'")
 
@@ -35,6 +36,13 @@ def is_number(cell: str) -> bool:
     """Whether the cell is a number under either decimal mark."""
     match = _match(cell)
     return match is not None and any(_plain(match["digits"], mark) for mark in ".,")
+
+
+def tuple_parts(cell: str) -> list[str]:
+    """The members of a tuple such as `(1.5, 2, 3)`; none for any other cell."""
+    match = _TUPLE.fullmatch(cell.strip()) if len(cell) < 300 else None
+    parts = [part.strip("' ") for part in match[1].split(",")] if match else []
+    return parts if 2 <= len(parts) <= 8 and any(map(is_number, parts)) else []
 
 
 def _plain(digits: str, decimal: str) -> str | None:

@@ -1,0 +1,102 @@
+"""How well `uavnet fit` recovers known channels from synthetic samples, and what a long log costs.
+
+python benchmarks/fit.py [recovery] [timing] [size] [--seeds N]
+"""
+
+import argparse
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+import uavnet
+from uavnet_channels import create
+
+LEVEL_DB = -70.0
+LAWS = {
+    "rayleigh": {},
+    "rician": {"k_db": 8},
+    "nakagami": {"m": 2.3},
+    "loo": {"k_db": 10, "sigma_db": 4},
+    "shadowed-rician": {"k_db": 10, "sigma_db": 4},
+    "ds-ss": {"m1": 1.2, "m2": 4, "alpha": 3},
+    "ds-ds": {"m1": 1.5, "m2": 1.8, "alpha1": 2, "alpha2": 2.5},
+    "ds-ds-envelope": {"m1": 1.5, "m2": 4, "m3": 3, "m4": 8},
+    "double-gk": {"m1": 1, "m2": 2.5, "k1": 4, "k2": 8},
+    "sir-alpha-mu": {"alpha": 2.5, "mu1": 1.5, "mu2": 2, "mu3": 4, "mu4": 1, "mu5": 1.2, "mu6": 3},
+}
+
+
+def recovery(seeds: int) -> None:
+    """The worst of all seeds, from 50,000 independent samples as they are and rounded to whole dB."""
+    print("| Model | Largest CDF error | In whole dB | Identified (in how many fits) | Their largest error |")
+    print("|---|---|---|---|---|")
+    at_db = np.linspace(-130, -20, 441)
+    for model, truth in LAWS.items():
+        channel = create(model, **truth)
+        gaps, errors = {False: [], True: []}, {}
+        for seed, rounded in np.ndindex(seeds, 2):
+            level_db = LEVEL_DB + 10 * np.log10(channel.rvs(50_000, seed=seed))
+            best = uavnet.fit(level_db.round() if rounded else level_db, models=[model]).best
+            fitted = best.channel.cdf(10 ** ((at_db - best.offset_db) / 10))
+            gaps[rounded].append(np.abs(fitted - channel.cdf(10 ** ((at_db - LEVEL_DB) / 10))).max())
+            for name in best.standard_errors:
+                errors.setdefault(name, []).append(abs(best.params[name] / truth[name] - 1))
+        names = ", ".join(f"{name} ({len(values)})" for name, values in errors.items()) or "none"
+        worst = f"{max(map(max, errors.values())):.1%}" if errors else ""
+        print(f"| `{model}` | {max(gaps[False]):.4f} | {max(gaps[True]):.4f} | {names} | {worst} |", flush=True)
+
+
+def timing(seeds: int) -> None:
+    """Estimate over truth, lowest to highest, from 400 s at 400 Hz in whole dB: Doppler 40 Hz, D = 10 m at 5 m/s."""
+    print("| Model | Doppler | Shadowing distance |\n|---|---|---|")
+    time_s = np.arange(160_000) / 400
+    for model in ("rayleigh", "rician", "loo", "shadowed-rician", "ds-ss", "ds-ds", "double-gk"):
+        channel = create(model, **LAWS[model], doppler_hz=40, shadow_doppler_hz=5 / (np.pi * 10))
+        ratios = []
+        for seed in range(seeds):
+            level_db = np.round(LEVEL_DB + 10 * np.log10(channel.series(time_s, seed=seed)))
+            result = uavnet.fit(level_db, time_s=time_s, speed_mps=5, models=[model])
+            ratios.append([(result.doppler_hz or np.nan) / 40, (result.shadow_distance_m or np.nan) / 10])
+        spans = [f"{r.min():.2f} to {r.max():.2f}" if np.isfinite(r).any() else "none" for r in np.transpose(ratios)]
+        print(f"| `{model}` | {' | '.join(spans)} |", flush=True)
+
+
+def size(_seeds: int) -> None:
+    """The whole command, on a log with dates, distances and levels in whole dBm."""
+    print("| Rows | File, MB | CPU s | Peak memory, MB |\n|---|---|---|---|")
+    channel = create("loo", doppler_hz=40, shadow_doppler_hz=0.1)
+    for rows in (250_000, 500_000, 1_000_000):
+        time_s = np.arange(rows) / 500
+        distance_m = 300 + 250 * np.sin(time_s / 50)
+        level_db = -20 - 24 * np.log10(distance_m) + 10 * np.log10(channel.series(time_s, seed=1))
+        stamps = np.datetime64("2025-06-01T10:00:00") + np.arange(rows) * np.timedelta64(2, "ms")
+        with tempfile.TemporaryDirectory() as folder:
+            log = Path(folder, "synthetic.csv")
+            with log.open("w") as file:
+                file.write("time,distance_m,rssi_dbm\n")
+                file.writelines(f"{t},{d:.2f},{x:.0f}\n" for t, d, x in zip(stamps, distance_m, level_db, strict=True))
+            command = [sys.executable, "-c", "from uavnet.cli.app import main; main()", "fit", log]
+            child = subprocess.Popen([*command, "--column", "rssi_dbm"], stdout=subprocess.DEVNULL)
+            _, status, used = os.wait4(child.pid, 0)
+            child.returncode = status
+            if status:
+                sys.exit("uavnet fit failed")
+            figures = (
+                f"{log.stat().st_size / 1e6:.0f} | {used.ru_utime + used.ru_stime:.1f} | {used.ru_maxrss / 1024:.0f}"
+            )
+            print(f"| {rows:,} | {figures} |", flush=True)
+
+
+if __name__ == "__main__":
+    parts = {"size": size, "recovery": recovery, "timing": timing}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; by default all")
+    parser.add_argument("--seeds", type=int, default=5)
+    arguments = parser.parse_args()
+    for part in arguments.parts or parts:
+        print(f"\n{parts[part].__doc__}\n")
+        parts[part](arguments.seeds)

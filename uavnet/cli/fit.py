@@ -1,0 +1,116 @@
+"""`uavnet fit`: which channel model describes a log of signal levels."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from uavnet.cli import table_options as table
+
+if TYPE_CHECKING:
+    from uavnet.fitting.result import FitResult, ModelFit
+
+
+def _flag(metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text, show_default=False)
+
+
+def fit(
+    log: Annotated[Path, typer.Argument(help="A CSV file, or any other table in text.")],
+    column: Annotated[str | None, _flag("NAME", "Name or number of the column of levels.")] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
+    plot: Annotated[Path | None, _flag("FILE", "Draw PDF, CDF and crossing rate to a .png, .pdf or .svg.")] = None,
+    models: Annotated[str | None, _flag("A,B,C", "Fit only these models.")] = None,
+    distance_column: Annotated[str | None, _flag("NAME", "Distance between the link's ends, or none.")] = None,
+    station: Annotated[str | None, _flag("A,B,C", "The fixed end: latitude,longitude,height or east,north,up.")] = None,
+    trend: Annotated[str | None, _flag("KIND", "The trend to remove: auto, distance, time or none.")] = None,
+    speed_mps: Annotated[float | None, _flag("M/S", "Mean speed, if the log does not give it.")] = None,
+    frequency_hz: Annotated[float | None, _flag("HZ", "Carrier frequency.")] = None,
+    rate_hz: Annotated[float | None, _flag("HZ", "Sample rate of a log without times.")] = None,
+    window_s: Annotated[float | None, _flag("S", "Sliding window; by default 40 wavelengths.")] = None,
+    multipath_only: Annotated[bool, typer.Option("--multipath-only", help="Fit what the window leaves.")] = False,
+    lat_column: Annotated[str | None, _flag("NAME", "Column of latitude.")] = None,
+    lon_column: Annotated[str | None, _flag("NAME", "Column of longitude.")] = None,
+    east_column: Annotated[str | None, _flag("NAME", "Column of distance east.")] = None,
+    north_column: Annotated[str | None, _flag("NAME", "Column of distance north.")] = None,
+    up_column: Annotated[str | None, _flag("NAME", "Column of height above take-off, or none.")] = None,
+    length_unit: Annotated[str | None, _flag("UNIT", "Of positions and distances: m, cm, mm, km, ft or mi.")] = None,
+    level_unit: table.LevelUnit = None,
+    scale: table.Scale = None,
+    offset_db: table.OffsetDb = None,
+    floor_db: table.FloorDb = None,
+    encoding: table.Encoding = None,
+    separator: table.Separator = None,
+    decimal: table.Decimal = None,
+    header_line: table.HeaderLine = None,
+    time_column: table.TimeColumn = None,
+    time_unit: table.TimeUnit = None,
+    date_order: table.DateOrder = None,
+    missing: table.Missing = None,
+) -> None:
+    """Fit the channel models to a log of signal levels, and print the best as a block for a scenario."""
+    arguments = dict(locals())
+    import json
+
+    from uavnet.fitting import analysis
+    from uavnet.fitting.figure import check_name
+    from uavnet.fitting.options import POSITION_KEYS, FitOptions
+
+    if plot:
+        check_name(plot)
+    options = {
+        name: arguments[name] for name in (*FitOptions.model_fields, *POSITION_KEYS) if arguments[name] is not None
+    }
+    options |= dict(table.table_options(arguments)) | dict(table.level_options(arguments))
+    result = analysis.fit(log, column, **options)
+    if as_json:
+        typer.echo(json.dumps(result.to_dict(), indent=2, allow_nan=False))
+    else:
+        for line in _summary(result):
+            typer.echo("".join(character if character.isprintable() else "?" for character in line))
+    if plot:
+        result.plot(plot)
+
+
+def _summary(result: "FitResult") -> Iterator[str]:
+    rate = f" at {result.sample_rate_hz:.4g} Hz" if result.sample_rate_hz else ""
+    worth = result.independent_samples
+    yield f"{result.samples:,} samples{rate}, " + (
+        "independent" if worth == result.samples else f"correlated: worth about {worth:,} independent ones"
+    )
+    if (law := result.path_loss) and law.identified:
+        span = f"{law.nearest_m:,.0f} to {law.farthest_m:,.0f} m"
+        yield f"Path-loss exponent: {law.exponent:.2f} ± {law.standard_error:.2f}, over {span}"
+    if parts := result.separation:
+        spreads = f"shadowing {parts.shadowing_db:.1f} dB, multipath {parts.multipath_db:.1f} dB"
+        yield f"Standard deviations, by a window of {parts.window_s:.3g} s: {spreads}"
+    if result.doppler_hz:
+        yield f"Doppler: {result.doppler_hz:.3g} Hz"
+    if result.shadow_time_s:
+        distance = result.shadow_distance_m
+        yield f"Shadowing time: {result.shadow_time_s:.3g} s" + (
+            f"; shadowing distance of {result.pasted.model}: {distance:.3g} m" if distance else ""
+        )
+    yield ""
+    yield f"  {'model':<16}{'AIC - best':>11}{'K-S':>8}{'K-L':>10}{f'level {result.unit}':>11}  parameters"
+    for one in result.fits:
+        figures = f"{one.aic - result.best.aic:>11.1f}{one.ks:>8.4f}{one.kl:>10.5f}{one.offset_db:>11.1f}"
+        yield f"{'*' if one.tied else ' '} {one.model:<16}{figures}  {_parameters(one)}".rstrip()
+    yield ""
+    yield f"* best, or not to be told from it.  ? not identified.  K-S above {result.ks_limit:.3g} rejects a model."
+    yield ""
+    yield from (f"Note: {note}" for note in result.notes)
+    yield ""
+    yield "Paste into a scenario:"
+    yield ""
+    yield from result.block.splitlines()
+
+
+def _parameters(one: "ModelFit") -> str:
+    def show(name: str, value: float) -> str:
+        short = f"{name}={float(f'{value:.3g}'):g}"
+        return f"{short}?" if name in one.unidentified else f"{short}±{float(f'{one.standard_errors[name]:.1g}'):g}"
+
+    fitted = [*one.standard_errors, *one.unidentified]
+    return " ".join(show(name, value) for name, value in one.params.items() if name in fitted)

@@ -1,0 +1,202 @@
+"""From measurements to the fading that is fitted: the trend taken out, the time scales found, the window slid."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from uavnet.fitting import timing, trend
+from uavnet.fitting.correlation import Dependence, dependence
+from uavnet.fitting.families import Array
+from uavnet.fitting.histogram import Histogram, rounding_step_db
+from uavnet.fitting.measurements import Measurements
+from uavnet.fitting.options import FitOptions
+from uavnet.units import SPEED_OF_LIGHT_MPS
+from uavnet_channels._errors import InputError
+from uavnet_channels.channel import Channel
+
+FEWEST_SAMPLES = 50
+WINDOW_WAVELENGTHS = 40
+_AMBIENT_MPS: float = Channel.model_fields["ambient_speed_mps"].default
+
+
+@dataclass(frozen=True)
+class Separation:
+    """What a sliding mean of the power parts the fading into, as standard deviations."""
+
+    window_s: float
+    shadowing_db: float
+    multipath_db: float
+
+
+class Fading:
+    """The levels without their trend, and what their order in time shows. `notes` says what could not be done."""
+
+    def __init__(self, data: Measurements, options: FitOptions) -> None:
+        self.data, self.options = data, options
+        self.notes: list[str] = []
+        self.path_loss: trend.PathLoss | None = None
+        self.clock: timing.Clock | None = None
+        self.scales = timing.Scales(None, None, 0.0, False)
+        self.separation: Separation | None = None
+        self.local_mean_db: Array | None = None
+        self._check()
+        self._find_times()
+        self.step_db = rounding_step_db(data.level_db)
+        self._find_floor()
+        self.trend_db = self._trend()
+        self.level_db = data.level_db if self.trend_db is None else data.level_db - self.trend_db
+        self.dependence = self._dependence()
+        self._time()
+        self._separate()
+        self.shifted = self.trend_db is not None or options.multipath_only
+        steps = (0.0, self.step_db) if self.shifted else (self.step_db, 0.0)
+        self.histogram = Histogram.of(self.level_db, data.floored, *steps, self.dependence)
+        if self.step_db:
+            self.notes.append(f"the levels are rounded to {self.step_db:.3g} dB, which the likelihood allows for")
+
+    def _check(self) -> None:
+        data = self.data
+        if self.options.trend in ("time", "none"):
+            data.distance_m = None
+        if data.distance_m is not None and not (known := np.isfinite(data.distance_m) & (data.distance_m > 0)).all():
+            self.notes.append(f"left out {(~known).sum():,} sample(s) without a distance above zero")
+            if known.sum() < min(FEWEST_SAMPLES, len(known) / 2):
+                raise InputError(f"only {known.sum()} sample(s) have a distance above zero. Give --trend time or none")
+            data.keep(known)
+        if (count := int((~data.floored).sum())) < FEWEST_SAMPLES:
+            above = " above the floor" if data.floored.any() else ""
+            raise InputError(f"a fit needs at least {FEWEST_SAMPLES} levels{above}, and there are {count}")
+        if (distinct := len(np.unique(data.level_db))) < 3 or data.level_db.std() < 1e-3:
+            raise InputError(f"the levels barely change ({distinct:,} different value(s)), so no fading can be fitted")
+
+    def _find_times(self) -> None:
+        data = self.data
+        if self.options.rate_hz:
+            data.time_s = np.arange(len(data.level_db)) / self.options.rate_hz
+        if data.time_s is None:
+            return
+        steps = np.diff(data.time_s)
+        if (steps > 0).sum() < 2:
+            data.time_s = None
+            self.notes.append("the time barely changes, so it is not used")
+            return
+        if (steps == 0).mean() > 0.2:
+            data.time_s = timing.spread_stamps(data.time_s)
+            self.notes.append("many samples share a time stamp, and were spaced evenly until the next one")
+        self.clock = timing.Clock.of(data.time_s)
+        if (gaps := steps > max(20 * self.clock.interval_s, 2 * np.median(steps[steps > 0]))).any():
+            self.notes.append(
+                f"the log has {gaps.sum():,} gap(s) of up to {steps.max():.3g} s. If samples were lost in fades, "
+                "the fit shows milder fading than there was"
+            )
+
+    def _find_floor(self) -> None:
+        """A receiver that reports nothing below some level piles the fades up there."""
+        levels = self.data.level_db
+        lowest = levels == levels.min()
+        above = levels[~lowest]
+        next_count = (above <= above.min() + 0.5 * self.step_db).sum()
+        wide = levels.std() > 2 * self.step_db
+        if wide and not self.data.floored.any() and lowest.sum() > max(10, 2 * next_count + 5 * math.sqrt(next_count)):
+            self.data.floored = lowest
+            self.notes.append(
+                f"{lowest.sum():,} levels pile up at {levels.min():g}, which is taken as the receiver's floor: "
+                "they count as 'this or lower' (--floor-db; --missing if they mean no value)"
+            )
+
+    def _trend(self) -> Array | None:
+        data, asked = self.data, self.options.trend
+        if asked == "distance" and data.distance_m is None:
+            raise InputError("a trend by distance needs distances: give --distance-column or --station")
+        if asked == "time" and data.time_s is None:
+            raise InputError("a trend in time needs times: give --time-column or --rate-hz")
+        found = None
+        if data.distance_m is not None:
+            found, self.path_loss = trend.by_distance(data.level_db, data.floored, data.distance_m)
+            law = self.path_loss
+            if law is None:
+                self.notes.append("the distance does not change, so there is no path-loss exponent")
+            elif not law.identified:
+                self.notes.append(
+                    f"the path-loss exponent cannot be identified ({law.exponent:.1f} ± {law.standard_error:.1f}): "
+                    "the distance changes too little for this much fading"
+                )
+            if law is None or not (law.identified or asked == "distance" or abs(law.exponent) > 3 * law.standard_error):
+                found = None
+        elif data.time_s is not None and asked != "none":
+            found = trend.in_time(data.level_db, data.time_s, forced=asked == "time")
+            self.notes.append(
+                "with no distance, any change of path loss counts as shadowing"
+                if found is None
+                else f"with no distance, a slow drift over {np.ptp(found):.1f} dB was removed as path loss (--trend)"
+            )
+        return None if found is None or np.ptp(found) < max(self.step_db, 1e-6) else found
+
+    def _dependence(self) -> Dependence:
+        steps = np.diff(self.level_db)
+        if self.data.time_s is None and ((steps >= 0).all() or (steps <= 0).all()):
+            self.notes.append("the levels are sorted, so their correlation is unknown; they count as independent")
+            return Dependence()
+        return dependence(self.level_db)
+
+    @property
+    def wavelength_m(self) -> float | None:
+        return self.options.frequency_hz and SPEED_OF_LIGHT_MPS / self.options.frequency_hz
+
+    @property
+    def flown_mps(self) -> float | None:
+        """The speed that drives the fading in a simulation: the vehicle's and the surroundings', or Doppler × λ."""
+        speed = self.data.speed_mps if self.options.speed_mps is None else self.options.speed_mps
+        if speed is not None:
+            return math.hypot(speed, _AMBIENT_MPS)
+        return self.scales.doppler_hz * self.wavelength_m if self.scales.doppler_hz and self.wavelength_m else None
+
+    def _time(self) -> None:
+        if self.clock is None:
+            self.notes.append("with no times, Doppler and shadowing distance cannot be estimated (--rate-hz)")
+            return
+        rate_hz = 1 / self.clock.interval_s
+        expected_hz = self.flown_mps and self.wavelength_m and self.flown_mps / self.wavelength_m
+        if self.dependence.memory:
+            self.scales = timing.scales(self.level_db, self.clock, expected_hz)
+        if self.scales.doppler_hz is None:
+            need = f"{timing.SAMPLES_PER_PERIOD} samples in a Doppler period"
+            if expected_hz:
+                need += f", {timing.SAMPLES_PER_PERIOD * expected_hz:.3g} Hz at this speed and carrier"
+            fast_enough = expected_hz and rate_hz >= timing.SAMPLES_PER_PERIOD * expected_hz
+            self.notes.append(
+                "the Doppler cannot be estimated: the level does not change as multipath does"
+                if fast_enough
+                else f"the Doppler cannot be estimated: at {rate_hz:.3g} Hz the log is too slow to show multipath, "
+                f"which takes {need}. If the radio averages its readings, the fit also shows too little of it"
+            )
+        if self.scales.shadow_time_s is None:
+            why = "the log is too short for it" if self.scales.too_short else "the samples show no slower part to time"
+            self.notes.append(f"the shadowing distance cannot be estimated: {why}")
+        elif self.flown_mps is None:
+            self.notes.append(
+                "the shadowing distance needs the speed: give --speed-mps, or --frequency-hz with a Doppler"
+            )
+
+    def _separate(self) -> None:
+        scales, time_s = self.scales, self.data.time_s
+        window_s = self.options.window_s
+        if window_s is None and scales.doppler_hz:
+            window_s = WINDOW_WAVELENGTHS / scales.doppler_hz
+        elif window_s is None and scales.shadow_time_s and self.clock:
+            window_s = max(scales.shadow_time_s / 2, 5 * self.clock.interval_s)
+        if window_s is None or time_s is None or self.clock is None:
+            if self.options.multipath_only or self.options.window_s:
+                raise InputError("a sliding window needs times (--time-column or --rate-hz), and here also --window-s")
+            return
+        if not 3 * self.clock.interval_s <= window_s <= np.ptp(time_s) / 3:
+            if self.options.multipath_only or self.options.window_s:
+                raise InputError(f"a window of {window_s:.3g} s must hold 3 samples, and fit 3 times into the log")
+            return
+        self.local_mean_db = timing.local_mean_db(self.level_db, time_s, window_s)
+        multipath_db = self.level_db - self.local_mean_db
+        self.separation = Separation(window_s, float(self.local_mean_db.std()), float(multipath_db.std()))
+        if self.options.multipath_only:
+            self.level_db, self.dependence = multipath_db, dependence(multipath_db)
+            self.notes.append("only the multipath was fitted: the models below hold none of the shadowing")

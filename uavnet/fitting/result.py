@@ -1,0 +1,183 @@
+"""What a fit found, as objects, as plain data and as a block for a scenario."""
+
+import math
+import os
+import textwrap
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+from uavnet.fitting.families import FAMILIES
+from uavnet.fitting.preparation import Fading, Separation
+from uavnet.fitting.timing import shadow_stretch
+from uavnet.fitting.trend import PathLoss
+from uavnet.units import SPEED_OF_LIGHT_MPS
+from uavnet_channels.channel import Channel, create
+
+FEW_INDEPENDENT_SAMPLES = 100
+
+
+@dataclass(frozen=True)
+class ModelFit:
+    """One model's fit: level − trend = `offset_db` + 10·log10(g), where g is the gain of `channel`."""
+
+    model: str
+    params: dict[str, Any]
+    ks: float
+    aic: float
+    kl: float
+    offset_db: float
+    tied: bool
+    """Whether the data cannot tell it from the best model."""
+    standard_errors: dict[str, float]
+    """Of the parameters that are identified."""
+    unidentified: tuple[str, ...]
+    """Parameters that could be 15% higher or lower. The law as a whole is sound all the same."""
+
+    @property
+    def channel(self) -> Channel:
+        return create(self.model, **self.params)
+
+
+@dataclass(frozen=True)
+class FitResult:
+    """The fits, best first, and what else the log shows. Whatever it does not show is None, and `notes` says why."""
+
+    samples: int
+    fits: tuple[ModelFit, ...]
+    independent_samples: int
+    ks_limit: float
+    """A K-S distance above this rejects a model at the 5% level. One below it is no proof."""
+    unit: str
+    sample_rate_hz: float | None
+    path_loss: PathLoss | None
+    separation: Separation | None
+    doppler_hz: float | None
+    shadow_time_s: float | None
+    notes: tuple[str, ...]
+    fading: Fading = field(repr=False, compare=False)
+
+    @classmethod
+    def of(cls, fading: Fading, fits: list[ModelFit]) -> "FitResult":
+        samples = len(fading.level_db)
+        worth = max(1, round(samples / fading.dependence.inflation))
+        limit = min(1.0, 1.358 / math.sqrt(worth))
+        return cls(
+            samples=samples,
+            fits=tuple(fits),
+            independent_samples=worth,
+            ks_limit=limit,
+            unit="dB" if fading.options.multipath_only else fading.data.unit,
+            sample_rate_hz=fading.clock and 1 / fading.clock.interval_s,
+            path_loss=fading.path_loss,
+            separation=fading.separation,
+            doppler_hz=fading.scales.doppler_hz,
+            shadow_time_s=fading.scales.shadow_time_s,
+            notes=(*fading.data.notes, *fading.notes, *_cautions(fits[0], worth, limit)),
+            fading=fading,
+        )
+
+    @property
+    def best(self) -> ModelFit:
+        return self.fits[0]
+
+    @property
+    def pasted(self) -> ModelFit:
+        """The fit in `block`: the best, unless that describes a ratio and the log a received power."""
+        powers = (one for one in self.fits if not FAMILIES[one.model].ratio)
+        return next(powers, self.best) if self.unit == "dBm" else self.best
+
+    def shadow_doppler_hz(self, fit: ModelFit) -> float | None:
+        """The value that gives this model's shadowing the measured time."""
+        stretch = shadow_stretch(fit.channel) if self.shadow_time_s and not self.fading.options.multipath_only else None
+        return 1 / (math.pi * self.shadow_time_s * stretch) if stretch and self.shadow_time_s else None
+
+    @property
+    def shadow_distance_m(self) -> float | None:
+        """For the model in `block`."""
+        doppler_hz, speed_mps = self.shadow_doppler_hz(self.pasted), self.fading.flown_mps
+        return speed_mps / (math.pi * doppler_hz) if doppler_hz and speed_mps else None
+
+    @property
+    def block(self) -> str:
+        """TOML to paste into a scenario."""
+        fit, law = self.pasted, self.path_loss
+        params = dict(fit.params)
+        if distance_m := self.shadow_distance_m:
+            params["shadow_distance_m"] = float(f"{min(max(distance_m, 0.01), 1e6):.3g}")
+        elif doppler_hz := self.shadow_doppler_hz(fit):
+            params["shadow_doppler_hz"] = float(f"{min(doppler_hz, 1e6):.3g}")
+        lines = ["[link]", f"channel = {_inline(fit.model, params)}"]
+        if law and law.identified and 1 <= law.exponent <= 8:
+            lines.append(f"path_loss = {_inline('log-distance', {'exponent': round(law.exponent, 2)})}")
+        for remark in self._remarks(fit, with_path_loss=len(lines) > 2):
+            lines += textwrap.wrap(remark, 100, initial_indent="# ", subsequent_indent="# ", break_on_hyphens=False)
+        return "\n".join(lines) + "\n"
+
+    def _remarks(self, fit: ModelFit, with_path_loss: bool) -> list[str]:
+        remarks, law = [], self.path_loss
+        if fit is not self.best:
+            remarks.append(f"{self.best.model} ranks first, but it describes a ratio, and the log a received power.")
+        if FAMILIES[fit.model].ratio:
+            remarks.append(
+                "The link's SINR follows this law while interference_dbm is well above the noise. For the log's level, "
+                f"set it to the link's mean received power {-fit.offset_db:+.1f} dB."
+                if self.unit == "dB"
+                else "The link's SINR follows this law, around its mean received power less interference_dbm."
+            )
+        if fit.params.get("unit_mean") is False:
+            remarks.append(
+                f"This law's mean is infinite. The link budget sets g = 1, at {fit.offset_db:.1f} {self.unit} here."
+            )
+        if law and not with_path_loss and law.identified:
+            remarks.append(f"A path-loss exponent of {law.exponent:.2f} is not plausible, and is left out.")
+        if law and with_path_loss and self.unit == "dBm" and not FAMILIES[fit.model].ratio:
+            frequency_hz = self.fading.options.frequency_hz or 2.4e9
+            loss_db = 20 * math.log10(4 * math.pi * frequency_hz / SPEED_OF_LIGHT_MPS)
+            loss_db += 10 * round(law.exponent, 2) * math.log10(law.distance_m)
+            remarks.append(
+                f"For the log's {fit.offset_db:.1f} dBm at {law.distance_m:.0f} m, give [radio] "
+                f"frequency_hz = {frequency_hz:.4g} and tx_power_dbm = {fit.offset_db + loss_db:.1f}."
+            )
+        return remarks
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain data, as `uavnet fit --json` prints it."""
+        return {
+            "samples": self.samples,
+            "fits": [asdict(one) | {"unidentified": list(one.unidentified)} for one in self.fits],
+            "independent_samples": self.independent_samples,
+            "ks_limit": self.ks_limit,
+            "unit": self.unit,
+            "sample_rate_hz": self.sample_rate_hz,
+            "path_loss": self.path_loss and asdict(self.path_loss) | {"identified": self.path_loss.identified},
+            "separation": self.separation and asdict(self.separation),
+            "doppler_hz": self.doppler_hz,
+            "shadow_time_s": self.shadow_time_s,
+            "shadow_distance_m": self.shadow_distance_m,
+            "block": self.block,
+            "notes": list(self.notes),
+        }
+
+    def plot(self, path: str | os.PathLike[str]) -> None:
+        """Draw the best models' PDF, CDF and crossing rate against the data, to a .png, .pdf or .svg file."""
+        from uavnet.fitting.figure import save_figure
+
+        save_figure(self, path)
+
+
+def _cautions(best: ModelFit, worth: int, ks_limit: float) -> list[str]:
+    cautions = []
+    if worth < FEW_INDEPENDENT_SAMPLES:
+        cautions.append(f"the log is worth only about {worth} independent samples, too few to trust the ranking")
+    if best.ks > ks_limit:
+        cautions.append(
+            f"even the best model is rejected (K-S {best.ks:.3g} > {ks_limit:.3g}): it only approximates the data"
+        )
+    if best.unidentified:
+        cautions.append(f"{best.model}: {', '.join(best.unidentified)} cannot be identified to 15% from these data")
+    return cautions
+
+
+def _inline(model: str, params: dict[str, Any]) -> str:
+    values = (f"{name} = {str(value).lower()}" for name, value in params.items())
+    return "{ " + ", ".join([f'model = "{model}"', *values]) + " }"

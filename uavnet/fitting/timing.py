@@ -1,0 +1,163 @@
+"""How fast the level changes: the multipath's Doppler, the shadowing's time, and the window that parts the two."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.optimize import brentq, minimize, nnls
+from scipy.special import gammaln, j0
+
+from uavnet.fitting.correlation import lagged_sums
+from uavnet.fitting.families import DB, Array
+from uavnet_channels.channel import Channel
+from uavnet_channels.process.recipe import LineOfSight, NakagamiAmplitude, Product
+
+SAMPLES_PER_PERIOD = 5
+"""The fewest samples in a Doppler period that show the multipath."""
+SLOWEST_DOPPLER_HZ = 0.8
+_FEWEST_SHADOW_TIMES = 20
+
+
+@dataclass(frozen=True)
+class Clock:
+    """The samples' places on an even grid of time."""
+
+    interval_s: float
+    slots: NDArray[np.int64]
+
+    @classmethod
+    def of(cls, time_s: Array) -> "Clock":
+        steps = np.diff(time_s)
+        interval = float(np.median(steps[steps > 0]))
+        usual = steps[steps < 1.5 * interval]
+        if (np.abs(steps / interval - np.maximum(1, np.rint(steps / interval))) < 0.35).mean() > 0.9:
+            interval = float(usual.mean())
+            advances = np.rint(steps / interval)  # a steady rate: the stamps' jitter is not the samples'
+        else:
+            advances = np.diff(np.rint(time_s / interval))
+        longest = max(10, 2 * len(time_s) // max(1, int((advances > 10).sum())))  # bounds the grid's size
+        return cls(interval, np.append(0, np.cumsum(advances.clip(0, longest))).astype(np.int64))
+
+
+@dataclass(frozen=True)
+class Scales:
+    """What the autocorrelation of the level shows. None where it does not show it."""
+
+    doppler_hz: float | None
+    shadow_time_s: float | None
+    """The lag at which the shadowing's correlation falls to 1/e."""
+    shadow_variance: float
+    """In dB²."""
+    too_short: bool
+    """There is a slow part, but the record holds too little of it to time it."""
+
+
+def spread_stamps(time_s: Array) -> Array:
+    """Samples that share a coarse stamp, spaced evenly until the next one."""
+    stamps, first, counts = np.unique(time_s, return_index=True, return_counts=True)
+    steps = np.diff(stamps)
+    lasting = np.append(steps, np.inf).clip(max=np.median(steps))
+    return time_s + (np.arange(len(time_s)) - np.repeat(first, counts)) * np.repeat(lasting / counts, counts)
+
+
+def _autocorrelation(level_db: Array, clock: Clock) -> tuple[Array, Array]:
+    """Lags in slots, evenly spread on a logarithmic scale, and the correlation at each."""
+    centred = level_db - level_db.mean()
+    most = max(4, int(clock.slots[-1]) // 6)
+    pairs = lagged_sums(np.bincount(clock.slots).astype(float), most)
+    sums = lagged_sums(np.bincount(clock.slots, centred), most)
+    lags = np.unique(np.geomspace(1, most - 1, 150).round().astype(int))
+    lags = lags[pairs[lags] > max(5, 0.02 * len(level_db))]
+    return lags.astype(float), sums[lags] / pairs[lags] / centred.var()
+
+
+def _split(lags: Array, rho: Array, doppler: float | None, time: float) -> tuple[float, float, float]:
+    """The best mix of fast and slow correlation: its misfit, and the share of the variance in each.
+
+    The level is a function of Gaussian processes with Clarke's correlation J0, so its own is a series in powers of J0.
+    """
+    columns = [np.exp(-((lags / time) ** 2)), np.exp(-lags / time)]
+    if doppler:
+        clarke = j0(2 * math.pi * doppler * lags)
+        square = clarke * clarke
+        columns += [clarke, square, square**2, square**8]
+    shares, misfit = nnls(np.column_stack(columns), rho, maxiter=200)
+    return misfit, float(shares[2:].sum()), float(shares[:2].sum())
+
+
+def scales(level_db: Array, clock: Clock, expected_doppler_hz: float | None) -> Scales:
+    """`expected_doppler_hz` comes from the speed and the carrier, where those are known."""
+    lags, rho = _autocorrelation(level_db, clock)
+    if len(lags) < 8:
+        return Scales(None, None, 0.0, True)
+    times = np.geomspace(0.5, 2 * lags[-1], 200)
+    time = min(times, key=lambda t: _split(lags, rho, None, t)[0])
+    misfit, _, slow = _split(lags, rho, None, time)
+    doppler, fast_time = None, 1.0
+    slowest = max(SLOWEST_DOPPLER_HZ * clock.interval_s, 4 / lags[-1])
+    fastest = 1 / SAMPLES_PER_PERIOD
+    if slowest < fastest and (expected_doppler_hz or 0) * clock.interval_s < 1.5 * fastest:
+        found, its_time = _search(lags, rho, slowest, times)
+        its_misfit, fast, its_slow = _split(lags, rho, found, its_time)
+        unexplained = 1 - fast - its_slow  # what changes faster than the samples come
+        seen = fast > max(0.01, unexplained) and (its_misfit < 0.8 * misfit or time * found < 1)
+        if seen and slowest < found <= fastest * 1.02:
+            doppler, time, slow, fast_time = found / clock.interval_s, its_time, its_slow, 1 / found
+    samples = len(level_db)
+    if slow < max(0.02, 5 * math.sqrt(fast_time / samples)) or time < 1.5 * fast_time:
+        return Scales(doppler, None, 0.0, False)
+    too_short = time * _FEWEST_SHADOW_TIMES > clock.slots[-1]
+    time_s = None if too_short else float(time * clock.interval_s)
+    return Scales(doppler, time_s, min(slow, 1) * float(level_db.var()), bool(too_short))
+
+
+def _search(lags: Array, rho: Array, slowest: float, times: Array) -> tuple[float, float]:
+    """The Doppler, per slot, and the shadowing time that fit best, with the shadowing the slower of the two."""
+
+    def misfit(doppler: float, time: float) -> float:
+        return _split(lags, rho, doppler, max(time, 1 / doppler))[0]
+
+    dopplers = np.exp(np.arange(math.log(0.8 * slowest), math.log(0.5), 0.06))
+    grid = [(f, t) for f in dopplers for t in np.append(times[::12][times[::12] * f > 1], 1 / f)]
+    start = np.log(min(grid, key=lambda point: misfit(*point)))
+    simplex = start + np.array([[0, 0], [0.03, 0], [0, 0.2]])
+    limits = [(math.log(dopplers[0]) - 1, 0), (-1, math.log(times[-1]) + 3)]
+    options = {"initial_simplex": simplex, "xatol": 2e-3, "fatol": 1e-6}
+    found = minimize(lambda x: misfit(*np.exp(x)), start, method="Nelder-Mead", bounds=limits, options=options)
+    doppler, time = np.exp(found.x)
+    return float(doppler), max(float(time), 1 / doppler)
+
+
+def local_mean_db(level_db: Array, time_s: Array, window_s: float) -> Array:
+    """The mean power over a window centred on each sample."""
+    top = level_db.max()
+    total = np.append(0, np.cumsum(np.exp((level_db - top) / DB), dtype=np.longdouble))
+    first, last = (
+        np.searchsorted(time_s, time_s - window_s / 2),
+        np.searchsorted(time_s, time_s + window_s / 2, "right"),
+    )
+    mean = ((total[last] - total[first]) / (last - first)).astype(float)
+    return np.maximum(top + DB * np.log(mean.clip(1e-300)), level_db - DB * np.log(last - first))
+
+
+def shadow_stretch(channel: Channel) -> float | None:
+    """The model's shadowing distance D over the distance in which its shadowing's correlation, in dB, falls to 1/e.
+
+    A log-normal ray has the correlation exp(−(d/D)²) itself. A gamma factor is made of squares, and loses it sooner.
+    None for a model without shadowing.
+    """
+    recipe = channel.recipe()
+    if isinstance(recipe, Product):
+        factors = [(factor.shape, factor.power) for factor in recipe.factors if factor.shadowing]
+    elif isinstance(recipe, LineOfSight) and isinstance(recipe.amplitude, NakagamiAmplitude):
+        factors = [(recipe.amplitude.m, 1.0)]
+    else:
+        return 1.0 if isinstance(recipe, LineOfSight) and hasattr(recipe.amplitude, "d0") else None
+    if not factors:
+        return None
+    # cov(ln G, ln G′) = Σ r^k·(k − 1)! / (k·(m)_k), where r = exp(−2(d/D)²) is the correlation of G.
+    k = np.arange(1, 20_001)
+    terms = sum(p**2 * np.exp(gammaln(k) + gammaln(m) - gammaln(m + k)) / k for m, p in factors)
+    weights = np.asarray(terms) / np.sum(terms)
+    return 1 / brentq(lambda d: weights[:200] @ np.exp(-2 * d * d * k[:200]) - 1 / math.e, 0.1, 2)

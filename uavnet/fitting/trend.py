@@ -1,0 +1,76 @@
+"""The path-loss trend: a straight line against log distance, or a slow drift in time."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from uavnet.fitting.correlation import dependence
+from uavnet.fitting.families import Array
+from uavnet.fitting.histogram import empirical_cdf
+
+LARGEST_EXPONENT_ERROR = 0.5
+_DRIFT_DEGREES = (1, 3, 6)
+
+
+@dataclass(frozen=True)
+class PathLoss:
+    """The level falls by 10·`exponent` dB per decade of distance, counted from `distance_m`, the log's middle."""
+
+    exponent: float
+    standard_error: float
+    distance_m: float
+    nearest_m: float
+    farthest_m: float
+
+    @property
+    def identified(self) -> bool:
+        return self.standard_error <= LARGEST_EXPONENT_ERROR
+
+
+def by_distance(level_db: Array, floored: NDArray[np.bool_], distance_m: Array) -> tuple[Array, PathLoss | None]:
+    """The trend, with a mean of zero, and the law behind it. No law if the distance does not change."""
+    distance_m = np.maximum(distance_m, 1.0)
+    decades = np.log10(distance_m)
+    middle = float(decades.mean())
+    if np.ptp(decades) < 1e-3:
+        return np.zeros(len(level_db)), None
+    loss = -10 * (decades - middle)
+    filled = level_db
+    for _ in range(20 if floored.any() else 1):
+        exponent = float(loss @ filled / (loss @ loss))
+        filled = exponent * loss + _expected(level_db - exponent * loss, floored)
+    rest = filled - filled.mean() - exponent * loss
+    inflation = max(dependence(loss * rest).inflation, min(dependence(rest).inflation, dependence(loss).inflation))
+    error = math.sqrt(inflation * float(rest @ rest) / (len(rest) - 2) / float(loss @ loss))
+    ends = float(distance_m.min()), float(distance_m.max())
+    return exponent * loss, PathLoss(exponent, error, 10**middle, *ends)
+
+
+def _expected(residual_db: Array, floored: NDArray[np.bool_]) -> Array:
+    """Each floored sample replaced by the mean of what lies below it (Buckley and James's regression)."""
+    if not floored.any():
+        return residual_db
+    values, cdf = empirical_cdf(residual_db, floored)
+    mean_below = np.cumsum(values * np.diff(cdf, prepend=0)) / cdf
+    below = mean_below[(np.searchsorted(values, residual_db, side="right") - 1).clip(0)]
+    return np.where(floored, np.minimum(below, residual_db), residual_db)
+
+
+def in_time(level_db: Array, time_s: Array, forced: bool) -> Array | None:
+    """A polynomial in time with a mean of zero, if it explains far more than slow shadowing would by chance."""
+    span = 2 * (time_s - time_s[0]) / np.ptp(time_s) - 1
+    centred = level_db - level_db.mean()
+    best, best_score = None, -math.inf if forced else 0.0
+    for degree in _DRIFT_DEGREES:
+        basis = np.polynomial.legendre.legvander(span, degree)
+        drift = basis @ np.linalg.lstsq(basis.T @ basis, basis.T @ centred)[0]
+        rest = centred - drift
+        inflation = dependence(rest).inflation
+        worth = len(rest) / inflation
+        # Each term must earn twice the Bayesian criterion's price: a fitted drift hides the correlation it removes.
+        score = float(drift @ drift) / max(float(rest @ rest), 1e-12) * worth - degree * max(12, 2 * math.log(worth))
+        if score > best_score and (forced or worth > 10 * degree):
+            best, best_score = drift, score
+    return best
