@@ -1,0 +1,1 @@
+"""Fading over time: from a channel's recipe to its gain at any moment."""

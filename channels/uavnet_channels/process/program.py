@@ -1,0 +1,141 @@
+"""Turns recipes into the records and tables that the compiled gain reads."""
+
+import math
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from uavnet_channels._errors import InputError
+from uavnet_channels.process import rays
+from uavnet_channels.process.gain import LINE_OF_SIGHT, MOST_FACTORS, MOVING_RAYS, PRODUCT, SAMPLED, STEADY_RAYS
+from uavnet_channels.process.recipe import Constant, Factor, LineOfSight, LogNormal, Product, Rays, Recipe
+from uavnet_channels.process.tables import CLARKE, GAUSSIAN, SAMPLES, gamma_table, gaussian_table
+
+ABOVE_PEAK = 1e-7
+"""The gain exceeds a process's `peak` with at most this probability."""
+
+_ORDERS = np.geomspace(0.02, 2000, 80).tolist()
+
+
+def halves(recipe: Recipe) -> tuple[Recipe, Product | None]:
+    """The fading of the signal, and that of its own interferer if it has one."""
+    if not isinstance(recipe, Product) or not any(factor.interferer for factor in recipe.factors):
+        return recipe, None
+    own = tuple(factor for factor in recipe.factors if not factor.interferer)
+    other = tuple(Factor(f.shape, -f.power, f.shadowing) for f in recipe.factors if f.interferer)
+    return Product(recipe.scale, own), Product(recipe.interferer_scale, other)
+
+
+def clocks_used(recipe: Recipe) -> tuple[bool, bool]:
+    """Whether the gain has multipath, and whether it has shadowing."""
+    if isinstance(recipe, Product):
+        return any(not f.shadowing for f in recipe.factors), any(f.shadowing for f in recipe.factors)
+    if isinstance(recipe, Rays):
+        return True, False
+    amplitude = recipe.amplitude
+    steady = isinstance(amplitude, Constant) or (isinstance(amplitude, LogNormal) and amplitude.d0 == 0)
+    return recipe.scatter_power > 0, not steady
+
+
+class Shelf:
+    """Collects the tables of one seed into one array, each once."""
+
+    def __init__(self, seed: int) -> None:
+        self._seed = seed
+        self._parts: list[NDArray[Any]] = [np.zeros(1)]
+        self._size = 1
+        self._places: dict[Hashable, int] = {}
+
+    def tables(self) -> NDArray[np.float32]:
+        return np.concatenate(self._parts, dtype=np.float32)
+
+    def add(self, label: Hashable, make: Callable[[], NDArray[Any]]) -> int:
+        """Where the table with this label starts."""
+        if label not in self._places:
+            self._places[label] = self._size
+            self._parts.append(make().ravel())
+            self._size += self._parts[-1].size
+        return self._places[label]
+
+    def noise(self, process: Any, spectrum: int) -> int:
+        process["noise_mask"] = SAMPLES - 1
+        return self.add(spectrum, lambda: gaussian_table(self._seed, spectrum))
+
+    def program(self, process: Any, recipe: Recipe, moving: bool = False) -> None:
+        """Fill a zeroed record of `PROCESS_FIELDS`. With `moving`, rays follow a flight that the caller supplies."""
+        process["multipath_mean"] = 1.0
+        if isinstance(recipe, Product):
+            process["kind"], process["scale"] = PRODUCT, recipe.scale
+            self._factors(process, recipe.factors)
+            mean = _log_moment([factor for factor in recipe.factors if not factor.shadowing], 1.0)
+            process["multipath_mean"] = math.exp(mean) if mean < math.inf else 1.0
+            process["peak"] = recipe.scale * _peak(recipe.factors)
+            return
+        if isinstance(recipe, LineOfSight):
+            direct_peak, scatter_power = self._line_of_sight(process, recipe), recipe.scatter_power
+        else:
+            direct_peak, scatter_power = self._rays(process, recipe, moving), 1 - recipe.direct_power
+        process["scatter_power"], process["scatter_amplitude"] = scatter_power, math.sqrt(scatter_power / 2)
+        process["peak"] = (math.sqrt(direct_peak) + math.sqrt(scatter_power * math.log(2 / ABOVE_PEAK))) ** 2
+
+    def program_trace(self, process: Any, gains: NDArray[Any], samples_per_cycle: float, shifted: bool) -> None:
+        process["kind"], process["scatter_power"], process["peak"] = SAMPLED, gains.mean(), gains.max() * (1 + 1e-6)
+        process["data_at"], process["data_count"] = self.add(object(), lambda: gains), gains.size
+        process["samples_per_cycle"], process["shifted"] = samples_per_cycle, shifted
+
+    def _factors(self, process: Any, factors: Sequence[Factor]) -> None:
+        if len(factors) > MOST_FACTORS or any(factor.shape < 0.5 for factor in factors):
+            raise InputError(f"a channel's recipe takes at most {MOST_FACTORS} factors, with shapes from 0.5")
+        process["factors"], process["slow_factors"] = len(factors), sum(factor.shadowing for factor in factors)
+        for k, factor in enumerate(sorted(factors, key=lambda factor: not factor.shadowing)):
+            # The sum of two gamma processes is one too. A shape too small to halve gets a longer table instead.
+            twice = factor.shape >= 1
+            shape, samples = (factor.shape / 2, SAMPLES) if twice else (factor.shape, 4 * SAMPLES)
+            process["factor_at"][k] = self._gamma(GAUSSIAN if factor.shadowing else CLARKE, shape, samples)
+            process["factor_twice"][k], process["factor_mask"][k] = twice, samples - 1
+            process["factor_power"][k] = factor.power
+
+    def _gamma(self, spectrum: int, shape: float, samples: int) -> int:
+        return self.add((spectrum, shape, samples), lambda: gamma_table(self._seed, spectrum, shape, samples))
+
+    def _line_of_sight(self, process: Any, recipe: LineOfSight) -> float:
+        """Returns the direct ray's peak power."""
+        process["kind"], process["fast_noise_at"] = LINE_OF_SIGHT, self.noise(process, CLARKE)
+        amplitude = recipe.amplitude
+        if isinstance(amplitude, Constant):
+            process["scale"] = amplitude.a**2
+            return amplitude.a**2
+        if isinstance(amplitude, LogNormal):
+            process["scale"], process["log_spread"] = math.exp(2 * amplitude.mu), 2 * math.sqrt(amplitude.d0)
+            process["slow_noise_at"] = self.noise(process, GAUSSIAN)
+            return process["scale"] * math.exp(process["log_spread"] * math.sqrt(-2 * math.log(ABOVE_PEAK)))
+        factors = [Factor(amplitude.m, 1.0, shadowing=True)]
+        process["scale"] = amplitude.omega
+        self._factors(process, factors)
+        return amplitude.omega * _peak(factors, ABOVE_PEAK / 2)
+
+    def _rays(self, process: Any, recipe: Rays, moving: bool) -> float:
+        """Returns the direct ray's power."""
+        process["kind"], process["scale"] = MOVING_RAYS if moving else STEADY_RAYS, recipe.direct_power
+        process["fast_noise_at"] = self.noise(process, GAUSSIAN if moving else CLARKE)
+        data = rays.moving_bundles(recipe) if moving else rays.steady_bundles(recipe)
+        process["data_at"], process["data_count"] = self.add((recipe, moving), lambda: data), len(data)
+        return recipe.direct_power
+
+
+def _log_moment(factors: Sequence[Factor], order: float) -> float:
+    """ln E[∏ factors ** order]."""
+    total = 0.0
+    for factor in factors:
+        shape, power = factor.shape, factor.power * order
+        if shape + power <= 0:
+            return math.inf
+        total += math.lgamma(shape + power) - math.lgamma(shape) - power * math.log(shape)
+    return total
+
+
+def _peak(factors: Sequence[Factor], chance: float = ABOVE_PEAK) -> float:
+    """Markov's inequality at its best order."""
+    return math.exp(min(700.0, *((_log_moment(factors, s) - math.log(chance)) / s for s in _ORDERS)))

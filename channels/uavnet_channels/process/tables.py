@@ -1,0 +1,113 @@
+"""Periodic tables of unit processes, from which every link reads at places of its own.
+
+Time is counted in Doppler cycles. Both spectra have the same second moment, so one cycle means the same crossing rate
+in either. The tables belong to a seed, so their sampling error averages out over seeds.
+"""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+SAMPLES_PER_CYCLE = 16
+SAMPLES = 2**18
+CLARKE, GAUSSIAN = range(2)
+
+_MOST_SUMMED = 128.0
+_SPARE = 4096
+_WHOLE = 1e-6
+
+Table = NDArray[np.float32]
+
+
+@lru_cache(maxsize=4)
+def _noise(seed: int, spectrum: int, samples: int) -> NDArray[np.complex64]:
+    """Complex Gaussian noise of unit power: sinusoids of random phase, with exactly the spectrum's powers."""
+    cycles = samples // SAMPLES_PER_CYCLE
+    lines = cycles if spectrum == CLARKE else 4 * cycles
+    index = np.arange(-lines, lines + 1)
+    if spectrum == CLARKE:
+        powers = np.diff(np.arcsin(np.clip(np.append(index - 0.5, lines) / cycles, -1, 1)))
+    else:
+        powers = np.exp(-((index / cycles) ** 2))
+    amplitudes = np.sqrt(powers / powers.sum()).astype(np.float32)
+    phases = np.random.default_rng([seed, spectrum, samples]).random(index.size, np.float32) * np.float32(2 * math.pi)
+    values = np.zeros(samples, np.complex64)
+    values.real[index], values.imag[index] = amplitudes * np.cos(phases), amplitudes * np.sin(phases)
+    return np.fft.ifft(values, norm="forward").astype(np.complex64, copy=False)
+
+
+def _ripple() -> float:
+    """Between two samples, at a fraction u, a straight line has only 1 − ripple·u·(1 − u) of their power."""
+    return 2 * (math.pi / SAMPLES_PER_CYCLE) ** 2
+
+
+def gaussian_table(seed: int, spectrum: int, samples: int = SAMPLES) -> Table:
+    """Rows of (real, imaginary), the first repeated at the end. Joined by straight lines, they have unit power."""
+    noise = _noise(seed, spectrum, samples)
+    return (np.append(noise, noise[0]) * np.float32((1 - _ripple() / 6) ** -0.5)).view(np.float32).reshape(-1, 2)
+
+
+@lru_cache(maxsize=8)
+def gamma_table(seed: int, spectrum: int, shape: float, samples: int) -> Table:
+    """A unit-mean gamma process of any shape from ½, whose square root has a Gaussian slope, independent of it.
+
+    Rows are (P, q), the first repeated at the end. From one row to the next the value is (1 − u)·P + u·P′ − u(1 − u)·q,
+    which holds the true depth of a fade that falls between two samples.
+    """
+    summed = min(shape, _MOST_SUMMED)
+    halves = round(2 * summed)
+    if abs(2 * summed - halves) < _WHOLE:
+        power, bend = _squares(seed, spectrum, halves, samples)
+    else:
+        whole = math.floor(summed - 0.5)
+        power, bend = _warped(seed, spectrum, summed - whole, samples)
+        if whole:
+            more_power, more_bend = _squares(seed, spectrum, 2 * whole, samples)
+            power, bend = power + more_power, bend + more_bend
+    if shape > summed:
+        power, bend = _lifted(power, bend, math.sqrt(shape - 0.25) - math.sqrt(summed - 0.25))
+    table = np.empty((samples + 1, 2), np.float32)
+    table[:-1, 0], table[:-1, 1], table[-1] = power, bend, (power[0], bend[0])
+    table *= np.float32(1 / (power.mean(dtype=float) - bend.mean(dtype=float) / 6))
+    return table
+
+
+def _squares(seed: int, spectrum: int, count: int, samples: int) -> tuple[Table, Table]:
+    """The sum of `count` squared Gaussians of variance ½, taken from far-apart stretches of one noise."""
+    noise = _noise(seed, spectrum, samples)
+    step = np.roll(noise, -1) - noise
+    half = np.stack([noise.real**2, step.real**2])
+    pair = half + np.stack([noise.imag**2, step.imag**2])
+    parts = [pair] * (count // 2) + [half] * (count % 2)
+    places = np.arange(len(parts)) + np.random.default_rng([seed, count]).random(len(parts)) / 2
+    total = np.zeros_like(pair)
+    for part, shift in zip(parts, (places * samples / len(parts)).astype(int), strict=True):
+        total[:, : samples - shift] += part[:, shift:]
+        total[:, samples - shift :] += part[:, :shift]
+    power, bend = total
+    # Left in, the dip of the straight lines would add crossings at large shapes. Scaling the cure by the lowest value
+    # of each step leaves deep fades as deep as they were.
+    rise = np.roll(power, -1) - power
+    u = np.clip(0.5 - rise / (2 * bend + np.float32(1e-20)), 0, 1)
+    return power, bend - np.float32(_ripple()) * (power + u * (rise - (1 - u) * bend))
+
+
+def _warped(seed: int, spectrum: int, shape: float, samples: int) -> tuple[Table, Table]:
+    from uavnet_channels.process.warp import warp_rayleigh
+
+    rows = warp_rayleigh(_noise(seed, spectrum, samples * 3 // 2), shape, samples + _SPARE)
+    # The table closes on itself where its start and its end agree best in value and slope.
+    gap = np.abs(rows[:_SPARE, 0] - rows[samples:, 0]) / (rows[:_SPARE, 0] + np.float32(1e-20))
+    start = int(np.argmin(gap[:-1] + gap[1:]))
+    power, bend = np.ascontiguousarray(rows[start : start + samples].T)
+    bend[-1] = 0
+    return power, bend
+
+
+def _lifted(power: Table, bend: Table, lift: float) -> tuple[Table, Table]:
+    """At large shapes the square root is Gaussian with a variance of ¼, so a larger shape only moves its mean."""
+    middle = (power + np.roll(power, -1)) / 2 - bend / 4
+    power, middle = (np.sqrt(power) + lift) ** 2, (np.sqrt(middle) + lift) ** 2
+    return power, 2 * (power + np.roll(power, -1)) - 4 * middle

@@ -1,0 +1,1 @@
+"""The gain of every link at any time: path loss, fading and outside interference."""

@@ -1,0 +1,146 @@
+"""The links of one run."""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from uavnet.radio.links import queries
+from uavnet.radio.links.build import build_state
+from uavnet.radio.links.ends import Interferer, Station
+from uavnet.radio.links.rules import RuleBook
+from uavnet.radio.links.settings import LinkSettings
+from uavnet.units import SPEED_OF_LIGHT_MPS
+from uavnet_channels._compiled import bind
+from uavnet_channels.channel import Channel
+
+__all__ = ["Interferer", "Links", "Station"]
+
+Array = NDArray[np.float64]
+_LAST_TIME_S = 1e9
+
+
+class Links:
+    """The truth about every link, at any time from 0. Nodes are indices into `stations`.
+
+    A gain is a function of the seed and of its two ends' names and trajectories. It is the same both ways, and does
+    not depend on what was asked before. Methods that take `t` take one time or an array of them, and answer in kind.
+    """
+
+    def __init__(
+        self,
+        settings: LinkSettings,
+        stations: Sequence[Station],
+        interferers: Sequence[Interferer],
+        frequency_hz: float,
+        noise_w: float,
+        duration_s: float,
+        seed: int,
+    ) -> None:
+        self.stations = list(stations)
+        self.interferers = list(interferers)
+        self.noise_w = noise_w
+        self.wavelength_m = SPEED_OF_LIGHT_MPS / frequency_hz
+        self._count = len(stations)
+        self._book = RuleBook(settings, stations, interferers)
+        self._book.warn_of_ranges(duration_s)
+        self.state = build_state(self._book, frequency_hz, noise_w, duration_s, seed)
+        """What the compiled functions of `uavnet.radio.links.power` take."""
+        self.has_background = bool(interferers) or bool(self.state.rules["companion_w"].any())
+        """Whether any link has interference from outside the network."""
+
+    def channel(self, a: int, b: int) -> Channel:
+        return self._book.rule(a, b).channel
+
+    def gain(self, a: int, b: int, t: Any) -> Any:
+        """Received over transmitted power: path gain × fading."""
+        return self._ask(queries.GAIN, a, b, t)
+
+    def mean_snr(self, tx: int, rx: int, t: Any) -> Any:
+        """By the link budget alone."""
+        return self._ask(queries.MEAN_SNR, tx, rx, t)
+
+    def sinr(self, tx: int, rx: int, t: Any) -> Any:
+        """With fading, over noise and outside interference; the network's other frames are left out."""
+        return self._ask(queries.SINR, tx, rx, t)
+
+    def local_mean_sinr(self, tx: int, rx: int, t: Any) -> Any:
+        """As `sinr`, with the signal and each interferer averaged over their multipath but not their shadowing."""
+        return self._ask(queries.LOCAL_MEAN_SINR, tx, rx, t)
+
+    def mean_background_w(self, tx: int, rx: int, t: Any) -> Any:
+        """The link's own interferer and the outside ones, without fading and without noise."""
+        return self._ask(queries.MEAN_BACKGROUND, tx, rx, t)
+
+    def doppler_hz(self, a: int, b: int, t: Any) -> Any:
+        """The multipath's maximum Doppler; for a channel without fading, what it would be."""
+        return self._ask(queries.DOPPLER, a, b, t)
+
+    def shadow_doppler_hz(self, a: int, b: int, t: Any) -> Any:
+        return self._ask(queries.SHADOW_DOPPLER, a, b, t)
+
+    def cycles(self, a: int, b: int, t: Any) -> Any:
+        """The integral of `doppler_hz` from 0: wavelengths flown, unless the channel fixes its Doppler."""
+        return self._ask(queries.CYCLES, a, b, t)
+
+    def position_m(self, node: int, t: Any) -> Array:
+        """East, north and up, along the last axis."""
+        return self._motion(node, t)[..., :3]
+
+    def velocity_mps(self, node: int, t: Any) -> Array:
+        return self._motion(node, t)[..., 3:]
+
+    def positions_m(self, t: float) -> Array:
+        """One row for each station."""
+        return self._filled(queries.fill_positions, t, 3)
+
+    def mean_snr_matrix(self, t: float) -> Array:
+        """A row for each sender and a column for each receiver, with 0 on the diagonal."""
+        return self._filled(queries.fill_mean_snrs, t, self._count)
+
+    @cached_property
+    def _answer(self) -> Callable[..., float]:
+        return bind(queries.answer, self.state, 0, 0, 0, 0.0)
+
+    @cached_property
+    def _answer_each(self) -> Callable[..., None]:
+        return bind(queries.answer_each, self.state, 0, 0, 0, np.zeros(1))
+
+    @cached_property
+    def _motion_at(self) -> Callable[..., tuple[float, ...]]:
+        return bind(queries.motion, self.state, 0, 0.0)
+
+    def _ask(self, question: int, a: int, b: int, t: Any) -> Any:
+        if not (0 <= a < self._count and 0 <= b < self._count and a != b):
+            raise IndexError(f"there is no link from node {a} to node {b} among {self._count} nodes")
+        if isinstance(t, float) and 0 <= t <= _LAST_TIME_S:
+            return self._answer(self.state, question, a, b, t)
+        values = _times(t)
+        self._answer_each(self.state, question, a, b, values.reshape(-1))
+        return values if values.ndim else float(values)
+
+    def _motion(self, node: int, t: Any) -> Array:
+        if not 0 <= node < self._count:
+            raise IndexError(f"there is no node {node} among {self._count} nodes")
+        if isinstance(t, float) and 0 <= t <= _LAST_TIME_S:
+            return np.array(self._motion_at(self.state, node, t))
+        times, record = _times(t), self.state.nodes[node]
+        legs = self.state.legs[record["first_leg"] : record["last_leg"] + 1]
+        legs = legs[np.searchsorted(legs["end_s"], times, side="right")]
+        positions = [legs[axis] + legs[f"v{axis}"] * (times - legs["start_s"]) for axis in "xyz"]
+        return np.stack([*positions, legs["vx"], legs["vy"], legs["vz"]], axis=-1)
+
+    def _filled(self, fill: Callable[..., None], t: float, columns: int) -> Array:
+        out = np.empty((self._count, columns))
+        bind(fill, self.state, 0.0, out)(self.state, float(_times(t)), out)
+        return out
+
+
+def _times(t: Any) -> Array:
+    """A copy that is safe for compiled code."""
+    times = np.array(t, float, order="C")
+    if times.size and not (times.min() >= 0 and times.max() <= _LAST_TIME_S):
+        raise ValueError(f"links exist from 0 to {_LAST_TIME_S:g} s (got {times.min()} to {times.max()})")
+    return times

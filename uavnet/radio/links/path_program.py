@@ -1,0 +1,93 @@
+"""Turns a path-loss model into the fields of a rule's record."""
+
+import math
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from uavnet.mobility.trajectory import Trajectory
+from uavnet.radio.links.path_gain import GRID_POINTS_PER_UNIT
+from uavnet.radio.links.settings import Rule
+from uavnet.radio.links.state import BY_DISTANCE, BY_ELEVATION, POWER_LAW, RANDOM, SIGHT_STATES, TABULATED
+from uavnet.radio.path_loss.base import Array, ByElevation, Path, PathLoss, PowerLaw, SightLaw, friis_at_1_m_db
+from uavnet.units import from_db
+from uavnet_channels._errors import InputError, InputWarning
+from uavnet_channels.process.program import Shelf
+from uavnet_channels.process.tables import GAUSSIAN
+
+_TOLERATED_DB = 0.1
+
+
+def program_path(record: Any, rule: Rule, shelf: Shelf, frequency_hz: float, flights: Sequence[Trajectory]) -> None:
+    model = rule.path_loss
+    law = model._law(frequency_hz) if type(model).loss_db is PathLoss.loss_db else None
+    record["near_gain"] = from_db(-rule.extra_loss_db)
+    if isinstance(law, PowerLaw):
+        record["path"], record["exponent"] = POWER_LAW, law.exponent
+        record["near_gain"] *= from_db(-friis_at_1_m_db(frequency_hz))
+        record["far_gain"] = record["near_gain"] * law.reference_m ** (law.exponent - 2)
+        record["reference_squared"] = math.inf if law.exponent == 2 else law.reference_m**2
+    elif isinstance(law, SightLaw):
+        _program_sight(record, law, shelf)
+    else:
+        axes = _axes(flights)
+        record["path"] = TABULATED
+        record["grid_first"], record["grid_size"] = [axis[0] for axis in axes], [axis.size for axis in axes]
+        record["grid_at"] = shelf.add(("path", id(model)), lambda: _tabulate(model, axes, frequency_hz))
+
+
+def _program_sight(record: Any, law: SightLaw, shelf: Shelf) -> None:
+    sight = law.sight
+    if isinstance(sight, ByElevation):
+        record["path"], record["sight"][:2] = BY_ELEVATION, (sight.a, sight.b)
+    else:
+        record["path"], record["sight"] = BY_DISTANCE, (*sight.d1, *sight.p1, sight.always_above_m)
+    record["terms"] = [(terms * 3)[:3] for terms in (law.clear, law.blocked)]
+    record["lowest_m"], record["highest_m"] = law.heights_m
+    record["sight_state"] = SIGHT_STATES.index(law.state)
+    if record["sight_state"] == RANDOM:
+        record["sight_noise_at"] = shelf.noise(record, GAUSSIAN)
+        record["sight_cycles_per_m"] = 1 / (math.pi * law.persistence_m)
+
+
+def _axes(flights: Sequence[Trajectory]) -> list[Array]:
+    """The part of a fixed lattice that the flights span, so that no link's loss depends on the other nodes."""
+    points = np.concatenate([flight.positions_m for flight in flights])
+    east_m, north_m, up_m = np.ptp(points, axis=0)
+    spans_m = (0, math.hypot(east_m, north_m)), (0, up_m), (points[:, 2].min(), points[:, 2].max())
+    places = np.arcsinh(spans_m) * np.array(GRID_POINTS_PER_UNIT)[:, None]
+    return [np.arange(math.floor(low), math.floor(high) + 2.0) for low, high in places]
+
+
+def _tabulate(model: PathLoss, axes: list[Array], frequency_hz: float) -> Array:
+    table = _losses_db(model, axes, frequency_hz)
+    # At the centre of a cell, interpolation gives the mean of its corners.
+    centres = table
+    for axis in range(3):
+        centres = (np.delete(centres, 0, axis) + np.delete(centres, -1, axis)) / 2
+    errors_db = np.abs(centres - _losses_db(model, [axis[:-1] + 0.5 for axis in axes], frequency_hz))
+    far = axes[0][:-1] >= math.asinh(3.0) * GRID_POINTS_PER_UNIT[0]
+    if (worst_db := errors_db[far].max(initial=0)) > _TOLERATED_DB:
+        warnings.warn(
+            f"the path loss '{model.name}' has steps or ripples finer than the table that links read it from, where it "
+            f"is off by up to {worst_db:.1f} dB",
+            InputWarning,
+            stacklevel=2,
+        )
+    return table
+
+
+def _losses_db(model: PathLoss, axes: list[Array], frequency_hz: float) -> Array:
+    metres = [np.sinh(axis / per_unit) for axis, per_unit in zip(axes, GRID_POINTS_PER_UNIT, strict=True)]
+    horizontal_m, rise_m, low_m = np.meshgrid(*metres, indexing="ij")
+    path = Path(horizontal_m, low_m, low_m + rise_m, frequency_hz)
+    with np.errstate(all="ignore"):
+        losses_db = np.broadcast_to(np.asarray(model.loss_db(path), float), low_m.shape)
+    if (bad := ~np.isfinite(losses_db)).any():
+        raise InputError(
+            f"the path loss '{model.name}' is not finite for ends {horizontal_m[bad][0]:.4g} m apart at heights of "
+            f"{low_m[bad][0]:.4g} and {path.high_m[bad][0]:.4g} m"
+        )
+    return losses_db

@@ -1,0 +1,59 @@
+"""The compiled side of the questions that Python asks of the links."""
+
+from typing import Any
+
+import numpy as np
+
+from uavnet.radio.links.motion import along, clocks, leg_at, link_doppler_hz
+from uavnet.radio.links.power import ALL_FADING, NO_FADING, SHADOWING, interference_w, link_gain, mean_received_w
+from uavnet.radio.links.state import FOLLOWS_MOTION, State, rule_of
+from uavnet_channels._compiled import kernel
+
+GAIN, MEAN_SNR, SINR, LOCAL_MEAN_SINR, MEAN_BACKGROUND, DOPPLER, SHADOW_DOPPLER, CYCLES = range(8)
+
+
+@kernel
+def answer(state: State, question: int, a: int, b: int, t: float) -> float:
+    common, rule = state.common, rule_of(state, a, b)
+    if question <= LOCAL_MEAN_SINR:
+        depth = NO_FADING if question == MEAN_SNR else SHADOWING if question == LOCAL_MEAN_SINR else ALL_FADING
+        gain = link_gain(state, a, b, t, depth)
+        if question == GAIN:
+            return gain
+        floor_w = common.noise_w + (0.0 if question == MEAN_SNR else interference_w(state, a, b, t, depth))
+        return state.nodes[a].power_w * gain / floor_w
+    if question == MEAN_BACKGROUND:
+        return interference_w(state, a, b, t, np.int64(NO_FADING))
+    if question == CYCLES:
+        return clocks(state, rule, a, b, t)[0]
+    if question == SHADOW_DOPPLER and rule.shadow_doppler_hz != FOLLOWS_MOTION:
+        return rule.shadow_doppler_hz
+    return link_doppler_hz(state, rule, a, b, t) * (1.0 if question == DOPPLER else rule.shadow_ratio)
+
+
+@kernel
+def answer_each(state: State, question: int, a: int, b: int, values: Any) -> None:
+    """Replace each time in `values` by its answer."""
+    for k in range(values.size):
+        values[k] = answer(state, question, a, b, values[k])
+
+
+@kernel
+def motion(state: State, node: int, t: float) -> tuple[float, float, float, float, float, float]:
+    """Position and velocity."""
+    leg = leg_at(state, node, t)
+    x, y, z = along(leg, t)
+    return x, y, z, leg.vx, leg.vy, leg.vz
+
+
+@kernel
+def fill_positions(state: State, t: float, out: Any) -> None:
+    for node in range(out.shape[0]):
+        out[node, 0], out[node, 1], out[node, 2] = along(leg_at(state, node, t), t)
+
+
+@kernel
+def fill_mean_snrs(state: State, t: float, out: Any) -> None:
+    for tx in range(out.shape[0]):
+        for rx in range(out.shape[0]):
+            out[tx, rx] = 0.0 if tx == rx else mean_received_w(state, tx, rx, t) / state.common.noise_w

@@ -1,0 +1,92 @@
+"""Which rule holds on each link, found without a step for each pair of nodes."""
+
+import warnings
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from uavnet.radio.links.ends import Interferer, Station
+from uavnet.radio.links.settings import LinkSettings, Rule
+from uavnet_channels._errors import InputWarning
+
+UNUSED = -1
+
+
+class RuleBook:
+    """Ends that `[link]` cannot tell apart form a class. The stations are numbered first, then the interferers."""
+
+    def __init__(self, settings: LinkSettings, stations: Sequence[Station], interferers: Sequence[Interferer]) -> None:
+        names = [(s.name, s.group) for s in stations] + [(i.name, i.name) for i in interferers]
+        settings.check(name for both in names for name in both)
+        self.ends: list[Station | Interferer] = [*stations, *interferers]
+        named = {name for pair in settings.pair for ends in pair.between for name in ends}
+        named.update(interferer.name for interferer in interferers)
+        classes: dict[tuple[bool, frozenset[str]], int] = {}
+        traits = [(end.is_ground, frozenset(named.intersection(n))) for end, n in zip(self.ends, names, strict=True)]
+        self.class_of = np.array([classes.setdefault(trait, len(classes)) for trait in traits])
+        classes_named = defaultdict(list)
+        for (_, own_names), number in classes.items():
+            for name in own_names:
+                classes_named[name].append(number)
+
+        self.rules = [settings.rule(ground_ends) for ground_ends in range(3)]
+        is_ground = np.array([ground for ground, _ in classes], np.int32)
+        self.numbers = np.add.outer(is_ground, is_ground)
+        """For two classes, the number of their rule, or `UNUSED` if no link joins them."""
+        for pair in settings.pair:
+            self._override(pair, [(classes_named[a], classes_named[b]) for a, b in pair.between])
+        for interferer in interferers:
+            self._override(interferer, [(classes_named[interferer.name], list(classes.values()))])
+        self._drop_unused(len(stations))
+
+    def rule(self, a: int, b: int) -> Rule:
+        number = self.numbers[self.class_of[a], self.class_of[b]]
+        if number == UNUSED:
+            raise IndexError(f"there is no link from node {a} to node {b}")
+        return self.rules[number]
+
+    def warn_of_ranges(self, duration_s: float) -> None:
+        """Warn where the ends' heights take a path loss outside the range that it holds for."""
+        heights_m = np.array([_heights_m(end, duration_s) for end in self.ends])
+        # Within one class a link needs two ends, so there the runner-up sets the bound.
+        bounds = np.empty((len(self.numbers), 4))
+        for number, row in enumerate(bounds):
+            lows, highs = np.sort(heights_m[self.class_of == number], axis=0).T
+            row[:] = lows[0], lows[:2][-1], highs[-1], highs[-2:][0]
+        low, next_low, high, next_high = bounds.T
+        messages = []
+        for number, rule in enumerate(self.rules):
+            a, b = np.nonzero(self.numbers == number)
+            lowest_m = np.where(a == b, next_low[a], np.maximum(low[a], low[b])).min()
+            base_m = np.where(a == b, next_high[a], np.minimum(high[a], high[b])).max()
+            if fault := rule.path_loss.outside_range(lowest_m, high[a].max(), base_m):
+                messages.append(f"the path loss '{rule.path_loss.name}' {fault}")
+        for message in dict.fromkeys(messages):
+            warnings.warn(message, InputWarning, stacklevel=2)
+
+    def _override(self, override: Any, blocks: list[tuple[list[int], list[int]]]) -> None:
+        successors: dict[int, int] = {}
+        for rows, columns in blocks:
+            block = self.numbers[np.ix_(rows, columns)]
+            for number in np.unique(block).tolist():
+                if number not in successors:
+                    successors[number] = successors[len(self.rules)] = len(self.rules)
+                    self.rules.append(self.rules[number].overridden(override))
+                block[block == number] = successors[number]
+            self.numbers[np.ix_(rows, columns)], self.numbers[np.ix_(columns, rows)] = block, block.T
+
+    def _drop_unused(self, stations: int) -> None:
+        members = np.bincount(self.class_of[:stations], minlength=len(self.numbers))
+        used = np.logical_or.outer(members > 0, members > 0)
+        np.fill_diagonal(used, members > 1)
+        kept, self.numbers[used] = np.unique(self.numbers[used], return_inverse=True)
+        self.numbers[~used] = UNUSED
+        self.rules = [self.rules[number] for number in kept]
+
+
+def _heights_m(end: Station | Interferer, duration_s: float) -> tuple[float, float]:
+    times_s, heights_m = end.trajectory.times_s, end.trajectory.positions_m[:, 2]
+    flown = np.interp(np.clip(times_s, 0, duration_s), times_s, heights_m)
+    return flown.min(), flown.max()

@@ -1,0 +1,94 @@
+"""The `[link]` table."""
+
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass, replace
+from typing import Annotated, Any, Self, cast
+
+from pydantic import AfterValidator, BeforeValidator, Field
+
+from uavnet.radio.path_loss.base import Array, Path, PathLoss
+from uavnet_channels._errors import InputError, unknown
+from uavnet_channels._models import Params
+from uavnet_channels.channel import Channel
+from uavnet_channels.process.recipe import Product
+
+MAX_PAIR_TABLES = 10_000
+
+
+def _fits_a_link(channel: Channel) -> Channel:
+    recipe = channel.recipe()
+    if isinstance(recipe, Product) and recipe.interference_dbm is None and any(f.interferer for f in recipe.factors):
+        raise InputError(f"on a link, '{channel.name}' needs interference_dbm, the mean power of its interferer")
+    return channel
+
+
+def _listed(value: Any) -> Any:
+    one_pair = isinstance(value, list | tuple) and value and isinstance(value[0], str)
+    return [value] if one_pair or isinstance(value, dict) else value
+
+
+LinkChannel = Annotated[Channel, AfterValidator(_fits_a_link)]
+ExtraLoss = Annotated[float, Field(ge=-300, le=1000)]
+NamePair = Annotated[list[str], Field(min_length=2, max_length=2)]
+
+
+class Override(Params):
+    """Replaces only the keys that it gives."""
+
+    path_loss: PathLoss | None = Field(default=None, description="Path loss of these links")
+    channel: LinkChannel | None = Field(default=None, description="Fading of these links")
+    extra_loss_db: ExtraLoss | None = Field(default=None, description="Loss of these links on top of the path loss")
+
+
+class PairOverride(Override):
+    between: Annotated[list[NamePair], BeforeValidator(_listed)] = Field(
+        min_length=1, description='Pairs of nodes or groups, as [["a", "b"], ...], or one pair'
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Rule:
+    """What holds on one link."""
+
+    path_loss: PathLoss
+    channel: Channel
+    extra_loss_db: float
+
+    def overridden(self, other: Any) -> Self:
+        given = {key: getattr(other, key, None) for key in ("path_loss", "channel", "extra_loss_db")}
+        return replace(self, **{key: value for key, value in given.items() if value is not None})
+
+    def loss_db(self, path: Path) -> Array:
+        """Path loss and extra loss, without fading. Where a line of sight comes and goes, the mean in dB."""
+        return self.path_loss.loss_db(path) + self.extra_loss_db
+
+
+class LinkSettings(Params):
+    """Path loss and fading: of all links, then by the kinds of their ends, then pair by pair."""
+
+    path_loss: PathLoss = Field(default=cast(Any, "free-space"), description="Path loss of every link")
+    channel: LinkChannel = Field(default=cast(Any, "none"), description="Fading of every link")
+    extra_loss_db: ExtraLoss = Field(default=0.0, description="Loss of every link on top of the path loss")
+    air_air: Override | None = Field(default=None, description="Overrides for links between UAVs")
+    air_ground: Override | None = Field(default=None, description="Overrides for links from a UAV to a ground node")
+    ground_ground: Override | None = Field(default=None, description="Overrides for links between ground nodes")
+    pair: Annotated[list[PairOverride], BeforeValidator(_listed)] = Field(
+        default=[], max_length=MAX_PAIR_TABLES, description="Overrides for named links; a later one wins"
+    )
+
+    def check(self, names: Iterable[str]) -> None:
+        """Refuse a pair that names anything but these nodes, groups and interferers."""
+        known = set(names)
+        for number, pair in enumerate(self.pair):
+            for name in (name for ends in pair.between for name in ends):
+                if name not in known:
+                    raise InputError(f"link.pair[{number}].between: {unknown('node', name, known)}")
+
+    def rule(self, ground_ends: int, a: Collection[str] = (), b: Collection[str] = ()) -> Rule:
+        """The rule of a link with 0, 1 or 2 ground ends. `a` and `b` hold each end's name and its group's."""
+        rule = Rule(self.path_loss, self.channel, self.extra_loss_db)
+        rule = rule.overridden((self.air_air, self.air_ground, self.ground_ground)[ground_ends])
+        for pair in self.pair:
+            if any((x in a and y in b) or (x in b and y in a) for x, y in pair.between):
+                rule = rule.overridden(pair)
+        return rule

@@ -1,0 +1,119 @@
+"""The layout of what the compiled links read and remember. Its type is the same in every scenario."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from uavnet_channels._compiled import inline_kernel
+from uavnet_channels.process.gain import PROCESS_FIELDS, mixed
+
+POWER_LAW, BY_ELEVATION, BY_DISTANCE, TABULATED = range(4)
+SIGHT_STATES = ("random", "average", "always", "never")
+RANDOM, AVERAGE, ALWAYS, NEVER = range(4)
+FOLLOWS_MOTION = -1.0
+NONE = -1
+
+
+def _record(*more: Any, **fields: Any) -> np.dtype[np.void]:
+    return np.dtype([*fields.items(), *more], align=True)
+
+
+COMMON = _record(
+    stations="i8",  # the interferers follow them among the nodes
+    classes="i8",
+    noise_w="f8",
+    per_wavelength="f8",
+    top_speed_mps="f8",
+    spots_s="f8",  # when the stations were where `spots_at` has them
+    spots_at="i8",  # where these start in the memo: all the easts, all the norths, all the ups
+    clocks_at="i8",
+    clock_slots="i8",
+    rays_at="i8",
+    ray_slots="i8",
+)
+
+LEG = _record(
+    start_s="f8",
+    end_s="f8",
+    x="f8",
+    y="f8",
+    z="f8",
+    vx="f8",
+    vy="f8",
+    vz="f8",
+    flown_m="f8",  # by its start
+    pace_start_s="f8",  # a pace is a run of legs at one speed
+    pace_end_s="f8",
+    speed_squared="f8",
+)
+
+NODE = _record(
+    key="u8",
+    group="i8",  # its class in the rule book
+    power_w="f8",
+    leg="i8",  # the one last asked about
+    first_leg="i8",
+    last_leg="i8",
+    first_pace_end_s="f8",
+    first_speed_squared="f8",
+    threshold_w="f8",  # the last that it was asked to reach, and the furthest that it can
+    reach_m="f8",
+    spans_at="i8",  # in the memo: the times at which an interferer goes on and off
+    span_edges="i8",
+)
+
+RULE = _record(
+    *PROCESS_FIELDS,
+    path="i8",
+    exponent="f8",
+    reference_squared="f8",
+    near_gain="f8",  # the gain at 1 m of the law within the reference distance, and of the law beyond it
+    far_gain="f8",
+    varies="?",
+    doppler_hz="f8",
+    shadow_doppler_hz="f8",
+    shadow_ratio="f8",
+    ambient_squared="f8",
+    companion="i8",  # the rule of the link's own interferer
+    companion_w="f8",
+    sight_state="i8",
+    sight_cycles_per_m="f8",
+    sight_noise_at="i8",
+    lowest_m="f8",
+    highest_m="f8",
+    sight=("f8", 7),
+    terms=("f8", (2, 3, 3)),
+    grid_at="i8",
+    grid_first=("i8", 3),
+    grid_size=("i8", 3),
+)
+
+
+class State(NamedTuple):
+    common: Any
+    nodes: Any
+    legs: Any
+    rules: Any
+    rule_numbers: Any
+    """Class by class."""
+    tables: Any
+    memo: Any
+    """Mostly shortcuts to results worked out before. What it holds never changes an answer."""
+
+
+@inline_kernel
+def rule_of(state: State, a: int, b: int) -> Any:
+    place = state.nodes[a].group * state.common.classes + state.nodes[b].group
+    return state.rules[np.uint32(state.rule_numbers[np.uint64(place)])]
+
+
+@inline_kernel
+def key_of(state: State, a: int, b: int) -> Any:
+    return mixed(state.nodes[a].key + state.nodes[b].key)
+
+
+@inline_kernel
+def link_number(a: int, b: int) -> int:
+    """From 0, the same both ways, and different for every pair."""
+    high = max(a, b)
+    return (high * (high - 1) >> 1) + min(a, b)
