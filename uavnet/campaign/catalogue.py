@@ -48,11 +48,19 @@ def parameters(params: type[Params]) -> Iterator[tuple[str, str, str, str]]:
         bounds = [
             f"{sign} {as_text(getattr(rule, bound))}"
             for bound, sign in _BOUNDS.items()
-            for rule in field.metadata
+            for rule in _rules(field)
             if getattr(rule, bound, None) is not None
         ]
         kinds = [f"any {inner.kind}" for inner in _classes(field.annotation) if issubclass(inner, Model)]
         yield field.alias or name, _default(field), ", ".join(bounds + kinds), field.description or ""
+
+
+def _rules(field: FieldInfo) -> Iterator[Any]:
+    """Its constraints, also where they sit inside an optional type."""
+    yield from field.metadata
+    for member in get_args(field.annotation) if type(None) in get_args(field.annotation) else ():
+        for note in getattr(member, "__metadata__", ()):
+            yield from getattr(note, "metadata", ())
 
 
 def _default(field: FieldInfo) -> str:

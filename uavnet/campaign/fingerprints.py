@@ -53,9 +53,13 @@ def model_digest(model: type[Model]) -> str:
 
     The file would not do: a notebook has none, and a script changes whenever it asks for more seeds.
     """
-    modules = {base.__module__ for base in model.__mro__ if issubclass(base, Model)}
-    own = {name for name in modules if name.partition(".")[0] not in ("uavnet", "uavnet_channels")}
-    return digest(list(_behaviour(model, own, {})))
+    return digest(list(_behaviour(model, own_modules(model), {})))
+
+
+def own_modules(model: type[Model]) -> set[str]:
+    """The modules of the model and its bases that are the user's. A built-in model has none."""
+    theirs = {"uavnet", "uavnet_channels", "pydantic", "builtins", "abc", "typing"}
+    return {base.__module__ for base in model.__mro__ if base.__module__.partition(".")[0] not in theirs}
 
 
 def _behaviour(value: Any, modules: set[str], seen: dict[int, Any]) -> Iterator[str]:

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
 from pydantic import Field, model_validator
 
@@ -38,7 +38,7 @@ class Header(Params):
 
     @model_validator(mode="before")
     @classmethod
-    def _seeds_is_a_count(cls, data: Any) -> Self:
+    def _seeds_is_a_count(cls, data: Any) -> Any:
         if isinstance(data, dict) and isinstance(data.get("seeds"), list):
             raise InputError("seeds: is a count, not a list; first_seed says where they start")
         return data
@@ -53,6 +53,8 @@ class Plan:
     scenarios: list[Scenario]
     tables: list[dict[str, Any]]
     """Each variant as the user wrote it, from which a worker validates its own copy."""
+    worlds: list[list[int]]
+    """The variants' indices, grouped where nodes, radio and links are the same."""
     files: dict[str, bytes]
     plugins: list[Plugin]
     models: list[type[Model]]
@@ -126,22 +128,25 @@ def _plan(
     cells, tables = grid.cells(), list(grid.tables())
     labels = variant_labels(cells) if grid.compared else [source.name]
     files: dict[str, bytes] = {}
-    scenarios, variants, worlds = [], [], set()
+    worlds: dict[str, list[int]] = {}
+    scenarios, variants = [], []
     index = 0
     try:
         for index, table in enumerate(tables):
             scenarios.append(Scenario.parse(table, context={"folder": source.folder, "files": files}))
             variants.append(Variant(index, labels[index], cells[index], scenarios[index].describe()))
         for index, variant in enumerate(variants):
-            if (world := fingerprints.digest([variant.scenario.get(key) for key in _WORLD])) not in worlds:
-                worlds.add(world)
+            world = fingerprints.digest([variant.scenario.get(key) for key in _WORLD])
+            if world not in worlds:
                 build_links(scenarios[index], header.first_seed)
+            worlds.setdefault(world, []).append(index)
     except InputError as error:
         values = ", ".join(f"{key} = {cell}" for key, cell in cells[index].items())
         raise InputError(f"{error}\n(in the variant with {values})" if len(tables) > 1 else str(error)) from None
     in_files = {plugin.module for plugin in plugins}
     models = [model for model in dict.fromkeys(foreign_models(scenarios)) if model.__module__ not in in_files]
-    return Plan(source.name, header, overrides, variants, scenarios, tables, files, plugins, models, warnings)
+    groups = list(worlds.values())
+    return Plan(source.name, header, overrides, variants, scenarios, tables, groups, files, plugins, models, warnings)
 
 
 def _within(where: str, error: InputError) -> str:

@@ -5,22 +5,23 @@ import linecache
 import os
 import pickle
 import sys
-import sysconfig
 import traceback
 import types
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from pydantic import BaseModel
 
+from uavnet.campaign.fingerprints import own_modules
 from uavnet.campaign.source import MAX_BYTES
 from uavnet.formats.text import decode, read_bytes
 from uavnet_channels._errors import InputError
 from uavnet_channels._models import _REGISTERED, Model, register
 
 _PREFIX = "_uavnet_plugin_"
+_brought: list[type[Model]] = []
 
 
 @dataclass(frozen=True)
@@ -59,7 +60,7 @@ def load_plugins(paths: Iterable[str | os.PathLike[str]] | None) -> list[Plugin]
     for plugin in plugins:
         if modules.count(plugin.module) > 1:
             raise InputError(f"two plugins are named like {Path(plugin.path).name}; rename one")
-    _forget(modules)
+    _forget(lambda model: model.__module__ in modules)
     for plugin in plugins:
         plugin.load()
     return plugins
@@ -67,7 +68,7 @@ def load_plugins(paths: Iterable[str | os.PathLike[str]] | None) -> list[Plugin]
 
 def foreign_models(value: Any) -> Iterator[type[Model]]:
     """The classes of the models in a validated scenario that are not built in."""
-    if isinstance(value, Model) and not _is_built_in(type(value)):
+    if isinstance(value, Model) and own_modules(type(value)):
         yield type(value)
     if isinstance(value, BaseModel):
         value = [getattr(value, name) for name in type(value).model_fields]
@@ -82,7 +83,7 @@ def pack_models(models: list[type[Model]], *, remote: bool) -> bytes:
         return b""
     import cloudpickle
 
-    names = {base.__module__ for model in models for base in model.__mro__ if issubclass(base, Model)}
+    names = set().union(*map(own_modules, models))
     own = [sys.modules[name] for name in names if name in sys.modules and _travels_whole(name, remote)]
     for module in own:
         cloudpickle.register_pickle_by_value(module)
@@ -100,33 +101,22 @@ def pack_models(models: list[type[Model]], *, remote: bool) -> bytes:
 
 def install(plugins: Iterable[Plugin], models: bytes) -> None:
     """In a worker: replace the models that an earlier campaign brought with these."""
-    _forget([name for name in sys.modules if name.startswith(_PREFIX)] + _installed)
-    _installed.clear()
+    _forget(lambda model: model.__module__.startswith(_PREFIX) or model in _brought)
+    _brought.clear()
     for plugin in plugins:
         plugin.load()
     for model in pickle.loads(models) if models else ():
-        _installed.append(model.__module__)
-        register(model.name)(model)
+        _brought.append(register(model.name)(model))
 
 
-_installed: list[str] = []
-
-
-def _forget(modules: list[str]) -> None:
+def _forget(is_stale: Callable[[type[Model]], bool]) -> None:
     for known in _REGISTERED.values():
-        for name in [name for name, model in known.items() if model.__module__ in modules]:
-            if known[name].__module__.startswith(_PREFIX) or _travels_whole(known[name].__module__, remote=True):
-                del known[name]
-
-
-def _is_built_in(model: type[Model]) -> bool:
-    return model.__module__.partition(".")[0] in ("uavnet", "uavnet_channels")
+        for name in [name for name, model in known.items() if is_stale(model)]:
+            del known[name]
 
 
 def _travels_whole(module: str, remote: bool) -> bool:
-    if module.partition(".")[0] in ("uavnet", "uavnet_channels"):
-        return False
-    path = getattr(sys.modules.get(module), "__file__", None)
-    if path is None or module == "__main__" or module.startswith(_PREFIX):
+    path = getattr(sys.modules[module], "__file__", None)
+    if path is None or module.startswith(_PREFIX):
         return True
-    return remote and not (path.startswith(sysconfig.get_path("purelib")) or "site-packages" in Path(path).parts)
+    return remote and not {"site-packages", "dist-packages"} & set(Path(path).parts)

@@ -1,0 +1,101 @@
+"""`uavnet check`."""
+
+from itertools import islice
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from uavnet.cli.options import SCENARIO_HELP, Assignments, Plugins, Seeds, print_table
+
+if TYPE_CHECKING:
+    from uavnet.campaign.budgets import Budget
+    from uavnet.campaign.plan import Plan
+    from uavnet.simulation.scenario import Scenario
+
+_HEADER = ["between", "path loss", "distance m", "mean SNR dB", "margin dB", "in range", "range m"]
+_MOST_ROWS, _MOST_TABLES, _MOST_WORLDS = 40, 4, 24
+
+
+def check(
+    scenario: Annotated[str, typer.Argument(metavar="SCENARIO", help=SCENARIO_HELP)],
+    seeds: Seeds = None,
+    assignments: Assignments = None,
+    plugins: Plugins = None,
+) -> None:
+    """Validate a scenario, and print its link budgets, ranges and size."""
+    from uavnet.campaign.keys import parse_assignments
+    from uavnet.campaign.notices import Notices
+    from uavnet.campaign.plan import make_plan
+
+    plan = make_plan(scenario, seeds, parse_assignments(assignments or ()), plugins)
+    Notices().add(plan.warnings)
+    print_table(f"{scenario} is valid", ["", ""], _size(plan))
+    _print_budgets(plan)
+
+
+def _size(plan: "Plan") -> list[tuple[str, str]]:
+    from uavnet.campaign.labels import as_text
+    from uavnet.campaign.progress import count
+
+    def spread(values: list[float]) -> str:
+        return _span((min(values), max(values)), ",.10g")
+
+    variants, seeds, scenarios = len(plan.variants), plan.header.seeds, plan.scenarios
+    rows = [("campaign", f"{count(variants, 'variant')} × {count(seeds, 'seed')} = {count(variants * seeds, 'run')}")]
+    for key in plan.keys:
+        values = list(dict.fromkeys(as_text(variant.values[key]) for variant in plan.variants))
+        rows.append((key, ", ".join(values[:12]) + (f", ... ({len(values):,} values)" if len(values) > 12 else "")))
+    total_s = seeds * sum(scenario.duration_s for scenario in scenarios)
+    rows.append(("simulated", f"{spread([s.duration_s for s in scenarios])} s a run, {total_s:,.10g} s in all"))
+    rows.append(("nodes", spread([len(scenario.roster) for scenario in scenarios])))
+    return rows + [("input file", path) for path in plan.files]
+
+
+def _print_budgets(plan: "Plan") -> None:
+    """One table for the variants whose budgets are the same."""
+    from uavnet.campaign.budgets import budgets
+
+    tables: dict[tuple[str, tuple[tuple[str, ...], ...]], list[int]] = {}
+    for members in plan.worlds[:_MOST_WORLDS]:
+        scenario = plan.scenarios[members[0]]
+        rows = tuple(map(_row, islice(budgets(scenario, plan.header.first_seed), _MOST_ROWS + 1)))
+        tables.setdefault((_radio(scenario), rows), []).extend(members)
+        if len(tables) > _MOST_TABLES:
+            break
+    shown = list(tables.items())[:_MOST_TABLES]
+    for (radio, rows), members in shown:
+        labels = "; ".join(plan.variants[index].label for index in sorted(members)[:4]) + "; ..." * (len(members) > 4)
+        title = "Link budgets" + (f" for {labels}" if len(members) < len(plan.variants) else "")
+        print_table(f"{title}\n  {radio}", _HEADER, [*rows[:_MOST_ROWS], *[("and more",)] * (len(rows) > _MOST_ROWS)])
+    if left := len(plan.variants) - sum(len(members) for _, members in shown):
+        print(f"Variants not shown: {left:,}. Choose one with --set.")
+    print(f"Without fading or interference, from the warm-up to the end of seed {plan.header.first_seed}.")
+    print("The margin is over the sensitivity, and falls to zero at the range.")
+
+
+def _radio(scenario: "Scenario") -> str:
+    from uavnet.units import to_dbm
+
+    radio = scenario.radio
+    return (
+        f"{radio.phy.name} at {radio.frequency_hz / 1e9:g} GHz: power {radio.tx_power_dbm:g} dBm, "
+        f"noise {to_dbm(radio.noise_w):.1f} dBm, sensitivity {to_dbm(radio.sensitivity_w):.1f} dBm"
+    )
+
+
+def _row(budget: "Budget") -> tuple[str, ...]:
+    from uavnet.campaign.budgets import FARTHEST_M
+
+    return (
+        " – ".join(budget.ends),
+        budget.path_loss,
+        _span(budget.distance_m, ",.0f"),
+        _span(budget.snr_db, ".1f"),
+        _span(budget.margin_db, ".1f"),
+        f"{budget.in_range:.0%}",
+        f"{budget.range_m:,.0f}" if budget.range_m <= FARTHEST_M else f"over {FARTHEST_M:,.0f}",
+    )
+
+
+def _span(extent: tuple[float, float], style: str) -> str:
+    return " to ".join(dict.fromkeys(format(value, style) for value in extent))
