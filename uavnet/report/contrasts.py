@@ -1,13 +1,13 @@
 """The sentences that set variants against each other: in one block, across many, and along a sweep."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 
 from uavnet.campaign.statistics import Estimate
 from uavnet.report.quantities import Quantity, capitalised, with_unit
 from uavnet.report.sentences import listed, named
 from uavnet.report.study import Block, Comparison, Entry, Factor, Study, level_text
 
-_MOST_NAMED = 5
+_MOST_NAMED = 4
 _MOST_RIVALS = 8
 _UNCLEAR = "no clear difference"
 
@@ -24,8 +24,7 @@ def standing(study: Study, what: Quantity, entries: Sequence[Entry]) -> str:
     rivals = rivals if len(rivals) > 1 else entries
     if len(rivals) < 2 or all(means[id(entry)].seeds < 2 for entry in rivals):
         if len(entries) > _MOST_RIVALS:
-            low, high = (what.amount(pick(means.values(), key=lambda e: e.mean)) for pick in (min, max))
-            return f"{capitalised(what.name)} ranged from {low} to {high}."
+            return _range(what, means.values())
         values = [f"{what.amount(means[id(entry)])} for {named(entry.label)}" for entry in entries]
         return f"{capitalised(what.name)} was {listed(values)}." if values else ""
     best, *rest = sorted(rivals, key=lambda entry: (means[id(entry)].seeds < 2, -what.better * means[id(entry)].mean))
@@ -36,13 +35,14 @@ def standing(study: Study, what: Quantity, entries: Sequence[Entry]) -> str:
             behind.append((entry, difference))
         else:
             (level if difference.verdict == _UNCLEAR else unpaired).append(entry)
-    alike = listed(map(shown, level), "or") if 0 < len(level) <= _MOST_NAMED else f"{len(level)} others"
+    alike = listed(map(shown, level), "or") if 0 < len(level) <= _MOST_RIVALS else f"any of {len(level)} others"
     if behind:
         side, end = ("above", "highest") if what.better > 0 else ("below", "lowest")
         if len(behind) <= _MOST_NAMED:
             margins = listed(f"{what.margin(difference)} {side} {shown(entry)}" for entry, difference in behind)
         else:
-            margins = f"{_span(what, [difference for _, difference in behind])} {side} {len(behind)} others"
+            nearest, difference = behind[0]
+            margins = f"{what.margin(difference)} {side} {shown(nearest)}, and clearly {side} {len(behind) - 1} more"
         amount, name = what.amount(means[id(best)]), named(best.label)
         lead = f"{amount} for {name}" if level or unpaired else f"{end} for {name}, at {amount}"
         text = f"{capitalised(what.name)} was {lead}: {margins}."
@@ -59,8 +59,8 @@ def standing(study: Study, what: Quantity, entries: Sequence[Entry]) -> str:
     return text
 
 
-def across_blocks(study: Study, what: Quantity, comparison: Comparison) -> Iterator[str]:
-    """Where each entry was better than the baseline, where it was worse, and which was ahead of all."""
+def against_baseline(study: Study, what: Quantity, comparison: Comparison) -> Iterator[str]:
+    """For each entry, the blocks in which it was better than the baseline, and those in which it was worse."""
     blocks, baseline = comparison.blocks, comparison.blocks[0].baseline
     outcomes: dict[str, dict[str, list[tuple[Block, Estimate]]]] = {}
     for block in blocks:
@@ -69,13 +69,6 @@ def across_blocks(study: Study, what: Quantity, comparison: Comparison) -> Itera
                 difference = study.difference(what.column, entry, block.baseline)
                 if difference.seeds > 1 and not entry.is_bound:
                     outcomes.setdefault(entry.label, {}).setdefault(difference.verdict, []).append((block, difference))
-    if not outcomes:
-        entries = study.measured(what.column, (entry for block in blocks for entry in block.entries))
-        if means := sorted((study.estimate(what.column, entry) for entry in entries), key=lambda e: e.mean):
-            yield f"{capitalised(what.name)} ranged from {what.amount(means[0])} to {what.amount(means[-1])}."
-        return
-    if ahead := _leaders(study, what, comparison):
-        yield ahead
     for label, verdicts in list(outcomes.items())[:_MOST_RIVALS]:
         clauses = [
             f"{verdict} {_where(comparison, [block for block, _ in cases])} (by {_span(what, [d for _, d in cases])})"
@@ -85,7 +78,8 @@ def across_blocks(study: Study, what: Quantity, comparison: Comparison) -> Itera
         unclear = _where(comparison, [block for block, _ in verdicts[_UNCLEAR]]) if _UNCLEAR in verdicts else ""
         if clauses:
             rest = f"; there is {_UNCLEAR} {unclear}" if unclear else ""
-            yield f"Against {named(baseline.label)}, the {what.name} of {named(label)} was {', and '.join(clauses)}{rest}."
+            subject = f"the {what.name} of {named(label)}"
+            yield f"Against {named(baseline.label)}, {subject} was {', and '.join(clauses)}{rest}."
         elif unclear:
             yield f"There is {_UNCLEAR} in {what.name} between {named(label)} and {named(baseline.label)} {unclear}."
     if len(outcomes) > _MOST_RIVALS:
@@ -135,7 +129,12 @@ def trend(study: Study, what: Quantity, sweep: Factor, entries: Sequence[Entry])
     return text + "."
 
 
-def _leaders(study: Study, what: Quantity, comparison: Comparison) -> str:
+def leaders(study: Study, what: Quantity, comparison: Comparison) -> str:
+    """The blocks in which one entry was clearly better than each of the others."""
+    entries = study.measured(what.column, (entry for block in comparison.blocks for entry in block.entries))
+    means = [study.estimate(what.column, entry) for entry in entries]
+    if all(mean.seeds < 2 for mean in means):
+        return _range(what, means) if means else ""
     wins: dict[str, list[Block]] = {}
     verdict = "higher" if what.better > 0 else "lower"
     for block in comparison.blocks:
@@ -154,11 +153,16 @@ def _leaders(study: Study, what: Quantity, comparison: Comparison) -> str:
     return f"Clearly ahead of all the others in {what.name}{aside}: {leaders}.{rest}"
 
 
+def _range(what: Quantity, means: Collection[Estimate]) -> str:
+    low, high = (what.amount(end(means, key=lambda mean: mean.mean)) for end in (min, max))
+    return f"{capitalised(what.name)} ranged from {low} to {high}."
+
+
 def _where(comparison: Comparison, blocks: Sequence[Block]) -> str:
     total, factor = len(comparison.blocks), comparison.conditions[0]
     if len(blocks) == total:
         return f"in all {total} settings" if len(comparison.conditions) > 1 else f"at every {named(factor.name)}"
-    if len(comparison.conditions) == 1 and not isinstance(factor.levels[0], str) and len(blocks) <= 2 * _MOST_NAMED:
+    if len(comparison.conditions) == 1 and not isinstance(factor.levels[0], str) and len(blocks) <= _MOST_RIVALS:
         return f"at {named(factor.name)} = {listed(level_text(block.levels[factor.key]) for block in blocks)}"
     if len(blocks) <= (_MOST_NAMED if len(comparison.conditions) == 1 else 2):
         return f"with {listed(named(block.label) for block in blocks)}"

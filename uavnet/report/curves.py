@@ -20,7 +20,7 @@ from uavnet.report.style import INK, MUTED, Chart, add_legend, line_style, new_f
 from uavnet.report.tables import THEORY
 
 MOST_SERIES = 10
-_MOST_POINTS, _MOST_FACETS = 48, 9
+_MOST_POINTS, _MOST_ANNOTATED, _MOST_FACETS = 48, 12, 9
 _LOG_FROM_RATIO = 40
 _PANELS = {"packets": ("delay_mean_ms", "control_bytes"), "selection": ("switches_per_s", "net_capacity_bps_hz")}
 _THEORY_STYLE: dict[str, Any] = {"marker": "x", "markersize": 6, "color": INK, "linestyle": "none", "zorder": 4}
@@ -35,18 +35,21 @@ class _Panel:
     @property
     def label(self) -> str:
         if self.baseline:
-            return fill(
-                f"{capitalised(self.what.name)} against {shortened(self.baseline)} ({self.what.difference_unit})", 34
-            )
+            baseline = self.baseline if len(self.baseline) <= 24 else "the baseline"
+            return fill(f"Difference from {baseline} ({self.what.difference_unit})", 32, break_on_hyphens=False)
         return self.what.heading
+
+    def estimate(self, study: Study, block: Block, entry: Entry) -> Estimate:
+        if self.baseline:
+            return study.difference(self.what.column, entry, block.baseline)
+        return study.estimate(self.what.column, entry)
 
     def measure(self, study: Study, block: Block, entry: Entry) -> tuple[float, float, float]:
         """The mean and the ends of its interval, which stop at what is possible."""
-        what = self.what
+        mean, low, high = (self.what.scale * value for value in self.estimate(study, block, entry)[1:])
         if self.baseline:
-            return _scaled(study.difference(what.column, entry, block.baseline), what)
-        mean, low, high = _scaled(study.estimate(what.column, entry), what)
-        return mean, max(low, 0), min(high, 100) if what.unit == "%" else high
+            return mean, low, high
+        return mean, max(low, 0), min(high, 100) if self.what.unit == "%" else high
 
 
 def charts(study: Study) -> Iterator[Chart]:
@@ -61,15 +64,14 @@ def charts(study: Study) -> Iterator[Chart]:
             yield _point_chart(study, comparison, panels[:3])
 
 
-def shortened(label: str, most: int = 36) -> str:
-    """Without its middle, since labels tend to differ at their ends."""
-    return label if len(label) <= most else label[: most // 3] + "…" + label[most // 3 + 1 - most :]
+def heading(label: str) -> str:
+    """For above a panel that is a third of a page wide."""
+    return fill(label, 32, max_lines=4, placeholder=" …", break_on_hyphens=False)
 
 
 def series_labels(labels: Sequence[str]) -> list[str]:
-    """Short enough for a legend, and still all different."""
-    short = [shortened(label) for label in labels]
-    return short if len(set(short)) == len(short) else [f"{number}: {label}" for number, label in enumerate(short, 1)]
+    """In lines short enough for a legend or an axis."""
+    return [fill(label, 36, break_on_hyphens=False) for label in labels]
 
 
 def spread_out(blocks: Sequence[Block], most: int) -> list[Block]:
@@ -117,8 +119,10 @@ def _sweep_chart(study: Study, comparison: Comparison, sweep: Factor, panels: li
         _sweep_axis(axes, sweep)
         _value_axis(axes, "y", panel, [] if extras else means)
         if extras:
-            axes.set_title(shortened(title))
+            axes.set_title(heading(title))
             axes.set_ylabel(panel.label if number % columns == 0 else "")
+        elif len(cells) > 1:
+            axes.set_title(f"({'abcd'[number]})", loc="left")
     for axes in grid[len(cells) :]:
         axes.remove()
     shown = [panel for panel, _, _ in cells]
@@ -135,10 +139,15 @@ def _point_chart(study: Study, comparison: Comparison, panels: list[_Panel]) -> 
     levels = subject.levels[: MOST_SERIES if grouped else _MOST_POINTS]
     blocks = comparison.blocks[: _MOST_POINTS // len(levels)]
     step = len(levels) + 1.2
-    height_in = 0.9 + (0.115 * step * len(blocks) if grouped else 0.27 * len(levels))
+    few = not grouped and len(levels) <= _MOST_ANNOTATED
+    labels = series_labels([block.label for block in blocks] if grouped else [subject.phrase(x) for x in levels])
+    row_in = max(0.3 if few else 0.16, 0.14 * max(label.count("\n") + 1 for label in labels))
+    height_in = 0.9 + len(labels) * (max(row_in, 0.115 * step) if grouped else row_in)
     figure, grid = new_figure(1, len(panels), height_in=height_in, sharey=True)
     handles = {}
     for axes, panel in zip(grid, panels, strict=True):
+        axes.margins(x=0.09)
+        axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
         means: list[float] = []
         for series, level in enumerate(levels):
             points = [
@@ -151,32 +160,32 @@ def _point_chart(study: Study, comparison: Comparison, panels: list[_Panel]) -> 
                 continue
             y = [position for position, _, _ in points]
             mean, low, high = np.array([panel.measure(study, block, entry) for _, block, entry in points]).T
-            style = line_style(series) | {"linestyle": "none", "markersize": 4.5}
+            style = line_style(series if few or grouped else 0) | {"linestyle": "none", "markersize": 4.5}
             axes.hlines(y, low, high, color=style["color"], linewidth=1)
             (handles[level],) = axes.plot(mean, y, **style)
             means += list(mean)
+            if few and not math.isnan(mean[0]):
+                text = panel.what.cell(panel.estimate(study, *points[0][1:]), signed=bool(panel.baseline))[0]
+                axes.annotate(
+                    text, (mean[0], y[0]), (0, 4.5), textcoords="offset points", ha="center", size=6.5, in_layout=False
+                )
             if not panel.baseline:
                 axes.plot([_theory(study, panel.what, entry) for _, _, entry in points], y, **_THEORY_STYLE)
         _value_axis(axes, "x", panel, means)
-        axes.yaxis.grid(not grouped)
+        axes.yaxis.grid(not few and not grouped)
         axes.tick_params(axis="y", length=0)
         for number in range(1, len(blocks)):
             axes.axhline(number * step - 1.1, color="#c8c8c8", linewidth=0.5)
     if grouped:
-        ticks, labels = [n * step + (len(levels) - 1) / 2 for n in range(len(blocks))], [b.label for b in blocks]
-        grid[0].set_yticks(ticks, [fill(shortened(label, 70), 24) for label in labels])
+        grid[0].set_yticks([number * step + (len(levels) - 1) / 2 for number in range(len(blocks))], labels)
         grid[0].set_ylim(len(blocks) * step - 1.1, -1.1)
     else:
-        grid[0].set_yticks(range(len(levels)), series_labels([subject.phrase(level) for level in levels]))
-        grid[0].set_ylim(len(levels) - 0.4, -0.6)
+        grid[0].set_yticks(range(len(levels)), labels)
+        grid[0].set_ylim(len(levels) - 0.5, -0.7)
     _legend(study, figure, subject, handles if grouped else {}, panels)
     left_out = len(blocks) < len(comparison.blocks) or len(levels) < len(subject.levels)
     title = f"{_names(panels)} by {subject.name}"
     return Chart(title, _caption(study, panels, "bars", left_out), f"{comparison.topic}-comparison", figure)
-
-
-def _scaled(estimate: Estimate, what: Quantity) -> tuple[float, float, float]:
-    return estimate.mean * what.scale, estimate.low * what.scale, estimate.high * what.scale
 
 
 def _theory(study: Study, what: Quantity, entry: Entry) -> float:
@@ -202,7 +211,9 @@ def _value_axis(axes: Axes, name: Literal["x", "y"], panel: _Panel, means: Seque
     axes.set(**{f"{name}label": panel.label})
     positive = [mean for mean in means if mean > 0]
     if panel.baseline:
-        (axes.axvline if name == "x" else axes.axhline)(0, color=MUTED, linewidth=0.8, zorder=1.5)
+        (axes.axvline if name == "x" else axes.axhline)(
+            0, color=MUTED, linewidth=0.8, linestyle=(0, (3, 2)), zorder=1.5
+        )
     elif panel.what.better < 0 and positive and max(positive) > _LOG_FROM_RATIO * min(positive):
         floor = 10 ** math.floor(math.log10(min(positive)))
         if 0 in means:
@@ -233,7 +244,10 @@ def _caption(study: Study, panels: Sequence[_Panel], intervals: str, left_out: b
     text = text if seeds > 1 else "One seed, so there are no intervals."
     for panel in panels:
         if panel.baseline:
-            text += f" Differences from {panel.baseline} are paired by seed, and are clear where they stay off zero."
+            text += (
+                f" The difference in {panel.what.name} from {panel.baseline} is paired by seed, and is clear where its "
+                "interval leaves out zero."
+            )
         elif panel.what.column == "delay_mean_ms":
             text += " Delay counts only the packets that arrived."
     return text + (" Not every variant fits here; the tables have them all." if left_out else "")

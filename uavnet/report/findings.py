@@ -5,14 +5,14 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from uavnet.campaign.statistics import Estimate
-from uavnet.report.contrasts import across_blocks, exceptions, standing, trend
+from uavnet.report.contrasts import against_baseline, exceptions, leaders, standing, trend
 from uavnet.report.gap import gaps, share_text
 from uavnet.report.quantities import Quantity, capitalised, quantity, with_unit
 from uavnet.report.sentences import continued, counted, listed, named
 from uavnet.report.study import Block, Comparison, Entry, Study
 
-_MOST_BLOCKS_IN_TURN = 2
-_MOST_LISTED = 6
+_MOST_BLOCKS_IN_TURN, _MOST_HEADLINES = 3, 3
+_MOST_LISTED = 12
 
 
 @dataclass(frozen=True)
@@ -73,11 +73,16 @@ def _compared(study: Study, comparison: Comparison) -> Iterator[Finding]:
         first = what is main
         if subject.positions and len(blocks) == 1:
             yield Finding(trend(study, what, subject, blocks[0].entries), first)
-        elif len(blocks) <= _MOST_BLOCKS_IN_TURN:
+        elif len(blocks) == 1 or (first and len(blocks) <= _MOST_BLOCKS_IN_TURN):
             for block in blocks:
                 yield Finding(continued(_setting(comparison, block, what), standing(study, what, block.entries)), first)
-        elif first:
-            yield from map(Finding, across_blocks(study, what, comparison))
+            if len(blocks) > 1 and len(subject.levels) > 2:
+                yield from (Finding(text, headline=False) for text in against_baseline(study, what, comparison))
+        else:
+            yield Finding(lead := leaders(study, what, comparison), first)
+            if first or not lead or comparison.topic == "selection":
+                for number, text in enumerate(against_baseline(study, what, comparison)):
+                    yield Finding(text, first and number < _MOST_HEADLINES)
         if first:
             yield Finding(exceptions(study, what, comparison))
             if comparison.topic == "selection":
@@ -107,7 +112,7 @@ def _switching(study: Study, comparison: Comparison) -> Iterator[Finding]:
     for block in comparison.blocks:
         for entry in study.measured(what.column, block.entries):
             rates.setdefault(entry.label, []).append(study.estimate(what.column, entry))
-    if 0 < len(rates) <= 2 * _MOST_LISTED:
+    if 0 < len(rates) <= _MOST_LISTED:
         spans = {
             label: " to ".join(dict.fromkeys(what.cell(end(each, key=lambda e: e.mean))[0] for end in (min, max)))
             for label, each in rates.items()
@@ -129,7 +134,7 @@ def _gaps(study: Study) -> Iterator[Finding]:
     where = f"With {named(gap.label)}, where the gap is widest, " if len(found) > 1 else ""
     text = f"{where}{named(gap.oracle)} delivered {what.margin(gap.size)} more than {named(gap.hops)}."
     if shares:
-        closed = ("{} {}% ({})".format(named(label), *share_text(share)) for share, label in shares[: 2 * _MOST_LISTED])
+        closed = ("{} {}% ({})".format(named(label), *share_text(share)) for share, label in shares[:_MOST_LISTED])
         text += f" The share of that gap closed, with its 95% interval: {listed(closed)}."
     yield Finding(text)
 

@@ -2,19 +2,18 @@
 
 import math
 from collections.abc import Iterator
-from textwrap import fill
 
 import numpy as np
 from matplotlib.patches import Patch
 from numpy.typing import NDArray
 
-from uavnet.report.curves import MOST_SERIES, series_labels, shortened, spread_out
-from uavnet.report.study import Block, Comparison, Entry, Study
-from uavnet.report.style import Chart, add_legend, fill_style, line_style, new_figure
+from uavnet.report.curves import MOST_SERIES, heading, series_labels, spread_out
+from uavnet.report.study import Comparison, Entry, Study
+from uavnet.report.style import MUTED, Chart, add_legend, fill_style, line_style, new_figure
 
 _BINS_PER_DECADE, _FIRST_BIN, _BINS = 20, -61, 243
 _EDGES_MS = 10 ** ((_FIRST_BIN + np.arange(_BINS)) / _BINS_PER_DECADE)
-_MOST_SEEDS, _MOST_BARS = 30, 24
+_MOST_SEEDS, _MOST_PANELS, _MOST_BARS = 30, 3, 24
 
 
 def charts(study: Study) -> Iterator[Chart]:
@@ -36,7 +35,7 @@ def arrived_within(study: Study, entry: Entry) -> NDArray[np.float64] | None:
 
 
 def _delays(study: Study, comparison: Comparison) -> Iterator[Chart]:
-    blocks = spread_out(comparison.blocks, 3)
+    blocks = spread_out(comparison.blocks, _MOST_PANELS)
     entries = [block.entries[:: math.ceil(len(block.entries) / MOST_SERIES)] for block in blocks]
     curves = [[arrived_within(study, entry) for entry in each] for each in entries]
     rising = [
@@ -55,8 +54,8 @@ def _delays(study: Study, comparison: Comparison) -> Iterator[Chart]:
                 (handles[label],) = axes.plot(
                     _EDGES_MS[first:last], 100 * curve[first:last], **line_style(series), **marks
                 )
-        axes.set(xscale="log", xlabel="End-to-end delay (ms)", ylim=(-2, 102), title=shortened(block.label))
-    grid[0].set_ylabel("Packets delivered in time (%)")
+        axes.set(xscale="log", xlabel="End-to-end delay (ms)", ylim=(-2, 102), title=heading(block.label))
+    grid[0].set_ylabel("Packets delivered by then (%)")
     if comparison.subject:
         add_legend(figure, entries=handles)
     caption = (
@@ -73,29 +72,32 @@ def _drops(study: Study, comparison: Comparison) -> Iterator[Chart]:
     columns = [column for column in study.metrics if column.startswith("dropped_")]
     if not any(map(study.ever_positive, columns)):
         return
-    blocks = spread_out(comparison.blocks, _MOST_BARS // len(comparison.blocks[0].entries))
-    rows = [(block, entry) for block in blocks for entry in block.entries[:_MOST_BARS]]
-    y = [number + 0.6 * blocks.index(block) for number, (block, _) in enumerate(rows)]
-    labels = [_row_label(block, entry) for block, entry in rows]
-    figure, (axes,) = new_figure(height_in=1.15 + 0.21 * (y[-1] + 1), wide=True)
-    left, handles = np.zeros(len(rows)), {}
-    shares = {
-        column: np.array([_share(study, column, entry) for _, entry in rows]) for column in [*columns, "in_flight"]
-    }
-    for number, (column, share) in enumerate(shares.items()):
-        if share.any():
-            name = column.removeprefix("dropped_").replace("_", " ")
-            axes.barh(y, share, 0.72, left, **fill_style(number))
-            handles[name], left = Patch(**fill_style(number)), left + share
-    axes.set_yticks(y, labels)
-    axes.set(
-        xlabel="Packets not delivered (% of those sent)", ylim=(y[-1] + 0.7, -0.7), xlim=(0, 1.03 * left.max() or 1)
-    )
-    axes.yaxis.grid(False)
-    axes.tick_params(axis="y", length=0)
-    add_legend(figure, entries=handles)
-    caption = "Each bar is all that was not delivered, as a mean over seeds. Packets in flight met the end of the run."
-    left_out = len(rows) < sum(len(block.entries) for block in comparison.blocks)
+    blocks = spread_out(comparison.blocks, _MOST_PANELS)
+    step = math.ceil(len(blocks[0].entries) / _MOST_BARS)
+    labels = series_labels([entry.label for entry in blocks[0].entries[::step]])
+    wide, row_in = max(map(len, labels)) > 16, 0.08 + 0.14 * max(label.count("\n") + 1 for label in labels)
+    figure, grid = new_figure(1, len(blocks), height_in=1.2 + row_in * len(labels), wide=wide, sharex=True, sharey=True)
+    y, patches, longest = np.arange(len(labels)), {}, 0.0
+    for axes, block in zip(grid, blocks, strict=True):
+        left = np.zeros(y.size)
+        for number, column in enumerate([*columns, "in_flight"]):
+            share = np.array([_share(study, column, entry) for entry in block.entries[::step]])
+            if (shown := share > 0).any():
+                axes.barh(y[shown], share[shown], 0.7, left[shown], **fill_style(number))
+                patches[number] = column.removeprefix("dropped_").replace("_", " "), Patch(**fill_style(number))
+                left, longest = left + np.nan_to_num(share), max(longest, float(np.nanmax(left + share)))
+        for row in np.flatnonzero(np.isnan(share)):
+            axes.text(0, row, " no data", color=MUTED, size=7, va="center")
+        axes.set(xlabel="Packets not delivered (%)", title=heading(block.label))
+        axes.yaxis.grid(False)
+        axes.tick_params(axis="y", length=0)
+    grid[0].set_yticks(y, labels)
+    grid[0].set(ylim=(y[-1] + 0.6, -0.6), xlim=(0, 1.03 * longest or 1))
+    add_legend(figure, entries=dict(patches[number] for number in sorted(patches)))
+    caption = "Each bar is the share of the packets sent that were not delivered, by cause, as a mean over seeds."
+    if len(columns) in patches:
+        caption += " Those in flight were still on their way when the run ended."
+    left_out = len(blocks) < len(comparison.blocks) or step > 1
     yield Chart("Why packets were lost", caption + _scope(comparison, left_out), "packets-drops", figure)
 
 
@@ -107,11 +109,7 @@ def _share(study: Study, column: str, entry: Entry) -> float:
         for seed, count in study.results.values(column, variant).items()
         if (sent := study.results.values("sent", variant)[seed])
     ]
-    return sum(shares) / len(shares) if shares else 0.0
-
-
-def _row_label(block: Block, entry: Entry) -> str:
-    return fill(",  ".join(shortened(label) for label in (block.label, entry.label) if label), 80)
+    return sum(shares) / len(shares) if shares else math.nan
 
 
 def _scope(comparison: Comparison, left_out: bool) -> str:

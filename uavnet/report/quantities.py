@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from uavnet.campaign.statistics import Estimate
 
 MISSING = "–"
+_ROUNDING = 1e-10
 _UNITS = {
     "_per_s": "1/s",
     "_bps_hz": "bit/s/Hz",
@@ -50,15 +51,15 @@ class Quantity:
     def cell(self, estimate: Estimate, *, signed: bool = False) -> tuple[str, str]:
         """The mean and the half-width of its interval, which is empty where there is none."""
         mean, half_width = estimate.mean * self.scale, estimate.half_width * self.scale
-        if math.isnan(mean):
-            return MISSING, ""
+        if not math.isfinite(mean):
+            return MISSING if math.isnan(mean) else _written(str(mean)), ""
+        if half_width < _ROUNDING * abs(mean):
+            mean, half_width = float(f"{mean:.12g}"), 0
         places = _decimals(mean, 3)
-        if half_width > 0:  # one or two digits of the half-width, and at least two of a mean
-            rough, fine = _decimals(half_width, 1), _decimals(half_width, 2)
-            if signed:
-                places = max(rough, min(places, fine, max(1, places - 1))) if mean else rough
-            else:
-                places = max(min(places, fine), _decimals(mean, 2), min(rough, places + 2))
+        if half_width > 0:  # one or two digits of the half-width, but at least two of a mean and at most five
+            rough = min(_decimals(half_width, 1), places + 2) if mean else _decimals(half_width, 1)
+            fine = min(places, _decimals(half_width, 2))
+            places = max(rough, min(fine, max(1, places - 1))) if signed else max(rough, fine, _decimals(mean, 2))
         while self.unit == "%" and not signed and mean < 100 and round(mean, places) >= 100 and places < 6:
             places += 1
         if not half_width > 0 and mean == round(mean):
@@ -145,7 +146,7 @@ def with_unit(number: str, unit: str) -> str:
 
 def _decimals(value: float, digits: int) -> int:
     """The decimal places that show this many significant digits."""
-    if value == 0 or math.isinf(value):
+    if value == 0:
         return 0
     return max(0, digits - 1 - int(f"{value:.{digits - 1}e}".partition("e")[2]))
 

@@ -18,6 +18,7 @@ from uavnet.report.quantities import Quantity, axis_label, quantity
 Level = str | float
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 _ONE_PARAMETER = re.compile(r"(.*?)([\w.]+)=(-?\d+(?:\.\d+)?(?:e[-+]?\d+)?)", re.ASCII)
+_ONE_METRIC = re.compile(r"(\S+ metric=)(?!oracle$)\S+")
 _BOUND = re.compile(r"\b(oracle|genie|ideal)\b(?!=false)")
 _FEWEST_SWEEP_POINTS = 3
 
@@ -50,6 +51,8 @@ class Factor:
     positions: tuple[float, ...] = ()
     """For a sweep, where each level lies on its axis."""
     axis: str = ""
+    prefix: str = ""
+    """What most levels start with, and need not repeat."""
 
     @property
     def is_selection(self) -> bool:
@@ -62,9 +65,12 @@ class Factor:
     def position(self, level: Level) -> float:
         return self.positions[self.levels.index(level)]
 
+    def text(self, level: Level) -> str:
+        return level_text(level).removeprefix(self.prefix)
+
     def phrase(self, level: Level) -> str:
         """A level in words that stand alone: `ber`, but `speed_mps = 10`."""
-        text = level_text(level)
+        text = self.text(level)
         return text if text[:1].isalpha() and text not in ("true", "false", "none") else f"{self.name} = {text}"
 
 
@@ -245,6 +251,10 @@ def _factor(key: str, results: Results) -> Factor:
     while size < len(parts) and any(k != key and k.split(".")[-size:] == parts[-size:] for k in results.keys):
         size += 1
     factor = Factor(key, printable(".".join(parts[-size:])), levels)
+    # One protocol under several metrics: `olsr metric=etx` is shown as `etx`.
+    metrics = [_ONE_METRIC.fullmatch(str(level)) for level in levels if level != "oracle"]
+    if len(metrics) > 1 and len(starts := {match[1] if match else "" for match in metrics}) == 1:
+        factor = replace(factor, prefix=starts.pop())
     if len(levels) < _FEWEST_SWEEP_POINTS:
         return factor
     numbers = tuple(float(level) for level in levels if not isinstance(level, str) and math.isfinite(level))

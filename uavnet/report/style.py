@@ -80,6 +80,8 @@ _RC: dict[Any, Any] = {
     "legend.frameon": False,
     "legend.handlelength": 2.8,
     "legend.columnspacing": 1.4,
+    "figure.constrained_layout.wspace": 0.05,
+    "figure.constrained_layout.hspace": 0.05,
     "figure.facecolor": "white",
     "axes.facecolor": "white",
     "savefig.bbox": "standard",
@@ -140,9 +142,11 @@ def add_legend(figure: Figure, title: str | None = None, entries: dict[str, Any]
             handles, labels = axes.get_legend_handles_labels()
             entries |= dict(zip(labels, handles, strict=True))
     if entries:
-        longest = max(len(line) for label in entries for line in label.split("\n"))
-        fitting = max(1, int(figure.get_figwidth() / (0.52 + 0.06 * longest)))
-        columns = math.ceil(len(entries) / math.ceil(len(entries) / fitting))
+        lines = [label.split("\n") for label in entries]
+        longest = max(len(line) for label in lines for line in label)
+        rows = math.ceil(len(entries) / max(1, int(figure.get_figwidth() / (0.52 + 0.06 * longest))))
+        figure.set_figheight(figure.get_figheight() + 0.15 * (rows * max(map(len, lines)) - 1))
+        columns = math.ceil(len(entries) / rows)
         figure.legend(entries.values(), entries, loc="outside upper center", ncols=columns, title=title)
 
 
@@ -158,7 +162,7 @@ def save_chart(chart: Chart, folder: Path) -> bytes:
         figure.set_layout_engine(None)  # laying out is most of the cost, and once serves both files
         figure.savefig(folder / f"{chart.stem}.pdf", metadata={"Title": chart.title, "CreationDate": None})
     image = Image.frombuffer("RGBA", canvas.get_width_height(), bytes(canvas.buffer_rgba()), "raw", "RGBA", 0, 1)
-    image.convert("RGB").quantize(method=Image.Quantize.MAXCOVERAGE).save(png, "png", dpi=(figure.dpi, figure.dpi))
+    image.convert("RGB").quantize(method=Image.Quantize.MEDIANCUT).save(png, "png", dpi=(figure.dpi, figure.dpi))
     (folder / f"{chart.stem}.png").write_bytes(png.getvalue())
     return png.getvalue()
 

@@ -12,6 +12,7 @@ from uavnet.report.study import Block, Comparison, Entry, Factor, Study, level_t
 
 THEORY = "theory_"
 FEWER_SEEDS = "*"
+_MOST_PAIRED = 10
 _COLUMNS = {
     "packets": ("delivery_ratio", "delay_mean_ms", "goodput_bps", "delay_p95_ms", "hops_mean", "control_bytes"),
     "selection": ("switches_per_s", "comparisons_per_s", "probes_per_s", "overhead_fraction", "net_capacity_bps_hz"),
@@ -61,7 +62,8 @@ def comparison_table(study: Study, comparison: Comparison) -> Table:
     first, *rest = _COLUMNS[comparison.topic]
     for column in dict.fromkeys((main.column, first, *["delivery_ratio"] * study.moves_packets(comparison), *rest)):
         if column == main.column or study.has(column):
-            table.columns += _with_theory(study, quantity(column), [entry for _, entry in rows])
+            columns = _with_theory(study, quantity(column), [entry for _, entry in rows])
+            table.columns += columns if column == main.column else columns[:1]
         if column == main.column and subject and len(study.results.seeds) > 1:
             cells = [Cell("") if e is b.baseline else _difference(study, main, e, b.baseline) for b, e in rows]
             label = comparison.blocks[0].baseline.label
@@ -72,6 +74,23 @@ def comparison_table(study: Study, comparison: Comparison) -> Table:
     if comparison.ignored:
         keys = listed(named(factor.name) for factor in comparison.ignored)
         table.notes.append(f"Averaged over {keys}, which made no difference to {main.name}.")
+    return _footnoted(table)
+
+
+def pair_table(study: Study, comparison: Comparison) -> Table | None:
+    """Each value of the subject against each earlier one."""
+    main, entries = comparison.main, comparison.blocks[0].entries
+    if not 2 < len(entries) <= _MOST_PAIRED or len(study.results.seeds) < 2 or len(comparison.blocks) > _MOST_PAIRED:
+        return None
+    rows = [(block, place) for block in comparison.blocks for place in range(1, len(entries))]
+    table = _frame(comparison, [(block, block.entries[place]) for block, place in rows])
+    table.title = f"{capitalised(main.name)}: every pair, as row minus column"
+    for number, entry in enumerate(entries[:-1]):
+        cells = [
+            _difference(study, main, block.entries[place], block.entries[number]) if number < place else Cell("")
+            for block, place in rows
+        ]
+        table.columns.append(Column(entry.label, main.difference_unit, cells, "difference"))
     return _footnoted(table)
 
 
@@ -94,7 +113,7 @@ def theory_table(study: Study) -> Table | None:
     """Every simulated column that has a prediction, for the variants to which one applies."""
     columns = [name for name in study.metrics if THEORY + name in study.metrics and study.has(THEORY + name)]
     comparison = next((each.in_full() for each in study.comparisons if each.topic == "selection"), None)
-    if not columns or not comparison:
+    if not comparison or set(columns) <= {comparison.main.column}:
         return None
     rows = [
         (block, entry)
@@ -127,8 +146,8 @@ def _frame(comparison: Comparison, rows: Sequence[tuple[Block, Entry]]) -> Table
     for number, (block, entry) in enumerate(rows):
         if block is not previous:
             table.starts.append(number)
-        levels = [level_text(level) if block is not previous else "" for level in block.levels.values()]
-        table.labels.append(levels + [level_text(entry.level)] * bool(subject))
+        levels = [f.text(block.levels[f.key]) if block is not previous else "" for f in comparison.conditions]
+        table.labels.append([*levels, subject.text(entry.level)] if subject else levels)
         previous = block
     return table
 

@@ -14,10 +14,9 @@ from uavnet.campaign.results import Results
 from uavnet.report.findings import cautions, findings
 from uavnet.report.sentences import counted, pieces
 from uavnet.report.study import Study, printable
-from uavnet.report.tables import Cell, Column, Table, comparison_table
+from uavnet.report.tables import Cell, Table, comparison_table
 
 _MOST_ROWS = 36
-_MOST_SENTENCES = 6
 _WIDEST_TEXT = 100
 _WIDEST_LABEL, _NARROWEST_LABEL = 28, 10
 _GAP = 2
@@ -56,7 +55,7 @@ def print_summary(results: Results, console: Console) -> None:
         headlines = [finding.text for finding in findings(study, comparison) if finding.headline]
         if headlines:
             console.print()
-        for sentence in headlines[:_MOST_SENTENCES]:
+        for sentence in headlines:
             say(sentence)
     if said := cautions(study):
         console.print()

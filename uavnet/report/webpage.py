@@ -11,7 +11,7 @@ from uavnet.report.content import Report
 from uavnet.report.replay import packed_replays
 from uavnet.report.sentences import named, pieces
 from uavnet.report.study import Study, printable
-from uavnet.report.tables import comparison_table, full_table
+from uavnet.report.tables import comparison_table, full_table, pair_table
 
 _MOST_FAILURES, _MOST_WARNINGS, _MOST_IN_FULL = 50, 10, 48
 
@@ -21,7 +21,7 @@ def webpage(study: Study, report: Report) -> str:
     template, style, script = (
         (assets / name).read_text("utf-8") for name in ("report.html.jinja", "report.css", "replay.js")
     )
-    further = []
+    further = [table for comparison in study.comparisons if (table := pair_table(study, comparison))]
     for comparison in study.comparisons:
         if comparison.averaged:
             further.append(comparison_table(study, comparison.in_full()))

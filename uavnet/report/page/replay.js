@@ -113,7 +113,7 @@
       node.setAttribute("transform", `translate(${at[number]})`);
       node.classList.toggle("down", down.has(number));
     });
-    byId("clock").textContent = `${world.times[frame].toFixed(world.times.at(-1) < 10 ? 3 : 1)} s`;
+    byId("clock").textContent = `${world.times[frame].toFixed(Math.max(1, -Math.floor(Math.log10(2 * world.times[0]))))} s`;
     slider.setAttribute("aria-valuetext", byId("clock").textContent);
 
     const routes = new Map(run.routes[frame]), name = (node) => world.names[node];

@@ -1,0 +1,119 @@
+"""What the figures plot, and the files of a report."""
+
+import math
+import re
+
+import matplotlib as mpl
+import numpy as np
+import pytest
+from PIL import Image
+from report.folders import make_folder, noise, packets
+from scipy import stats
+
+from uavnet.report import curves, style
+from uavnet.report import packets as packet_figures
+from uavnet.report.build import write_report
+from uavnet.report.study import Study
+from uavnet_channels._errors import InputError
+
+METRICS = {"routing.metric": ["hops", "ber"]}
+
+
+def figures(module, results):
+    with style.paper_style():
+        return {chart.stem: chart.figure for chart in module.charts(Study(results))}
+
+
+def any_run(*key):
+    return packets(0.6 + noise(key) / 20)
+
+
+def test_a_sweep_plots_the_means_in_order_inside_their_intervals(tmp_path):
+    results = make_folder(tmp_path, METRICS | {"nodes.uav.mobility.speed_mps": [20, 5, 10]}, any_run)
+    delivery, difference, *_ = figures(curves, results)["packets-sweep"].axes
+    hops, ber = (
+        np.array([[100 * any_run(metric, speed, s)["delivery_ratio"] for s in (1, 2, 3, 4)] for speed in (5, 10, 20)])
+        for metric in ("hops", "ber")
+    )
+    assert (delivery.get_xlabel(), delivery.get_ylabel()) == ("Speed (m/s)", "Delivery (%)")
+    for axes, values in ((delivery, hops), (difference, ber - hops)):
+        assert axes.lines[0].get_xydata() == pytest.approx(np.c_[[5, 10, 20], values.mean(axis=1)])
+        band = axes.collections[0].get_paths()[0].vertices
+        expected = stats.t.interval(0.95, 3, values[1].mean(), stats.sem(values[1]))
+        assert np.unique(band[band[:, 0] == 10, 1]) == pytest.approx(expected)
+
+
+def test_delay_curves_end_at_the_delivery_and_drops_make_up_the_rest(tmp_path):
+    results = make_folder(tmp_path, METRICS, lambda metric, _: packets({"hops": 0.4, "ber": 0.88}[metric], 10))
+    made = figures(packet_figures, results)
+    for line, delivery in zip(made["packets-delay"].axes[0].lines, (40, 88), strict=True):
+        assert np.interp([8.9, 10, 80, 100], *line.get_data()) == pytest.approx(delivery * np.array([0, 0.75, 0.75, 1]))
+    bars = [(bar.get_x(), bar.get_width()) for bar in made["packets-drops"].axes[0].patches]
+    assert np.array(bars) == pytest.approx(np.array([(0, 40), (0, 8), (40, 20), (8, 4)]))
+
+
+def test_theory_stands_beside_simulation(tmp_path):
+    def run(policy, seed):
+        theory = {"theory_outage": 0.179, "theory_fades_per_s": 31.5} if policy == "fixed" else {}
+        return {"outage": 0.17 + seed / 1000, "switches_per_s": 0.0, "fades_per_s": 30.0 + seed} | theory
+
+    results = make_folder(tmp_path, {"selection.policy": ["fixed", "shadowing"]}, run)
+    crosses = [
+        line for line in figures(curves, results)["selection-comparison"].axes[0].lines if line.get_marker() == "x"
+    ]
+    assert [line.get_xdata()[0] for line in crosses] == pytest.approx([17.9, math.nan], nan_ok=True)
+    write_report(results, tmp_path)
+    assert "| fixed | 17.2 ± 0.2 | 17.9 | 32.5 ± 2.1 | 31.5 |" in (tmp_path / "findings.md").read_text("utf-8")
+
+
+def test_series_differ_without_colour():
+    styles = [style.line_style(number) for number in range(curves.MOST_SERIES)]
+    assert len({each["marker"] for each in styles}) == len(styles)
+    assert len({style.fill_style(number)["hatch"] for number in range(10)}) == 10
+
+
+def test_the_files_are_fit_for_a_paper_and_the_same_each_time(tmp_path):
+    settings = dict(mpl.rcParams)
+    results = make_folder(tmp_path / "in", {}, any_run, title="a | *b* <i> $c$")
+    made = []
+    for folder in (tmp_path / "a", tmp_path / "b"):
+        write_report(results, folder)
+        made.append({path.relative_to(folder).as_posix(): path.read_bytes() for path in folder.rglob("*.*")})
+    stems = ("figures/packets-delay", "figures/packets-drops")
+    assert set(made[0]) == {"report.html", "findings.md", *(stem + end for stem in stems for end in (".png", ".pdf"))}
+    assert made[0] == made[1]
+    assert made[0]["findings.md"].startswith(rb"# a \| \*b\* \<i\> \$c\$")
+    pdf = made[0]["figures/packets-delay.pdf"]
+    assert b"/Type3" not in pdf and re.search(rb"/MediaBox \[ 0 0 252 ", pdf)  # 3.5 inches
+    with Image.open(tmp_path / "a/figures/packets-delay.png") as image:
+        assert image.width == 3.5 * 300
+    assert dict(mpl.rcParams) == settings
+
+
+@pytest.mark.parametrize(
+    ("compare", "run", "seeds", "expected"),
+    [
+        (METRICS, lambda *_: None, 2, "4 of 4 runs failed"),
+        (METRICS, lambda *_: {"sent": 0, "delivery_ratio": math.nan}, 2, "No packet was sent"),
+        (METRICS, lambda metric, _: packets(0) if metric == "ber" else None, 2, "2 of 4 runs failed"),
+        (METRICS | {"a_m": [1, 2, 3], "mac": ["csma", "tdma"]}, any_run, 1, "One seed, so there are no intervals"),
+    ],
+)
+def test_awkward_campaigns_get_a_report_without_a_stray_nan(tmp_path, compare, run, seeds, expected):
+    page = write_report(make_folder(tmp_path, compare, run, seeds), tmp_path).read_text("utf-8")
+    assert expected in page
+    assert not re.search(r"\bnan\b", re.sub(r'base64,[^"]*', "", page), re.I)
+
+
+def test_a_folder_without_its_records_still_has_a_report(tmp_path):
+    results = make_folder(tmp_path, {}, any_run)
+    for record in (tmp_path / "runs").iterdir():
+        record.unlink()
+    page = write_report(results, tmp_path).read_text("utf-8")
+    assert "Why packets were lost" in page and "Distribution of delay" not in page and "<script" not in page
+
+
+def test_a_report_that_cannot_be_written_says_why(tmp_path):
+    results = make_folder(tmp_path, {}, any_run)
+    with pytest.raises(InputError, match=r"cannot be written to .*runs\.csv"):
+        write_report(results, tmp_path / "runs.csv")
