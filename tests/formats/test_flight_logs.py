@@ -56,7 +56,7 @@ BARE = log("", lambda t, e, n, u, lat, lon: (1717165800 + t, lon, lat, u))
         (log("t (min),N [km],E [km],down_cm", lambda t, e, n, u, *_: (t / 60, n / 1e3, e / 1e3, -100 * u)), {}, None),
         (log("t,tx_x,tx_y,tx_z,vel_z", lambda t, e, n, u, *_: (t, e, n, u, 1)), {}, None),
         (log("t,lat,lon,height (MSL)", lambda t, e, n, u, *at: (t, *at, 300 + u)), {}, HOME),
-        (log("t,position", lambda t, e, n, u, *_: (t, f'"({e}, {n}, {u})"')), {}, None),
+        (log("t,position", lambda t, e, n, u, *_: (t, f'"({e:.2f},{n:.2f},{u:.2f})"')), {}, None),
         (log("t,a,b,c", lambda t, e, n, u, *_: (t, n / FOOT, e / FOOT, -u / FOOT)),
          {"north_column": "a", "east_column": 3, "down_column": "C", "length_unit": "feet"}, None),
         (AIRDATA, {}, HOME),
@@ -88,7 +88,9 @@ def test_semicolons_and_decimal_commas():
 
 def test_altitudes_count_from_the_first_point_unless_told():
     assert rows(read(PX4_GLOBAL, above_home=True))[0][3] == pytest.approx(300)
-    assert "taken as above sea level" in said(read(PX4_GLOBAL))
+    assert "taken as above sea level" in said(read(PX4_GLOBAL)) and not read(PX4_GLOBAL).warnings
+    doubtful = PX4_GLOBAL.replace("timestamp", "t_us").replace("eph", "sats")
+    assert "first value, 300.0 m" in read(doubtful).warnings[0] and not read(doubtful, altitude_column="alt").warnings
 
 
 def test_rows_without_a_position_are_counted():
@@ -131,6 +133,7 @@ def test_points_without_times_are_a_route():
         ("t,lat,lon\n0,149.1,-35.3\n1,149.1,-35.3\n", "swapped"),
         ("t,x,y\n0,10.001,50.001\n1,10.002,50.003\n", "may be degrees"),
         ("t,x,y,z (fathoms)\n0,0,0,0\n1,5,5,5\n", "not a length"),
+        ("t,lat,lon\n0,20,10\n1,50,10\n2,50,10\n", "leaps 3,[0-9]{3} km after 0 s"),
         ("t,lat,lon\n0,0,0\n1,0,0\n", "no row is left"),
         (LOCAL.replace("t_s,x,y,z", "t,x,y,x"), "could each be east"),
         ("t,x,y\n" + "1\n" * 2_000_000, "over the limit"),

@@ -116,6 +116,11 @@ def test_a_resaved_mission_is_the_same(resave):
     close(read(resave(wpl(TAKEOFF, A))), TO_A)
 
 
+@pytest.mark.parametrize("resave", [str.upper, lambda text: f"My plan\n```json\n{text}\n```\n"])
+def test_a_resaved_plan_is_the_same(resave):
+    close(read(resave(plan(TAKEOFF, A, hoverSpeed=10))), TO_A)
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [

@@ -33,6 +33,7 @@ $ns_ at 4.0 "$node_(10) setdest 100.0 0.0 0.0"
         lambda text: "\n\n" + text.replace("Z<", ".000+02:00<"),
         lambda text: text.replace("</trkpt>", "<extensions><x:time>9</x:time></extensions></trkpt></trkseg><trkseg>"),
         lambda text: gpx(PATH[::-1]),
+        lambda text: "My flight\n" + text,
     ],
 )
 def test_a_gpx_track(resave):

@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter, defaultdict
+from itertools import pairwise
 
 import numpy as np
 
@@ -26,6 +27,7 @@ LOITER_RADIUS_M = {False: 10.0, True: 80.0}
 SPIRAL_MPS = 3.0
 
 _KNOWN = set(Command)
+_JUMPS = {Command.JUMP, Command.JUMP_TO_TAG}
 _LOITERS = {Command.LOITER_UNLIM, Command.LOITER_TURNS, Command.LOITER_TIME, Command.LOITER_TO_ALT}
 _INERT = {115, 188, 189, *range(181, 185), *range(195, 208), *range(210, 213), 214, 220, *range(530, 535), 1000, 1001}
 _INERT |= {80, *range(2000, 2006), *range(2500, 2506)}
@@ -67,6 +69,8 @@ class _Autopilot:
             self.labels[Command.JUMP, item.number].append(index)
             if item.command == Command.JUMP_TAG:
                 self.labels[Command.JUMP_TO_TAG, item.params[0]].append(index)
+        moves = [index for index, item in enumerate(self.items) if index in self.targets or item.command in _JUMPS]
+        self.before_takeoff = {a for a, b in pairwise(moves) if self.items[b].command in TAKEOFFS | _JUMPS}
         if not options.climb_mps:
             flight.note("climbs and descents are at the flight speed, unless the mission sets a rate (--climb-mps)")
 
@@ -92,7 +96,7 @@ class _Autopilot:
     def _step(self, index: int, item: Item) -> int | None:
         """Carry out one item. Returns the next one's index, or None at the end of the flight."""
         command = item.command
-        if command in (Command.JUMP, Command.JUMP_TO_TAG):
+        if command in _JUMPS:
             return self._jump(index, item)
         if command == Command.CHANGE_SPEED:
             self._change_speed(item)
@@ -105,6 +109,7 @@ class _Autopilot:
         elif command == Command.RETURN_TO_LAUNCH:
             self.flight.note("return to launch flies home at the present height, and lands")
             self.vehicle.go(((0.0, 0.0, 0.0), UP), None)
+            self._transition(False)
             self.vehicle.go(None, 0.0)
             return None
         elif index in self.targets:
@@ -139,7 +144,7 @@ class _Autopilot:
         return True
 
     def _land(self, index: int, item: Item, target: Target) -> bool:
-        """Land level with home. The mission goes on only if its next move is a take-off."""
+        """Land level with home. The mission goes on only if its next move is a take-off or a jump."""
         if abs(target.height_m or 0) > 1:
             self.flight.note(f"item {item.number} lands level with home, whatever its altitude says")
         if self.is_vtol or not self.on_wings or item.command == Command.VTOL_LAND:
@@ -147,10 +152,7 @@ class _Autopilot:
             self._transition(False)
         self.vehicle.go(target.ground, 0.0)
         self.airborne = False
-        for later in range(index + 1, len(self.items)):
-            if later in self.targets:
-                return self.items[later].command in TAKEOFFS
-        return any(later.command in (Command.JUMP, Command.JUMP_TO_TAG) for later in self.items[index + 1 :])
+        return index in self.before_takeoff
 
     def _loiter(self, item: Item, target: Target) -> bool:
         vehicle, command = self.vehicle, item.command

@@ -42,6 +42,10 @@ def recorded(name: str, times_s: Array, positions_m: Array, flight: Flight, labe
         flight.warn(f"{label}{gaps.sum():,} gap(s) of up to {spans.max():.0f} s are crossed in a straight line")
     if (speeds := leg_lengths_m(positions_m) / spans).max(initial=0) > FAST_MPS:
         at = times_s[speeds.argmax()] - times_s[0]
+        if speeds.max() > 100 * FAST_MPS and (leap := speeds.max() * spans[speeds.argmax()]) > 1000:
+            raise InputError(
+                f"{label}the position leaps {leap / 1e3:,.0f} km after {at:g} s: check the units and the fixes"
+            )
         flight.warn(f"{label}the speed reaches {speeds.max():,.0f} m/s after {at:g} s: check the units and the fixes")
     return Track(name, times_s, positions_m)
 

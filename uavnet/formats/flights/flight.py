@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from uavnet.formats.geodesy import Place
+from uavnet_channels._errors import InputError
 
 Array = NDArray[np.float64]
 
@@ -58,6 +59,17 @@ class Flight:
 
 def leg_lengths_m(positions_m: Array) -> Array:
     return np.linalg.norm(np.diff(positions_m, axis=0), axis=1)
+
+
+def skip_title(text: str, opening: str, flight: Flight) -> str:
+    """The document that starts at `opening`, on the line where it was, without a title or a code fence around it."""
+    start = text.find(opening)
+    if start < 0:
+        raise InputError(f"has no '{opening}' to open it")
+    if not text[:start].strip():
+        return text
+    flight.note(f"the text before the first '{opening}' is taken as a title")
+    return "\n" * text.count("\n", 0, start) + text[start:].rstrip().rstrip("`")
 
 
 def some(labels: list, most: int = 5) -> str:

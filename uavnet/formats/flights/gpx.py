@@ -10,13 +10,13 @@ from xml.parsers import expat
 import numpy as np
 
 from uavnet.formats.flights.fixes import check_depth, fill_heights, recorded, route
-from uavnet.formats.flights.flight import MAX_DEPTH, MAX_POINTS, MAX_TRACKS, Array, Flight
+from uavnet.formats.flights.flight import MAX_DEPTH, MAX_POINTS, MAX_TRACKS, Array, Flight, skip_title
 from uavnet.formats.flights.mission import check_place
 from uavnet.formats.flights.options import FlightOptions
 from uavnet.formats.geodesy import Place, to_local
 from uavnet_channels._errors import InputError
 
-SIGNATURE = re.compile(r"\A\s*<(?:[?!]|[\w:.-]+(?:\s|/?>\s*(?:<|$)))")
+SIGNATURE = re.compile(r"\A\s*<(?:[?!]|[\w:.-]+(?:\s|/?>\s*(?:<|$)))|<gpx[\s>]", re.IGNORECASE)
 MAX_TAGS = 12_000_000
 
 _POINTS = {"trkpt": "trk", "rtept": "rte", "wpt": "wpt"}
@@ -26,11 +26,12 @@ _PLURALS = {"trk": "track(s)", "rte": "route(s)", "wpt": "list of waypoints"}
 def read(text: str, options: FlightOptions) -> Flight:
     if text.count("<") > MAX_TAGS or text.count("lat=") > MAX_POINTS:
         raise InputError(f"is over the limit of {MAX_POINTS:,} points or {MAX_TAGS:,} XML tags")
+    flight = Flight("GPX")
+    text = skip_title(text, "<", flight)
     found = {kind: [path for path in paths if path.values] for kind, paths in _Parser().parse(text).items()}
     kinds = [kind for kind, paths in found.items() if paths]
     if not kinds:
         raise InputError("the GPX file holds no track, route or waypoint")
-    flight = Flight("GPX")
     for kind in kinds[1:]:
         flight.warn(f"skipped {len(found[kind])} {_PLURALS[kind]} beside the {_PLURALS[kinds[0]]}")
     paths = found[kinds[0]]
@@ -62,7 +63,7 @@ def _add_track(name: str, table: Array, timed: bool, options: FlightOptions, fli
         if flight.home.altitude_m is None:
             flight.home = flight.home._replace(altitude_m=float(heights[first]))
             flight.note("home is the first point, and heights are measured from its elevation (--above-home)")
-        heights = heights - flight.home.altitude_m
+        heights = heights - (flight.home.altitude_m or 0.0)
         check_depth(heights, flight)
     positions = to_local(latitude, longitude, heights, flight.home)
     flight.tracks.append(

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from uavnet.formats.flights.fixes import check_depth, fill_heights, recorded, route
 from uavnet.formats.flights.flight import MAX_TRACKS, Array, Flight
-from uavnet.formats.flights.log_columns import ABOVE_HOME, ABOVE_SEA, Columns, find_columns, is_px4
+from uavnet.formats.flights.log_columns import ABOVE_HOME, ABOVE_SEA, Columns, filled, find_columns, is_px4
 from uavnet.formats.flights.options import FlightOptions
 from uavnet.formats.geodesy import Place, to_local
 from uavnet.formats.source import InputFile
@@ -50,7 +50,7 @@ class _Log:
         self.table, self.options, self.flight = table, options, Flight("CSV log")
         self.usable = np.ones(len(table), bool)
         self.columns: Columns = find_columns(table, options)
-        self.whole_degrees = False
+        self.integer_degrees = False
 
     def read(self) -> Flight:
         flight = self.flight
@@ -105,11 +105,11 @@ class _Log:
         pair = np.array([latitude.values, longitude.values])
         self._drop(np.isnan(pair).any(axis=0), "no position")
         self._drop((pair == 0).all(axis=0), "no fix (0, 0)")
-        if (fix := self.table.find("fix_type")) and is_px4(self.table):
+        if (fix := filled(self.table, "fix_type")) and is_px4(self.table):
             self._drop(self.table.column(fix).values < 3, "no three-dimensional fix")
         middle = np.abs(np.median(pair[:, self.usable], axis=1))
         if middle.max() > 1e5 and not (pair[:, self.usable] % 1).any():
-            pair, middle, self.whole_degrees = pair / 1e7, middle / 1e7, True
+            pair, middle, self.integer_degrees = pair / 1e7, middle / 1e7, True
             self.table.note("latitude and longitude are in 1e-7 degrees, as PX4 and MAVLink write them")
         elif latitude.unit == "rad":
             pair, middle = np.degrees(pair), np.degrees(middle)
@@ -152,8 +152,8 @@ class _Log:
     def _times(self) -> Array | None:
         table = self.table
         if self.options.time_column is None:  # beside these, the exports have clocks that start late or need a locale
-            own = [n for n, key in enumerate(table.keys, 1) if key == "osd_flytime" and table.units[n - 1] == "s"]
-            if number := table.find("timestamp") if is_px4(table) else next(iter(own), None):
+            number = table.find("timestamp") if is_px4(table) else filled(table, "osd_flytime")
+            if number and (is_px4(table) or table.units[number - 1] == "s"):
                 table.time_column = number
         times = table.time_s("us" if is_px4(table) and table.time_column == table.find("timestamp") else None)
         if times is not None:
@@ -164,11 +164,9 @@ class _Log:
 
     def _heights(self) -> tuple[Array | None, Array | None]:
         """Heights above home, and altitudes above sea level, as far as the log has them."""
-        unit = "mm" if self.whole_degrees else "m"
+        unit = "mm" if self.integer_degrees else "m"
         columns = self.columns
         up = self._length(columns.up, unit) if columns.up else -self._length(columns.down) if columns.down else None
-        if up is not None and not np.isfinite(up[self.usable]).any():
-            up = None
         if not columns.altitude or (up is not None and not columns.lat):
             return up, None
         try:
@@ -180,6 +178,7 @@ class _Log:
 
     def _above_home(self, up: Array | None, altitude: Array | None, rows: Rows) -> tuple[Array | None, float | None]:
         """Heights above home, and home's altitude if it is known. `rows` are the usable ones, in time order."""
+        up = up if up is not None and np.isfinite(up[rows]).any() else None
         known = altitude[rows][np.isfinite(altitude[rows])] if altitude is not None else np.empty(0)
         if altitude is None or not known.size:
             if up is not None and np.nanmedian(up[rows]) < -ON_GROUND_M:
@@ -196,13 +195,17 @@ class _Log:
         if bare and abs(known[0]) < ON_GROUND_M:
             self.table.note(f"'{name}' starts near 0, so it is taken as height above home (--altitude-column)")
             return altitude, None
-        self.table.note(f"'{name}' is taken as above sea level, and home is the first point (--above-home)")
+        report = self.flight.warn if bare and not is_px4(self.table) else self.table.note
+        report(
+            f"'{name}' is taken as above sea level, so its first value, {known[0]:.1f} m, is home's. "
+            "If it is a height above home, give above_home (--above-home); if not, name it as altitude_column"
+        )
         check_depth(known - known[0], self.flight)
         return altitude - known[0], float(known[0])
 
     def _reference(self) -> Place | None:
         """The origin of PX4's local frame, which its log gives once there is a fix."""
-        numbers = [self.table.find(key) for key in ("ref_lat", "ref_lon", "ref_alt")]
+        numbers = [filled(self.table, key) for key in ("ref_lat", "ref_lon", "ref_alt")]
         if not all(numbers) or not any(cell.strip("0.,-naNA") for cell in self.table.cells(numbers[0] or 0)):
             return None
         places = np.column_stack([self.table.column(number or 0).values for number in numbers])

@@ -11,18 +11,18 @@ from uavnet.formats.table.columns import Table
 from uavnet_channels._errors import InputError
 
 _NAMES = {  # in order of preference
-    "lat": "latitude lat latitude_deg lat_e7 lat_int breitengrad latitud",
+    "lat": "latitude lat lat_e7 lat_int breitengrad latitud",
     "lon": "longitude lon lng long lon_e7 lon_int längengrad longitud",
     "east": "east easting x e",
     "north": "north northing y n",
-    "up": "height_above_takeoff rel_alt relative_alt relative_altitude rel_altitude relalt relhomealt alt_rel "
+    "up": "height_above_takeoff rel_alt relative_alt relative_altitude rel_altitude relhomealt alt_rel "
     "altitude_relative up height alt_agl altitude_agl height_agl agl",
     "down": "down",
-    "altitude": "altitude_above_sealevel altitude_above_sea_level altitude_msl altitude_amsl alt_msl alt_amsl "
+    "altitude": "altitude_above_sealevel altitude_msl altitude_amsl alt_msl alt_amsl "
     "height_msl hmsl amsl msl elevation ele altitude alt",
-    "node": "node node_id nodeid uav uav_id drone drone_id vehicle vehicle_id agent agent_id track_id sysid id name",
+    "node": "node node_id uav uav_id drone drone_id vehicle vehicle_id agent agent_id track_id sysid id name",
 }
-_PREFIXES = ("", "osd_", "gps_", "gps", "pos_", "pos", "position_", "pose_position_", "uav_", "drone_", "aircraft_")
+_PREFIXES = ("", "osd_", "gps_", "pos_", "position_", "pose_position_", "uav_", "drone_", "aircraft_")
 _ELSEWHERE = re.compile(r"home|max|min|ref|rc_|app|pilot|target|station|setpoint|err|std|acc|vel|speed|gyro|mag|rate")
 ABOVE_SEA, ABOVE_HOME = ("msl", "amsl", "asl", "wgs84"), ("agl", "rel", "relative")
 _PX4 = ("timestamp_sample", "time_utc", "timestamp_time_relative", "eph", "xy_valid", "ref_lat", "s_variance")
@@ -78,12 +78,18 @@ def find_columns(table: Table, options: FlightOptions) -> Columns:
     return found
 
 
-def _named(table: Table, names: list[str]) -> int | None:
-    """The first of these names that a column with any values has."""
-    for wanted in (prefix + name for name in names for prefix in _PREFIXES):
-        if (number := table.find(wanted)) and any(table.cells(number)):
-            return number
+def filled(table: Table, *names: str) -> int | None:
+    """The column with the first of these names, however its words are joined, that is not blank throughout."""
+    keys = [key.replace("_", "") for key in table.keys]
+    for wanted in (name.replace("_", "") for name in names):
+        numbers = [number for number, key in enumerate(keys, 1) if key == wanted and any(table.cells(number))]
+        if numbers:
+            return next((number for number in numbers if table.units[number - 1]), numbers[0])
     return None
+
+
+def _named(table: Table, names: list[str]) -> int | None:
+    return filled(table, *(prefix + name for name in names for prefix in _PREFIXES))
 
 
 def _guess(table: Table, role: str, also: str = "") -> int | None:
@@ -119,7 +125,7 @@ def _guess_heights(table: Table, local: bool) -> tuple[int | None, int | None, i
 def _guess_node(table: Table) -> int | None:
     """A column such as `id` or `name` may also number or name the rows."""
     for name in _NAMES["node"].split():
-        if number := table.find(name):
+        if number := filled(table, name):
             labels = set(table.cells(number))
             if name not in ("id", "name") or ("" not in labels and 2 * len(labels) <= len(table)):
                 return number

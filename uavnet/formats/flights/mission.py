@@ -89,7 +89,7 @@ def make_item(number: float, command: float, frame: float, params: list[float]) 
         latitude, longitude = values[4:6]
         if max(abs(latitude), abs(longitude)) > 1e5 and latitude.is_integer() and longitude.is_integer():
             values[4:6] = latitude / 1e7, longitude / 1e7  # as MISSION_ITEM_INT holds them
-        check_place(*values[4:], f"item {number:g}")
+        check_place(values[4], values[5], values[6], f"item {number:g}")
     return Item(int(number), int(command), int(frame), tuple(values))
 
 

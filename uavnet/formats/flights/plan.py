@@ -9,24 +9,24 @@ from typing import Any
 import numpy as np
 
 from uavnet.formats.flights.autopilot import fly_mission
-from uavnet.formats.flights.flight import MAX_DEPTH, Flight, some
+from uavnet.formats.flights.flight import MAX_DEPTH, Flight, skip_title, some
 from uavnet.formats.flights.mission import MAX_ITEMS, Command, Item, Mission, check_place, make_item
 from uavnet.formats.flights.options import FlightOptions
 from uavnet.formats.geodesy import Place
 from uavnet_channels._errors import InputError
 
-SIGNATURE = re.compile(r"\A\s*\{")
+SIGNATURE = re.compile(r'\A\s*\{|"fileType"\s*:\s*"Plan"', re.IGNORECASE)
 MAX_CHARACTERS = 50_000_000
 
 _FIXED_WING, _ROVERS, _VTOLS = 1, (10, 11), range(19, 26)  # MAV_TYPE
 
 
 def read(text: str, options: FlightOptions) -> Flight:
-    plan = _parse(text)
+    flight = Flight("QGroundControl plan")
+    plan = _parse(skip_title(text, "{", flight))
     mission = plan.get("mission", plan)
     if not isinstance(mission, dict) or not isinstance(mission.get("items"), list):
         raise InputError("is JSON, but not a QGroundControl plan: it has no list at mission.items")
-    flight = Flight("QGroundControl plan")
     items: list[Item] = []
     empty = []
     for position, entry in enumerate(mission["items"]):
@@ -44,7 +44,7 @@ def read(text: str, options: FlightOptions) -> Flight:
             f"skipped {some(empty)}: the file holds no expanded waypoints for it. "
             "In QGroundControl, upload the plan, download it from the vehicle, and save that"
         )
-    kind = mission.get("vehicletype")
+    (kind,) = _numbers([mission.get("vehicletype") or 0], 1, "vehicleType")
     hover, cruise = _speed(mission, "hoverSpeed"), _speed(mission, "cruiseSpeed")
     vehicle: Any = "fixed-wing" if kind == _FIXED_WING else "vtol" if kind in _VTOLS else "multirotor" if kind else None
     hover = cruise if kind in _ROVERS else hover
@@ -57,7 +57,7 @@ def _parse(text: str) -> dict[str, Any]:
         raise InputError(f"is over the limit of {MAX_CHARACTERS / 1e6:g} MB for a plan")
     outside_strings = "".join(text.replace("\\\\", "").replace('\\"', "").split('"')[::2])
     marks = np.frombuffer(outside_strings.encode("ascii", "ignore").translate(None, _NOT_BRACKETS), np.uint8)
-    if np.where(marks & 2, np.int8(1), np.int8(-1)).cumsum(dtype=np.int32).max() > MAX_DEPTH:  # bit 1: [ and {
+    if np.where(marks & 2, np.int8(1), np.int8(-1)).cumsum(dtype=np.int32).max(initial=0) > MAX_DEPTH:  # bit 1: [ and {
         raise InputError(f"is nested deeper than the limit of {MAX_DEPTH} levels")
     if marks.size > 40 * MAX_ITEMS:
         raise InputError(f"is over the limit of {MAX_ITEMS:,} mission items")

@@ -10,6 +10,7 @@ from uavnet.formats.geodesy import Place
 from uavnet_channels._errors import InputError
 
 SIGNATURE = re.compile(r"^[ \t\"]{0,99}QGC\W{1,9}WPL\W{1,9}(\d{1,9}).*", re.IGNORECASE | re.MULTILINE)
+_COMMENT = re.compile(r"^\s*#.*|# .*")
 
 
 def read(text: str, options: FlightOptions) -> Flight:
@@ -22,7 +23,7 @@ def read(text: str, options: FlightOptions) -> Flight:
     flight = Flight(f"QGC WPL {header[1]} mission")
     items = []
     for number, line in enumerate(text[header.end() :].split("\n"), text.count("\n", 0, header.end()) + 1):
-        if content := line.partition("#")[0].replace('"', "").strip(" \t\xa0,;"):
+        if content := _COMMENT.sub("", line).replace('"', "").replace("−", "-").strip(" \t\xa0,;`"):
             try:
                 items.append(_item(content))
             except InputError as error:

@@ -15,24 +15,19 @@ from uavnet.mobility.base import GROUND_HEIGHT_M, Context, Mobility, Offset, Sec
 from uavnet.mobility.paths import HOVER_MPS, Array, polyline, repeat
 from uavnet.mobility.trajectory import Trajectory
 from uavnet_channels._errors import InputError, unknown
-from uavnet_channels._models import register
+from uavnet_channels._models import Params, register
 
 FAR_M, OFF_LEVEL_M = 100_000.0, 30.0
 """A home this far from the origin, or this far above or below it, deserves a warning."""
 
-Names = Annotated[
-    tuple[str, ...], BeforeValidator(lambda given: [str(x) for x in (given if isinstance(given, list) else [given])])
-]
+Names = Annotated[tuple[str, ...], BeforeValidator(lambda given: list(map(str, np.ravel(given))))]
+"""One name or a list of them; numbers will do."""
 
 _read = lru_cache(maxsize=64)(read_flight)
 
 
-@register("file")
-class File(Mobility, FlightOptions):
-    """Flies a QGroundControl plan, a QGC WPL mission, a GPX file, an ns-2 trace or a CSV log.
-
-    The format is told from the content. The members of a group take the file's tracks in order.
-    """
+class _Placement(Params):
+    """The model's own parameters. As its last base class, they are listed before the readers' options."""
 
     path: InputFile = Field(description="The file, relative to the scenario")
     tracks: Names | None = Field(default=None, description="The track for each member, by name; by default in order")
@@ -43,6 +38,14 @@ class File(Mobility, FlightOptions):
         default=0, description="Each member begins so long after the one before, which lets them share one track"
     )
     offset_m: Offset = Field(default=(0, 0, 0), description="[east, north, up] added to every position")
+
+
+@register("file")
+class File(Mobility, FlightOptions, _Placement):
+    """Flies a QGroundControl plan, a QGC WPL mission, a GPX file, an ns-2 trace or a CSV log.
+
+    The format is told from the content. The members of a group take the file's tracks in order.
+    """
 
     def anchor(self) -> Place | None:
         return self._flight().home

@@ -44,7 +44,7 @@ class GaussMarkov(Mobility):
         level = length * np.cos(pitch)
         moves = np.column_stack([level * np.cos(heading), level * np.sin(heading), length * np.sin(pitch)])
         free = np.vstack([node.start_m - low, moves]).cumsum(axis=0)
-        times, inside = _reflect(np.arange(steps + 1) * self.step_s, free, high - low, node)
+        times, inside = _reflect(np.arange(steps + 1, dtype=float) * self.step_s, free, high - low, node)
         return polyline(times, low + inside)
 
 

@@ -33,7 +33,7 @@ class Orbit(Mobility):
             node.warn("position_m is not used: the orbit has a center_m, and starts at phase_deg")
         leg_s = ARC_STEP_RAD * self.radius_m / self.speed_mps
         node.allow(node.duration_s / leg_s + 1)
-        steps = np.arange(math.ceil(node.duration_s / leg_s) + 1)
+        steps = np.arange(math.ceil(node.duration_s / leg_s) + 1, dtype=float)
         first = math.radians(self.phase_deg) + math.tau * node.index / node.count
         angles = first + steps * (-ARC_STEP_RAD if self.clockwise else ARC_STEP_RAD)
         corner_m = self.radius_m * (ARC_STEP_RAD / 2) / math.sin(ARC_STEP_RAD / 2)
