@@ -9,6 +9,8 @@ from numpy.typing import ArrayLike
 from uavnet_channels._errors import InputError
 from uavnet_channels.statistics import Array
 
+_APART = 1_000_003
+
 
 class Fading(Protocol):
     @property
@@ -28,10 +30,14 @@ def trace(channel: Fading, times_s: Array, seed: int) -> Array:
     return gains.astype(float)
 
 
-def traces(channel: Fading, count: int, samples: int, step_s: float, first_seed: int = 0) -> Array:
-    """`count` independent traces, one a row."""
-    times_s = step_s * np.arange(samples)
-    return np.array([trace(channel, times_s, first_seed + k) for k in range(count)])
+def traces(channel: Fading, seeds: int, samples: int, step_s: float, first_seed: int = 0, windows: int = 1) -> Array:
+    """Independent traces, one a row.
+
+    Each seed gives `windows` of them, far apart in time. That spares a built-in model its tables for each seed, but
+    is not for a model of one's own, which may have to step through the time between.
+    """
+    times_s = step_s * (np.arange(samples) + (samples + _APART) * np.arange(windows)[:, None]).ravel()
+    return np.array([trace(channel, times_s, first_seed + k) for k in range(seeds)]).reshape(-1, samples)
 
 
 def crossing_rate(gains: Array, step_s: float, levels: Array) -> Array:

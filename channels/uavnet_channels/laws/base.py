@@ -51,10 +51,10 @@ class Law:
         return smoothly(self.exact_log_density, y, self.centre, self.spread)
 
     def log_cdf(self, y: Array) -> Array:
-        return smoothly(lambda x: self._log_side(x, upper=False), y, self.centre, self.spread)
+        return np.minimum(smoothly(lambda x: self._log_side(x, upper=False), y, self.centre, self.spread), 0.0)
 
     def log_sf(self, y: Array) -> Array:
-        return smoothly(lambda x: self._log_side(x, upper=True), y, self.centre, self.spread)
+        return np.minimum(smoothly(lambda x: self._log_side(x, upper=True), y, self.centre, self.spread), 0.0)
 
     def _log_side(self, y: Array, upper: bool) -> Array:
         """Each probability is computed in the tail where it is small, and from its complement in the other."""

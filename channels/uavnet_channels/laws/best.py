@@ -66,7 +66,8 @@ class BestBySnr(_Best):
         return np.sum([group.number * logs for group, logs in zip(self.groups, self._log_cdfs(y), strict=True)], axis=0)
 
     def log_sf(self, y: Array) -> Array:
-        return np.log(-np.expm1(self.log_cdf(y)))
+        below = [number * np.log1p(-np.exp(law.log_sf(y - shift))) for law, shift, number in self.groups]
+        return np.log(-np.expm1(np.sum(below, axis=0)))
 
     def exact_log_density(self, y: Array) -> Array:
         below = self._log_cdfs(y)

@@ -15,7 +15,7 @@ from uavnet_channels.process.recipe import Constant, Factor, LineOfSight, Produc
 from uavnet_channels.sampling import crossing_rate, traces
 from uavnet_channels.statistics import Array
 
-_TRACES, _SAMPLES = 400, 1024
+_TRACES, _SAMPLES = 128, 4096
 
 
 def law_of(channel: Channel) -> Law:
@@ -24,7 +24,7 @@ def law_of(channel: Channel) -> Law:
         return _exact(recipe)
     warnings.warn(
         f"the statistics of '{channel.name or type(channel).__name__}' are estimated by simulation, from {_TRACES} "
-        f"traces of {_SAMPLES} samples: expect errors of a few percent, and nothing reliable below a probability of 1e-3",
+        f"traces of {_SAMPLES} samples: expect errors of a few percent, and larger ones in the tails",
         InputWarning,
         stacklevel=4,
     )

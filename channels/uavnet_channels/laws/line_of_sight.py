@@ -16,7 +16,7 @@ from uavnet_channels.process.recipe import Constant, Factor, LineOfSight, LogNor
 from uavnet_channels.statistics import Array
 
 _PHASES, _PHASE_WEIGHTS = leggauss(40)
-_AROUND = np.array([-9.0, -3.5, 0.0, 3.5, 9.0])
+_AROUND = np.array([-50.0, -9.0, -3.5, 0.0, 3.5, 9.0, 50.0])
 """Where the quadrature first cuts a peak, in standard deviations."""
 
 
@@ -122,7 +122,7 @@ class LineOfSightLaw(Shadowed):
         # Rice's density peaks where A is within a few standard deviations of √g.
         steps = _AROUND * math.sqrt(self.scatter / 2) * np.exp(-y[:, None] / 2)
         rice = np.where(steps > -0.95, 2 * np.log1p(steps), np.nan)
-        rice[:, 2] = np.where(steps[:, 3] < 3, 0.0, np.nan)
+        rice[:, 3] = np.where(steps[:, 4] < 3, 0.0, np.nan)
         edges = np.hstack([own, np.where(np.isnan(rice), own[:, :1], rice)])
         # Far in a tail the peak lies between the two, and may lean past either.
         lean = 9 * shadow.spread

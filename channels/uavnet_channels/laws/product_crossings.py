@@ -8,11 +8,13 @@ They are sums of positive terms, so the tails keep their relative accuracy.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import comb
 
+from uavnet_channels._errors import InputError
 from uavnet_channels.laws.mellin import Mellin, log_gamma_density
 from uavnet_channels.process.recipe import Factor
 from uavnet_channels.statistics import Array
@@ -21,6 +23,7 @@ _DEPTH = 23.0
 """Each factor is followed until what lies beyond is e^−23 of the result."""
 _T_STEP = 0.5
 _STENCIL = 12
+_MOST_WORK = 5e10
 
 
 def velocities(factors: tuple[Factor, ...], doppler_hz: float, shadow_doppler_hz: float) -> Array:
@@ -39,13 +42,13 @@ class _Term:
     high: float
     step: float
 
-    def sample(self, x: Array, t: Array) -> tuple[Array, Array]:
-        """Its density at x times exp(−t·S_i), a row per t; and the same times S_i, its share of S."""
+    def sample(self, x: Array, log_t: Array) -> tuple[Array, Array]:
+        """Its density at x times exp(−t·S_i), a row per t; and the same times √t·S_i, where S_i is its share of S."""
         log_gain = np.clip(x, self.low, self.high) / self.p
-        density = np.exp(log_gamma_density(self.m, log_gain)) / abs(self.p) * ((x >= self.low) & (x <= self.high))
-        share = self.rate / self.m * np.exp(-log_gain)
-        damped = density * np.exp(-t[:, None] * share)
-        return damped, damped * share
+        log_density = log_gamma_density(self.m, log_gain) - math.log(abs(self.p))
+        log_share = np.log(self.rate / self.m) - log_gain
+        damped = np.where((x >= self.low) & (x <= self.high), log_density, -np.inf) - np.exp(log_t[:, None] + log_share)
+        return np.exp(damped), np.exp(damped + log_share + log_t[:, None] / 2)
 
 
 def log_crossing_rate(mellin: Mellin, rates: Array, y: Array, log_density: Callable[[Array], Array]) -> Array:
@@ -67,10 +70,10 @@ def log_crossing_rate(mellin: Mellin, rates: Array, y: Array, log_density: Calla
 def _convolved(mellin: Mellin, rates: Array, y: Array) -> Array:
     terms, span = _plan(mellin, rates, y.min(), y.max())
     finest, step = terms[0].step, terms[-1].step
-    least = sum(t.rate / t.m * math.exp(-max(t.low / t.p, t.high / t.p)) for t in terms)
-    most = sum(t.rate / t.m * math.exp(-min(t.low / t.p, t.high / t.p)) for t in terms)
-    t = np.exp(np.arange(math.log(1e-6 / most), math.log(30 / least), _T_STEP))
-    weights = np.sqrt(t) * _T_STEP
+    shares = np.sort([np.log(t.rate / t.m) - np.array([t.low, t.high]) / t.p for t in terms], axis=1)
+    least, most = np.logaddexp.reduce(shares)
+    log_t = np.arange(math.log(1e-6) - most, math.log(30) - least, _T_STEP)
+    weights = np.full(log_t.size, _T_STEP)
     weights[0] /= -math.expm1(-_T_STEP / 2)  # below the first t, exp(−t·S) is 1 and the sum is geometric
 
     # Grids are whole multiples of the finest step. Each partial sum is smoother than the last, and its grid coarser.
@@ -85,9 +88,14 @@ def _convolved(mellin: Mellin, rates: Array, y: Array) -> Array:
             np.arange(math.floor(low / term.step), math.ceil(high / term.step) + 1) * round(term.step / finest)
         )
 
+    if len(log_t) * sum(len(old) * len(new) for old, new in pairwise(grids)) > _MOST_WORK:
+        raise InputError(
+            "the exact crossing rate is out of reach for a shape this near 0.5 with so extreme an alpha or level; "
+            "narrow the levels, or count crossings on `series`"
+        )
     total = np.zeros(len(grids[-1]))
-    for start in range(0, len(t), 16):
-        some = t[start : start + 16]
+    for start in range(0, len(log_t), 16):
+        some = log_t[start : start + 16]
         plain, weighted = terms[0].sample(grids[0] * finest, some)
         for before, term, old, new in zip(terms, terms[1:], grids, grids[1:], strict=False):
             pitch = round(before.step / finest)
@@ -122,7 +130,7 @@ def _plan(mellin: Mellin, rates: Array, first: float, last: float) -> tuple[list
         low, high = (max(p * bottom, span[0]), p * top) if p > 0 else (p * top, min(p * bottom, span[1]))
         terms.append(_Term(m, p, rate, low, high, 0.62 * abs(p) / math.sqrt(sharpest + 2)))
     terms.sort(key=lambda term: term.step)
-    for before, term in zip(terms, terms[1:], strict=False):
+    for before, term in pairwise(terms):
         term.step = before.step * math.floor(term.step / before.step)
     return terms, span
 
