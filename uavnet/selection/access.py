@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING
 
-from uavnet.network.packets import Packet
+from uavnet.network.packets import Flow, Packet
 from uavnet.selection.terminal import Terminal
 
 if TYPE_CHECKING:
@@ -29,7 +29,9 @@ class Handover:
         self._buffer = network.mac.queue_frames if buffer_packets is None else buffer_packets
         self._forwarding = forwarding
         self._waiting: dict[tuple[int, int], list[tuple[Packet, float]]] = {}  # by holder and terminal, with arrival
-        self._tallies = {node: dict.fromkeys(("packets", "lost", "forwarded", "waited_s"), 0.0) for node in terminals}
+        self._flows: dict[int, set[Flow]] = {node: set() for node in terminals}
+        self._forwarded = dict.fromkeys(terminals, 0)
+        self._waited_s = dict.fromkeys(terminals, 0.0)
         for node, terminal in terminals.items():
             terminal.on_break = partial(self._take_back, node)
         network.watchers.append(self._switched)
@@ -39,14 +41,14 @@ class Handover:
 
     def intercept(self, node: int, packet: Packet) -> bool:
         if node in self._terminals:
-            self._tallies[node]["packets"] += 1
+            self._flows[node].add(packet.fate.flow)
             self._send(node, node, packet)
             return True
         terminal = packet.destination
         if terminal not in self._terminals:
             return False
         if packet.target == terminal:
-            self._tallies[terminal]["packets"] += 1
+            self._flows[terminal].add(packet.fate.flow)
             packet.target = self.serving(terminal)
         if node != packet.target and node != self.serving(terminal):
             return False
@@ -65,13 +67,13 @@ class Handover:
         return [packet for waiting in self._waiting.values() for packet, _ in waiting]
 
     def results(self, terminal: int) -> dict[str, float]:
-        """What handovers did to the packets that this terminal sent, and to those that entered the mesh for it."""
-        tally = self._tallies[terminal]
-        packets = tally["packets"] or float("nan")
+        """What handovers did to the flows from and to this terminal, for each packet sent."""
+        flows = self._flows[terminal]
+        packets = sum(flow.sent for flow in flows) or float("nan")
         return {
-            "handover_loss": tally["lost"] / packets,
-            "handover_delay_ms": 1e3 * tally["waited_s"] / packets,
-            "handover_forwarded": tally["forwarded"] / packets,
+            "handover_loss": sum(flow.dropped["handover"] for flow in flows) / packets,
+            "handover_delay_ms": 1e3 * self._waited_s[terminal] / packets,
+            "handover_forwarded": self._forwarded[terminal] / packets,
         }
 
     def _send(self, node: int, terminal: int, packet: Packet) -> None:
@@ -84,11 +86,11 @@ class Handover:
             else:
                 network.forward(node, uav if node == terminal else terminal, packet)
         elif self._forwarding:
-            self._tallies[terminal]["forwarded"] += 1
+            self._forwarded[terminal] += 1
             packet.target = uav
             network.dispatch(node, packet)
         else:
-            self._lose(terminal, packet)
+            network.drop(packet, "handover")
 
     def _hold(self, node: int, terminal: int, packet: Packet) -> None:
         network, state = self._network, self._terminals[terminal]
@@ -97,7 +99,7 @@ class Handover:
             network.after(state.free_s - now_s, self._release, node, terminal)
         waiting = self._waiting.setdefault((node, terminal), [])
         if now_s < state.switched_s and len(waiting) >= self._buffer:
-            self._lose(terminal, packet)
+            network.drop(packet, "handover")
         elif now_s >= state.switched_s and len(waiting) >= network.mac.queue_frames:
             network.drop(packet, "queue_full")
         else:
@@ -106,12 +108,8 @@ class Handover:
     def _release(self, node: int, terminal: int) -> None:
         state, now_s = self._terminals[terminal], self._network.env.now
         for packet, since_s in self._waiting.pop((node, terminal), ()):
-            self._tallies[terminal]["waited_s"] += now_s - since_s if since_s < state.switched_s else 0.0
+            self._waited_s[terminal] += now_s - since_s if since_s < state.switched_s else 0.0
             self._send(node, terminal, packet)
-
-    def _lose(self, terminal: int, packet: Packet) -> None:
-        self._tallies[terminal]["lost"] += not packet.fate.delivered and packet.fate.copies == 1
-        self._network.drop(packet, "handover")
 
     def _take_back(self, terminal: int, candidate: int) -> None:
         """Service has paused or moved: what was queued on the link must wait, or go another way."""

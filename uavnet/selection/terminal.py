@@ -140,7 +140,7 @@ class Terminal:
     def until(self, time_s: float) -> "simpy.Event":
         """The event to yield to go on at this time. It never comes if the run is over by then."""
         env = self._env
-        return env.timeout(max(0.0, time_s - env.now)) if time_s < self.stop_s else env.event()
+        return env.timeout(max(0.0, time_s - env.now)) if time_s < self.stop_s * (1 - _ROUNDING) else env.event()
 
     # For the run
 

@@ -24,7 +24,7 @@ class Shadowing(Paced):
     """The highest mean power over a sliding window: by default every 40 wavelengths, over the last 40.
 
     From Bithas, Nikolaidis, Kanatas and Karagiannidis, "UAV-to-ground communications: channel modeling and UAV
-    selection". A decision is taken at the first probe after it falls due, or at once if the serving UAV does not answer.
+    selection". A decision comes at the first probe after it falls due, or at once if the serving UAV does not answer.
     """
 
     spans: ClassVar[dict[str, tuple[str, float]]] = {

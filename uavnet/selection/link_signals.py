@@ -1,0 +1,103 @@
+"""A terminal's simulated links, from the UAVs down to it."""
+
+import math
+from bisect import bisect_right
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+from uavnet.selection.signals import BLOCK_SAMPLES, Floats, Signals
+from uavnet_channels._errors import InputError
+
+if TYPE_CHECKING:
+    from uavnet.network.network import Network
+
+MAX_SAMPLES = 2e10
+_LONGEST_CELL_S, _LONGEST_BLOCK_S = 0.01, 10.0
+_DOPPLER_CHECKS = 32
+
+
+class LinkSignals(Signals):
+    def __init__(
+        self,
+        network: "Network",
+        node: int,
+        uavs: Sequence[int],
+        down_s: Mapping[int, list[float]],
+        samples_per_wavelength: int,
+    ) -> None:
+        """`down_s` holds, for each candidate that has failed so far, the times of its failures and returns in turn."""
+        self.links, self.node, self.uavs = network.links, node, uavs
+        self.names = [network.roster.names[uav] for uav in uavs]
+        self.start_s, self.stop_s = network.warmup_s, network.duration_s
+        self._down_s, self._samples_per_wavelength = down_s, samples_per_wavelength
+        self._legs = [(0.0, 0.0, 0.0)] * len(uavs)
+
+    def snrs(self, time_s: float, candidates: Sequence[int] | None = None) -> list[float]:
+        sinr, node, time_s = self.links.sinr, self.node, float(time_s)
+        if candidates is None and not self._down_s:
+            return [sinr(uav, node, time_s) for uav in self.uavs]
+        numbers = range(len(self.uavs)) if candidates is None else candidates
+        return [sinr(self.uavs[n], node, time_s) if self._is_up(n, time_s) else 0.0 for n in numbers]
+
+    def snr(self, candidate: int | NDArray[np.intp], times_s: Floats) -> Floats:
+        if isinstance(candidate, int):
+            values: Floats = self.links.sinr(self.uavs[candidate], self.node, times_s)
+            if candidate in self._down_s:
+                values[np.searchsorted(self._down_s[candidate], times_s, "right") % 2 == 1] = 0.0
+            return values
+        values = np.empty(times_s.size)
+        for number in np.flatnonzero(np.bincount(candidate)).tolist():
+            own = candidate == number
+            values[own] = self.snr(number, times_s[own])
+        return values
+
+    def edges(self, start_s: float, stop_s: float) -> Floats:
+        end_s = min(stop_s, start_s + _LONGEST_BLOCK_S)
+        rate_hz = self._sample_rate_hz(start_s, end_s)
+        end_s = min(end_s, start_s + BLOCK_SAMPLES / rate_hz)
+        return np.linspace(start_s, end_s, math.ceil((end_s - start_s) * rate_hz) + 1)
+
+    def leg(self, candidate: int, time_s: float) -> tuple[float, float]:
+        start_s, end_s, doppler_hz = self._legs[candidate]
+        if not start_s <= time_s < end_s:
+            uav, end_s = self.uavs[candidate], math.inf
+            for node in uav, self.node:
+                turns_s = self.links.stations[node].trajectory.times_s
+                if (turn := turns_s.searchsorted(time_s, "right")) < turns_s.size:
+                    end_s = min(end_s, float(turns_s[turn]))
+            doppler_hz = self.links.doppler_hz(uav, self.node, float(time_s))
+            self._legs[candidate] = time_s, end_s, doppler_hz
+        return end_s, doppler_hz
+
+    def local_means(self, time_s: float) -> list[float]:
+        mean, time_s = self.links.local_mean_sinr, float(time_s)
+        return [mean(uav, self.node, time_s) if self._is_up(n, time_s) else 0.0 for n, uav in enumerate(self.uavs)]
+
+    def shadow_doppler_hz(self) -> float:
+        return max(float(self.links.shadow_doppler_hz(uav, self.node, self.start_s)) for uav in self.uavs)
+
+    def distances_m(self, time_s: float) -> list[float]:
+        positions_m = self.links.positions_m(time_s)
+        distances_m: list[float] = np.linalg.norm(positions_m[self.uavs] - positions_m[self.node], axis=1).tolist()
+        return distances_m
+
+    def check_size(self, terminals: int) -> None:
+        """Refuse a run that would take hours to sample, if this terminal is like the others."""
+        samples = terminals * (self.stop_s - self.start_s) * self._sample_rate_hz(self.start_s, self.stop_s)
+        if samples > MAX_SAMPLES:
+            raise InputError(
+                f"selection: terminals × duration_s × Doppler × samples_per_wavelength comes to {samples:.2g} samples; "
+                f"the limit is {MAX_SAMPLES:.0e}"
+            )
+
+    def _sample_rate_hz(self, start_s: float, end_s: float) -> float:
+        links, times_s = self.links, np.linspace(start_s, end_s, _DOPPLER_CHECKS)
+        paces = links.doppler_hz, links.shadow_doppler_hz
+        fastest_hz = max(float(pace(uav, self.node, times_s).max()) for uav in self.uavs for pace in paces)
+        return max(self._samples_per_wavelength * fastest_hz, 1 / _LONGEST_CELL_S)
+
+    def _is_up(self, candidate: int, time_s: float) -> bool:
+        return bisect_right(self._down_s.get(candidate, ()), time_s) % 2 == 0
