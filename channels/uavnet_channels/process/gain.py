@@ -13,6 +13,9 @@ from uavnet_channels._compiled import inline_kernel, kernel
 
 PRODUCT, LINE_OF_SIGHT, STEADY_RAYS, MOVING_RAYS, SAMPLED = range(5)
 MOST_FACTORS = 12
+SAMPLES_PER_CYCLE = 16
+KNEE = 2e-3
+"""Fades below this level are narrower than a table's step."""
 
 PROCESS_FIELDS = [
     ("kind", "i8"),
@@ -34,11 +37,12 @@ PROCESS_FIELDS = [
     ("factor_twice", "u1", MOST_FACTORS),
     ("factor_at", "i8", MOST_FACTORS),
     ("factor_mask", "i8", MOST_FACTORS),
+    ("factor_deepening", "f8", MOST_FACTORS),
     ("factor_power", "f8", MOST_FACTORS),
 ]
 
 _FRACTION_BITS = 20
-_TICKS_PER_CYCLE = 16.0 * 2**_FRACTION_BITS
+_TICKS_PER_CYCLE = SAMPLES_PER_CYCLE * 2.0**_FRACTION_BITS
 _WANDER_CYCLES = 6258.1  # the length of a table over the square of the golden ratio
 _WANDER_TICKS = 0.01 * _WANDER_CYCLES * _TICKS_PER_CYCLE
 _SLOW = np.uint64(0xD1B54A32D192ED03)
@@ -76,9 +80,12 @@ def _row(tables: Any, at: int, mask: int, key: Any, ticks: int) -> tuple[Any, An
 
 
 @inline_kernel
-def _gamma(tables: Any, at: int, mask: int, key: Any, ticks: int) -> float:
-    power, bend, next_power, _, u = _row(tables, at, mask, key, ticks)
-    return abs(power + u * (next_power - power - (np.float32(1) - u) * bend))
+def _gamma(process: Any, tables: Any, factor: int, key: Any, ticks: int) -> float:
+    power, bend, next_power, _, u = _row(tables, process.factor_at[factor], process.factor_mask[factor], key, ticks)
+    value = np.float64(abs(power + u * (next_power - power - (np.float32(1) - u) * bend))) + 1e-20
+    if process.factor_deepening[factor]:
+        value *= 1 - process.factor_deepening[factor] * KNEE / (value + KNEE)
+    return value
 
 
 @inline_kernel
@@ -101,12 +108,11 @@ def _product(process: Any, tables: Any, first: int, last: int, key: Any, cycles:
     forward, backward = _hands(key, cycles)
     above = below = 1.0
     for k in range(np.uint64(first), np.uint64(last)):
-        at, mask, power = process.factor_at[k], process.factor_mask[k], process.factor_power[k]
-        key = next_key(key)
-        value = np.float64(_gamma(tables, at, mask, key, forward)) + 1e-20
+        key, power = next_key(key), process.factor_power[k]
+        value = _gamma(process, tables, k, key, forward)
         if process.factor_twice[k]:
             key = next_key(key)
-            value = 0.5 * (value + _gamma(tables, at, mask, key, backward))
+            value = 0.5 * (value + _gamma(process, tables, k, key, backward))
         if power == 1.0:
             above *= value
         elif power == -1.0:

@@ -11,7 +11,7 @@ from uavnet_channels._errors import InputError
 from uavnet_channels.process import rays
 from uavnet_channels.process.gain import LINE_OF_SIGHT, MOST_FACTORS, MOVING_RAYS, PRODUCT, SAMPLED, STEADY_RAYS
 from uavnet_channels.process.recipe import Constant, Factor, LineOfSight, LogNormal, Product, Rays, Recipe
-from uavnet_channels.process.tables import CLARKE, GAUSSIAN, SAMPLES, gamma_table, gaussian_table
+from uavnet_channels.process.tables import CLARKE, GAUSSIAN, SAMPLES, deepening, gamma_table, gaussian_table
 
 ABOVE_PEAK = 1e-7
 """The gain exceeds a process's `peak` with at most this probability."""
@@ -90,15 +90,17 @@ class Shelf:
             raise InputError(f"a channel's recipe takes at most {MOST_FACTORS} factors, with shapes from 0.5")
         process["factors"], process["slow_factors"] = len(factors), sum(factor.shadowing for factor in factors)
         for k, factor in enumerate(sorted(factors, key=lambda factor: not factor.shadowing)):
-            # The sum of two gamma processes is one too. A shape too small to halve gets a longer table instead.
-            twice = factor.shape >= 1
-            shape, samples = (factor.shape / 2, SAMPLES) if twice else (factor.shape, 4 * SAMPLES)
-            process["factor_at"][k] = self._gamma(GAUSSIAN if factor.shadowing else CLARKE, shape, samples)
-            process["factor_twice"][k], process["factor_mask"][k] = twice, samples - 1
-            process["factor_power"][k] = factor.power
+            self._factor(process, k, factor)
 
-    def _gamma(self, spectrum: int, shape: float, samples: int) -> int:
-        return self.add((spectrum, shape, samples), lambda: gamma_table(self._seed, spectrum, shape, samples))
+    def _factor(self, process: Any, k: int, factor: Factor) -> None:
+        # The sum of two gamma processes is one too. A shape too small to halve gets a longer table instead.
+        twice = factor.shape >= 1
+        shape, samples = (factor.shape / 2, SAMPLES) if twice else (factor.shape, 4 * SAMPLES)
+        spectrum = GAUSSIAN if factor.shadowing else CLARKE
+        at = self.add((spectrum, shape, samples), lambda: gamma_table(self._seed, spectrum, shape, samples))
+        process["factor_at"][k], process["factor_mask"][k] = at, samples - 1
+        process["factor_twice"][k], process["factor_power"][k] = twice, factor.power
+        process["factor_deepening"][k] = deepening(self._seed, spectrum, shape, samples)
 
     def _line_of_sight(self, process: Any, recipe: LineOfSight) -> float:
         """Returns the direct ray's peak power."""

@@ -10,7 +10,8 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-SAMPLES_PER_CYCLE = 16
+from uavnet_channels.process.gain import KNEE, SAMPLES_PER_CYCLE
+
 SAMPLES = 2**18
 CLARKE, GAUSSIAN = range(2)
 
@@ -74,6 +75,24 @@ def gamma_table(seed: int, spectrum: int, shape: float, samples: int) -> Table:
     return table
 
 
+@lru_cache(maxsize=64)
+def deepening(seed: int, spectrum: int, shape: float, samples: int) -> float:
+    """By what share to lower the values far below `KNEE`, so that a gamma table spends the right time in deep fades.
+
+    Between shapes ½ and 1 a fade lingers at its bottom for longer than the parabola from one row to the next does.
+    """
+    if not 0.5 < shape < 1:
+        return 0.0
+    table, level = gamma_table(seed, spectrum, shape, samples), KNEE / 40
+    low = np.flatnonzero(np.minimum(table[:-1, 0], table[1:, 0]) < level + np.maximum(table[:-1, 1], 0))
+    power, bend = table[low].T.astype(float)
+    slope, bend = table[low + 1, 0] - power - bend, np.maximum(bend, 1e-12)
+    root = np.sqrt(np.maximum(slope**2 - 4 * bend * (power - level), 0))
+    enters, leaves = np.clip([(-slope - root) / (2 * bend), (-slope + root) / (2 * bend)], 0, 1)
+    share, due = (leaves - enters).sum() / len(table), (shape * level) ** shape / math.gamma(shape + 1)
+    return 1 - (share / due) ** (1 / shape)
+
+
 def _squares(seed: int, spectrum: int, count: int, samples: int) -> tuple[Table, Table]:
     """The sum of `count` squared Gaussians of variance ½, taken from far-apart stretches of one noise."""
     noise = _noise(seed, spectrum, samples)
@@ -97,7 +116,8 @@ def _squares(seed: int, spectrum: int, count: int, samples: int) -> tuple[Table,
 def _warped(seed: int, spectrum: int, shape: float, samples: int) -> tuple[Table, Table]:
     from uavnet_channels.process.warp import warp_rayleigh
 
-    rows = warp_rayleigh(_noise(seed, spectrum, samples * 3 // 2), shape, samples + _SPARE)
+    noise = gaussian_table(seed, spectrum, samples * 3 // 2)[:-1].view(np.complex64).ravel()
+    rows = warp_rayleigh(noise, shape, samples + _SPARE)
     # The table closes on itself where its start and its end agree best in value and slope.
     gap = np.abs(rows[:_SPARE, 0] - rows[samples:, 0]) / (rows[:_SPARE, 0] + np.float32(1e-20))
     start = int(np.argmin(gap[:-1] + gap[1:]))

@@ -19,7 +19,7 @@ _STEP = 0.25
 
 
 def warp_rayleigh(noise: NDArray[np.complex64], shape: float, samples: int) -> NDArray[np.float32]:
-    """Rows of (P, q) as in `gamma_table`, with mean `shape`."""
+    """Rows of (P, q) as in `gamma_table`, with mean `shape`, from noise of unit power along its straight lines."""
     rows = np.empty((samples, 2), np.float32)
     _follow(noise, _level_map(shape), rows)
     return rows
@@ -51,7 +51,10 @@ def _follow(noise: Any, level_map: Any, rows: Any) -> None:
         s = 0.0
         while s < 1.0:
             next_s = min(s + max(_STEP * r, 1e-4) * per_length, nearest if s < nearest < 1.0 else 1.0)
-            next_r = math.sqrt((x + next_s * dx) ** 2 + (y + next_s * dy) ** 2)
+            squared = (x + next_s * dx) ** 2 + (y + next_s * dy) ** 2
+            # The envelope sags between two knots, and lowering the knots by its mean sag keeps the law.
+            sag = ((next_s - s) * (x * dy - y * dx)) ** 2 / (6 * squared + 1e-30)
+            next_r = math.sqrt(squared - min(sag, 0.02 * squared))
             place = next_r * _POINTS_PER_UNIT
             point = min(int(place), _POINTS - 2)
             next_level = level_map[point] + (place - point) * (level_map[point + 1] - level_map[point])

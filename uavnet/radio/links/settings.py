@@ -1,9 +1,11 @@
 """The `[link]` table."""
 
+import math
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
 from typing import Annotated, Any, Self, cast
 
+import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from uavnet.radio.path_loss.base import Array, Path, PathLoss
@@ -61,6 +63,22 @@ class Rule:
     def loss_db(self, path: Path) -> Array:
         """Path loss and extra loss, without fading. Where a line of sight comes and goes, the mean in dB."""
         return self.path_loss.loss_db(path) + self.extra_loss_db
+
+    def range_m(self, budget_db: float, low_m: float, high_m: float, frequency_hz: float) -> float:
+        """The horizontal distance at which the loss between these heights first exceeds the budget."""
+        distances_m = np.append(0.0, np.geomspace(0.01, 1e9, 4000))
+        heights_m = np.full((2, distances_m.size), [[low_m], [high_m]], float)
+        losses_db = np.broadcast_to(
+            self.loss_db(Path(distances_m, heights_m[0], heights_m[1], frequency_hz)), distances_m.shape
+        )
+        if losses_db.max() <= budget_db:
+            return math.inf
+        last = int(np.argmax(losses_db > budget_db))
+        return (
+            float(np.interp(budget_db, losses_db[last - 1 : last + 1], distances_m[last - 1 : last + 1]))
+            if last
+            else 0.0
+        )
 
 
 class LinkSettings(Params):

@@ -46,7 +46,7 @@ class _Aerial(WithSight):
 
 @register("3gpp-rma-av")
 class RuralMacro(_Aerial):
-    """3GPP rural macro cell, 10 to 300 m: max(23.9 − 1.8L, 20)·D + G, or if blocked at least −12 + (35 − 5.3L)·D + G."""
+    """3GPP rural macro cell, 10 to 300 m: max(23.9 − 1.8L, 20)·D + G; if blocked, at least −12 + (35 − 5.3L)·D + G."""
 
     heights_m = (10.0, 300.0)
     sight = ByDistance(d1=(1350.8, -1602, 18), p1=(15021, -16053, 1000), always_above_m=40)
