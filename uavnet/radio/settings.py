@@ -29,7 +29,7 @@ class RadioSettings(Params):
         default=None,
         ge=-250,
         le=50,
-        description="Weakest frame that marks the medium busy; by default `sensitivity_dbm` if given, else −82 for OFDM",
+        description="Weakest frame that marks the medium busy; by default `sensitivity_dbm`, or −82 for OFDM",
     )
 
     @model_validator(mode="after")

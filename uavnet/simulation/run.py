@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 
 class Simulation:
-    """A run that is ready to go. Call `run()`; or give it your own `env`, run that to `duration_s`, and call `result()`.
+    """A run that is ready to go. Call `run()`; or give it your `env`, run that to `duration_s`, and call `result()`.
 
     With `record`, the result also holds what the report needs to replay this run.
     """

@@ -1,0 +1,159 @@
+"""Whole-process cost of scenarios/swarm.toml, beside ns-3 where Debian's library is installed.
+
+    python benchmarks/swarm.py             10, 25, 50 and 100 nodes with olsr and aodv
+    python benchmarks/swarm.py channels    each channel model on every link, against Nakagami
+    python benchmarks/swarm.py scale       1,000 nodes with gpsr; ten times the duration
+    python benchmarks/swarm.py delivery    25 nodes without fading over 16 seeds
+    python benchmarks/swarm.py startup     --help, and a first run with nothing compiled
+
+For ns-3: apt-get install g++ ns3 libns3-dev libgsl-dev libsqlite3-dev. Run on an idle machine.
+"""
+
+import argparse
+import csv
+import math
+import os
+import shutil
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+UAVNET = str(Path(sys.executable).with_name("uavnet"))
+NS3_SOURCE = Path(__file__).parent / "ns3" / "swarm.cc"
+NS3_MODULES = ("core", "network", "internet", "mobility", "wifi", "propagation", "olsr", "aodv")
+CHANNELS = {
+    "nakagami": '{model="nakagami", m=3}',
+    "ds-ds": '{model="ds-ds", m1=1.5, m2=1.8, alpha1=2, alpha2=2.5}',
+    "loo": '{model="loo", k_db=10, sigma_db=4}',
+    "sir-alpha-mu": '{model="sir-alpha-mu", alpha=2, mu1=2, mu2=2, mu3=4, mu4=2, mu5=2, mu6=4, interference_dbm=-95}',
+    "gbsm": '{model="gbsm"}',
+}
+
+
+class Cost(NamedTuple):
+    cpu_s: float
+    peak_mib: float
+    frames: int
+    delivery: float
+
+    def __str__(self) -> str:
+        return f"{self.cpu_s:7.2f} {self.peak_mib:5.0f} {self.frames:9,} {self.delivery:8.3f}"
+
+
+COLUMNS = "  CPU s   MiB    frames delivery"
+
+
+def measure(command: list[str], env: dict[str, str] | None = None) -> tuple[float, float, str]:
+    """CPU seconds and peak MiB of a whole process, and what it printed."""
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, env=env) as process:
+        assert process.stdout
+        output = process.stdout.read()
+        _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        sys.exit(f"failed: {' '.join(command)}")
+    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024, output
+
+
+def ours(nodes: int, protocol: str, *settings: str, repeats: int = 3) -> Cost:
+    """The median of some runs of the command line, with the compile cache warm."""
+    side_m = 200 * math.sqrt(nodes)
+    sized = f"nodes.uav.count={nodes}", f"flows.data.count={nodes // 5}", f"area.size_m=[{side_m}, {side_m}]"
+    options = [word for setting in (*sized, f"routing.model={protocol}", *settings) for word in ("--set", setting)]
+    costs = []
+    for _ in range(repeats):
+        with tempfile.TemporaryDirectory() as folder:
+            cpu_s, mib, _ = measure([UAVNET, "run", "swarm", "--jobs", "1", "--no-report", "--out", folder, *options])
+            with open(Path(folder, "runs.csv"), encoding="utf-8-sig") as file:
+                (row,) = csv.DictReader(file)
+        costs.append(Cost(cpu_s, mib, int(row["frames"]), float(row["delivery_ratio"])))
+    return sorted(costs)[repeats // 2]
+
+
+def build_ns3(folder: str) -> str | None:
+    if not (shutil.which("g++") and Path("/usr/include/ns3").is_dir()):
+        print("ns-3 is not installed; showing uavnet alone.")
+        return None
+    program = str(Path(folder, "swarm"))
+    libraries = [f"-lns3-{module}" for module in NS3_MODULES]
+    subprocess.run(["g++", "-O2", "-std=c++17", NS3_SOURCE, "-o", program, *libraries], check=True)
+    return program
+
+
+def theirs(program: str, nodes: int, protocol: str, *options: str) -> Cost:
+    cpu_s, mib, output = measure([program, f"--nodes={nodes}", f"--protocol={protocol}", *options])
+    frames, sent, delivered = map(int, output.split())
+    return Cost(cpu_s, mib, frames, delivered / sent)
+
+
+def against_ns3(folder: str) -> None:
+    ns3 = build_ns3(folder)
+    print(f"{'':15}{'uavnet':^32}" + (f" | {'ns-3':^32}" if ns3 else ""))
+    print(f"protocol nodes {COLUMNS}" + (f" | {COLUMNS} | ratio" if ns3 else ""))
+    for protocol in ("olsr", "aodv"):
+        for nodes in (10, 25, 50, 100):
+            own, other = ours(nodes, protocol), theirs(ns3, nodes, protocol) if ns3 else None
+            beside = f" | {other} | {other.cpu_s / own.cpu_s:5.1f}" if other else ""
+            print(f"{protocol:8} {nodes:5} {own}{beside}", flush=True)
+
+
+def channels(_: str) -> None:
+    print(f"channel      nodes {COLUMNS}  against nakagami")
+    for nodes in (50, 100):
+        costs: dict[str, Cost] = {}
+        for name, table in CHANNELS.items():
+            cost = costs[name] = ours(nodes, "olsr", f"link.channel={table}")
+            print(f"{name:12} {nodes:5} {cost}  {cost.cpu_s / costs['nakagami'].cpu_s:.2f}", flush=True)
+
+
+def scale(_: str) -> None:
+    print(f"protocol nodes seconds {COLUMNS}")
+    for protocol, nodes, flows in (("gpsr", 1000, 50), ("olsr", 100, 20), ("aodv", 100, 20)):
+        for duration_s in (60, 600):
+            cost = ours(nodes, protocol, f"flows.data.count={flows}", f"duration_s={duration_s}", repeats=1)
+            print(f"{protocol:8} {nodes:5} {duration_s:7} {cost}", flush=True)
+
+
+def delivery(folder: str) -> None:
+    def interval(costs: list[Cost]) -> str:
+        values = [cost.delivery for cost in costs]
+        return f"{statistics.mean(values):.3f} ± {2.131 * statistics.stdev(values) / 4:.3f}"  # Student's t, 16 seeds
+
+    ns3, seeds = build_ns3(folder), range(1, 17)
+    for protocol in ("olsr", "aodv"):
+        for feedback in ("true", "false"):
+            settings = "link.channel=none", f"routing.link_feedback={feedback}"
+            costs = [ours(25, protocol, *settings, f"first_seed={seed}", repeats=1) for seed in seeds]
+            print(f"{protocol} uavnet, link_feedback = {feedback}: {interval(costs)}", flush=True)
+        if ns3:
+            costs = [theirs(ns3, 25, protocol, "--fading=0", f"--seed={seed}") for seed in seeds]
+            print(f"{protocol} ns-3: {interval(costs)}", flush=True)
+
+
+def startup(folder: str) -> None:
+    cold = os.environ | {"NUMBA_CACHE_DIR": folder}
+    for label, arguments in (
+        ("--help", ["--help"]),
+        ("run, nothing compiled", ["run", "--out", f"{folder}/first"]),
+        ("run, warm", ["run", "--out", f"{folder}/second"]),
+    ):
+        started = time.perf_counter()
+        cpu_s = measure([UAVNET, *arguments], cold)[0]
+        print(f"uavnet {label}: {time.perf_counter() - started:.2f} s, {cpu_s:.2f} CPU s", flush=True)
+
+
+def main() -> None:
+    parts = {"ns3": against_ns3, "channels": channels, "scale": scale, "delivery": delivery, "startup": startup}
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("part", nargs="?", choices=parts, default="ns3")
+    part = parts[parser.parse_args().part]
+    ours(10, "olsr", repeats=1)  # fills the compile cache
+    with tempfile.TemporaryDirectory() as folder:
+        part(folder)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,132 @@
+"""The medium, driven frame by frame."""
+
+import math
+
+import numpy as np
+import pytest
+from scenario_tools import at, binomial_error, dropped, flow, simulate
+from scipy import integrate, special, stats
+
+from uavnet import Scenario
+from uavnet.radio import medium as air
+from uavnet.simulation.world import build_links
+
+NOISE_DBM = -173.975 + 60 + 7
+BITS = 1000
+FRAME_NS = 1_000_000
+
+
+def distance_for(snr_db):
+    """Where a 20 dBm sender at 2.4 GHz arrives at this SNR in free space."""
+    return 299_792_458 / 2.4e9 / (4 * math.pi) * 10 ** ((20 - NOISE_DBM - snr_db) / 20)
+
+
+def bpsk_survival(sinr, bits):
+    return (1 - stats.norm.sf(np.sqrt(2 * sinr))) ** bits
+
+
+def outcomes(snrs_db, starts_ns, trials=1, sensitivity_dbm=-100):
+    """Node 0 listens to frames of BITS bits from senders at these SNRs. Returns each frame's outcomes."""
+    nodes = {"rx": at(0)} | {f"tx{k}": at(distance_for(snr)) for k, snr in enumerate(snrs_db)}
+    radio = {"phy": "bpsk", "sensitivity_dbm": sensitivity_dbm}
+    scenario = Scenario.parse({"duration_s": 100, "radio": radio, "nodes": nodes})
+    links = build_links(scenario, 1).state
+    medium = air.build_medium(scenario.radio, list(nodes), 1)
+    events = sorted((start + after, not after, k + 1) for k, start in enumerate(starts_ns) for after in (0, FRAME_NS))
+    results = [[] for _ in snrs_db]
+    for trial in range(trials):
+        for time, begins, sender in events:
+            if air.is_full(medium):
+                medium = air.with_more_room(medium)
+            if begins:
+                air.begin_frame(medium, links, sender, trial * 5 * FRAME_NS + time, FRAME_NS, BITS)
+            else:
+                results[sender - 1].append(air.end_frame(medium, links, sender, 0))
+    return np.array(results)
+
+
+def test_sinr_sums_unsensed_frames_over_just_the_bits_they_overlap():
+    # Both interferers are below the sensitivity (7 dB SNR). They cover the last 70% and the last 30% of the frame.
+    wanted, first, second = 10 ** (np.array([14, 5, 2]) / 10)
+    expected = (
+        bpsk_survival(wanted, 300)
+        * bpsk_survival(wanted / (1 + first), 400)
+        * bpsk_survival(wanted / (1 + first + second), 300)
+    )
+    result = outcomes([14, 5, 2], [0, 300_000, 700_000], trials=3000)[0]
+    assert 0.2 < expected < 0.8
+    assert np.mean(result == air.DECODED) == pytest.approx(expected, abs=4 * binomial_error(expected, 3000))
+    assert set(result) == {air.DECODED, air.COLLISION}
+
+
+def test_many_weak_frames_add_up():
+    assert outcomes([20, 4], [0, 1000])[0, 0] == air.DECODED
+    assert outcomes([20] + [4] * 40, [0] + [1000] * 40)[0, 0] == air.COLLISION
+
+
+@pytest.mark.parametrize(
+    ("snrs_db", "starts_ns", "expected"),
+    [
+        ([30, 30], [0, 0], [air.COLLISION, air.COLLISION]),
+        ([20, 45], [0, 2_000], [air.COLLISION, air.DECODED]),  # within the detection time, the stronger wins
+        ([20, 45], [0, 100_000], [air.COLLISION, air.COLLISION]),  # later, the receiver is taken
+        ([45, 20], [0, 100_000], [air.DECODED, air.COLLISION]),
+        ([30, 30], [0, FRAME_NS], [air.DECODED, air.DECODED]),
+    ],
+)
+def test_who_gets_the_receiver(snrs_db, starts_ns, expected):
+    assert outcomes(snrs_db, starts_ns)[:, 0].tolist() == expected
+
+
+def test_a_sending_node_hears_nothing():
+    both_ways = {"ab": flow("a", "b", "saturated"), "ba": flow("b", "a", "saturated")}
+    table = {"duration_s": 0.2, "mac": "aloha", "nodes": {"a": at(0), "b": at(10)}, "flows": both_ways}
+    metrics = simulate(table).metrics
+    assert metrics["sent"] > 400
+    assert metrics["delivered"] <= 1  # the very first frame may be alone
+
+
+def one_link(channel, duration_s=400, **tables):
+    return {
+        "duration_s": duration_s,
+        "radio": {"phy": "bpsk", "sensitivity_dbm": -110},
+        "link": {"path_loss": {"model": "log-distance", "exponent": 3.5}, "channel": channel},
+        "mac": {"attempts": 1},
+        "nodes": {"a": at(0), "b": at(100)},
+        "flows": {"data": flow("a", "b", rate_pps=25, size_bytes=256)},
+    } | tables
+
+
+@pytest.mark.parametrize(
+    ("channel", "expected"),
+    [
+        ({"model": "loo", "k_db": 10, "sigma_db": 4}, 0.92),
+        ({"model": "rayleigh"}, 0.88),
+        ({"model": "ds-ds", "m1": 1.5, "m2": 1.8, "alpha1": 2, "alpha2": 2.5}, 0.675),
+    ],
+)
+def test_delivery_is_the_mean_frame_survival(channel, expected):
+    metrics = simulate(one_link(channel | {"doppler_hz": 5, "shadow_doppler_hz": 2})).metrics
+    assert metrics["delivery_ratio"] == pytest.approx(expected, abs=0.02)
+    assert set(dropped(metrics)) == {"fading"}
+
+
+def test_a_long_frame_is_judged_in_pieces():
+    # At 50 kHz each of 584 pieces of 4 bits meets another gain, so survival nears (1 − mean BER)^bits.
+    snr, bits = 10 ** (30 / 10), 8 * 292
+    nodes = {"a": at(0), "b": at(100 * 10 ** ((16.923 - 30) / 35))}
+    metrics = simulate(one_link({"model": "rayleigh", "doppler_hz": 50_000}, 60, nodes=nodes)).metrics
+    piece, _ = integrate.quad(lambda x: (1 - (1 - special.erfc(np.sqrt(x)) / 2) ** 4) * np.exp(-x / snr) / snr, 0, 50)
+    expected = (1 - piece) ** (bits / 4) * math.exp(-0.5 / snr)
+    assert metrics["delivery_ratio"] == pytest.approx(expected, abs=4 * binomial_error(expected, 1500))
+
+
+def test_losses_name_their_cause():
+    far = simulate(one_link("none", 2, nodes={"a": at(0), "b": at(1000)})).metrics
+    assert dropped(far) == {"out_of_range": 50}
+    jammer = {"jammer": at(110, tx_power_dbm=20, active_s=[[1, 2]])}
+    jammed = simulate(one_link("none", 3, interferers=jammer)).metrics
+    assert dropped(jammed) == {"interference": 25}
+    dead = simulate(one_link("none", 3, nodes={"a": at(0), "b": at(100, down_s=[[1, 2]])})).metrics
+    assert set(dropped(dead)) == {"dead_node"}
+    assert dead["dropped_dead_node"] == 25

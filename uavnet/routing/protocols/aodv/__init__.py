@@ -1,0 +1,36 @@
+from typing import TYPE_CHECKING
+
+from pydantic import Field
+
+from uavnet.network.router import Router
+from uavnet.routing.estimation.settings import MetricProtocol
+from uavnet_channels._models import register
+
+if TYPE_CHECKING:
+    from uavnet.network.network import Network
+
+
+@register("aodv")
+class Aodv(MetricProtocol):
+    """On-demand distance vector routing: RFC 3561, with its default constants and without local repair.
+
+    With a metric other than `hops`, requests add up link costs, a cheaper copy of a request is passed on and answered
+    again, and only the destination answers. The search then skips the expanding ring, which would stop at the
+    fewest hops.
+    """
+
+    hold_intervals: float = Field(
+        default=2, gt=1, le=1000, description="A neighbour is lost after this many intervals of silence"
+    )
+    active_route_timeout_s: float = Field(default=3, gt=0, description="An unused route expires after this")
+    node_traversal_s: float = Field(default=0.04, ge=1e-4, le=60, description="Assumed time of one hop, for timeouts")
+    net_diameter: int = Field(default=35, ge=1, le=255, description="Hops that a network-wide request may travel")
+    request_retries: int = Field(default=2, ge=0, le=16, description="Repeats of a network-wide request")
+    expanding_ring: bool = Field(default=True, description="Search 1, 3, 5 and 7 hops before the whole network")
+    destination_only: bool = Field(default=False, description="Only the destination answers a request")
+    buffer_packets: int = Field(default=64, ge=1, le=100_000, description="Packets that a node keeps while it searches")
+
+    def start(self, network: "Network") -> Router:
+        from uavnet.routing.protocols.aodv.router import AodvRouter
+
+        return AodvRouter(network, self)

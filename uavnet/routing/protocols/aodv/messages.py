@@ -1,0 +1,50 @@
+"""AODV's messages and route table entries."""
+
+from dataclasses import dataclass, field
+
+REQUEST_BYTES, REPLY_BYTES, ERROR_BYTES, ERROR_ENTRY_BYTES, COST_BYTES = 24, 20, 4, 8, 6
+UNKNOWN = -1
+"""Stands for a sequence number that is not known."""
+
+
+@dataclass(slots=True)
+class Request:
+    origin: int
+    origin_sequence: int
+    target: int
+    target_sequence: int
+    ttl: int
+    hops: int
+    cost: float
+    seen: dict[int, float]
+    """The least cost at which each node has had this request. All copies share it; a node reads only its own entry."""
+
+
+@dataclass(slots=True)
+class Reply:
+    """A route to `target`, on its way to `origin`."""
+
+    origin: int
+    target: int
+    sequence: int
+    hops: int
+    cost: float
+    lifetime_s: float
+
+
+@dataclass(slots=True)
+class Error:
+    unreachable: list[tuple[int, int]]
+    """Destinations, each with its sequence number."""
+
+
+@dataclass(slots=True)
+class Route:
+    """Valid until `expires_s`. After that it only recalls a sequence number and a length."""
+
+    next_hop: int
+    sequence: int
+    hops: int
+    cost: float
+    expires_s: float
+    precursors: set[int] = field(default_factory=set)

@@ -1,0 +1,289 @@
+"""AODV at work. Section numbers are those of RFC 3561."""
+
+import math
+from collections import defaultdict, deque
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+from uavnet.network.packets import Packet
+from uavnet.routing.protocols.aodv.messages import (
+    COST_BYTES,
+    ERROR_BYTES,
+    ERROR_ENTRY_BYTES,
+    REPLY_BYTES,
+    REQUEST_BYTES,
+    UNKNOWN,
+    Error,
+    Reply,
+    Request,
+    Route,
+)
+from uavnet.routing.sensing import SensingRouter
+
+if TYPE_CHECKING:
+    from uavnet.network.network import Network
+    from uavnet.routing.protocols.aodv import Aodv
+
+TTL_START, TTL_INCREMENT, TTL_THRESHOLD, TIMEOUT_BUFFER = 1, 2, 7, 2
+MESSAGES_PER_S = 10
+"""The rate limit on a node's own requests, and on its errors."""
+JITTER_S = 0.01
+WORTH_REPEATING = 0.9
+"""A later copy of a request counts only if it costs less than this share of the best so far."""
+_ERROR_ENTRIES = 180
+
+
+class AodvRouter(SensingRouter):
+    def __init__(self, network: "Network", settings: "Aodv") -> None:
+        super().__init__(network, settings, header_bytes=REPLY_BYTES, handshake=False)
+        self._settings = settings
+        nodes = range(len(network.roster))
+        self._routes: list[dict[int, Route]] = [{} for _ in nodes]
+        self._sequence = [0 for _ in nodes]
+        self._waiting: list[dict[int, deque[Packet]]] = [{} for _ in nodes]  # a search runs for each key
+        self._contact_s: list[dict[int, float]] = [{} for _ in nodes]  # by any frame but a beacon
+        self._blacklist_s: list[dict[int, float]] = [{} for _ in nodes]
+        self._replying: list[set[int]] = [set() for _ in nodes]
+        self._sent_s: dict[tuple[int, type], deque[float]] = defaultdict(lambda: deque(maxlen=MESSAGES_PER_S))
+        self._rngs = {node: network.random("aodv", node) for node in network.mesh}
+        self._traversal_s = 2 * settings.node_traversal_s * settings.net_diameter
+        self._cost_bytes = 0 if self.is_flat else COST_BYTES
+
+    # Packets
+
+    def route(self, node: int, packet: Packet) -> None:
+        target = packet.target
+        if (route := self._usable_route(node, target)) is not None:
+            until_s = self.env.now + self._settings.active_route_timeout_s  # 6.2
+            route.expires_s = max(route.expires_s, until_s)
+            if len(packet.path) > 1:
+                route.precursors.add(packet.path[-2])
+                if (back := self._routes[node].get(packet.source)) and self.env.now < back.expires_s < until_s:
+                    back.expires_s = until_s
+            packet.header = target
+            self.network.forward(node, route.next_hop, packet)
+        elif self._starts_here(packet):
+            self._buffer(node, packet)
+        else:
+            self.network.drop(packet, "no_route")
+            known = self._routes[node].get(target)
+            self._send_error(node, [(target, known.sequence if known else UNKNOWN)])  # 6.11 (ii)
+
+    def has_other_way(self, node: int, packet: Packet) -> bool:
+        return self._starts_here(packet)
+
+    def held(self) -> Iterator[Packet]:
+        return (packet for waiting in self._waiting for queue in waiting.values() for packet in queue)
+
+    def explain(self, node: int, packet: Packet, next_hop: int) -> str:
+        route = self._routes[node][packet.target]
+        return f"route of {route.hops} hops, cost {route.cost:.4g}, sequence {route.sequence}"
+
+    def reset(self, node: int) -> None:
+        """The node keeps its own sequence number, which spares it the silence of 6.13."""
+        super().reset(node)
+        for target in list(self._waiting[node]):
+            self._give_up(node, target, "dead_node")
+        for table in (self._routes, self._contact_s, self._blacklist_s, self._replying):
+            table[node].clear()
+
+    def _starts_here(self, packet: Packet) -> bool:
+        """Whether the holder is the packet's source, or has taken it in from a terminal or turned it to a new UAV."""
+        return len(packet.path) == 1 or packet.header != packet.target
+
+    # Route table
+
+    def _usable_route(self, node: int, target: int) -> Route | None:
+        now, route = self.env.now, self._routes[node].get(target)
+        if route is not None and route.expires_s > now:
+            if self._is_neighbour(node, route.next_hop):
+                return route
+            self._break_link(node, route.next_hop)
+        if self.is_flat and self._is_neighbour(node, target):  # 6.9: whoever is heard is one hop away
+            sequence = route.sequence if route else UNKNOWN
+            route = self._routes[node][target] = Route(target, sequence, 1, 1.0, now + self.neighbours.hold_s)
+            return route
+        return None
+
+    def _is_neighbour(self, node: int, other: int) -> bool:
+        if other in self.neighbours.costs[node]:
+            return True
+        return self.is_flat and self.env.now - self._contact_s[node].get(other, -math.inf) < self.neighbours.hold_s
+
+    def _learn(self, node: int, target: int, offer: Route) -> Route | None:
+        """Take a route if it is fresher than the one known, or as fresh and cheaper (6.2, 6.7)."""
+        now, old = self.env.now, self._routes[node].get(target)
+        if old is not None:
+            valid = old.expires_s > now
+            forgotten = now > old.expires_s + 5 * max(self._settings.active_route_timeout_s, self.neighbours.hold_s)
+            if not forgotten and (offer.sequence, -offer.cost) <= (old.sequence, -old.cost if valid else -math.inf):
+                return None
+            if valid:
+                offer.precursors, offer.expires_s = old.precursors, max(offer.expires_s, old.expires_s)
+        self._routes[node][target] = offer
+        if target in self._waiting[node] and self._usable_route(node, target):
+            for packet in self._waiting[node].pop(target):
+                self.network.dispatch(node, packet)
+        return offer
+
+    # Discovery
+
+    def _buffer(self, node: int, packet: Packet) -> None:
+        waiting, target, settings = self._waiting[node], packet.target, self._settings
+        if sum(map(len, waiting.values())) >= settings.buffer_packets:
+            self.network.drop(packet, "no_route")
+        elif target in waiting:
+            waiting[target].append(packet)
+        else:
+            queue = waiting[target] = deque([packet])
+            old = self._routes[node].get(target)
+            ttl = (old.hops + TTL_INCREMENT if old else TTL_START) if settings.expanding_ring and self.is_flat else 255
+            self._search(node, target, queue, ttl, 0)
+
+    def _search(self, node: int, target: int, queue: deque[Packet], ttl: int, floods: int) -> None:
+        """Send a request and set the next, unless this search has ended (6.3, 6.4)."""
+        settings = self._settings
+        if self._waiting[node].get(target) is not queue:
+            return
+        if self._usable_route(node, target):
+            for packet in self._waiting[node].pop(target):
+                self.network.dispatch(node, packet)
+        elif floods > settings.request_retries:
+            self._give_up(node, target, "no_route")
+        elif not self._within_rate(node, Request):
+            self.network.after(1 / MESSAGES_PER_S, self._search, node, target, queue, ttl, floods)
+        else:
+            if ttl > TTL_THRESHOLD or ttl >= settings.net_diameter:
+                ttl, wait_s, floods = settings.net_diameter, self._traversal_s * 2**floods, floods + 1
+            else:
+                wait_s = 2 * settings.node_traversal_s * (ttl + TIMEOUT_BUFFER)
+            self._sequence[node] += 1
+            old = self._routes[node].get(target)
+            wanted = old.sequence if old else UNKNOWN
+            self._broadcast(node, Request(node, self._sequence[node], target, wanted, ttl, 0, 0.0, {node: 0.0}))
+            self.network.after(wait_s, self._search, node, target, queue, ttl + TTL_INCREMENT, floods)
+
+    def _give_up(self, node: int, target: int, reason: str) -> None:
+        for packet in self._waiting[node].pop(target):
+            self.network.drop(packet, reason)
+
+    def _broadcast(self, node: int, request: Request) -> None:
+        delay_s = JITTER_S * self._rngs[node].random()
+        self.network.after(delay_s, self.network.broadcast, node, request, REQUEST_BYTES + self._cost_bytes)
+
+    def _within_rate(self, node: int, kind: type) -> bool:
+        sent_s = self._sent_s[node, kind]
+        if len(sent_s) == MESSAGES_PER_S and self.env.now - sent_s[0] < 1:
+            return False
+        sent_s.append(self.env.now)
+        return True
+
+    def receive(self, sender: int, message: Any, receivers: list[int]) -> None:
+        now, kind, is_flat = self.env.now, type(message), self.is_flat
+        for node in receivers:
+            self._contact_s[node][sender] = now
+            if kind is Request:
+                if not (is_flat and node in message.seen):
+                    self._on_request(node, sender, message)
+            elif kind is Reply:
+                self._on_reply(node, sender, message)
+            else:
+                self._on_error(node, sender, message)
+
+    def _link_cost(self, node: int, neighbour: int) -> float:
+        return 1.0 if self.is_flat else self.neighbours.cost(node, neighbour)
+
+    def _on_request(self, node: int, sender: int, request: Request) -> None:
+        """6.5 and 6.6."""
+        settings, now = self._settings, self.env.now
+        hops, cost = request.hops + 1, request.cost + self._link_cost(node, sender)
+        if cost >= WORTH_REPEATING * request.seen.get(node, math.inf) or self._blacklist_s[node].get(sender, 0) > now:
+            return
+        request.seen[node] = cost
+        lifetime_s = 2 * self._traversal_s - 2 * hops * settings.node_traversal_s
+        self._learn(node, request.origin, Route(sender, request.origin_sequence, hops, cost, now + lifetime_s))
+        target, wanted = request.target, request.target_sequence
+        if node == target:
+            # With a metric, each answer is fresher than the last, so that it replaces it at every node on its way.
+            self._sequence[node] = max(self._sequence[node], wanted) + (not self.is_flat)
+            lifetime_s = 2 * settings.active_route_timeout_s
+            self._send_reply(node, Reply(request.origin, node, self._sequence[node], 0, 0.0, lifetime_s))
+            return
+        known = self._routes[node].get(target)
+        may_answer = self.is_flat and not settings.destination_only
+        if may_answer and known and known.sequence >= max(wanted, 0) and known.next_hop != sender:
+            if known.expires_s > now and self._is_neighbour(node, known.next_hop):
+                left_s = known.expires_s - now
+                self._send_reply(node, Reply(request.origin, target, known.sequence, known.hops, known.cost, left_s))
+                return
+        if request.ttl > 1:
+            wanted = max(wanted, known.sequence) if known else wanted
+            origin, sequence = request.origin, request.origin_sequence
+            self._broadcast(node, Request(origin, sequence, target, wanted, request.ttl - 1, hops, cost, request.seen))
+
+    def _on_reply(self, node: int, sender: int, reply: Reply) -> None:
+        """6.7. A reply that teaches this node nothing still goes on, with the node's own route, as its origin waits."""
+        now, target = self.env.now, reply.target
+        cost = reply.cost + self._link_cost(node, sender)
+        if node == target or cost == math.inf:
+            return
+        self._learn(node, target, Route(sender, reply.sequence, reply.hops + 1, cost, now + reply.lifetime_s))
+        route = self._routes[node][target]
+        if node != reply.origin and route.expires_s > now:
+            self._send_reply(
+                node, Reply(reply.origin, target, route.sequence, route.hops, route.cost, route.expires_s - now)
+            )
+
+    def _send_reply(self, node: int, reply: Reply) -> None:
+        now, back = self.env.now, self._routes[node].get(reply.origin)
+        if back is None or back.expires_s <= now:
+            return
+        back.expires_s = max(back.expires_s, now + self._settings.active_route_timeout_s)
+        if forward := self._routes[node].get(reply.target):
+            forward.precursors.add(back.next_hop)
+            back.precursors.add(forward.next_hop)
+        self._replying[node].add(back.next_hop)
+        self.network.unicast(node, back.next_hop, reply, REPLY_BYTES + self._cost_bytes)
+
+    # Broken links
+
+    def loses_link(self, node: int, neighbour: int, acked: bool, attempts: int) -> bool:
+        was_heard, was_reply = neighbour in self.neighbours.heard[node], neighbour in self._replying[node]
+        lost = super().loses_link(node, neighbour, acked, attempts)
+        self._replying[node].discard(neighbour)
+        if acked:
+            self._contact_s[node][neighbour] = self.env.now
+            return False
+        if not self._settings.link_feedback or (was_heard and not lost):
+            return False
+        if was_reply:  # 6.8: the link may work one way only
+            self._blacklist_s[node][neighbour] = self.env.now + self._settings.request_retries * self._traversal_s
+        self._contact_s[node].pop(neighbour, None)
+        self._break_link(node, neighbour)
+        return True
+
+    def _break_link(self, node: int, neighbour: int) -> None:
+        """6.11 (i)."""
+        routes = self._routes[node].items()
+        self._invalidate(node, neighbour, [(t, r.sequence + 1) for t, r in routes if r.next_hop == neighbour])
+
+    def _on_error(self, node: int, sender: int, error: Error) -> None:
+        """6.11 (iii)."""
+        self._invalidate(node, sender, error.unreachable)
+
+    def _invalidate(self, node: int, next_hop: int, unreachable: list[tuple[int, int]]) -> None:
+        now, in_use = self.env.now, []
+        for target, sequence in unreachable:
+            route = self._routes[node].get(target)
+            if route is not None and route.next_hop == next_hop and route.expires_s > now:
+                route.sequence, route.expires_s = max(sequence, route.sequence + 1), now
+                if route.precursors:
+                    in_use.append((target, route.sequence))
+        for first in range(0, len(in_use), _ERROR_ENTRIES):
+            self._send_error(node, in_use[first : first + _ERROR_ENTRIES])
+
+    def _send_error(self, node: int, unreachable: list[tuple[int, int]]) -> None:
+        if self._within_rate(node, Error):
+            size_bytes = ERROR_BYTES + ERROR_ENTRY_BYTES * len(unreachable)
+            delay_s = JITTER_S * self._rngs[node].random()
+            self.network.after(delay_s, self.network.broadcast, node, Error(unreachable), size_bytes)
