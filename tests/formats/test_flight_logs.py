@@ -134,6 +134,7 @@ def test_points_without_times_are_a_route():
         ("t,x,y\n0,10.001,50.001\n1,10.002,50.003\n", "may be degrees"),
         ("t,x,y,z (fathoms)\n0,0,0,0\n1,5,5,5\n", "not a length"),
         ("t,lat,lon\n0,20,10\n1,50,10\n2,50,10\n", "leaps 3,[0-9]{3} km after 0 s"),
+        ("t,lat,lon,alt\n0,50,10,300000\n1,50,10,301000\n", "out of range as m"),
         ("t,lat,lon\n0,0,0\n1,0,0\n", "no row is left"),
         (LOCAL.replace("t_s,x,y,z", "t,x,y,x"), "could each be east"),
         ("t,x,y\n" + "1\n" * 2_000_000, "over the limit"),

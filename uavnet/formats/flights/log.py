@@ -146,8 +146,12 @@ class _Log:
         elif unit not in METRES:
             raise InputError(f"'{column.name}' is in '{unit}', which is not a length. Give --length-unit")
         values = column.values.clip(-1e15, 1e15) * METRES[unit or default_unit]
-        self._drop(np.abs(values) > (1e5 if self.columns.lat else 1e8), f"'{column.name}' out of range")
-        return values
+        wild = np.abs(values) > (1e5 if self.columns.lat else 1e8)
+        if 2 * wild.sum() > np.isfinite(values).sum():
+            raise InputError(f"'{column.name}' is out of range as {unit or default_unit}. Give --length-unit")
+        if wild.any():
+            self.flight.warn(f"{wild.sum():,} value(s) of '{column.name}' are out of range, and count as missing")
+        return np.where(wild, np.nan, values)
 
     def _times(self) -> Array | None:
         table = self.table
