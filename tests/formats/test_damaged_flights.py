@@ -22,7 +22,7 @@ SAMPLES = {
     "wpl": wpl(*ITEMS),
     "plan": plan(*ITEMS, vehicleType=1),
     "gpx": gpx([(t, 3 * t, t, t) for t in range(4)], [(9, 0, 0, 0)]),
-    "ns2": '$node_(0) set X_ 1\n$node_(0) set Y_ 2\n$ns_ at 1 "$node_(0) setdest 5 6 2"\n$ns_ at 2 "$node_(0) set Z_ 4"',
+    "ns2": '$node_(0) set X_ 1\n$node_(0) set Y_ 2\n$ns_ at 1 "$node_(0) setdest 5 6 2"\n$ns at 2 $node_(0) set Z_ 4',
     "degrees": "t,node,lat,lon,alt,height\n" + "".join(f"{t},a,50.000{t},10.0,30{t},{t}\n" for t in range(4)),
     "metres": "timestamp,ref_lat,ref_lon,ref_alt,x,y,z\n" + "".join(f"{t}0000,5,1,3,{t},2,-{t}\n" for t in range(4)),
 }

@@ -13,6 +13,7 @@ from typer.testing import CliRunner
 from uavnet.cli.app import app
 from uavnet.mobility.base import Area, Mobility
 from uavnet.mobility.fleet import Group, fly
+from uavnet_channels._models import _REGISTERED
 
 ROOT = Path(__file__).parents[2]
 REAL = ROOT.parent / "shared" / "real-files"
@@ -74,7 +75,8 @@ def test_the_real_survey_agrees_with_a_calculation_by_hand():
     assert track.times_s[-1] == pytest.approx(length / 5, abs=0.01)
 
 
-def test_the_examples_in_the_docs_fly():
+def test_the_examples_in_the_docs_fly(monkeypatch):
+    monkeypatch.setitem(_REGISTERED, "mobility", Mobility.available())  # a copy, which the example may add to
     page = (ROOT / "docs" / "mobility.md").read_text(encoding="utf-8")
     scenario = tomllib.loads("".join(re.findall(r"```toml\n(.*?)```", page, re.DOTALL)))
     exec(re.findall(r"```python\n(.*?)```", page, re.DOTALL)[0], {"__name__": "example"})
