@@ -4,10 +4,12 @@ import math
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
+from uavnet.radio.links import queries
 from uavnet.routing.estimation.beacons import Beacon, Neighbour
 from uavnet.routing.estimation.link import Estimate, Link, Vector
 from uavnet.routing.estimation.settings import MetricProtocol
 from uavnet.routing.metrics.base import checked_cost
+from uavnet_channels._compiled import bind
 
 if TYPE_CHECKING:
     from uavnet.network.network import Network
@@ -62,12 +64,12 @@ class Neighbours:
         self._measures = needs != "nothing"
         self._estimator: ChannelEstimator | None = None
         if needs in ("channel", "model"):
-            from uavnet.routing.estimation import estimator
+            from uavnet.routing.estimation import estimator  # not loaded for a metric that can do without
 
             self._estimator = estimator.ChannelEstimator(network, settings)
         self._lists = handshake or self._measures
-        self._motion = motion or self._estimator is not None
-        self._header_bytes = header_bytes + MOTION_BYTES * self._motion
+        self._motion = bind(queries.motion, network.links.state, 0, 0.0) if motion or self._estimator else None
+        self._header_bytes = header_bytes + (MOTION_BYTES if self._motion else 0)
         self._entry_bytes = (ADDRESS_BYTES + REPORT_BYTES[needs]) * self._lists
         self._flat_cost = 0.0 if self._measures else checked_cost(settings.metric, Link(_UNMEASURED, _UNMEASURED))
         self._sent = [0 for _ in nodes]
@@ -156,10 +158,9 @@ class Neighbours:
         network.broadcast(node, beacon, self._header_bytes + self._entry_bytes * len(heard) + size_bytes)
 
     def _own_motion(self, node: int) -> tuple[Vector, Vector]:
-        if not self._motion:
+        if self._motion is None:
             return _NOWHERE, _NOWHERE
-        links, now = self._network.links, self._env.now
-        (x, y, z), (u, v, w) = map(float, links.position_m(node, now)), map(float, links.velocity_mps(node, now))
+        x, y, z, u, v, w = self._motion(self._network.links.state, node, self._env.now)
         return (x, y, z), (u, v, w)
 
     def _watch(self, node: int) -> None:
@@ -179,7 +180,7 @@ class Neighbours:
         known.counted = number
         known.history = (known.history << min(new, window) | is_heard) & ((1 << window) - 1)
         if self._estimator:
-            self._estimator.observe(node, sender, known, new - is_heard, snr)
+            self._estimator.observe(node, sender, known, self._own_motion(node)[0], new - is_heard, snr)
 
     def _renew_costs(self, node: int) -> None:
         now, interval_s = self._env.now, self._settings.hello_interval_s
@@ -197,12 +198,10 @@ class Neighbours:
             self._on_change(node)
 
     def _estimate(self, node: int, neighbours: dict[int, Neighbour]) -> None:
-        window = self._settings.estimator.window_beacons
+        window, here_m = self._settings.estimator.window_beacons, self._own_motion(node)[0]
         for other, known in neighbours.items():
-            delivery = known.history.bit_count() / min(window, known.counted + 1)
-            known.inbound = (
-                self._estimator.estimate(node, other, known, delivery) if self._estimator else Estimate(delivery)
-            )
+            known.inbound = self._estimator.estimate(node, other, known, here_m) if self._estimator else Estimate()
+            known.inbound.delivery = known.history.bit_count() / min(window, known.counted + 1)
 
     def _price(self, node: int, known: Neighbour, motion: tuple[Vector, Vector] | None = None) -> float:
         if not self._measures:

@@ -8,6 +8,8 @@ from uavnet.routing.estimation.link import Link
 from uavnet_channels._errors import InputError
 from uavnet_channels._models import Model
 
+Needs = Literal["nothing", "delivery", "channel", "model"]
+
 
 class Metric(Model):
     """The cost of a link. A route costs the sum over its links, and the cheapest route wins."""
@@ -15,7 +17,7 @@ class Metric(Model):
     kind = "metric"
     home = "uavnet.routing.metrics"
 
-    needs: ClassVar[Literal["nothing", "delivery", "channel", "model"]] = "channel"
+    needs: ClassVar[Needs] = "channel"
     """What the nodes measure and report to each other for this metric, which costs air time and CPU time.
 
     - "nothing": every link costs the same;

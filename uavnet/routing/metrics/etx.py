@@ -1,7 +1,8 @@
 import math
+from typing import ClassVar
 
 from uavnet.routing.estimation.link import Link
-from uavnet.routing.metrics.base import Metric
+from uavnet.routing.metrics.base import Metric, Needs
 from uavnet_channels._models import register
 
 
@@ -12,7 +13,7 @@ class Etx(Metric):
     De Couto, Aguayo, Bicket and Morris, "A high-throughput path metric for multi-hop wireless routing".
     """
 
-    needs = "delivery"
+    needs: ClassVar[Needs] = "delivery"
 
     def cost(self, link: Link) -> float:
         both_ways = link.forward.delivery * link.reverse.delivery

@@ -1,0 +1,73 @@
+"""Estimates held against the truth. The nodes never see this."""
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from uavnet import streams
+from uavnet.routing.estimation.laws import loo_parameters
+from uavnet.routing.estimation.link import Estimate
+from uavnet.units import to_db
+
+if TYPE_CHECKING:
+    from uavnet.network.network import Network
+
+KEPT = 2000
+"""The summary columns rest on a uniform sample of this many of the estimates made after the warm-up."""
+ROWS = 200
+
+_QUANTITIES = ("mean_snr", "k", "sigma")
+
+
+class Audit:
+    def __init__(self, network: "Network") -> None:
+        self._network = network
+        self._random = streams.scalar_generator(network.seed, "audit")
+        self._kept: list[tuple[float, int, int, Estimate, int]] = []
+        self._seen = 0
+
+    def add(self, sender: int, node: int, estimate: Estimate, samples: int) -> None:
+        now = self._network.env.now
+        if now < self._network.warmup_s:
+            return
+        self._seen += 1
+        if self._seen <= KEPT:
+            self._kept.append((now, sender, node, estimate, samples))
+        elif (place := int(self._random.random() * self._seen)) < KEPT:
+            self._kept[place] = now, sender, node, estimate, samples
+
+    def metrics(self) -> dict[str, float]:
+        """The mean and the root mean square of estimate less truth. K and σ count only where the link is a Loo link."""
+        rows, columns = [self._row(*kept) for kept in self._kept], {}
+        for name in _QUANTITIES:
+            errors = np.array([row[f"{name}_db"] - row[f"true_{name}_db"] for row in rows])
+            errors = errors[np.isfinite(errors)]
+            columns[f"estimate_{name}_bias_db"] = float(errors.mean()) if errors.size else math.nan
+            columns[f"estimate_{name}_rms_db"] = math.sqrt(np.mean(errors**2)) if errors.size else math.nan
+        return columns
+
+    def rows(self) -> list[dict[str, Any]]:
+        chosen = streams.scalar_generator(self._network.seed, "audit rows").sample(
+            self._kept, min(ROWS, len(self._kept))
+        )
+        return [self._row(*kept) for kept in sorted(chosen, key=lambda kept: kept[:3])]
+
+    def _row(self, time_s: float, sender: int, node: int, estimate: Estimate, samples: int) -> dict[str, Any]:
+        links, names = self._network.links, self._network.roster.names
+        rise = 1 + links.mean_background_w(sender, node, time_s) / links.noise_w
+        k_db, sigma_db = loo_parameters(links.channel(sender, node)) or (math.nan, math.nan)
+        return {
+            "t_s": time_s,
+            "from": names[sender],
+            "to": names[node],
+            "samples": samples,
+            "mean_snr_db": estimate.mean_snr_db,
+            "true_mean_snr_db": to_db(links.mean_snr(sender, node, time_s) / rise),
+            "k_db": estimate.k_db,
+            "true_k_db": k_db,
+            "sigma_db": estimate.sigma_db,
+            "true_sigma_db": sigma_db,
+            "ber": estimate.ber,
+            "frame_loss": estimate.frame_loss,
+        }

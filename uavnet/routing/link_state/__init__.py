@@ -1,0 +1,1 @@
+"""Shortest paths over advertised or true links."""

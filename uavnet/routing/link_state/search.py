@@ -1,0 +1,58 @@
+"""The steps of Dijkstra's algorithm.
+
+The frontier of a radio network is short, so it is a plain list that is scanned for its cheapest node.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from uavnet_channels._compiled import inline_kernel
+
+NO_ROUTE = -1
+
+
+def scratch(count: int) -> Any:
+    """Working space for searches among this many nodes. Field `frontier` is a list; the others are by node."""
+    return np.zeros(count, np.dtype([("cost", "f8"), ("previous", "i4"), ("frontier", "i4")], align=True))
+
+
+@inline_kernel
+def begin(work: Any, source: int) -> int:
+    """Start from `source`, and return the size of the frontier."""
+    for node in range(work.size):
+        work[node].cost = np.inf
+    work[source].cost, work[source].previous, work[0].frontier = 0.0, source, source
+    return 1
+
+
+@inline_kernel
+def take_cheapest(work: Any, size: int) -> int:
+    """Remove the cheapest node from a frontier of `size`, which is then one shorter."""
+    best, least = 0, np.inf
+    for k in range(size):
+        cost = work[work[k].frontier].cost
+        if cost < least:
+            best, least = k, cost
+    node = work[best].frontier
+    work[best].frontier = work[size - 1].frontier
+    return np.int64(node)  # type: ignore[return-value]
+
+
+@inline_kernel
+def offer(work: Any, size: int, via: int, node: int, cost: float) -> int:
+    """Reach `node` from `via` at this total cost, if that is cheaper than before; return the frontier's size."""
+    reached = work[node]
+    if cost < reached.cost:
+        if reached.cost == np.inf:
+            work[size].frontier = node
+            size += 1
+        reached.cost, reached.previous = cost, via
+    return size
+
+
+@inline_kernel
+def first_hop(work: Any, source: int, target: int) -> int:
+    while work[target].previous != source:
+        target = work[target].previous
+    return target

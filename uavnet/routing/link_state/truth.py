@@ -1,0 +1,144 @@
+"""True link costs, and the best route over the links that work at this instant."""
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from uavnet.radio.links.power import interference_w, link_gain
+from uavnet.routing.estimation.laws import GAINS_DB, Array
+from uavnet.routing.estimation.link import Estimate, Link
+from uavnet.routing.estimation.pricing import Pricing
+from uavnet.routing.link_state.search import NO_ROUTE, begin, first_hop, offer, scratch, take_cheapest
+from uavnet.routing.metrics.base import Metric, checked_cost
+from uavnet.units import from_db, to_db
+from uavnet_channels._compiled import bind, kernel
+
+if TYPE_CHECKING:
+    from uavnet.network.network import Network
+
+_RARELY = 1e-4
+"""A pair of nodes is no link if fading lifts it into range less often than this."""
+_WORKING_LOSS = 0.01
+_DATA_OVER_ACK = 10
+"""How much worse it is if a link loses the data than if it loses the ACK, which only wastes tries."""
+
+
+class TrueRoutes:
+    """`depth` is how much of the fading is known when a link is tested: a level of `uavnet.radio.links.power`."""
+
+    def __init__(self, network: "Network", metric: Metric, depth: int, interval_s: float) -> None:
+        self._network, self._metric, self._depth, self._interval_s = network, metric, depth, interval_s
+        self._pricing = pricing = Pricing(network)
+        count, receiver = len(network.roster), pricing.receiver
+        self._needs = network.radio.sensitivity_w, from_db(receiver.decodes_db(_WORKING_LOSS))
+        self._least_snr = np.full((count, count), np.inf)
+        least_snrs: dict[object, float] = {}
+        for place, a in enumerate(network.mesh):
+            for b in network.mesh[:place]:
+                law = pricing.model(a, b)[0]
+                if law not in least_snrs:
+                    peak_db = GAINS_DB[min(np.searchsorted(law.chances.cumsum(), 1 - _RARELY), GAINS_DB.size - 1)]
+                    least_snrs[law] = from_db(max(receiver.floor_db, receiver.decodes_db(1 - _RARELY)) - peak_db)
+                self._least_snr[a, b] = self._least_snr[b, a] = least_snrs[law]
+        self._weights, self._scale, self._period = np.zeros((count, count)), 1.0, -1
+        self._work, self._is_open = scratch(count), np.ones(count, bool)
+        self._search = bind(
+            _search, network.links.state, self._weights, self._is_open, self._work, self._needs, 0, 0, 0, 0.0
+        )
+
+    def next_hop(self, node: int, target: int, avoid: tuple[int, ...]) -> int:
+        network, now = self._network, float(self._network.env.now)
+        if (period := int(now / self._interval_s)) != self._period:
+            self._period = period
+            costs = self._costs(period * self._interval_s)
+            self._scale = len(costs) * costs.max(where=costs < np.inf, initial=1e-300)
+            self._weights = costs / self._scale
+        self._is_open[:] = network.alive
+        self._is_open[list(avoid)] = False
+        return self._search(
+            network.links.state, self._weights, self._is_open, self._work, self._needs, self._depth, node, target, now
+        )
+
+    def cost(self, node: int, neighbour: int) -> float:
+        return self._weights[node, neighbour] * self._scale
+
+    def _costs(self, time_s: float) -> Array:
+        links = self._network.links
+        snrs = links.mean_snr_matrix(time_s)
+        is_link = snrs >= self._least_snr
+        if self._metric.needs == "nothing":
+            return np.where(is_link, checked_cost(self._metric, Link(Estimate(), Estimate())), np.inf)
+        senders, receivers = np.nonzero(is_link | is_link.T)
+        positions_m = links.positions_m(time_s)
+        velocities_mps = np.array([links.velocity_mps(node, time_s) for node in range(len(snrs))])
+        offsets_m = positions_m[receivers] - positions_m[senders]
+        distances_db = 10 * np.log10(np.linalg.norm(offsets_m, axis=1).clip(1))
+        snrs_db = 10 * np.log10(snrs[senders, receivers].clip(1e-30))
+        exponent = _exponent(distances_db, snrs_db)
+        pairs = list(zip(senders.tolist(), receivers.tolist(), strict=True))
+        estimates = {
+            pair: self._estimate(*pair, time_s, snr_db, distance_db, exponent)
+            for pair, snr_db, distance_db in zip(pairs, snrs_db.tolist(), distances_db.tolist(), strict=True)
+        }
+        costs, attempts = np.full(snrs.shape, np.inf), self._network.mac.attempts
+        partings_mps = velocities_mps[receivers] - velocities_mps[senders]
+        costs[senders, receivers] = [
+            checked_cost(self._metric, Link(estimates[a, b], estimates[b, a], attempts, tuple(offset), tuple(parting)))
+            for (a, b), offset, parting in zip(pairs, offsets_m.tolist(), partings_mps.tolist(), strict=True)
+        ]
+        return np.where(is_link, costs, np.inf)
+
+    def _estimate(self, a: int, b: int, time_s: float, snr_db: float, distance_db: float, exponent: float) -> Estimate:
+        links, pricing = self._network.links, self._pricing
+        rise_db = to_db(1 + links.mean_background_w(a, b, time_s) / links.noise_w) if links.has_background else 0.0
+        law, shape = pricing.model(a, b)
+        estimate = pricing.estimate(law, snr_db - rise_db, False, shape, round(rise_db))
+        estimate.delivery = 1 - estimate.frame_loss
+        margin_db = estimate.mean_snr_db + law.mean_db.item() - pricing.threshold_db(round(rise_db))
+        estimate.range_m = 10 ** ((distance_db + margin_db / exponent) / 10)
+        return estimate
+
+
+def _exponent(distances_db: Array, snrs_db: Array) -> float:
+    """The slope of the links' true mean SNRs against distance, or that of free space if they are all of one length."""
+    if not distances_db.size or distances_db.std() < 0.1:
+        return 2.0
+    return min(6.0, max(1.5, -float(np.polyfit(distances_db, snrs_db, 1)[0])))
+
+
+@kernel
+def _shortfall(state: Any, needs: tuple[float, float], depth: int, a: int, b: int, gain: float, now: float) -> float:
+    """0 if a frame from a would reach b now; else 1 and the nepers that it lacks."""
+    floor_w = state.common.noise_w + interference_w(state, a, b, now, depth)
+    margin = state.nodes[a].power_w * gain / max(needs[0], needs[1] * floor_w)
+    return 0.0 if margin >= 1 else 1 - math.log(max(margin, 1e-30))
+
+
+@kernel
+def _search(
+    state: Any,
+    weights: Any,
+    is_open: Any,
+    work: Any,
+    needs: tuple[float, float],
+    depth: int,
+    source: int,
+    target: int,
+    now: float,
+) -> int:
+    """No route's weights add up to 1, so a link that does not work is taken only where nothing else leads on."""
+    size = begin(work, source)
+    while size:
+        node = take_cheapest(work, size)
+        size -= 1
+        if node == target:
+            return first_hop(work, source, target)
+        for other in range(work.size):
+            cost = work[node].cost + weights[node, other]
+            if is_open[other] and cost < min(work[other].cost, work[target].cost):
+                gain = link_gain(state, node, other, now, depth)
+                cost += _shortfall(state, needs, depth, node, other, gain, now) * _DATA_OVER_ACK
+                cost += _shortfall(state, needs, depth, other, node, gain, now)
+                size = offer(work, size, node, other, cost)
+    return NO_ROUTE

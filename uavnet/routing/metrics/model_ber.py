@@ -1,0 +1,12 @@
+from uavnet.routing.metrics.ber import Ber
+from uavnet_channels._models import register
+
+
+@register("model-ber")
+class ModelBer(Ber):
+    """−ln(1 − BER), for the mean BER under the link's own channel model.
+
+    The nodes are told that model and its parameters, as if from a survey of the site, and estimate the mean SNR.
+    """
+
+    needs = "model"

@@ -1,0 +1,182 @@
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from pydantic import Field
+
+from uavnet.network.packets import Packet
+from uavnet.network.router import Router
+from uavnet.routing.estimation.neighbours import ADDRESS_BYTES, JITTER
+from uavnet.routing.estimation.settings import MetricProtocol
+from uavnet.routing.link_state.database import Advert, Database
+from uavnet.routing.link_state.relays import choose_relays
+from uavnet.routing.link_state.search import NO_ROUTE
+from uavnet.routing.sensing import SensingRouter
+from uavnet_channels._models import register
+
+if TYPE_CHECKING:
+    from uavnet.network.network import Network
+
+PACKET_HEADER_BYTES = 4
+MESSAGE_HEADER_BYTES = 16
+"""The 12 of every message, and the 4 that a HELLO or a TC starts with."""
+LINK_CODE_BYTES = 4
+COST_BYTES = 4
+LARGEST_PACKET_BYTES = 1472
+
+
+@register("olsr")
+class Olsr(MetricProtocol):
+    """Link-state routing (RFC 3626): HELLOs find neighbours, and multipoint relays flood topology (TC) messages.
+
+    With `hops`, a TC lists the sender's relay selectors, which is enough for shortest paths. With any other metric it
+    lists every usable link with its cost, since the cheapest route need not pass through relays.
+    """
+
+    hello_interval_s: float = Field(
+        default=2, ge=0.01, le=3600, description="Time between a node's HELLOs, less a jitter of up to a quarter"
+    )
+    tc_interval_s: float = Field(
+        default=5, ge=0.01, le=3600, description="Time between a node's TCs, which are held for `hold_intervals`"
+    )
+
+    def start(self, network: "Network") -> Router:
+        return OlsrRouter(network, self)
+
+
+@dataclass(slots=True)
+class Hello:
+    relays: frozenset[int]
+    advert: Advert
+
+
+@dataclass(slots=True)
+class Tc:
+    origin: int
+    numbered: tuple[int, Advert]
+    size_bytes: int
+    seen_by: set[int]
+    """This message's entry in each node's duplicate set. It goes when the last copy does."""
+
+
+class OlsrRouter(SensingRouter):
+    def __init__(self, network: "Network", settings: Olsr) -> None:
+        super().__init__(
+            network,
+            settings,
+            compose=self._compose_hello,
+            on_lost=self._lose_selector,
+            on_change=self._links_changed,
+            header_bytes=PACKET_HEADER_BYTES + MESSAGE_HEADER_BYTES,
+        )
+        nodes = range(len(network.roster))
+        self._settings = settings
+        self._cost_bytes = 0 if self.is_flat else COST_BYTES
+        self._tc_hold_s = settings.hold_intervals * settings.tc_interval_s
+        self._jitter_s = JITTER * min(settings.hello_interval_s, settings.tc_interval_s)
+        self._database = Database(len(nodes))
+        self._own: list[Advert | None] = [None for _ in nodes]  # None after a change
+        self._flooded: list[tuple[int, Advert | None]] = [(0, None) for _ in nodes]
+        self._flood_until_s = [0.0 for _ in nodes]
+        self._selectors: list[dict[int, float]] = [{} for _ in nodes]  # with the time until which each counts
+        self._waiting: list[list[Tc]] = [[] for _ in nodes]
+        self._jitter = {node: network.random("olsr", node) for node in network.mesh}
+        for node, rng in self._jitter.items():
+            network.after(rng.random() * settings.tc_interval_s, self._originate_tc, node)
+
+    def route(self, node: int, packet: Packet) -> None:
+        if self._own[node] is None:
+            self._own_advert(node)
+        next_hop = self._database.route(node, packet.target, self.env.now)[0]
+        if next_hop == NO_ROUTE:
+            self.network.drop(packet, "no_route")
+        else:
+            self.network.forward(node, next_hop, packet)
+
+    def has_other_way(self, node: int, packet: Packet) -> bool:
+        self._own_advert(node)
+        return self._database.route(node, packet.target, self.env.now)[0] != NO_ROUTE
+
+    def receive(self, sender: int, message: Any, receivers: list[int]) -> None:
+        if type(message) is Hello:
+            self._hear_hello(sender, message, receivers)
+            return
+        now, costs, selectors = self.env.now, self.neighbours.costs, self._selectors
+        symmetric = {node for node in receivers if sender in costs[node]}
+        relays = [node for node in symmetric if selectors[node].get(sender, 0.0) > now]
+        for tc in message:
+            if fresh := symmetric - tc.seen_by:
+                tc.seen_by |= fresh
+                self._database.take_far(fresh, tc.origin, tc.numbered, now, self._tc_hold_s)
+                for node in relays:
+                    if node in fresh:
+                        self._relay(node, tc)
+
+    def reset(self, node: int) -> None:
+        super().reset(node)
+        self._database.reset(node)
+        self._selectors[node].clear()
+        self._waiting[node].clear()
+        self._own[node], self._flood_until_s[node] = None, 0.0
+
+    def explain(self, node: int, packet: Packet, next_hop: int) -> str:
+        total = self._database.route(node, packet.target, self.env.now)[1]
+        return f"{self._settings.metric.name}: link {self.neighbours.cost(node, next_hop):.3g} of route {total:.3g}"
+
+    def _links_changed(self, node: int) -> None:
+        self._own[node] = None
+
+    def _lose_selector(self, node: int, neighbour: int) -> None:
+        self._selectors[node].pop(neighbour, None)
+
+    def _own_advert(self, node: int) -> Advert:
+        advert = self._own[node] = self._own[node] or self._database.advertise(self.neighbours.costs[node])
+        self._database.take_near(node, node, advert)
+        return advert
+
+    def _compose_hello(self, node: int) -> tuple[Hello, int]:
+        heard, costs = self.neighbours.heard[node], self.neighbours.costs[node]
+        relays = choose_relays(node, {other: heard[other].beacon.payload.advert.members for other in costs})
+        lost = self.neighbours.lately_lost(node)
+        link_codes = sum(map(bool, (relays, len(costs) - len(relays), len(heard) - len(costs), lost)))
+        size_bytes = LINK_CODE_BYTES * link_codes + ADDRESS_BYTES * lost + self._cost_bytes * len(costs)
+        return Hello(relays, self._own_advert(node)), size_bytes
+
+    def _hear_hello(self, sender: int, hello: Hello, receivers: list[int]) -> None:
+        for node in receivers:
+            self._database.take_near(node, sender, hello.advert)
+            if node in hello.relays:
+                self._selectors[node][sender] = self.env.now + self.neighbours.hold_s
+
+    def _originate_tc(self, node: int) -> None:
+        now, costs = self.env.now, self.neighbours.costs[node]
+        wait_s = self._settings.tc_interval_s - self._jitter_s * self._jitter[node].random()
+        self.network.after(wait_s, self._originate_tc, node)
+        if self.is_flat:
+            costs = {other: cost for other, cost in costs.items() if self._selectors[node].get(other, 0.0) > now}
+        if costs:
+            self._flood_until_s[node] = now + self._tc_hold_s  # empty TCs go on until then, to withdraw this one
+        if now < self._flood_until_s[node]:
+            number, previous = self._flooded[node]
+            numbered = self._flooded[node] = number + 1, self._database.advertise(costs, previous)
+            size_bytes = MESSAGE_HEADER_BYTES + (ADDRESS_BYTES + self._cost_bytes) * len(costs)
+            self._waiting[node].append(Tc(node, numbered, size_bytes, {node}))
+            self._send_waiting(node)
+
+    def _relay(self, node: int, tc: Tc) -> None:
+        """Forward after a jitter, in one packet with whatever else has come by then."""
+        if not self._waiting[node]:
+            self.network.after(self._jitter_s * self._jitter[node].random(), self._send_waiting, node)
+        self._waiting[node].append(tc)
+
+    def _send_waiting(self, node: int) -> None:
+        packet: list[Tc] = []
+        size_bytes = PACKET_HEADER_BYTES
+        for tc in self._waiting[node]:
+            if packet and size_bytes + tc.size_bytes > LARGEST_PACKET_BYTES:
+                self.network.broadcast(node, packet, size_bytes)
+                packet, size_bytes = [], PACKET_HEADER_BYTES
+            packet.append(tc)
+            size_bytes += tc.size_bytes
+        if packet:
+            self.network.broadcast(node, packet, size_bytes)
+        self._waiting[node].clear()

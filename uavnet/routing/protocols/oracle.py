@@ -1,0 +1,61 @@
+from typing import TYPE_CHECKING, Literal
+
+from pydantic import Field
+
+from uavnet.network.packets import Packet
+from uavnet.network.router import Router
+from uavnet.radio.links.power import ALL_FADING, NO_FADING, SHADOWING
+from uavnet.routing.estimation.settings import MetricProtocol
+from uavnet.routing.link_state.search import NO_ROUTE
+from uavnet.routing.link_state.truth import TrueRoutes
+from uavnet_channels._models import register
+
+if TYPE_CHECKING:
+    from uavnet.network.network import Network
+
+_DEPTHS = {"fading": ALL_FADING, "shadowing": SHADOWING, "mean": NO_FADING}
+_REROUTES = 3
+
+
+@register("oracle")
+class Oracle(MetricProtocol):
+    """The bound: no control traffic, and at each hop the route of least true cost over the links that work just then.
+
+    It does not foresee collisions or queues, and holds no packet back. It takes the keys for beacons and estimation so
+    that it can stand in for another protocol, and ignores them.
+    """
+
+    knows: Literal["fading", "shadowing", "mean"] = Field(
+        default="fading",
+        description="What tells it whether a link works: its gain now, its local mean, or its link budget alone",
+    )
+    update_interval_s: float = Field(default=0.5, ge=0.001, le=3600, description="How often the costs are renewed")
+
+    def start(self, network: "Network") -> Router:
+        return OracleRouter(network, self)
+
+
+class OracleRouter(Router):
+    """A packet's header counts the times that it was routed again after the MAC gave up."""
+
+    def __init__(self, network: "Network", settings: Oracle) -> None:
+        super().__init__(network)
+        self._settings = settings
+        self._routes = TrueRoutes(network, settings.metric, _DEPTHS[settings.knows], settings.update_interval_s)
+
+    def route(self, node: int, packet: Packet) -> None:
+        if not self._forward(node, packet):
+            self.network.drop(packet, "no_route")
+
+    def salvage(self, node: int, neighbour: int, packet: Packet) -> bool:
+        packet.header = (packet.header or 0) + 1
+        return self._settings.knows != "mean" and packet.header <= _REROUTES and self._forward(node, packet)
+
+    def explain(self, node: int, packet: Packet, next_hop: int) -> str:
+        return f"true {self._settings.metric.name}: link {self._routes.cost(node, next_hop):.3g}"
+
+    def _forward(self, node: int, packet: Packet) -> bool:
+        next_hop = self._routes.next_hop(node, packet.target, avoid=packet.path)
+        if next_hop != NO_ROUTE:
+            self.network.forward(node, next_hop, packet)
+        return next_hop != NO_ROUTE
