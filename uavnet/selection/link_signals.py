@@ -3,12 +3,15 @@
 import math
 from bisect import bisect_right
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from uavnet.radio.links.queries import LOCAL_MEAN_SINR, SINR, answer
+from uavnet.radio.links.state import State
 from uavnet.selection.signals import BLOCK_SAMPLES, Floats, Signals
+from uavnet_channels._compiled import bind, kernel
 from uavnet_channels._errors import InputError
 
 if TYPE_CHECKING:
@@ -17,6 +20,13 @@ if TYPE_CHECKING:
 MAX_SAMPLES = 2e10
 _LONGEST_CELL_S, _LONGEST_BLOCK_S = 0.01, 10.0
 _DOPPLER_CHECKS = 32
+
+
+@kernel
+def _answer_all(state: State, question: int, senders: Any, receiver: int, time_s: float, out: Any) -> None:
+    """A round of probes in one call, since a call costs more than an answer."""
+    for n in range(senders.size):
+        out[n] = answer(state, question, senders[n], receiver, time_s)
 
 
 class LinkSignals(Signals):
@@ -34,13 +44,14 @@ class LinkSignals(Signals):
         self.start_s, self.stop_s = network.warmup_s, network.duration_s
         self._down_s, self._samples_per_wavelength = down_s, samples_per_wavelength
         self._legs = [(0.0, 0.0, 0.0)] * len(uavs)
+        self._senders, self._answers = np.array(uavs, np.int64), np.empty(len(uavs))
+        self._fill = bind(_answer_all, self.links.state, 0, self._senders, 0, 0.0, self._answers)
 
     def snrs(self, time_s: float, candidates: Sequence[int] | None = None) -> list[float]:
-        sinr, node, time_s = self.links.sinr, self.node, float(time_s)
-        if candidates is None and not self._down_s:
-            return [sinr(uav, node, time_s) for uav in self.uavs]
-        numbers = range(len(self.uavs)) if candidates is None else candidates
-        return [sinr(self.uavs[n], node, time_s) if self._is_up(n, time_s) else 0.0 for n in numbers]
+        if candidates is not None:
+            sinr, time_s = self.links.sinr, float(time_s)
+            return [sinr(self.uavs[n], self.node, time_s) if self._is_up(n, time_s) else 0.0 for n in candidates]
+        return self._ask_all(SINR, time_s)
 
     def snr(self, candidate: int | NDArray[np.intp], times_s: Floats) -> Floats:
         if isinstance(candidate, int):
@@ -73,8 +84,7 @@ class LinkSignals(Signals):
         return end_s, doppler_hz
 
     def local_means(self, time_s: float) -> list[float]:
-        mean, time_s = self.links.local_mean_sinr, float(time_s)
-        return [mean(uav, self.node, time_s) if self._is_up(n, time_s) else 0.0 for n, uav in enumerate(self.uavs)]
+        return self._ask_all(LOCAL_MEAN_SINR, time_s)
 
     def shadow_doppler_hz(self) -> float:
         return max(float(self.links.shadow_doppler_hz(uav, self.node, self.start_s)) for uav in self.uavs)
@@ -92,6 +102,14 @@ class LinkSignals(Signals):
                 f"selection: terminals × duration_s × Doppler × samples_per_wavelength comes to {samples:.2g} samples; "
                 f"the limit is {MAX_SAMPLES:.0e}"
             )
+
+    def _ask_all(self, question: int, time_s: float) -> list[float]:
+        self._fill(self.links.state, question, self._senders, self.node, time_s, self._answers)
+        answers: list[float] = self._answers.tolist()
+        for candidate in self._down_s:
+            if not self._is_up(candidate, time_s):
+                answers[candidate] = 0.0
+        return answers
 
     def _sample_rate_hz(self, start_s: float, end_s: float) -> float:
         links, times_s = self.links, np.linspace(start_s, end_s, _DOPPLER_CHECKS)

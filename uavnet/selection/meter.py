@@ -1,7 +1,6 @@
 """Samples the serving link block by block, and keeps one terminal's results in memory of a fixed size."""
 
 import math
-from collections import Counter
 from collections.abc import Generator
 from typing import TYPE_CHECKING
 
@@ -52,7 +51,7 @@ class Meter:
         self.watched: list[int] = []
         """Who served at each of `watched_s`."""
         self._env, self._signals = env, signals
-        self._counts: Counter[str] = Counter()
+        self._counts = dict.fromkeys(("comparisons", "probes", "switches", "ping_pongs", "fades"), 0)
         self._seconds = dict.fromkeys(("measured", "switching", "signalling", "dead", "faded", "out"), 0.0)
         self._changes_s, self._servers = [-math.inf], [0]
         self._bin_s, self._bin_snr_s = np.zeros(_BINS), np.zeros(_BINS)
@@ -165,8 +164,7 @@ class Meter:
     def totals(self) -> dict[str, float]:
         """The time measured, and the counts behind the rates."""
         self.finish()
-        counted = ("comparisons", "probes", "switches", "ping_pongs", "fades")
-        return {"measured_s": self._seconds["measured"], **{what: self._counts[what] for what in counted}}
+        return {"measured_s": self._seconds["measured"], **self._counts}
 
     def distribution(self) -> tuple[Floats, Floats]:
         """Levels in dB, and the share of time with the served SNR below each or with no service."""

@@ -5,12 +5,13 @@ import random
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
+from simpy import Environment, Event, Interrupt, Timeout
+from simpy import Process as SimPyProcess
+
 from uavnet.selection.signals import Signals
 from uavnet_channels._errors import InputError
 
 if TYPE_CHECKING:
-    import simpy
-
     from uavnet.selection.meter import Meter
     from uavnet.selection.policies.base import Policy, Process
     from uavnet.selection.settings import Costs
@@ -23,7 +24,7 @@ class Terminal:
     """Candidates are numbered from 0. The radio does one thing at a time: probes, then the report, then the switch."""
 
     def __init__(
-        self, env: "simpy.Environment", policy: "Policy", truth: Signals, costs: "Costs", meter: "Meter", seed: int
+        self, env: Environment, policy: "Policy", truth: Signals, costs: "Costs", meter: "Meter", seed: int
     ) -> None:
         self.candidates = truth.names
         self.count = len(truth.names)
@@ -43,8 +44,9 @@ class Terminal:
         """Called with the candidate that was serving, whenever service is paused or moved."""
         self._env, self._policy, self._meter = env, policy, meter
         self._errors = random.Random(seed + 1)
+        self._last_s = meter.stop_s * (1 - _ROUNDING)
         self._report_s = self.costs.feedback_time_s
-        self._process: simpy.Process | None = None
+        self._process: SimPyProcess | None = None
         self._started_s = self._flown_s = self._flown = 0.0
         self._left: tuple[int, float] = -1, -math.inf
 
@@ -57,7 +59,9 @@ class Terminal:
     @property
     def measured_s(self) -> float:
         """When the latest measurements that a decision can act on were taken."""
-        return max(0.0, max(self._env.now, self.free_s) - self.costs.feedback_delay_s)
+        now_s = self._env.now
+        measured_s = (now_s if now_s > self.free_s else self.free_s) - self.costs.feedback_delay_s
+        return measured_s if measured_s > 0 else 0.0
 
     @property
     def doppler_hz(self) -> float:
@@ -70,7 +74,7 @@ class Terminal:
         now_s = self._env.now
         while self._flown_s < now_s:
             end_s, doppler_hz = self.truth.leg(self.serving, self._flown_s)
-            end_s = min(end_s, now_s)
+            end_s = end_s if end_s < now_s else now_s
             self._flown += (end_s - self._flown_s) * doppler_hz
             self._flown_s = end_s
         return self._flown
@@ -121,7 +125,7 @@ class Terminal:
         if self.on_break:
             self.on_break(former)
 
-    def wait(self, seconds: float | None = None, wavelengths: float | None = None) -> "simpy.Event":
+    def wait(self, seconds: float | None = None, wavelengths: float | None = None) -> Event:
         """The event to yield: so many seconds or wavelengths from now, whichever is sooner.
 
         Rounds that would fall while the radio is still probing or switching are skipped.
@@ -132,15 +136,18 @@ class Terminal:
             step_s = seconds
         if not now_s + step_s > now_s:
             raise InputError(f"the policy '{self._policy.name}' must wait for longer than 0 (got {step_s:g} s)")
-        step_s = max(step_s, self.truth.step_s)
+        if step_s < self.truth.step_s:
+            step_s = self.truth.step_s
         if now_s + step_s < self.free_s:
             step_s *= math.ceil((self.free_s - now_s) / step_s - _ROUNDING)
         return self.until(now_s + step_s)
 
-    def until(self, time_s: float) -> "simpy.Event":
+    def until(self, time_s: float) -> Event:
         """The event to yield to go on at this time. It never comes if the run is over by then."""
-        env = self._env
-        return env.timeout(max(0.0, time_s - env.now)) if time_s < self.stop_s * (1 - _ROUNDING) else env.event()
+        if time_s >= self._last_s:
+            return self._env.event()
+        delay_s = time_s - self._env.now
+        return Timeout(self._env, delay_s if delay_s > 0 else 0.0)
 
     # For the run
 
@@ -160,8 +167,6 @@ class Terminal:
         self._process = None
 
     def _run(self) -> "Process":
-        from simpy import Interrupt
-
         try:
             yield from self._policy.run(self)
         except Interrupt:
@@ -184,7 +189,7 @@ class Terminal:
         time_s = now_s = self._env.now
         while time_s < self.stop_s:
             end_s, doppler_hz = self.truth.leg(self.serving, time_s)
-            on_leg = (min(end_s, self.stop_s) - time_s) * doppler_hz
+            on_leg = (end_s - time_s) * doppler_hz if doppler_hz else 0.0
             if doppler_hz and not on_leg < wavelengths:
                 return time_s - now_s + wavelengths / doppler_hz
             time_s, wavelengths = end_s, wavelengths - on_leg

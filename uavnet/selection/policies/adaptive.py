@@ -31,7 +31,9 @@ class Adaptive(Policy):
     earn the way back. The pace is the one that would have done best on the latest probes, their air time paid.
     """
 
-    memory_wavelengths: Wavelengths = Field(default=15, description="Time constant of each link's running mean")
+    memory_wavelengths: Wavelengths = Field(
+        default=15, description="Time constant of each link's running mean; dear switches lengthen it"
+    )
     fastest_wavelengths: Wavelengths = Field(
         default=0.25, description="The shortest interval between probes; the longest is 45 times this"
     )
@@ -43,7 +45,8 @@ class Adaptive(Policy):
         while True:
             rates = [math.log2(1 + snr) for snr in terminal.probe()]
             last, flown, doppler_hz = flown, terminal.wavelengths, terminal.doppler_hz
-            gain = -math.expm1((last - flown) / self.memory_wavelengths)
+            gap = terminal.costs.switch_time_s * doppler_hz
+            gain = -math.expm1((last - flown) / (self.memory_wavelengths * math.sqrt(1 + 2 * gap)))
             for n, rate in enumerate(rates):
                 answers[n] = answers[n] + 1 if rate else 0
                 means[n] += (rate - means[n]) * (max(gain, 1 / answers[n]) if rate else 1.0)
@@ -55,7 +58,7 @@ class Adaptive(Policy):
                 pace, trust = self._plan(terminal, history)
                 plan_due, planned_hz = flown + min(_PLAN_WAVELENGTHS, len(history) * pace), doppler_hz + 1e-9
             top = max(means)
-            toll = terminal.costs.switch_time_s * doppler_hz * top
+            toll = gap * top
             worth = [
                 pace * (mean + trust * (rate - mean)) + max(-toll, (mean - top) * _LEAD_LASTS_WAVELENGTHS)
                 if rate
