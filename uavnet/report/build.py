@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from uavnet.campaign.results import Results
-from uavnet.report import curves, packets, selection
+from uavnet.report import curves, estimates, packets, selection
 from uavnet.report.content import Report, SavedFigure
 from uavnet.report.findings import cautions, findings
 from uavnet.report.markdown import markdown
@@ -64,6 +64,7 @@ def _charts(study: Study) -> Iterator[Chart]:
     yield from packets.charts(study)
     if study.has("outage"):
         yield from selection.charts(study.results)
+    yield from estimates.charts(study)
 
 
 def _size(results: Results) -> str:

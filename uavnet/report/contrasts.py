@@ -28,7 +28,9 @@ def standing(study: Study, what: Quantity, entries: Sequence[Entry]) -> str:
         values = [f"{what.amount(means[id(entry)])} for {named(entry.label)}" for entry in entries]
         return f"{capitalised(what.name)} was {listed(values)}." if values else ""
     best, *rest = sorted(rivals, key=lambda entry: (means[id(entry)].seeds < 2, -what.better * means[id(entry)].mean))
-    behind, level, unpaired = [], [], []
+    behind = []
+    level: list[Entry] = []
+    unpaired: list[Entry] = []
     for entry in rest:
         difference = study.difference(what.column, best, entry)
         if difference.verdict == ("higher" if what.better > 0 else "lower"):

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from uavnet.campaign.statistics import Estimate
 from uavnet.report.contrasts import against_baseline, exceptions, leaders, standing, trend
 from uavnet.report.gap import gaps, share_text
-from uavnet.report.quantities import Quantity, capitalised, quantity, with_unit
+from uavnet.report.quantities import ESTIMATED, Quantity, capitalised, quantity, with_unit
 from uavnet.report.sentences import continued, counted, listed, named
 from uavnet.report.study import Block, Comparison, Entry, Study
 
@@ -28,7 +28,7 @@ def findings(study: Study, comparison: Comparison) -> list[Finding]:
     else:
         found = list(_compared(study, comparison))
     if comparison.topic == "packets":
-        found += [*_gaps(study), *_losses(study, comparison)]
+        found += [*_gaps(study), *_losses(study, comparison), *_estimates(study)]
     return [finding for finding in found if finding.text]
 
 
@@ -113,11 +113,7 @@ def _switching(study: Study, comparison: Comparison) -> Iterator[Finding]:
         for entry in study.measured(what.column, block.entries):
             rates.setdefault(entry.label, []).append(study.estimate(what.column, entry))
     if 0 < len(rates) <= _MOST_LISTED:
-        spans = {
-            label: " to ".join(dict.fromkeys(what.cell(end(each, key=lambda e: e.mean))[0] for end in (min, max)))
-            for label, each in rates.items()
-        }
-        text = listed(f"{span} for {named(label)}" for label, span in spans.items())
+        text = listed(f"{_spanned(what, each)} for {named(label)}" for label, each in rates.items())
         yield Finding(f"Switches per second: {text}.", headline=False)
 
 
@@ -162,6 +158,21 @@ def _losses(study: Study, comparison: Comparison) -> Iterator[Finding]:
             f"Up to {_per_cent(waiting)} of a variant's packets were still in flight when the run ended. They count as "
             "not delivered, so a longer run may show a higher delivery."
         )
+
+
+def _estimates(study: Study) -> Iterator[Finding]:
+    errors = []
+    for stem, name in ESTIMATED.items():
+        what = quantity(f"estimate_{stem}_rms_db")
+        variants = [variant for variant in study.results.variants if study.has(what.column, [variant])]
+        if variants:
+            errors.append(f"{_spanned(what, [study.results.estimate(what.column, v) for v in variants])} dB in {name}")
+    if errors:
+        yield Finding(f"The nodes' link estimates had an RMS error of {listed(errors)}.", headline=False)
+
+
+def _spanned(what: Quantity, means: Sequence[Estimate]) -> str:
+    return " to ".join(dict.fromkeys(what.cell(end(means, key=lambda mean: mean.mean))[0] for end in (min, max)))
 
 
 def _largest_share(study: Study, column: str, blocks: Sequence[Block]) -> float:

@@ -50,10 +50,8 @@ def _delays(study: Study, comparison: Comparison) -> Iterator[Chart]:
         labels = series_labels([entry.label for entry in members])
         for series, (label, curve) in enumerate(zip(labels, each, strict=True)):
             if curve is not None:
-                marks = {"markevery": (0.04 * (series % 5), 0.2)}
-                (handles[label],) = axes.plot(
-                    _EDGES_MS[first:last], 100 * curve[first:last], **line_style(series), **marks
-                )
+                style = line_style(series) | {"markevery": (0.04 * (series % 5), 0.2)}
+                (handles[label],) = axes.plot(_EDGES_MS[first:last], 100 * curve[first:last], **style)
         axes.set(xscale="log", xlabel="End-to-end delay (ms)", ylim=(-2, 102), title=heading(block.label))
     grid[0].set_ylabel("Packets delivered by then (%)")
     if comparison.subject:
@@ -86,7 +84,7 @@ def _drops(study: Study, comparison: Comparison) -> Iterator[Chart]:
                 axes.barh(y[shown], share[shown], 0.7, left[shown], **fill_style(number))
                 patches[number] = column.removeprefix("dropped_").replace("_", " "), Patch(**fill_style(number))
                 left, longest = left + np.nan_to_num(share), max(longest, float(np.nanmax(left + share)))
-        for row in np.flatnonzero(np.isnan(share)):
+        for row in np.flatnonzero(np.isnan(share)).tolist():
             axes.text(0, row, " no data", color=MUTED, size=7, va="center")
         axes.set(xlabel="Packets not delivered (%)", title=heading(block.label))
         axes.yaxis.grid(False)

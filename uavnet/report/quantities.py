@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from uavnet.campaign.statistics import Estimate
 
 MISSING = "–"
+ESTIMATED = {"mean_snr": "mean SNR", "k": "Rician K", "sigma": "shadowing spread"}
+"""What nodes estimate about a link, by the stem of its columns."""
 _ROUNDING = 1e-10
 _UNITS = {
     "_per_s": "1/s",

@@ -20,7 +20,8 @@ def packed_replays(results: Results) -> str:
     Under one seed most variants fly the same paths over the same links, so each such `world` is stored once.
     """
     worlds: dict[str, int] = {}
-    runs, size = [], 0
+    runs: list[str] = []
+    size = 0
     for variant in results.variants[:_MOST_RECORDED]:
         replay = results.details(variant).get("replay")
         if not replay or not replay["frames"]:

@@ -44,7 +44,7 @@ DASHES: tuple[Any, ...] = (
     (0, (6, 1.4, 1.2, 1.4, 1.2, 1.4)),
     (0, (10, 2)),
 )
-HATCHES = ("", "/////", ".....", "\\\\\\\\\\", "xxxxx", "|||||", "-----", "ooo", "++++", "**")
+HATCHES = ("", "/////", "xxxx", "|||||", "\\" * 5, "++++", "-----", "...", "//", "xxxxxxxx")
 FILLS = ("#4f9fcf", "#f0a875", "#8fd6c0", "#d9d9d9", "#e6bcd3", "#f5d27f", "#c4e4f7", "#f6f0a6", "#b9aee0", "#ffffff")
 
 _RC: dict[Any, Any] = {
@@ -162,9 +162,19 @@ def save_chart(chart: Chart, folder: Path) -> bytes:
         figure.set_layout_engine(None)  # laying out is most of the cost, and once serves both files
         figure.savefig(folder / f"{chart.stem}.pdf", metadata={"Title": chart.title, "CreationDate": None})
     image = Image.frombuffer("RGBA", canvas.get_width_height(), bytes(canvas.buffer_rgba()), "raw", "RGBA", 0, 1)
-    image.convert("RGB").quantize(method=Image.Quantize.MEDIANCUT).save(png, "png", dpi=(figure.dpi, figure.dpi))
+    _with_palette(image).save(png, "png", dpi=(figure.dpi, figure.dpi))
     (folder / f"{chart.stem}.png").write_bytes(png.getvalue())
     return png.getvalue()
+
+
+def _with_palette(image: Image.Image) -> Image.Image:
+    """A third of the bytes. The quick octree blends the paper's white with its neighbours, so that is put back."""
+    reduced = image.convert("RGB").quantize(method=Image.Quantize.FASTOCTREE)
+    palette = reduced.getpalette() or []
+    lightest = max(range(0, len(palette), 3), key=lambda start: sum(palette[start : start + 3]))
+    palette[lightest : lightest + 3] = 255, 255, 255
+    reduced.putpalette(palette)
+    return reduced
 
 
 def _plain_log_ticks(axis: Axis) -> None:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from uavnet.campaign.statistics import Estimate
 from uavnet.report.gap import gaps, share_text
-from uavnet.report.quantities import MISSING, Quantity, capitalised, plus_minus, quantity
+from uavnet.report.quantities import ESTIMATED, MISSING, Quantity, capitalised, plus_minus, quantity
 from uavnet.report.sentences import listed, named
 from uavnet.report.study import Block, Comparison, Entry, Factor, Study, level_text
 
@@ -125,6 +125,24 @@ def theory_table(study: Study) -> Table | None:
     table.title = "Simulation beside theory"
     for column in columns:
         table.columns += _with_theory(study, quantity(column), [entry for _, entry in rows])
+    return _footnoted(table)
+
+
+def estimate_table(study: Study) -> Table | None:
+    comparison = next((each for each in study.comparisons if each.topic == "packets"), None)
+    columns = [
+        Quantity(column, f"{name}, {heading}", "dB")
+        for stem, name in ESTIMATED.items()
+        for kind, heading in (("bias", "bias"), ("rms", "RMS"))
+        if study.has(column := f"estimate_{stem}_{kind}_db")
+    ]
+    if not comparison or not columns:
+        return None
+    rows = [(block, e) for block in comparison.blocks for e in study.measured(columns[0].column, block.entries)]
+    table = _frame(comparison, rows)
+    table.title = "Error of the link estimates: estimate minus truth"
+    for what in columns:
+        table.columns += _with_theory(study, what, [entry for _, entry in rows])
     return _footnoted(table)
 
 

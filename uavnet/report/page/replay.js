@@ -50,7 +50,7 @@
     const width = Math.max(240, svg.parentNode.clientWidth), plotWidth = width - margin.left - margin.right;
     const room = (pixels) => pixels - Math.min(90, pixels / 4);
     const natural = up === 1 ? (plotWidth * along.span) / across.span + 40 : 0;
-    const plotHeight = Math.round(Math.min(Math.max(natural, 280), 560));
+    const plotHeight = Math.round(Math.min(Math.max(natural, 280), 620));
     // Metres are square from above. From the side, height is stretched to fill the plot.
     let xScale = room(plotWidth) / across.span, yScale = (plotHeight - 50) / along.span;
     if (up === 1) xScale = yScale = Math.min(xScale, yScale);
