@@ -22,6 +22,8 @@ def fit(
     as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
     plot: Annotated[Path | None, _flag("FILE", "Draw PDF, CDF and crossing rate to a .png, .pdf or .svg.")] = None,
     models: Annotated[str | None, _flag("A,B,C", "Fit only these models.")] = None,
+    start_s: Annotated[float | None, _flag("S", "Use the log from this time, counted from its start.")] = None,
+    end_s: Annotated[float | None, _flag("S", "Use the log up to this time.")] = None,
     distance_column: Annotated[str | None, _flag("NAME", "Distance between the link's ends, or none.")] = None,
     station: Annotated[str | None, _flag("A,B,C", "The fixed end: latitude,longitude,height or east,north,up.")] = None,
     trend: Annotated[str | None, _flag("KIND", "The trend to remove: auto, distance, time or none.")] = None,

@@ -52,7 +52,7 @@ def fit(
         given = {**groups[1], **groups[2], "column": column, **settings.model_dump(include=_NEED_A_FILE)}
         if for_files := [name for name, value in given.items() if value is not None and name != "floor_db"]:
             raise InputError(f"{for_files[0]} is for a file; an array holds the levels in dB as they are")
-        data = measurements.from_arrays(log, time_s, distance_m, units.floor_db)
+        data = measurements.from_arrays(log, time_s, distance_m, settings, units.floor_db)
 
     fading = Fading(data, settings)
     cumulants = sample_cumulants(fading.level_db)

@@ -7,9 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from uavnet.fitting.families import DB, Array
-from uavnet.fitting.timing import shadow_stretch
+from uavnet.fitting.timing import crossing_rates
 from uavnet_channels._errors import InputError
-from uavnet_channels.channel import create
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -40,6 +39,7 @@ def save_figure(result: "FitResult", path: str | os.PathLike[str]) -> None:
     _draw_crossings(axes["L"], result)
     for name, one in axes.items():
         one.grid(color="#e2e2e2", linewidth=0.5)
+        one.set_axisbelow(True)
         one.spines[["top", "right"]].set_visible(False)
         if name != "R":
             one.set_xlabel(f"Level{' less its trend' if result.fading.shifted else ''} ({result.unit})")
@@ -89,17 +89,6 @@ def _draw_laws(density: "Axes", cumulative: "Axes", result: "FitResult") -> None
     cumulative.set(ylabel="CDF", ylim=(below[0] / 2, 1.3))
 
 
-def crossing_rates(result: "FitResult", at_db: Array) -> Array:
-    """Upward crossings a second, counted between neighbouring samples that have no gap between them."""
-    clock, level_db = result.fading.clock, result.fading.level_db
-    assert clock is not None
-    steps = np.diff(clock.slots)
-    close = steps <= 3
-    rising = close & (level_db[1:] > level_db[:-1])
-    starts, ends = np.sort(level_db[:-1][rising]), np.sort(level_db[1:][rising])
-    return (np.searchsorted(starts, at_db) - np.searchsorted(ends, at_db)) / (steps[close].sum() * clock.interval_s)
-
-
 def _draw_crossings(axes: "Axes", result: "FitResult") -> None:
     axes.set_ylabel("Crossing rate (per s)")
     if result.fading.clock is None:
@@ -107,13 +96,11 @@ def _draw_crossings(axes: "Axes", result: "FitResult") -> None:
         axes.title.set_fontsize(9)
         return
     edges = _even_edges(result)
-    rates = crossing_rates(result, edges)
+    rates = crossing_rates(result.fading.level_db, result.fading.clock, edges)
     axes.semilogy(edges[rates > 0], rates[rates > 0], **_DATA)
     if result.doppler_hz is None:
         axes.set_title("As sampled; no Doppler, so no model", fontsize=9)
         return
     for fit, style in zip(result.fits, _LINES, strict=False):
-        slow_hz = result.shadow_doppler_hz(fit) or (result.doppler_hz / 1000 if shadow_stretch(fit.channel) else None)
-        channel = create(fit.model, **fit.params, doppler_hz=result.doppler_hz, shadow_doppler_hz=slow_hz)
-        axes.semilogy(edges, channel.lcr(np.exp((edges - fit.offset_db) / DB)), **style)
+        axes.semilogy(edges, result.crossing_rates(fit, edges), **style)
     axes.set_ylim(bottom=rates[rates > 0].min() / 3)

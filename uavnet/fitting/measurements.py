@@ -14,7 +14,7 @@ from uavnet.formats.flights.log import row_positions
 from uavnet.formats.flights.options import FlightOptions
 from uavnet.formats.geodesy import to_local
 from uavnet.formats.table.columns import Table
-from uavnet.formats.table.levels import MAX_LEVEL_DB, Levels, read_levels
+from uavnet.formats.table.levels import MAX_LEVEL_DB, read_levels
 from uavnet.formats.table.names import METRES, METRES_PER_SECOND
 from uavnet.formats.table.options import LevelOptions
 from uavnet.formats.table.reader import read_table
@@ -42,9 +42,30 @@ class Measurements:
         self.time_s = None if self.time_s is None else self.time_s[rows]
         self.distance_m = None if self.distance_m is None else self.distance_m[rows]
 
+    def cut(self, options: FitOptions, rows: NDArray[np.intp]) -> NDArray[np.bool_]:
+        """Keep the stretch of time that is asked for, and return its mask. `rows` are the samples' rows in the log."""
+        if options.rate_hz:
+            if self.time_s is not None:
+                raise InputError("--rate-hz is for a log without times; to set those aside give --time-column none")
+            self.time_s = rows / options.rate_hz
+        inside = np.ones(len(rows), bool)
+        if (options.start_s or options.end_s) and len(rows):
+            if self.time_s is None:
+                raise InputError("--start-s and --end-s need times: give --time-column or --rate-hz")
+            elapsed_s = self.time_s - self.time_s[0]
+            inside = (elapsed_s >= (options.start_s or 0)) & (elapsed_s <= (options.end_s or math.inf))
+            if not inside.any():
+                raise InputError(f"no sample lies between --start-s and --end-s; the log lasts {elapsed_s[-1]:.6g} s")
+            self.keep(inside)
+        return inside
+
 
 def from_arrays(
-    level_db: ArrayLike, time_s: ArrayLike | None, distance_m: ArrayLike | None, floor_db: float | None
+    level_db: ArrayLike,
+    time_s: ArrayLike | None,
+    distance_m: ArrayLike | None,
+    options: FitOptions,
+    floor_db: float | None,
 ) -> Measurements:
     levels = _vector("the levels", level_db)
     times = None if time_s is None else _vector("time_s", time_s, len(levels))
@@ -59,6 +80,7 @@ def from_arrays(
         raise InputError(f"the levels must be in dB, but reach {np.abs(found.level_db).max():g}")
     if found.time_s is not None:
         found.keep(np.argsort(found.time_s, kind="stable"))
+    found.cut(options, np.flatnonzero(usable))
     return found
 
 
@@ -84,18 +106,19 @@ def from_file(
     table = read_table(path, reading)
     levels = read_levels(table, [_only_column(table) if column is None else column], units)
     found = Measurements(levels.level_db[:, 0], levels.floored[:, 0], levels.unit, levels.time_s, notes=table.notes)
-    _note_several_links(table, levels)
+    rows = levels.rows[found.cut(options, levels.rows)]
+    _note_several_links(table, rows)
     positions_m = _positions(table, options, reading)
     if positions_m is not None:
-        positions_m = positions_m[levels.rows]
+        positions_m = positions_m[rows]
     if options.station is not None and positions_m is not None:
         found.distance_m = np.linalg.norm(positions_m, axis=1)
     elif (distance_m := _distance(table, options, reading.length_unit)) is not None:
-        found.distance_m = distance_m[levels.rows]
+        found.distance_m = distance_m[rows]
     elif positions_m is not None:
         table.note("the log has positions: give the other end's with --station, and the path loss is fitted too")
-    if options.speed_mps is None and levels.time_s is not None:
-        found.speed_mps = _speed(table, levels, positions_m)
+    if options.speed_mps is None and found.time_s is not None:
+        found.speed_mps = _speed(table, rows, found.time_s, positions_m)
     return found
 
 
@@ -107,13 +130,13 @@ def _only_column(table: Table) -> int:
     return others[0] if others else 1
 
 
-def _note_several_links(table: Table, levels: Levels) -> None:
+def _note_several_links(table: Table, rows: NDArray[np.intp]) -> None:
     """A column that names the other end, and takes turns between a few names, means that the rows are several links."""
     number = table.find("link", "link_id", "node", "node_id", "uav", "uav_id", "cell", "cell_id", "pci", "bssid", "bs")
-    if number is None or levels.time_s is None:
+    if number is None:
         return
     names: dict[str, int] = {}
-    codes = np.array([names.setdefault(cell, len(names)) for cell in table.cells(number)])[levels.rows]
+    codes = np.array([names.setdefault(cell, len(names)) for cell in table.cells(number)])[rows]
     if len(names) <= len(codes) / 10 and (np.diff(codes) != 0).mean() > 0.3:
         table.note(
             f"the column '{table.names[number - 1]}' takes turns between {len(names)} values. If they are different "
@@ -123,7 +146,7 @@ def _note_several_links(table: Table, levels: Levels) -> None:
 
 def _distance(table: Table, options: FitOptions, length_unit: str | None) -> Array | None:
     given = options.distance_column
-    if options.trend in ("time", "none") or str(given).lower() == "none":
+    if options.trend in ("time", "none") or (isinstance(given, str) and given.lower() == "none"):
         return None
     number = table.find(*_DISTANCES) if given is None else table.number(given)
     if number is None or (given is None and not table.sample(number)):
@@ -165,19 +188,19 @@ def _positions(table: Table, options: FitOptions, reading: FlightOptions) -> Arr
     return positions_m
 
 
-def _speed(table: Table, levels: Levels, positions_m: Array | None) -> float | None:
+def _speed(table: Table, rows: NDArray[np.intp], time_s: Array, positions_m: Array | None) -> float | None:
     """The mean speed, from a column that states its unit, or from positions about two seconds apart."""
     number = table.find(*_SPEEDS)
     if number and table.units[number - 1] in METRES_PER_SECOND and table.sample(number):
         column = table.column(number)
-        speeds = np.abs(column.values[levels.rows]) * METRES_PER_SECOND[column.unit or "m/s"]
+        speeds = np.abs(column.values[rows]) * METRES_PER_SECOND[column.unit or "m/s"]
         if np.isfinite(speeds).any():
             table.note(f"speed from '{column.name}' (--speed-mps)")
             return float(np.nanmean(speeds))
-    if positions_m is None or levels.time_s is None:
+    if positions_m is None:
         return None
     known = np.isfinite(positions_m).all(axis=1)
-    times, places = levels.time_s[known], positions_m[known]
+    times, places = time_s[known], positions_m[known]
     picks = np.unique(times // 2, return_index=True)[1]
     if len(picks) < 3:
         return None

@@ -72,8 +72,6 @@ class Fading:
 
     def _find_times(self) -> None:
         data = self.data
-        if self.options.rate_hz:
-            data.time_s = np.arange(len(data.level_db)) / self.options.rate_hz
         if data.time_s is None:
             return
         steps = np.diff(data.time_s)
@@ -141,6 +139,11 @@ class Fading:
         return dependence(self.level_db)
 
     @property
+    def mean_power_db(self) -> float:
+        top_db = self.level_db.max()
+        return float(top_db + 10 * np.log10(np.mean(10 ** ((self.level_db - top_db) / 10))))
+
+    @property
     def wavelength_m(self) -> float | None:
         return self.options.frequency_hz and SPEED_OF_LIGHT_MPS / self.options.frequency_hz
 
@@ -161,16 +164,7 @@ class Fading:
         if self.dependence.memory:
             self.scales = timing.scales(self.level_db, self.clock, expected_hz)
         if self.scales.doppler_hz is None:
-            need = f"{timing.SAMPLES_PER_PERIOD} samples in a Doppler period"
-            if expected_hz:
-                need += f", {timing.SAMPLES_PER_PERIOD * expected_hz:.3g} Hz at this speed and carrier"
-            fast_enough = expected_hz and rate_hz >= timing.SAMPLES_PER_PERIOD * expected_hz
-            self.notes.append(
-                "the Doppler cannot be estimated: the level does not change as multipath does"
-                if fast_enough
-                else f"the Doppler cannot be estimated: at {rate_hz:.3g} Hz the log is too slow to show multipath, "
-                f"which takes {need}. If the radio averages its readings, the fit also shows too little of it"
-            )
+            self.notes.append(f"the Doppler cannot be estimated: {_why_no_doppler(rate_hz, expected_hz)}")
         if self.scales.shadow_time_s is None:
             why = "the log is too short for it" if self.scales.too_short else "the samples show no slower part to time"
             self.notes.append(f"the shadowing distance cannot be estimated: {why}")
@@ -200,3 +194,16 @@ class Fading:
         if self.options.multipath_only:
             self.level_db, self.dependence = multipath_db, dependence(multipath_db)
             self.notes.append("only the multipath was fitted: the models below hold none of the shadowing")
+
+
+def _why_no_doppler(rate_hz: float, expected_hz: float | None) -> str:
+    needed_hz = timing.SAMPLES_PER_PERIOD * (expected_hz or timing.SLOWEST_DOPPLER_HZ)
+    need = f"{timing.SAMPLES_PER_PERIOD} samples in a Doppler period"
+    if rate_hz < needed_hz:
+        need += f", or {needed_hz:.3g} Hz at this speed and carrier" if expected_hz else ""
+        return (
+            f"at {rate_hz:.3g} Hz the log is too slow to show multipath, which takes {need}. "
+            "If the radio averages its readings, the fitted fading is also too mild"
+        )
+    unless = "" if expected_hz else f". The log may be too slow: it takes {need}"
+    return f"from sample to sample, at {rate_hz:.3g} Hz, the level does not change as multipath does{unless}"

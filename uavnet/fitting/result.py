@@ -3,12 +3,12 @@
 import math
 import os
 import textwrap
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
-from uavnet.fitting.families import FAMILIES
+from uavnet.fitting.families import FAMILIES, Array
 from uavnet.fitting.preparation import Fading, Separation
-from uavnet.fitting.timing import shadow_stretch
+from uavnet.fitting.timing import crossing_rates, shadow_stretch
 from uavnet.fitting.trend import PathLoss
 from uavnet.units import SPEED_OF_LIGHT_MPS
 from uavnet_channels.channel import Channel, create
@@ -61,7 +61,7 @@ class FitResult:
         samples = len(fading.level_db)
         worth = max(1, round(samples / fading.dependence.inflation))
         limit = min(1.0, 1.358 / math.sqrt(worth))
-        return cls(
+        result = cls(
             samples=samples,
             fits=tuple(fits),
             independent_samples=worth,
@@ -72,9 +72,10 @@ class FitResult:
             separation=fading.separation,
             doppler_hz=fading.scales.doppler_hz,
             shadow_time_s=fading.scales.shadow_time_s,
-            notes=(*fading.data.notes, *fading.notes, *_cautions(fits[0], worth, limit)),
+            notes=(*fading.data.notes, *fading.notes),
             fading=fading,
         )
+        return replace(result, notes=(*result.notes, *_cautions(result)))
 
     @property
     def best(self) -> ModelFit:
@@ -90,6 +91,13 @@ class FitResult:
         """The value that gives this model's shadowing the measured time."""
         stretch = shadow_stretch(fit.channel) if self.shadow_time_s and not self.fading.options.multipath_only else None
         return 1 / (math.pi * self.shadow_time_s * stretch) if stretch and self.shadow_time_s else None
+
+    def crossing_rates(self, fit: ModelFit, at_db: Array) -> Array:
+        """The model's, at the measured Doppler. Shadowing that could not be timed is taken to be very slow."""
+        doppler_hz = self.doppler_hz or 0.0
+        slow_hz = self.shadow_doppler_hz(fit) or doppler_hz / 1000
+        channel = create(fit.model, **fit.params, doppler_hz=doppler_hz, shadow_doppler_hz=slow_hz)
+        return channel.lcr(10 ** ((at_db - fit.offset_db) / 10))
 
     @property
     def shadow_distance_m(self) -> float | None:
@@ -124,9 +132,11 @@ class FitResult:
                 if self.unit == "dB"
                 else "The link's SINR follows this law, around its mean received power less interference_dbm."
             )
-        if fit.params.get("unit_mean") is False:
+        elif abs(gap_db := fit.offset_db - self.fading.mean_power_db) > 1.5 or "unit_mean" in fit.params:
+            why = "is infinite" if "unit_mean" in fit.params else "differs from the log's"
             remarks.append(
-                f"This law's mean is infinite. The link budget sets g = 1, at {fit.offset_db:.1f} {self.unit} here."
+                f"This law's mean {why}. The link budget must give {fit.offset_db:.1f} {self.unit}, "
+                f"which is the log's mean power {gap_db:+.1f} dB."
             )
         if law and not with_path_loss and law.identified:
             remarks.append(f"A path-loss exponent of {law.exponent:.2f} is not plausible, and is left out.")
@@ -165,7 +175,8 @@ class FitResult:
         save_figure(self, path)
 
 
-def _cautions(best: ModelFit, worth: int, ks_limit: float) -> list[str]:
+def _cautions(result: FitResult) -> list[str]:
+    best, worth, ks_limit, fading = result.best, result.independent_samples, result.ks_limit, result.fading
     cautions = []
     if worth < FEW_INDEPENDENT_SAMPLES:
         cautions.append(f"the log is worth only about {worth} independent samples, too few to trust the ranking")
@@ -175,6 +186,16 @@ def _cautions(best: ModelFit, worth: int, ks_limit: float) -> list[str]:
         )
     if best.unidentified:
         cautions.append(f"{best.model}: {', '.join(best.unidentified)} cannot be identified to 15% from these data")
+    if result.doppler_hz and fading.clock:
+        edges, shares = fading.histogram.edges_db, fading.histogram.shares
+        middle_db = edges[[abs(shares.cumsum()[:-1] - 0.5).argmin()]]
+        measured = crossing_rates(fading.level_db, fading.clock, middle_db)[0]
+        modelled = result.crossing_rates(result.pasted, middle_db)[0]
+        if not measured / 1.5 <= modelled <= measured * 1.5:
+            cautions.append(
+                f"{result.pasted.model} crosses the median level {modelled:.3g} times a second, and the log "
+                f"{measured:.3g} times: it has the log's law but not its pace. Compare the next models with --plot"
+            )
     return cautions
 
 

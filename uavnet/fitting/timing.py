@@ -17,6 +17,7 @@ SAMPLES_PER_PERIOD = 5
 """The fewest samples in a Doppler period that show the multipath."""
 SLOWEST_DOPPLER_HZ = 0.8
 _FEWEST_SHADOW_TIMES = 20
+_QUICKEST = 0.15  # the least shadowing time, in Doppler periods: about that of shadowing as fast as the multipath
 
 
 @dataclass(frozen=True)
@@ -82,7 +83,8 @@ def _split(lags: Array, rho: Array, doppler: float | None, time: float) -> tuple
         clarke = j0(2 * math.pi * doppler * lags)
         square = clarke * clarke
         columns += [clarke, square, square**2, square**8]
-    shares, misfit = nnls(np.column_stack(columns), rho, maxiter=200)
+    weights = 1 / np.sqrt(np.maximum(1 - rho, 0.01) * (1 + lags / 20))  # long lags are the noisier
+    shares, misfit = nnls(np.column_stack(columns) * weights[:, None], rho * weights, maxiter=200)
     return misfit, float(shares[2:].sum()), float(shares[:2].sum())
 
 
@@ -93,16 +95,18 @@ def scales(level_db: Array, clock: Clock, expected_doppler_hz: float | None) -> 
         return Scales(None, None, 0.0, True)
     times = np.geomspace(0.5, 2 * lags[-1], 200)
     time = min(times, key=lambda t: _split(lags, rho, None, t)[0])
-    misfit, _, slow = _split(lags, rho, None, time)
+    slow = _split(lags, rho, None, time)[2]
     doppler, fast_time = None, 1.0
     slowest = max(SLOWEST_DOPPLER_HZ * clock.interval_s, 4 / lags[-1])
     fastest = 1 / SAMPLES_PER_PERIOD
     if slowest < fastest and (expected_doppler_hz or 0) * clock.interval_s < 1.5 * fastest:
         found, its_time = _search(lags, rho, slowest, times)
-        its_misfit, fast, its_slow = _split(lags, rho, found, its_time)
+        _, fast, its_slow = _split(lags, rho, found, its_time)
         unexplained = 1 - fast - its_slow  # what changes faster than the samples come
-        seen = fast > max(0.01, unexplained) and (its_misfit < 0.8 * misfit or time * found < 1)
-        if seen and slowest < found <= fastest * 1.02:
+        near = lags < 8 / found  # there a Doppler must explain what no shadowing alone can
+        without = min(_split(lags[near], rho[near], None, t)[0] for t in times)
+        needed = _split(lags[near], rho[near], found, its_time)[0] < 0.5 * without
+        if needed and fast > max(0.005, unexplained) and slowest < found <= fastest * 1.02:
             doppler, time, slow, fast_time = found / clock.interval_s, its_time, its_slow, 1 / found
     samples = len(level_db)
     if slow < max(0.02, 5 * math.sqrt(fast_time / samples)) or time < 1.5 * fast_time:
@@ -113,20 +117,20 @@ def scales(level_db: Array, clock: Clock, expected_doppler_hz: float | None) -> 
 
 
 def _search(lags: Array, rho: Array, slowest: float, times: Array) -> tuple[float, float]:
-    """The Doppler, per slot, and the shadowing time that fit best, with the shadowing the slower of the two."""
+    """The Doppler, per slot, and the shadowing time that fit best."""
 
     def misfit(doppler: float, time: float) -> float:
-        return _split(lags, rho, doppler, max(time, 1 / doppler))[0]
+        return _split(lags, rho, doppler, max(time, _QUICKEST / doppler))[0]
 
     dopplers = np.exp(np.arange(math.log(0.8 * slowest), math.log(0.5), 0.06))
-    grid = [(f, t) for f in dopplers for t in np.append(times[::12][times[::12] * f > 1], 1 / f)]
+    grid = [(f, t) for f in dopplers for t in times[::12] if t * f > _QUICKEST]
     start = np.log(min(grid, key=lambda point: misfit(*point)))
     simplex = start + np.array([[0, 0], [0.03, 0], [0, 0.2]])
-    limits = [(math.log(dopplers[0]) - 1, 0), (-1, math.log(times[-1]) + 3)]
+    limits = [(math.log(dopplers[0]) - 1, 0), (-2, math.log(times[-1]) + 3)]
     options = {"initial_simplex": simplex, "xatol": 2e-3, "fatol": 1e-6}
     found = minimize(lambda x: misfit(*np.exp(x)), start, method="Nelder-Mead", bounds=limits, options=options)
     doppler, time = np.exp(found.x)
-    return float(doppler), max(float(time), 1 / doppler)
+    return float(doppler), max(float(time), _QUICKEST / doppler)
 
 
 def local_mean_db(level_db: Array, time_s: Array, window_s: float) -> Array:
@@ -139,6 +143,15 @@ def local_mean_db(level_db: Array, time_s: Array, window_s: float) -> Array:
     )
     mean = ((total[last] - total[first]) / (last - first)).astype(float)
     return np.maximum(top + DB * np.log(mean.clip(1e-300)), level_db - DB * np.log(last - first))
+
+
+def crossing_rates(level_db: Array, clock: Clock, at_db: Array) -> Array:
+    """Upward crossings a second, counted between neighbouring samples that have no gap between them."""
+    steps = np.diff(clock.slots)
+    close = steps <= 3
+    rising = close & (level_db[1:] > level_db[:-1])
+    starts, ends = np.sort(level_db[:-1][rising]), np.sort(level_db[1:][rising])
+    return (np.searchsorted(starts, at_db) - np.searchsorted(ends, at_db)) / (steps[close].sum() * clock.interval_s)
 
 
 def shadow_stretch(channel: Channel) -> float | None:

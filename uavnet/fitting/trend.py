@@ -11,7 +11,6 @@ from uavnet.fitting.families import Array
 from uavnet.fitting.histogram import empirical_cdf
 
 LARGEST_EXPONENT_ERROR = 0.5
-_DRIFT_DEGREES = (1, 3, 6)
 
 
 @dataclass(frozen=True)
@@ -63,13 +62,13 @@ def in_time(level_db: Array, time_s: Array, forced: bool) -> Array | None:
     span = 2 * (time_s - time_s[0]) / np.ptp(time_s) - 1
     centred = level_db - level_db.mean()
     best, best_score = None, -math.inf if forced else 0.0
-    for degree in _DRIFT_DEGREES:
+    for degree in (1, 3, 6) if forced else (1, 3):
         basis = np.polynomial.legendre.legvander(span, degree)
         drift = basis @ np.linalg.lstsq(basis.T @ basis, basis.T @ centred)[0]
         rest = centred - drift
         inflation = dependence(rest).inflation
         worth = len(rest) / inflation
-        # Each term must earn twice the Bayesian criterion's price: a fitted drift hides the correlation it removes.
+        # Each term must earn at least twice its price in the BIC: a fitted drift hides the correlation it removes.
         score = float(drift @ drift) / max(float(rest @ rest), 1e-12) * worth - degree * max(12, 2 * math.log(worth))
         if score > best_score and (forced or worth > 10 * degree):
             best, best_score = drift, score

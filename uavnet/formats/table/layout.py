@@ -82,7 +82,7 @@ def find_layout(lines: list[Line], options: TableOptions) -> Layout:
 
     header = options.header_line
     if header is None:
-        header = _find_header(rows, comments, numeric, width)
+        header = _find_header(rows, comments, numeric, width, spaced=separator == " ")
     below = [(number, cells) for number, cells in rows if number > header and number not in comments]
     if not header:
         first = next((n for n, cells in below if _is_data(cells, numeric)), below[0][0])
@@ -146,7 +146,7 @@ def _is_units(cells: list[str]) -> bool:
     return 2 * units >= len(filled) and not any(map(is_value, filled))
 
 
-def _find_header(rows: list[Row], comments: set[int], numeric: list[int], width: int) -> int:
+def _find_header(rows: list[Row], comments: set[int], numeric: list[int], width: int, spaced: bool) -> int:
     """The line above the data that names most of its numeric columns; among equals, the nearest."""
     best, best_score, run, after_data = 0, (0, 0), 0, False
     for (previous, _), (number, cells) in pairwise([(0, []), *rows]):
@@ -171,9 +171,16 @@ def _find_header(rows: list[Row], comments: set[int], numeric: list[int], width:
         repeated = best > 0 and cells == dict(rows)[best]
         if (score := (named, min(filled, width))) >= best_score and not repeated:
             best, best_score = number, score
-    if not best and width > 1 and _is_text(rows[0][1][0]) and 0 in numeric and len(rows[0][1]) == width:
-        return rows[0][0]  # names that are numbers, as in time,1,2,3
-    return best
+    return best or _odd_header([row for row in rows if row[0] not in comments], numeric, width, spaced)
+
+
+def _odd_header(rows: list[Row], numeric: list[int], width: int, spaced: bool) -> int:
+    """A first line of names that are mostly numbers, as in time,1,2,3; or of far fewer names than there are cells."""
+    (number, cells), *rest = rows
+    if len(cells) == width:
+        return number if width > 1 and 0 in numeric and _is_text(cells[0]) and all(cells) else 0
+    adjoins = bool(rest) and rest[0][0] == number + 1 and _is_data(rest[0][1], numeric)
+    return number if adjoins and not spaced and len(cells) > 1 and all(map(_is_text, cells)) else 0
 
 
 def _names(cells: list[str], separator: str, example: list[str]) -> list[str]:

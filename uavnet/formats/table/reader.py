@@ -99,7 +99,9 @@ class _Rows:
         self.dropped: Counter[str] = Counter()
         self.first: dict[str, int] = {}
         self.uneven = 0
-        lengths = Counter(len(cells) for _, cells in islice(self._records(text), _SAMPLE_LINES) if any(cells))
+        sample = [cells for _, cells in islice(self._records(text), _SAMPLE_LINES) if any(cells)]
+        lengths = Counter(map(len, sample))
+        self.labels = {label for label, count in Counter(cells[0].strip() for cells in sample).items() if count > 1}
         # A few short rows are damaged ones; many are a logger's way to leave out the last cells.
         short = sum(count for length, count in lengths.items() if length < layout.width)
         self.pad = short > 0.05 * lengths.total()
@@ -109,7 +111,8 @@ class _Rows:
             raise InputError(
                 f"line {self.first[_LONG]} has more cells than the header has names ({layout.width}), and so have "
                 f"{self.dropped[_LONG] - 1:,} more. If commas are both separator and decimal mark, save the file "
-                f"with another separator; if the names do apply from the left, give --header-line {layout.header_line}"
+                f"with another separator. If the names apply from the left, give --header-line {layout.header_line}; "
+                "if that line holds no names, --header-line 0"
             )
         if not kept:
             raise InputError("holds no rows of numbers")
@@ -164,7 +167,7 @@ class _Rows:
             return "of comment"
         if names and start in names[:2] and [cell.strip() for cell in cells] == names:
             return "repeating the header"
-        if _SUMMARY.fullmatch(start):
+        if _SUMMARY.fullmatch(start) and start not in self.labels:  # a vehicle may be called Max
             return "of totals"
         if len(cells) < self.layout.width and (cut_off or not self.pad):
             return _SHORT

@@ -1,0 +1,103 @@
+"""Times in every spelling come out as seconds."""
+
+from datetime import UTC, datetime, timedelta
+
+import numpy as np
+import pytest
+
+from uavnet.formats.table import TableOptions, parse_table
+from uavnet_channels import InputError
+
+START = datetime(2025, 4, 2, 23, 59, 58, tzinfo=UTC)
+OFFSETS = [0, 1, 2, 3, 4, 65]  # past midnight
+
+
+def times(header, cells, separator=";", **options):
+    content = f"{header}{separator}rssi\n" + "".join(f"{cell}{separator}-70.5\n" for cell in cells)
+    return parse_table(content.encode(), "log", TableOptions.parse(options)).time_s()
+
+
+def spelled(form):
+    return [(START + timedelta(seconds=offset)).strftime(form) for offset in OFFSETS]
+
+
+@pytest.mark.parametrize("separator", [",", ";", " "])
+@pytest.mark.parametrize(
+    "form",
+    [
+        "%Y-%m-%d %H:%M:%S",
+        "%Y-%m-%dT%H:%M:%S.%fZ",
+        "%Y-%m-%dT%H:%M:%S+02:00",
+        "[%Y-%m-%d %H:%M:%S.%f]",
+        "%d/%m/%y %H:%M:%S",
+        "%m/%d/%Y %H:%M:%S",
+        '"%m/%d/%Y %I:%M:%S %p"',
+        "%d.%m.%Y %H:%M:%S",
+        "%Y/%m/%d %H:%M:%S",
+        '"%d %b %Y %H:%M:%S"',
+        '"%B %d, %Y %H:%M:%S"',
+        "%H:%M:%S",
+    ],
+)
+def test_date_spellings(form, separator):
+    found = times("when", spelled(form), separator)
+    assert (found - found[0]).tolist() == OFFSETS
+
+
+def test_a_date_counts_from_1970_and_a_zone_is_applied():
+    assert times("time", ["2025-04-02T23:59:58Z", "2025-04-03T01:59:59+02:00"]).tolist() == [
+        START.timestamp(),
+        START.timestamp() + 1,
+    ]
+
+
+def test_date_and_time_in_two_columns():
+    found = times("Date;Time", spelled("%d.%m.%Y;%H:%M:%S"))
+    assert (found - START.timestamp()).tolist() == OFFSETS
+
+
+@pytest.mark.parametrize(
+    ("header", "first", "per_second"),
+    [
+        ("time", 0, 1),
+        ("time(millisecond)", 0, 1000),
+        ("TimeUS", 5_000_000, 10**6),
+        ("time_boot_ms", 7, 1000),
+        ("timestamp", 1_743_638_398, 1),
+        ("timestamp", 1_743_638_398_000, 1000),
+        ("timestamp", 1_743_638_398 * 10**9, 10**9),
+        ("timestamp", 112_000_000, 10**6),
+        ("timestamp", 1_500_000_000, 10**6),  # 25 minutes after boot, and the size of seconds since 1970
+        ("Date", 45_749.5, 1 / 86_400),
+    ],
+)
+def test_numeric_units(header, first, per_second):
+    found = times(header, [first + offset * per_second for offset in OFFSETS])
+    np.testing.assert_allclose(found - found[0], OFFSETS, atol=1e-5)
+
+
+def test_a_duration_is_not_taken_for_the_time():
+    assert times("round_trip_time", [5, 3, 8, 2, 9, 1]) is None
+    assert times("time", [1, 2, 3], time_column="none") is None
+
+
+@pytest.mark.parametrize(
+    ("cells", "message", "options", "step"),
+    [
+        ([0, 1000, 2000], "--time-unit", {"time_unit": "milliseconds"}, 1),
+        ([45_749.5, 45_749.75], "spreadsheet", {"time_unit": "d"}, 21_600),
+        (["10:01", "10:02"], "hours and minutes", {"time_unit": "min"}, 60),
+        (["10:01", "10:02"], "hours and minutes", {"time_unit": "s"}, 1),
+        (["01/02/2025 10:00:00", "02/03/2025 10:00:00"], "--date-order", {"date_order": "dmy"}, 29 * 86_400),
+        (["01/02/2025 10:00:00", "02/03/2025 10:00:00"], "--date-order", {"date_order": "mdy"}, 32 * 86_400),
+    ],
+)
+def test_ambiguous_times_are_refused_until_an_option_settles_them(cells, message, options, step):
+    with pytest.raises(InputError, match=message):
+        times("time", cells)
+    assert np.diff(times("time", cells, **options))[0] == step
+
+
+def test_an_unreadable_time_is_an_error_and_not_a_log_without_time():
+    with pytest.raises(InputError, match="'noon' in the column 'time'"):
+        times("time", ["noon", "later"])
