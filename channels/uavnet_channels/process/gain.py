@@ -22,30 +22,35 @@ PROCESS_FIELDS = [
     ("slow_factors", "i8"),  # the shadowing factors come first
     ("factors", "i8"),
     ("scale", "f8"),
+    ("log2_scale", "f8"),
     ("log_spread", "f8"),  # of a log-normal shadowing term
     ("scatter_power", "f8"),
     ("scatter_amplitude", "f8"),
     ("multipath_mean", "f8"),
     ("peak", "f8"),  # a gain that is practically never exceeded
-    ("slow_noise_at", "i8"),  # every `_at` is where something starts among the tables
+    ("slow_noise_at", "i8"),  # every `_at` is where something starts among the tables, or their outlines
     ("fast_noise_at", "i8"),
+    ("slow_outline_at", "i8"),
+    ("fast_outline_at", "i8"),
     ("noise_mask", "i8"),  # a table's rows less one
+    ("bundle_mask", "i8"),
     ("data_at", "i8"),  # bundles of rays, or a sampled trace
     ("data_count", "i8"),
     ("samples_per_cycle", "f8"),  # of a sampled trace
     ("shifted", "?"),  # whether each link starts somewhere else in it
     ("factor_twice", "u1", MOST_FACTORS),
     ("factor_at", "i8", MOST_FACTORS),
+    ("factor_outline_at", "i8", MOST_FACTORS),
     ("factor_mask", "i8", MOST_FACTORS),
     ("factor_deepening", "f8", MOST_FACTORS),
     ("factor_power", "f8", MOST_FACTORS),
 ]
 
-_FRACTION_BITS = 20
-_TICKS_PER_CYCLE = SAMPLES_PER_CYCLE * 2.0**_FRACTION_BITS
+FRACTION_BITS = 20
+_TICKS_PER_CYCLE = SAMPLES_PER_CYCLE * 2.0**FRACTION_BITS
 _WANDER_CYCLES = 6258.1  # the length of a table over the square of the golden ratio
 _WANDER_TICKS = 0.01 * _WANDER_CYCLES * _TICKS_PER_CYCLE
-_SLOW = np.uint64(0xD1B54A32D192ED03)
+SLOW = np.uint64(0xD1B54A32D192ED03)
 
 
 @inline_kernel
@@ -62,7 +67,7 @@ def next_key(key: Any) -> Any:
 
 
 @inline_kernel
-def _hands(key: Any, cycles: float) -> tuple[int, int]:
+def hands(key: Any, cycles: float) -> tuple[int, int]:
     """How far the forward and the backward reading have moved, in ticks."""
     turn = cycles * (1 / _WANDER_CYCLES) + np.int64(key & np.uint64(0xFFFF)) * 2.0**-16
     s = 2 * (turn - np.floor(turn)) - 1
@@ -74,8 +79,8 @@ def _hands(key: Any, cycles: float) -> tuple[int, int]:
 def _row(tables: Any, at: int, mask: int, key: Any, ticks: int) -> tuple[Any, Any, Any, Any, Any]:
     """The two rows around a reading, and how far between them it lies."""
     place = ticks + np.int64(key >> np.uint64(24))
-    k = np.uint64(at + 2 * ((place >> _FRACTION_BITS) & mask))
-    u = np.float32(place & (2**_FRACTION_BITS - 1)) * np.float32(2.0**-_FRACTION_BITS)
+    k = np.uint64(at + 2 * ((place >> FRACTION_BITS) & mask))
+    u = np.float32(place & (2**FRACTION_BITS - 1)) * np.float32(2.0**-FRACTION_BITS)
     return tables[k], tables[k + np.uint64(1)], tables[k + np.uint64(2)], tables[k + np.uint64(3)], u
 
 
@@ -97,7 +102,7 @@ def _noise(tables: Any, at: int, mask: int, key: Any, ticks: int) -> tuple[float
 @inline_kernel
 def gaussians(tables: Any, at: int, mask: int, key: Any, cycles: float) -> tuple[float, float]:
     """Two independent Gaussian processes of unit variance."""
-    forward, backward = _hands(key, cycles)
+    forward, backward = hands(key, cycles)
     x, y = _noise(tables, at, mask, key, forward)
     other_x, other_y = _noise(tables, at, mask, next_key(key), backward)
     return np.float64(x + other_y), np.float64(y - other_x)
@@ -105,7 +110,7 @@ def gaussians(tables: Any, at: int, mask: int, key: Any, cycles: float) -> tuple
 
 @inline_kernel
 def _product(process: Any, tables: Any, first: int, last: int, key: Any, cycles: float) -> float:
-    forward, backward = _hands(key, cycles)
+    forward, backward = hands(key, cycles)
     above = below = 1.0
     for k in range(np.uint64(first), np.uint64(last)):
         key, power = next_key(key), process.factor_power[k]
@@ -131,9 +136,9 @@ def shadowing(process: Any, tables: Any, key: Any, slow_cycles: float) -> float:
     """The slow part of the gain, with its scale: of a line-of-sight model, the power of the direct ray."""
     slow = process.scale
     if process.slow_factors:
-        slow *= _product(process, tables, 0, process.slow_factors, key * _SLOW, slow_cycles)
+        slow *= _product(process, tables, 0, process.slow_factors, key * SLOW, slow_cycles)
     if process.log_spread:
-        x, _ = gaussians(tables, process.slow_noise_at, process.noise_mask, key * _SLOW, slow_cycles)
+        x, _ = gaussians(tables, process.slow_noise_at, process.noise_mask, key * SLOW, slow_cycles)
         slow *= math.exp(process.log_spread * x)
     return slow
 
@@ -163,7 +168,7 @@ def fading(process: Any, tables: Any, key: Any, cycles: float, slow: float) -> f
 @inline_kernel
 def bundle(process: Any, tables: Any, key: Any, turns: float, cycles: float) -> tuple[float, float]:
     """A bundle of rays at unit power: Gaussian noise that has run for `cycles`, turned by its mean phase."""
-    x, y = _noise(tables, process.fast_noise_at, process.noise_mask, key, int(cycles * _TICKS_PER_CYCLE))
+    x, y = _noise(tables, process.fast_noise_at, process.bundle_mask, key, int(cycles * _TICKS_PER_CYCLE))
     # Taylor series at half the angle are within 1e-5, and several times faster than the library's sine and cosine.
     a = math.pi * (turns - np.floor(turns) - 0.5)
     b = a * a

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from uavnet_channels._errors import InputError
 from uavnet_channels.process import rays
+from uavnet_channels.process.ceiling import gamma_outline, noise_outlines
 from uavnet_channels.process.gain import LINE_OF_SIGHT, MOST_FACTORS, MOVING_RAYS, PRODUCT, SAMPLED, STEADY_RAYS
 from uavnet_channels.process.recipe import Constant, Factor, LineOfSight, LogNormal, Product, Rays, Recipe
 from uavnet_channels.process.tables import CLARKE, GAUSSIAN, SAMPLES, deepening, gamma_table, gaussian_table
@@ -16,6 +17,9 @@ from uavnet_channels.process.tables import CLARKE, GAUSSIAN, SAMPLES, deepening,
 ABOVE_PEAK = 1e-7
 """The gain exceeds a process's `peak` with at most this probability."""
 
+_HUGE_PAGE = 2**21
+_MOVING_RAY_SAMPLES = 2**14
+"""A dozen bundles at unequal speeds never repeat together, so theirs can be a table that fits in the cache."""
 _ORDERS = np.geomspace(0.02, 2000, 80).tolist()
 
 
@@ -39,32 +43,49 @@ def clocks_used(recipe: Recipe) -> tuple[bool, bool]:
     return recipe.scatter_power > 0, not steady
 
 
-class Shelf:
-    """Collects the tables of one seed into one array, each once."""
+class Store:
+    """Collects arrays into one, each once."""
 
-    def __init__(self, seed: int) -> None:
-        self._seed = seed
-        self._parts: list[NDArray[Any]] = [np.zeros(1)]
-        self._size = 1
+    def __init__(self, dtype: type[np.generic]) -> None:
+        self._parts: list[NDArray[Any]] = [np.zeros(2, dtype)]
+        self._size = 2
         self._places: dict[Hashable, int] = {}
 
-    def tables(self) -> NDArray[np.float32]:
-        return np.concatenate(self._parts, dtype=np.float32)
-
     def add(self, label: Hashable, make: Callable[[], NDArray[Any]]) -> int:
-        """Where the table with this label starts."""
+        """Where the array with this label starts."""
         if label not in self._places:
             self._places[label] = self._size
             self._parts.append(make().ravel())
             self._size += self._parts[-1].size
         return self._places[label]
 
-    def noise(self, process: Any, spectrum: int) -> int:
-        process["noise_mask"] = SAMPLES - 1
-        return self.add(spectrum, lambda: gaussian_table(self._seed, spectrum))
+    def joined(self) -> NDArray[Any]:
+        """The array starts at a multiple of 2 MiB in a block of over 4 MiB, for which NumPy asks for huge pages."""
+        dtype = self._parts[0].dtype
+        size = self._size * dtype.itemsize
+        if size < _HUGE_PAGE // 8:
+            return np.concatenate(self._parts, dtype=dtype)
+        block = np.empty(size + 2 * _HUGE_PAGE, np.uint8)
+        start = -block.ctypes.data % _HUGE_PAGE
+        return np.concatenate(self._parts, out=block[start : start + size].view(dtype))
+
+
+class Shelf:
+    """The tables of one seed and, if `outlined`, their outlines."""
+
+    def __init__(self, seed: int, outlined: bool = False) -> None:
+        self.tables, self.outlines = Store(np.float32), Store(np.uint8)
+        self._seed, self._outlined = seed, outlined
+
+    def noise(self, spectrum: int, samples: int = SAMPLES) -> int:
+        return self.tables.add((spectrum, samples), lambda: gaussian_table(self._seed, spectrum, samples))
 
     def program(self, process: Any, recipe: Recipe, moving: bool = False) -> None:
         """Fill a zeroed record of `PROCESS_FIELDS`. With `moving`, rays follow a flight that the caller supplies."""
+        self._program(process, recipe, moving)
+        process["log2_scale"] = math.log2(max(process["scale"], 1e-300))
+
+    def _program(self, process: Any, recipe: Recipe, moving: bool) -> None:
         process["multipath_mean"] = 1.0
         if isinstance(recipe, Product):
             process["kind"], process["scale"] = PRODUCT, recipe.scale
@@ -82,7 +103,7 @@ class Shelf:
 
     def program_trace(self, process: Any, gains: NDArray[Any], samples_per_cycle: float, shifted: bool) -> None:
         process["kind"], process["scatter_power"], process["peak"] = SAMPLED, gains.mean(), gains.max() * (1 + 1e-6)
-        process["data_at"], process["data_count"] = self.add(object(), lambda: gains), gains.size
+        process["data_at"], process["data_count"] = self.tables.add(object(), lambda: gains), gains.size
         process["samples_per_cycle"], process["shifted"] = samples_per_cycle, shifted
 
     def _factors(self, process: Any, factors: Sequence[Factor]) -> None:
@@ -97,21 +118,34 @@ class Shelf:
         twice = factor.shape >= 1
         shape, samples = (factor.shape / 2, SAMPLES) if twice else (factor.shape, 4 * SAMPLES)
         spectrum = GAUSSIAN if factor.shadowing else CLARKE
-        at = self.add((spectrum, shape, samples), lambda: gamma_table(self._seed, spectrum, shape, samples))
+        at = self.tables.add((spectrum, shape, samples), lambda: gamma_table(self._seed, spectrum, shape, samples))
         process["factor_at"][k], process["factor_mask"][k] = at, samples - 1
         process["factor_twice"][k], process["factor_power"][k] = twice, factor.power
-        process["factor_deepening"][k] = deepening(self._seed, spectrum, shape, samples)
+        process["factor_deepening"][k] = deeper = deepening(self._seed, spectrum, shape, samples)
+        if self._outlined:
+            process["factor_outline_at"][k] = self.outlines.add(
+                (at, factor.power > 0),
+                lambda: gamma_outline(gamma_table(self._seed, spectrum, shape, samples), deeper, factor.power > 0),
+            )
+
+    def _noise(self, process: Any, pace: str, spectrum: int) -> None:
+        process[f"{pace}_noise_at"], process["noise_mask"] = self.noise(spectrum), SAMPLES - 1
+        if self._outlined:
+            process[f"{pace}_outline_at"] = self.outlines.add(
+                spectrum, lambda: noise_outlines(gaussian_table(self._seed, spectrum))
+            )
 
     def _line_of_sight(self, process: Any, recipe: LineOfSight) -> float:
         """Returns the direct ray's peak power."""
-        process["kind"], process["fast_noise_at"] = LINE_OF_SIGHT, self.noise(process, CLARKE)
+        process["kind"] = LINE_OF_SIGHT
+        self._noise(process, "fast", CLARKE)
         amplitude = recipe.amplitude
         if isinstance(amplitude, Constant):
             process["scale"] = amplitude.a**2
             return amplitude.a**2
         if isinstance(amplitude, LogNormal):
             process["scale"], process["log_spread"] = math.exp(2 * amplitude.mu), 2 * math.sqrt(amplitude.d0)
-            process["slow_noise_at"] = self.noise(process, GAUSSIAN)
+            self._noise(process, "slow", GAUSSIAN)
             return process["scale"] * math.exp(process["log_spread"] * math.sqrt(-2 * math.log(ABOVE_PEAK)))
         factors = [Factor(amplitude.m, 1.0, shadowing=True)]
         process["scale"] = amplitude.omega
@@ -121,9 +155,10 @@ class Shelf:
     def _rays(self, process: Any, recipe: Rays, moving: bool) -> float:
         """Returns the direct ray's power."""
         process["kind"], process["scale"] = MOVING_RAYS if moving else STEADY_RAYS, recipe.direct_power
-        process["fast_noise_at"] = self.noise(process, GAUSSIAN if moving else CLARKE)
+        spectrum, samples = (GAUSSIAN, _MOVING_RAY_SAMPLES) if moving else (CLARKE, SAMPLES)
+        process["fast_noise_at"], process["bundle_mask"] = self.noise(spectrum, samples), samples - 1
         data = rays.moving_bundles(recipe) if moving else rays.steady_bundles(recipe)
-        process["data_at"], process["data_count"] = self.add((recipe, moving), lambda: data), len(data)
+        process["data_at"], process["data_count"] = self.tables.add((recipe, moving), lambda: data), len(data)
         return recipe.direct_power
 
 

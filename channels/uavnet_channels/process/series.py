@@ -38,7 +38,7 @@ def series(channel: "Channel", times_s: ArrayLike, seed: Any) -> NDArray[np.floa
     processes = np.zeros(len(parts), np.dtype(PROCESS_FIELDS, align=True))
     for process, part in zip(processes, parts, strict=True):
         shelf.program(process, part)
-    tables, gains = shelf.tables(), np.ones((2, times.size))
+    tables, gains = shelf.tables.joined(), np.ones((2, times.size))
     for process, key, out in zip(processes, keys, gains, strict=False):
         _trace(process, tables, key, doppler_hz, shadow_doppler_hz, times.flatten(), out)
     return (gains[0] / gains[1]).reshape(times.shape)[()]

@@ -1,7 +1,6 @@
 """Builds the state that the compiled links read."""
 
 import math
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -32,7 +31,8 @@ _AMBIENT_SPEED_MPS = Channel.model_fields["ambient_speed_mps"].default
 
 def build_state(book: RuleBook, frequency_hz: float, noise_w: float, duration_s: float, seed: int) -> State:
     nodes, legs, edges_s = _nodes(book, seed)
-    rules, tables = _rules(book, frequency_hz, duration_s, seed)
+    shelf = Shelf(streams.key(seed, "fading"), outlined=True)
+    rules = _rules(book, shelf, frequency_hz, duration_s, seed)
     stations = sum(not isinstance(end, Interferer) for end in book.ends)
     common = np.zeros(1, COMMON)[0]
     common["stations"], common["classes"] = stations, len(book.numbers)
@@ -49,7 +49,7 @@ def build_state(book: RuleBook, frequency_hz: float, noise_w: float, duration_s:
     memo = np.zeros(common["rays_at"] + RAYS_WIDTH * common["ray_slots"])  # takes up memory only where it is written to
     memo[: len(edges_s)] = edges_s
     rule_numbers = np.where(book.numbers < 0, len(rules) - 1, book.numbers).astype(np.int32).ravel()
-    return State(common, nodes, legs, rules, rule_numbers, tables, memo)
+    return State(common, nodes, legs, rules, rule_numbers, shelf.tables.joined(), shelf.outlines.joined(), memo)
 
 
 def _nodes(book: RuleBook, seed: int) -> tuple[NDArray[Any], NDArray[Any], list[float]]:
@@ -93,22 +93,21 @@ def _legs(trajectory: Trajectory) -> NDArray[Any]:
     return legs
 
 
-def _rules(book: RuleBook, frequency_hz: float, duration_s: float, seed: int) -> tuple[NDArray[Any], NDArray[Any]]:
+def _rules(book: RuleBook, shelf: Shelf, frequency_hz: float, duration_s: float, seed: int) -> NDArray[Any]:
     """A record for each rule, one for the interferer of each, and a last one of no gain for where there is no link."""
     count = len(book.rules)
     records = np.zeros(2 * count + 1, RULE)
-    records["companion"], records["reference_squared"] = NONE, math.inf
-    shelf = Shelf(streams.key(seed, "fading"))
+    records["companion"] = NONE
     done: dict[int, int] = {}
     for number, rule in enumerate(book.rules):
         first = done.setdefault(id(rule.channel), number)
         if first == number:
             _program_channel(records, number, count + number, rule.channel, shelf, frequency_hz, duration_s, seed)
         records[number] = records[first]
-    trajectories: Sequence[Trajectory] = [end.trajectory for end in book.ends]
+    trajectories = [end.trajectory for end in book.ends]
     for record, rule in zip(records, book.rules, strict=False):
         program_path(record, rule, shelf, frequency_hz, trajectories)
-    return records, shelf.tables()
+    return records
 
 
 def _program_channel(
@@ -137,6 +136,7 @@ def _program_channel(
     if interferer is not None and isinstance(recipe, Product) and recipe.interference_dbm is not None:
         records[spare] = record
         shelf.program(records[spare], interferer)
-        record["companion"], record["companion_w"] = spare, from_dbm(recipe.interference_dbm)
+        records[spare]["near_gain"], records[spare]["varies"] = from_dbm(recipe.interference_dbm), True
+        record["companion"] = spare
     shelf.program(record, signal, moving=doppler_hz is None)
     record["varies"] = not isinstance(recipe, Product) or any(clocks_used(recipe))

@@ -12,6 +12,7 @@ from uavnet.radio.links.build import build_state
 from uavnet.radio.links.ends import Interferer, Station
 from uavnet.radio.links.rules import RuleBook
 from uavnet.radio.links.settings import LinkSettings
+from uavnet.radio.links.state import NONE
 from uavnet.units import SPEED_OF_LIGHT_MPS
 from uavnet_channels._compiled import bind
 from uavnet_channels.channel import Channel
@@ -48,7 +49,7 @@ class Links:
         self._book.warn_of_ranges(duration_s)
         self.state = build_state(self._book, frequency_hz, noise_w, duration_s, seed)
         """What the compiled functions of `uavnet.radio.links.power` take."""
-        self.has_background = bool(interferers) or bool(self.state.rules["companion_w"].any())
+        self.has_background = bool(interferers) or bool((self.state.rules["companion"] != NONE).any())
         """Whether any link has interference from outside the network."""
 
     def channel(self, a: int, b: int) -> Channel:

@@ -25,12 +25,14 @@ RAYS_WIDTH = _RATES + 2 * _BUNDLES
 _STEP_SHARE = 0.1
 """In a step, the ends move against each other by at most this share of their horizontal distance."""
 _LEAST_STEP_M = 0.25
+_DETUNING = 0.00731
 
 
 @kernel
 def moving_rays(state: State, rule: Any, a: int, b: int, key: Any, t: float) -> float:
     memo, tables, number = state.memo, state.tables, link_number(a, b)
-    at = state.common.rays_at + RAYS_WIDTH * (number % state.common.ray_slots)
+    slots = state.common.ray_slots
+    at = state.common.rays_at + RAYS_WIDTH * (number if number < slots else number % slots)
     if memo[at + _OWNER] != number + 1 or not memo[at + _START] <= t < memo[at + _END]:
         _wind(state, rule, min(a, b), max(a, b), max(t, 0.0), at)
     elapsed = t - memo[at + _START]
@@ -111,13 +113,13 @@ def _set_rates(state: State, rule: Any, uav: Any, ground: Any, t: float, at: int
         near_hz, far_hz, sign = (ground_hz, uav_hz, 1.0) if at_ground else (uav_hz, ground_hz, -1.0)
         rays_at = rule.data_at + 3 + cell * _RAYS_PER_CELL * _RAY_WIDTH
         mean, square, near_mean, near_square = _cell(state.tables, rays_at, near_hz, far_hz, sign * apart, sign * rise)
-        _set_rate(memo, at + 2 * cell, mean - direct_hz, square - mean * mean, ambient)
+        _set_rate(memo, at, cell, mean - direct_hz, square - mean * mean, ambient)
         if at_ground:
             arriving_mean += near_mean / _CELLS
             arriving_square += near_square / _CELLS
         else:
             variance = near_square - near_mean**2 + arriving_square - arriving_mean**2
-            _set_rate(memo, at + 2 * (2 * _CELLS + cell), near_mean + arriving_mean - direct_hz, variance, ambient)
+            _set_rate(memo, at, 2 * _CELLS + cell, near_mean + arriving_mean - direct_hz, variance, ambient)
 
 
 @inline_kernel
@@ -141,5 +143,8 @@ def _cell(tables: Any, at: int, near_hz: Any, far_hz: Any, dx: float, dz: float)
 
 
 @inline_kernel
-def _set_rate(memo: Any, at: int, mean_hz: float, variance: float, ambient_squared: float) -> None:
-    memo[at], memo[at + 1] = mean_hz, math.sqrt(2 * max(variance, 0.0) + ambient_squared)
+def _set_rate(memo: Any, at: int, number: int, mean_hz: float, variance: float, ambient_squared: float) -> None:
+    # Bundles that only the ambient speed moves still differ a little in pace, so that their sum does not repeat.
+    detuning = 1 + _DETUNING * ((5 * number) % _BUNDLES - (_BUNDLES - 1) / 2)
+    memo[at + 2 * number] = mean_hz
+    memo[at + 2 * number + 1] = math.sqrt(2 * max(variance, 0.0) + ambient_squared * detuning)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from uavnet.radio.links.motion import along, leg_at, odometer_m
-from uavnet.radio.links.state import ALWAYS, BY_ELEVATION, NEVER, POWER_LAW, RANDOM, TABULATED, State, key_of
+from uavnet.radio.links.state import ALWAYS, BY_ELEVATION, CONSTANT, NEVER, POWER_LAW, RANDOM, TABULATED, State, key_of
 from uavnet_channels._compiled import inline_kernel, kernel
 from uavnet_channels.process.gain import gaussians, mixed
 
@@ -20,6 +20,8 @@ _SIGHT = np.uint64(0x8CB92BA72F3D8DD7)
 
 @inline_kernel
 def path_gain(state: State, rule: Any, a: int, b: int, t: float) -> float:
+    if rule.path == CONSTANT:
+        return rule.near_gain
     ax, ay, az = along(leg_at(state, a, t), t)
     bx, by, bz = along(leg_at(state, b, t), t)
     horizontal_squared = (ax - bx) ** 2 + (ay - by) ** 2
@@ -30,21 +32,10 @@ def path_gain(state: State, rule: Any, a: int, b: int, t: float) -> float:
         return rule.far_gain * math.exp(-0.5 * rule.exponent * math.log(squared))
     horizontal_m, low_m, high_m = math.sqrt(horizontal_squared), min(az, bz), max(az, bz)
     if rule.path == TABULATED:
-        loss_db = tabulated_db(rule, state.tables, horizontal_m, low_m, high_m)
+        loss_db = _tabulated_db(rule, state.tables, horizontal_m, low_m, high_m)
     else:
         loss_db = _sight_db(state, rule, a, b, t, horizontal_m, low_m, high_m)
     return rule.near_gain * math.exp(_LN_GAIN_PER_DB * loss_db)
-
-
-@inline_kernel
-def reach_m(rule: Any, least_gain: float) -> float:
-    """Beyond this distance the path gain is below `least_gain`."""
-    if rule.path != POWER_LAW:
-        return math.inf
-    near_squared = rule.near_gain / least_gain
-    if near_squared <= rule.reference_squared:
-        return math.sqrt(near_squared)
-    return (rule.far_gain / least_gain) ** (1 / rule.exponent)
 
 
 @kernel
@@ -85,7 +76,7 @@ def _cell(rule: Any, axis: int, value_m: float) -> tuple[int, float]:
 
 
 @kernel
-def tabulated_db(rule: Any, tables: Any, horizontal_m: float, low_m: float, high_m: float) -> float:
+def _tabulated_db(rule: Any, tables: Any, horizontal_m: float, low_m: float, high_m: float) -> float:
     (i, u), (j, v), (k, w) = _cell(rule, 0, horizontal_m), _cell(rule, 1, high_m - low_m), _cell(rule, 2, low_m)
     total = 0.0
     for corner in range(4):

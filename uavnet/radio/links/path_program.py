@@ -15,7 +15,7 @@ from uavnet.radio.path_loss.base import Array, ByElevation, Path, PathLoss, Powe
 from uavnet.units import from_db
 from uavnet_channels._errors import InputError, InputWarning
 from uavnet_channels.process.program import Shelf
-from uavnet_channels.process.tables import GAUSSIAN
+from uavnet_channels.process.tables import GAUSSIAN, SAMPLES
 
 _TOLERATED_DB = 0.1
 
@@ -29,13 +29,25 @@ def program_path(record: Any, rule: Rule, shelf: Shelf, frequency_hz: float, fli
         record["near_gain"] *= from_db(-friis_at_1_m_db(frequency_hz))
         record["far_gain"] = record["near_gain"] * law.reference_m ** (law.exponent - 2)
         record["reference_squared"] = math.inf if law.exponent == 2 else law.reference_m**2
+        top_gain, record["least_exponent"] = max(record["near_gain"], record["far_gain"]), law.exponent
     elif isinstance(law, SightLaw):
         _program_sight(record, law, shelf)
+        least_db, record["least_exponent"] = _least_loss(law)
+        top_gain = record["near_gain"] * from_db(-least_db)
     else:
         axes = _axes(flights)
         record["path"] = TABULATED
         record["grid_first"], record["grid_size"] = [axis[0] for axis in axes], [axis.size for axis in axes]
-        record["grid_at"] = shelf.add(("path", id(model)), lambda: _tabulate(model, axes, frequency_hz))
+        record["grid_at"] = shelf.tables.add(("path", id(model)), lambda: _tabulate(model, axes, frequency_hz))
+        top_gain = math.inf
+    record["log2_top_gain"] = math.log2(top_gain)
+
+
+def _least_loss(law: SightLaw) -> tuple[float, float]:
+    """A loss at 1 m and an exponent that neither state ever falls below."""
+    log_heights = np.log10(np.minimum(law.heights_m, 1e9))
+    bounds = [max((a, (b + c * log_heights).min() / 10) for a, b, c in terms) for terms in (law.clear, law.blocked)]
+    return min(loss_db for loss_db, _ in bounds), min(exponent for _, exponent in bounds)
 
 
 def _program_sight(record: Any, law: SightLaw, shelf: Shelf) -> None:
@@ -48,7 +60,7 @@ def _program_sight(record: Any, law: SightLaw, shelf: Shelf) -> None:
     record["lowest_m"], record["highest_m"] = law.heights_m
     record["sight_state"] = SIGHT_STATES.index(law.state)
     if record["sight_state"] == RANDOM:
-        record["sight_noise_at"] = shelf.noise(record, GAUSSIAN)
+        record["sight_noise_at"], record["noise_mask"] = shelf.noise(GAUSSIAN), SAMPLES - 1
         record["sight_cycles_per_m"] = 1 / (math.pi * law.persistence_m)
 
 

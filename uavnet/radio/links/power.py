@@ -1,13 +1,13 @@
 """Powers at receivers, for compiled callers. Times are in seconds from 0, and powers in watts."""
 
-import math
 from typing import Any
 
 import numpy as np
 
-from uavnet.radio.links.motion import along, clocks, leg_at, link_doppler_hz
+from uavnet.radio.links.motion import clocks, link_doppler_hz
 from uavnet.radio.links.moving_rays import moving_rays
-from uavnet.radio.links.path_gain import path_gain, reach_m
+from uavnet.radio.links.path_gain import path_gain
+from uavnet.radio.links.shortlist import shortlist
 from uavnet.radio.links.state import NONE, State, key_of, rule_of
 from uavnet_channels._compiled import inline_kernel, kernel
 from uavnet_channels.process.gain import MOVING_RAYS, fading, local_mean, mixed, shadowing
@@ -15,27 +15,26 @@ from uavnet_channels.process.gain import MOVING_RAYS, fading, local_mean, mixed,
 # How much of the fading a power takes in.
 NO_FADING, SHADOWING, ALL_FADING = range(3)
 
-_SLACK_M = 10.0
-"""How far a station may have moved from the spot that `audible` first tests it at."""
 _COMPANION = np.uint64(0xA0761D6478BD642F)
 
 
 @kernel
-def _fade(state: State, rule: Any, a: int, b: int, key: Any, t: float, depth: int) -> float:
-    if rule.kind == MOVING_RAYS:
-        return moving_rays(state, rule, a, b, key, t) if depth == ALL_FADING else 1.0
-    cycles, slow_cycles = clocks(state, rule, a, b, t)
-    slow = shadowing(rule, state.tables, key, slow_cycles)
-    return fading(rule, state.tables, key, cycles, slow) if depth == ALL_FADING else local_mean(rule, slow)
+def _gain(state: State, rule: Any, a: int, b: int, key: Any, t: float, depth: int) -> float:
+    # The fading comes first, so that the path loss is worked out while its tables are fetched.
+    if depth == NO_FADING or not rule.varies:
+        fade = 1.0 if depth == NO_FADING else rule.scale
+    elif rule.kind == MOVING_RAYS:
+        fade = moving_rays(state, rule, a, b, key, t) if depth == ALL_FADING else 1.0
+    else:
+        cycles, slow_cycles = clocks(state, rule, a, b, t)
+        slow = shadowing(rule, state.tables, key, slow_cycles)
+        fade = fading(rule, state.tables, key, cycles, slow) if depth == ALL_FADING else local_mean(rule, slow)
+    return fade * path_gain(state, rule, a, b, t)
 
 
-@kernel
+@inline_kernel
 def link_gain(state: State, a: int, b: int, t: float, depth: int) -> float:
-    rule = rule_of(state, a, b)
-    gain = path_gain(state, rule, a, b, t)
-    if depth == NO_FADING:
-        return gain
-    return gain * (_fade(state, rule, a, b, key_of(state, a, b), t, depth) if rule.varies else rule.scale)
+    return _gain(state, rule_of(state, a, b), a, b, key_of(state, a, b), t, depth)
 
 
 @inline_kernel
@@ -70,10 +69,7 @@ def interference_w(state: State, tx: int, rx: int, t: float, depth: int) -> floa
     """The link's own interferer, and the outside ones."""
     rule, total_w = rule_of(state, tx, rx), 0.0
     if rule.companion != NONE:
-        total_w = rule.companion_w
-        if depth != NO_FADING:
-            key = mixed(key_of(state, tx, rx) ^ _COMPANION)
-            total_w *= _fade(state, state.rules[rule.companion], tx, rx, key, t, depth)
+        total_w = _gain(state, state.rules[rule.companion], tx, rx, mixed(key_of(state, tx, rx) ^ _COMPANION), t, depth)
     for other in range(state.common.stations, state.nodes.size):
         if _is_on(state.nodes[other], state.memo, t):
             total_w += state.nodes[other].power_w * link_gain(state, other, rx, t, depth)
@@ -103,43 +99,12 @@ def doppler_hz(state: State, a: int, b: int, t: float) -> float:
 def audible(state: State, tx: int, t: float, threshold_w: float, nodes_out: Any, powers_out: Any) -> int:
     """List, in order, every other station that receives `tx` at or above the threshold, and return how many.
 
-    Stations that even the channel's peak gain would not reach are passed over. Both arrays need room for all stations.
+    Both arrays need room for all stations.
     """
-    common, memo, own = state.common, state.memo, state.nodes[tx]
-    if own.threshold_w != threshold_w:
-        _set_reach(state, own, threshold_w)
-    if not abs(t - common.spots_s) * common.top_speed_mps <= _SLACK_M:
-        _mark_spots(state, t)
-    x, y, z = along(leg_at(state, tx, t), t)
-    limit, stations, near = (own.reach_m + _SLACK_M) ** 2, np.uint64(common.stations), np.uint64(0)
-    easts = np.uint64(common.spots_at)
-    norths, ups = easts + stations, easts + stations + stations
-    for k in range(stations):
-        nodes_out[near] = k
-        near += np.uint64((memo[easts + k] - x) ** 2 + (memo[norths + k] - y) ** 2 + (memo[ups + k] - z) ** 2 <= limit)
     count = 0
-    for k in range(near):
+    for k in range(shortlist(state, np.int64(tx), t, threshold_w, nodes_out)):
         rx = np.int64(nodes_out[k])
-        if rx != tx:
-            power_w = received_w(state, tx, rx, t)
-            nodes_out[count], powers_out[count] = rx, power_w
-            count += power_w >= threshold_w
+        power_w = received_w(state, tx, rx, t)
+        nodes_out[count], powers_out[count] = rx, power_w
+        count += power_w >= threshold_w
     return count
-
-
-@inline_kernel
-def _set_reach(state: State, node: Any, threshold_w: float) -> None:
-    node.threshold_w, node.reach_m = threshold_w, 0.0 if threshold_w > 0 else math.inf
-    for other in range(state.common.classes):
-        rule = state.rules[state.rule_numbers[node.group * state.common.classes + other]]
-        if rule.peak > 0:
-            node.reach_m = max(node.reach_m, reach_m(rule, threshold_w / (node.power_w * rule.peak)))
-
-
-@inline_kernel
-def _mark_spots(state: State, t: float) -> None:
-    common, memo = state.common, state.memo
-    common.spots_s = t
-    for k in range(common.stations):
-        at = common.spots_at + k
-        memo[at], memo[at + common.stations], memo[at + 2 * common.stations] = along(leg_at(state, k, t), t)

@@ -7,7 +7,7 @@ import numpy as np
 from uavnet_channels._compiled import inline_kernel
 from uavnet_channels.process.gain import PROCESS_FIELDS, mixed
 
-POWER_LAW, BY_ELEVATION, BY_DISTANCE, TABULATED = range(4)
+CONSTANT, POWER_LAW, BY_ELEVATION, BY_DISTANCE, TABULATED = range(5)
 SIGHT_STATES = ("random", "average", "always", "never")
 RANDOM, AVERAGE, ALWAYS, NEVER = range(4)
 FOLLOWS_MOTION = -1.0
@@ -58,6 +58,7 @@ NODE = _record(
     first_speed_squared="f8",
     threshold_w="f8",  # the last that it was asked to reach, and the furthest that it can
     reach_m="f8",
+    log2_budget="f8",  # its power over that threshold
     spans_at="i8",  # in the memo: the times at which an interferer goes on and off
     span_edges="i8",
 )
@@ -74,8 +75,9 @@ RULE = _record(
     shadow_doppler_hz="f8",
     shadow_ratio="f8",
     ambient_squared="f8",
-    companion="i8",  # the rule of the link's own interferer
-    companion_w="f8",
+    companion="i8",  # the rule of the link's own interferer, whose constant path gain is its mean power
+    log2_top_gain="f8",  # the path gain never exceeds the top gain / distance ** least exponent
+    least_exponent="f8",
     sight_state="i8",
     sight_cycles_per_m="f8",
     sight_noise_at="i8",
@@ -97,6 +99,7 @@ class State(NamedTuple):
     rule_numbers: Any
     """Class by class."""
     tables: Any
+    outlines: Any
     memo: Any
     """Mostly shortcuts to results worked out before. What it holds never changes an answer."""
 

@@ -1,0 +1,74 @@
+"""Which stations might hear a frame, found without working out any link's gain."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from uavnet.radio.links.motion import along, clocks, leg_at
+from uavnet.radio.links.state import State, key_of, rule_of
+from uavnet_channels._compiled import inline_kernel
+from uavnet_channels.process.ceiling import has_ceiling, log2_ceiling, rough_log2
+
+_SLACK_M = 5.0
+"""How far a station may have moved from the spot that it is tested at."""
+_ROUNDING = 0.01
+
+
+@inline_kernel
+def shortlist(state: State, tx: int, t: float, threshold_w: float, nodes_out: Any) -> int:
+    """List the stations in order, and return how many there are.
+
+    The first cut drops those that even the channel's peak gain would not reach, and is wrong with a chance below
+    `ABOVE_PEAK` for each. The second takes each link's ceiling at this moment, and is never wrong.
+    """
+    common, memo, own = state.common, state.memo, state.nodes[tx]
+    if own.threshold_w != threshold_w:
+        _set_reach(state, own, threshold_w)
+    if not abs(t - common.spots_s) * common.top_speed_mps <= _SLACK_M:
+        _mark_spots(state, t)
+    x, y, z = along(leg_at(state, tx, t), t)
+    limit, stations, near = (own.reach_m + _SLACK_M) ** 2, np.uint64(common.stations), np.uint64(0)
+    easts = np.uint64(common.spots_at)
+    norths, ups = easts + stations, easts + stations + stations
+    for k in range(stations):
+        nodes_out[near] = k
+        near += np.uint64((memo[easts + k] - x) ** 2 + (memo[norths + k] - y) ** 2 + (memo[ups + k] - z) ** 2 <= limit)
+    count = np.uint64(0)
+    for place in range(near):
+        k = np.uint64(np.uint32(nodes_out[place]))
+        rx = np.int64(k)
+        if rx == tx:
+            continue
+        rule = rule_of(state, tx, rx)
+        spare = 0.0
+        if rule.varies and has_ceiling(rule):
+            apart_m = math.sqrt((memo[easts + k] - x) ** 2 + (memo[norths + k] - y) ** 2 + (memo[ups + k] - z) ** 2)
+            cycles, slow_cycles = clocks(state, rule, tx, rx, t)
+            spare = (
+                own.log2_budget + rule.log2_top_gain - rule.least_exponent * rough_log2(max(apart_m - _SLACK_M, 1.0))
+            )
+            spare += log2_ceiling(rule, state.outlines, key_of(state, tx, rx), cycles, slow_cycles)
+        nodes_out[count] = rx
+        count += np.uint64(spare >= 0)
+    return np.int64(count)
+
+
+@inline_kernel
+def _set_reach(state: State, node: Any, threshold_w: float) -> None:
+    node.threshold_w, node.reach_m = threshold_w, 0.0 if threshold_w > 0 else math.inf
+    node.log2_budget = math.log2(node.power_w / threshold_w) + _ROUNDING if threshold_w > 0 else math.inf
+    for other in range(state.common.classes):
+        rule = state.rules[state.rule_numbers[node.group * state.common.classes + other]]
+        if rule.peak > 0:
+            spare = node.log2_budget + rule.log2_top_gain + math.log2(rule.peak)
+            node.reach_m = max(node.reach_m, 2.0 ** (spare / rule.least_exponent))
+
+
+@inline_kernel
+def _mark_spots(state: State, t: float) -> None:
+    common, memo = state.common, state.memo
+    common.spots_s = t
+    for k in range(common.stations):
+        at = common.spots_at + k
+        memo[at], memo[at + common.stations], memo[at + 2 * common.stations] = along(leg_at(state, k, t), t)
