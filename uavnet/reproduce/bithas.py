@@ -137,7 +137,7 @@ def _flights() -> Iterator[Plot]:
         for label in (label for number, label in counted if number == count):
             exact, simulated = theory.get(label), Estimate.over(np.array(counted[count, label]))
             points = Points(levels_db[MARKS], simulated, None if exact is None else exact[MARKS])
-            series.append(Series(label, levels_db, exact, points.precise()))
+            series.append(Series(label, levels_db, exact, points.precise(0.1) if exact is None else points.precise()))
         series.append(Series("ideal shadowing", levels_db, best_of(link, count, by="shadowing").cdf(levels)))
         panels.append(Panel("Power over one UAV's mean (dB)", "CDF", series, f"{count} UAVs", least=1e-3))
     yield Plot("bithas-9", "Bithas, Fig. 9 (synthetic): the selection policies", note, panels)

@@ -1,11 +1,13 @@
 """The LCR and AFD curves that three of the papers plot."""
 
+import warnings
 from collections.abc import Mapping
 
 import numpy as np
 
 from uavnet.reproduce.estimates import Simulation
 from uavnet.reproduce.figures import Points, Series
+from uavnet_channels._errors import InputWarning
 from uavnet_channels.channel import Channel
 from uavnet_channels.selection import Selection
 
@@ -30,5 +32,8 @@ def crossing_series(
         ):
             exact = stat(levels) * factor
             points = Points(marks_db, simulated.times(factor), exact[::5]).precise()
-            found.append(Series(label, levels_db, exact, points, stat(levels, method) * factor if method else None))
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", InputWarning)  # a curve simply ends where its approximation does
+                printed = stat(levels, method) * factor if method else None
+            found.append(Series(label, levels_db, exact, points, printed))
     return rates, durations

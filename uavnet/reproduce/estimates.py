@@ -86,4 +86,6 @@ class Simulation:
         rate = np.where(resolved, rate, np.nan)
         duration = share / rate
         spread = Estimate.over(shares - duration * rates).error / rate  # the error of a ratio, to first order
+        # A handful of fades says little of their spread, so take it to be at least that of exponential durations.
+        spread = np.maximum(spread, duration / np.sqrt(rate * self._samples * step_s))
         return Estimate(rate, Estimate.over(rates).error), Estimate(duration, spread)

@@ -1,6 +1,7 @@
 """What a reproduced figure holds, how far its theory and simulation are apart, and how it is drawn and saved."""
 
 import csv
+import textwrap
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
@@ -25,8 +26,8 @@ class Points(NamedTuple):
     simulated: Estimate
     exact: Array | None
 
-    def precise(self) -> "Points":
-        kept = (self.simulated.error <= PRECISE * self.simulated.value) & (self.simulated.value > 0)
+    def precise(self, share: float = PRECISE) -> "Points":
+        kept = (self.simulated.error <= share * self.simulated.value) & (self.simulated.value > 0)
         simulated = Estimate(self.simulated.value[kept], self.simulated.error[kept])
         return Points(self.x[kept], simulated, None if self.exact is None else self.exact[kept])
 
@@ -78,7 +79,8 @@ class Plot:
 
     def draw(self) -> Figure:
         """Call inside `paper_style`."""
-        figure, all_axes = new_figure(1, len(self.panels), height_in=3.3, wide=True)
+        alike = len({panel.y_label for panel in self.panels}) == 1
+        figure, all_axes = new_figure(1, len(self.panels), height_in=3.3, wide=True, sharey=alike)
         labels = list(dict.fromkeys(series.label for panel in self.panels for series in panel.series))
         entries: dict[str, Line2D] = {}
         for axes, panel in zip(all_axes, self.panels, strict=True):
@@ -88,14 +90,14 @@ class Plot:
             if panel.log:
                 axes.set_yscale("log", nonpositive="mask")
             if panel.least is not None:
-                top = max(np.nanmax(line.get_ydata(), initial=0) for line in axes.lines)
-                axes.set_ylim(panel.least, 2 * top if panel.log else None)
+                top = max(np.nanmax(line.get_ydata(), initial=0) for each in all_axes for line in each.lines)
+                axes.set_ylim(panel.least, 2 * top if panel.log else top + 2)
         if self.printed_label:
             entries[self.printed_label] = Line2D([], [], color=MUTED, linestyle=DASHES[2])
         add_legend(figure, self.title, entries)
         marked = any(series.points for panel in self.panels for series in panel.series)
         key = f"Lines: {self.line_label}." + (" Markers: simulation." if marked else "")
-        figure.supxlabel(f"{key} {self.parameters}", fontsize=7, color=MUTED, wrap=True)
+        figure.supxlabel(textwrap.fill(f"{key} {self.parameters}", 125), fontsize=7, color=MUTED)
         return figure
 
     def rows(self) -> list[list[object]]:

@@ -6,11 +6,12 @@ it is a search in one dimension.
 """
 
 import math
+import warnings
 
 import numpy as np
 from scipy.special import expit, gammaln
 
-from uavnet_channels._errors import InputError
+from uavnet_channels._errors import InputError, InputWarning
 from uavnet_channels.laws.product_crossings import velocities
 from uavnet_channels.process.recipe import Product
 from uavnet_channels.statistics import Array
@@ -30,6 +31,8 @@ def log_cdf(recipe: Product, pivot: int, name: str, y: Array) -> Array:
     for k in range(int(shape)):
         orders[pivot] = 2 * k
         above += np.exp(_integral(recipe, pivot, orders, y)[0] + k * math.log(shape) - math.lgamma(k + 1))
+    if np.any(above > 1):
+        warnings.warn("the Laplace form of the CDF is negative at the lowest levels, which get NaN", InputWarning, 2)
     return np.log1p(-above)
 
 
