@@ -141,8 +141,13 @@ class Neighbours:
         return {"estimates": self._estimator.audit.rows()} if self._estimator else {}
 
     def _tick(self, node: int) -> None:
+        wait_s = self._settings.hello_interval_s * (1 - JITTER * self._jitter[node].random())
+        self._network.after(wait_s, self._tick, node)
+        self.send_beacon(node)
+
+    def send_beacon(self, node: int) -> None:
+        """Send one now, besides the periodic ones."""
         network, now = self._network, self._env.now
-        network.after(self._settings.hello_interval_s * (1 - JITTER * self._jitter[node].random()), self._tick, node)
         if not network.alive[node]:
             return
         known, heard = self._known[node], self.heard[node]

@@ -1,18 +1,18 @@
 """True link costs, and the best route over the links that work at this instant."""
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from uavnet.radio.links.power import interference_w, link_gain
+from uavnet.radio.links.power import ALL_FADING, NO_FADING, SHADOWING, doppler_hz, interference_w, link_gain
 from uavnet.routing.estimation.laws import GAINS_DB, Array
 from uavnet.routing.estimation.link import Estimate, Link
 from uavnet.routing.estimation.pricing import Pricing
 from uavnet.routing.link_state.search import NO_ROUTE, begin, first_hop, offer, scratch, take_cheapest
 from uavnet.routing.metrics.base import Metric, checked_cost
 from uavnet.units import from_db, to_db
-from uavnet_channels._compiled import bind, kernel
+from uavnet_channels._compiled import bind, inline_kernel, kernel
 
 if TYPE_CHECKING:
     from uavnet.network.network import Network
@@ -20,8 +20,20 @@ if TYPE_CHECKING:
 _RARELY = 1e-4
 """A pair of nodes is no link if fading lifts it into range less often than this."""
 _WORKING_LOSS = 0.01
-_DATA_OVER_ACK = 10
+_MULTIPATH_MARGIN = 4.0
+"""The margin, 6 dB, that a fading link's local mean should have for most frames to get through at once."""
+_SLOW_CYCLES = 0.05
+"""Where a frame lasts more Doppler cycles than this, the gain now says little about the MAC's tries."""
+_DATA_OVER_ACK = 10.0
 """How much worse it is if a link loses the data than if it loses the ACK, which only wastes tries."""
+
+
+class Needs(NamedTuple):
+    """What a data frame needs."""
+
+    power_w: float
+    sinr: float
+    frame_s: float
 
 
 class TrueRoutes:
@@ -31,7 +43,8 @@ class TrueRoutes:
         self._network, self._metric, self._depth, self._interval_s = network, metric, depth, interval_s
         self._pricing = pricing = Pricing(network)
         count, receiver = len(network.roster), pricing.receiver
-        self._needs = network.radio.sensitivity_w, from_db(receiver.decodes_db(_WORKING_LOSS))
+        frame_s = receiver.phy.duration_s(receiver.frame_bytes)
+        self._needs = Needs(network.radio.sensitivity_w, from_db(receiver.decodes_db(_WORKING_LOSS)), frame_s)
         self._least_snr = np.full((count, count), np.inf)
         least_snrs: dict[object, float] = {}
         for place, a in enumerate(network.mesh):
@@ -108,11 +121,26 @@ def _exponent(distances_db: Array, snrs_db: Array) -> float:
 
 
 @kernel
-def _shortfall(state: Any, needs: tuple[float, float], depth: int, a: int, b: int, gain: float, now: float) -> float:
-    """0 if a frame from a would reach b now; else 1 and the nepers that it lacks."""
-    floor_w = state.common.noise_w + interference_w(state, a, b, now, depth)
-    margin = state.nodes[a].power_w * gain / max(needs[0], needs[1] * floor_w)
-    return 0.0 if margin >= 1 else 1 - math.log(max(margin, 1e-30))
+def _shortfall(state: Any, needs: Needs, depth: int, a: int, b: int, now: float, wanted: float) -> float:
+    """0 for a link that has the `wanted` margin both ways; it rises as the margin falls, and jumps where none is left."""
+    gain, total = link_gain(state, a, b, now, depth), 0.0
+    for sender, receiver, weight in ((a, b, _DATA_OVER_ACK), (b, a, 1.0)):
+        floor_w = state.common.noise_w + interference_w(state, sender, receiver, now, depth)
+        margin = state.nodes[sender].power_w * gain / max(needs.power_w, needs.sinr * floor_w)
+        if margin < wanted:
+            total += weight * (math.log(wanted / max(margin, 1e-30)) ** 2 + (margin < 1))
+    return total
+
+
+@inline_kernel
+def _risk(state: Any, needs: Needs, depth: int, a: int, b: int, now: float) -> float:
+    cycles = doppler_hz(state, a, b, now) * needs.frame_s
+    if depth == NO_FADING or cycles == 0:
+        return _shortfall(state, needs, depth, a, b, now, 1.0)
+    risk = _shortfall(state, needs, np.int64(SHADOWING), a, b, now, _MULTIPATH_MARGIN)  # type: ignore[arg-type]
+    if depth == ALL_FADING and cycles < _SLOW_CYCLES:
+        risk += _shortfall(state, needs, depth, a, b, now, 1.0)
+    return risk
 
 
 @kernel
@@ -121,7 +149,7 @@ def _search(
     weights: Any,
     is_open: Any,
     work: Any,
-    needs: tuple[float, float],
+    needs: Needs,
     depth: int,
     source: int,
     target: int,
@@ -137,8 +165,5 @@ def _search(
         for other in range(work.size):
             cost = work[node].cost + weights[node, other]
             if is_open[other] and cost < min(work[other].cost, work[target].cost):
-                gain = link_gain(state, node, other, now, depth)
-                cost += _shortfall(state, needs, depth, node, other, gain, now) * _DATA_OVER_ACK
-                cost += _shortfall(state, needs, depth, other, node, gain, now)
-                size = offer(work, size, node, other, cost)
+                size = offer(work, size, node, other, cost + _risk(state, needs, depth, node, other, now))
     return NO_ROUTE

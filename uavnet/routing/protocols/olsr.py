@@ -1,3 +1,4 @@
+import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -23,6 +24,9 @@ LINK_CODE_BYTES = 4
 COST_BYTES = 4
 LARGEST_PACKET_BYTES = 1472
 
+_ANSWER = 0.1
+"""The wait for an answer to an early HELLO, as a share of the largest jitter."""
+
 
 @register("olsr")
 class Olsr(MetricProtocol):
@@ -38,6 +42,13 @@ class Olsr(MetricProtocol):
     tc_interval_s: float = Field(
         default=5, ge=0.01, le=3600, description="Time between a node's TCs, which are held for `hold_intervals`"
     )
+    triggered_updates: bool = Field(
+        default=True, description="When the MAC loses a link, send a HELLO early, and a TC if the last one listed it"
+    )
+    salvage: bool = Field(default=False, description="Route the packet that found a link broken again, not drop it")
+    most_visits: int = Field(
+        default=2, ge=1, le=255, description="A node forwards a looping packet this often, then drops it as `hop_limit`"
+    )
 
     def start(self, network: "Network") -> Router:
         return OlsrRouter(network, self)
@@ -47,6 +58,8 @@ class Olsr(MetricProtocol):
 class Hello:
     relays: frozenset[int]
     advert: Advert
+    broken: frozenset[int]
+    """The lost links that the MAC has just given up on."""
 
 
 @dataclass(slots=True)
@@ -64,7 +77,6 @@ class OlsrRouter(SensingRouter):
             network,
             settings,
             compose=self._compose_hello,
-            on_lost=self._lose_selector,
             on_change=self._links_changed,
             header_bytes=PACKET_HEADER_BYTES + MESSAGE_HEADER_BYTES,
         )
@@ -78,12 +90,17 @@ class OlsrRouter(SensingRouter):
         self._flooded: list[tuple[int, Advert | None]] = [(0, None) for _ in nodes]
         self._flood_until_s = [0.0 for _ in nodes]
         self._selectors: list[dict[int, float]] = [{} for _ in nodes]  # with the time until which each counts
+        self._triggered_s = [-math.inf for _ in nodes]  # when the latest early update was, or is due
+        self._broken: list[set[int]] = [set() for _ in nodes]
         self._waiting: list[list[Tc]] = [[] for _ in nodes]
         self._jitter = {node: network.random("olsr", node) for node in network.mesh}
         for node, rng in self._jitter.items():
-            network.after(rng.random() * settings.tc_interval_s, self._originate_tc, node)
+            network.after(rng.random() * settings.tc_interval_s, self._tc_tick, node)
 
     def route(self, node: int, packet: Packet) -> None:
+        if packet.fate.looped and packet.path.count(node) > self._settings.most_visits:
+            self.network.drop(packet, "hop_limit")
+            return
         if self._own[node] is None:
             self._own_advert(node)
         next_hop = self._database.route(node, packet.target, self.env.now)[0]
@@ -94,7 +111,14 @@ class OlsrRouter(SensingRouter):
 
     def has_other_way(self, node: int, packet: Packet) -> bool:
         self._own_advert(node)
-        return self._database.route(node, packet.target, self.env.now)[0] != NO_ROUTE
+        return self._settings.salvage and self._database.route(node, packet.target, self.env.now)[0] != NO_ROUTE
+
+    def loses_link(self, node: int, neighbour: int, acked: bool, attempts: int) -> bool:
+        lost = self.neighbours.link_result(node, neighbour, acked, attempts)
+        if lost and self._settings.triggered_updates:
+            self._broken[node].add(neighbour)
+            self._trigger(node)
+        return lost
 
     def receive(self, sender: int, message: Any, receivers: list[int]) -> None:
         if type(message) is Hello:
@@ -115,6 +139,7 @@ class OlsrRouter(SensingRouter):
         super().reset(node)
         self._database.reset(node)
         self._selectors[node].clear()
+        self._broken[node].clear()
         self._waiting[node].clear()
         self._own[node], self._flood_until_s[node] = None, 0.0
 
@@ -124,9 +149,6 @@ class OlsrRouter(SensingRouter):
 
     def _links_changed(self, node: int) -> None:
         self._own[node] = None
-
-    def _lose_selector(self, node: int, neighbour: int) -> None:
-        self._selectors[node].pop(neighbour, None)
 
     def _own_advert(self, node: int) -> Advert:
         advert = self._own[node] = self._own[node] or self._database.advertise(self.neighbours.costs[node])
@@ -139,18 +161,44 @@ class OlsrRouter(SensingRouter):
         lost = self.neighbours.lately_lost(node)
         link_codes = sum(map(bool, (relays, len(costs) - len(relays), len(heard) - len(costs), lost)))
         size_bytes = LINK_CODE_BYTES * link_codes + ADDRESS_BYTES * lost + self._cost_bytes * len(costs)
-        return Hello(relays, self._own_advert(node)), size_bytes
+        return Hello(relays, self._own_advert(node), frozenset(self._broken[node] - heard.keys())), size_bytes
 
     def _hear_hello(self, sender: int, hello: Hello, receivers: list[int]) -> None:
         for node in receivers:
             self._database.take_near(node, sender, hello.advert)
             if node in hello.relays:
                 self._selectors[node][sender] = self.env.now + self.neighbours.hold_s
+            if node in hello.broken:
+                self._trigger(node)
+
+    def _trigger(self, node: int) -> None:
+        now = self.env.now
+        if self._triggered_s[node] <= now:
+            self._triggered_s[node] = max(now, self._triggered_s[node] + self._jitter_s)
+            wait_s = self._triggered_s[node] - now + _ANSWER * self._jitter_s * self._jitter[node].random() / 2
+            self.network.after(wait_s, self._early_hello, node)
+
+    def _early_hello(self, node: int) -> None:
+        """A neighbour that finds itself listed as broken answers, which mends a link that only a collision broke."""
+        self.neighbours.send_beacon(node)
+        if broken := self._broken[node]:
+            self._broken[node] = set()
+            self.network.after(_ANSWER * self._jitter_s, self._follow_up, node, broken)
+
+    def _follow_up(self, node: int, broken: set[int]) -> None:
+        mended, flooded = broken & self.neighbours.costs[node].keys(), self._flooded[node][1]
+        if mended:
+            self.neighbours.send_beacon(node)
+        if flooded is not None and not (broken - mended).isdisjoint(flooded.costs):
+            self._originate_tc(node)
+
+    def _tc_tick(self, node: int) -> None:
+        wait_s = self._settings.tc_interval_s - self._jitter_s * self._jitter[node].random()
+        self.network.after(wait_s, self._tc_tick, node)
+        self._originate_tc(node)
 
     def _originate_tc(self, node: int) -> None:
         now, costs = self.env.now, self.neighbours.costs[node]
-        wait_s = self._settings.tc_interval_s - self._jitter_s * self._jitter[node].random()
-        self.network.after(wait_s, self._originate_tc, node)
         if self.is_flat:
             costs = {other: cost for other, cost in costs.items() if self._selectors[node].get(other, 0.0) > now}
         if costs:
