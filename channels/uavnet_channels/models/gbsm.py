@@ -41,7 +41,7 @@ class TwoCylinder(Channel):
     ambient_speed_mps: float | None = Field(  # type: ignore[assignment]
         default=None, ge=0, le=1e3, description="Speed of the scatterers; unset, 0.5 in flight and 0 standing alone"
     )
-    k_db: RiceFactorDb = Field(default=10 * math.log10(0.3), description="Rice factor K: direct over scattered power")
+    k_db: RiceFactorDb = Field(default=-5.229, description="Rice factor K: direct over scattered power")
     eta_sbt: Share = Field(default=0.1, description="Share of the scattered power that bounces once, near the UAV")
     eta_sbr: Share = Field(default=0.7, description="Share that bounces once, near the ground end")
     eta_db: Share = Field(default=0.2, description="Share that bounces at both ends (not decibels)")
