@@ -8,13 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from uavnet.radio.links.settings import Rule
-from uavnet.radio.path_loss.base import Path
 from uavnet.simulation.scenario import Scenario
 from uavnet.simulation.world import build_links
-from uavnet.units import to_db, to_dbm
+from uavnet.units import to_db
 
-FARTHEST_M = 1e6
 _MOST_TIMES = 41
 _MOST_SAMPLES = 4_000_000
 
@@ -52,6 +49,7 @@ def budgets(scenario: Scenario, seed: int) -> Iterator[Budget]:
         rule = scenario.link.rule(roster.is_ground[a[0]] + roster.is_ground[b[0]], [first], [second])
         power_w = min(links.stations[a[0]].tx_power_w, links.stations[b[0]].tx_power_w)
         low_m, high_m = sorted(float(np.median(ends[..., 2])) for ends in (a_m, b_m))
+        horizontal_m = rule.range_m(to_db(power_w / radio.sensitivity_w), low_m, high_m, radio.frequency_hz)
         yield Budget(
             (first, second),
             rule.path_loss.name,
@@ -59,20 +57,9 @@ def budgets(scenario: Scenario, seed: int) -> Iterator[Budget]:
             _extent(snr_db),
             _extent(snr_db - needed_db),
             float(np.mean(snr_db >= needed_db)),
-            _range_m(rule, to_dbm(power_w) - to_dbm(radio.sensitivity_w), low_m, high_m, radio.frequency_hz),
+            math.hypot(horizontal_m, high_m - low_m) if horizontal_m else 0.0,
         )
 
 
 def _extent(values: NDArray[np.float64]) -> tuple[float, float]:
     return float(values.min()), float(values.max())
-
-
-def _range_m(rule: Rule, allowed_db: float, low_m: float, high_m: float, frequency_hz: float) -> float:
-    """0 if even the shortest link loses too much, and infinite if none up to `FARTHEST_M` does."""
-    horizontal_m = np.geomspace(0.1, FARTHEST_M, 7001)
-    path = Path(horizontal_m, np.full_like(horizontal_m, low_m), np.full_like(horizontal_m, high_m), frequency_hz)
-    loss_db = rule.loss_db(path)
-    if not (too_far := np.flatnonzero(loss_db > allowed_db)).size:
-        return math.inf
-    around = slice(too_far[0] - 1, too_far[0] + 1)
-    return float(np.interp(allowed_db, loss_db[around], path.distance_m[around])) if too_far[0] else 0.0

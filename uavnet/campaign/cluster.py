@@ -27,7 +27,7 @@ class Cluster:
         except ImportError:
             raise InputError("--scheduler needs Dask: pip install 'uavnet[cluster]'") from None
         self._plan, self._address, self._say = plan, address, say
-        kit = pickle.dumps(Kit.of(plan, remote=True))
+        kit = pickle.dumps(Kit.of(plan))
         try:
             self._client = distributed.Client(address, timeout=_CONNECT_S, set_as_default=False)
         except (OSError, ValueError) as error:

@@ -1,5 +1,6 @@
 """Users' models: loading them from files, and carrying them to other processes."""
 
+import contextlib
 import hashlib
 import linecache
 import os
@@ -21,6 +22,7 @@ from uavnet_channels._errors import InputError
 from uavnet_channels._models import _REGISTERED, Model, register
 
 _PREFIX = "_uavnet_plugin_"
+_INSTALLED = {"site-packages", "dist-packages"}
 _brought: list[type[Model]] = []
 
 
@@ -77,16 +79,22 @@ def foreign_models(value: Any) -> Iterator[type[Model]]:
             yield from foreign_models(item)
 
 
-def pack_models(models: list[type[Model]], *, remote: bool) -> bytes:
-    """Models defined in a script or notebook travel whole. So do those of a user's own modules, to another machine."""
+def pack_models(models: list[type[Model]]) -> bytes:
+    """Models travel whole, unless they are installed or their module holds something that cannot be pickled."""
     if not models:
         return b""
     import cloudpickle
 
-    names = set().union(*map(own_modules, models))
-    own = [sys.modules[name] for name in names if name in sys.modules and _travels_whole(name, remote)]
-    for module in own:
+    modules = [sys.modules[name] for name in set().union(*map(own_modules, models)) if name in sys.modules]
+    loose = [module for module in modules if not _INSTALLED & set(Path(getattr(module, "__file__", "") or "").parts)]
+    for module in loose:
         cloudpickle.register_pickle_by_value(module)
+    try:
+        with contextlib.suppress(Exception):
+            return cloudpickle.dumps(models)
+    finally:
+        for module in loose:
+            cloudpickle.unregister_pickle_by_value(module)
     try:
         return cloudpickle.dumps(models)
     except Exception as error:
@@ -94,9 +102,6 @@ def pack_models(models: list[type[Model]], *, remote: bool) -> bytes:
             f"the models {', '.join(model.name for model in models)} cannot be sent to other processes ({error}). "
             "Put them in a plugin file, or use one job"
         ) from error
-    finally:
-        for module in own:
-            cloudpickle.unregister_pickle_by_value(module)
 
 
 def install(plugins: Iterable[Plugin], models: bytes) -> None:
@@ -113,10 +118,3 @@ def _forget(is_stale: Callable[[type[Model]], bool]) -> None:
     for known in _REGISTERED.values():
         for name in [name for name, model in known.items() if is_stale(model)]:
             del known[name]
-
-
-def _travels_whole(module: str, remote: bool) -> bool:
-    path = getattr(sys.modules[module], "__file__", None)
-    if path is None or module.startswith(_PREFIX):
-        return True
-    return remote and not {"site-packages", "dist-packages"} & set(Path(path).parts)

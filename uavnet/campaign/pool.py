@@ -41,7 +41,7 @@ class Pool:
         if not self._workers and min(self._jobs, len(tasks)) <= 1:
             yield from (execute(plan.scenarios[task.variant], task, plan.fingerprint) for task in tasks)
             return
-        kit, waiting, retried = Kit.of(plan, remote=False), tasks[::-1], set()
+        kit, waiting, retried = Kit.of(plan), tasks[::-1], set()
         for _ in tasks:
             outcome = None
             while outcome is None:

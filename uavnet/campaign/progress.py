@@ -64,7 +64,7 @@ class Bar(Progress):
             self._bar = progress.Progress(
                 *columns, "{task.description}", console=Console(stderr=True), transient=True, refresh_per_second=2
             )  # type: ignore[arg-type]
-            self._task = self._bar.add_task("")
+            self._task = self._bar.add_task("", completed=done, total=total)
             self._bar.start()
         self._bar.update(self._task, completed=done, total=total, description="")
 

@@ -177,6 +177,8 @@ class Results:
         import pandas as pd
 
         data, text_columns = self._read(f"{name}.csv"), self.manifest["tables"][name]["text"]
+        is_exact = tuple(map(int, pd.__version__.split(".")[:2])) >= (3, 1)
+        exact: dict[str, Any] = {} if is_exact else {"float_precision": "round_trip"}
         try:
             header = list(pd.read_csv(io.BytesIO(data), nrows=0))
             texts = [column for column in header if cells.text(column) in text_columns]
@@ -185,8 +187,8 @@ class Results:
                 dtype=dict.fromkeys(texts, str),
                 keep_default_na=False,
                 na_values={column: [""] for column in header if column not in texts},
-                float_precision="round_trip",
                 low_memory=False,
+                **exact,
             )
             if "variant" not in header:
                 raise ValueError("it has no variant column")

@@ -19,7 +19,7 @@ _LOCK = ".lock"
 _PARTIAL = ".partial"
 _LITTER = {_LOCK, ".DS_Store", "Thumbs.db", ".gitkeep", ".gitignore", "lost+found"}
 _ELSEWHERE = "Nothing was changed. Choose another --out, or delete the folder"
-_FULL = (errno.ENOSPC, errno.EDQUOT)
+_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 @contextlib.contextmanager

@@ -1,9 +1,11 @@
 """Carries out one run, in this process or in a worker that has nothing but what it was sent."""
 
+import gc
 import threading
+import time
 import traceback
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from uavnet.campaign import fingerprints, plugins
 from uavnet.campaign.notices import collected
@@ -20,7 +22,28 @@ class CampaignStopped(OSError):
     """The machinery failed, not the scenario: a full disk, a lost scheduler, a worker that cannot start."""
 
 
+class _Sweeper:
+    """Frees the run before. It is one cycle of objects, few but large, which Python's own schedule lets pile up."""
+
+    def __init__(self) -> None:
+        self._full_due_s: float | None = None
+
+    def sweep(self) -> None:
+        now_s = time.process_time()
+        if self._full_due_s is None:
+            self._full_due_s = now_s + 0.5
+        elif now_s < self._full_due_s:
+            gc.collect(1)
+        else:
+            gc.collect()
+            self._full_due_s = now_s + 30 * (time.process_time() - now_s)  # about 3% of the time
+
+
+_SWEEPER = _Sweeper()
+
+
 def execute(scenario: Scenario, task: Task, campaign: str) -> Finished | Failed:
+    _SWEEPER.sweep()
     try:
         with collected() as warnings:
             result = Simulation(scenario, task.seed, record=task.record).run()
@@ -44,8 +67,8 @@ class Kit:
     models: bytes
 
     @classmethod
-    def of(cls, plan: "Plan", *, remote: bool) -> "Kit":
-        models = plugins.pack_models(plan.models, remote=remote)
+    def of(cls, plan: "Plan") -> "Kit":
+        models = plugins.pack_models(plan.models)
         return cls(plan.fingerprint, fingerprints.sources(), fingerprints.versions(), plan.files, plan.plugins, models)
 
 
@@ -54,22 +77,21 @@ class _Worker:
 
     turn = threading.Lock()
     campaign = ""
-    table: dict[str, Any] | None = None
-    scenario: Scenario
+    scenarios: ClassVar[dict[int, Scenario]] = {}
 
 
 def work(kit: Kit, table: dict[str, Any], task: Task) -> Finished | Failed:
     with _Worker.turn:
         if _Worker.campaign != kit.campaign:
-            _Worker.campaign, _Worker.table = "", None
+            _Worker.campaign = ""
+            _Worker.scenarios.clear()
             _check_same_code(kit)
             plugins.install(kit.plugins, kit.models)
             _Worker.campaign = kit.campaign
-        if _Worker.table != table:
+        if task.variant not in _Worker.scenarios:
             with collected():  # the parent has already passed these on
-                _Worker.scenario = Scenario.parse(table, context={"files": dict(kit.files)})
-            _Worker.table = table
-        return execute(_Worker.scenario, task, kit.campaign)
+                _Worker.scenarios[task.variant] = Scenario.parse(table, context={"files": dict(kit.files)})
+        return execute(_Worker.scenarios[task.variant], task, kit.campaign)
 
 
 def _check_same_code(kit: Kit) -> None:

@@ -84,8 +84,6 @@ def _radio(scenario: "Scenario") -> str:
 
 
 def _row(budget: "Budget") -> tuple[str, ...]:
-    from uavnet.campaign.budgets import FARTHEST_M
-
     return (
         " – ".join(budget.ends),
         budget.path_loss,
@@ -93,7 +91,7 @@ def _row(budget: "Budget") -> tuple[str, ...]:
         _span(budget.snr_db, ".1f"),
         _span(budget.margin_db, ".1f"),
         f"{budget.in_range:.0%}",
-        f"{budget.range_m:,.0f}" if budget.range_m <= FARTHEST_M else f"over {FARTHEST_M:,.0f}",
+        f"{budget.range_m:,.0f}",
     )
 
 
