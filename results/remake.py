@@ -62,8 +62,9 @@ def _uavnet(results: Path, *arguments: str | os.PathLike[str]) -> None:
 
 
 def _study(scenario: Path, made: Path, results: Path) -> None:
-    folder = results.parent / make_plan(scenario).default_folder
-    _uavnet(results, "run", scenario)
+    out = make_plan(scenario).default_folder  # named after the scenario and the code, so old runs are never mixed in
+    _uavnet(results, "run", scenario, "--out", out)
+    folder = results.parent / out
     findings = (folder / "findings.md").read_text(encoding="utf-8")
     (made / "figures").mkdir(parents=True)
     (made / "README.md").write_text(findings, encoding="utf-8")

@@ -10,7 +10,7 @@ from PIL import Image
 from report.folders import make_folder, noise, packets
 from scipy import stats
 
-from uavnet.report import curves, style
+from uavnet.report import curves, estimates, style
 from uavnet.report import packets as packet_figures
 from uavnet.report.build import write_report
 from uavnet.report.study import Study
@@ -63,7 +63,38 @@ def test_theory_stands_beside_simulation(tmp_path):
     ]
     assert [line.get_xdata()[0] for line in crosses] == pytest.approx([17.9, math.nan], nan_ok=True)
     write_report(results, tmp_path)
-    assert "| fixed | 17.2 ± 0.2 | 17.9 | 32.5 ± 2.1 | 31.5 |" in (tmp_path / "findings.md").read_text("utf-8")
+    assert "| Fades (1/s) | fixed | 32.5 ± 2.1 | 31.5 |" in (tmp_path / "findings.md").read_text("utf-8")
+
+
+def test_estimates_are_drawn_against_the_truth(tmp_path):
+    def tables(metric, seed):
+        rows = [
+            {"mean_snr_db": truth + error, "true_mean_snr_db": truth, "k_db": 5.0 + error, "true_k_db": 10.0}
+            | {"sigma_db": 3.0, "true_sigma_db": math.nan}
+            for truth in (10, 20)
+            for error in range(-4, 7)
+        ]
+        return {"estimates": rows} if metric == "ber" else {}
+
+    snr, k = figures(estimates, make_folder(tmp_path, METRICS, any_run, 1, tables=tables))["estimates"].axes
+    assert np.array(snr.collections[0].get_segments()) == pytest.approx(
+        np.array([[(10, 7), (10, 15)], [(20, 17), (20, 25)]])
+    )
+    assert k.get_xlabel() == "Estimated Rician K (dB)" and k.lines[0].get_xdata() == [10, 10]
+
+
+def test_the_palette_keeps_the_faintest_band_and_a_white_ground(tmp_path):
+    with style.paper_style():
+        figure, (axes,) = style.new_figure()
+        for number, colour in enumerate(style.COLOURS):
+            axes.axvspan(number, number + 1, color=colour, alpha=curves.BAND_ALPHA)
+        axes.set(xlim=(0, len(style.COLOURS)))
+        axes.grid(False)
+    style.save_chart(style.Chart("", "", "bands", figure), tmp_path)
+    pixels = np.array(Image.open(tmp_path / "bands.png").convert("RGB"))
+    middles = axes.transData.transform([(number + 0.5, 0.5) for number in range(len(style.COLOURS))])[:, 0]
+    assert pixels[len(pixels) // 2, middles.astype(int)].min(axis=1).max() < 245
+    assert pixels[0, 0].tolist() == [255, 255, 255]
 
 
 def test_series_differ_without_colour():

@@ -37,7 +37,10 @@ def standing(study: Study, what: Quantity, entries: Sequence[Entry]) -> str:
             behind.append((entry, difference))
         else:
             (level if difference.verdict == _UNCLEAR else unpaired).append(entry)
-    alike = listed(map(shown, level), "or") if 0 < len(level) <= _MOST_RIVALS else f"any of {len(level)} others"
+    if len(level) > _MOST_NAMED:
+        alike = f"any of {len(level)} others ({_extent(what, [means[id(entry)] for entry in level])})"
+    else:
+        alike = listed(map(shown, level), "or") if level else ""
     if behind:
         side, end = ("above", "highest") if what.better > 0 else ("below", "lowest")
         if len(behind) <= _MOST_NAMED:
@@ -56,8 +59,6 @@ def standing(study: Study, what: Quantity, entries: Sequence[Entry]) -> str:
         text = f"{capitalised(what.name)} was {what.amount(means[id(best)])} for {named(best.label)}."
     if unpaired:
         text += f" It shares too few seeds with {listed(map(shown, unpaired[:_MOST_NAMED]))} to be ranked against that."
-    if bounds := [entry for entry in entries if entry not in rivals][:_MOST_NAMED]:
-        text += f" Left out of this ranking for acting on true values: {listed(map(shown, bounds))}."
     return text
 
 
@@ -146,18 +147,19 @@ def leaders(study: Study, what: Quantity, comparison: Comparison) -> str:
         for entry in rivals:
             if all(study.difference(what.column, entry, o).verdict == verdict for o in rivals if o is not entry):
                 wins.setdefault(entry.label, []).append(block)
-    bounds = dict.fromkeys(named(entry.label) for entry in comparison.blocks[0].entries if entry.is_bound)
-    aside = f", leaving aside {listed(bounds)}" if bounds else ""
     if not wins:
-        return f"In no setting was one clearly ahead of all the others in {what.name}{aside}."
+        return f"In no setting was one clearly ahead of all the others in {what.name}."
     leaders = "; ".join(f"{named(label)} {_where(comparison, won)}" for label, won in wins.items())
     rest = "" if sum(map(len, wins.values())) == len(comparison.blocks) else " Elsewhere none was."
-    return f"Clearly ahead of all the others in {what.name}{aside}: {leaders}.{rest}"
+    return f"Clearly ahead of all the others in {what.name}: {leaders}.{rest}"
 
 
 def _range(what: Quantity, means: Collection[Estimate]) -> str:
-    low, high = (what.amount(end(means, key=lambda mean: mean.mean)) for end in (min, max))
-    return f"{capitalised(what.name)} ranged from {low} to {high}."
+    return f"{capitalised(what.name)} was {_extent(what, means)}, depending on the variant."
+
+
+def _extent(what: Quantity, means: Collection[Estimate]) -> str:
+    return with_unit(what.extent(means), what.unit)
 
 
 def _where(comparison: Comparison, blocks: Sequence[Block]) -> str:

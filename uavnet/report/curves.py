@@ -20,6 +20,7 @@ from uavnet.report.style import INK, MUTED, Chart, add_legend, line_style, new_f
 from uavnet.report.tables import THEORY
 
 MOST_SERIES = 10
+BAND_ALPHA = 0.13
 _MOST_POINTS, _MOST_ANNOTATED, _MOST_FACETS = 48, 12, 9
 _LOG_FROM_RATIO = 40
 _PANELS = {"packets": ("delay_mean_ms", "control_bytes"), "selection": ("switches_per_s", "net_capacity_bps_hz")}
@@ -92,7 +93,8 @@ def _sweep_chart(study: Study, comparison: Comparison, sweep: Factor, panels: li
         facets.setdefault(", ".join(factor.phrase(block.levels[factor.key]) for factor in extras), []).append(block)
     cells = [(panels[0], *facet) for facet in facets.items()] if extras else [(p, "", facets[""]) for p in panels]
     cells = cells[:_MOST_FACETS]
-    columns = 2 if len(cells) == 4 else min(3, len(cells))
+    in_pairs = len(cells) == 4 or (len(extras) > 1 and len(extras[-1].levels) == 2)
+    columns = 2 if in_pairs else min(3, len(cells))
     rows = math.ceil(len(cells) / columns)
     figure, grid = new_figure(rows, columns, sharey=bool(extras))
     handles = {}
@@ -111,7 +113,9 @@ def _sweep_chart(study: Study, comparison: Comparison, sweep: Factor, panels: li
             x = [position for position, _, _ in points]
             mean, low, high = np.array([panel.measure(study, block, entry) for _, block, entry in points]).T
             style = line_style(series)
-            axes.fill_between(x, low, high, color=style["color"], alpha=0.14, linewidth=0)
+            axes.fill_between(
+                x, low, high, color=MUTED if style["color"] == INK else style["color"], alpha=BAND_ALPHA, linewidth=0
+            )
             (handles[level],) = axes.plot(x, mean, markevery=math.ceil(len(x) / 15), **style)
             means += list(mean)
             if not panel.baseline:

@@ -21,7 +21,7 @@ def charts(study: Study) -> Iterator[Chart]:
     table, pairs = study.results.table("estimates"), {}
     for stem, name in ESTIMATED.items():
         if {*(columns := [f"true_{stem}_db", f"{stem}_db"])} <= {*table}:
-            values = table[columns].to_numpy(float)
+            values = table[columns].to_numpy(float).round(6)
             if (known := np.isfinite(values).all(axis=1)).any():
                 pairs[name] = values[known].T
     if not pairs:

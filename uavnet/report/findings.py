@@ -13,6 +13,7 @@ from uavnet.report.study import Block, Comparison, Entry, Study
 
 _MOST_BLOCKS_IN_TURN, _MOST_HEADLINES = 3, 3
 _MOST_LISTED = 12
+_FEW_SEEDS = 5
 
 
 @dataclass(frozen=True)
@@ -43,11 +44,19 @@ def cautions(study: Study) -> list[str]:
     if len(results.seeds) == 1:
         beats = ", so it cannot show that one variant beats another" if study.factors else ""
         said.append(f"One seed gives no interval{beats}. Add seeds with --seeds.")
+    elif len(results.seeds) < _FEW_SEEDS and any(_has_unclear(study, each) for each in study.comparisons):
+        said.append(f"With {len(results.seeds)} seeds, only large differences show clearly. Add seeds with --seeds.")
     if (precision := results.manifest.get("precision")) and not precision["reached"]:
         said.append(f"The interval of {named(precision['metric'])} did not get as narrow as --precision asked.")
     if finished and not study.comparisons:
         said.append("No packet was sent and no terminal chose a UAV, so there is no delivery or outage to compare.")
     return said
+
+
+def _has_unclear(study: Study, comparison: Comparison) -> bool:
+    column = comparison.main.column
+    found = (study.difference(column, entry, block.baseline) for block in comparison.blocks for entry in block.entries)
+    return any(difference.low < 0 < difference.high for difference in found)
 
 
 def _alone(study: Study, comparison: Comparison, entry: Entry) -> str:
@@ -85,6 +94,7 @@ def _compared(study: Study, comparison: Comparison) -> Iterator[Finding]:
                     yield Finding(text, first and number < _MOST_HEADLINES)
         if first:
             yield Finding(exceptions(study, what, comparison))
+            yield Finding(_bounds(study, blocks[0]))
             if comparison.topic == "selection":
                 yield from _switching(study, comparison)
     sweep = comparison.sweep
@@ -97,6 +107,13 @@ def _compared(study: Study, comparison: Comparison) -> Iterator[Finding]:
             if entry.level == baseline.level
         ]
         yield Finding(continued(f"For {named(baseline.label)}, ", trend(study, main, sweep, along)), headline=False)
+
+
+def _bounds(study: Study, block: Block) -> str:
+    bounds = [named(entry.label) for entry in block.entries if entry.is_bound]
+    if not bounds or len(block.entries) - len(bounds) < 2 or len(study.results.seeds) < 2:
+        return ""
+    return f"The ranking leaves out {listed(bounds)}, which {'acts' if len(bounds) == 1 else 'act'} on true values."
 
 
 def _setting(comparison: Comparison, block: Block, what: Quantity) -> str:
@@ -113,7 +130,7 @@ def _switching(study: Study, comparison: Comparison) -> Iterator[Finding]:
         for entry in study.measured(what.column, block.entries):
             rates.setdefault(entry.label, []).append(study.estimate(what.column, entry))
     if 0 < len(rates) <= _MOST_LISTED:
-        text = listed(f"{_spanned(what, each)} for {named(label)}" for label, each in rates.items())
+        text = listed(f"{what.extent(each)} for {named(label)}" for label, each in rates.items())
         yield Finding(f"Switches per second: {text}.", headline=False)
 
 
@@ -147,7 +164,7 @@ def _losses(study: Study, comparison: Comparison) -> Iterator[Finding]:
             if count >= 0.05 * dropped
         ]
         yield Finding(
-            f"Over all runs, {_per_cent(dropped / total('sent'))} of the packets were dropped. "
+            f"In all, {_per_cent(dropped / total('sent'))} of the packets were dropped. "
             f"The main {'cause was' if len(causes) == 1 else 'causes, by their share of the drops, were'} "
             f"{listed(causes)}.",
             headline=comparison.subject is None,
@@ -166,13 +183,9 @@ def _estimates(study: Study) -> Iterator[Finding]:
         what = quantity(f"estimate_{stem}_rms_db")
         variants = [variant for variant in study.results.variants if study.has(what.column, [variant])]
         if variants:
-            errors.append(f"{_spanned(what, [study.results.estimate(what.column, v) for v in variants])} dB in {name}")
+            errors.append(f"{what.extent([study.results.estimate(what.column, v) for v in variants])} dB in {name}")
     if errors:
         yield Finding(f"The nodes' link estimates had an RMS error of {listed(errors)}.", headline=False)
-
-
-def _spanned(what: Quantity, means: Sequence[Estimate]) -> str:
-    return " to ".join(dict.fromkeys(what.cell(end(means, key=lambda mean: mean.mean))[0] for end in (min, max)))
 
 
 def _largest_share(study: Study, column: str, blocks: Sequence[Block]) -> float:

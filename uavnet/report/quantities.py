@@ -1,6 +1,7 @@
 """The names and units under which metrics and scenario keys are shown, and how their numbers are rounded."""
 
 import math
+from collections.abc import Collection
 from dataclasses import dataclass
 
 from uavnet.campaign.statistics import Estimate
@@ -66,7 +67,7 @@ class Quantity:
             places += 1
         if not half_width > 0 and mean == round(mean):
             places = 0
-        if places > 6:
+        if places > 6 or 0 < max(abs(mean), half_width) < 1e-3:
             return _written(f"{mean:{'+' * signed}.2e}"), "" if math.isnan(half_width) else f"{half_width:.1e}"
         text = f"{mean:{'+' * (signed and mean != 0)},.{places}f}"
         if math.isnan(half_width):
@@ -82,6 +83,11 @@ class Quantity:
     def interval(self, estimate: Estimate) -> str:
         """`77.1 ± 2.0%`."""
         return with_unit(plus_minus(*self.cell(estimate)), self.unit)
+
+    def extent(self, estimates: Collection[Estimate]) -> str:
+        """From the lowest mean to the highest, without the unit: `3.1 to 23.5`."""
+        ends = (end(estimates, key=lambda estimate: estimate.mean) for end in (min, max))
+        return " to ".join(dict.fromkeys(self.cell(estimate)[0] for estimate in ends))
 
     def margin(self, difference: Estimate) -> str:
         """The size of a difference, without its sign: `22.7 ± 2.6 points`."""

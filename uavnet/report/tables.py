@@ -115,16 +115,16 @@ def theory_table(study: Study) -> Table | None:
     comparison = next((each.in_full() for each in study.comparisons if each.topic == "selection"), None)
     if not comparison or set(columns) <= {comparison.main.column}:
         return None
-    rows = [
-        (block, entry)
-        for block in comparison.blocks
-        for entry in block.entries
-        if any(study.has(THEORY + column, entry.variants) for column in columns)
-    ]
-    table = _frame(comparison, rows)
-    table.title = "Simulation beside theory"
-    for column in columns:
-        table.columns += _with_theory(study, quantity(column), [entry for _, entry in rows])
+    table = Table("Simulation beside theory", ["Metric", *_frame(comparison, []).label_headings])
+    simulated, predicted = Column("Simulated", "", []), Column("Theory", "", [], "theory")
+    for what in map(quantity, columns):
+        rows = [(block, e) for block in comparison.blocks for e in study.measured(THEORY + what.column, block.entries)]
+        table.starts.append(len(table.labels))
+        table.labels += [["" if n else what.heading, *row] for n, row in enumerate(_frame(comparison, rows).labels)]
+        ours, theirs = _with_theory(study, what, [entry for _, entry in rows])
+        simulated.cells += ours.cells
+        predicted.cells += theirs.cells
+    table.columns += simulated, predicted
     return _footnoted(table)
 
 

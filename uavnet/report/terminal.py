@@ -18,7 +18,7 @@ from uavnet.report.tables import Cell, Table, comparison_table
 
 _MOST_ROWS = 36
 _WIDEST_TEXT = 100
-_WIDEST_LABEL, _NARROWEST_LABEL = 28, 10
+_WIDEST_LABEL, _NEVER_FOLDED, _NARROWEST_LABEL = 28, 14, 9
 _GAP = 2
 _GLUED = re.compile(r" (±|\+-|=) ")
 _SIGNS = str.maketrans({"−": "-"})
@@ -73,22 +73,24 @@ def _shown_rows(table: Table) -> int:
 def _laid_out(table: Table, rows: int, width: int, signs: Mapping[int, str]) -> RichTable:
     texts = [_aligned(column.cells[:rows], signs) for column in table.columns]
     headings = [f"{column.name}\n({column.unit})" if column.unit else column.name for column in table.columns]
-    label_headings = ["\n".join(heading.rsplit(".", 1)) for heading in table.label_headings]
     sizes = [
         max(cell_len(line) for line in (*heading.split("\n"), *(text.plain for text in each)))
         for heading, each in zip(headings, texts, strict=True)
     ]
+    labels = [[row[number] for row in table.labels[:rows]] for number in range(len(table.label_headings))]
+    label_sizes = [min(_WIDEST_LABEL, max(_NARROWEST_LABEL, *map(cell_len, each))) for each in labels]
+    label_headings = list(map(_folded, table.label_headings, label_sizes))
     label_sizes = [
-        min(_WIDEST_LABEL, max(map(cell_len, [*heading.split("\n"), *(row[number] for row in table.labels[:rows])])))
-        for number, heading in enumerate(label_headings)
+        min(size, max(map(cell_len, [*heading.split("\n"), *each])))
+        for size, heading, each in zip(label_sizes, label_headings, labels, strict=True)
     ]
 
     def needed(columns: Sequence[int]) -> int:
         return sum(size + _GAP for size in (*label_sizes, *(sizes[number] for number in columns))) - _GAP
 
-    # Labels fold to make room for the essential columns. The others come in for as long as they fit.
+    # Long labels fold to make room for the essential columns. The others come in for as long as they fit.
     wanted = [0, *(n for kind in _ESSENTIAL for n, column in enumerate(table.columns) if column.kind == kind)]
-    while needed(wanted) > width and max(label_sizes, default=0) > _NARROWEST_LABEL:
+    while needed(wanted) > width and max(label_sizes, default=0) > _NEVER_FOLDED:
         label_sizes[label_sizes.index(max(label_sizes))] -= 1
     kept = wanted[:1]
     for number in dict.fromkeys([*wanted[1:], *range(1, len(sizes))]):
@@ -107,6 +109,16 @@ def _laid_out(table: Table, rows: int, width: int, signs: Mapping[int, str]) -> 
         labels = [Text(label, "cyan") for label in table.labels[row]]
         grid.add_row(*labels, *(texts[number][row] for number in kept))
     return grid
+
+
+def _folded(key: str, width: int) -> str:
+    """In lines that break after a dot or an underscore."""
+    lines = [""]
+    for part in re.split(r"(?<=[._])", key):
+        if lines[-1] and cell_len(lines[-1] + part) > width:
+            lines.append("")
+        lines[-1] += part
+    return "\n".join(lines)
 
 
 def _aligned(cells: Sequence[Cell], signs: Mapping[int, str]) -> list[Text]:
