@@ -97,7 +97,7 @@ def test_a_bad_compare_is_refused(compare, message):
 
 def test_a_misspelt_group_is_not_taken_for_a_new_one():
     table = {"nodes": {"uav": {"count": 3}}}
-    with pytest.raises(InputError, match="unknown node 'uavs'. Did you mean 'uav'"):
+    with pytest.raises(InputError, match=r"unknown node 'uavs'\. Did you mean 'uav'"):
         tables(table, "nodes.uavs.count=30")
     with pytest.warns(InputWarning, match="adds 'relay'"):
         assert "relay" in tables(table, "nodes.relay.position_m=[0, 0, 9]")[0]["nodes"]

@@ -15,22 +15,29 @@ from uavnet.campaign.fingerprints import model_digest
 TRACE = '$node_(0) set X_ 0\n$node_(0) set Y_ 0\n$node_(0) set Z_ 50\n$ns_ at 0 "$node_(0) setdest 90 9 20"\n'
 
 SCRIPT = """\
+import functools
+
 import uavnet
 
 SHARE = {share}
 
+@functools.cache
 def scaled(value):
     return SHARE * value
 
 class Counting:
     def start(self, network):
         router = super().start(network)
-        router.metrics = lambda: {{"share": scaled(network.seed) * self.weight}}
+        router.metrics = lambda: {{"share": scaled(network.seed) * self.factor}}
         return router
 
 @uavnet.register("homemade")
 class Homemade(Counting, uavnet.Protocol.lookup("direct")):
     weight: float = {weight}
+
+    @functools.cached_property
+    def factor(self):
+        return self.weight
 """
 
 
@@ -53,7 +60,7 @@ def test_a_notebook_model_is_fingerprinted_by_what_it_does():
 
     source = SCRIPT.format(share=0.25, weight=2)
     assert fingerprint(source) == fingerprint("SEEDS = 20  # and other lines\n" + source)
-    edits = [("0.25", "0.5"), ("SHARE * value", "SHARE + value"), ("* self.weight", "/ self.weight")]
+    edits = [("0.25", "0.5"), ("SHARE * value", "SHARE + value"), ("return self.weight", "return -self.weight")]
     assert len({fingerprint(source.replace(*edit)) for edit in edits} | {fingerprint(source)}) == 4
 
 

@@ -1,5 +1,7 @@
 """Runs on a Dask cluster."""
 
+import asyncio
+import contextlib
 import logging
 import pickle
 import queue
@@ -16,6 +18,7 @@ from uavnet_channels._errors import InputError
 
 _CONNECT_S = 10
 _LOOK_EVERY_S = 2
+_LOG = logging.getLogger("distributed.client")
 
 
 class Cluster:
@@ -32,6 +35,7 @@ class Cluster:
             self._client = distributed.Client(address, timeout=_CONNECT_S, set_as_default=False)
         except (OSError, ValueError) as error:
             raise InputError(f"--scheduler {address}: no Dask scheduler answers there ({error})") from None
+        _LOG.addFilter(_not_a_lost_connection)
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
             # A task and not scattered data: the scheduler can then make it again when its worker is lost.
@@ -63,15 +67,9 @@ class Cluster:
                 yield outcome
 
     def close(self) -> None:
-        logger = logging.getLogger("distributed")
-        level = logger.level
-        logger.setLevel(logging.CRITICAL)  # it logs a traceback when the scheduler has already gone
-        try:
+        with contextlib.suppress(OSError):
             self._client.close(timeout=_CONNECT_S)
-        except OSError:
-            pass
-        finally:
-            logger.setLevel(level)
+        _LOG.removeFilter(_not_a_lost_connection)
 
     def _lost(self, error: BaseException) -> CampaignStopped:
         return CampaignStopped(f"lost the Dask scheduler at {self._address} ({type(error).__name__})")
@@ -110,3 +108,8 @@ class Cluster:
 
 def _work(kit: Kit, order: bytes) -> Finished | Failed:
     return work(kit, *pickle.loads(order))
+
+
+def _not_a_lost_connection(record: logging.LogRecord) -> bool:
+    """The client logs a traceback when its scheduler has gone, which we say in one line."""
+    return not (record.exc_info and isinstance(record.exc_info[1], OSError | asyncio.CancelledError))

@@ -1,6 +1,5 @@
 """Users' models: loading them from files, and carrying them to other processes."""
 
-import contextlib
 import hashlib
 import linecache
 import os
@@ -22,7 +21,6 @@ from uavnet_channels._errors import InputError
 from uavnet_channels._models import _REGISTERED, Model, register
 
 _PREFIX = "_uavnet_plugin_"
-_INSTALLED = {"site-packages", "dist-packages"}
 _brought: list[type[Model]] = []
 
 
@@ -79,38 +77,13 @@ def foreign_models(value: Any) -> Iterator[type[Model]]:
             yield from foreign_models(item)
 
 
-def pack_models(models: list[type[Model]]) -> bytes:
-    """Models travel whole, unless they are installed or their module holds something that cannot be pickled."""
-    if not models:
-        return b""
-    import cloudpickle
-
-    modules = [sys.modules[name] for name in set().union(*map(own_modules, models)) if name in sys.modules]
-    loose = [module for module in modules if not _INSTALLED & set(Path(getattr(module, "__file__", "") or "").parts)]
-    for module in loose:
-        cloudpickle.register_pickle_by_value(module)
-    try:
-        with contextlib.suppress(Exception):
-            return cloudpickle.dumps(models)
-    finally:
-        for module in loose:
-            cloudpickle.unregister_pickle_by_value(module)
-    try:
-        return cloudpickle.dumps(models)
-    except Exception as error:
-        raise InputError(
-            f"the models {', '.join(model.name for model in models)} cannot be sent to other processes ({error}). "
-            "Put them in a plugin file, or use one job"
-        ) from error
-
-
 def install(plugins: Iterable[Plugin], models: bytes) -> None:
     """In a worker: replace the models that an earlier campaign brought with these."""
     _forget(lambda model: model.__module__.startswith(_PREFIX) or model in _brought)
     _brought.clear()
     for plugin in plugins:
         plugin.load()
-    for model in pickle.loads(models) if models else ():
+    for model in pickle.loads(models):
         _brought.append(register(model.name)(model))
 
 

@@ -57,7 +57,7 @@ class Pool:
                 ending = worker.stop()
                 if not worker.started:
                     raise CampaignStopped(f"a worker process could not start ({ending}). Try --jobs 1")
-                if task in retried:
+                if task is not None and task in retried:
                     outcome = Failed(task, f"its process died twice ({ending}): out of memory, or a crash")
                 elif task is not None:
                     retried.add(task)

@@ -34,7 +34,8 @@ class Precision:
 
     def shortfall(self, store: Store, seeds: range) -> float:
         """The widest variant's half-width over the one asked for. A variant that never has a value is left out."""
-        ratios, known = [], set()
+        ratios = []
+        known: set[str] = set()
         for variant in store.plan.variants:
             values = []
             for seed in seeds:

@@ -60,10 +60,10 @@ class Bar(Progress):
 
         super().begin(done, total)
         if self._bar is None:
-            columns = [progress.BarColumn(), progress.MofNCompleteColumn(), "runs", progress.TimeElapsedColumn()]
+            columns = (progress.BarColumn(), progress.MofNCompleteColumn(), "runs", progress.TimeElapsedColumn())
             self._bar = progress.Progress(
                 *columns, "{task.description}", console=Console(stderr=True), transient=True, refresh_per_second=2
-            )  # type: ignore[arg-type]
+            )
             self._task = self._bar.add_task("", completed=done, total=total)
             self._bar.start()
         self._bar.update(self._task, completed=done, total=total, description="")

@@ -180,9 +180,9 @@ class Results:
         is_exact = tuple(map(int, pd.__version__.split(".")[:2])) >= (3, 1)
         exact: dict[str, Any] = {} if is_exact else {"float_precision": "round_trip"}
         try:
-            header = list(pd.read_csv(io.BytesIO(data), nrows=0))
+            header = list(pd.read_csv(io.BytesIO(data), nrows=0).columns)
             texts = [column for column in header if cells.text(column) in text_columns]
-            frame = pd.read_csv(
+            frame: pd.DataFrame = pd.read_csv(
                 io.BytesIO(data),
                 dtype=dict.fromkeys(texts, str),
                 keep_default_na=False,

@@ -68,7 +68,9 @@ class Kit:
 
     @classmethod
     def of(cls, plan: "Plan") -> "Kit":
-        models = plugins.pack_models(plan.models)
+        from uavnet.campaign.parcel import pack
+
+        models = pack(plan.models)
         return cls(plan.fingerprint, fingerprints.sources(), fingerprints.versions(), plan.files, plan.plugins, models)
 
 

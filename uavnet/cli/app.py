@@ -2,8 +2,6 @@
 
 import functools
 import gc
-import importlib
-import importlib.util
 import os
 import signal
 import sys
@@ -13,7 +11,19 @@ from typing import Annotated, Any, NoReturn
 
 import typer
 
-_COMMANDS = ("run", "check", "listing", "report", "channel", "reproduce", "flight", "fit", "replay")
+from uavnet.cli import channel, check, fit, flight, listing, replay, report, reproduce, run
+
+_COMMANDS: dict[str, Callable[..., Any]] = {
+    "run": run.run,
+    "check": check.check,
+    "list": listing.listing,
+    "report": report.report,
+    "channel": channel.channel,
+    "reproduce": reproduce.reproduce,
+    "flight": flight.flight,
+    "fit": fit.fit,
+    "replay": replay.replay,
+}
 
 
 def _show_version(wanted: bool) -> None:
@@ -60,7 +70,7 @@ def _worded(command: Callable[..., Any]) -> Callable[..., Any]:
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("always", InputWarning)
-                warnings.showwarning = show_once  # type: ignore[assignment]
+                warnings.showwarning = show_once
                 return command(*args, **kwargs)
         except InputError as error:
             _stop(f"error: {error}", 2)
@@ -82,10 +92,9 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for _name in _COMMANDS:
-    if importlib.util.find_spec(f"uavnet.cli.{_name}"):
-        _command = getattr(importlib.import_module(f"uavnet.cli.{_name}"), _name)
-        app.command("list" if _name == "listing" else _name)(_worded(_command))
+for _name, _command in _COMMANDS.items():
+    _summary = " ".join((_command.__doc__ or "").partition("\n\n")[0].split())
+    app.command(_name, short_help=_summary)(_worded(_command))
 
 
 def main() -> None:

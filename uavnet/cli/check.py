@@ -17,7 +17,7 @@ _MOST_ROWS, _MOST_TABLES, _MOST_WORLDS = 40, 4, 24
 
 
 def check(
-    scenario: Annotated[str, typer.Argument(metavar="SCENARIO", help=SCENARIO_HELP)],
+    scenario: Annotated[str, typer.Argument(help=SCENARIO_HELP)],
     seeds: Seeds = None,
     assignments: Assignments = None,
     plugins: Plugins = None,

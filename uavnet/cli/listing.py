@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 def listing(
     name: Annotated[
         str | None,
-        typer.Argument(metavar="[NAME]", help="A scenario, a model (loo, or channel.loo), a kind or a table (radio)."),
+        typer.Argument(help="A scenario, a model (loo, or channel.loo), a kind or a table (radio)."),
     ] = None,
     plugins: Plugins = None,
 ) -> None:

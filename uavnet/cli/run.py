@@ -10,7 +10,7 @@ from uavnet.cli.options import SCENARIO_HELP, Assignments, Plugins, Seeds
 
 
 def run(
-    scenario: Annotated[str, typer.Argument(metavar="[SCENARIO]", help=SCENARIO_HELP)] = "demo",
+    scenario: Annotated[str, typer.Argument(help=SCENARIO_HELP)] = "demo",
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="The result folder; by default one under uavnet-runs/.")
     ] = None,
