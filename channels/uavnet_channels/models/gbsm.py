@@ -32,7 +32,7 @@ class TwoCylinder(Channel):
 
     Scatterers sit at end + R·(cos α, sin α, tan β), with α von Mises and β cosine-distributed. In a network the flight
     gives the geometry. A channel that stands alone, or whose `doppler_hz` is fixed, takes it from its last five keys.
-    Zeng, Cheng, Wang and Yin's 3D geometry-based stochastic model.
+    Zeng, Cheng, Wang and Yin, "Second order statistics of non-isotropic UAV Ricean fading channels".
 
     >>> round(TwoCylinder().lcr(10**-0.5), 2)
     9.67

@@ -169,6 +169,7 @@ def fading(process: Any, tables: Any, key: Any, cycles: float, slow: float) -> f
 def bundle(process: Any, tables: Any, key: Any, turns: float, cycles: float) -> tuple[float, float]:
     """A bundle of rays at unit power: Gaussian noise that has run for `cycles`, turned by its mean phase."""
     x, y = _noise(tables, process.fast_noise_at, process.bundle_mask, key, int(cycles * _TICKS_PER_CYCLE))
+    turns += np.int64((key >> np.uint64(14)) & np.uint64(1023)) * (1 / 1024)
     # Taylor series at half the angle are within 1e-5, and several times faster than the library's sine and cosine.
     a = math.pi * (turns - np.floor(turns) - 0.5)
     b = a * a

@@ -32,6 +32,7 @@ def _noise(seed: int, spectrum: int, samples: int) -> NDArray[np.complex64]:
         powers = np.diff(np.arcsin(np.clip(np.append(index - 0.5, lines) / cycles, -1, 1)))
     else:
         powers = np.exp(-((index / cycles) ** 2))
+    powers[lines] = 0  # a constant term would add to the direct ray of every link alike
     amplitudes = np.sqrt(powers / powers.sum()).astype(np.float32)
     phases = np.random.default_rng([seed, spectrum, samples]).random(index.size, np.float32) * np.float32(2 * math.pi)
     values = np.zeros(samples, np.complex64)

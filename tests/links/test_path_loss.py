@@ -1,0 +1,107 @@
+"""Path losses against their formulas, written out."""
+
+import math
+from math import exp, log10
+from statistics import NormalDist
+
+import numpy as np
+import pytest
+from link_tools import FREQUENCY_HZ, links_of, straight, wandering
+
+from uavnet.radio.links.settings import LinkSettings
+from uavnet.radio.path_loss.base import Path, PathLoss
+from uavnet_channels._errors import InputWarning
+
+pytestmark = pytest.mark.filterwarnings("error::uavnet_channels._errors.InputWarning")
+
+F = 20 * log10(FREQUENCY_HZ / 1e9)
+G = F + 20 * log10(40 * math.pi / 3)
+
+
+def free_db(distance_m):
+    return 20 * log10(4 * math.pi * max(distance_m, 1) / 0.1)
+
+
+def formulas(model, d, h):
+    """The loss with a line of sight, the loss without, and the chance of one."""
+    L, D, free = log10(h), log10(math.hypot(d, h)), free_db(math.hypot(d, h))
+
+    def chance(d1, p1, always_m):
+        return 1 if h > always_m or d <= d1 else d1 / d + exp(-d / p1) * (1 - d1 / d)
+
+    if model == "al-hourani":
+        return free + 1, free + 20, 1 / (1 + 9.61 * exp(-0.16 * (math.degrees(math.atan2(h, d)) - 9.61)))
+    if model == "3gpp-rma-av":
+        clear, sight = (
+            max(23.9 - 1.8 * L, 20) * D + G,
+            chance(max(1350.8 * L - 1602, 18), max(15021 * L - 16053, 1e3), 40),
+        )
+        return clear, max(clear, -12 + (35 - 5.3 * L) * D + G), sight
+    if model == "3gpp-uma-av":
+        return 28 + 22 * D + F, -17.5 + (46 - 7 * L) * D + G, chance(max(460 * L - 700, 18), 4300 * L - 3800, 100)
+    clear = max(free, 30.9 + (22.25 - 0.5 * L) * D + F)
+    sight = chance(max(294.05 * L - 432.94, 18), 233.98 * L - 0.95, math.inf)
+    return clear, max(clear, 32.4 + (43.2 - 7.6 * L) * D + F), sight
+
+
+def loss_db(model, d, h):
+    """Compiled, after checking that NumPy agrees."""
+    links = links_of({"path_loss": model}, [straight([0, d, h]), straight([0, 0, 0])])
+    loss = -10 * log10(links.gain(0, 1, 0.0))
+    assert PathLoss.parse(model).loss_db(Path.between([0, d, h], [0, 0, 0], FREQUENCY_HZ)) == pytest.approx(loss)
+    return loss
+
+
+def test_free_space_and_log_distance():
+    steep = {"model": "log-distance", "exponent": 3.5, "reference_m": 10}
+    assert [loss_db("free-space", d, 0) for d in (0, 0.5, 700)] == pytest.approx([free_db(1), free_db(1), free_db(700)])
+    assert [loss_db(steep, d, 0) for d in (5, 1000)] == pytest.approx([free_db(5), free_db(10) + 70])
+    rule = LinkSettings.parse({"path_loss": steep, "extra_loss_db": 5}).rule(0)
+    assert rule.range_m(free_db(10) + 75, 0, 600, FREQUENCY_HZ) == pytest.approx(800, rel=1e-4)
+
+
+@pytest.mark.parametrize("model", ["al-hourani", "3gpp-rma-av", "3gpp-uma-av", "3gpp-umi-av"])
+@pytest.mark.parametrize(("d", "h"), [(10, 25), (900, 30), (3000, 80), (500, 250)])
+def test_aerial_losses(model, d, h):
+    clear, blocked, chance = formulas(model, d, h)
+    losses = [loss_db({"model": model, "line_of_sight": state}, d, h) for state in ("always", "never", "average")]
+    assert losses == pytest.approx([clear, blocked, chance * clear + (1 - chance) * blocked])
+
+
+@pytest.mark.parametrize(("model", "d"), [("al-hourani", 150), ("3gpp-umi-av", 600)])
+def test_the_line_of_sight_has_its_chance_and_persists(model, d):
+    clear_db, _, chance = formulas(model, d, 50)
+    table = {"path_loss": {"model": model, "persistence_m": 20}}
+    links = links_of(table, [straight([0, d, 50], [5, 0, 0]), straight([0, 0, 0], [5, 0, 0])])
+    clear = np.isclose(-10 * np.log10(links.gain(0, 1, np.arange(0, 1e4, 0.1))), clear_db)
+    assert clear.mean() == pytest.approx(chance, abs=0.025)
+    # Rice's formula for a Gaussian process of correlation exp(−(d/20)²), over 100 km flown by the two ends.
+    changes = 1e5 * math.sqrt(2) / (math.pi * 20) * exp(-(NormalDist().inv_cdf(chance) ** 2) / 2)
+    assert np.count_nonzero(np.diff(clear)) == pytest.approx(changes, rel=0.08)
+    assert np.ptp(links_of(table, [straight([0, d, 50]), straight([0, 0, 0])]).gain(0, 1, np.arange(999))) == 0
+
+
+def test_a_flight_outside_the_range_is_warned_of():
+    table = {"air_ground": {"path_loss": {"model": "3gpp-uma-av", "line_of_sight": "never"}}}
+    with pytest.warns(InputWarning, match="3gpp-uma-av.*22.5 to 300 m.*0 to 60 m"):
+        links = links_of(table, [straight([0, 500, 0], [0, 0, 2]), straight([0, 0, 0])], ground=["n1"])
+    assert -10 * log10(links.gain(0, 1, 0.0)) == pytest.approx(-17.5 + (46 - 7 * log10(22.5)) * log10(500) + G)
+
+
+class Canopy(PathLoss):
+    step_db: float = 0
+
+    def loss_db(self, path):
+        smooth_db = path.free_space_db + 20 * np.exp(-path.elevation_deg / 30) + path.low_m / 50
+        return smooth_db + self.step_db * (path.distance_m > 200)
+
+
+def test_a_users_path_loss_is_met_or_warned_of():
+    rng, times_s = np.random.default_rng(1), np.linspace(0, 30, 200)
+    paths = [wandering(rng), wandering(rng)]
+    due_db = Canopy().loss_db(Path.between(*(path.position_m(times_s) for path in paths), FREQUENCY_HZ))
+    assert -10 * np.log10(links_of({"path_loss": Canopy()}, paths).gain(0, 1, times_s)) == pytest.approx(
+        due_db, abs=0.02
+    )
+    with pytest.warns(InputWarning, match="steps or ripples"):
+        links_of({"path_loss": Canopy(step_db=10)}, paths)
