@@ -81,7 +81,7 @@ class _Trial:
 
     @cached_property
     def times_s(self) -> Array:
-        return self.period_s / 16 * np.arange(512)
+        return np.linspace(0.0, 32 * self.period_s, 512)
 
     @cached_property
     def sparse(self) -> Array:

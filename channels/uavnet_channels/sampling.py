@@ -36,7 +36,7 @@ def traces(channel: Fading, seeds: int, samples: int, step_s: float, first_seed:
     Each seed gives `windows` of them, far apart in time. That spares a built-in model its tables for each seed, but
     is not for a model of one's own, which may have to step through the time between.
     """
-    times_s = step_s * (np.arange(samples) + (samples + _APART) * np.arange(windows)[:, None]).ravel()
+    times_s = np.add.outer((samples + _APART) * np.arange(windows), np.arange(samples)).ravel() * step_s
     return np.array([trace(channel, times_s, first_seed + k) for k in range(seeds)]).reshape(-1, samples)
 
 

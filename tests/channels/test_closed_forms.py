@@ -48,7 +48,7 @@ def test_bithas_10_in_its_corrected_tricomi_form():
     assert_allclose(bithas(m1, m2, a).pdf(GAINS), pdf, rtol=1e-11)
 
 
-@pytest.mark.parametrize("shapes", DOUBLE + SINGLE)
+@pytest.mark.parametrize("shapes", DOUBLE[:2] + SINGLE)  # mpmath takes very long over four whole shapes
 def test_bithas_ber_15_16_and_capacity_18_19(shapes):
     m1, m2, *alphas = shapes
     top, s, snrs = [1 - a for a in alphas], constant(*shapes), [0.1, 1.0, 1e9]

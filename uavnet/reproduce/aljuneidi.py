@@ -47,7 +47,7 @@ def _table() -> Table:
 def _against_snr() -> Plot:
     snrs_db = np.linspace(0, 30, 61)
     snrs, bpsk = 10 ** (snrs_db / 10), bit_error_curve("bpsk")
-    series = []
+    series: list[Series] = []
     for label, link in (
         ("Loo", create("loo", k_db=K_DB, sigma_db=SIGMA_DB)),
         ("Rician, no shadowing", create("rician", k_db=K_DB)),

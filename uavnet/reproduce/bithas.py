@@ -2,7 +2,7 @@
 figures 2 to 5, and figures 8 and 9 from synthetic traces."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 
 import numpy as np
 
@@ -62,7 +62,7 @@ def _series(label: str, exact: Array, simulated: Estimate) -> Series:
 
 def _panels(
     quantity: str,
-    cases: dict[str, tuple[float, float, float, float]],
+    cases: Mapping[str, tuple[float, float, float, float]],
     curves: Callable[[Channel, int], tuple[Array, Estimate]],
     log: bool = True,
 ) -> list[Panel]:

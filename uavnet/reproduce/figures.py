@@ -139,5 +139,7 @@ def _draw_series(axes: Axes, series: Series, number: int) -> Line2D:
         axes.plot(series.x, series.printed, color=colour, linestyle=DASHES[2])
     if series.points:
         axes.plot(series.points.x, series.points.simulated.value, marker, color=colour, markerfacecolor="white")
-    line = "none" if series.exact is None else "-"
-    return Line2D([], [], color=colour, linestyle=line, marker=marker if series.points else "", markerfacecolor="white")
+    width = 0.0 if series.exact is None else 1.2
+    return Line2D(
+        [], [], color=colour, linewidth=width, marker=marker if series.points else "", markerfacecolor="white"
+    )
