@@ -16,7 +16,7 @@ from uavnet.report.style import Chart, add_legend, line_style, new_figure
 _POLICY = "selection.policy"
 _PACE_KEYS = ("interval_s", "interval_wavelengths")
 _WITH_PACE = ("interval", "window", "probe_interval")
-_MOST_TRACES, _MOST_CURVES, _MOST_SEEDS = 4, 7, 20
+_MOST_TRACES, _MOST_CURVES, _MOST_SEEDS = 4, 8, 20
 
 
 def charts(results: Results) -> Iterable[Chart]:
@@ -60,16 +60,16 @@ def _some(items: dict[str, Any], most: int) -> dict[str, Any]:
 def _power(results: Results, where: str, variants: dict[str, Variant]) -> Chart | None:
     runs = {label: results.details(variant).get("selection", {}) for label, variant in variants.items()}
     runs = {label: details for label, details in runs.items() if details.get("traces")}
-    if len(runs) > _MOST_TRACES:  # a policy that never switches has the least to show
-        runs = {label: run for label, run in runs.items() if len(set(run["traces"][-1]["serving"])) > 1} or runs
+    if len(runs) > _MOST_TRACES:
+        runs = {label: runs[label] for label in (*list(runs)[: _MOST_TRACES - 1], list(runs)[-1])}
     if not runs:
         return None
     caption = (
-        f"The links to {next(iter(runs.values()))['terminal']} under seed {results.seeds[0]}, drawn thick while they "
+        f"The links to {next(iter(runs.values()))['terminal']} under seed {results.seeds[0]}, thick and marked while they "
         "serve. Left: the fading at the start, with the outage threshold. Right: the local mean over a longer time, "
         f"sampled too coarsely to show every switch.{where}"
     )
-    return Chart("Each UAV's SNR, and who serves", caption, "selection-power", power_figure(_some(runs, _MOST_TRACES)))
+    return Chart("Each UAV's SNR, and who serves", caption, "selection-power", power_figure(runs))
 
 
 def _distributions(results: Results, where: str, variants: dict[str, Variant]) -> Chart | None:
@@ -135,7 +135,11 @@ def _draw_series(
     errors = [100 * outage.half_width for _, _, outage in moving]
     axes.plot(rates, outages, label=label, **style)
     axes.errorbar(rates, outages, errors, fmt="none", ecolor=style["color"], elinewidth=0.5, alpha=0.5)
-    for (pace, rate, _), outage in zip(moving if unit else (), outages, strict=False):
+    last = math.inf, math.inf
+    for (pace, rate, _), outage in zip(moving[::-1] if unit else (), outages[::-1], strict=False):
+        if 0.75 < rate / last[0] < 1 / 0.75 and abs(outage - last[1]) < 0.05 * max(outages):
+            continue  # its label would lie on the last
+        last = rate, outage
         text = f"{pace:g} {'s' if unit == 'interval_s' else 'λ'}"
-        offset = (4, -9) if number % 2 else (4, 4)
+        offset = (-8, -15) if number % 2 else (4, 4)
         axes.annotate(text, (rate, outage), offset, textcoords="offset points", size=6.5, color=style["color"])

@@ -64,6 +64,7 @@ def draw_trace(axes: Axes, trace: Details, details: Details, handles: dict[str, 
     if details["distribution"] and not trace["local_mean"]:
         axes.axhline(details["distribution"]["threshold_db"] + offset_db, color=MUTED, linewidth=0.7, linestyle="-.")
     axes.margins(x=0)
+    axes.locator_params("x", nbins=6)
 
 
 def draw_distributions(axes: Axes, curves: Mapping[str, Sequence[Details]], offset_db: float = 0.0) -> None:
