@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from uavnet_channels._compiled import inline_kernel
-from uavnet_channels.process.gain import FRACTION_BITS, KNEE, LINE_OF_SIGHT, PRODUCT, SLOW, hands, next_key
+from uavnet_channels.process.gain import FRACTION_BITS, KNEE, LINE_OF_SIGHT, PRODUCT, SLOW, hands, next_key, signed
 
 Outline = NDArray[np.uint8]
 
@@ -54,8 +54,8 @@ def rough_log2(x: float) -> float:
 
 @inline_kernel
 def _code(outlines: Any, at: int, mask: int, key: Any, ticks: int) -> int:
-    row = ((ticks + np.int64(key >> np.uint64(24))) >> FRACTION_BITS) & mask
-    return np.int64(outlines[np.uint64(at + (row >> _ROW_BITS))])
+    row = ((ticks + signed(key >> np.uint64(24))) >> FRACTION_BITS) & mask
+    return signed(outlines[np.uint64(at + (row >> _ROW_BITS))])
 
 
 @inline_kernel

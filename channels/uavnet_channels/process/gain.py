@@ -5,11 +5,15 @@ speeds wander by 2% in opposite senses, so a trace does not come round again whe
 """
 
 import math
-from typing import Any
+from collections.abc import Callable
+from typing import Any, cast
 
 import numpy as np
 
 from uavnet_channels._compiled import inline_kernel, kernel
+
+signed = cast(Callable[[Any], int], np.int64)
+"""Gives any integer the one type that a kernel is compiled for, so that it is compiled once."""
 
 PRODUCT, LINE_OF_SIGHT, STEADY_RAYS, MOVING_RAYS, SAMPLED = range(5)
 MOST_FACTORS = 12
@@ -69,7 +73,7 @@ def next_key(key: Any) -> Any:
 @inline_kernel
 def hands(key: Any, cycles: float) -> tuple[int, int]:
     """How far the forward and the backward reading have moved, in ticks."""
-    turn = cycles * (1 / _WANDER_CYCLES) + np.int64(key & np.uint64(0xFFFF)) * 2.0**-16
+    turn = cycles * (1 / _WANDER_CYCLES) + signed(key & np.uint64(0xFFFF)) * 2.0**-16
     s = 2 * (turn - np.floor(turn)) - 1
     wander, ticks = int(_WANDER_TICKS * s * (1 - abs(s))), int(cycles * _TICKS_PER_CYCLE)
     return wander + ticks, wander - ticks
@@ -78,7 +82,7 @@ def hands(key: Any, cycles: float) -> tuple[int, int]:
 @inline_kernel
 def _row(tables: Any, at: int, mask: int, key: Any, ticks: int) -> tuple[Any, Any, Any, Any, Any]:
     """The two rows around a reading, and how far between them it lies."""
-    place = ticks + np.int64(key >> np.uint64(24))
+    place = ticks + signed(key >> np.uint64(24))
     k = np.uint64(at + 2 * ((place >> FRACTION_BITS) & mask))
     u = np.float32(place & (2**FRACTION_BITS - 1)) * np.float32(2.0**-FRACTION_BITS)
     return tables[k], tables[k + np.uint64(1)], tables[k + np.uint64(2)], tables[k + np.uint64(3)], u
@@ -160,7 +164,7 @@ def fading(process: Any, tables: Any, key: Any, cycles: float, slow: float) -> f
     if process.kind == STEADY_RAYS:
         return _steady_rays(process, tables, key, cycles)
     # A sampled trace is held from one sample to the next, which keeps its law, and is read back and forth.
-    place = int(abs(cycles) * process.samples_per_cycle) + (np.int64(key >> np.uint64(24)) if process.shifted else 0)
+    place = int(abs(cycles) * process.samples_per_cycle) + (signed(key >> np.uint64(24)) if process.shifted else 0)
     place %= 2 * process.data_count
     return tables[process.data_at + min(place, 2 * process.data_count - 1 - place)]
 
@@ -169,7 +173,7 @@ def fading(process: Any, tables: Any, key: Any, cycles: float, slow: float) -> f
 def bundle(process: Any, tables: Any, key: Any, turns: float, cycles: float) -> tuple[float, float]:
     """A bundle of rays at unit power: Gaussian noise that has run for `cycles`, turned by its mean phase."""
     x, y = _noise(tables, process.fast_noise_at, process.bundle_mask, key, int(cycles * _TICKS_PER_CYCLE))
-    turns += np.int64((key >> np.uint64(14)) & np.uint64(1023)) * (1 / 1024)
+    turns += signed((key >> np.uint64(14)) & np.uint64(1023)) * (1 / 1024)
     # Taylor series at half the angle are within 1e-5, and several times faster than the library's sine and cosine.
     a = math.pi * (turns - np.floor(turns) - 0.5)
     b = a * a

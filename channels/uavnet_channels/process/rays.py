@@ -139,7 +139,7 @@ def gathered(dopplers_hz: Array, powers: Array, count: int) -> tuple[Array, Arra
     low, high = np.interp([1e-3, 1 - 1e-3], along, dopplers_hz)
     along = (2 * along + np.clip((dopplers_hz - low) / (high - low + 1e-12), 0, 1)) / 3
     band = np.minimum(along * count, count - 1).astype(int)
-    power = np.bincount(band, powers) + 1e-300
+    power = np.bincount(band, powers).astype(float) + 1e-300
     mean = np.bincount(band, powers * dopplers_hz) / power
     variance = np.bincount(band, powers * (dopplers_hz - mean[band]) ** 2) / power
     used = power > 1e-200

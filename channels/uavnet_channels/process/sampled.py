@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -50,7 +50,7 @@ def sample(channel: "Channel", seed: int, duration_s: float, shadow_ratio: float
 def _timed(gains: NDArray[np.float64], step_s: float, is_random: bool) -> Trace:
     """A trace that keeps its own time. Its Doppler is that of a Rayleigh process that crosses its mean as often."""
     above = gains > gains.mean()
-    doppler_hz = max(1, np.count_nonzero(above[1:] & ~above[:-1])) / (SAMPLES * step_s)
+    doppler_hz = max(1, int(np.count_nonzero(above[1:] & ~above[:-1]))) / (SAMPLES * step_s)
     doppler_hz = 2.0 ** round(math.log2(doppler_hz))  # so that time converts to samples without rounding
     return Trace(gains, 1 / (step_s * doppler_hz), doppler_hz, is_random)
 
@@ -68,7 +68,7 @@ def _smooth_step_s(channel: "Channel", seed: int) -> float:
     return step_s
 
 
-def _gains(channel: "Channel", times_s: NDArray[np.float64], seed: int) -> NDArray[np.float64]:
+def _gains(channel: "Channel", times_s: NDArray[Any], seed: int) -> NDArray[np.float64]:
     gains = np.asarray(channel.series(times_s, seed))
     if gains.shape != times_s.shape or gains.dtype.kind not in "biuf" or not ((gains >= 0) & (gains < 1e38)).all():
         name = channel.name or type(channel).__name__

@@ -130,5 +130,5 @@ def _warped(seed: int, spectrum: int, shape: float, samples: int) -> tuple[Table
 def _lifted(power: Table, bend: Table, lift: float) -> tuple[Table, Table]:
     """At large shapes the square root is Gaussian with a variance of ¼, so a larger shape only moves its mean."""
     middle = (power + np.roll(power, -1)) / 2 - bend / 4
-    power, middle = (np.sqrt(power) + lift) ** 2, (np.sqrt(middle) + lift) ** 2
-    return power, 2 * (power + np.roll(power, -1)) - 4 * middle
+    power, middle = (np.sqrt(np.stack([power, middle])) + lift) ** 2
+    return power, (2 * (power + np.roll(power, -1)) - 4 * middle).astype(np.float32)

@@ -10,7 +10,7 @@ from uavnet.radio.links.path_gain import path_gain
 from uavnet.radio.links.shortlist import shortlist
 from uavnet.radio.links.state import NONE, State, key_of, rule_of
 from uavnet_channels._compiled import inline_kernel, kernel
-from uavnet_channels.process.gain import MOVING_RAYS, fading, local_mean, mixed, shadowing
+from uavnet_channels.process.gain import MOVING_RAYS, fading, local_mean, mixed, shadowing, signed
 
 # How much of the fading a power takes in.
 NO_FADING, SHADOWING, ALL_FADING = range(3)
@@ -39,13 +39,13 @@ def link_gain(state: State, a: int, b: int, t: float, depth: int) -> float:
 
 @inline_kernel
 def received_w(state: State, tx: int, rx: int, t: float) -> float:
-    return state.nodes[tx].power_w * link_gain(state, np.int64(tx), np.int64(rx), t, np.int64(ALL_FADING))
+    return state.nodes[tx].power_w * link_gain(state, signed(tx), signed(rx), t, signed(ALL_FADING))
 
 
 @inline_kernel
 def mean_received_w(state: State, tx: int, rx: int, t: float) -> float:
     """By the link budget alone."""
-    return state.nodes[tx].power_w * link_gain(state, np.int64(tx), np.int64(rx), t, np.int64(NO_FADING))
+    return state.nodes[tx].power_w * link_gain(state, signed(tx), signed(rx), t, signed(NO_FADING))
 
 
 @inline_kernel
@@ -53,13 +53,13 @@ def background_w(state: State, tx: int, rx: int, t: float) -> float:
     """All that `rx` hears while it listens to `tx`, but for noise and the network's other frames."""
     if state.nodes.size == state.common.stations and rule_of(state, tx, rx).companion == NONE:
         return 0.0
-    return interference_w(state, np.int64(tx), np.int64(rx), t, np.int64(ALL_FADING))
+    return interference_w(state, signed(tx), signed(rx), t, signed(ALL_FADING))
 
 
 @inline_kernel
 def local_mean_sinr(state: State, tx: int, rx: int, t: float) -> float:
     """Over noise and `background_w`, with every power averaged over its multipath but not its shadowing."""
-    a, b, depth = np.int64(tx), np.int64(rx), np.int64(SHADOWING)
+    a, b, depth = signed(tx), signed(rx), signed(SHADOWING)
     floor_w = state.common.noise_w + interference_w(state, a, b, t, depth)
     return state.nodes[a].power_w * link_gain(state, a, b, t, depth) / floor_w
 
@@ -102,8 +102,8 @@ def audible(state: State, tx: int, t: float, threshold_w: float, nodes_out: Any,
     Both arrays need room for all stations.
     """
     count = 0
-    for k in range(shortlist(state, np.int64(tx), t, threshold_w, nodes_out)):
-        rx = np.int64(nodes_out[k])
+    for k in range(shortlist(state, signed(tx), t, threshold_w, nodes_out)):
+        rx = signed(nodes_out[k])
         power_w = received_w(state, tx, rx, t)
         nodes_out[count], powers_out[count] = rx, power_w
         count += power_w >= threshold_w

@@ -2,12 +2,11 @@
 
 from typing import Any
 
-import numpy as np
-
 from uavnet.radio.links.motion import along, clocks, leg_at, link_doppler_hz
 from uavnet.radio.links.power import ALL_FADING, NO_FADING, SHADOWING, interference_w, link_gain, mean_received_w
 from uavnet.radio.links.state import FOLLOWS_MOTION, State, rule_of
 from uavnet_channels._compiled import kernel
+from uavnet_channels.process.gain import signed
 
 GAIN, MEAN_SNR, SINR, LOCAL_MEAN_SINR, MEAN_BACKGROUND, DOPPLER, SHADOW_DOPPLER, CYCLES = range(8)
 
@@ -23,7 +22,7 @@ def answer(state: State, question: int, a: int, b: int, t: float) -> float:
         floor_w = common.noise_w + (0.0 if question == MEAN_SNR else interference_w(state, a, b, t, depth))
         return state.nodes[a].power_w * gain / floor_w
     if question == MEAN_BACKGROUND:
-        return interference_w(state, a, b, t, np.int64(NO_FADING))
+        return interference_w(state, a, b, t, signed(NO_FADING))
     if question == CYCLES:
         return clocks(state, rule, a, b, t)[0]
     if question == SHADOW_DOPPLER and rule.shadow_doppler_hz != FOLLOWS_MOTION:

@@ -9,6 +9,7 @@ from uavnet.radio.links.motion import along, clocks, leg_at
 from uavnet.radio.links.state import State, key_of, rule_of
 from uavnet_channels._compiled import inline_kernel
 from uavnet_channels.process.ceiling import has_ceiling, log2_ceiling, rough_log2
+from uavnet_channels.process.gain import signed
 
 _SLACK_M = 5.0
 """How far a station may have moved from the spot that it is tested at."""
@@ -31,13 +32,13 @@ def shortlist(state: State, tx: int, t: float, threshold_w: float, nodes_out: An
     limit, stations, near = (own.reach_m + _SLACK_M) ** 2, np.uint64(common.stations), np.uint64(0)
     easts = np.uint64(common.spots_at)
     norths, ups = easts + stations, easts + stations + stations
-    for k in range(stations):
-        nodes_out[near] = k
-        near += np.uint64((memo[easts + k] - x) ** 2 + (memo[norths + k] - y) ** 2 + (memo[ups + k] - z) ** 2 <= limit)
+    for n in range(stations):
+        nodes_out[near] = n
+        near += np.uint64((memo[easts + n] - x) ** 2 + (memo[norths + n] - y) ** 2 + (memo[ups + n] - z) ** 2 <= limit)
     count = np.uint64(0)
     for place in range(near):
         k = np.uint64(np.uint32(nodes_out[place]))
-        rx = np.int64(k)
+        rx = signed(k)
         if rx == tx:
             continue
         rule = rule_of(state, tx, rx)
@@ -51,7 +52,7 @@ def shortlist(state: State, tx: int, t: float, threshold_w: float, nodes_out: An
             spare += log2_ceiling(rule, state.outlines, key_of(state, tx, rx), cycles, slow_cycles)
         nodes_out[count] = rx
         count += np.uint64(spare >= 0)
-    return np.int64(count)
+    return signed(count)
 
 
 @inline_kernel
