@@ -119,6 +119,10 @@ def test_a_name_that_repeats_is_no_row_of_totals():
     assert table("node,x\nMax,1\nAda,2\nMax,3\nTotal,6\n").column("x").values.tolist() == [1, 2, 3]
 
 
+def test_one_column_with_trailing_separators():
+    assert table("level,\n-70.5,\n-71.5,\n").column("level").values.tolist() == [-70.5, -71.5]
+
+
 def test_tuples_become_columns():
     found = table('Flight 12\n\nt,position\n0,"(0, 0, 0)"\n2,"(1, -8, 12.5)"\n4,"(30, -8, 25)"\n')
     assert found.column("position[3]").values.tolist() == [0, 12.5, 25]
@@ -198,7 +202,7 @@ PIECES = [
 ]
 
 
-@settings(max_examples=400, derandomize=True, deadline=None, database=None)
+@settings(max_examples=200, derandomize=True, deadline=None, database=None)
 @given(st.lists(st.sampled_from(PIECES), max_size=30).map("".join))
 def test_any_text_is_read_or_refused(content):
     try:

@@ -22,8 +22,8 @@ from uavnet_channels._errors import InputError, unknown
 from uavnet_channels.channel import create
 from uavnet_channels.process.recipe import Product
 
-INTERFERENCE_DBM = -74.0
-"""20 dB above the default radio's noise, so that a link's SINR is its SIR."""
+INTERFERENCE_DBM = -54.0
+"""40 dB above the default radio's noise, so that a link's SINR is its SIR even while the interferer fades."""
 _KEYS = (tuple(FitOptions.model_fields), READING_KEYS, tuple(LevelOptions.model_fields))
 _NEED_A_FILE = {"distance_column", "station"}
 

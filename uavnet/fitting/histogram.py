@@ -62,7 +62,7 @@ class Histogram:
         cls, level_db: Array, floored: NDArray[np.bool_], step_db: float, blur_db: float, dependence: Dependence
     ) -> "Histogram":
         samples = len(level_db)
-        values, cdf = empirical_cdf(level_db, floored)
+        values, cdf = empirical_cdf(level_db - floored * step_db / 2, floored)  # floored ones back onto the grid
         body = min(_BODY_BINS, max(4, samples // (2 * _FEWEST_IN_A_BIN)))
         halvings = max(0, math.floor(math.log2(samples / body / _FEWEST_IN_A_BIN)))
         tail = 0.5 ** np.arange(1, min(halvings, 10) + 1) / body
@@ -71,7 +71,7 @@ class Histogram:
         edges = (values[cuts] + values[cuts + 1]) / 2
         block_shares = None
         if dependence.memory:
-            parts = np.array_split(np.searchsorted(edges, level_db), dependence.blocks(samples))
+            parts = np.array_split(np.searchsorted(edges, level_db - 1e-9), dependence.blocks(samples))
             block_shares = np.array([np.bincount(part, minlength=len(edges) + 1) / len(part) for part in parts])
         shares = np.diff(cdf[cuts], prepend=0, append=1)
         return cls(samples, edges, shares, block_shares, values, cdf, step_db, blur_db, bool(floored.any()))

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.optimize import least_squares
 
 from uavnet.fitting.families import Array, Family
@@ -50,10 +51,10 @@ class _Search:
     def deviance(self, point: Array) -> float:
         return float(np.square(self.residuals(point)).sum())
 
-    def steps(self, point: Array, free: Array) -> Array:
+    def steps(self, point: Array, free: NDArray[np.intp]) -> Array:
         """One row per free coordinate: a small step along it, inside the bounds."""
         sizes = np.append(1e-3, 1e-4 * (np.abs(point[1:]) + 0.01))
-        return np.diag(np.where(point + sizes > self.high, -sizes, sizes))[free.astype(int)]
+        return np.diag(np.where(point + sizes > self.high, -sizes, sizes))[free]
 
     def minimise(self, start: Array, hold: int | None = None, enough: float = 0.0, most: int = 40) -> Array:
         """The best point downhill of `start`, with one coordinate held; or the first whose deviance is `enough`."""

@@ -17,6 +17,7 @@ from uavnet_channels.channel import Channel
 
 FEWEST_SAMPLES = 50
 WINDOW_WAVELENGTHS = 40
+_LEAST_SPREAD_DB = 0.02  # less than any model reaches within its bounds
 _AMBIENT_MPS: float = Channel.model_fields["ambient_speed_mps"].default
 
 
@@ -42,10 +43,14 @@ class Fading:
         self.local_mean_db: Array | None = None
         self._check()
         self._find_times()
-        self.step_db = rounding_step_db(data.level_db)
+        self.step_db = rounding_step_db(data.level_db[~data.floored])
         self._find_floor()
+        if self.step_db:  # a floored level lay below the point at which rounding would have shown it
+            data.level_db = np.where(data.floored, data.level_db[~data.floored].min() - self.step_db / 2, data.level_db)
         self.trend_db = self._trend()
         self.level_db = data.level_db if self.trend_db is None else data.level_db - self.trend_db
+        if self.level_db.std() < _LEAST_SPREAD_DB:
+            raise InputError("the levels follow their trend exactly, so no fading is left to fit")
         self.dependence = self._dependence()
         self._time()
         self._separate()
@@ -67,8 +72,14 @@ class Fading:
         if (count := int((~data.floored).sum())) < FEWEST_SAMPLES:
             above = " above the floor" if data.floored.any() else ""
             raise InputError(f"a fit needs at least {FEWEST_SAMPLES} levels{above}, and there are {count}")
-        if (distinct := len(np.unique(data.level_db))) < 3 or data.level_db.std() < 1e-3:
-            raise InputError(f"the levels barely change ({distinct:,} different value(s)), so no fading can be fitted")
+        counts = np.unique(data.level_db, return_counts=True)[1]
+        if len(counts) < 3 or counts[-1] > 0.9 * counts.sum() or data.level_db.std() < _LEAST_SPREAD_DB:
+            raise InputError(f"the levels barely change ({len(counts):,} different values), so no fading can be fitted")
+        if counts[-1] > max(10, 2 * counts[-2] + 5 * math.sqrt(counts[-2])):
+            self.notes.append(
+                f"{counts[-1]:,} levels pile up at the highest, {data.level_db.max():g}. If the receiver saturates "
+                "there, the trend and the upper tail are unreliable"
+            )
 
     def _find_times(self) -> None:
         data = self.data

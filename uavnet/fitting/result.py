@@ -67,7 +67,7 @@ class FitResult:
             independent_samples=worth,
             ks_limit=limit,
             unit="dB" if fading.options.multipath_only else fading.data.unit,
-            sample_rate_hz=fading.clock and 1 / fading.clock.interval_s,
+            sample_rate_hz=1 / fading.clock.interval_s if fading.clock else None,
             path_loss=fading.path_loss,
             separation=fading.separation,
             doppler_hz=fading.scales.doppler_hz,
@@ -127,8 +127,8 @@ class FitResult:
             remarks.append(f"{self.best.model} ranks first, but it describes a ratio, and the log a received power.")
         if FAMILIES[fit.model].ratio:
             remarks.append(
-                "The link's SINR follows this law while interference_dbm is well above the noise. For the log's level, "
-                f"set it to the link's mean received power {-fit.offset_db:+.1f} dB."
+                "The link's SINR follows this law while interference_dbm is some 40 dB above the noise. "
+                f"For the log's level, set it to the link's mean received power {-fit.offset_db:+.1f} dB."
                 if self.unit == "dB"
                 else "The link's SINR follows this law, around its mean received power less interference_dbm."
             )

@@ -67,7 +67,7 @@ def _autocorrelation(level_db: Array, clock: Clock) -> tuple[Array, Array]:
     centred = level_db - level_db.mean()
     most = max(4, int(clock.slots[-1]) // 6)
     pairs = lagged_sums(np.bincount(clock.slots).astype(float), most)
-    sums = lagged_sums(np.bincount(clock.slots, centred), most)
+    sums = lagged_sums(np.bincount(clock.slots, centred).astype(float), most)
     lags = np.unique(np.geomspace(1, most - 1, 150).round().astype(int))
     lags = lags[pairs[lags] > max(5, 0.02 * len(level_db))]
     return lags.astype(float), sums[lags] / pairs[lags] / centred.var()

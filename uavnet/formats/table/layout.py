@@ -82,7 +82,8 @@ def find_layout(lines: list[Line], options: TableOptions) -> Layout:
 
     header = options.header_line
     if header is None:
-        header = _find_header(rows, comments, numeric, width, spaced=separator == " ")
+        used = max(i for cells in tail for i, cell in enumerate(cells[:width], 1) if cell or i == 1)
+        header = _find_header(rows, comments, numeric, used, spaced=separator == " ")
     below = [(number, cells) for number, cells in rows if number > header and number not in comments]
     if not header:
         first = next((n for n, cells in below if _is_data(cells, numeric)), below[0][0])
@@ -177,8 +178,8 @@ def _find_header(rows: list[Row], comments: set[int], numeric: list[int], width:
 def _odd_header(rows: list[Row], numeric: list[int], width: int, spaced: bool) -> int:
     """A first line of names that are mostly numbers, as in time,1,2,3; or of far fewer names than there are cells."""
     (number, cells), *rest = rows
-    if len(cells) == width:
-        return number if width > 1 and 0 in numeric and _is_text(cells[0]) and all(cells) else 0
+    if len(cells) >= width:
+        return number if width > 1 and 0 in numeric and _is_text(cells[0]) and all(cells[:width]) else 0
     adjoins = bool(rest) and rest[0][0] == number + 1 and _is_data(rest[0][1], numeric)
     return number if adjoins and not spaced and len(cells) > 1 and all(map(_is_text, cells)) else 0
 

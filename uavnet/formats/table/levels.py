@@ -56,7 +56,7 @@ def read_levels(table: Table, columns: Sequence[str | int], options: LevelOption
     converted = [_decibels(table, column, options) for column in read]
     level_db = np.column_stack([values for values, _ in converted])
     rows = np.flatnonzero(np.isfinite(level_db).any(axis=1))
-    time_s = None if table.time_column in map(table.number, columns) else table.time_s()
+    time_s = None if table.time_column in [table.number(column) for column in columns] else table.time_s()
     if time_s is not None:
         rows = _in_time_order(table, rows[np.isfinite(time_s[rows])], time_s)
         time_s = time_s[rows] - time_s[rows[:1]]
