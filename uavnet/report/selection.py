@@ -65,9 +65,9 @@ def _power(results: Results, where: str, variants: dict[str, Variant]) -> Chart 
     if not runs:
         return None
     caption = (
-        f"The links to {next(iter(runs.values()))['terminal']} under seed {results.seeds[0]}, thick and marked while they "
-        "serve. Left: the fading at the start, with the outage threshold. Right: the local mean over a longer time, "
-        f"sampled too coarsely to show every switch.{where}"
+        f"The links to {next(iter(runs.values()))['terminal']} under seed {results.seeds[0]}, thick and marked above "
+        "while they serve. Left: the fading at the start, with the outage threshold. Right: the local mean over a "
+        f"longer time, sampled too coarsely to show every switch.{where}"
     )
     return Chart("Each UAV's SNR, and who serves", caption, "selection-power", power_figure(runs))
 
