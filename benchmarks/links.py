@@ -85,10 +85,11 @@ def speed() -> None:
         print(f"| `{model}` | {build_s * 1e3:.0f} | {gain_us * 1e3:.0f} | {small_us:.1f} | {large_us:.1f} |")
 
 
-def accuracy() -> None:
-    chances, cycles, per_cycle, seeds = np.array([0.01, 0.5, 0.99]), 20_000, 200.37, 4
+def traces(shapes: tuple[float, ...] = (0.5, 0.6, 0.74, 1, 1.25, 3, 50)) -> None:
+    chances, cycles, seeds = np.array([0.01, 0.5, 0.99]), 20_000, 4
     print("| m | CDF error at 1%, 50%, 99% | LCR error at 1%, 50%, 99% |\n|---|---|---|")
-    for m in (0.5, 0.6, 0.74, 1, 1.25, 3, 50):
+    for m in shapes:
+        per_cycle = 600.37 if m == 0.5 else 200.37  # its fades to the 1% level are the briefest by far
         levels, below, crossings = gammaincinv(m, chances) / m, np.zeros(3), np.zeros(3)
         for seed in range(seeds):
             times_s = np.arange(int(cycles * per_cycle)) / per_cycle
@@ -98,6 +99,9 @@ def accuracy() -> None:
         rates = math.sqrt(2 * math.pi) * np.exp((m - 0.5) * np.log(m * levels) - m * levels - math.lgamma(m))
         ratios = np.minimum(below, 1 - below) / np.minimum(chances, 1 - chances), crossings / rates
         print(f"| {m} |", " | ".join(", ".join(f"{x - 1:+.1%}" for x in ratio) for ratio in ratios), "|")
+
+
+def misses() -> None:
     print("\n| Channel | Listeners among 1,000 nodes | Missed |\n|---|---|---|")
     for model in CHANNELS:
         listed, due = send_frames(swarm(1000, model)[0].state, 10_000, True)
@@ -105,4 +109,5 @@ def accuracy() -> None:
 
 
 if __name__ == "__main__":
-    accuracy() if sys.argv[1:] == ["accuracy"] else speed()
+    for part in (traces, misses) if sys.argv[1:] == ["accuracy"] else (speed,):
+        part()
