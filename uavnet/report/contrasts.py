@@ -84,6 +84,7 @@ def against_baseline(study: Study, what: Quantity, comparison: Comparison) -> It
             subject = f"the {what.name} of {named(label)}"
             yield f"Against {named(baseline.label)}, {subject} was {', and '.join(clauses)}{rest}."
         elif unclear:
+            unclear = unclear.replace("at every", "at any").replace("in all", "in any of")
             yield f"There is {_UNCLEAR} in {what.name} between {named(label)} and {named(baseline.label)} {unclear}."
     if len(outcomes) > _MOST_RIVALS:
         yield f"The table has the other {len(outcomes) - _MOST_RIVALS}."

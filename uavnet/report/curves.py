@@ -151,7 +151,7 @@ def _point_chart(study: Study, comparison: Comparison, panels: list[_Panel]) -> 
     handles = {}
     for axes, panel in zip(grid, panels, strict=True):
         axes.margins(x=0.09)
-        axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+        axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
         means: list[float] = []
         for series, level in enumerate(levels):
             points = [

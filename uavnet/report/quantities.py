@@ -130,12 +130,12 @@ def name_and_unit(word: str) -> tuple[str, str]:
 
 def axis_label(key: str) -> str:
     """
-    >>> axis_label("link.channel.sigma_db"), axis_label("nodes.uav.count")
-    ('Shadowing spread (dB)', 'Number of uav nodes')
+    >>> axis_label("link.channel.sigma_db"), axis_label("nodes.relay.count")
+    ('Shadowing spread (dB)', 'Number of relay nodes')
     """
     *tables, last = key.split(".")
     if last == "count" and len(tables) == 2:
-        return f"Number of {tables[1]} {tables[0]}"
+        return "Number of UAVs" if tables == ["nodes", "uav"] else f"Number of {tables[1]} {tables[0]}"
     name, unit = name_and_unit(last)
     return Quantity(key, _KEY_WORDS.get(name, name), unit).heading if unit else last
 

@@ -106,8 +106,8 @@ def _laid_out(table: Table, rows: int, width: int, signs: Mapping[int, str]) -> 
     for number in kept:
         grid.add_column(Text(headings[number]), width=sizes[number], overflow="fold")
     for row in range(rows):
-        labels = [Text(label, "cyan") for label in table.labels[row]]
-        grid.add_row(*labels, *(texts[number][row] for number in kept))
+        names = [Text(label, "cyan") for label in table.labels[row]]
+        grid.add_row(*names, *(texts[number][row] for number in kept))
     return grid
 
 
