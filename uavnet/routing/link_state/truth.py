@@ -122,7 +122,7 @@ def _exponent(distances_db: Array, snrs_db: Array) -> float:
 
 @kernel
 def _shortfall(state: Any, needs: Needs, depth: int, a: int, b: int, now: float, wanted: float) -> float:
-    """0 for a link that has the `wanted` margin both ways; it rises as the margin falls, and jumps where none is left."""
+    """0 for a link with the `wanted` margin both ways. It rises as the margin falls, and jumps at none."""
     gain, total = link_gain(state, a, b, now, depth), 0.0
     for sender, receiver, weight in ((a, b, _DATA_OVER_ACK), (b, a, 1.0)):
         floor_w = state.common.noise_w + interference_w(state, sender, receiver, now, depth)
