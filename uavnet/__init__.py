@@ -7,24 +7,44 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from uavnet.api import RunsFailed as RunsFailed
+    from uavnet.api import load as load
+    from uavnet.api import run as run
+    from uavnet.fitting import fit as fit
+    from uavnet.mobility.base import Mobility as Mobility
+    from uavnet.mobility.trajectory import Trajectory as Trajectory
+    from uavnet.network.router import Router as Router
+    from uavnet.radio.path_loss.base import PathLoss as PathLoss
+    from uavnet.routing.base import Protocol as Protocol
+    from uavnet.routing.metrics.base import Metric as Metric
+    from uavnet.selection.policies.base import Policy as Policy
     from uavnet.simulation.run import Simulation as Simulation
+    from uavnet.simulation.scenario import Scenario as Scenario
+    from uavnet.traffic.base import Traffic as Traffic
+    from uavnet_channels._errors import InputError as InputError
+    from uavnet_channels._errors import InputWarning as InputWarning
+    from uavnet_channels._models import register as register
+    from uavnet_channels.channel import Channel as Channel
 
 _HOMES = {
     "InputError": "uavnet_channels._errors",
     "InputWarning": "uavnet_channels._errors",
     "register": "uavnet_channels._models",
+    "Channel": "uavnet_channels.channel",
     "run": "uavnet.api",
     "load": "uavnet.api",
+    "RunsFailed": "uavnet.api",
     "fit": "uavnet.fitting",
     "Scenario": "uavnet.simulation.scenario",
     "Simulation": "uavnet.simulation.run",
-    "Channel": "uavnet_channels.channel",
     "Metric": "uavnet.routing.metrics.base",
     "Protocol": "uavnet.routing.base",
     "Router": "uavnet.network.router",
     "Policy": "uavnet.selection.policies.base",
     "Mobility": "uavnet.mobility.base",
     "Trajectory": "uavnet.mobility.trajectory",
+    "PathLoss": "uavnet.radio.path_loss.base",
+    "Traffic": "uavnet.traffic.base",
 }
 __all__ = sorted(_HOMES)
 

@@ -37,10 +37,13 @@ def test_static_chain_over_other_macs(protocol, mac):
 def test_concurrent_flows(protocol):
     grid = {f"g{x}{y}": at(240 * x, 240 * y) for x in range(4) for y in range(4)}
     flows = {a: flow(a, b, "poisson") for a, b in [("g00", "g33"), ("g33", "g00"), ("g03", "g30"), ("g10", "g13")]}
-    result = run(protocol, grid, flows)
-    assert min(ratios(result).values()) >= 0.9
+    # Senders sense each other over two hops. With hidden ones, seven collisions in a row pass for a broken link.
+    result = run(protocol, grid, flows, radio={"carrier_sense_dbm": -92})
+    assert min(ratios(result).values()) >= 0.97
     for row, shortest in zip(result.tables["flows"], [6, 6, 6, 3], strict=True):
-        assert shortest <= row["hops_mean"] <= 1.25 * shortest
+        assert row["hops_mean"] >= shortest
+        if protocol != "q-routing":  # which seeks the least delay, and goes round busy nodes
+            assert row["hops_mean"] <= 1.25 * shortest
 
 
 @every_protocol

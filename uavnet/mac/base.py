@@ -20,6 +20,11 @@ class AccessRules:
     listens: bool = False
     """Whether it defers to frames that it senses and to the NAV, and backs off after every frame."""
     acknowledges: bool = True
+    judges_idle: bool = False
+    """Whether a station with nothing to send has its overheard data and ACK frames judged, or is taken to decode them.
+
+    The verdict could only move a frame that it is given within the next EIFS, and it is most of the medium's work.
+    """
     sifs_s: float = SIFS_S
     difs_s: float = 0.0
     slot_s: float = SLOT_S

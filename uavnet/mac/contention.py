@@ -44,6 +44,7 @@ _RULES = record_type(
     control_bits="i8",  # a counter
     listens="?",
     acknowledges="?",
+    judges_idle="?",
 )
 _STATION = record_type(
     stream="u8",
@@ -102,7 +103,7 @@ def build_stations(rules: AccessRules, attempts: int, phy: Phy, names: Sequence[
     record = np.zeros(1, _RULES)
     for field, seconds in times_s.items():
         record[field] = nanoseconds(seconds)
-    for field in ("listens", "acknowledges", "window_min", "window_max"):
+    for field in ("listens", "acknowledges", "judges_idle", "window_min", "window_max"):
         record[field] = getattr(rules, field)
     record["stations"], record["attempts"] = len(names), attempts
     record["rts_from_bits"] = NEVER if rules.rts_from_bytes is None else min(8 * rules.rts_from_bytes, NEVER)

@@ -53,6 +53,7 @@ _RADIO = record_type(
     locked="i4",  # whose frame it is receiving
     lock_holds="?",  # the preamble has been judged, and was clear
     garbled="?",  # the last frame it held on to had errors
+    attentive="?",  # whether it matters if it decodes frames for others; if not, it is taken to
     sending="?",
     alive="?",
 )
@@ -145,7 +146,10 @@ def end_frame(medium: Medium, links: Any, sender: int, addressee: int) -> int:
         medium.snrs[k] = 0.0
         result = COLLISION if medium.powers_w[sender, k] >= levels.sensitivity_w else FADING
         if radio.locked == sender:
-            result, snr = _judge(medium, links, sender, node)
+            if radio.attentive or addressee in (NOBODY, node):
+                result, snr = _judge(medium, links, sender, node)
+            else:
+                result, snr = DECODED, radio.locked_w / levels.noise_w
             if result == DECODED:
                 medium.snrs[k] = snr
             radio.garbled = result != DECODED and _lock_holds(medium, links, node, own.end)

@@ -63,6 +63,7 @@ class Scenario(Params):
         for name in self.interferers:
             if name in taken:
                 raise InputError(f"interferers.{name}: a node has the same name")
+        self.link.check([*taken, *self.interferers])
         if max(self.trace.topology_s, default=0) > self.duration_s:
             raise InputError(f"trace.topology_s: {max(self.trace.topology_s):g} s is after the run ends")
         self._check_flows()

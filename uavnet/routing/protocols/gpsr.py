@@ -1,4 +1,5 @@
 import math
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
 from pydantic import Field
@@ -7,6 +8,7 @@ from uavnet.network.packets import Packet
 from uavnet.network.router import Router
 from uavnet.routing.estimation.link import Vector
 from uavnet.routing.estimation.settings import MetricProtocol
+from uavnet.routing.perimeter import Walk, planar_bearings, walk_on
 from uavnet.routing.sensing import SensingRouter
 from uavnet_channels._models import register
 
@@ -32,27 +34,30 @@ class Gpsr(MetricProtocol):
         return GpsrRouter(network, self)
 
 
-class _Walk(NamedTuple):
-    """The state of a packet in perimeter mode."""
-
-    entered_m: Vector
-    crossed: float
-    """Where it entered the present face, as a share of the line from `entered_m` to the destination."""
-    first_edge: tuple[int, int]
-    previous_m: Vector
-    previous: int
-
-
 class _Header(NamedTuple):
     target: int
     target_m: Vector
-    walk: _Walk | None
+    walk: Walk | None = None
+    arrived_as: Walk | None = None
+    """The walk as the sender had it, which it goes back to if the link breaks. It is not sent."""
+
+
+@dataclass(slots=True)
+class _View:
+    """Where a node takes itself and its neighbours to be."""
+
+    tick: int
+    here: Vector
+    around: dict[int, Vector]
+    bearings: dict[int, float] | None = None
 
 
 class GpsrRouter(SensingRouter):
     def __init__(self, network: "Network", settings: Gpsr) -> None:
-        super().__init__(network, settings, motion=True, handshake=False)
+        super().__init__(network, settings, motion=True, on_change=self._forget_view)
         self._extrapolate = settings.extrapolate
+        self._tick_s = settings.hello_interval_s / 2
+        self._views: dict[int, _View] = {}
 
     def route(self, node: int, packet: Packet) -> None:
         if (choice := self._choose(node, packet)) is None:
@@ -66,84 +71,54 @@ class GpsrRouter(SensingRouter):
         return self._choose(node, packet) is not None
 
     def explain(self, node: int, packet: Packet, next_hop: int) -> str:
-        left_m = math.dist(self._position(node), packet.header.target_m)
+        left_m = math.dist(self._view(node).here, packet.header.target_m)
         return f"{'perimeter' if packet.header.walk else 'greedy'}, {left_m:.0f} m to go"
 
-    def _position(self, node: int) -> Vector:
-        x, y, z = self.network.links.position_m(node, self.env.now).tolist()
+    def reset(self, node: int) -> None:
+        super().reset(node)
+        self._forget_view(node)
+
+    def _position(self, node: int, time_s: float) -> Vector:
+        """Where a node is, by its present position and velocity."""
+        links, now = self.network.links, self.env.now
+        x, y, z = (links.position_m(node, now) + links.velocity_mps(node, now) * (time_s - now)).tolist()
         return x, y, z
 
+    def _forget_view(self, node: int) -> None:
+        self._views.pop(node, None)
+
+    def _view(self, node: int) -> _View:
+        """Renewed twice a beacon interval, by all nodes for the same moment, so that they agree on the geometry."""
+        tick, view = int(self.env.now / self._tick_s), self._views.get(node)
+        if view is None or view.tick != tick:
+            time_s, heard = (tick + 0.5) * self._tick_s, self.neighbours.heard[node]
+            beacons = ((other, heard[other].beacon) for other in self.neighbours.costs[node])
+            around = {other: b.position_at(time_s) if self._extrapolate else b.position_m for other, b in beacons}
+            view = self._views[node] = _View(tick, self._position(node, time_s), around)
+        return view
+
     def _choose(self, node: int, packet: Packet) -> tuple[int, _Header] | None:
-        costs, heard, now = self.neighbours.costs[node], self.neighbours.heard[node], self.env.now
-        if self._extrapolate:
-            around = {other: heard[other].beacon.position_at(now) for other in costs}
-        else:
-            around = {other: heard[other].beacon.position_m for other in costs}
+        view, costs = self._view(node), self.neighbours.costs[node]
+        around = view.around
         target, header = packet.target, packet.header
         if target in around:
-            header = _Header(target, around[target], None)
+            header = _Header(target, around[target])
         elif header is None or header.target != target:
-            header = _Header(target, self._position(target), None)
-        here, there, walk = self._position(node), header.target_m, header.walk
+            header = _Header(target, self._position(target, self.env.now))
+        here, there, walk = view.here, header.target_m, header.walk
+        if walk is not None and walk.previous == node:
+            walk = header.arrived_as
         left_m = math.dist(here, there)
-        # A packet that this node has already sent on is back after a broken link, and starts afresh.
-        if walk is None or left_m < math.dist(walk.entered_m, there) or walk.previous == node:
+        if walk is None or left_m < math.dist(walk.entered_m, there):
             best, most = (target if target in around else None), 0.0
             for other, position_m in around.items():
                 if (worth := (left_m - math.dist(position_m, there)) / costs[other]) > most:
                     best, most = other, worth
             if best is not None:
-                return best, header if walk is None else _Header(target, there, None)
+                return best, header if header.walk is None else _Header(target, there)
             walk = None
-        step = _walk_on(node, here, there, around, walk)
-        return None if step is None else (step[0], _Header(target, there, step[1]))
-
-
-def _walk_on(
-    node: int, here: Vector, there: Vector, around: dict[int, Vector], walk: _Walk | None
-) -> tuple[int, _Walk] | None:
-    """The next hop round a face, or None if the packet has been all the way round."""
-    bearings = {other: _bearing(here, p) for other, p in around.items() if _is_gabriel_edge(here, p, around)}
-    if not bearings:
-        return None
-
-    def next_after(bearing: float, arrived_from: int | None) -> int:
-        """The first edge counterclockwise; the one just used comes last."""
-        return min(
-            bearings, key=lambda other: math.tau if other == arrived_from else (bearings[other] - bearing) % math.tau
-        )
-
-    if walk is None:
-        hop = next_after(_bearing(here, there), None)
-        return hop, _Walk(here, 0.0, (node, hop), here, node)
-    hop = next_after(bearings.get(walk.previous, _bearing(here, walk.previous_m)), walk.previous)
-    crossed, changed_face = walk.crossed, False
-    while crossed < (crossing := _crossing(walk.entered_m, there, here, around[hop])):
-        crossed, changed_face = crossing, True
-        hop = next_after(bearings[hop], hop)
-    if not changed_face and (node, hop) == walk.first_edge:
-        return None
-    return hop, _Walk(walk.entered_m, crossed, (node, hop) if changed_face else walk.first_edge, here, node)
-
-
-def _bearing(origin: Vector, point: Vector) -> float:
-    return math.atan2(point[1] - origin[1], point[0] - origin[0])
-
-
-def _is_gabriel_edge(a: Vector, b: Vector, around: dict[int, Vector]) -> bool:
-    """Whether, seen from above, no other neighbour lies in or on the circle that has a and b for its diameter."""
-    return not any(
-        (a[0] - w[0]) * (b[0] - w[0]) + (a[1] - w[1]) * (b[1] - w[1]) <= 0 and w[:2] != a[:2] and w[:2] != b[:2]
-        for w in around.values()
-    )
-
-
-def _crossing(start: Vector, end: Vector, a: Vector, b: Vector) -> float:
-    """How far from start to end, as a share, the edge a–b cuts that line when seen from above; 0 if it does not."""
-    lx, ly, ex, ey = end[0] - start[0], end[1] - start[1], b[0] - a[0], b[1] - a[1]
-    dx, dy, det = a[0] - start[0], a[1] - start[1], lx * ey - ly * ex
-    if det == 0:
-        return 0.0
-    along_line, along_edge = (dx * ey - dy * ex) / det, (dx * ly - dy * lx) / det
-    # Rounded, so that an edge met from either end gives the same share.
-    return round(along_line, 9) if 0 < along_edge < 1 and along_line <= 1 else 0.0
+        if view.bearings is None:
+            heard = self.neighbours.heard[node]
+            view.bearings = planar_bearings(here, around, {other: heard[other].beacon.heard or () for other in around})
+        step = walk_on(node, here, there, around, view.bearings, walk)
+        return None if step is None else (step[0], _Header(target, there, step[1], walk))

@@ -48,7 +48,7 @@ class _Echo(NamedTuple):
 
 class QRouter(SensingRouter):
     def __init__(self, network: "Network", settings: QRouting) -> None:
-        super().__init__(network, settings, compose=self._compose, on_lost=self._forget)
+        super().__init__(network, settings, compose=self._beacon, on_lost=self._forget)
         self._settings = settings
         nodes = range(len(network.roster))
         self._wanted_s: list[dict[int, float]] = [{} for _ in nodes]
@@ -126,6 +126,13 @@ class QRouter(SensingRouter):
             ),
             default=None,
         )
+
+    def _beacon(self, node: int) -> tuple[dict[int, _Echo], int]:
+        """Measured delays fade toward the bare air time, or one bad moment would keep a link out of use for good."""
+        service_s = self._service_s[node]
+        for other in service_s:
+            service_s[other] += self._settings.learning_rate * (self._air_s - service_s[other])
+        return self._compose(node)
 
     def _compose(self, node: int) -> tuple[dict[int, _Echo], int]:
         echoes, wanted = {}, self._wanted_s[node]

@@ -210,16 +210,19 @@ class AodvRouter(SensingRouter):
             self._send_reply(node, Reply(request.origin, node, self._sequence[node], 0, 0.0, lifetime_s))
             return
         known = self._routes[node].get(target)
-        may_answer = self.is_flat and not settings.destination_only
-        if may_answer and known and known.sequence >= max(wanted, 0) and known.next_hop != sender:
-            if known.expires_s > now and self._is_neighbour(node, known.next_hop):
-                left_s = known.expires_s - now
-                self._send_reply(node, Reply(request.origin, target, known.sequence, known.hops, known.cost, left_s))
-                return
-        if request.ttl > 1:
+        if known and self._may_answer(node, sender, known, wanted):
+            left_s = known.expires_s - now
+            self._send_reply(node, Reply(request.origin, target, known.sequence, known.hops, known.cost, left_s))
+        elif request.ttl > 1:
             wanted = max(wanted, known.sequence) if known else wanted
             origin, sequence = request.origin, request.origin_sequence
             self._broadcast(node, Request(origin, sequence, target, wanted, request.ttl - 1, hops, cost, request.seen))
+
+    def _may_answer(self, node: int, asker: int, route: Route, wanted_sequence: int) -> bool:
+        """Whether a node on the way may answer for the destination with this route (6.6)."""
+        if not self.is_flat or self._settings.destination_only or route.sequence < max(wanted_sequence, 0):
+            return False
+        return route.expires_s > self.env.now and route.next_hop != asker and self._is_neighbour(node, route.next_hop)
 
     def _on_reply(self, node: int, sender: int, reply: Reply) -> None:
         """6.7. A reply that teaches this node nothing still goes on, with the node's own route, as its origin waits."""

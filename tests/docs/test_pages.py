@@ -1,0 +1,38 @@
+import re
+import runpy
+import tomllib
+from pathlib import Path
+
+import pytest
+
+import uavnet
+
+ROOT = Path(__file__).parents[2]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+
+
+def test_the_reference_is_the_schema():
+    made = runpy.run_path(ROOT / "docs/make_reference.py")["page"]()
+    assert made == (ROOT / "docs/reference.md").read_text(encoding="utf-8"), "run python docs/make_reference.py"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    prose = re.sub(r"```.*?```|`[^`\n]*`", "", page.read_text(encoding="utf-8"), flags=re.DOTALL)
+    for path, anchor in re.findall(r"\]\((?!http)([^)#\s]*)#?([^)\s]*)\)", prose):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), flags=re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+
+
+def test_the_tutorials_scenario_runs():
+    blocks = re.findall(r"```toml\n(.*?)```", (ROOT / "docs/tutorial.md").read_text(encoding="utf-8"), flags=re.DOTALL)
+    runs = uavnet.run(tomllib.loads("\n".join(blocks)), seeds=1, jobs=1).runs
+    assert len(runs) == 4
+    assert (runs.hops_mean > 1).all() and (runs.comparisons_per_s > 0).all()
+
+
+def test_every_public_name_can_be_imported():
+    assert all(getattr(uavnet, name).__name__ == name for name in uavnet.__all__)

@@ -1,0 +1,89 @@
+"""The walk round a void in geographic routing: the right-hand rule on a planar subgraph, seen from above."""
+
+import math
+from collections.abc import Container, Mapping
+from typing import NamedTuple
+
+from uavnet.routing.estimation.link import Vector
+
+
+class Walk(NamedTuple):
+    """What a packet in perimeter mode carries."""
+
+    entered_m: Vector
+    crossed: float
+    """Where it entered the present face, as a share of the line from `entered_m` to the destination."""
+    steps: int
+    """On the present face."""
+    mark: tuple[int, int]
+    """An edge of this face. To take it again is to have gone round.
+
+    Where the graph is not planar, a walk may fall into a circle that its first edge is no part of. So the mark moves
+    on at every step whose number is a power of two (Brent's method).
+    """
+    previous: int
+    previous_m: Vector
+
+
+def planar_bearings(
+    here: Vector, around: Mapping[int, Vector], heard_by: Mapping[int, Container[int]]
+) -> dict[int, float]:
+    """The bearing of each neighbour on the Gabriel graph.
+
+    An edge goes if another node lies in the circle that has it for diameter, and both its ends hear that node.
+    Without that second condition, fading would cut edges that have no way round.
+    """
+    x, y, _ = here
+    offsets = [(other, east - x, north - y) for other, (east, north, _) in around.items()]
+    bearings = {}
+    for other, east, north in offsets:
+        for witness, e, n in offsets:
+            if (
+                e * (e - east) + n * (n - north) <= 0
+                and (e or n)
+                and (e != east or n != north)
+                and witness in heard_by[other]
+            ):
+                break
+        else:
+            bearings[other] = math.atan2(north, east)
+    return bearings
+
+
+def walk_on(
+    node: int, here: Vector, there: Vector, around: Mapping[int, Vector], bearings: dict[int, float], walk: Walk | None
+) -> tuple[int, Walk] | None:
+    """The next hop round a face, or None if the packet has been all the way round."""
+    if not bearings:
+        return None
+
+    def next_after(bearing: float, came_by: int | None) -> int:
+        """The first edge counterclockwise; the one just used comes last."""
+        return min(bearings, key=lambda other: math.tau if other == came_by else (bearings[other] - bearing) % math.tau)
+
+    if walk is None:
+        hop = next_after(_bearing(here, there), None)
+        return hop, Walk(here, 0.0, 1, (node, hop), node, here)
+    hop = next_after(bearings.get(walk.previous, _bearing(here, walk.previous_m)), walk.previous)
+    crossed, steps = walk.crossed, walk.steps + 1
+    while crossed < (crossing := _crossing(walk.entered_m, there, here, around[hop])):
+        crossed, steps = crossing, 1
+        hop = next_after(bearings[hop], hop)
+    if steps > 1 and (node, hop) == walk.mark:
+        return None
+    return hop, Walk(walk.entered_m, crossed, steps, (node, hop) if steps.bit_count() == 1 else walk.mark, node, here)
+
+
+def _bearing(origin: Vector, point: Vector) -> float:
+    return math.atan2(point[1] - origin[1], point[0] - origin[0])
+
+
+def _crossing(start: Vector, end: Vector, a: Vector, b: Vector) -> float:
+    """How far from start to end, as a share, the edge a–b cuts that line when seen from above; 0 if it does not."""
+    lx, ly, ex, ey = end[0] - start[0], end[1] - start[1], b[0] - a[0], b[1] - a[1]
+    dx, dy, det = a[0] - start[0], a[1] - start[1], lx * ey - ly * ex
+    if det == 0:
+        return 0.0
+    along_line, along_edge = (dx * ey - dy * ex) / det, (dx * ly - dy * lx) / det
+    # Rounded, so that an edge met from either end gives the same share.
+    return round(along_line, 9) if 0 < along_edge < 1 and along_line <= 1 else 0.0
