@@ -149,6 +149,7 @@ def test_names_that_are_numbers_and_an_unnamed_index():
         ("t,x\n0,a\n1,b\n", "x", "holds no numbers: 'a' on line 2", None, None),
         ('t,x,n\n0,1,"a\n' + "1,2,b\n" * 5, "x", "line 2 opens a quote", None, None),
         ("t,x\n", "x", "no rows of numbers", None, None),
+        (",1\n,t", "t", "no rows of numbers", None, None),
         (" \n", "x", "is empty", None, None),
     ],
 )

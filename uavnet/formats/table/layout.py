@@ -85,6 +85,8 @@ def find_layout(lines: list[Line], options: TableOptions) -> Layout:
         used = max(i for cells in tail for i, cell in enumerate(cells[:width], 1) if cell or i == 1)
         header = _find_header(rows, comments, numeric, used, spaced=separator == " ")
     below = [(number, cells) for number, cells in rows if number > header and number not in comments]
+    if not below:
+        raise InputError("holds no rows of numbers")
     if not header:
         first = next((n for n, cells in below if _is_data(cells, numeric)), below[0][0])
         return Layout(separator, 0, [], [], first, width)
