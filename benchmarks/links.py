@@ -47,7 +47,7 @@ def swarm(count: int, model: str, seed: int = 1) -> tuple[Links, float]:
 @compiled
 def send_frames(state: Any, frames: int, check: bool) -> tuple[int, int]:
     """How many stations `audible` lists, and with `check` how many there are when every link is worked out."""
-    count = state.common.stations
+    count = state.common[0].stations
     nodes, powers_w = np.zeros(count, np.int32), np.zeros(count)
     listed = due = 0
     for frame in range(frames):
@@ -60,7 +60,7 @@ def send_frames(state: Any, frames: int, check: bool) -> tuple[int, int]:
 
 @compiled
 def ask_gains(state: Any, calls: int) -> float:
-    count, total_w = state.common.stations, 0.0
+    count, total_w = state.common[0].stations, 0.0
     for call in range(calls):
         tx = call // 8 * 37 % count
         total_w += received_w(state, tx, (tx + 1 + call * 11 % (count - 1)) % count, call * DURATION_S / calls)

@@ -23,7 +23,7 @@ class AccessRules:
     judges_idle: bool = False
     """Whether a station with nothing to send has its overheard data and ACK frames judged, or is taken to decode them.
 
-    The verdict could only move a frame that it is given within the next EIFS, and it is most of the medium's work.
+    The verdict could only move a frame that it is given just afterwards, and it is most of the medium's work.
     """
     sifs_s: float = SIFS_S
     difs_s: float = 0.0

@@ -131,7 +131,7 @@ def _end(mac: Stations, medium: Medium, links: Any, node: int, now: int) -> tupl
     kind, addressee = station.air_kind, station.air_to
     for k in range(medium.radios[node].listeners):
         other = mac.stations[medium.listeners[node, k]]
-        at_stake = rules.judges_idle or other.state != IDLE or other.backoff > 0 or kind in (RTS, CTS)
+        at_stake = rules.judges_idle or other.state != IDLE or kind in (RTS, CTS)
         medium.radios[medium.listeners[node, k]].attentive = rules.listens and at_stake
     outcome = end_frame(medium, links, node, addressee)
     news, about, count = NOTHING, node, 0

@@ -149,8 +149,9 @@ class LinkLayer:
     def _set_alarm(self, due_ns: int) -> None:
         env = self._env
         self._alarm_ns = due_ns
-        self._alarm = simpy.Timeout(env, max(0.0, due_ns / 1e9 - env.now))
-        self._alarm.callbacks.append(self._wake)
+        delay_s = due_ns / 1e9 - env.now
+        alarm = self._alarm = simpy.Timeout(env, delay_s if delay_s > 0 else 0.0)
+        alarm.callbacks.append(self._wake)
 
     def _wake(self, alarm: simpy.Event) -> None:
         if alarm is not self._alarm:
@@ -160,7 +161,10 @@ class LinkLayer:
         while True:
             if news is not None:
                 self._report(*news)
-            until_ns = max(now_ns + 1, round(min(env.peek(), _LATEST_S) * 1e9))
+            next_s = env.peek()
+            until_ns = round(next_s * 1e9) if next_s < _LATEST_S else NEVER
+            if until_ns <= now_ns:
+                until_ns = now_ns + 1
             news = self._advance(self._stations, self._medium, self._links, until_ns)
             while news[0] == NEEDS_ROOM:
                 self._medium = with_more_room(self._medium)

@@ -173,7 +173,7 @@ class Network:
         if type(payload) is Packet:
             self._receive(receivers[0], payload)
             return
-        if not self._terminals.isdisjoint(receivers):
+        if self._terminals and not self._terminals.isdisjoint(receivers):
             snrs = [snr for node, snr in zip(receivers, snrs, strict=True) if node not in self._terminals]
             receivers = [node for node in receivers if node not in self._terminals]
         self.router.hear(sender, payload, receivers, snrs)

@@ -13,7 +13,14 @@ import numpy as np
 
 from uavnet import streams
 from uavnet.radio.draws import uniform
-from uavnet.radio.links.power import audible, background_w, doppler_hz, mean_received_w, received_w
+from uavnet.radio.links.power import (
+    audible,
+    background_w,
+    doppler_hz,
+    mean_received_w,
+    received_unless_faint_w,
+    received_w,
+)
 from uavnet.radio.settings import RadioSettings
 from uavnet_channels._compiled import inline_kernel, kernel
 
@@ -30,6 +37,9 @@ LOCK_SINR = 1.35
 """Below this SINR (1.3 dB: one BPSK bit in twenty is wrong) a receiver cannot hold on to a frame's preamble."""
 CYCLES_PER_PIECE = 0.2
 """A frame sees one gain for this many Doppler cycles."""
+CROWD = 16
+FAINT_OVER_NOISE = 4.0
+"""With more than CROWD frames about, one that could not reach this many times the noise interferes by its mean."""
 
 _LOG_SINR_MIN, _LOG_SINR_MAX, _LOG_SINR_STEP = -14.0, 9.0, 0.005
 _NEGLIGIBLE_BER = 1e-15
@@ -39,7 +49,9 @@ def record_type(**fields: str) -> np.dtype[np.void]:
     return np.dtype(list(fields.items()), align=True)
 
 
-_LEVELS = record_type(noise_w="f8", sensitivity_w="f8", carrier_sense_w="f8", clean_sinr="f8", recent="i8", sent="i8")
+_LEVELS = record_type(
+    noise_w="f8", sensitivity_w="f8", carrier_sense_w="f8", faint_w="f8", clean_sinr="f8", recent="i8", sent="i8"
+)
 _RADIO = record_type(
     stream="u8",
     start="i8",  # of its own latest frame
@@ -80,7 +92,8 @@ def build_medium(radio: RadioSettings, names: Sequence[str], seed: int) -> Mediu
     sinr = np.exp(np.arange(_LOG_SINR_MIN, _LOG_SINR_MAX, _LOG_SINR_STEP))
     ber = np.clip(radio.phy.ber(sinr), 1e-300, 1 - 1e-9)
     clean_sinr = sinr[min(np.count_nonzero(ber > _NEGLIGIBLE_BER), sinr.size - 2)]
-    levels = np.array([(radio.noise_w, radio.sensitivity_w, radio.carrier_sense_w, clean_sinr, 0, 0)], _LEVELS)
+    faint_w = FAINT_OVER_NOISE * radio.noise_w
+    levels = np.array([(radio.noise_w, radio.sensitivity_w, radio.carrier_sense_w, faint_w, clean_sinr, 0, 0)], _LEVELS)
     radios = np.zeros(count, _RADIO)
     radios["stream"] = np.array([streams.key(seed, "reception", name) for name in names], np.uint64)
     radios["locked"] = NOBODY
@@ -198,7 +211,7 @@ def _lock_holds(medium: Medium, links: Any, node: int, now: int) -> bool:
     for k in range(levels.recent):
         other = medium.recent[k]
         if other.sender != sender and other.start <= start + DETECTION_NS and other.end > start:
-            floor_w += received_w(links, other.sender, node, start * NS)
+            floor_w += _interfering_w(levels, links, other.sender, node, start)
     holds = radio.locked_w >= LOCK_SINR * floor_w
     radio.lock_holds = holds and now > start + DETECTION_NS
     return holds
@@ -229,7 +242,7 @@ def _judge(medium: Medium, links: Any, sender: int, node: int) -> tuple[int, flo
             other = recent[k]
             other.power_w = 0.0
             if other.sender != sender and other.start < end and other.end > start:
-                other.power_w = received_w(links, other.sender, node, max(start, other.start) * NS)
+                other.power_w = _interfering_w(levels, links, other.sender, node, max(start, other.start))
                 others_w += other.power_w
         if signal_w >= levels.clean_sinr * (floor_w + others_w):
             continue
@@ -247,6 +260,11 @@ def _judge(medium: Medium, links: Any, sender: int, node: int) -> tuple[int, flo
     if loss_alone <= tolerated:
         return COLLISION, snr
     return (INTERFERENCE if loss_in_noise <= tolerated else FADING), snr
+
+
+@inline_kernel
+def _interfering_w(levels: Any, links: Any, sender: int, node: int, now: int) -> float:
+    return received_unless_faint_w(links, sender, node, now * NS, levels.faint_w if levels.recent > CROWD else 0.0)
 
 
 @inline_kernel

@@ -15,11 +15,11 @@ class Walk(NamedTuple):
     """Where it entered the present face, as a share of the line from `entered_m` to the destination."""
     steps: int
     """On the present face."""
+    first_edge: tuple[int, int]
+    """On the present face. To take it again is to have gone round."""
     mark: tuple[int, int]
-    """An edge of this face. To take it again is to have gone round.
-
-    Where the graph is not planar, a walk may fall into a circle that its first edge is no part of. So the mark moves
-    on at every step whose number is a power of two (Brent's method).
+    """Where the graph is not planar, a walk may fall into a circle that its first edge is no part of. So a second edge
+    is marked, anew at every step whose number is a power of two (Brent's method).
     """
     previous: int
     previous_m: Vector
@@ -56,22 +56,29 @@ def walk_on(
     """The next hop round a face, or None if the packet has been all the way round."""
     if not bearings:
         return None
-
-    def next_after(bearing: float, came_by: int | None) -> int:
-        """The first edge counterclockwise; the one just used comes last."""
-        return min(bearings, key=lambda other: math.tau if other == came_by else (bearings[other] - bearing) % math.tau)
-
     if walk is None:
-        hop = next_after(_bearing(here, there), None)
-        return hop, Walk(here, 0.0, 1, (node, hop), node, here)
-    hop = next_after(bearings.get(walk.previous, _bearing(here, walk.previous_m)), walk.previous)
-    crossed, steps = walk.crossed, walk.steps + 1
-    while crossed < (crossing := _crossing(walk.entered_m, there, here, around[hop])):
-        crossed, steps = crossing, 1
-        hop = next_after(bearings[hop], hop)
-    if steps > 1 and (node, hop) == walk.mark:
+        hop = _next_after(bearings, _bearing(here, there), None)
+        return hop, Walk(here, 0.0, 1, (node, hop), (node, hop), node, here)
+    entered_m, crossed, steps, first_edge, mark, previous, previous_m = walk
+    hop = _next_after(bearings, bearings[previous] if previous in bearings else _bearing(here, previous_m), previous)
+    while crossed < (crossing := _crossing(entered_m, there, here, around[hop])):
+        crossed, steps = crossing, 0
+        hop = _next_after(bearings, bearings[hop], hop)
+    edge, steps = (node, hop), steps + 1
+    if steps == 1:
+        first_edge = edge
+    elif edge in (first_edge, mark):
         return None
-    return hop, Walk(walk.entered_m, crossed, steps, (node, hop) if steps.bit_count() == 1 else walk.mark, node, here)
+    return hop, Walk(entered_m, crossed, steps, first_edge, edge if steps.bit_count() == 1 else mark, node, here)
+
+
+def _next_after(bearings: dict[int, float], bearing: float, came_by: int | None) -> int:
+    """The first edge counterclockwise from a bearing; the one just used comes last."""
+    best, least = -1, math.inf
+    for other, own in bearings.items():
+        if (turn := math.tau if other == came_by else (own - bearing) % math.tau) < least:
+            best, least = other, turn
+    return best
 
 
 def _bearing(origin: Vector, point: Vector) -> float:

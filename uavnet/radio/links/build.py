@@ -34,7 +34,8 @@ def build_state(book: RuleBook, frequency_hz: float, noise_w: float, duration_s:
     shelf = Shelf(streams.key(seed, "fading"), outlined=True)
     rules = _rules(book, shelf, frequency_hz, duration_s, seed)
     stations = sum(not isinstance(end, Interferer) for end in book.ends)
-    common = np.zeros(1, COMMON)[0]
+    holder = np.zeros(1, COMMON)
+    common = holder[0]
     common["stations"], common["classes"] = stations, len(book.numbers)
     common["noise_w"], common["per_wavelength"] = noise_w, frequency_hz / SPEED_OF_LIGHT_MPS
     common["top_speed_mps"], common["spots_s"] = math.sqrt(legs["speed_squared"].max()), math.nan
@@ -49,7 +50,7 @@ def build_state(book: RuleBook, frequency_hz: float, noise_w: float, duration_s:
     memo = np.zeros(common["rays_at"] + RAYS_WIDTH * common["ray_slots"])  # takes up memory only where it is written to
     memo[: len(edges_s)] = edges_s
     rule_numbers = np.where(book.numbers < 0, len(rules) - 1, book.numbers).astype(np.int32).ravel()
-    return State(common, nodes, legs, rules, rule_numbers, shelf.tables.joined(), shelf.outlines.joined(), memo)
+    return State(holder, nodes, legs, rules, rule_numbers, shelf.tables.joined(), shelf.outlines.joined(), memo)
 
 
 def _nodes(book: RuleBook, seed: int) -> tuple[NDArray[Any], NDArray[Any], list[float]]:
@@ -132,6 +133,7 @@ def _program_channel(
         shelf.program_trace(record, trace.gains, trace.samples_per_cycle, trace.is_random)
         record["varies"], record["doppler_hz"] = True, FOLLOWS_MOTION if trace.doppler_hz is None else trace.doppler_hz
         return
+    record["unit_mean"] = getattr(channel, "unit_mean", True)
     signal, interferer = halves(recipe)
     if interferer is not None and isinstance(recipe, Product) and recipe.interference_dbm is not None:
         records[spare] = record

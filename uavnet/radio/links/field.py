@@ -93,6 +93,12 @@ class Links:
     def velocity_mps(self, node: int, t: Any) -> Array:
         return self._motion(node, t)[..., 3:]
 
+    def motion(self, node: int, t: float) -> tuple[float, ...]:
+        """Position and velocity at one time, as six plain floats."""
+        if 0 <= node < self._count and 0 <= t <= _LAST_TIME_S:
+            return self._motion_at(self.state, node, float(t))
+        return tuple(self._motion(node, t))  # which says what is wrong
+
     def positions_m(self, t: float) -> Array:
         """One row for each station."""
         return self._filled(queries.fill_positions, t, 3)

@@ -64,7 +64,7 @@ def link_doppler_hz(state: State, rule: Any, a: int, b: int, t: float) -> float:
     if rule.doppler_hz != FOLLOWS_MOTION:
         return rule.doppler_hz
     squared = leg_at(state, a, t).speed_squared + leg_at(state, b, t).speed_squared
-    return math.sqrt(squared + rule.ambient_squared) * state.common.per_wavelength
+    return math.sqrt(squared + rule.ambient_squared) * state.common[0].per_wavelength
 
 
 @inline_kernel
@@ -75,14 +75,14 @@ def clocks(state: State, rule: Any, a: int, b: int, t: float) -> tuple[float, fl
         cycles = rule.doppler_hz * t
     elif t < min(first.first_pace_end_s, second.first_pace_end_s):
         speed = math.sqrt(first.first_speed_squared + second.first_speed_squared + rule.ambient_squared)
-        cycles = speed * t * state.common.per_wavelength
+        cycles = speed * t * state.common[0].per_wavelength
     else:
         memo, number = state.memo, link_number(a, b)
-        slot = number if number < state.common.clock_slots else number % state.common.clock_slots
-        at = state.common.clocks_at + CLOCK_WIDTH * slot
+        slot = number if number < state.common[0].clock_slots else number % state.common[0].clock_slots
+        at = state.common[0].clocks_at + CLOCK_WIDTH * slot
         if memo[at + _OWNER] != number + 1 or not memo[at + _START] <= t < memo[at + _END]:
             _wind(state, rule, a, b, t, at)
-        cycles = (memo[at + _FLOWN] + memo[at + _SPEED] * (t - memo[at + _START])) * state.common.per_wavelength
+        cycles = (memo[at + _FLOWN] + memo[at + _SPEED] * (t - memo[at + _START])) * state.common[0].per_wavelength
     slow_cycles = cycles * rule.shadow_ratio if rule.shadow_doppler_hz == FOLLOWS_MOTION else rule.shadow_doppler_hz * t
     return cycles, slow_cycles
 

@@ -31,8 +31,8 @@ _DETUNING = 0.00731
 @kernel
 def moving_rays(state: State, rule: Any, a: int, b: int, key: Any, t: float) -> float:
     memo, tables, number = state.memo, state.tables, link_number(a, b)
-    slots = state.common.ray_slots
-    at = state.common.rays_at + RAYS_WIDTH * (number if number < slots else number % slots)
+    slots = state.common[0].ray_slots
+    at = state.common[0].rays_at + RAYS_WIDTH * (number if number < slots else number % slots)
     if memo[at + _OWNER] != number + 1 or not memo[at + _START] <= t < memo[at + _END]:
         _wind(state, rule, min(a, b), max(a, b), max(t, 0.0), at)
     elapsed = t - memo[at + _START]
@@ -97,7 +97,7 @@ def _step(first: Any, second: Any, t: float) -> tuple[float, float, float]:
 @inline_kernel
 def _set_rates(state: State, rule: Any, uav: Any, ground: Any, t: float, at: int) -> None:
     """Work in the link's own frame: x points from the UAV to the other end along the ground, or east if neither."""
-    memo, per_wavelength = state.memo, state.common.per_wavelength
+    memo, per_wavelength = state.memo, state.common[0].per_wavelength
     (ux, uy, uz), (gx, gy, gz) = along(uav, t), along(ground, t)
     apart, rise = math.sqrt((gx - ux) ** 2 + (gy - uy) ** 2), gz - uz
     cosine, sine = ((gx - ux) / apart, (gy - uy) / apart) if apart > 1e-6 else (1.0, 0.0)

@@ -49,9 +49,20 @@ def mean_received_w(state: State, tx: int, rx: int, t: float) -> float:
 
 
 @inline_kernel
+def received_unless_faint_w(state: State, tx: int, rx: int, t: float, faint_w: float) -> float:
+    """As `received_w`, but only the mean if even the channel's peak gain would leave the power below `faint_w`."""
+    rule = rule_of(state, tx, rx)
+    if faint_w > 0 and rule.unit_mean:
+        mean_w = state.nodes[tx].power_w * path_gain(state, rule, tx, rx, t)
+        if mean_w * rule.peak < faint_w:
+            return mean_w
+    return received_w(state, tx, rx, t)
+
+
+@inline_kernel
 def background_w(state: State, tx: int, rx: int, t: float) -> float:
     """All that `rx` hears while it listens to `tx`, but for noise and the network's other frames."""
-    if state.nodes.size == state.common.stations and rule_of(state, tx, rx).companion == NONE:
+    if state.nodes.size == state.common[0].stations and rule_of(state, tx, rx).companion == NONE:
         return 0.0
     return interference_w(state, signed(tx), signed(rx), t, signed(ALL_FADING))
 
@@ -60,7 +71,7 @@ def background_w(state: State, tx: int, rx: int, t: float) -> float:
 def local_mean_sinr(state: State, tx: int, rx: int, t: float) -> float:
     """Over noise and `background_w`, with every power averaged over its multipath but not its shadowing."""
     a, b, depth = signed(tx), signed(rx), signed(SHADOWING)
-    floor_w = state.common.noise_w + interference_w(state, a, b, t, depth)
+    floor_w = state.common[0].noise_w + interference_w(state, a, b, t, depth)
     return state.nodes[a].power_w * link_gain(state, a, b, t, depth) / floor_w
 
 
@@ -70,7 +81,7 @@ def interference_w(state: State, tx: int, rx: int, t: float, depth: int) -> floa
     rule, total_w = rule_of(state, tx, rx), 0.0
     if rule.companion != NONE:
         total_w = _gain(state, state.rules[rule.companion], tx, rx, mixed(key_of(state, tx, rx) ^ _COMPANION), t, depth)
-    for other in range(state.common.stations, state.nodes.size):
+    for other in range(state.common[0].stations, state.nodes.size):
         if _is_on(state.nodes[other], state.memo, t):
             total_w += state.nodes[other].power_w * link_gain(state, other, rx, t, depth)
     return total_w

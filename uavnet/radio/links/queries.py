@@ -13,7 +13,7 @@ GAIN, MEAN_SNR, SINR, LOCAL_MEAN_SINR, MEAN_BACKGROUND, DOPPLER, SHADOW_DOPPLER,
 
 @kernel
 def answer(state: State, question: int, a: int, b: int, t: float) -> float:
-    common, rule = state.common, rule_of(state, a, b)
+    common, rule = state.common[0], rule_of(state, a, b)
     if question <= LOCAL_MEAN_SINR:
         depth = NO_FADING if question == MEAN_SNR else SHADOWING if question == LOCAL_MEAN_SINR else ALL_FADING
         gain = link_gain(state, a, b, t, depth)
@@ -55,4 +55,4 @@ def fill_positions(state: State, t: float, out: Any) -> None:
 def fill_mean_snrs(state: State, t: float, out: Any) -> None:
     for tx in range(out.shape[0]):
         for rx in range(out.shape[0]):
-            out[tx, rx] = 0.0 if tx == rx else mean_received_w(state, tx, rx, t) / state.common.noise_w
+            out[tx, rx] = 0.0 if tx == rx else mean_received_w(state, tx, rx, t) / state.common[0].noise_w

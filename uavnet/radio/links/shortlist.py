@@ -23,7 +23,7 @@ def shortlist(state: State, tx: int, t: float, threshold_w: float, nodes_out: An
     The first cut drops those that even the channel's peak gain would not reach, and is wrong with a chance below
     `ABOVE_PEAK` for each. The second takes each link's ceiling at this moment, and is never wrong.
     """
-    common, memo, own = state.common, state.memo, state.nodes[tx]
+    common, memo, own = state.common[0], state.memo, state.nodes[tx]
     if own.threshold_w != threshold_w:
         _set_reach(state, own, threshold_w)
     if not abs(t - common.spots_s) * common.top_speed_mps <= _SLACK_M:
@@ -59,8 +59,8 @@ def shortlist(state: State, tx: int, t: float, threshold_w: float, nodes_out: An
 def _set_reach(state: State, node: Any, threshold_w: float) -> None:
     node.threshold_w, node.reach_m = threshold_w, 0.0 if threshold_w > 0 else math.inf
     node.log2_budget = math.log2(node.power_w / threshold_w) + _ROUNDING if threshold_w > 0 else math.inf
-    for other in range(state.common.classes):
-        rule = state.rules[state.rule_numbers[node.group * state.common.classes + other]]
+    for other in range(state.common[0].classes):
+        rule = state.rules[state.rule_numbers[node.group * state.common[0].classes + other]]
         if rule.peak > 0:
             spare = node.log2_budget + rule.log2_top_gain + math.log2(rule.peak)
             node.reach_m = max(node.reach_m, 2.0 ** (spare / rule.least_exponent))
@@ -68,7 +68,7 @@ def _set_reach(state: State, node: Any, threshold_w: float) -> None:
 
 @inline_kernel
 def _mark_spots(state: State, t: float) -> None:
-    common, memo = state.common, state.memo
+    common, memo = state.common[0], state.memo
     common.spots_s = t
     for k in range(common.stations):
         at = common.spots_at + k

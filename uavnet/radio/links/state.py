@@ -71,6 +71,7 @@ RULE = _record(
     near_gain="f8",  # the gain at 1 m of the law within the reference distance, and of the law beyond it
     far_gain="f8",
     varies="?",
+    unit_mean="?",  # whether the mean of the fading is known to be 1
     doppler_hz="f8",
     shadow_doppler_hz="f8",
     shadow_ratio="f8",
@@ -93,6 +94,7 @@ RULE = _record(
 
 class State(NamedTuple):
     common: Any
+    """One record, in an array: Numba takes far longer to accept a bare record from Python."""
     nodes: Any
     legs: Any
     rules: Any
@@ -106,7 +108,7 @@ class State(NamedTuple):
 
 @inline_kernel
 def rule_of(state: State, a: int, b: int) -> Any:
-    place = state.nodes[a].group * state.common.classes + state.nodes[b].group
+    place = state.nodes[a].group * state.common[0].classes + state.nodes[b].group
     return state.rules[np.uint32(state.rule_numbers[np.uint64(place)])]
 
 

@@ -125,7 +125,7 @@ def _shortfall(state: Any, needs: Needs, depth: int, a: int, b: int, now: float,
     """0 for a link with the `wanted` margin both ways. It rises as the margin falls, and jumps at none."""
     gain, total = link_gain(state, a, b, now, depth), 0.0
     for sender, receiver, weight in ((a, b, _DATA_OVER_ACK), (b, a, 1.0)):
-        floor_w = state.common.noise_w + interference_w(state, sender, receiver, now, depth)
+        floor_w = state.common[0].noise_w + interference_w(state, sender, receiver, now, depth)
         margin = state.nodes[sender].power_w * gain / max(needs.power_w, needs.sinr * floor_w)
         if margin < wanted:
             total += weight * (math.log(wanted / max(margin, 1e-30)) ** 2 + (margin < 1))

@@ -28,6 +28,9 @@ class Gpsr(MetricProtocol):
     where the destination is, free of charge, as in the paper.
     """
 
+    hold_intervals: float = Field(
+        default=4.5, gt=1, le=1000, description="A neighbour is lost after this many intervals of silence"
+    )
     extrapolate: bool = Field(default=True, description="Move each neighbour on from its beacon, at its velocity")
 
     def start(self, network: "Network") -> Router:
@@ -80,9 +83,9 @@ class GpsrRouter(SensingRouter):
 
     def _position(self, node: int, time_s: float) -> Vector:
         """Where a node is, by its present position and velocity."""
-        links, now = self.network.links, self.env.now
-        x, y, z = (links.position_m(node, now) + links.velocity_mps(node, now) * (time_s - now)).tolist()
-        return x, y, z
+        x, y, z, u, v, w = self.network.links.motion(node, self.env.now)
+        ahead_s = time_s - self.env.now
+        return x + u * ahead_s, y + v * ahead_s, z + w * ahead_s
 
     def _forget_view(self, node: int) -> None:
         self._views.pop(node, None)
