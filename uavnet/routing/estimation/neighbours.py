@@ -109,13 +109,19 @@ class Neighbours:
 
     def link_result(self, node: int, neighbour: int, acked: bool, attempts: int) -> bool:
         """Take in the MAC's word on a frame. True if that has just lost the link."""
+        if failed := self.has_failed(node, neighbour, acked, attempts):
+            self.lose(node, neighbour)
+        return failed
+
+    def has_failed(self, node: int, neighbour: int, acked: bool, attempts: int) -> bool:
+        """As `link_result`, but a link that the MAC cannot use is left for the caller to deal with."""
         known = self.heard[node].get(neighbour)
         if known is None:
             return False
         known.failures = 0 if acked else known.failures + attempts
         if known.failures < self._settings.feedback_attempts or not self._settings.link_feedback:
             return False
-        self.lose(node, neighbour)
+        known.failures = 0
         return True
 
     def lose(self, node: int, neighbour: int) -> None:

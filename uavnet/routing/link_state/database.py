@@ -45,7 +45,7 @@ class Database:
         # Writing one element through a memoryview takes a third of the time that it takes through NumPy.
         self._near_rows, self._far_rows, self._far_until_s = (array.reshape(-1).data for array in self._arrays)
         self._work = scratch(count)
-        self._search = bind(_search, self._store, *self._arrays, self._work, 0, 0, 0.0)
+        self._search = bind(_search, self._store, *self._arrays, self._work, 0, 0, 0, 0.0)
 
     def advertise(self, costs: Mapping[int, float], previous: Advert | None = None) -> Advert:
         """An advert of these links: `previous` itself, if it says the same."""
@@ -84,8 +84,11 @@ class Database:
         """The next hop or `NO_ROUTE`, the route's cost, and when the first advert that it rests on runs out."""
         route = self._routes[node].get(target)
         if route is None or route[2] <= now:
-            route = self._routes[node][target] = self._search(self._store, *self._arrays, self._work, node, target, now)
+            route = self._routes[node][target] = self.route_around(node, target, node, now)
         return route
+
+    def route_around(self, node: int, target: int, avoid: int, now: float) -> tuple[int, float, float]:
+        return self._search(self._store, *self._arrays, self._work, node, target, avoid, now)
 
     def reset(self, node: int) -> None:
         for table in (self._near, self._far, self._routes):
@@ -95,9 +98,18 @@ class Database:
 
 @kernel
 def _search(
-    store: Any, near_rows: Any, far_rows: Any, far_until_s: Any, work: Any, source: int, target: int, now: float
+    store: Any,
+    near_rows: Any,
+    far_rows: Any,
+    far_until_s: Any,
+    work: Any,
+    source: int,
+    target: int,
+    avoid: int,
+    now: float,
 ) -> tuple[int, float, float]:
     size, until_s = begin(work, source), math.inf
+    work[avoid].cost = 0.0  # which no offer can beat
     own = store[near_rows[source, source]]
     while size:
         node = take_cheapest(work, size)

@@ -24,8 +24,8 @@ LINK_CODE_BYTES = 4
 COST_BYTES = 4
 LARGEST_PACKET_BYTES = 1472
 
-_ANSWER = 0.1
-"""The wait for an answer to an early HELLO, as a share of the largest jitter."""
+_LAST_RESORT = 1e4
+"""What a link that the MAC has given up on costs more, as a multiple of its cost or of 1."""
 
 
 @register("olsr")
@@ -42,12 +42,15 @@ class Olsr(MetricProtocol):
     tc_interval_s: float = Field(
         default=5, ge=0.01, le=3600, description="Time between a node's TCs, which are held for `hold_intervals`"
     )
+    link_feedback: bool = Field(
+        default=True, description="A link that the MAC gives up on is a last resort until an ACK or a HELLO comes"
+    )
     triggered_updates: bool = Field(
-        default=True, description="When the MAC loses a link, send a HELLO early, and a TC if the last one listed it"
+        default=True, description="Announce such a link in an early HELLO, and in a TC if the last one listed it"
     )
     salvage: bool = Field(default=False, description="Route the packet that found a link broken again, not drop it")
-    most_visits: int = Field(
-        default=2, ge=1, le=255, description="A node forwards a looping packet this often, then drops it as `hop_limit`"
+    loop_guard: bool = Field(
+        default=True, description="A packet that returns to a node goes another way, or else is dropped as `hop_limit`"
     )
 
     def start(self, network: "Network") -> Router:
@@ -58,8 +61,6 @@ class Olsr(MetricProtocol):
 class Hello:
     relays: frozenset[int]
     advert: Advert
-    broken: frozenset[int]
-    """The lost links that the MAC has just given up on."""
 
 
 @dataclass(slots=True)
@@ -77,6 +78,7 @@ class OlsrRouter(SensingRouter):
             network,
             settings,
             compose=self._compose_hello,
+            on_lost=self._lose,
             on_change=self._links_changed,
             header_bytes=PACKET_HEADER_BYTES + MESSAGE_HEADER_BYTES,
         )
@@ -98,27 +100,34 @@ class OlsrRouter(SensingRouter):
             network.after(rng.random() * settings.tc_interval_s, self._tc_tick, node)
 
     def route(self, node: int, packet: Packet) -> None:
-        if packet.fate.looped and packet.path.count(node) > self._settings.most_visits:
-            self.network.drop(packet, "hop_limit")
-            return
         if self._own[node] is None:
             self._own_advert(node)
-        next_hop = self._database.route(node, packet.target, self.env.now)[0]
+        next_hop, reason = self._database.route(node, packet.target, self.env.now)[0], "no_route"
+        if packet.fate.looped and self._settings.loop_guard and (visits := packet.path.count(node)) > 1:
+            tried, reason = packet.path[packet.path.index(node) + 1], "hop_limit"
+            next_hop = (
+                self._database.route_around(node, packet.target, tried, self.env.now)[0] if visits == 2 else NO_ROUTE
+            )
         if next_hop == NO_ROUTE:
-            self.network.drop(packet, "no_route")
+            self.network.drop(packet, reason)
         else:
             self.network.forward(node, next_hop, packet)
 
     def has_other_way(self, node: int, packet: Packet) -> bool:
         self._own_advert(node)
-        return self._settings.salvage and self._database.route(node, packet.target, self.env.now)[0] != NO_ROUTE
+        next_hop = self._database.route(node, packet.target, self.env.now)[0]
+        return self._settings.salvage and next_hop != NO_ROUTE and next_hop not in self._broken[node]
 
     def loses_link(self, node: int, neighbour: int, acked: bool, attempts: int) -> bool:
-        lost = self.neighbours.link_result(node, neighbour, acked, attempts)
-        if lost and self._settings.triggered_updates:
-            self._broken[node].add(neighbour)
-            self._trigger(node)
-        return lost
+        """A fade can outlast the MAC's tries, so a link is not given up while there is no other way."""
+        failed, broken = self.neighbours.has_failed(node, neighbour, acked, attempts), self._broken[node]
+        if (acked if neighbour in broken else failed) and neighbour in self.neighbours.costs[node]:
+            broken ^= {neighbour}
+            self._own[node] = None
+            if self._settings.triggered_updates and self._triggered_s[node] <= self.env.now:
+                self._triggered_s[node] = max(self.env.now, self._triggered_s[node] + self._jitter_s)
+                self.network.after(self._triggered_s[node] - self.env.now, self._update_early, node)
+        return failed
 
     def receive(self, sender: int, message: Any, receivers: list[int]) -> None:
         if type(message) is Hello:
@@ -150,8 +159,15 @@ class OlsrRouter(SensingRouter):
     def _links_changed(self, node: int) -> None:
         self._own[node] = None
 
+    def _lose(self, node: int, neighbour: int) -> None:
+        self._broken[node].discard(neighbour)
+
     def _own_advert(self, node: int) -> Advert:
-        advert = self._own[node] = self._own[node] or self._database.advertise(self.neighbours.costs[node])
+        advert = self._own[node]
+        if advert is None:
+            costs = self.neighbours.costs[node]
+            dearer = {other: costs[other] + _LAST_RESORT * max(1, costs[other]) for other in self._broken[node]}
+            advert = self._own[node] = self._database.advertise(costs | dearer)
         self._database.take_near(node, node, advert)
         return advert
 
@@ -159,37 +175,25 @@ class OlsrRouter(SensingRouter):
         heard, costs = self.neighbours.heard[node], self.neighbours.costs[node]
         relays = choose_relays(node, {other: heard[other].beacon.payload.advert.members for other in costs})
         lost = self.neighbours.lately_lost(node)
-        link_codes = sum(map(bool, (relays, len(costs) - len(relays), len(heard) - len(costs), lost)))
+        link_codes = sum(
+            map(bool, (relays, len(costs) - len(relays), len(heard) - len(costs), lost, self._broken[node]))
+        )
         size_bytes = LINK_CODE_BYTES * link_codes + ADDRESS_BYTES * lost + self._cost_bytes * len(costs)
-        return Hello(relays, self._own_advert(node), frozenset(self._broken[node] - heard.keys())), size_bytes
+        return Hello(relays, self._own_advert(node)), size_bytes
 
     def _hear_hello(self, sender: int, hello: Hello, receivers: list[int]) -> None:
         for node in receivers:
             self._database.take_near(node, sender, hello.advert)
             if node in hello.relays:
                 self._selectors[node][sender] = self.env.now + self.neighbours.hold_s
-            if node in hello.broken:
-                self._trigger(node)
+            if sender in self._broken[node]:
+                self._broken[node].remove(sender)
+                self._own[node] = None
 
-    def _trigger(self, node: int) -> None:
-        now = self.env.now
-        if self._triggered_s[node] <= now:
-            self._triggered_s[node] = max(now, self._triggered_s[node] + self._jitter_s)
-            wait_s = self._triggered_s[node] - now + _ANSWER * self._jitter_s * self._jitter[node].random() / 2
-            self.network.after(wait_s, self._early_hello, node)
-
-    def _early_hello(self, node: int) -> None:
-        """A neighbour that finds itself listed as broken answers, which mends a link that only a collision broke."""
+    def _update_early(self, node: int) -> None:
         self.neighbours.send_beacon(node)
-        if broken := self._broken[node]:
-            self._broken[node] = set()
-            self.network.after(_ANSWER * self._jitter_s, self._follow_up, node, broken)
-
-    def _follow_up(self, node: int, broken: set[int]) -> None:
-        mended, flooded = broken & self.neighbours.costs[node].keys(), self._flooded[node][1]
-        if mended:
-            self.neighbours.send_beacon(node)
-        if flooded is not None and not (broken - mended).isdisjoint(flooded.costs):
+        flooded = self._flooded[node][1]
+        if flooded and any(flooded.costs.get(other, math.inf) < _LAST_RESORT for other in self._broken[node]):
             self._originate_tc(node)
 
     def _tc_tick(self, node: int) -> None:
@@ -198,7 +202,7 @@ class OlsrRouter(SensingRouter):
         self._originate_tc(node)
 
     def _originate_tc(self, node: int) -> None:
-        now, costs = self.env.now, self.neighbours.costs[node]
+        now, costs = self.env.now, self._own_advert(node).costs
         if self.is_flat:
             costs = {other: cost for other, cost in costs.items() if self._selectors[node].get(other, 0.0) > now}
         if costs:
@@ -207,6 +211,7 @@ class OlsrRouter(SensingRouter):
             number, previous = self._flooded[node]
             numbered = self._flooded[node] = number + 1, self._database.advertise(costs, previous)
             size_bytes = MESSAGE_HEADER_BYTES + (ADDRESS_BYTES + self._cost_bytes) * len(costs)
+            size_bytes += LINK_CODE_BYTES * (self.is_flat and not self._broken[node].isdisjoint(costs))
             self._waiting[node].append(Tc(node, numbered, size_bytes, {node}))
             self._send_waiting(node)
 

@@ -1,0 +1,149 @@
+"""The cost tables against the channel library, and the estimator against synthetic links."""
+
+import math
+
+import numpy as np
+import pytest
+from scenario_tools import SHORT_RANGE, at, simulate
+
+import uavnet_channels
+from uavnet.radio.phys.bpsk import Bpsk
+from uavnet.radio.phys.ofdm import Ofdm6
+from uavnet.routing.estimation.laws import law_of, loo_laws, loo_parameters, nearest_loo
+from uavnet.routing.estimation.tables import Receiver, error_table, look_up
+from uavnet.routing.estimation.tracking import Site, Track
+
+BPSK = Receiver(Bpsk(), 292, -100.0)
+
+
+def loo(k_db, sigma_db):
+    return uavnet_channels.create("loo", k_db=k_db, sigma_db=sigma_db)
+
+
+def tabulated(laws, receiver, snr_db, k_db=0.0, sigma_db=0.0):
+    return look_up(error_table(laws, receiver), laws.mean_db, float(snr_db), False, float(k_db), float(sigma_db))[1:]
+
+
+@pytest.mark.parametrize(("k_db", "sigma_db"), [(0, 1), (10, 0), (10, 8), (5.2, 1.4), (11.5, 3.25), (21.3, 6.7)])
+def test_loo_tables_match_the_library(k_db, sigma_db):
+    channel = loo(k_db, sigma_db)
+    for snr_db in (3.3, 12, 20.25, 35):
+        ber, frame_loss, ack_loss = tabulated(loo_laws(), BPSK, snr_db, k_db, sigma_db)
+        snr = 10 ** (snr_db / 10)
+        exact = channel.ber(snr), channel.fer(snr, 8 * 292), channel.fer(snr, 8 * 14)
+        assert (ber, frame_loss, ack_loss) == pytest.approx(exact, rel=0.08)
+
+
+@pytest.mark.parametrize("snr_db", [10, 14.2, 25])
+def test_frames_below_the_sensitivity_count_as_lost(snr_db):
+    # At 12 dB, ofdm-6 makes no bit errors to speak of, so the loss is the outage.
+    loss = tabulated(loo_laws(), Receiver(Ofdm6(), 548, 11.96), snr_db, 10, 4)[1]
+    assert loss == pytest.approx(loo(10, 4).cdf(10 ** ((11.96 - snr_db) / 10)), rel=0.01)
+
+
+@pytest.mark.parametrize("model", ["rayleigh", "ds-ds", "sir-alpha-mu", "gbsm"])
+def test_model_tables_match_the_library(model):
+    channel = uavnet_channels.create(model)
+    law = law_of(channel)
+    for snr_db in (5, 17.3, 30):
+        assert tabulated(law, BPSK, snr_db)[0] == pytest.approx(channel.ber(10 ** (snr_db / 10)), rel=0.01)
+
+
+def test_loo_parameters_are_recovered():
+    assert loo_parameters(loo(5.2, 1.4)) == pytest.approx((5.2, 1.4))
+    assert loo_parameters(uavnet_channels.create("rician", k_db=7)) == pytest.approx((7, 0))
+    assert loo_parameters(uavnet_channels.create("ds-ds")) is None
+    assert nearest_loo(law_of(loo(9, 5))) == (9, 5)
+
+
+def follow(levels_db, threshold_db=-100.0, distances_db=None, site=None):
+    """The mean SNR, K and σ after one beacon a second at each level."""
+    site, track, missed = site or Site(70.0), None, 0
+    for second, level_db in enumerate(levels_db.tolist()):
+        if level_db < threshold_db:
+            missed += 1
+            continue
+        distance_db = 20.0 if distances_db is None else distances_db[second]
+        track = track or Track(loo_laws(), level_db, distance_db, second)
+        track.observe(
+            site, second, distance_db, missed=missed, snr_db=level_db, threshold_db=threshold_db, memory_s=200
+        )
+        missed = 0
+    table, shape = error_table(loo_laws(), BPSK), track.shape()
+    return look_up(table, loo_laws().mean_db, track.level_db, True, *shape)[0], *shape
+
+
+def synthetic_db(channel, links, beacons):
+    return 20 + 10 * np.log10(channel.rvs((links, beacons), seed=1))
+
+
+def test_frames_lost_in_fades_are_corrected_for():
+    channel = loo(9, 5)
+    links_db, threshold_db = synthetic_db(channel, 30, 200), 20 + 10 * math.log10(channel.quantile(1 / 3))
+    found = np.array([follow(levels_db, threshold_db) for levels_db in links_db])
+    heard_only = np.array([follow(levels_db[levels_db >= threshold_db]) for levels_db in links_db])
+
+    def share_lost(estimates):
+        return np.mean([loo(k, sigma).cdf(10 ** ((threshold_db - snr) / 10)) for snr, k, sigma in estimates])
+
+    # With the deep fades hidden, K and σ trade against each other; the outage that they imply does not. Its standard
+    # error is 0.006, and the prior takes one beacon in twenty for a collision, which lowers it by up to 0.035.
+    assert 1 / 3 - 0.05 < share_lost(found) < 1 / 3 + 0.02
+    assert share_lost(heard_only) < 0.15
+    assert abs(found[:, 0].mean() - 20) < (heard_only[:, 0].mean() - 20) / 2
+
+
+def test_the_trend_with_distance_is_not_taken_for_shadowing():
+    distances_db = 10 * np.log10(np.linspace(400, 40, 100))
+    links_db = synthetic_db(loo(12, 1), 10, 100) - 2.5 * (distances_db - distances_db[-1])
+    mean_snr_db, _, sigma_db = np.mean([follow(levels_db, -100.0, distances_db) for levels_db in links_db], axis=0)
+    assert mean_snr_db == pytest.approx(20, abs=0.6)
+    assert sigma_db < 1.5  # with the trend left in, the levels spread by 6 dB
+
+
+@pytest.mark.parametrize("step_db", [-45, -12, 12, 45])
+def test_old_samples_are_forgotten_after_a_change(step_db):
+    levels_db = synthetic_db(loo(12, 1), 1, 360)[0]
+    levels_db[300:] += step_db
+    assert follow(levels_db)[0] == pytest.approx(20 + step_db, abs=1)
+
+
+def test_the_first_estimate_is_cautious():
+    _, k_db, sigma_db = follow(np.array([20.0]))
+    assert k_db < 10 and sigma_db > 3
+
+
+def estimates(nodes, link, metric="ber", **tables):
+    routing = {"model": "olsr", "metric": metric, "hello_interval_s": 0.5}
+    return simulate({"duration_s": 60, "warmup_s": 40, "link": link, "routing": routing, "nodes": nodes} | tables)
+
+
+FAST_LOO = {"model": "loo", "k_db": 9, "sigma_db": 3, "doppler_hz": 50, "shadow_doppler_hz": 5}
+
+
+@pytest.mark.parametrize("exponent", [2.0, 3.2])
+def test_moving_nodes_learn_the_path_loss_exponent(exponent):
+    side_m = 10 ** (6.2 / exponent)  # the range
+    nodes = {"uav": {"count": 6, "mobility": {"model": "random-waypoint", "speed_mps": side_m / 20}}}
+    link = {"path_loss": {"model": "log-distance", "exponent": exponent}, "channel": FAST_LOO}
+    metrics = estimates(nodes, link, area={"size_m": [side_m, side_m], "altitude_m": [50, 50 + side_m / 5]}).metrics
+    assert abs(metrics["estimate_mean_snr_bias_db"]) < 0.5 and metrics["estimate_mean_snr_rms_db"] < 1.2
+    assert metrics["estimate_sigma_rms_db"] < 1
+
+
+def test_each_direction_is_estimated_under_its_own_interference():
+    jammer = {"jammer": at(200, 100, tx_power_dbm=0, channel="none")}
+    result = estimates({"a": at(0), "b": at(200)}, SHORT_RANGE | {"channel": FAST_LOO}, interferers=jammer)
+    noise_mw = 10 ** (-93.96 / 10)
+    for receiver, jammer_m in (("a", math.hypot(200, 100)), ("b", 100)):
+        sinr_db = 20 - 40.05 - 25 * math.log10(200) - 10 * math.log10(noise_mw + 10**-4.005 * jammer_m**-2.5)
+        last = [row for row in result.tables["estimates"] if row["to"] == receiver][-1]
+        assert last["true_mean_snr_db"] == pytest.approx(sinr_db, abs=0.02)
+        assert last["mean_snr_db"] == pytest.approx(sinr_db, abs=1.2)
+
+
+def test_a_known_model_gives_the_mean_snr_of_a_link_that_is_not_loo():
+    link = SHORT_RANGE | {"channel": {"model": "ds-ds", "doppler_hz": 50, "shadow_doppler_hz": 5}}
+    metrics = estimates({"uav": {"count": 5}}, link, "model-ber", area={"size_m": [150, 150]}).metrics
+    assert abs(metrics["estimate_mean_snr_bias_db"]) < 0.6
+    assert math.isnan(metrics["estimate_k_bias_db"])

@@ -1,0 +1,154 @@
+"""OLSR's relays, database and messages, and the oracle that bounds it."""
+
+import math
+
+import networkx as nx
+import numpy as np
+import pytest
+from scenario_tools import SHORT_RANGE, at, chain, dropped, flow, simulate
+
+from uavnet import Scenario, Simulation
+from uavnet.routing.link_state.database import Database
+from uavnet.routing.link_state.relays import choose_relays
+from uavnet.routing.link_state.search import NO_ROUTE
+from uavnet.routing.protocols.olsr import Tc
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_relays_reach_every_node_two_hops_away(seed):
+    graph = nx.random_geometric_graph(80, 0.25, seed=seed)
+    for node in graph:
+        relays = choose_relays(node, {near: sum(1 << far for far in graph[near]) for near in graph[node]})
+        two_hops = {far for far, hops in nx.single_source_shortest_path_length(graph, node, 2).items() if hops == 2}
+        assert relays <= set(graph[node]) and two_hops <= {far for relay in relays for far in graph[relay]}
+        assert len(relays) <= 8
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_routes_are_those_of_networkx(seed):
+    graph, rng = nx.gnp_random_graph(60, 0.06, seed=seed, directed=True), np.random.default_rng(seed)
+    nx.set_edge_attributes(graph, {edge: 10 ** rng.uniform(-6, 0) for edge in graph.edges}, "weight")
+    database = Database(60)
+    for origin in graph:
+        advert = database.advertise({other: edge["weight"] for other, edge in graph[origin].items()})
+        if origin == 0 or origin in graph[0]:
+            database.take_near(0, origin, advert)
+        else:
+            database.take_far({0}, origin, (1, advert), 0.0, 15.0)
+    costs, paths = nx.single_source_dijkstra(graph, 0)
+    for target in range(1, 60):
+        expected = (paths[target][1], pytest.approx(costs[target])) if target in costs else (NO_ROUTE, math.inf)
+        assert database.route(0, target, 1.0)[:2] == expected
+
+
+def test_adverts_expire_and_older_ones_are_ignored():
+    database = Database(4)
+    database.take_near(0, 0, database.advertise({1: 1.0}))
+    database.take_near(0, 1, database.advertise({2: 1.0}))
+    database.take_far({0}, 2, (5, database.advertise({3: 1.0})), 0.0, 15.0)
+    database.take_far({0}, 2, (4, database.advertise({})), 1.0, 15.0)
+    assert database.route(0, 3, 14.9)[:2] == (1, 3)
+    assert database.route(0, 3, 15.0)[0] == NO_ROUTE
+
+
+def test_the_store_does_not_grow_with_the_adverts_sent():
+    database = Database(2)
+    for number in range(1000):
+        database.take_far({0}, 1, (number, database.advertise({0: number + 1.0})), float(number), 15.0)
+    assert len(database._store) <= 4
+
+
+def messages(nodes, duration_s=60):
+    """(sender, message, bytes) of each control packet after the first 20 s."""
+    simulation = Simulation(
+        Scenario.parse({"duration_s": duration_s, "link": SHORT_RANGE, "routing": {}, "nodes": nodes})
+    )
+    sent, network = [], simulation.network
+    broadcast = network.broadcast
+    simulation.env.run(20)
+    network.broadcast = lambda *arguments: (sent.append(arguments), broadcast(*arguments))
+    simulation.run()
+    return sent
+
+
+def test_sizes_and_timers_are_those_of_the_rfc():
+    sent = messages(chain(3), 420)
+    hellos = {node: [size for n, message, size in sent if n == node and type(message) is not list] for node in (0, 1)}
+    # Packet header 4, message header 12, HELLO or TC header 4, each link code 4, each address 4.
+    assert set(hellos[0]) == {4 + 12 + 4 + 4 + 4} and set(hellos[1]) == {4 + 12 + 4 + 4 + 8}
+    tcs = [(node, size) for node, message, size in sent if type(message) is list]
+    assert set(tcs) == {(1, 4 + 12 + 4 + 8)}
+    assert len(hellos[0]) == pytest.approx(400 / 1.75, abs=4) and len(tcs) == pytest.approx(400 / 4.75, abs=2)
+
+
+def test_only_relays_forward_and_only_once():
+    # Twins stand side by side at each place of a chain, and one of each pair is enough.
+    nodes = {f"n{k}{twin}": at(250 * k, 10 * twin) for k in range(5) for twin in range(2)}
+    carried = [(node, tc) for node, packet, _ in messages(nodes) if type(packet) is list for tc in packet]
+    assert all(type(tc) is Tc for _, tc in carried)
+    assert {node for node, _ in carried} == {2, 4, 6}
+    assert len({(node, tc.origin, tc.numbered[0]) for node, tc in carried}) == len(carried)
+
+
+def run(routing, nodes, flows, duration_s=50, link=SHORT_RANGE, seed=1, **tables):
+    table = {"duration_s": duration_s, "warmup_s": 20, "link": link, "routing": routing, "nodes": nodes, "flows": flows}
+    return simulate(table | tables, seed).metrics
+
+
+def test_a_metric_finds_a_route_that_no_relay_is_on():
+    # Each node reaches two places on, so relays skip every other one; 1/SNR is least along the whole chain.
+    metrics = run({"metric": "snr"}, chain(9, 140), {"f": flow("n0", "n8")})
+    assert metrics["hops_mean"] == 8 and metrics["delivery_ratio"] > 0.98
+
+
+def test_feedback_finds_a_failed_relay_before_the_timeout_does():
+    nodes = {"a": at(0), "relay": at(250, down_s=[[30]]), "b": at(500), "left": at(120, 250), "right": at(380, 250)}
+
+    def lost(**routing):
+        return sum(dropped(run({"metric": "etx"} | routing, nodes, {"f": flow("a", "b")})).values())
+
+    assert 40 <= lost(link_feedback=False) <= 61  # its last HELLO is at most 2 s old, and holds for 6 s
+    assert lost() == 1  # the packet that found the link broken
+    assert lost(salvage=True) == 0
+
+
+def test_a_link_that_a_collision_broke_is_not_given_up():
+    grid = {f"g{x}{y}": at(240 * x, 240 * y) for x in range(4) for y in range(4)}
+    flows = {a: flow(a, b, "poisson") for a, b in [("g00", "g33"), ("g33", "g00"), ("g03", "g30"), ("g10", "g13")]}
+    metrics = run({}, grid, flows)
+    assert metrics["dropped_collision"] > 0 and metrics["delivery_ratio"] > 0.97
+
+
+def test_slow_fades_cost_no_more_with_feedback_than_without():
+    # Fades of some 20 ms outlast the MAC's tries, and there is no other way.
+    link = SHORT_RANGE | {"channel": {"model": "rayleigh", "doppler_hz": 5}}
+    flows = {"f": flow("a", "b", rate_pps=50)}
+    on, off = (run({"link_feedback": x}, {"a": at(0), "b": at(120)}, flows, link=link) for x in (True, False))
+    assert on["dropped_fading"] > 20
+    assert on["delivery_ratio"] == pytest.approx(off["delivery_ratio"], abs=0.03)
+
+
+def test_a_one_way_link_is_not_used():
+    nodes = {"loud": at(0, tx_power_dbm=30), "relay": at(250), "b": at(500)}
+    metrics = run({}, nodes, {"f": flow("loud", "b")})
+    assert (metrics["hops_mean"], metrics["dropped_no_route"]) == (2, 0)
+
+
+def swarm(routing, count, side_m, channel, seed, duration_s):
+    nodes = {"uav": {"count": count, "mobility": {"model": "random-waypoint", "speed_mps": 15}}}
+    area, flows = {"size_m": [side_m, side_m], "altitude_m": [50, 150]}, {"f": flow("uav", "uav", count=5)}
+    link = SHORT_RANGE | {"channel": channel}
+    return run(routing, nodes, flows, duration_s, link, seed, area=area, mac={"header_bytes": 64}, warmup_s=10)
+
+
+def test_without_feedback_delivery_is_that_of_ns3():
+    ratios = [swarm({"link_feedback": False}, 25, 1000, "none", seed, 60)["delivery_ratio"] for seed in range(1, 17)]
+    assert np.mean(ratios) == pytest.approx(0.63, abs=0.12)
+
+
+@pytest.mark.parametrize("channel", ["none", {"model": "nakagami", "m": 3}, {"model": "loo", "sigma_db": 8}])
+@pytest.mark.parametrize("metric", ["hops", "ber-etx"])
+def test_the_oracle_bounds_olsr(channel, metric):
+    olsr, oracle = (swarm({"model": model, "metric": metric}, 14, 550, channel, 1, 25) for model in ("olsr", "oracle"))
+    assert oracle["delivery_ratio"] >= max(0.98, olsr["delivery_ratio"])
+    assert oracle["control_bytes"] == 0 < olsr["control_bytes"]
