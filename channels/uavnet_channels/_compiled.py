@@ -17,6 +17,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numba.extending
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -34,15 +35,44 @@ def kernel(function: F) -> F:
 
 
 def inline_kernel(function: F) -> F:
-    """A `kernel` that is always merged into its callers, which spares copying a large tuple of arrays."""
-    return _jit(function, _nrt=False, forceinline=True)
+    """A `kernel` that is merged into its callers, which spares copying a large tuple of arrays.
+
+    Python cannot call it: the wrapper for that takes longer to compile than most such functions do.
+    """
+    options = {"_nrt": False, "forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(F, numba.njit(error_model="numpy", **options)(function))
 
 
 def bind(function: F, *example: Any) -> F:
     """The compiled `function` for arguments typed as `example`, without Numba's type dispatch on every call."""
-    if not hasattr(function, "compile"):  # NUMBA_DISABLE_JIT=1
-        return function
-    return cast(F, function.compile(tuple(numba.typeof(value) for value in example)))
+    return cast(F, cast(Any, function).compile(_types(example)))
+
+
+def address_of(function: Callable[..., float], *example: Any) -> int:
+    """Where a `kernel` that returns a float lies in this process, for `call_at` with arguments typed as `example`."""
+    bind(function, *example)
+    result = cast(Any, function).overloads[_types(example)]
+    return result.library.get_pointer_to_function(result.fndesc.llvm_func_name)
+
+
+@numba.extending.intrinsic
+def call_at(_typing: Any, address: Any, arguments: Any) -> Any:
+    """In compiled code, call the kernel at an `address_of` with a tuple of arguments of exactly the example's types.
+
+    Numba otherwise copies a callee into each caller, and each caller's caller, and optimises it again every time.
+    """
+    types = [numba.types.unliteral(kind) for kind in arguments]
+
+    def emit(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        pointer = builder.inttoptr(values[0], context.call_conv.get_function_type(numba.float64, types).as_pointer())
+        unpacked = [builder.extract_value(values[1], k) for k in range(len(types))]
+        return context.call_conv.call_function(builder, pointer, numba.float64, types, unpacked)[1]
+
+    return numba.float64(address, arguments), emit
+
+
+def _types(values: tuple[Any, ...]) -> tuple[Any, ...]:
+    return tuple(numba.typeof(value) for value in values)
 
 
 def _jit(function: F, **options: Any) -> F:
@@ -50,7 +80,9 @@ def _jit(function: F, **options: Any) -> F:
     ours = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(root / _fingerprint(function.__module__)) if root else ours
     try:
-        return cast(F, numba.njit(cache=root is not None, error_model="numpy", **options)(function))
+        return cast(
+            F, numba.njit(cache=root is not None, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+        )
     finally:
         numba.config.CACHE_DIR = ours
 

@@ -1,6 +1,6 @@
 import random
 
-from uavnet.mac.timers import NEVER, build_timers, earliest, set_timer
+from uavnet.mac.timers import NEVER, build_timers, set_timer
 
 
 def test_the_heap_always_gives_the_earliest_timer():
@@ -11,5 +11,5 @@ def test_the_heap_always_gives_the_earliest_timer():
         model[number] = NEVER if rng.random() < 0.55 else rng.randrange(12)
         set_timer(timers, number, model[number])
         due, first = min((due, number) for number, due in model.items())
-        assert earliest(timers)[0] == due
-        assert due == NEVER or earliest(timers)[1] == first
+        assert timers["due"][1] == due
+        assert due == NEVER or timers["number"][1] == first

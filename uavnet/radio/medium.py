@@ -106,7 +106,7 @@ def with_more_room(medium: Medium) -> Medium:
     return medium._replace(recent=np.concatenate([medium.recent, medium.recent], dtype=_FRAME))
 
 
-@inline_kernel
+@kernel
 def is_full(medium: Medium) -> bool:
     """Whether the next frame needs `with_more_room` first: compiled code here cannot allocate."""
     return medium.levels[0].recent == medium.recent.size

@@ -10,9 +10,10 @@ from numpy.typing import NDArray
 from uavnet.radio.links import queries
 from uavnet.radio.links.build import build_state
 from uavnet.radio.links.ends import Interferer, Station
+from uavnet.radio.links.power import install_gain
 from uavnet.radio.links.rules import RuleBook
 from uavnet.radio.links.settings import LinkSettings
-from uavnet.radio.links.state import NONE
+from uavnet.radio.links.state import NONE, State
 from uavnet.units import SPEED_OF_LIGHT_MPS
 from uavnet_channels._compiled import bind
 from uavnet_channels.channel import Channel
@@ -47,10 +48,15 @@ class Links:
         self._count = len(stations)
         self._book = RuleBook(settings, stations, interferers)
         self._book.warn_of_ranges(duration_s)
-        self.state = build_state(self._book, frequency_hz, noise_w, duration_s, seed)
-        """What the compiled functions of `uavnet.radio.links.power` take."""
-        self.has_background = bool(interferers) or bool((self.state.rules["companion"] != NONE).any())
+        self._state = build_state(self._book, frequency_hz, noise_w, duration_s, seed)
+        self.has_background = bool(interferers) or bool((self._state.rules["companion"] != NONE).any())
         """Whether any link has interference from outside the network."""
+
+    @cached_property
+    def state(self) -> State:
+        """What the compiled functions of `uavnet.radio.links.power` take. Its first use compiles or loads them."""
+        install_gain(self._state)
+        return self._state
 
     def channel(self, a: int, b: int) -> Channel:
         return self._book.rule(a, b).channel

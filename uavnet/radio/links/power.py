@@ -9,7 +9,7 @@ from uavnet.radio.links.moving_rays import moving_rays
 from uavnet.radio.links.path_gain import path_gain
 from uavnet.radio.links.shortlist import shortlist
 from uavnet.radio.links.state import NONE, State, key_of, rule_of
-from uavnet_channels._compiled import inline_kernel, kernel
+from uavnet_channels._compiled import address_of, call_at, inline_kernel, kernel
 from uavnet_channels.process.gain import MOVING_RAYS, fading, local_mean, mixed, shadowing, signed
 
 # How much of the fading a power takes in.
@@ -19,7 +19,11 @@ _COMPANION = np.uint64(0xA0761D6478BD642F)
 
 
 @kernel
-def _gain(state: State, rule: Any, a: int, b: int, key: Any, t: float, depth: int) -> float:
+def _gain(state: State, a: int, b: int, companion: bool, t: float, depth: int) -> float:
+    """The gain of a link, or the power of its own interferer."""
+    rule, key = rule_of(state, a, b), key_of(state, a, b)
+    if companion:
+        rule, key = state.rules[rule.companion], mixed(key ^ _COMPANION)
     # The fading comes first, so that the path loss is worked out while its tables are fetched.
     if depth == NO_FADING or not rule.varies:
         fade = 1.0 if depth == NO_FADING else rule.scale
@@ -32,9 +36,20 @@ def _gain(state: State, rule: Any, a: int, b: int, key: Any, t: float, depth: in
     return fade * path_gain(state, rule, a, b, t)
 
 
+def install_gain(state: State) -> None:
+    """Tell the state where `_gain` is. It holds every model, and is too large to compile again into each caller."""
+    state.common["gain_address"] = address_of(_gain, state, 0, 0, False, 0.0, 0)
+
+
+@inline_kernel
+def _call_gain(state: State, a: int, b: int, companion: bool, t: float, depth: int) -> float:
+    arguments = state, signed(a), signed(b), bool(companion), float(t), signed(depth)
+    return call_at(state.common[0].gain_address, arguments)
+
+
 @inline_kernel
 def link_gain(state: State, a: int, b: int, t: float, depth: int) -> float:
-    return _gain(state, rule_of(state, a, b), a, b, key_of(state, a, b), t, depth)
+    return _call_gain(state, a, b, False, t, depth)
 
 
 @inline_kernel
@@ -80,7 +95,7 @@ def interference_w(state: State, tx: int, rx: int, t: float, depth: int) -> floa
     """The link's own interferer, and the outside ones."""
     rule, total_w = rule_of(state, tx, rx), 0.0
     if rule.companion != NONE:
-        total_w = _gain(state, state.rules[rule.companion], tx, rx, mixed(key_of(state, tx, rx) ^ _COMPANION), t, depth)
+        total_w = _call_gain(state, tx, rx, True, t, depth)
     for other in range(state.common[0].stations, state.nodes.size):
         if _is_on(state.nodes[other], state.memo, t):
             total_w += state.nodes[other].power_w * link_gain(state, other, rx, t, depth)

@@ -21,6 +21,7 @@ def _record(*more: Any, **fields: Any) -> np.dtype[np.void]:
 COMMON = _record(
     stations="i8",  # the interferers follow them among the nodes
     classes="i8",
+    gain_address="i8",
     noise_w="f8",
     per_wavelength="f8",
     top_speed_mps="f8",
