@@ -4,12 +4,10 @@ import math
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
-from uavnet.radio.links import queries
 from uavnet.routing.estimation.beacons import Beacon, Neighbour
 from uavnet.routing.estimation.link import Estimate, Link, Vector
 from uavnet.routing.estimation.settings import MetricProtocol
 from uavnet.routing.metrics.base import checked_cost
-from uavnet_channels._compiled import bind
 
 if TYPE_CHECKING:
     from uavnet.network.network import Network
@@ -68,7 +66,7 @@ class Neighbours:
 
             self._estimator = estimator.ChannelEstimator(network, settings)
         self._lists = handshake or self._measures
-        self._motion = bind(queries.motion, network.links.state, 0, 0.0) if motion or self._estimator else None
+        self._motion = network.links.motion if motion or self._estimator else None
         self._header_bytes = header_bytes + (MOTION_BYTES if self._motion else 0)
         self._entry_bytes = (ADDRESS_BYTES + REPORT_BYTES[needs]) * self._lists
         self._flat_cost = 0.0 if self._measures else checked_cost(settings.metric, Link(_UNMEASURED, _UNMEASURED))
@@ -171,7 +169,7 @@ class Neighbours:
     def _own_motion(self, node: int) -> tuple[Vector, Vector]:
         if self._motion is None:
             return _NOWHERE, _NOWHERE
-        x, y, z, u, v, w = self._motion(self._network.links.state, node, self._env.now)
+        x, y, z, u, v, w = self._motion(node, self._env.now)
         return (x, y, z), (u, v, w)
 
     def _watch(self, node: int) -> None:

@@ -89,12 +89,12 @@ def update(
         new, old, lower, upper = work[level], grid[level], grid[max(level - 1, 0)], grid[min(level + 1, LEVELS - 1)]
         for s in range(count):
             new[s] = centre * old[s] + side * (lower[s] + upper[s]) + renewal
-        faded = below[_row(below, threshold_db - offset)]
+        faded = below[_row(below, threshold_db - (level - MIDDLE))]
         for _ in range(misses):
             for s in range(count):
                 new[s] *= collision + (f32(1) - collision) * faded[s]
         if not math.isnan(sample_db):
-            row = _row(below, sample_db - offset)
+            row = _row(below, sample_db - (level - MIDDLE))
             top, bottom = below[row + _PER_DB // 2], below[row - _PER_DB // 2]
             for s in range(count):
                 new[s] *= top[s] - bottom[s] + f32(_OUTLIER)

@@ -51,7 +51,7 @@ class TrueRoutes:
             for b in network.mesh[:place]:
                 law = pricing.model(a, b)[0]
                 if law not in least_snrs:
-                    peak_db = GAINS_DB[min(np.searchsorted(law.chances.cumsum(), 1 - _RARELY), GAINS_DB.size - 1)]
+                    peak_db = GAINS_DB[np.argmax(law.chances.cumsum() >= 1 - _RARELY)]
                     least_snrs[law] = from_db(max(receiver.floor_db, receiver.decodes_db(1 - _RARELY)) - peak_db)
                 self._least_snr[a, b] = self._least_snr[b, a] = least_snrs[law]
         self._weights, self._scale, self._period = np.zeros((count, count)), 1.0, -1
