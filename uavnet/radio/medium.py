@@ -229,7 +229,7 @@ def _judge(medium: Medium, links: Any, sender: int, node: int) -> tuple[int, flo
     duration = own.end - own.start
     cycles = duration * NS * doppler_hz(links, sender, node, own.start * NS)
     pieces = max(1, math.ceil(cycles / CYCLES_PER_PIECE))
-    loss = loss_alone = loss_in_noise = snr = 0.0
+    loss = loss_alone = loss_in_noise = tolerated = snr = 0.0
     for piece in range(pieces):
         start = own.start + int(duration * (piece / pieces))
         end = own.start + int(duration * ((piece + 1) / pieces))
@@ -244,17 +244,18 @@ def _judge(medium: Medium, links: Any, sender: int, node: int) -> tuple[int, flo
             if other.sender != sender and other.start < end and other.end > start:
                 other.power_w = _interfering_w(levels, links, other.sender, node, max(start, other.start))
                 others_w += other.power_w
-        if signal_w >= levels.clean_sinr * (floor_w + others_w):
+        at_worst = (end - start) * _bit_loss(table, levels, signal_w / (floor_w + others_w))
+        if at_worst == 0.0:
             continue
+        tolerated = tolerated or -math.log(uniform(radio)) * duration / own.bits
+        if piece == pieces - 1 and loss + at_worst <= tolerated:
+            return DECODED, snr  # even had all the others been on the air throughout
         loss_in_noise += (end - start) * _bit_loss(table, levels, signal_w / levels.noise_w)
         loss_alone += (end - start) * _bit_loss(table, levels, signal_w / floor_w)
-        while start < end:
+        while start < end and loss <= tolerated:
             interference_w, change = _interference(recent, levels.recent, start, end)
             loss += (change - start) * _bit_loss(table, levels, signal_w / (floor_w + interference_w))
             start = change
-    if loss == 0.0:
-        return DECODED, snr
-    tolerated = -math.log(uniform(radio)) * duration / own.bits
     if loss <= tolerated:
         return DECODED, snr
     if loss_alone <= tolerated:

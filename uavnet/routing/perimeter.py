@@ -13,13 +13,10 @@ class Walk(NamedTuple):
     entered_m: Vector
     crossed: float
     """Where it entered the present face, as a share of the line from `entered_m` to the destination."""
-    steps: int
-    """On the present face."""
-    first_edge: tuple[int, int]
-    """On the present face. To take it again is to have gone round."""
-    mark: tuple[int, int]
-    """Where the graph is not planar, a walk may fall into a circle that its first edge is no part of. So a second edge
-    is marked, anew at every step whose number is a power of two (Brent's method).
+    edges: tuple[tuple[int, int], ...]
+    """Those taken on the present face. To take one again is to have gone round.
+
+    The first alone would do on a planar graph, but on another a walk may fall into a circle that it is no part of.
     """
     previous: int
     previous_m: Vector
@@ -58,18 +55,15 @@ def walk_on(
         return None
     if walk is None:
         hop = _next_after(bearings, _bearing(here, there), None)
-        return hop, Walk(here, 0.0, 1, (node, hop), (node, hop), node, here)
-    entered_m, crossed, steps, first_edge, mark, previous, previous_m = walk
+        return hop, Walk(here, 0.0, ((node, hop),), node, here)
+    entered_m, crossed, edges, previous, previous_m = walk
     hop = _next_after(bearings, bearings[previous] if previous in bearings else _bearing(here, previous_m), previous)
     while crossed < (crossing := _crossing(entered_m, there, here, around[hop])):
-        crossed, steps = crossing, 0
+        crossed, edges = crossing, ()
         hop = _next_after(bearings, bearings[hop], hop)
-    edge, steps = (node, hop), steps + 1
-    if steps == 1:
-        first_edge = edge
-    elif edge in (first_edge, mark):
+    if (node, hop) in edges:
         return None
-    return hop, Walk(entered_m, crossed, steps, first_edge, edge if steps.bit_count() == 1 else mark, node, here)
+    return hop, Walk(entered_m, crossed, (*edges, (node, hop)), node, here)
 
 
 def _next_after(bearings: dict[int, float], bearing: float, came_by: int | None) -> int:

@@ -61,3 +61,54 @@ class SensingRouter(Router):
 
     def tables(self) -> dict[str, list[dict[str, Any]]]:
         return self.neighbours.tables()
+
+
+class HopByHopRouter(SensingRouter):
+    """For protocols that choose among neighbours at each hop, and so can keep a failing link as a last resort.
+
+    A fade on a hovering link outlasts the MAC's tries. So a link that the MAC gives up on is only in doubt, until an
+    ACK or a beacon comes over it. It is lost if it still fails a quarter of a beacon interval later.
+    """
+
+    def __init__(self, network: "Network", settings: MetricProtocol, **sensing: Any) -> None:
+        super().__init__(network, settings, **sensing)
+        self.doubted: list[dict[int, float]] = [{} for _ in network.alive]
+        """Each node's links in doubt, with the time of the first failure."""
+        self.is_salvaging = False
+        """Whether the packet being routed has just failed on a link, and must not take one in doubt."""
+        self._grace_s = settings.hello_interval_s / 4
+
+    def doubts_changed(self, node: int) -> None:
+        """Called after `doubted[node]` has changed."""
+
+    def hear(self, sender: int, message: Any, receivers: list[int], snrs: list[float]) -> None:
+        if type(message) is Beacon:
+            for node in receivers:
+                self._trust(node, sender)
+        super().hear(sender, message, receivers, snrs)
+
+    def loses_link(self, node: int, neighbour: int, acked: bool, attempts: int) -> bool:
+        if acked and self.doubted[node]:
+            self._trust(node, neighbour)
+        if not self.neighbours.has_failed(node, neighbour, acked, attempts):
+            return False
+        if self.env.now - self.doubted[node].setdefault(neighbour, self.env.now) > self._grace_s:
+            del self.doubted[node][neighbour]
+            self.neighbours.lose(node, neighbour)
+        self.doubts_changed(node)
+        return True
+
+    def salvage(self, node: int, neighbour: int, packet: Packet) -> bool:
+        self.is_salvaging = True
+        kept = super().salvage(node, neighbour, packet)
+        self.is_salvaging = False
+        return kept
+
+    def reset(self, node: int) -> None:
+        super().reset(node)
+        self.doubted[node].clear()
+        self.doubts_changed(node)
+
+    def _trust(self, node: int, neighbour: int) -> None:
+        if self.doubted[node].pop(neighbour, None) is not None:
+            self.doubts_changed(node)

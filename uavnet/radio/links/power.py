@@ -7,14 +7,17 @@ import numpy as np
 from uavnet.radio.links.motion import clocks, link_doppler_hz
 from uavnet.radio.links.moving_rays import moving_rays
 from uavnet.radio.links.path_gain import path_gain
-from uavnet.radio.links.shortlist import shortlist
-from uavnet.radio.links.state import NONE, State, key_of, rule_of
+from uavnet.radio.links.shortlist import shortlist, spots_apart_squared
+from uavnet.radio.links.state import NONE, POWER_LAW, State, key_of, rule_of
 from uavnet_channels._compiled import address_of, call_at, inline_kernel, kernel
+from uavnet_channels.process.ceiling import rough_log2
 from uavnet_channels.process.gain import MOVING_RAYS, fading, local_mean, mixed, shadowing, signed
 
 # How much of the fading a power takes in.
 NO_FADING, SHADOWING, ALL_FADING = range(3)
 
+_FAINT_FROM_M = 200.0
+"""Nearer than this, the few metres that a spot may be out would matter."""
 _COMPANION = np.uint64(0xA0761D6478BD642F)
 
 
@@ -65,13 +68,27 @@ def mean_received_w(state: State, tx: int, rx: int, t: float) -> float:
 
 @inline_kernel
 def received_unless_faint_w(state: State, tx: int, rx: int, t: float, faint_w: float) -> float:
-    """As `received_w`, but only the mean if even the channel's peak gain would leave the power below `faint_w`."""
+    """As `received_w`, but only the mean if even the channel's peak gain would leave the power below `faint_w`.
+
+    That is for a power-law path loss, and for times near the latest call of `audible`.
+    """
     rule = rule_of(state, tx, rx)
-    if faint_w > 0 and rule.unit_mean:
-        mean_w = state.nodes[tx].power_w * path_gain(state, rule, tx, rx, t)
-        if mean_w * rule.peak < faint_w:
+    if faint_w > 0 and rule.unit_mean and rule.path == POWER_LAW:
+        squared = spots_apart_squared(state, tx, rx)
+        mean_w = state.nodes[tx].power_w * rule.far_gain * _rough_power(squared, -0.5 * rule.exponent)
+        if mean_w * rule.peak < faint_w and squared > max(rule.reference_squared, _FAINT_FROM_M**2):
             return mean_w
     return received_w(state, tx, rx, t)
+
+
+@inline_kernel
+def _rough_power(base: float, exponent: float) -> float:
+    """Within 2%, at a fifth of the cost: a float's bits are nearly its logarithm, and a parabola mends the rest."""
+    log2 = rough_log2(max(base, 1.0))
+    part = log2 - np.floor(log2)
+    log2 = max(exponent * (log2 + 0.346 * part * (1 - part)), -1000.0)
+    part = log2 - np.floor(log2)
+    return float(np.int64((log2 - 0.344 * part * (1 - part) + 1023) * 2.0**52).view(np.float64))
 
 
 @inline_kernel
@@ -128,7 +145,7 @@ def audible(state: State, tx: int, t: float, threshold_w: float, nodes_out: Any,
     Both arrays need room for all stations.
     """
     count = 0
-    for k in range(shortlist(state, signed(tx), t, threshold_w, nodes_out)):
+    for k in range(shortlist(state, signed(tx), t, threshold_w, nodes_out, powers_out)):
         rx = signed(nodes_out[k])
         power_w = received_w(state, tx, rx, t)
         nodes_out[count], powers_out[count] = rx, power_w

@@ -17,7 +17,7 @@ _ROUNDING = 0.01
 
 
 @inline_kernel
-def shortlist(state: State, tx: int, t: float, threshold_w: float, nodes_out: Any) -> int:
+def shortlist(state: State, tx: int, t: float, threshold_w: float, nodes_out: Any, scratch: Any) -> int:
     """List the stations in order, and return how many there are.
 
     The first cut drops those that even the channel's peak gain would not reach, and is wrong with a chance below
@@ -32,9 +32,11 @@ def shortlist(state: State, tx: int, t: float, threshold_w: float, nodes_out: An
     limit, stations, near = (own.reach_m + _SLACK_M) ** 2, np.uint64(common.stations), np.uint64(0)
     easts = np.uint64(common.spots_at)
     norths, ups = easts + stations, easts + stations + stations
+    for n in range(stations):  # apart from the next loop, so that it is vectorised
+        scratch[n] = (memo[easts + n] - x) ** 2 + (memo[norths + n] - y) ** 2 + (memo[ups + n] - z) ** 2
     for n in range(stations):
         nodes_out[near] = n
-        near += np.uint64((memo[easts + n] - x) ** 2 + (memo[norths + n] - y) ** 2 + (memo[ups + n] - z) ** 2 <= limit)
+        near += np.uint64(scratch[n] <= limit)
     count = np.uint64(0)
     for place in range(near):
         k = np.uint64(np.uint32(nodes_out[place]))
@@ -44,7 +46,7 @@ def shortlist(state: State, tx: int, t: float, threshold_w: float, nodes_out: An
         rule = rule_of(state, tx, rx)
         spare = 0.0
         if rule.varies and has_ceiling(rule):
-            apart_m = math.sqrt((memo[easts + k] - x) ** 2 + (memo[norths + k] - y) ** 2 + (memo[ups + k] - z) ** 2)
+            apart_m = math.sqrt(scratch[k])
             cycles, slow_cycles = clocks(state, rule, tx, rx, t)
             spare = (
                 own.log2_budget + rule.log2_top_gain - rule.least_exponent * rough_log2(max(apart_m - _SLACK_M, 1.0))
@@ -53,6 +55,16 @@ def shortlist(state: State, tx: int, t: float, threshold_w: float, nodes_out: An
         nodes_out[count] = rx
         count += np.uint64(spare >= 0)
     return signed(count)
+
+
+@inline_kernel
+def spots_apart_squared(state: State, a: int, b: int) -> float:
+    """The squared distance between two stations, each as placed, within a few metres, by the latest `shortlist`."""
+    common, total = state.common[0], 0.0
+    for axis in range(3):
+        at = common.spots_at + axis * common.stations
+        total += (state.memo[np.uint64(at + a)] - state.memo[np.uint64(at + b)]) ** 2
+    return total
 
 
 @inline_kernel

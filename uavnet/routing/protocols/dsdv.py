@@ -26,6 +26,9 @@ class Dsdv(MetricProtocol):
     number would swing the route to whichever path brought it first.
     """
 
+    link_feedback: bool = Field(
+        default=False, description="A neighbour is also lost when the MAC cannot reach it; a fade then costs seconds"
+    )
     update_interval_s: float = Field(default=5, ge=0.01, description="Between full dumps, each with a new sequence")
     trigger_interval_s: float = Field(default=0.5, ge=0.001, description="Changes go out within about this time")
     settling_s: float = Field(default=2, ge=0, description="How long a dearer new route waits for a cheaper one")

@@ -9,13 +9,13 @@ from uavnet.network.router import Router
 from uavnet.routing.estimation.link import Vector
 from uavnet.routing.estimation.settings import MetricProtocol
 from uavnet.routing.perimeter import Walk, planar_bearings, walk_on
-from uavnet.routing.sensing import SensingRouter
+from uavnet.routing.sensing import HopByHopRouter
 from uavnet_channels._models import register
 
 if TYPE_CHECKING:
     from uavnet.network.network import Network
 
-GREEDY_HEADER_BYTES, PERIMETER_HEADER_BYTES = 16, 56
+GREEDY_HEADER_BYTES, PERIMETER_HEADER_BYTES, EDGE_BYTES = 16, 48, 2
 
 
 @register("gpsr")
@@ -52,12 +52,13 @@ class _View:
     tick: int
     here: Vector
     around: dict[int, Vector]
+    doubted: dict[int, Vector]
     bearings: dict[int, float] | None = None
 
 
-class GpsrRouter(SensingRouter):
+class GpsrRouter(HopByHopRouter):
     def __init__(self, network: "Network", settings: Gpsr) -> None:
-        super().__init__(network, settings, motion=True, on_change=self._forget_view)
+        super().__init__(network, settings, motion=True, on_change=self.doubts_changed)
         self._extrapolate = settings.extrapolate
         self._tick_s = settings.hello_interval_s / 2
         self._views: dict[int, _View] = {}
@@ -67,7 +68,8 @@ class GpsrRouter(SensingRouter):
             self.network.drop(packet, "no_route")
             return
         next_hop, header = choice
-        packet.header, packet.header_bytes = header, PERIMETER_HEADER_BYTES if header.walk else GREEDY_HEADER_BYTES
+        packet.header, walk = header, header.walk
+        packet.header_bytes = PERIMETER_HEADER_BYTES + EDGE_BYTES * len(walk.edges) if walk else GREEDY_HEADER_BYTES
         self.network.forward(node, next_hop, packet)
 
     def has_other_way(self, node: int, packet: Packet) -> bool:
@@ -77,17 +79,13 @@ class GpsrRouter(SensingRouter):
         left_m = math.dist(self._view(node).here, packet.header.target_m)
         return f"{'perimeter' if packet.header.walk else 'greedy'}, {left_m:.0f} m to go"
 
-    def reset(self, node: int) -> None:
-        super().reset(node)
-        self._forget_view(node)
-
     def _position(self, node: int, time_s: float) -> Vector:
         """Where a node is, by its present position and velocity."""
         x, y, z, u, v, w = self.network.links.motion(node, self.env.now)
         ahead_s = time_s - self.env.now
         return x + u * ahead_s, y + v * ahead_s, z + w * ahead_s
 
-    def _forget_view(self, node: int) -> None:
+    def doubts_changed(self, node: int) -> None:
         self._views.pop(node, None)
 
     def _view(self, node: int) -> _View:
@@ -97,7 +95,8 @@ class GpsrRouter(SensingRouter):
             time_s, heard = (tick + 0.5) * self._tick_s, self.neighbours.heard[node]
             beacons = ((other, heard[other].beacon) for other in self.neighbours.costs[node])
             around = {other: b.position_at(time_s) if self._extrapolate else b.position_m for other, b in beacons}
-            view = self._views[node] = _View(tick, self._position(node, time_s), around)
+            doubted = {other: around.pop(other) for other in self.doubted[node] if other in around}
+            view = self._views[node] = _View(tick, self._position(node, time_s), around, doubted)
         return view
 
     def _choose(self, node: int, packet: Packet) -> tuple[int, _Header] | None:
@@ -113,10 +112,11 @@ class GpsrRouter(SensingRouter):
             walk = header.arrived_as
         left_m = math.dist(here, there)
         if walk is None or left_m < math.dist(walk.entered_m, there):
-            best, most = (target if target in around else None), 0.0
-            for other, position_m in around.items():
-                if (worth := (left_m - math.dist(position_m, there)) / costs[other]) > most:
-                    best, most = other, worth
+            best = _most_progress(around, costs, there, left_m)
+            if best is None and target in around:
+                best = target  # it is at the same spot
+            if best is None and not self.is_salvaging:
+                best = _most_progress(view.doubted, costs, there, left_m)
             if best is not None:
                 return best, header if header.walk is None else _Header(target, there)
             walk = None
@@ -125,3 +125,11 @@ class GpsrRouter(SensingRouter):
             view.bearings = planar_bearings(here, around, {other: heard[other].beacon.heard or () for other in around})
         step = walk_on(node, here, there, around, view.bearings, walk)
         return None if step is None else (step[0], _Header(target, there, step[1], walk))
+
+
+def _most_progress(around: dict[int, Vector], costs: dict[int, float], there: Vector, left_m: float) -> int | None:
+    best, most = None, 0.0
+    for other, position_m in around.items():
+        if (worth := (left_m - math.dist(position_m, there)) / costs[other]) > most:
+            best, most = other, worth
+    return best

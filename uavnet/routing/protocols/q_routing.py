@@ -6,7 +6,7 @@ from pydantic import Field
 from uavnet.network.packets import Packet
 from uavnet.network.router import Router
 from uavnet.routing.estimation.settings import MetricProtocol
-from uavnet.routing.sensing import SensingRouter
+from uavnet.routing.sensing import HopByHopRouter
 from uavnet_channels._models import register
 
 if TYPE_CHECKING:
@@ -46,7 +46,7 @@ class _Echo(NamedTuple):
     """When a packet for the destination was last seen, as far as the node has heard."""
 
 
-class QRouter(SensingRouter):
+class QRouter(HopByHopRouter):
     def __init__(self, network: "Network", settings: QRouting) -> None:
         super().__init__(network, settings, compose=self._beacon, on_lost=self._forget)
         self._settings = settings
@@ -118,12 +118,14 @@ class QRouter(SensingRouter):
         """The least Q, without the wait in this node's own queue; its neighbour; and its length in hops."""
         costs, service_s = self.neighbours.costs[node], self._service_s[node]
         options = self._onward[node].get(target, {}) | {target: (0.0, 0)}
+        doubted = self.doubted[node]
         return min(
             (
                 (value + (service_s.get(other, self._air_s) if self.is_flat else costs[other]), other, hops + 1)
                 for other, (value, hops) in options.items()
-                if other in costs and other not in passed
+                if other in costs and other not in passed and not (self.is_salvaging and other in doubted)
             ),
+            key=lambda option: (option[1] in doubted, option),
             default=None,
         )
 

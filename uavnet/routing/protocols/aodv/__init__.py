@@ -15,7 +15,7 @@ class Aodv(MetricProtocol):
     """On-demand distance vector routing: RFC 3561, with its default constants and without local repair.
 
     With a metric other than `hops`, requests add up link costs, a cheaper copy of a request is passed on and answered
-    again, and only the destination answers. The search then skips the expanding ring, which would stop at the
+    again, and only the destination answers. A first search then skips the expanding ring, which would stop at the
     fewest hops.
     """
 

@@ -43,6 +43,7 @@ class AodvRouter(SensingRouter):
         self._waiting: list[dict[int, deque[Packet]]] = [{} for _ in nodes]  # a search runs for each key
         self._contact_s: list[dict[int, float]] = [{} for _ in nodes]  # by any frame but a beacon
         self._blacklist_s: list[dict[int, float]] = [{} for _ in nodes]
+        self._acked_s: list[dict[int, float]] = [{} for _ in nodes]
         self._replying: list[set[int]] = [set() for _ in nodes]
         self._sent_s: dict[tuple[int, type], deque[float]] = defaultdict(lambda: deque(maxlen=MESSAGES_PER_S))
         self._rngs = {node: network.random("aodv", node) for node in network.mesh}
@@ -84,7 +85,7 @@ class AodvRouter(SensingRouter):
         super().reset(node)
         for target in list(self._waiting[node]):
             self._give_up(node, target, "dead_node")
-        for table in (self._routes, self._contact_s, self._blacklist_s, self._replying):
+        for table in (self._routes, self._contact_s, self._blacklist_s, self._acked_s, self._replying):
             table[node].clear()
 
     def _starts_here(self, packet: Packet) -> bool:
@@ -137,8 +138,8 @@ class AodvRouter(SensingRouter):
         else:
             queue = waiting[target] = deque([packet])
             old = self._routes[node].get(target)
-            ttl = (old.hops + TTL_INCREMENT if old else TTL_START) if settings.expanding_ring and self.is_flat else 255
-            self._search(node, target, queue, ttl, 0)
+            ttl = old.hops + TTL_INCREMENT if old else TTL_START if self.is_flat else settings.net_diameter
+            self._search(node, target, queue, ttl if settings.expanding_ring else settings.net_diameter, 0)
 
     def _search(self, node: int, target: int, queue: deque[Packet], ttl: int, floods: int) -> None:
         """Send a request and set the next, unless this search has ended (6.3, 6.4)."""
@@ -252,15 +253,18 @@ class AodvRouter(SensingRouter):
 
     def loses_link(self, node: int, neighbour: int, acked: bool, attempts: int) -> bool:
         was_heard, was_reply = neighbour in self.neighbours.heard[node], neighbour in self._replying[node]
-        lost = super().loses_link(node, neighbour, acked, attempts)
+        # With a metric the neighbour stays, or no request could be priced over this link until its next beacon.
+        judge = self.neighbours.link_result if self.is_flat else self.neighbours.has_failed
+        lost = judge(node, neighbour, acked, attempts)
         self._replying[node].discard(neighbour)
         if acked:
-            self._contact_s[node][neighbour] = self.env.now
+            self._contact_s[node][neighbour] = self._acked_s[node][neighbour] = self.env.now
             return False
         if not self._settings.link_feedback or (was_heard and not lost):
             return False
-        if was_reply:  # 6.8: the link may work one way only
-            self._blacklist_s[node][neighbour] = self.env.now + self._settings.request_retries * self._traversal_s
+        blacklist_s = self._settings.request_retries * self._traversal_s
+        if was_reply and self.is_flat and self.env.now - self._acked_s[node].get(neighbour, -math.inf) > blacklist_s:
+            self._blacklist_s[node][neighbour] = self.env.now + blacklist_s  # 6.8: the link may work one way only
         self._contact_s[node].pop(neighbour, None)
         self._break_link(node, neighbour)
         return True
