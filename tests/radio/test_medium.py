@@ -2,6 +2,7 @@
 
 import math
 
+import numba
 import numpy as np
 import pytest
 from scenario_tools import at, binomial_error, dropped, flow, simulate
@@ -9,6 +10,7 @@ from scipy import integrate, special, stats
 
 from uavnet import Scenario
 from uavnet.radio import medium as air
+from uavnet.radio.links.power import audible, received_unless_faint_w
 from uavnet.simulation.world import build_links
 
 NOISE_DBM = -173.975 + 60 + 7
@@ -130,3 +132,24 @@ def test_losses_name_their_cause():
     dead = simulate(one_link("none", 3, nodes={"a": at(0), "b": at(100, down_s=[[1, 2]])})).metrics
     assert set(dropped(dead)) == {"dead_node"}
     assert dead["dropped_dead_node"] == 25
+
+
+@numba.njit
+def powers(state, faint_w, out):
+    audible(state, 0, 1.0, 1e-9, np.zeros(out.size + 1, np.int32), np.zeros(out.size + 1))
+    for k in range(out.size):
+        out[k] = received_unless_faint_w(state, k + 1, 0, 1.0, faint_w)
+    return out
+
+
+@pytest.mark.parametrize("exponent", [2, 2.5, 4])
+def test_a_faint_frame_interferes_by_its_mean_and_a_strong_one_by_its_fade(exponent):
+    distances_m = np.geomspace(300, 30_000, 25)
+    link = {"path_loss": {"model": "log-distance", "exponent": exponent}, "channel": "rayleigh"}
+    nodes = {"rx": at(0)} | {f"tx{k}": at(d) for k, d in enumerate(distances_m.tolist())}
+    links = build_links(Scenario.parse({"duration_s": 2, "link": link, "nodes": nodes}), 1)
+    means_w = 0.1 * (299_792_458 / 2.4e9 / (4 * math.pi)) ** 2 * distances_m**-exponent
+    faded_w = [0.1 * links.gain(k + 1, 0, 1.0) for k in range(25)]
+    got_w = powers(links.state, 16 * means_w[12], np.zeros(25))  # a Rayleigh gain passes 16 once in ten million
+    np.testing.assert_allclose(got_w[:12], faded_w[:12], rtol=1e-12)
+    np.testing.assert_allclose(got_w[16:], means_w[16:], rtol=0.02)

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from typing import Any, Protocol
 
 import simpy
+from simpy.events import NORMAL
 
 from uavnet.mac.base import ACK_BYTES, Mac
 from uavnet.mac.contention import build_stations, nanoseconds, submit
@@ -29,8 +30,11 @@ _LATEST_S = NEVER / 2e9
 class Client(Protocol):
     """The layer above."""
 
-    def frame_heard(self, sender: int, payload: Any, receivers: list[int], snrs: list[float]) -> None:
-        """A frame was decoded: by its addressee, for the first time, or by those a broadcast reached."""
+    def control_heard(self, sender: int, payload: Any, receivers: list[int], snrs: list[float]) -> None:
+        """A control frame was decoded: by its addressee, for the first time, or by those a broadcast reached."""
+
+    def data_heard(self, receiver: int, payload: Any) -> None:
+        """A data frame was decoded by its addressee, for the first time."""
 
     def frame_finished(
         self, sender: int, addressee: int, payload: Any, acked: bool | None, attempts: int, loss: str
@@ -146,12 +150,17 @@ class LinkLayer:
         air = self._air[payload_bytes] = 8 * size_bytes, max(1, nanoseconds(duration_s))
         return air
 
-    def _set_alarm(self, due_ns: int) -> None:
-        env = self._env
-        self._alarm_ns = due_ns
-        delay_s = due_ns / 1e9 - env.now
-        alarm = self._alarm = simpy.Timeout(env, delay_s if delay_s > 0 else 0.0)
-        alarm.callbacks.append(self._wake)
+    def _set_alarm(self, due_ns: int, spent: simpy.Event | None = None) -> None:
+        """`spent` is an alarm that has gone off, which is quicker to schedule again than a new one."""
+        delay_s = due_ns / 1e9 - self._env.now
+        if delay_s < 0:
+            delay_s = 0.0
+        if spent is None:
+            spent = simpy.Timeout(self._env, delay_s)
+        else:
+            self._env.schedule(spent, NORMAL, delay_s)
+        spent.callbacks = [self._wake]
+        self._alarm, self._alarm_ns = spent, due_ns
 
     def _wake(self, alarm: simpy.Event) -> None:
         if alarm is not self._alarm:
@@ -175,22 +184,24 @@ class LinkLayer:
         if news[1] == NEVER:
             self._alarm, self._alarm_ns = None, NEVER
         else:
-            self._set_alarm(news[1])
+            self._set_alarm(news[1], alarm)
 
     def _report(self, news: int, _time_ns: int, node: int, count: int, outcome: int) -> None:
         frame = self._in_service[node]
         assert frame is not None
-        addressee, payload = frame[0], frame[1]
+        addressee, payload, _, is_control = frame
         if news & HEARD and count:
-            medium = self._medium
             self._taken[node] = True
-            receivers = medium.listeners[node, :count].tolist() if addressee == BROADCAST else [addressee]
-            self._client.frame_heard(node, payload, receivers, medium.snrs[:count].tolist())
+            if is_control:
+                receivers, snrs = self._medium.listeners[node, :count].tolist(), self._medium.snrs[:count].tolist()
+                self._client.control_heard(node, payload, receivers, snrs)
+            else:
+                self._client.data_heard(addressee, payload)
         if not news & FINISHED:
             return
         if addressee != BROADCAST:
             # The frame stays in service meanwhile, so that whatever the client sends keeps its place in the queue.
-            acked, attempts = (None, 1) if news & HEARD else (bool(news & CONFIRMED), count)
+            acked, attempts = (None, 1) if news & HEARD else (news & CONFIRMED != 0, count)
             loss = "" if self._taken[node] else LOSSES[outcome]
             self._client.frame_finished(node, addressee, payload, acked, attempts, loss)
         queue = self._control[node] or self._data[node]

@@ -169,10 +169,7 @@ class Network:
 
     # From the link layer
 
-    def frame_heard(self, sender: int, payload: Any, receivers: list[int], snrs: list[float]) -> None:
-        if type(payload) is Packet:
-            self._receive(receivers[0], payload)
-            return
+    def control_heard(self, sender: int, payload: Any, receivers: list[int], snrs: list[float]) -> None:
         if self._terminals and not self._terminals.isdisjoint(receivers):
             snrs = [snr for node, snr in zip(receivers, snrs, strict=True) if node not in self._terminals]
             receivers = [node for node in receivers if node not in self._terminals]
@@ -196,8 +193,8 @@ class Network:
         else:
             self._release(packet)
 
-    def _receive(self, node: int, sent: Packet) -> None:
-        fate = sent.fate
+    def data_heard(self, receiver: int, payload: Packet) -> None:
+        node, sent, fate = receiver, payload, payload.fate
         flow = fate.flow
         packet = Packet(fate, sent.target, (*sent.path, node), sent.header, sent.header_bytes)
         if node == flow.destination:
@@ -210,7 +207,7 @@ class Network:
                 if self.trace:
                     self.trace.add(now, packet, "delivered")
             return
-        if node in sent.path and not fate.looped:
+        if not fate.looped and node in sent.path:
             fate.looped = True
             flow.looped += 1
         fate.copies += 1

@@ -69,7 +69,7 @@ _RADIO = record_type(
     sending="?",
     alive="?",
 )
-_FRAME = record_type(start="i8", end="i8", power_w="f8", sender="i8")
+_FRAME = record_type(start="i8", end="i8", power_w="f8", sender="i4", by_end="i4")
 
 
 class Medium(NamedTuple):
@@ -252,10 +252,8 @@ def _judge(medium: Medium, links: Any, sender: int, node: int) -> tuple[int, flo
             return DECODED, snr  # even had all the others been on the air throughout
         loss_in_noise += (end - start) * _bit_loss(table, levels, signal_w / levels.noise_w)
         loss_alone += (end - start) * _bit_loss(table, levels, signal_w / floor_w)
-        while start < end and loss <= tolerated:
-            interference_w, change = _interference(recent, levels.recent, start, end)
-            loss += (change - start) * _bit_loss(table, levels, signal_w / (floor_w + interference_w))
-            start = change
+        if loss <= tolerated:
+            loss += _loss_among_frames(medium, signal_w, floor_w, start, end, tolerated - loss)
     if loss <= tolerated:
         return DECODED, snr
     if loss_alone <= tolerated:
@@ -269,18 +267,30 @@ def _interfering_w(levels: Any, links: Any, sender: int, node: int, now: int) ->
 
 
 @inline_kernel
-def _interference(recent: Any, count: int, now: int, limit: int) -> tuple[float, int]:
-    """The summed `power_w` of the frames on the air at `now`, and when that next changes, up to `limit`."""
-    total_w = 0.0
-    for k in range(count):
-        other = recent[k]
-        if other.power_w > 0.0 and other.end > now:
-            if other.start <= now:
-                total_w += other.power_w
-                limit = min(limit, other.end)
-            else:
-                limit = min(limit, other.start)
-    return total_w, limit
+def _loss_among_frames(medium: Medium, signal_w: float, floor_w: float, now: int, end: int, enough: float) -> float:
+    """`_bit_loss` summed over time, as the recent frames come and go at their `power_w`; but no further than enough."""
+    levels, recent = medium.levels[0], medium.recent
+    count = levels.recent
+    for k in range(count):  # they are in order of their starts; list them by their ends too
+        place = k
+        while place > 0 and recent[recent[place - 1].by_end].end > recent[k].end:
+            recent[place].by_end = recent[place - 1].by_end
+            place -= 1
+        recent[place].by_end = k
+    loss = others_w = 0.0
+    started = ended = 0
+    while now < end and loss <= enough:
+        while started < count and recent[started].start <= now:
+            others_w += recent[started].power_w
+            started += 1
+        while ended < count and recent[recent[ended].by_end].end <= now:
+            others_w -= recent[recent[ended].by_end].power_w
+            ended += 1
+        change = min(end, recent[started].start) if started < count else end
+        change = min(change, recent[recent[ended].by_end].end) if ended < count else change
+        loss += (change - now) * _bit_loss(medium.log_bit_loss, levels, signal_w / (floor_w + max(others_w, 0.0)))
+        now = change
+    return loss
 
 
 @kernel

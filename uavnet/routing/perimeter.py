@@ -2,19 +2,20 @@
 
 import math
 from collections.abc import Container, Mapping
-from typing import NamedTuple
+from dataclasses import dataclass
 
 from uavnet.routing.estimation.link import Vector
 
 
-class Walk(NamedTuple):
+@dataclass(slots=True)
+class Walk:
     """What a packet in perimeter mode carries."""
 
     entered_m: Vector
     crossed: float
     """Where it entered the present face, as a share of the line from `entered_m` to the destination."""
-    edges: tuple[tuple[int, int], ...]
-    """Those taken on the present face. To take one again is to have gone round.
+    edges: tuple[int, ...]
+    """Those taken on the present face, each as two 16-bit node numbers. To take one again is to have gone round.
 
     The first alone would do on a planar graph, but on another a walk may fall into a circle that it is no part of.
     """
@@ -55,15 +56,17 @@ def walk_on(
         return None
     if walk is None:
         hop = _next_after(bearings, _bearing(here, there), None)
-        return hop, Walk(here, 0.0, ((node, hop),), node, here)
-    entered_m, crossed, edges, previous, previous_m = walk
-    hop = _next_after(bearings, bearings[previous] if previous in bearings else _bearing(here, previous_m), previous)
+        return hop, Walk(here, 0.0, (node << 16 | hop,), node, here)
+    entered_m, crossed, edges, previous = walk.entered_m, walk.crossed, walk.edges, walk.previous
+    hop = _next_after(
+        bearings, bearings[previous] if previous in bearings else _bearing(here, walk.previous_m), previous
+    )
     while crossed < (crossing := _crossing(entered_m, there, here, around[hop])):
         crossed, edges = crossing, ()
         hop = _next_after(bearings, bearings[hop], hop)
-    if (node, hop) in edges:
+    if (edge := node << 16 | hop) in edges:
         return None
-    return hop, Walk(entered_m, crossed, (*edges, (node, hop)), node, here)
+    return hop, Walk(entered_m, crossed, (*edges, edge), node, here)
 
 
 def _next_after(bearings: dict[int, float], bearing: float, came_by: int | None) -> int:

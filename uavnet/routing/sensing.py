@@ -84,11 +84,12 @@ class HopByHopRouter(SensingRouter):
     def hear(self, sender: int, message: Any, receivers: list[int], snrs: list[float]) -> None:
         if type(message) is Beacon:
             for node in receivers:
-                self._trust(node, sender)
+                if sender in self.doubted[node]:
+                    self._trust(node, sender)
         super().hear(sender, message, receivers, snrs)
 
     def loses_link(self, node: int, neighbour: int, acked: bool, attempts: int) -> bool:
-        if acked and self.doubted[node]:
+        if acked and neighbour in self.doubted[node]:
             self._trust(node, neighbour)
         if not self.neighbours.has_failed(node, neighbour, acked, attempts):
             return False
@@ -110,5 +111,5 @@ class HopByHopRouter(SensingRouter):
         self.doubts_changed(node)
 
     def _trust(self, node: int, neighbour: int) -> None:
-        if self.doubted[node].pop(neighbour, None) is not None:
-            self.doubts_changed(node)
+        del self.doubted[node][neighbour]
+        self.doubts_changed(node)

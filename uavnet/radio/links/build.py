@@ -13,6 +13,7 @@ from uavnet.radio.links.motion import CLOCK_WIDTH
 from uavnet.radio.links.moving_rays import RAYS_WIDTH
 from uavnet.radio.links.path_program import program_path
 from uavnet.radio.links.rules import RuleBook
+from uavnet.radio.links.shortlist import NEAR_WIDTH
 from uavnet.radio.links.state import COMMON, FOLLOWS_MOTION, LEG, NODE, NONE, RULE, State
 from uavnet.units import SPEED_OF_LIGHT_MPS, from_dbm
 from uavnet_channels.channel import Channel
@@ -45,7 +46,8 @@ def build_state(book: RuleBook, frequency_hz: float, noise_w: float, duration_s:
     common["clock_slots"] = min(links, MOST_CLOCK_SLOTS) if any_clock else 1
     common["ray_slots"] = min(links, MOST_RAY_SLOTS) if (rules["kind"] == MOVING_RAYS).any() else 1
     common["spots_at"] = len(edges_s)
-    common["clocks_at"] = common["spots_at"] + 3 * stations
+    common["near_at"] = common["spots_at"] + 3 * stations
+    common["clocks_at"] = common["near_at"] + NEAR_WIDTH * stations
     common["rays_at"] = common["clocks_at"] + CLOCK_WIDTH * common["clock_slots"]
     memo = np.zeros(common["rays_at"] + RAYS_WIDTH * common["ray_slots"])  # takes up memory only where it is written to
     memo[: len(edges_s)] = edges_s

@@ -145,7 +145,7 @@ def audible(state: State, tx: int, t: float, threshold_w: float, nodes_out: Any,
     Both arrays need room for all stations.
     """
     count = 0
-    for k in range(shortlist(state, signed(tx), t, threshold_w, nodes_out, powers_out)):
+    for k in range(shortlist(state, signed(tx), t, threshold_w, nodes_out)):
         rx = signed(nodes_out[k])
         power_w = received_w(state, tx, rx, t)
         nodes_out[count], powers_out[count] = rx, power_w

@@ -14,10 +14,12 @@ from uavnet_channels.process.gain import signed
 _SLACK_M = 5.0
 """How far a station may have moved from the spot that it is tested at."""
 _ROUNDING = 0.01
+NEAR_WIDTH = 256
+"""The stations within a sender's reach are remembered until the spots are renewed, if they are no more than this."""
 
 
 @inline_kernel
-def shortlist(state: State, tx: int, t: float, threshold_w: float, nodes_out: Any, scratch: Any) -> int:
+def shortlist(state: State, tx: int, t: float, threshold_w: float, nodes_out: Any) -> int:
     """List the stations in order, and return how many there are.
 
     The first cut drops those that even the channel's peak gain would not reach, and is wrong with a chance below
@@ -28,29 +30,26 @@ def shortlist(state: State, tx: int, t: float, threshold_w: float, nodes_out: An
         _set_reach(state, own, threshold_w)
     if not abs(t - common.spots_s) * common.top_speed_mps <= _SLACK_M:
         _mark_spots(state, t)
-    x, y, z = along(leg_at(state, tx, t), t)
-    limit, stations, near = (own.reach_m + _SLACK_M) ** 2, np.uint64(common.stations), np.uint64(0)
-    easts = np.uint64(common.spots_at)
-    norths, ups = easts + stations, easts + stations + stations
-    for n in range(stations):  # apart from the next loop, so that it is vectorised
-        scratch[n] = (memo[easts + n] - x) ** 2 + (memo[norths + n] - y) ** 2 + (memo[ups + n] - z) ** 2
-    for n in range(stations):
-        nodes_out[near] = n
-        near += np.uint64(scratch[n] <= limit)
+    near_at = common.near_at + tx * NEAR_WIDTH
+    if own.near_s == common.spots_s:
+        near = own.near
+        for place in range(near):
+            nodes_out[place] = memo[near_at + place]
+    else:
+        near = _within_reach(state, tx, nodes_out)
+        if near <= NEAR_WIDTH:
+            own.near_s, own.near = common.spots_s, near
+            for place in range(near):
+                memo[near_at + place] = nodes_out[place]
     count = np.uint64(0)
     for place in range(near):
-        k = np.uint64(np.uint32(nodes_out[place]))
-        rx = signed(k)
-        if rx == tx:
-            continue
+        rx = signed(nodes_out[np.uint64(place)])
         rule = rule_of(state, tx, rx)
         spare = 0.0
         if rule.varies and has_ceiling(rule):
-            apart_m = math.sqrt(scratch[k])
+            apart_m = math.sqrt(spots_apart_squared(state, tx, rx)) - 2 * _SLACK_M
             cycles, slow_cycles = clocks(state, rule, tx, rx, t)
-            spare = (
-                own.log2_budget + rule.log2_top_gain - rule.least_exponent * rough_log2(max(apart_m - _SLACK_M, 1.0))
-            )
+            spare = own.log2_budget + rule.log2_top_gain - rule.least_exponent * rough_log2(max(apart_m, 1.0))
             spare += log2_ceiling(rule, state.outlines, key_of(state, tx, rx), cycles, slow_cycles)
         nodes_out[count] = rx
         count += np.uint64(spare >= 0)
@@ -68,8 +67,18 @@ def spots_apart_squared(state: State, a: int, b: int) -> float:
 
 
 @inline_kernel
+def _within_reach(state: State, tx: int, nodes_out: Any) -> int:
+    limit, near = (state.nodes[tx].reach_m + 2 * _SLACK_M) ** 2, 0
+    for rx in range(state.common[0].stations):
+        nodes_out[np.uint64(near)] = rx
+        near += (spots_apart_squared(state, tx, rx) <= limit) & (rx != tx)
+    return near
+
+
+@inline_kernel
 def _set_reach(state: State, node: Any, threshold_w: float) -> None:
     node.threshold_w, node.reach_m = threshold_w, 0.0 if threshold_w > 0 else math.inf
+    node.near_s = math.nan
     node.log2_budget = math.log2(node.power_w / threshold_w) + _ROUNDING if threshold_w > 0 else math.inf
     for other in range(state.common[0].classes):
         rule = state.rules[state.rule_numbers[node.group * state.common[0].classes + other]]

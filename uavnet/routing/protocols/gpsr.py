@@ -1,6 +1,6 @@
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 from pydantic import Field
 
@@ -37,7 +37,8 @@ class Gpsr(MetricProtocol):
         return GpsrRouter(network, self)
 
 
-class _Header(NamedTuple):
+@dataclass(slots=True)
+class _Header:
     target: int
     target_m: Vector
     walk: Walk | None = None
