@@ -115,3 +115,12 @@ def test_packets_held_by_a_node_that_fails_are_accounted_for():
     up, down = simulate(table).tables["flows"]
     assert up["dropped_dead_node"] > 10 < down["dropped_dead_node"]
     assert simulate(table | {"duration_s": 0.69}).metrics["in_flight"] > 20
+
+
+@pytest.mark.parametrize("protocol", ["olsr", "aodv", "dsdv", "gpsr", "q-routing", "oracle"])
+def test_a_packet_may_follow_its_terminal_back_and_forth(protocol):
+    """Switches come faster than a frame lasts, so a packet is often turned back to a UAV that it has passed."""
+    table = backhauled({"model": "random", "interval_s": 0.0007}, flow("base", "user", stop_s=13), 14)
+    metrics = simulate(table | {"warmup_s": 10, "routing": protocol}).metrics
+    assert metrics["looped"] > 5
+    assert metrics["delivered"] == metrics["sent"]

@@ -103,8 +103,12 @@ class OlsrRouter(SensingRouter):
         if self._own[node] is None:
             self._own_advert(node)
         next_hop, reason = self._database.route(node, packet.target, self.env.now)[0], "no_route"
-        if packet.fate.looped and self._settings.loop_guard and (visits := packet.path.count(node)) > 1:
-            tried, reason = packet.path[packet.path.index(node) + 1], "hop_limit"
+        if packet.header is None:
+            # Where it set out for this target. A handover clears the header, since going back is then no loop.
+            packet.header = len(packet.path) - 1
+        path = packet.path[packet.header :] if packet.fate.looped and self._settings.loop_guard else ()
+        if (visits := path.count(node)) > 1:
+            tried, reason = path[path.index(node) + 1], "hop_limit"
             next_hop = (
                 self._database.route_around(node, packet.target, tried, self.env.now)[0] if visits == 2 else NO_ROUTE
             )

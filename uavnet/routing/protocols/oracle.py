@@ -36,7 +36,9 @@ class Oracle(MetricProtocol):
 
 
 class OracleRouter(Router):
-    """A packet's header counts the times that it was routed again after the MAC gave up."""
+    """A packet's header holds where in its path it set out for its present target, and how often it was routed again
+    after the MAC gave up. A packet that a handover turns to another UAV has lost its header, and may go back.
+    """
 
     def __init__(self, network: "Network", settings: Oracle) -> None:
         super().__init__(network)
@@ -44,18 +46,21 @@ class OracleRouter(Router):
         self._routes = TrueRoutes(network, settings.metric, _DEPTHS[settings.knows], settings.update_interval_s)
 
     def route(self, node: int, packet: Packet) -> None:
+        if packet.header is None:
+            packet.header = len(packet.path) - 1, 0
         if not self._forward(node, packet):
             self.network.drop(packet, "no_route")
 
     def salvage(self, node: int, neighbour: int, packet: Packet) -> bool:
-        packet.header = (packet.header or 0) + 1
-        return self._settings.knows != "mean" and packet.header <= _REROUTES and self._forward(node, packet)
+        start, reroutes = packet.header
+        packet.header = start, reroutes + 1
+        return self._settings.knows != "mean" and reroutes < _REROUTES and self._forward(node, packet)
 
     def explain(self, node: int, packet: Packet, next_hop: int) -> str:
         return f"true {self._settings.metric.name}: link {self._routes.cost(node, next_hop):.3g}"
 
     def _forward(self, node: int, packet: Packet) -> bool:
-        next_hop = self._routes.next_hop(node, packet.target, avoid=packet.path)
+        next_hop = self._routes.next_hop(node, packet.target, avoid=packet.path[packet.header[0] :])
         if next_hop != NO_ROUTE:
             self.network.forward(node, next_hop, packet)
         return next_hop != NO_ROUTE
