@@ -5,6 +5,7 @@ import pytest
 from scenario_tools import at, flow, simulate
 
 from uavnet import InputError, Scenario
+from uavnet_channels._errors import InputWarning
 
 BASE = {"duration_s": 10, "nodes": {"uav": {"count": 6}, "base": at(0, up=2, kind="ground")}}
 
@@ -65,3 +66,11 @@ def test_poisson_counts_have_the_mean_and_variance_of_the_rate():
     counts = [row["sent"] for row in simulate(table | {"flows": {"f": flow("uav", "base", "poisson")}}).tables["flows"]]
     assert sum(counts) / 300 == pytest.approx(100, abs=4 * 10 / math.sqrt(300))
     assert sum((n - 100) ** 2 for n in counts) / 300 == pytest.approx(100, rel=4 * math.sqrt(2 / 300))
+
+
+def test_direct_stands_in_for_another_protocol_and_says_what_it_ignores():
+    routing = {"model": "direct", "metric": "ber", "hello_interval_s": 0.5, "hop_limit": 9}
+    with pytest.warns(InputWarning, match="ignores metric, hello_interval_s$"):
+        assert Scenario.parse(BASE | {"routing": routing}).routing.describe() == {"model": "direct", "hop_limit": 9}
+    with pytest.raises(InputError, match="hop_limt"):
+        Scenario.parse(BASE | {"routing": {"model": "direct", "hop_limt": 9}})

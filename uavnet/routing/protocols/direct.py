@@ -1,8 +1,11 @@
-from typing import TYPE_CHECKING
+import warnings
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
 
 from uavnet.network.packets import Packet
 from uavnet.network.router import Router
 from uavnet.routing.base import Protocol
+from uavnet_channels._errors import InputWarning
 from uavnet_channels._models import register
 
 if TYPE_CHECKING:
@@ -12,6 +15,19 @@ if TYPE_CHECKING:
 @register("direct")
 class Direct(Protocol):
     """One hop to the destination, in range or not, with no control traffic."""
+
+    @classmethod
+    def _choose(cls, data: Any, context: Any) -> "Direct | None":
+        """To stand in for another protocol, it takes the keys that those share, and says that it ignores them."""
+        if not isinstance(data, Mapping) or data.keys() <= cls.model_fields.keys():
+            return None
+        from uavnet.routing.estimation.settings import MetricProtocol
+
+        unused = [key for key in data if key in MetricProtocol.model_fields and key not in cls.model_fields]
+        if not unused:
+            return None
+        warnings.warn(f"routing: '{cls.name}' finds no routes, and ignores {', '.join(unused)}", InputWarning, 1)
+        return cls.model_validate({key: data[key] for key in data if key not in unused}, context=context)
 
     def start(self, network: "Network") -> Router:
         return DirectRouter(network)
