@@ -3,9 +3,11 @@
 import math
 
 import pytest
-from selection_tools import play
+from scenario_tools import simulate
+from selection_tools import play, ring
 
 from uavnet import InputError, Policy
+from uavnet_channels._errors import InputWarning
 
 NAN = math.nan
 STEADY = [20] * 12
@@ -103,3 +105,9 @@ def test_a_mistaken_policy_is_named(policy, words):
 def test_a_policy_reads_back_from_its_description(name):
     policy = Policy.parse(name)
     assert Policy.parse(policy.describe()) == policy
+
+
+def test_a_pace_in_wavelengths_on_a_frozen_link_is_warned_of():
+    frozen = {"model": "rayleigh", "doppler_hz": 0}
+    with pytest.warns(InputWarning, match="never decides again"):
+        assert simulate(ring("instantaneous", 2, channel=frozen)).metrics["comparisons_per_s"] == 0

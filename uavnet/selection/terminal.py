@@ -2,6 +2,7 @@
 
 import math
 import random
+import warnings
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
@@ -9,7 +10,7 @@ from simpy import Environment, Event, Interrupt, Timeout
 from simpy import Process as SimPyProcess
 
 from uavnet.selection.signals import Signals
-from uavnet_channels._errors import InputError
+from uavnet_channels._errors import InputError, InputWarning
 
 if TYPE_CHECKING:
     from uavnet.selection.meter import Meter
@@ -134,6 +135,12 @@ class Terminal:
         step_s = math.inf if wavelengths is None else self._seconds_to_fly(wavelengths)
         if seconds is not None and not seconds >= step_s:
             step_s = seconds
+        if step_s == math.inf and wavelengths is not None and not self.doppler_hz:
+            message = (
+                f"selection.policy: '{self._policy.name}' waits in wavelengths, but its link's Doppler is 0, so it "
+                "never decides again, even if its UAV fails. Give it a pace in seconds, such as interval_s"
+            )
+            warnings.warn(message, InputWarning, stacklevel=1)
         if not now_s + step_s > now_s:
             raise InputError(f"the policy '{self._policy.name}' must wait for longer than 0 (got {step_s:g} s)")
         if step_s < self.truth.step_s:
