@@ -42,7 +42,7 @@ def idle_listeners() -> None:
 
 
 def faint_frames() -> None:
-    """ALOHA without ACKs sends the same frames whatever becomes of them, so the two runs differ by the shortcut alone."""
+    """ALOHA without ACKs sends the same frames whatever becomes of them, so runs differ by the shortcut alone."""
     pairs = [(x, y) for x in range(16) for y in range(31)]
     nodes = {
         f"{end}{x}-{y}": {"position_m": [400 * x + 200 * k, 200 * y, 100]}

@@ -142,7 +142,7 @@ def powers(state, faint_w, out):
     return out
 
 
-@pytest.mark.parametrize("exponent", [2, 2.5, 4])
+@pytest.mark.parametrize("exponent", [2.1, 2.5, 4])
 def test_a_faint_frame_interferes_by_its_mean_and_a_strong_one_by_its_fade(exponent):
     distances_m = np.geomspace(300, 30_000, 25)
     link = {"path_loss": {"model": "log-distance", "exponent": exponent}, "channel": "rayleigh"}

@@ -5,8 +5,6 @@
 
 from typing import Any
 
-import numpy as np
-
 from uavnet.mac.contention import (
     ACCESS_TIMER,
     ACK,
@@ -32,6 +30,7 @@ from uavnet.mac.contention import (
 from uavnet.mac.timers import NEVER, earliest, set_timer
 from uavnet.radio.medium import COLLISION, DECODED, FADING, NOBODY, Medium, begin_frame, end_frame, is_full, release
 from uavnet_channels._compiled import inline_kernel, kernel
+from uavnet_channels.process.gain import signed
 
 # What `advance` reports about a station's frame in service, as bits.
 NOTHING, HEARD, FINISHED, CONFIRMED, NEEDS_ROOM = 0, 1, 2, 4, 8
@@ -115,7 +114,7 @@ def _send(mac: Stations, medium: Medium, links: Any, node: int, now: int) -> Non
     set_station_timer(mac, END_TIMER, node, now + duration)
     if rules.listens:
         for k in range(radio.listeners):
-            listener = np.int64(medium.listeners[node, k])
+            listener = signed(medium.listeners[node, k])
             other = mac.stations[listener]
             if other.nav > now:
                 other.nav = max(other.nav, other.nav_if_confirmed)
@@ -151,7 +150,7 @@ def _end(mac: Stations, medium: Medium, links: Any, node: int, now: int) -> tupl
         news, about = FINISHED | CONFIRMED, addressee
 
     for k in range(medium.radios[node].listeners):
-        listener = np.int64(medium.listeners[node, k])
+        listener = signed(medium.listeners[node, k])
         if medium.snrs[k] > 0.0 and kind != NO_FRAME:
             if addressee in (NOBODY, listener):
                 medium.listeners[node, count], medium.snrs[count] = listener, medium.snrs[k]

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from uavnet_channels._compiled import inline_kernel, kernel
+from uavnet_channels.process.gain import signed
 
 NEVER = 2**62
 
@@ -21,14 +22,14 @@ def build_timers(count: int) -> Any:
 @inline_kernel
 def earliest(timers: Any) -> tuple[int, int]:
     """When the next timer is due, or NEVER, and its number."""
-    return timers[1].due, np.int64(timers[1].number)  # type: ignore[return-value]
+    return timers[1].due, signed(timers[1].number)
 
 
 @kernel
 def set_timer(timers: Any, number: int, due: int) -> None:
     """Start or move a timer; `due` = NEVER cancels it."""
-    place = np.int64(timers[number].place)
-    size = np.int64(timers[0].number)
+    place = signed(timers[number].place)
+    size = signed(timers[0].number)
     if due == NEVER:
         if place == 0:
             return

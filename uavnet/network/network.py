@@ -80,7 +80,7 @@ class Network:
         """A new generator on the stream that belongs to this purpose and node. Keep it."""
         return streams.scalar_generator(self.seed, purpose, self.roster.names[node])
 
-    def after(self, delay_s: float, action: Callable[..., object], *args: Any) -> None:
+    def after(self, delay_s: float, action: Callable[..., Any], *args: Any) -> None:
         """Call `action(*args)` later. It is called even if the node concerned has failed by then."""
         simpy.Timeout(self.env, delay_s).callbacks.append(lambda _: action(*args))
 

@@ -23,6 +23,7 @@ from uavnet.radio.links.power import (
 )
 from uavnet.radio.settings import RadioSettings
 from uavnet_channels._compiled import inline_kernel, kernel
+from uavnet_channels.process.gain import signed
 
 NOBODY = -1
 NS = 1e-9
@@ -134,7 +135,7 @@ def begin_frame(medium: Medium, links: Any, sender: int, now: int, duration: int
     listeners, powers_w = medium.listeners[sender], medium.powers_w[sender]
     own.listeners = audible(links, sender, now * NS, levels.carrier_sense_w, listeners, powers_w)
     for k in range(own.listeners):
-        node = np.int64(listeners[k])
+        node = signed(listeners[k])
         radio = radios[node]
         radio.sensed += 1
         if radio.sending or not radio.alive or powers_w[k] < levels.sensitivity_w:
@@ -153,7 +154,7 @@ def end_frame(medium: Medium, links: Any, sender: int, addressee: int) -> int:
     own.sending_ns += own.end - own.start
     outcome = FADING
     for k in range(own.listeners):
-        node = np.int64(medium.listeners[sender, k])
+        node = signed(medium.listeners[sender, k])
         radio = radios[node]
         radio.sensed -= 1
         medium.snrs[k] = 0.0
@@ -205,7 +206,7 @@ def _lock_holds(medium: Medium, links: Any, node: int, now: int) -> bool:
     levels, radio = medium.levels[0], medium.radios[node]
     if radio.lock_holds:
         return True
-    sender = np.int64(radio.locked)
+    sender = signed(radio.locked)
     start = medium.radios[sender].start
     floor_w = levels.noise_w + background_w(links, sender, node, start * NS)
     for k in range(levels.recent):
