@@ -143,6 +143,14 @@ def test_the_pdf_at_zero_is_its_limit():
         assert channel.pdf(0) == pytest.approx(channel.pdf(1e-26), rel=1e-9)
 
 
+@pytest.mark.parametrize(("k_db", "sigma_db"), [(44.08, 15.6), (30, 12), (10, 18)])
+def test_far_above_its_scatter_loo_is_log_normal(k_db, sigma_db):
+    spread, levels = sigma_db * np.log(10) / 10, np.linspace(60, 140, 81)
+    centre = np.log(1 / (1 + 10 ** (-k_db / 10))) - spread**2 / 2
+    expected = -0.5 * ((levels - centre) / spread) ** 2 - np.log(spread * np.sqrt(2 * np.pi)) - levels
+    np.testing.assert_allclose(create("loo", k_db=k_db, sigma_db=sigma_db).logpdf(np.exp(levels)), expected, atol=1e-8)
+
+
 def test_no_fading_is_the_gaussian_channel():
     channel = create("none")
     assert channel.cdf([0.99, 1]).tolist() == [0, 1]

@@ -24,7 +24,9 @@ _HOPELESS = -1e9
 
 
 def _nodes(left: Array, right: Array) -> Array:
-    return (left + right)[:, None] / 2 + (right - left)[:, None] / 2 * _NODES
+    nodes = (left + right)[:, None] / 2 + (right - left)[:, None] / 2 * _NODES
+    nodes[:, 0], nodes[:, -1] = left, right  # rounding could carry a wide panel's end onto a narrow peak beside it
+    return nodes
 
 
 def _apply(values: Array) -> tuple[Array, Array]:
