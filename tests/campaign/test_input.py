@@ -103,6 +103,14 @@ def test_list_shows_models_parameters_and_files():
         assert tomllib.loads(uavnet("list", name).stdout) == tomllib.loads(path.read_text(encoding="utf-8"))
 
 
+def test_a_path_given_to_a_shipped_scenario_starts_at_the_working_directory(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    track = b"t_s,east_m,north_m,up_m\n0,0,0,50\n1000,500,0,50\n"
+    (tmp_path / "track.csv").write_bytes(track)
+    plan = make_plan("demo", overrides={"nodes.mine": {"mobility": {"model": "file", "path": "track.csv"}}})
+    assert plan.files == {"track.csv": track}
+
+
 def imported_by(arguments):
     script = f"import sys\nfrom uavnet.cli.app import app\napp({arguments}, standalone_mode=False)\nprint(*sys.modules)"
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)

@@ -80,8 +80,11 @@ def read_source(scenario: str | os.PathLike[str] | Mapping[str, Any]) -> Source:
         raise InputError(f"a scenario is a name, a path or a dict (got {type(scenario).__name__})")
     path = locate(scenario)
     text = read_text(path)
+    # The shipped scenarios name no files, so any path is the user's, from `--set`.
+    by_name = path == shipped().get(os.fspath(scenario).lower())
     try:
-        return Source(path.stem, os.fspath(scenario), path.absolute().parent, parse_toml(text))
+        folder = Path.cwd() if by_name else path.absolute().parent
+        return Source(path.stem, os.fspath(scenario), folder, parse_toml(text))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
