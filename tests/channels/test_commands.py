@@ -63,6 +63,7 @@ def test_a_plot(tmp_path):
     ("line", "words"),
     [
         ("channel loo k_db", "not KEY=VALUE"),
+        ("channel loo --at-db -10 0 10", "commas between levels"),
         ("channel loo k_db=1 k_db=2", "given twice"),
         ("channel loo k_db=high", "k_db"),
         ("channel loo model=x", "unknown key 'model'"),

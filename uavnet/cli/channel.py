@@ -100,7 +100,8 @@ def _parse_parameters(words: list[str]) -> dict[str, Any]:
     for word in words:
         key, equals, text = (part.strip() for part in word.partition("="))
         if not equals or not key:
-            raise InputError(f"'{word}' is not KEY=VALUE, as in m=2")
+            hint = ". Put commas between levels, as in --at-db -10,0,10" if word[:1].isdigit() else ""
+            raise InputError(f"'{word}' is not KEY=VALUE, as in m=2{hint}")
         if key in parameters:
             raise InputError(f"{key} is given twice")
         try:

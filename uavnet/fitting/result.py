@@ -128,7 +128,8 @@ class FitResult:
         if FAMILIES[fit.model].ratio:
             remarks.append(
                 "The link's SINR follows this law while interference_dbm is some 40 dB above the noise. "
-                f"For the log's level, set it to the link's mean received power {-fit.offset_db:+.1f} dB."
+                f"For the log's level, set it to the link's mean received power "
+                f"{'less' if fit.offset_db > 0 else 'plus'} {abs(fit.offset_db):.1f} dB."
                 if self.unit == "dB"
                 else "The link's SINR follows this law, around its mean received power less interference_dbm."
             )
