@@ -34,6 +34,12 @@ def test_static_chain_over_other_macs(protocol, mac):
 
 
 @every_protocol
+def test_the_default_tdma_slot_has_room_for_the_routing_header(protocol):
+    flows = {"f": flow("n0", "n3", size_bytes=1500)}
+    assert run(protocol, chain(4), flows, WARMUP_S + 10, mac="tdma").metrics["delivery_ratio"] >= 0.97
+
+
+@every_protocol
 def test_concurrent_flows(protocol):
     grid = {f"g{x}{y}": at(240 * x, 240 * y) for x in range(4) for y in range(4)}
     flows = {a: flow(a, b, "poisson") for a, b in [("g00", "g33"), ("g33", "g00"), ("g03", "g30"), ("g10", "g13")]}

@@ -48,5 +48,5 @@ class Mac(Model):
     queue_frames: int = Field(default=64, ge=1, le=100_000, description="Frames that may wait at a node")
 
     def rules(self, phy: Phy, largest_payload_bytes: int) -> AccessRules:
-        """The rules for a run with this PHY, whose flows send payloads up to this size."""
+        """The rules for a run with this PHY, whose packets, with their routing headers, are up to this size."""
         raise NotImplementedError

@@ -145,7 +145,8 @@ class LinkLayer:
         if 0 < self._rules.turn_s < needed_s - 1e-12:
             raise InputError(
                 f"mac.slot_s: a routing message of {payload_bytes} bytes needs {needed_s:g} s, "
-                f"but a slot lasts {self._rules.turn_s:g} s"
+                f"but a slot lasts {self._rules.turn_s:g} s. Messages are not split, and grow with a node's "
+                "neighbours: set a longer slot, with room to spare"
             )
         air = self._air[payload_bytes] = 8 * size_bytes, max(1, nanoseconds(duration_s))
         return air

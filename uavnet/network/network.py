@@ -32,6 +32,7 @@ class Network:
         duration_s: float,
         warmup_s: float,
         payload_bytes: int,
+        header_bytes: int,
         hop_limit: int,
         seed: int,
     ) -> None:
@@ -49,7 +50,7 @@ class Network:
         self.router = Router(self)
         self.trace: PacketTrace | None = None
         self.route_changes = 0
-        self._hop_limit = hop_limit
+        self._hop_limit, self._largest_bytes = hop_limit, payload_bytes + header_bytes
         self._access: Access | None = None
         self._terminals: frozenset[int] = frozenset()
         self._next_hops: list[dict[int, int]] = [{} for _ in self.mesh]
@@ -60,7 +61,7 @@ class Network:
         """Built on first use, so that a run with no frames compiles and loads no MAC."""
         if self._link_layer is None:
             self._link_layer = LinkLayer(
-                self.env, self, self.links, self.radio, self.mac, self.payload_bytes, self.seed
+                self.env, self, self.links, self.radio, self.mac, self._largest_bytes, self.seed
             )
             for node, alive in enumerate(self.alive):
                 if not alive:

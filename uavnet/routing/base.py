@@ -20,5 +20,10 @@ class Protocol(Model):
 
     hop_limit: int = Field(default=64, ge=1, le=255, description="A packet that has made this many hops is dropped")
 
+    @property
+    def most_header_bytes(self) -> int:
+        """The most that the protocol adds to a packet, which a TDMA slot must have room for."""
+        return 0
+
     def start(self, network: "Network") -> Router:
         raise NotImplementedError

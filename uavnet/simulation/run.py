@@ -44,6 +44,7 @@ class Simulation:
             duration_s=scenario.duration_s,
             warmup_s=scenario.warmup_s,
             payload_bytes=scenario.payload_bytes,
+            header_bytes=scenario.routing.most_header_bytes,
             hop_limit=scenario.routing.hop_limit,
             seed=seed,
         )

@@ -67,7 +67,7 @@ class Scenario(Params):
         if max(self.trace.topology_s, default=0) > self.duration_s:
             raise InputError(f"trace.topology_s: {max(self.trace.topology_s):g} s is after the run ends")
         self._check_flows()
-        self.mac.rules(self.radio.phy, self.payload_bytes)
+        self.mac.rules(self.radio.phy, self.payload_bytes + self.routing.most_header_bytes)
         if self.selection:
             self.selection.check(self.roster)
         return self

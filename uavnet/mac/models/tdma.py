@@ -27,6 +27,6 @@ class Tdma(Mac):
         if slot_s < (needed_s := exchange_s(largest_payload_bytes)) - 1e-12:
             raise InputError(
                 f"mac.slot_s: {slot_s:g} s is shorter than the {needed_s:g} s that a packet of "
-                f"{largest_payload_bytes} bytes and its ACK take"
+                f"{largest_payload_bytes} bytes (with any routing header) and its ACK take"
             )
         return AccessRules(turn_s=slot_s)

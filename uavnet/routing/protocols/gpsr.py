@@ -33,6 +33,10 @@ class Gpsr(MetricProtocol):
     )
     extrapolate: bool = Field(default=True, description="Move each neighbour on from its beacon, at its velocity")
 
+    @property
+    def most_header_bytes(self) -> int:
+        return PERIMETER_HEADER_BYTES + EDGE_BYTES * self.hop_limit
+
     def start(self, network: "Network") -> Router:
         return GpsrRouter(network, self)
 

@@ -32,6 +32,10 @@ class QRouting(MetricProtocol):
     learning_rate: float = Field(default=0.5, gt=0, le=1, description="Weight of a new sample")
     echo_interval_s: float = Field(default=0.25, ge=0.001, description="Least time between a node's extra broadcasts")
 
+    @property
+    def most_header_bytes(self) -> int:
+        return ADDRESS_BYTES * self.hop_limit
+
     def start(self, network: "Network") -> Router:
         return QRouter(network, self)
 
