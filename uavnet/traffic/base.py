@@ -78,7 +78,10 @@ class Traffic(Model):
         if self.count is None:
             return pairs
         if self.count > len(pairs):
-            raise InputError(f"{key}.count: {self.count} is more than the {len(pairs)} pairs that these nodes can form")
+            raise InputError(
+                f"{key}.count: {self.count} is more than the {len(pairs)} pairs that these nodes can form "
+                "with no node of a group used twice"
+            )
         return rng.sample(pairs, len(pairs))[: self.count]
 
 
