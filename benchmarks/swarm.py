@@ -128,9 +128,9 @@ def delivery(folder: str) -> None:
             settings = "link.channel=none", f"routing.link_feedback={feedback}"
             costs = [ours(25, protocol, *settings, f"first_seed={seed}", repeats=1) for seed in seeds]
             print(f"{protocol} uavnet, link_feedback = {feedback}: {interval(costs)}", flush=True)
-        if ns3:
-            costs = [theirs(ns3, 25, protocol, "--fading=0", f"--seed={seed}") for seed in seeds]
-            print(f"{protocol} ns-3: {interval(costs)}", flush=True)
+        for arp in ("--permanentArp=0", "--permanentArp=1") if ns3 else ():
+            costs = [theirs(ns3, 25, protocol, "--fading=0", arp, f"--seed={seed}") for seed in seeds]
+            print(f"{protocol} ns-3, {arp}: {interval(costs)}", flush=True)
 
 
 def startup(folder: str) -> None:

@@ -75,17 +75,29 @@ NetDeviceContainer FitRadios(NodeContainer& nodes, bool fading) {
     return wifi.Install(phy, mac, nodes);
 }
 
+// AODV matches a failed frame to a neighbour through the ARP cache, and passes over entries that a helper generated.
+void MakeArpPermanent(const Ipv4InterfaceContainer& addresses) {
+    for (uint32_t own = 0; own < addresses.GetN(); ++own) {
+        auto [ipv4, interface] = addresses.Get(own);
+        Ptr<ArpCache> cache = DynamicCast<Ipv4L3Protocol>(ipv4)->GetInterface(interface)->GetArpCache();
+        for (uint32_t other = 0; other < addresses.GetN(); ++other) {
+            if (ArpCache::Entry* entry = cache->Lookup(addresses.GetAddress(other))) entry->MarkPermanent();
+        }
+    }
+}
+
 }  // namespace
 
 int main(int argc, char** argv) {
     uint32_t count = 50, seed = 1;
     std::string protocol = "olsr";
-    bool fading = true;
+    bool fading = true, permanentArp = false;
     CommandLine options;
     options.AddValue("nodes", "UAVs; the square's side is 200 m times the root of this", count);
     options.AddValue("protocol", "olsr or aodv", protocol);
     options.AddValue("seed", "run number", seed);
     options.AddValue("fading", "Nakagami m = 3, or none", fading);
+    options.AddValue("permanentArp", "mark the ARP entries permanent", permanentArp);
     options.Parse(argc, argv);
     NS_ABORT_MSG_UNLESS(protocol == "olsr" || protocol == "aodv", "protocol must be olsr or aodv");
     RngSeedManager::SetRun(seed);
@@ -104,6 +116,7 @@ int main(int argc, char** argv) {
     internet.Install(nodes);
     Ipv4InterfaceContainer addresses = Ipv4AddressHelper("10.1.0.0", "255.255.0.0").Assign(radios);
     NeighborCacheHelper().PopulateNeighborCache(addresses);  // uavnet has no ARP
+    if (permanentArp) MakeArpPermanent(addresses);
 
     // Positions are random, so consecutive nodes make random pairs.
     Ptr<UniformRandomVariable> phase = CreateObject<UniformRandomVariable>();
