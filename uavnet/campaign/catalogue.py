@@ -67,6 +67,8 @@ def _default(field: FieldInfo) -> str:
     if field.is_required():
         return "required"
     value = plain(field.get_default(call_default_factory=True))
+    if isinstance(value, list):
+        return f"[{', '.join(map(as_text, value))}]"
     return "" if value is None or value == {} else as_text(value)
 
 
