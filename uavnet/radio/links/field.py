@@ -147,7 +147,7 @@ class Links:
 
     def _filled(self, fill: Callable[..., None], t: float, columns: int) -> Array:
         out = np.empty((self._count, columns))
-        bind(fill, self.state, 0.0, out)(self.state, float(_times(t)), out)
+        fill(self.state, float(_times(t)), out)
         return out
 
 
