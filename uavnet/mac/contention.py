@@ -13,7 +13,8 @@ from uavnet import streams
 from uavnet.mac.base import ACK_BYTES, CTS_BYTES, RTS_BYTES, AccessRules
 from uavnet.mac.timers import NEVER, build_timers, set_timer
 from uavnet.radio.draws import uniform
-from uavnet.radio.medium import DETECTION_NS, record_type
+from uavnet.radio.links.state import record_type
+from uavnet.radio.medium import DETECTION_NS
 from uavnet.radio.phys.base import Phy
 from uavnet_channels._compiled import inline_kernel, kernel
 

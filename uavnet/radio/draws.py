@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from uavnet_channels._compiled import inline_kernel
+from uavnet_channels.process.gain import mixed
 
 
 @inline_kernel
@@ -14,7 +15,4 @@ def uniform(owner: Any) -> float:
     SplitMix64, from Steele, Lea and Flood, "Fast splittable pseudorandom number generators".
     """
     owner.stream += np.uint64(0x9E3779B97F4A7C15)
-    z = owner.stream
-    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return (((z ^ (z >> np.uint64(31))) >> np.uint64(12)) + 0.5) * 2.0**-52
+    return ((mixed(owner.stream) >> np.uint64(12)) + 0.5) * 2.0**-52

@@ -21,6 +21,7 @@ from uavnet.radio.links.power import (
     received_unless_faint_w,
     received_w,
 )
+from uavnet.radio.links.state import record_type
 from uavnet.radio.settings import RadioSettings
 from uavnet_channels._compiled import inline_kernel, kernel
 from uavnet_channels.process.gain import signed
@@ -44,10 +45,6 @@ FAINT_OVER_NOISE = 4.0
 
 _LOG_SINR_MIN, _LOG_SINR_MAX, _LOG_SINR_STEP = -14.0, 9.0, 0.005
 _NEGLIGIBLE_BER = 1e-15
-
-
-def record_type(**fields: str) -> np.dtype[np.void]:
-    return np.dtype(list(fields.items()), align=True)
 
 
 _LEVELS = record_type(

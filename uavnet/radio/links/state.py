@@ -14,11 +14,11 @@ FOLLOWS_MOTION = -1.0
 NONE = -1
 
 
-def _record(*more: Any, **fields: Any) -> np.dtype[np.void]:
+def record_type(*more: Any, **fields: Any) -> np.dtype[np.void]:
     return np.dtype([*fields.items(), *more], align=True)
 
 
-COMMON = _record(
+COMMON = record_type(
     stations="i8",  # the interferers follow them among the nodes
     classes="i8",
     gain_address="i8",
@@ -34,7 +34,7 @@ COMMON = _record(
     ray_slots="i8",
 )
 
-LEG = _record(
+LEG = record_type(
     start_s="f8",
     end_s="f8",
     x="f8",
@@ -49,7 +49,7 @@ LEG = _record(
     speed_squared="f8",
 )
 
-NODE = _record(
+NODE = record_type(
     key="u8",
     group="i8",  # its class in the rule book
     power_w="f8",
@@ -67,7 +67,7 @@ NODE = _record(
     span_edges="i8",
 )
 
-RULE = _record(
+RULE = record_type(
     *PROCESS_FIELDS,
     path="i8",
     exponent="f8",
