@@ -3,8 +3,9 @@
 The public names are imported on first use, so that the command line starts quickly.
 """
 
-import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from uavnet_channels._lazy import lazy_names
 
 if TYPE_CHECKING:
     from uavnet.api import RunsFailed as RunsFailed
@@ -47,12 +48,7 @@ _HOMES = {
     "Traffic": "uavnet.traffic.base",
 }
 __all__ = sorted(_HOMES)
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'uavnet' has no attribute '{name}'")
-    return getattr(importlib.import_module(_HOMES[name]), name)
+__getattr__ = lazy_names(__name__, _HOMES)
 
 
 def __dir__() -> list[str]:

@@ -1,7 +1,8 @@
 """Fading channels of UAV links: exact statistics and time-correlated processes."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from uavnet_channels._lazy import lazy_names
 
 if TYPE_CHECKING:
     from uavnet_channels._errors import InputError, InputWarning
@@ -13,20 +14,15 @@ if TYPE_CHECKING:
 __all__ = ["Channel", "InputError", "InputWarning", "best_of", "check_contract", "create", "register"]
 
 _HOMES = {
-    "Channel": "channel",
-    "InputError": "_errors",
-    "InputWarning": "_errors",
-    "best_of": "selection",
-    "check_contract": "contract",
-    "create": "channel",
-    "register": "_models",
+    "Channel": ".channel",
+    "InputError": "._errors",
+    "InputWarning": "._errors",
+    "best_of": ".selection",
+    "check_contract": ".contract",
+    "create": ".channel",
+    "register": "._models",
 }
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+__getattr__ = lazy_names(__name__, _HOMES)
 
 
 def __dir__() -> list[str]:

@@ -1,7 +1,8 @@
 """The one reader behind every CSV input. The names are imported on first use."""
 
-import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from uavnet_channels._lazy import lazy_names
 
 if TYPE_CHECKING:
     from uavnet.formats.table.columns import Column as Column
@@ -14,18 +15,13 @@ if TYPE_CHECKING:
     from uavnet.formats.table.reader import read_table as read_table
 
 _HOMES = {
-    "Column": "columns",
-    "Table": "columns",
-    "Levels": "levels",
-    "read_levels": "levels",
-    "LevelOptions": "options",
-    "TableOptions": "options",
-    "parse_table": "reader",
-    "read_table": "reader",
+    "Column": ".columns",
+    "Table": ".columns",
+    "Levels": ".levels",
+    "read_levels": ".levels",
+    "LevelOptions": ".options",
+    "TableOptions": ".options",
+    "parse_table": ".reader",
+    "read_table": ".reader",
 }
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module '{__name__}' has no attribute '{name}'")
-    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+__getattr__ = lazy_names(__name__, _HOMES)

@@ -5,6 +5,7 @@ from pydantic import Field
 
 from uavnet.network.packets import Packet
 from uavnet.network.router import Router
+from uavnet.routing.estimation.neighbours import ADDRESS_BYTES
 from uavnet.routing.estimation.settings import MetricProtocol
 from uavnet.routing.sensing import HopByHopRouter
 from uavnet_channels._models import register
@@ -13,7 +14,6 @@ if TYPE_CHECKING:
     from uavnet.network.network import Network
 
 ECHO_ENTRY_BYTES = 14
-ADDRESS_BYTES = 4
 INTEREST_S = 10.0
 """Nodes keep estimates for a destination until this long after the last packet for it was seen."""
 
