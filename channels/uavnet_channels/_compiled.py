@@ -2,8 +2,8 @@
 
 Numba checks only the file that defines a function, so an edit to a function it calls from another file would
 leave old machine code in use. Here the cache folder is named after the contents of the defining file and of every
-kernel file that it imports, directly or not. A kernel file is one that imports this module; constants that compiled
-code reads must live in one.
+kernel file that it imports, directly or not. A kernel file is one that imports this module or Numba; constants that
+compiled code reads must live in one.
 """
 
 import hashlib
@@ -18,6 +18,8 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numba.extending
+from llvmlite import ir
+from numba.core import cgutils
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -35,7 +37,7 @@ def kernel(function: F) -> F:
 
 
 def inline_kernel(function: F) -> F:
-    """A `kernel` that is merged into its callers, which spares copying a large tuple of arrays.
+    """A `kernel` that is merged into its callers, which spares the call.
 
     Python cannot call it: the wrapper for that takes longer to compile than most such functions do.
     """
@@ -69,6 +71,21 @@ def call_at(_typing: Any, address: Any, arguments: Any) -> Any:
         return context.call_conv.call_function(builder, pointer, numba.float64, types, unpacked)[1]
 
     return numba.float64(address, arguments), emit
+
+
+@numba.extending.intrinsic
+def prefetch(_typing: Any, array: Any, index: Any) -> Any:
+    """In compiled code, ask the processor to bring an element of a flat array into its cache, without waiting."""
+
+    def emit(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        byte_pointer, int32 = cgutils.voidptr_t, cgutils.int32_t
+        element = builder.gep(context.make_array(array)(context, builder, values[0]).data, [values[1]])
+        kind = ir.FunctionType(ir.VoidType(), [byte_pointer, int32, int32, int32])
+        hint = builder.module.declare_intrinsic("llvm.prefetch", [byte_pointer], kind)
+        builder.call(hint, [builder.bitcast(element, byte_pointer), int32(0), int32(3), int32(1)])  # read, keep, data
+        return context.get_dummy_value()
+
+    return numba.void(array, index), emit
 
 
 def _types(values: tuple[Any, ...]) -> tuple[Any, ...]:
@@ -106,7 +123,7 @@ def _cache_root() -> Path | None:
 def _fingerprint(module: str) -> str:
     path = getattr(sys.modules.get(module), "__file__", None)
     source = Path(path).read_bytes() if path else b""
-    if __name__.encode() not in source and module != __name__:
+    if __name__.encode() not in source and b"\nimport numba" not in source:
         return ""
     imported = sorted({name.decode() for name in _IMPORT.findall(source)} - {module})
     return hashlib.sha256(source + "".join(map(_fingerprint, imported)).encode()).hexdigest()[:16]

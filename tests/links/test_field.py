@@ -8,6 +8,7 @@ from uavnet.radio.links import build
 from uavnet.radio.links.field import Interferer
 from uavnet.radio.links.power import audible
 from uavnet.radio.links.settings import LinkSettings
+from uavnet.radio.links.shortlist import NEAR_WIDTH
 from uavnet_channels._errors import InputError
 from uavnet_channels.channel import Channel, create
 
@@ -51,6 +52,18 @@ def test_audible_lists_exactly_the_stations_above_the_threshold(channel, path_lo
             count = audible(links.state, tx, t, threshold_w, nodes, powers_w)
             assert nodes[:count].tolist() == np.flatnonzero(row_w >= threshold_w).tolist()
             assert np.array_equal(powers_w[:count], row_w[nodes[:count]])
+
+
+def test_senders_with_more_stations_in_reach_than_are_remembered_take_turns():
+    rng, count = np.random.default_rng(3), 2 * NEAR_WIDTH
+    paths = [straight([east, 0, 50], [0, 5, 0]) for east in np.linspace(0, 2000, count)]
+    links = links_of({"channel": {"model": "nakagami", "m": 20}}, paths)
+    nodes, powers_w, threshold_w, heard = np.zeros(count, np.int32), np.zeros(count), POWER_W * friis(550), set()
+    for step, tx in enumerate(rng.choice([0, 200, 300, count - 1], 16).tolist()):
+        due = [rx for rx in range(count) if rx != tx and POWER_W * links.gain(tx, rx, step / 100) >= threshold_w]
+        assert nodes[: audible(links.state, tx, step / 100, threshold_w, nodes, powers_w)].tolist() == due
+        heard.add(len(due) > NEAR_WIDTH)
+    assert heard == {False, True}
 
 
 def test_rules_override_key_by_key():

@@ -10,7 +10,7 @@ from scipy import integrate, special, stats
 
 from uavnet import Scenario
 from uavnet.radio import medium as air
-from uavnet.radio.links.power import audible, received_unless_faint_w
+from uavnet.radio.links.power import audible, faint_mean_w, received_w
 from uavnet.simulation.world import build_links
 
 NOISE_DBM = -173.975 + 60 + 7
@@ -138,7 +138,8 @@ def test_losses_name_their_cause():
 def powers(state, faint_w, out):
     audible(state, 0, 1.0, 1e-9, np.zeros(out.size + 1, np.int32), np.zeros(out.size + 1))
     for k in range(out.size):
-        out[k] = received_unless_faint_w(state, k + 1, 0, 1.0, faint_w)
+        is_faint, mean_w = faint_mean_w(state, k + 1, 0, faint_w)
+        out[k] = mean_w if is_faint else received_w(state, k + 1, 0, 1.0)
     return out
 
 

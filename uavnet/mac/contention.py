@@ -5,7 +5,8 @@ timer is cancelled and the slots that have passed are subtracted.
 """
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from uavnet.radio.draws import uniform
 from uavnet.radio.links.state import record_type
 from uavnet.radio.medium import DETECTION_NS
 from uavnet.radio.phys.base import Phy
+from uavnet_channels._arrays import Arrays
 from uavnet_channels._compiled import inline_kernel, kernel
 
 # A station's state.
@@ -78,7 +80,8 @@ _STATION = record_type(
 )
 
 
-class Stations(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Stations(Arrays):
     rules: Any
     stations: Any
     timers: Any

@@ -1,7 +1,7 @@
 """The nodes' queues, and the SimPy side of the compiled stations.
 
 Backoffs, replies and retries run in compiled code, ahead of the SimPy clock but never past its next event, so nothing
-can come between. SimPy wakes this layer only when a frame arrives or is finished with.
+can come between. They come back only when a frame arrives or is finished with, and the clock is then brought up to them.
 """
 
 from collections import deque
@@ -12,6 +12,7 @@ import simpy
 from simpy.events import NORMAL
 
 from uavnet.mac.base import ACK_BYTES, Mac
+from uavnet.mac.clock import Clock
 from uavnet.mac.contention import build_stations, nanoseconds, submit
 from uavnet.mac.exchange import CONFIRMED, FINISHED, HEARD, NEEDS_ROOM, advance, set_alive
 from uavnet.mac.timers import NEVER
@@ -24,6 +25,7 @@ from uavnet_channels._errors import InputError
 BROADCAST = NOBODY
 
 _Frame = tuple[int, Any, int, bool]  # addressee, payload, payload bytes, is control
+_News = tuple[int, int, int, int, int]  # as `advance` returns it
 _LATEST_S = NEVER / 2e9
 
 
@@ -63,14 +65,16 @@ class LinkLayer:
         self._stations = build_stations(self._rules, mac.attempts, radio.phy, names, seed)
         self._submit = bind(submit, self._stations, 0, 0, 0, 0, 0, False)
         self._advance = bind(advance, self._stations, self._medium, self._links, 0)
+        self._numbers = list(range(len(names)))  # one object for each, which the routers' dicts find the soonest
         self._control: list[deque[_Frame]] = [deque() for _ in names]
         self._data: list[deque[_Frame]] = [deque() for _ in names]
         self._in_service: list[_Frame | None] = [None] * len(names)
         self._taken = [False] * len(names)
         self._air: dict[int, tuple[int, int]] = {}
+        self._skip_to = env.skip_to if isinstance(env, Clock) else lambda time_s, next_s: False
         self._alarm: simpy.Event | None = None
         self._alarm_ns = NEVER  # negative while this layer is awake, when it needs no alarm
-        self._news: tuple[int, int, int, int, int] | None = None
+        self._news: _News | None = None
 
     def send(self, node: int, addressee: int, payload: Any, size_bytes: int, is_control: bool) -> bool:
         """Queue a frame; False if the queue is full."""
@@ -166,28 +170,32 @@ class LinkLayer:
     def _wake(self, alarm: simpy.Event) -> None:
         if alarm is not self._alarm:
             return  # an earlier alarm took its place
-        env, now_ns, news = self._env, self._alarm_ns, self._news
-        self._alarm_ns = -1
+        env, advance, now_ns, news = self._env, self._advance, self._alarm_ns, self._news
+        self._alarm_ns, known_s, until_ns = -1, -1.0, 0
         while True:
             if news is not None:
-                self._report(*news)
-            next_s = env.peek()
-            until_ns = round(next_s * 1e9) if next_s < _LATEST_S else NEVER
+                self._report(news)
+            if (next_s := env.peek()) != known_s:
+                known_s, until_ns = next_s, round(next_s * 1e9) if next_s < _LATEST_S else NEVER
             if until_ns <= now_ns:
                 until_ns = now_ns + 1
-            news = self._advance(self._stations, self._medium, self._links, until_ns)
+            news = advance(self._stations, self._medium, self._links, until_ns)
             while news[0] == NEEDS_ROOM:
                 self._medium = with_more_room(self._medium)
-                news = self._advance(self._stations, self._medium, self._links, until_ns)
+                news = advance(self._stations, self._medium, self._links, until_ns)
             if news[1] > now_ns:
-                break
+                if not (news[0] and self._skip_to(news[1] / 1e9, next_s)):
+                    break
+                now_ns = news[1]
         self._news = news if news[0] else None
         if news[1] == NEVER:
             self._alarm, self._alarm_ns = None, NEVER
         else:
             self._set_alarm(news[1], alarm)
 
-    def _report(self, news: int, _time_ns: int, node: int, count: int, outcome: int) -> None:
+    def _report(self, report: _News) -> None:
+        news, _, node, count, outcome = report
+        node = self._numbers[node]
         frame = self._in_service[node]
         assert frame is not None
         addressee, payload, _, is_control = frame

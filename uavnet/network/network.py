@@ -197,7 +197,7 @@ class Network:
     def data_heard(self, receiver: int, payload: Packet) -> None:
         node, sent, fate = receiver, payload, payload.fate
         flow = fate.flow
-        packet = Packet(fate, sent.target, (*sent.path, node), sent.header, sent.header_bytes)
+        packet = Packet(fate, sent.target, sent.path + (node,), sent.header, sent.header_bytes)
         if node == flow.destination:
             if not fate.delivered:
                 now = self.env.now

@@ -7,27 +7,22 @@ because a link's gain is a function of time alone. Times are whole nanoseconds.
 
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from uavnet import streams
 from uavnet.radio.draws import uniform
-from uavnet.radio.links.power import (
-    audible,
-    background_w,
-    doppler_hz,
-    mean_received_w,
-    received_unless_faint_w,
-    received_w,
-)
+from uavnet.radio.links.power import audible, background_w, doppler_hz, mean_received_w, received_w
 from uavnet.radio.links.state import record_type
+from uavnet.radio.overlaps import FRAME, NS, OVERLAP, list_overlaps, order_by_end, remember
 from uavnet.radio.settings import RadioSettings
+from uavnet_channels._arrays import Arrays
 from uavnet_channels._compiled import inline_kernel, kernel
 from uavnet_channels.process.gain import signed
 
 NOBODY = -1
-NS = 1e-9
 
 # What became of a frame at a receiver. The losses are named in `LOSSES`.
 DECODED, FADING, OUT_OF_RANGE, COLLISION, INTERFERENCE, DEAD_NODE = range(6)
@@ -39,9 +34,8 @@ LOCK_SINR = 1.35
 """Below this SINR (1.3 dB: one BPSK bit in twenty is wrong) a receiver cannot hold on to a frame's preamble."""
 CYCLES_PER_PIECE = 0.2
 """A frame sees one gain for this many Doppler cycles."""
-CROWD = 16
 FAINT_OVER_NOISE = 4.0
-"""With more than CROWD frames about, one that could not reach this many times the noise interferes by its mean."""
+"""In a crowd, a frame that could not reach this many times the noise interferes by its mean."""
 
 _LOG_SINR_MIN, _LOG_SINR_MAX, _LOG_SINR_STEP = -14.0, 9.0, 0.005
 _NEGLIGIBLE_BER = 1e-15
@@ -67,14 +61,16 @@ _RADIO = record_type(
     sending="?",
     alive="?",
 )
-_FRAME = record_type(start="i8", end="i8", power_w="f8", sender="i4", by_end="i4")
 
 
-class Medium(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Medium(Arrays):
     levels: Any
     radios: Any
     recent: Any
     """Every frame that is on the air or overlaps one that is."""
+    overlaps: Any
+    """Those of them that overlap the reception being judged."""
     listeners: Any
     """Row n: the radios that sense n's frame."""
     powers_w: Any
@@ -97,11 +93,13 @@ def build_medium(radio: RadioSettings, names: Sequence[str], seed: int) -> Mediu
     radios["locked"] = NOBODY
     radios["alive"] = True
     listeners, powers_w = np.zeros((count, count), np.int32), np.zeros((count, count))
-    return Medium(levels, radios, np.zeros(16, _FRAME), listeners, powers_w, np.zeros(count), np.log(-np.log1p(-ber)))
+    recent, overlaps = np.zeros(16, FRAME), np.zeros(16, OVERLAP)
+    return Medium(levels, radios, recent, overlaps, listeners, powers_w, np.zeros(count), np.log(-np.log1p(-ber)))
 
 
 def with_more_room(medium: Medium) -> Medium:
-    return medium._replace(recent=np.concatenate([medium.recent, medium.recent], dtype=_FRAME))
+    recent = np.concatenate([medium.recent, medium.recent], dtype=FRAME)
+    return replace(medium, recent=recent, overlaps=np.zeros(recent.size, OVERLAP))
 
 
 @kernel
@@ -127,7 +125,7 @@ def begin_frame(medium: Medium, links: Any, sender: int, now: int, duration: int
     own = radios[sender]
     own.sending, own.start, own.end, own.bits = True, now, now + duration, bits
     levels.sent += 1
-    _remember(levels, medium.recent, sender, now, now + duration)
+    remember(levels, medium.recent, sender, now, now + duration)
 
     listeners, powers_w = medium.listeners[sender], medium.powers_w[sender]
     own.listeners = audible(links, sender, now * NS, levels.carrier_sense_w, listeners, powers_w)
@@ -179,24 +177,6 @@ def end_frame(medium: Medium, links: Any, sender: int, addressee: int) -> int:
     return outcome
 
 
-@inline_kernel
-def _remember(levels: Any, recent: Any, sender: int, start: int, end: int) -> None:
-    """Add a frame to `recent`, and forget those that ended before the oldest one on the air began."""
-    oldest = start
-    for k in range(levels.recent):
-        if recent[k].end >= start:
-            oldest = recent[k].start
-            break
-    kept = 0
-    for k in range(levels.recent):
-        if recent[k].end > oldest:
-            recent[kept] = recent[k]
-            kept += 1
-    frame = recent[kept]
-    frame.sender, frame.start, frame.end = sender, start, end
-    levels.recent = kept + 1
-
-
 @kernel
 def _lock_holds(medium: Medium, links: Any, node: int, now: int) -> bool:
     """Whether the preamble of the frame that `node` is locked onto stood clear of everything else."""
@@ -206,10 +186,8 @@ def _lock_holds(medium: Medium, links: Any, node: int, now: int) -> bool:
     sender = signed(radio.locked)
     start = medium.radios[sender].start
     floor_w = levels.noise_w + background_w(links, sender, node, start * NS)
-    for k in range(levels.recent):
-        other = medium.recent[k]
-        if other.sender != sender and other.start <= start + DETECTION_NS and other.end > start:
-            floor_w += _interfering_w(levels, links, other.sender, node, start)
+    for k in range(list_overlaps(medium, links, sender, node, start, start + DETECTION_NS + 1, start)):
+        floor_w += medium.overlaps[k].power_w
     holds = radio.locked_w >= LOCK_SINR * floor_w
     radio.lock_holds = holds and now > start + DETECTION_NS
     return holds
@@ -222,7 +200,7 @@ def _judge(medium: Medium, links: Any, sender: int, node: int) -> tuple[int, flo
     One draw is held against the frame as it was, without the other frames, and with noise alone. The first of
     those that it would have survived names the cause of a loss.
     """
-    levels, table, recent = medium.levels[0], medium.log_bit_loss, medium.recent
+    levels, table = medium.levels[0], medium.log_bit_loss
     own, radio = medium.radios[sender], medium.radios[node]
     duration = own.end - own.start
     cycles = duration * NS * doppler_hz(links, sender, node, own.start * NS)
@@ -235,13 +213,9 @@ def _judge(medium: Medium, links: Any, sender: int, node: int) -> tuple[int, flo
         floor_w = levels.noise_w + background_w(links, sender, node, start * NS)
         if piece == 0:
             snr = signal_w / floor_w
-        others_w = 0.0
-        for k in range(levels.recent):
-            other = recent[k]
-            other.power_w = 0.0
-            if other.sender != sender and other.start < end and other.end > start:
-                other.power_w = _interfering_w(levels, links, other.sender, node, max(start, other.start))
-                others_w += other.power_w
+        others, others_w = list_overlaps(medium, links, sender, node, start, end, end), 0.0
+        for k in range(others):
+            others_w += medium.overlaps[k].power_w
         at_worst = (end - start) * _bit_loss(table, levels, signal_w / (floor_w + others_w))
         if at_worst == 0.0:
             continue
@@ -251,7 +225,7 @@ def _judge(medium: Medium, links: Any, sender: int, node: int) -> tuple[int, flo
         loss_in_noise += (end - start) * _bit_loss(table, levels, signal_w / levels.noise_w)
         loss_alone += (end - start) * _bit_loss(table, levels, signal_w / floor_w)
         if loss <= tolerated:
-            loss += _loss_among_frames(medium, signal_w, floor_w, start, end, tolerated - loss)
+            loss += _loss_among_frames(medium, others, signal_w, floor_w, start, end, tolerated - loss)
     if loss <= tolerated:
         return DECODED, snr
     if loss_alone <= tolerated:
@@ -260,32 +234,23 @@ def _judge(medium: Medium, links: Any, sender: int, node: int) -> tuple[int, flo
 
 
 @inline_kernel
-def _interfering_w(levels: Any, links: Any, sender: int, node: int, now: int) -> float:
-    return received_unless_faint_w(links, sender, node, now * NS, levels.faint_w if levels.recent > CROWD else 0.0)
-
-
-@inline_kernel
-def _loss_among_frames(medium: Medium, signal_w: float, floor_w: float, now: int, end: int, enough: float) -> float:
-    """`_bit_loss` summed over time, as the recent frames come and go at their `power_w`; but no further than enough."""
-    levels, recent = medium.levels[0], medium.recent
-    count = levels.recent
-    for k in range(count):  # they are in order of their starts; list them by their ends too
-        place = k
-        while place > 0 and recent[recent[place - 1].by_end].end > recent[k].end:
-            recent[place].by_end = recent[place - 1].by_end
-            place -= 1
-        recent[place].by_end = k
+def _loss_among_frames(
+    medium: Medium, count: int, signal_w: float, floor_w: float, now: int, end: int, enough: float
+) -> float:
+    """`_bit_loss` summed over time, as the first `count` of `overlaps` come and go; but no further than enough."""
+    levels, overlaps = medium.levels[0], medium.overlaps
+    ending = order_by_end(overlaps, count, end)
     loss = others_w = 0.0
     started = ended = 0
     while now < end and loss <= enough:
-        while started < count and recent[started].start <= now:
-            others_w += recent[started].power_w
+        while started < count and overlaps[started].start <= now:
+            others_w += overlaps[started].power_w
             started += 1
-        while ended < count and recent[recent[ended].by_end].end <= now:
-            others_w -= recent[recent[ended].by_end].power_w
+        while ended < ending and overlaps[overlaps[ended].order].end <= now:
+            others_w -= overlaps[overlaps[ended].order].power_w
             ended += 1
-        change = min(end, recent[started].start) if started < count else end
-        change = min(change, recent[recent[ended].by_end].end) if ended < count else change
+        change = overlaps[started].start if started < count else end
+        change = min(change, overlaps[overlaps[ended].order].end) if ended < ending else change
         loss += (change - now) * _bit_loss(medium.log_bit_loss, levels, signal_w / (floor_w + max(others_w, 0.0)))
         now = change
     return loss

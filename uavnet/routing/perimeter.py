@@ -37,7 +37,7 @@ def planar_bearings(
     for other, east, north in offsets:
         for witness, e, n in offsets:
             if (
-                e * (e - east) + n * (n - north) <= 0
+                e * (e - east) + n * (n - north) <= 0.0
                 and (e or n)
                 and (e != east or n != north)
                 and witness in heard_by[other]
@@ -66,7 +66,7 @@ def walk_on(
         hop = _next_after(bearings, bearings[hop], hop)
     if (edge := node << 16 | hop) in edges:
         return None
-    return hop, Walk(entered_m, crossed, (*edges, edge), node, here)
+    return hop, Walk(entered_m, crossed, edges + (edge,), node, here)
 
 
 def _next_after(bearings: dict[int, float], bearing: float, came_by: int | None) -> int:
@@ -86,8 +86,8 @@ def _crossing(start: Vector, end: Vector, a: Vector, b: Vector) -> float:
     """How far from start to end, as a share, the edge a–b cuts that line when seen from above; 0 if it does not."""
     lx, ly, ex, ey = end[0] - start[0], end[1] - start[1], b[0] - a[0], b[1] - a[1]
     dx, dy, det = a[0] - start[0], a[1] - start[1], lx * ey - ly * ex
-    if det == 0:
+    if det == 0.0:
         return 0.0
     along_line, along_edge = (dx * ey - dy * ex) / det, (dx * ly - dy * lx) / det
     # Rounded, so that an edge met from either end gives the same share.
-    return round(along_line, 9) if 0 < along_edge < 1 and along_line <= 1 else 0.0
+    return round(along_line, 9) if 0.0 < along_edge < 1.0 and 0.0 < along_line <= 1.0 else 0.0

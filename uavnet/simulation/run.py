@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import simpy
 
+from uavnet.mac.clock import Clock
 from uavnet.network.network import Network
 from uavnet.network.trace import PacketTrace
 from uavnet.simulation.accounts import delay_histogram, packet_metrics
@@ -32,7 +33,7 @@ class Simulation:
     def __init__(
         self, scenario: Scenario, seed: int = 1, env: simpy.Environment | None = None, *, record: bool = False
     ) -> None:
-        self.scenario, self.env = scenario, simpy.Environment() if env is None else env
+        self.scenario, self.env = scenario, Clock() if env is None else env
         if self.env.now != 0:
             raise InputError(f"a simulation starts at time 0, but the environment is at {self.env.now}")
         self.network = network = Network(

@@ -80,10 +80,15 @@ def hands(key: Any, cycles: float) -> tuple[int, int]:
 
 
 @inline_kernel
+def row_at(at: int, mask: int, key: Any, ticks: int) -> Any:
+    """Where among the tables the row before a reading starts."""
+    return np.uint64(at + 2 * (((ticks + signed(key >> np.uint64(24))) >> FRACTION_BITS) & mask))
+
+
+@inline_kernel
 def _row(tables: Any, at: int, mask: int, key: Any, ticks: int) -> tuple[Any, Any, Any, Any, Any]:
     """The two rows around a reading, and how far between them it lies."""
-    place = ticks + signed(key >> np.uint64(24))
-    k = np.uint64(at + 2 * ((place >> FRACTION_BITS) & mask))
+    k, place = row_at(at, mask, key, ticks), ticks + signed(key >> np.uint64(24))
     u = np.float32(place & (2**FRACTION_BITS - 1)) * np.float32(2.0**-FRACTION_BITS)
     return tables[k], tables[k + np.uint64(1)], tables[k + np.uint64(2)], tables[k + np.uint64(3)], u
 

@@ -14,7 +14,7 @@ from uavnet.radio.links.moving_rays import RAYS_WIDTH
 from uavnet.radio.links.path_program import program_path
 from uavnet.radio.links.rules import RuleBook
 from uavnet.radio.links.shortlist import NEAR_WIDTH
-from uavnet.radio.links.state import COMMON, FOLLOWS_MOTION, LEG, NODE, NONE, RULE, State
+from uavnet.radio.links.state import COMMON, FOLLOWS_MOTION, LEG, NEAR, NODE, NONE, RULE, State
 from uavnet.units import SPEED_OF_LIGHT_MPS, from_dbm
 from uavnet_channels.channel import Channel
 from uavnet_channels.process.gain import MOVING_RAYS
@@ -45,14 +45,14 @@ def build_state(book: RuleBook, frequency_hz: float, noise_w: float, duration_s:
     any_clock = (rules["doppler_hz"] == FOLLOWS_MOTION).any() and (nodes["first_pace_end_s"] < math.inf).any()
     common["clock_slots"] = min(links, MOST_CLOCK_SLOTS) if any_clock else 1
     common["ray_slots"] = min(links, MOST_RAY_SLOTS) if (rules["kind"] == MOVING_RAYS).any() else 1
-    common["spots_at"] = len(edges_s)
-    common["near_at"] = common["spots_at"] + 3 * stations
-    common["clocks_at"] = common["near_at"] + NEAR_WIDTH * stations
+    common["clocks_at"] = len(edges_s)
     common["rays_at"] = common["clocks_at"] + CLOCK_WIDTH * common["clock_slots"]
     memo = np.zeros(common["rays_at"] + RAYS_WIDTH * common["ray_slots"])  # takes up memory only where it is written to
     memo[: len(edges_s)] = edges_s
     rule_numbers = np.where(book.numbers < 0, len(rules) - 1, book.numbers).astype(np.int32).ravel()
-    return State(holder, nodes, legs, rules, rule_numbers, shelf.tables.joined(), shelf.outlines.joined(), memo)
+    spots, near = np.zeros((3, stations)), np.zeros((NEAR_WIDTH + 1) * stations, NEAR)
+    tables, outlines = shelf.tables.joined(), shelf.outlines.joined()
+    return State(holder, nodes, legs, rules, rule_numbers, tables, outlines, spots, near, memo)
 
 
 def _nodes(book: RuleBook, seed: int) -> tuple[NDArray[Any], NDArray[Any], list[float]]:

@@ -10,7 +10,8 @@ from uavnet.radio.links.path_gain import path_gain
 from uavnet.radio.links.shortlist import shortlist, spots_apart_squared
 from uavnet.radio.links.state import NONE, POWER_LAW, State, key_of, rule_of
 from uavnet_channels._compiled import address_of, call_at, inline_kernel, kernel
-from uavnet_channels.process.ceiling import rough_log2
+from uavnet_channels.process.ceiling import has_ceiling, rough_log2
+from uavnet_channels.process.fetch import fetch_rows
 from uavnet_channels.process.gain import MOVING_RAYS, fading, local_mean, mixed, shadowing, signed
 
 # How much of the fading a power takes in.
@@ -67,18 +68,26 @@ def mean_received_w(state: State, tx: int, rx: int, t: float) -> float:
 
 
 @inline_kernel
-def received_unless_faint_w(state: State, tx: int, rx: int, t: float, faint_w: float) -> float:
-    """As `received_w`, but only the mean if even the channel's peak gain would leave the power below `faint_w`.
+def expect(state: State, a: int, b: int, t: float) -> None:
+    """Have the memory that a link's gain will read fetched meanwhile. Several links then wait for theirs together."""
+    rule = rule_of(state, a, b)
+    if rule.varies and has_ceiling(rule):
+        cycles, slow_cycles = clocks(state, rule, a, b, t)
+        fetch_rows(rule, state.tables, key_of(state, a, b), cycles, slow_cycles)
 
-    That is for a power-law path loss, and for times near the latest call of `audible`.
+
+@inline_kernel
+def faint_mean_w(state: State, tx: int, rx: int, faint_w: float) -> tuple[bool, float]:
+    """Whether even the channel's peak gain would leave the power below `faint_w`; and if so, roughly its mean.
+
+    That is for a power-law path loss, and as of the latest call of `audible`.
     """
     rule = rule_of(state, tx, rx)
-    if faint_w > 0 and rule.unit_mean and rule.path == POWER_LAW:
-        squared = spots_apart_squared(state, tx, rx)
-        mean_w = state.nodes[tx].power_w * rule.far_gain * _rough_power(squared, -0.5 * rule.exponent)
-        if mean_w * rule.peak < faint_w and squared > max(rule.reference_squared, _FAINT_FROM_M**2):
-            return mean_w
-    return received_w(state, tx, rx, t)
+    if not (faint_w > 0 and rule.unit_mean and rule.path == POWER_LAW):
+        return False, 0.0
+    squared = spots_apart_squared(state, tx, rx)
+    mean_w = state.nodes[tx].power_w * rule.far_gain * _rough_power(squared, -0.5 * rule.exponent)
+    return (mean_w * rule.peak < faint_w) & (squared > max(rule.reference_squared, _FAINT_FROM_M**2)), mean_w
 
 
 @inline_kernel
@@ -144,8 +153,10 @@ def audible(state: State, tx: int, t: float, threshold_w: float, nodes_out: Any,
 
     Both arrays need room for all stations.
     """
-    count = 0
-    for k in range(shortlist(state, signed(tx), t, threshold_w, nodes_out)):
+    count, listed = 0, shortlist(state, signed(tx), t, threshold_w, nodes_out)
+    for k in range(listed):
+        expect(state, tx, signed(nodes_out[k]), t)
+    for k in range(listed):
         rx = signed(nodes_out[k])
         power_w = received_w(state, tx, rx, t)
         nodes_out[count], powers_out[count] = rx, power_w

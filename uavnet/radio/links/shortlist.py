@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from uavnet.radio.links.motion import along, clocks, leg_at
-from uavnet.radio.links.state import State, key_of, rule_of
+from uavnet.radio.links.state import State, key_of, rule_number
 from uavnet_channels._compiled import inline_kernel
 from uavnet_channels.process.ceiling import has_ceiling, log2_ceiling, rough_log2
 from uavnet_channels.process.gain import signed
@@ -25,54 +25,57 @@ def shortlist(state: State, tx: int, t: float, threshold_w: float, nodes_out: An
     The first cut drops those that even the channel's peak gain would not reach, and is wrong with a chance below
     `ABOVE_PEAK` for each. The second takes each link's ceiling at this moment, and is never wrong.
     """
-    common, memo, own = state.common[0], state.memo, state.nodes[tx]
+    common, own = state.common[0], state.nodes[tx]
     if own.threshold_w != threshold_w:
         _set_reach(state, own, threshold_w)
     if not abs(t - common.spots_s) * common.top_speed_mps <= _SLACK_M:
         _mark_spots(state, t)
-    near_at = common.near_at + tx * NEAR_WIDTH
-    if own.near_s == common.spots_s:
-        near = own.near
-        for place in range(near):
-            nodes_out[place] = memo[near_at + place]
-    else:
-        near = _within_reach(state, tx, nodes_out)
-        if near <= NEAR_WIDTH:
-            own.near_s, own.near = common.spots_s, near
-            for place in range(near):
-                memo[near_at + place] = nodes_out[place]
-    count = np.uint64(0)
-    for place in range(near):
-        rx = signed(nodes_out[np.uint64(place)])
-        rule = rule_of(state, tx, rx)
-        spare = 0.0
+    if own.near_s != common.spots_s:
+        _list_near(state, tx, nodes_out)
+    row = state.near[own.near_at : own.near_at + own.near]
+    for place in range(row.size):
+        near = row[place]
+        rule, spare = state.rules[near.rule], 0.0
         if rule.varies and has_ceiling(rule):
-            apart_m = math.sqrt(spots_apart_squared(state, tx, rx)) - 2 * _SLACK_M
-            cycles, slow_cycles = clocks(state, rule, tx, rx, t)
-            spare = own.log2_budget + rule.log2_top_gain - rule.least_exponent * rough_log2(max(apart_m, 1.0))
-            spare += log2_ceiling(rule, state.outlines, key_of(state, tx, rx), cycles, slow_cycles)
-        nodes_out[count] = rx
-        count += np.uint64(spare >= 0)
+            cycles, slow_cycles = clocks(state, rule, tx, signed(near.node), t)
+            spare = near.log2_spare + log2_ceiling(rule, state.outlines, near.key, cycles, slow_cycles)
+        nodes_out[place] = spare >= 0
+    count = np.uint64(0)
+    for place in range(row.size):  # a loop of its own, or each ceiling would wait for the one before
+        passed = nodes_out[place]
+        nodes_out[count] = row[place].node
+        count += np.uint64(passed)
     return signed(count)
 
 
 @inline_kernel
 def spots_apart_squared(state: State, a: int, b: int) -> float:
     """The squared distance between two stations, each as placed, within a few metres, by the latest `shortlist`."""
-    common, total = state.common[0], 0.0
-    for axis in range(3):
-        at = common.spots_at + axis * common.stations
-        total += (state.memo[np.uint64(at + a)] - state.memo[np.uint64(at + b)]) ** 2
-    return total
+    spots, one, other = state.spots, np.uint64(a), np.uint64(b)
+    east, north, up = spots[0, one] - spots[0, other], spots[1, one] - spots[1, other], spots[2, one] - spots[2, other]
+    return east * east + north * north + up * up
 
 
 @inline_kernel
-def _within_reach(state: State, tx: int, nodes_out: Any) -> int:
-    limit, near = (state.nodes[tx].reach_m + 2 * _SLACK_M) ** 2, 0
-    for rx in range(state.common[0].stations):
-        nodes_out[np.uint64(near)] = rx
-        near += (spots_apart_squared(state, tx, rx) <= limit) & (rx != tx)
-    return near
+def _list_near(state: State, tx: int, room: Any) -> None:
+    """Fill the sender's row of `near`; or, for this frame alone, the long row that follows all the others."""
+    own, stations = state.nodes[tx], state.common[0].stations
+    limit, count = (own.reach_m + 2 * _SLACK_M) ** 2, 0
+    for rx in range(stations):  # a loop of its own, which the compiler does several stations at a time
+        room[np.uint64(rx)] = spots_apart_squared(state, tx, rx) <= limit
+    room[tx] = False
+    for rx in range(stations):
+        if room[np.uint64(rx)]:
+            room[np.uint64(count)] = rx
+            count += 1
+    fits = count <= NEAR_WIDTH
+    own.near, own.near_at = count, (tx if fits else stations) * NEAR_WIDTH
+    own.near_s = state.common[0].spots_s if fits else math.nan
+    for place in range(count):
+        near, rx = state.near[own.near_at + place], signed(room[place])
+        near.node, near.rule, near.key = rx, rule_number(state, tx, rx), key_of(state, tx, rx)
+        rule, apart_m = state.rules[near.rule], math.sqrt(spots_apart_squared(state, tx, rx)) - 2 * _SLACK_M
+        near.log2_spare = own.log2_budget + rule.log2_top_gain - rule.least_exponent * rough_log2(max(apart_m, 1.0))
 
 
 @inline_kernel
@@ -89,8 +92,6 @@ def _set_reach(state: State, node: Any, threshold_w: float) -> None:
 
 @inline_kernel
 def _mark_spots(state: State, t: float) -> None:
-    common, memo = state.common[0], state.memo
-    common.spots_s = t
-    for k in range(common.stations):
-        at = common.spots_at + k
-        memo[at], memo[at + common.stations], memo[at + 2 * common.stations] = along(leg_at(state, k, t), t)
+    state.common[0].spots_s = t
+    for k in range(state.common[0].stations):
+        state.spots[0, k], state.spots[1, k], state.spots[2, k] = along(leg_at(state, k, t), t)

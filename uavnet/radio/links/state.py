@@ -1,9 +1,11 @@
 """The layout of what the compiled links read and remember. Its type is the same in every scenario."""
 
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from uavnet_channels._arrays import Arrays
 from uavnet_channels._compiled import inline_kernel
 from uavnet_channels.process.gain import PROCESS_FIELDS, mixed
 
@@ -25,10 +27,8 @@ COMMON = record_type(
     noise_w="f8",
     per_wavelength="f8",
     top_speed_mps="f8",
-    spots_s="f8",  # when the stations were where `spots_at` has them
-    spots_at="i8",  # where these start in the memo: all the easts, all the norths, all the ups
-    near_at="i8",
-    clocks_at="i8",
+    spots_s="f8",  # when the stations were where `spots` has them
+    clocks_at="i8",  # in the memo
     clock_slots="i8",
     rays_at="i8",
     ray_slots="i8",
@@ -60,11 +60,19 @@ NODE = record_type(
     first_speed_squared="f8",
     threshold_w="f8",  # the last that it was asked to reach, and the furthest that it can
     reach_m="f8",
-    near_s="f8",  # the `spots_s` at which the stations within that reach were listed, and how many they were
+    near_s="f8",  # the `spots_s` at which the stations within that reach were listed, how many, and where
     near="i8",
+    near_at="i8",
     log2_budget="f8",  # its power over that threshold
     spans_at="i8",  # in the memo: the times at which an interferer goes on and off
     span_edges="i8",
+)
+
+NEAR = record_type(
+    key="u8",
+    log2_spare="f8",  # the most by which the mean power can exceed the sender's threshold
+    node="u4",
+    rule="u4",
 )
 
 RULE = record_type(
@@ -96,9 +104,10 @@ RULE = record_type(
 )
 
 
-class State(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class State(Arrays):
     common: Any
-    """One record, in an array: Numba takes far longer to accept a bare record from Python."""
+    """One record."""
     nodes: Any
     legs: Any
     rules: Any
@@ -106,19 +115,28 @@ class State(NamedTuple):
     """Class by class."""
     tables: Any
     outlines: Any
+    spots: Any
+    """The stations' easts, norths and ups, a row each, as of a recent moment."""
+    near: Any
+    """The stations within each sender's reach."""
     memo: Any
     """Mostly shortcuts to results worked out before. What it holds never changes an answer."""
 
 
 @inline_kernel
+def rule_number(state: State, a: int, b: int) -> Any:
+    place = state.nodes[np.uint64(a)].group * state.common[0].classes + state.nodes[np.uint64(b)].group
+    return np.uint32(state.rule_numbers[np.uint64(place)])
+
+
+@inline_kernel
 def rule_of(state: State, a: int, b: int) -> Any:
-    place = state.nodes[a].group * state.common[0].classes + state.nodes[b].group
-    return state.rules[np.uint32(state.rule_numbers[np.uint64(place)])]
+    return state.rules[rule_number(state, a, b)]
 
 
 @inline_kernel
 def key_of(state: State, a: int, b: int) -> Any:
-    return mixed(state.nodes[a].key + state.nodes[b].key)
+    return mixed(state.nodes[np.uint64(a)].key + state.nodes[np.uint64(b)].key)
 
 
 @inline_kernel

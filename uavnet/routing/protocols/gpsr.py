@@ -6,6 +6,7 @@ from pydantic import Field
 
 from uavnet.network.packets import Packet
 from uavnet.network.router import Router
+from uavnet.routing.estimation.beacons import Beacon
 from uavnet.routing.estimation.link import Vector
 from uavnet.routing.estimation.settings import MetricProtocol
 from uavnet.routing.perimeter import Walk, planar_bearings, walk_on
@@ -61,12 +62,24 @@ class _View:
     bearings: dict[int, float] | None = None
 
 
+class _Places(dict[Beacon, Vector]):
+    """Where each beacon puts its sender at one time: the same for all who heard it, and so worked out once."""
+
+    def __init__(self, time_s: float, extrapolate: bool) -> None:
+        self.time_s, self._extrapolate = time_s, extrapolate
+
+    def __missing__(self, beacon: Beacon) -> Vector:
+        place = self[beacon] = beacon.position_at(self.time_s) if self._extrapolate else beacon.position_m
+        return place
+
+
 class GpsrRouter(HopByHopRouter):
     def __init__(self, network: "Network", settings: Gpsr) -> None:
         super().__init__(network, settings, motion=True, on_change=self.doubts_changed)
         self._extrapolate = settings.extrapolate
         self._tick_s = settings.hello_interval_s / 2
-        self._views: dict[int, _View] = {}
+        self._views: list[_View | None] = [None for _ in network.alive]
+        self._places = _Places(0.0, settings.extrapolate)
 
     def route(self, node: int, packet: Packet) -> None:
         if (choice := self._choose(node, packet)) is None:
@@ -86,20 +99,23 @@ class GpsrRouter(HopByHopRouter):
 
     def _position(self, node: int, time_s: float) -> Vector:
         """Where a node is, by its present position and velocity."""
-        x, y, z, u, v, w = self.network.links.motion(node, self.env.now)
-        ahead_s = time_s - self.env.now
+        now = self.env.now
+        x, y, z, u, v, w = self.network.links.motion(node, now)
+        ahead_s = time_s - now
         return x + u * ahead_s, y + v * ahead_s, z + w * ahead_s
 
     def doubts_changed(self, node: int) -> None:
-        self._views.pop(node, None)
+        self._views[node] = None
 
     def _view(self, node: int) -> _View:
         """Renewed twice a beacon interval, by all nodes for the same moment, so that they agree on the geometry."""
-        tick, view = int(self.env.now / self._tick_s), self._views.get(node)
+        tick, view = int(self.env.now / self._tick_s), self._views[node]
         if view is None or view.tick != tick:
             time_s, heard = (tick + 0.5) * self._tick_s, self.neighbours.heard[node]
-            beacons = ((other, heard[other].beacon) for other in self.neighbours.costs[node])
-            around = {other: b.position_at(time_s) if self._extrapolate else b.position_m for other, b in beacons}
+            if self._places.time_s != time_s:
+                self._places = _Places(time_s, self._extrapolate)
+            places = self._places
+            around = {other: places[heard[other].beacon] for other in self.neighbours.costs[node]}
             doubted = {other: around.pop(other) for other in self.doubted[node] if other in around}
             view = self._views[node] = _View(tick, self._position(node, time_s), around, doubted)
         return view
@@ -135,6 +151,6 @@ class GpsrRouter(HopByHopRouter):
 def _most_progress(around: dict[int, Vector], costs: dict[int, float], there: Vector, left_m: float) -> int | None:
     best, most = None, 0.0
     for other, position_m in around.items():
-        if (worth := (left_m - math.dist(position_m, there)) / costs[other]) > most:
+        if (progress_m := left_m - math.dist(position_m, there)) > 0.0 and (worth := progress_m / costs[other]) > most:
             best, most = other, worth
     return best
