@@ -1,7 +1,7 @@
 """The nodes' queues, and the SimPy side of the compiled stations.
 
 Backoffs, replies and retries run in compiled code, ahead of the SimPy clock but never past its next event, so nothing
-can come between. They come back only when a frame arrives or is finished with, and the clock is then brought up to them.
+can come between. They come back only when a frame arrives or is finished with, and the clock then catches up.
 """
 
 from collections import deque
