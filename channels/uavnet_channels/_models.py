@@ -7,12 +7,22 @@ from collections.abc import Callable, Mapping
 from functools import cache
 from typing import Any, ClassVar, Self, TypeVar, get_args
 
-from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, field_validator, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    ValidationError,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from uavnet_channels._errors import InputError, explain, unknown
 
 ENTRY_POINT_GROUP = "uavnet.plugins"
 
+ANY_CASE = BeforeValidator(lambda word: word.strip().lower() if isinstance(word, str) else word)
+"""Lets one of a set of words be given in any letter case."""
 _REGISTERED: dict[str, dict[str, type["Model"]]] = {}
 
 

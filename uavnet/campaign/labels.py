@@ -76,6 +76,10 @@ def as_text(value: Any) -> str:
     return str(value)
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
 def _distinct(labels: list[str], longest: int = _LONGEST) -> list[str]:
     """Cut to length, and numbered where two are then the same."""
     half = longest // 2

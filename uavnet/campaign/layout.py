@@ -1,8 +1,11 @@
-"""The names inside a result folder, and its manifest. docs/results.md describes the format."""
+"""The names inside a result folder, its manifest, and how a file is replaced. docs/results.md describes the format."""
 
+import contextlib
 import json
+import os
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from uavnet_channels._errors import InputError
 
@@ -10,6 +13,7 @@ FORMAT = 1
 MANIFEST = "manifest.json"
 RECORDS = "runs"
 FILES = "files"
+PARTIAL = ".partial"
 
 
 def run_name(variant: int, seed: int) -> str:
@@ -18,6 +22,26 @@ def run_name(variant: int, seed: int) -> str:
 
 def record_path(variant: int, seed: int) -> str:
     return f"{RECORDS}/{run_name(variant, seed)}.jsonl"
+
+
+@contextlib.contextmanager
+def replacing(*paths: Path) -> Iterator[list[IO[bytes]]]:
+    """Files that take the place of `paths` once all are safely on disk, and vanish if anything goes wrong first."""
+    partials = [path.with_name(f".{path.name}{PARTIAL}") for path in paths]
+    try:
+        with contextlib.ExitStack() as stack:
+            files: list[IO[bytes]] = [stack.enter_context(partial.open("wb")) for partial in partials]
+            yield files
+            for file in files:
+                file.flush()
+                os.fsync(file.fileno())
+        for partial, path in zip(partials, paths, strict=True):
+            partial.replace(path)
+    except BaseException:
+        for partial in partials:
+            with contextlib.suppress(OSError):
+                partial.unlink()
+        raise
 
 
 def read_manifest(folder: Path) -> dict[str, Any]:

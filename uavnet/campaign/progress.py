@@ -80,7 +80,3 @@ class Bar(Progress):
 
 def shown() -> Progress:
     return Bar() if sys.stderr.isatty() else Log()
-
-
-def count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}" + ("" if number == 1 else "s")

@@ -6,12 +6,13 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from uavnet.campaign.labels import counted
 from uavnet.campaign.layout import RECORDS
 from uavnet.campaign.notices import Notices
 from uavnet.campaign.plan import Plan, check_size
 from uavnet.campaign.pool import MAX_JOBS, Pool, cores
 from uavnet.campaign.precision import DEFAULT_CAP, FEWEST_SEEDS, Precision, next_count
-from uavnet.campaign.progress import Progress, count
+from uavnet.campaign.progress import Progress
 from uavnet.campaign.records import Failed, Task
 from uavnet.campaign.results import Results
 from uavnet.campaign.store import Store
@@ -72,7 +73,7 @@ def failure_lines(results: Results, most: int = 10) -> list[str]:
     seeds: dict[tuple[int, str], list[str]] = {}
     for failure in failures:
         seeds.setdefault((failure["variant"], failure["error"]), []).append(str(failure["seed"]))
-    lines = [f"{len(failures):,} of {count(len(results.variants) * len(results.seeds), 'run')} failed:"]
+    lines = [f"{len(failures):,} of {counted(len(results.variants) * len(results.seeds), 'run')} failed:"]
     for (index, error), listed in list(seeds.items())[:most]:
         variant = results.variants[index]
         name = ", ".join(f"{key} = {cell}" for key, cell in variant.values.items()) or variant.label
@@ -98,7 +99,7 @@ class _Campaign:
             self._seeds = plan.seeds(min(self._cap, max(FEWEST_SEEDS, plan.header.seeds)))
 
     def standing(self) -> str:
-        return f"{count(self._store.saved(), 'run')} saved in {self._store.folder}"
+        return f"{counted(self._store.saved(), 'run')} saved in {self._store.folder}"
 
     def run(self, locked: contextlib.ExitStack) -> None:
         self._notices.add(self._plan.warnings)
@@ -117,7 +118,7 @@ class _Campaign:
                         self._write_tables()
                 raise
         if others := self._store.saved() - self._write_tables():
-            self._progress.say(f"The folder keeps {count(others, 'run')} at other seeds, which the tables leave out")
+            self._progress.say(f"The folder keeps {counted(others, 'run')} at other seeds, which the tables leave out")
 
     def _executor(self) -> "Pool | Cluster":
         if self._options.scheduler is None:
@@ -141,8 +142,8 @@ class _Campaign:
         tasks, variants = list(self._missing()), len(self._plan.variants)
         total = variants * len(self._seeds)
         self._progress.say(
-            f"{self._plan.name}: {count(variants, 'variant')} × {count(len(self._seeds), 'seed')}"
-            + (f", {total - len(tasks):,} of {count(total, 'run')} already done" if len(tasks) < total else "")
+            f"{self._plan.name}: {counted(variants, 'variant')} × {counted(len(self._seeds), 'seed')}"
+            + (f", {total - len(tasks):,} of {counted(total, 'run')} already done" if len(tasks) < total else "")
         )
         self._progress.begin(total - len(tasks), total)
         for outcome in executor.run(tasks):

@@ -10,36 +10,25 @@ from pathlib import Path
 from typing import IO, Any
 
 from uavnet.campaign import fingerprints
-from uavnet.campaign.layout import FILES, FORMAT, MANIFEST, RECORDS, read_manifest, record_path, run_name
+from uavnet.campaign.layout import (
+    FILES,
+    FORMAT,
+    MANIFEST,
+    PARTIAL,
+    RECORDS,
+    read_manifest,
+    record_path,
+    replacing,
+    run_name,
+)
 from uavnet.campaign.plan import DEFAULT_ROOT, Plan
 from uavnet.campaign.records import Finished, read_head
 from uavnet_channels._errors import InputError
 
 _LOCK = ".lock"
-_PARTIAL = ".partial"
 _LITTER = {_LOCK, ".DS_Store", "Thumbs.db", ".gitkeep", ".gitignore", "lost+found"}
 _ELSEWHERE = "Nothing was changed. Choose another --out, or delete the folder"
 _FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-
-
-@contextlib.contextmanager
-def replacing(*paths: Path) -> Iterator[list[IO[bytes]]]:
-    """Files that take the place of `paths` once all are safely on disk, and vanish if anything goes wrong first."""
-    partials = [path.with_name(f".{path.name}{_PARTIAL}") for path in paths]
-    try:
-        with contextlib.ExitStack() as stack:
-            files: list[IO[bytes]] = [stack.enter_context(partial.open("wb")) for partial in partials]
-            yield files
-            for file in files:
-                file.flush()
-                os.fsync(file.fileno())
-        for partial, path in zip(partials, paths, strict=True):
-            partial.replace(path)
-    except BaseException:
-        for partial in partials:
-            with contextlib.suppress(OSError):
-                partial.unlink()
-        raise
 
 
 class Store:
@@ -125,7 +114,7 @@ class Store:
         names = sorted(os.listdir(folder)) if folder.exists() else []
         if MANIFEST in names:
             read_manifest(folder)
-        elif foreign := [name for name in names if name not in _LITTER and not name.endswith(_PARTIAL)]:
+        elif foreign := [name for name in names if name not in _LITTER and not name.endswith(PARTIAL)]:
             raise InputError(
                 f"{folder} is not a result folder, and is not empty (it holds {foreign[0]}). Choose another --out"
             )
@@ -141,7 +130,7 @@ class Store:
             with replacing(folder / MANIFEST) as (file,):
                 file.write(self.manifest())
         (folder / RECORDS).mkdir(exist_ok=True)
-        for partial in [*folder.glob(f".*{_PARTIAL}"), *(folder / RECORDS).glob(f".*{_PARTIAL}")]:
+        for partial in [*folder.glob(f".*{PARTIAL}"), *(folder / RECORDS).glob(f".*{PARTIAL}")]:
             partial.unlink()
 
     def _difference(self) -> str:

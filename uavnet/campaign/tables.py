@@ -8,11 +8,11 @@ from dataclasses import dataclass, field
 from typing import IO, Any
 
 from uavnet.campaign import cells
-from uavnet.campaign.layout import MANIFEST
+from uavnet.campaign.layout import MANIFEST, replacing
 from uavnet.campaign.records import columns, read_tables
 from uavnet.campaign.results import Variant
 from uavnet.campaign.statistics import estimate, paired
-from uavnet.campaign.store import Store, replacing
+from uavnet.campaign.store import Store
 
 _ALL_PAIRS_UP_TO = 8
 _OWN_TABLES = ("runs", "summary", "differences")

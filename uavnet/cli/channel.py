@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from uavnet.cli.options import Plugins
+from uavnet.cli.options import Plugins, flag
 
 if TYPE_CHECKING:
     from uavnet.reproduce.figures import Points
@@ -16,30 +16,26 @@ MOST_SIMULATED = 200
 _TAKEN_BY = {"method": ("cdf", "outage", "lcr", "afd"), "modulation": ("ber", "fer"), "bits": ("fer",)}
 
 
-def _flag(text: str, metavar: str) -> Any:
-    return typer.Option(help=text, metavar=metavar, show_default=False)
-
-
 def channel(
     model: Annotated[str, typer.Argument(help="A channel model (see `uavnet list channel`).")],
     parameters: Annotated[list[str] | None, typer.Argument(metavar="[KEY=VALUE]...", help="Its parameters.")] = None,
     stat: Annotated[
         str,
-        _flag(
-            "pdf, cdf (the default), outage, sf, lcr, afd, ber, fer, capacity, quantile, mean, autocorrelation.", "STAT"
+        flag(
+            "STAT", "pdf, cdf (the default), outage, sf, lcr, afd, ber, fer, capacity, quantile, mean, autocorrelation."
         ),
     ] = "cdf",
-    at_db: Annotated[str | None, _flag("Gains, or SNRs, in dB: -30,-20 or FIRST:LAST:STEP.", "LEVELS")] = None,
-    at: Annotated[str | None, _flag("Probabilities for quantile; lags in seconds for autocorrelation.", "LIST")] = None,
-    links: Annotated[int | None, _flag("Take the best of this many links.", "L")] = None,
-    by: Annotated[str | None, _flag("Choose the best by snr (the default) or by shadowing.", "RULE")] = None,
-    method: Annotated[str | None, _flag("exact (the default), or a paper's form: laplace, printed.", "NAME")] = None,
-    modulation: Annotated[str | None, _flag("bpsk (the default), qpsk, 16qam, 64qam ...", "NAME")] = None,
-    bits: Annotated[int | None, _flag("Bits in a frame, for fer.", "N")] = None,
+    at_db: Annotated[str | None, flag("LEVELS", "Gains, or SNRs, in dB: -30,-20 or FIRST:LAST:STEP.")] = None,
+    at: Annotated[str | None, flag("LIST", "Probabilities for quantile; lags in seconds for autocorrelation.")] = None,
+    links: Annotated[int | None, flag("L", "Take the best of this many links.")] = None,
+    by: Annotated[str | None, flag("RULE", "Choose the best by snr (the default) or by shadowing.")] = None,
+    method: Annotated[str | None, flag("NAME", "exact (the default), or a paper's form: laplace, printed.")] = None,
+    modulation: Annotated[str | None, flag("NAME", "bpsk (the default), qpsk, 16qam, 64qam ...")] = None,
+    bits: Annotated[int | None, flag("N", "Bits in a frame, for fer.")] = None,
     simulate: Annotated[bool, typer.Option("--simulate", help="Put simulated values beside the theory.")] = False,
     seed: Annotated[int, typer.Option(min=0, max=2**32, metavar="N", help="Seed of the simulation.")] = 1,
     as_csv: Annotated[bool, typer.Option("--csv", help="Print CSV.")] = False,
-    plot: Annotated[Path | None, _flag("Draw it to a .png or .pdf file.", "FILE")] = None,
+    plot: Annotated[Path | None, flag("FILE", "Draw it to a .png or .pdf file.")] = None,
     check: Annotated[bool, typer.Option("--check", help="Run the model through the contract check instead.")] = False,
     plugins: Plugins = None,
 ) -> None:

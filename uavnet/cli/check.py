@@ -34,14 +34,15 @@ def check(
 
 
 def _size(plan: "Plan") -> list[tuple[str, str]]:
-    from uavnet.campaign.labels import as_text
-    from uavnet.campaign.progress import count
+    from uavnet.campaign.labels import as_text, counted
 
     def spread(values: list[float]) -> str:
         return _span((min(values), max(values)), ",.10g")
 
     variants, seeds, scenarios = len(plan.variants), plan.header.seeds, plan.scenarios
-    rows = [("campaign", f"{count(variants, 'variant')} × {count(seeds, 'seed')} = {count(variants * seeds, 'run')}")]
+    rows = [
+        ("campaign", f"{counted(variants, 'variant')} × {counted(seeds, 'seed')} = {counted(variants * seeds, 'run')}")
+    ]
     for key in plan.keys:
         values = list(dict.fromkeys(as_text(variant.values[key]) for variant in plan.variants))
         rows.append((key, ", ".join(values[:12]) + (f", ... ({len(values):,} values)" if len(values) > 12 else "")))

@@ -2,42 +2,39 @@
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from uavnet.cli import table_options as table
+from uavnet.cli.options import flag, say
 
 if TYPE_CHECKING:
     from uavnet.fitting.result import FitResult, ModelFit
 
 
-def _flag(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text, show_default=False)
-
-
 def fit(
     log: Annotated[Path, typer.Argument(help="A CSV file, or any other table in text.")],
-    column: Annotated[str | None, _flag("NAME", "Name or number of the column of levels.")] = None,
+    column: Annotated[str | None, flag("NAME", "Name or number of the column of levels.")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
-    plot: Annotated[Path | None, _flag("FILE", "Draw PDF, CDF and crossing rate to a .png, .pdf or .svg.")] = None,
-    models: Annotated[str | None, _flag("A,B,C", "Fit only these models.")] = None,
-    start_s: Annotated[float | None, _flag("S", "Use the log from this time, counted from its start.")] = None,
-    end_s: Annotated[float | None, _flag("S", "Use the log up to this time.")] = None,
-    distance_column: Annotated[str | None, _flag("NAME", "Distance between the link's ends, or none.")] = None,
-    station: Annotated[str | None, _flag("A,B,C", "The fixed end: latitude,longitude,height or east,north,up.")] = None,
-    trend: Annotated[str | None, _flag("KIND", "The trend to remove: auto, distance, time or none.")] = None,
-    speed_mps: Annotated[float | None, _flag("M/S", "Mean speed, if the log does not give it.")] = None,
-    frequency_hz: Annotated[float | None, _flag("HZ", "Carrier frequency.")] = None,
-    rate_hz: Annotated[float | None, _flag("HZ", "Sample rate of a log without times.")] = None,
-    window_s: Annotated[float | None, _flag("S", "Sliding window; by default 40 wavelengths.")] = None,
+    plot: Annotated[Path | None, flag("FILE", "Draw PDF, CDF and crossing rate to a .png, .pdf or .svg.")] = None,
+    models: Annotated[str | None, flag("A,B,C", "Fit only these models.")] = None,
+    start_s: Annotated[float | None, flag("S", "Use the log from this time, counted from its start.")] = None,
+    end_s: Annotated[float | None, flag("S", "Use the log up to this time.")] = None,
+    distance_column: Annotated[str | None, flag("NAME", "Distance between the link's ends, or none.")] = None,
+    station: Annotated[str | None, flag("A,B,C", "The fixed end: latitude,longitude,height or east,north,up.")] = None,
+    trend: Annotated[str | None, flag("KIND", "The trend to remove: auto, distance, time or none.")] = None,
+    speed_mps: Annotated[float | None, flag("M/S", "Mean speed, if the log does not give it.")] = None,
+    frequency_hz: Annotated[float | None, flag("HZ", "Carrier frequency.")] = None,
+    rate_hz: Annotated[float | None, flag("HZ", "Sample rate of a log without times.")] = None,
+    window_s: Annotated[float | None, flag("S", "Sliding window; by default 40 wavelengths.")] = None,
     multipath_only: Annotated[bool, typer.Option("--multipath-only", help="Fit what the window leaves.")] = False,
-    lat_column: Annotated[str | None, _flag("NAME", "Column of latitude.")] = None,
-    lon_column: Annotated[str | None, _flag("NAME", "Column of longitude.")] = None,
-    east_column: Annotated[str | None, _flag("NAME", "Column of distance east.")] = None,
-    north_column: Annotated[str | None, _flag("NAME", "Column of distance north.")] = None,
-    up_column: Annotated[str | None, _flag("NAME", "Column of height above take-off, or none.")] = None,
-    length_unit: Annotated[str | None, _flag("UNIT", "Of positions and distances: m, cm, mm, km, ft or mi.")] = None,
+    lat_column: Annotated[str | None, flag("NAME", "Column of latitude.")] = None,
+    lon_column: Annotated[str | None, flag("NAME", "Column of longitude.")] = None,
+    east_column: Annotated[str | None, flag("NAME", "Column of distance east.")] = None,
+    north_column: Annotated[str | None, flag("NAME", "Column of distance north.")] = None,
+    up_column: Annotated[str | None, flag("NAME", "Column of height above take-off, or none.")] = None,
+    length_unit: Annotated[str | None, flag("UNIT", "Of positions and distances: m, cm, mm, km, ft or mi.")] = None,
     level_unit: table.LevelUnit = None,
     scale: table.Scale = None,
     offset_db: table.OffsetDb = None,
@@ -70,7 +67,7 @@ def fit(
         typer.echo(json.dumps(result.to_dict(), indent=2, allow_nan=False))
     else:
         for line in _summary(result):
-            typer.echo("".join(character if character.isprintable() else "?" for character in line))
+            say(line)
     if plot:
         result.plot(plot)
 

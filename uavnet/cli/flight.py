@@ -2,10 +2,11 @@
 
 import warnings
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from uavnet.cli.options import flag, say
 from uavnet.cli.table_options import (
     DateOrder,
     Decimal,
@@ -24,29 +25,23 @@ if TYPE_CHECKING:
 MOST_ROWS = 20
 
 
-def _flag(text: str, metavar: str = "COLUMN", panel: str = "Reading the table") -> Any:
-    return typer.Option(help=text, metavar=metavar, rich_help_panel=panel, show_default=False)
-
-
 def flight(
     file: Annotated[Path, typer.Argument(help="A .plan, a QGC WPL mission, GPX, an ns-2 trace or a CSV log.")],
     as_csv: Annotated[bool, typer.Option("--csv", help="Print node,t_s,east_m,north_m,up_m.")] = False,
     plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw it to a .png, .pdf or .svg file.")] = None,
-    speed_mps: Annotated[float | None, _flag("Speed of a route, or a mission's first.", "M/S", "Flying")] = None,
-    climb_mps: Annotated[float | None, _flag("A mission's fastest climb or descent.", "M/S", "Flying")] = None,
-    vehicle: Annotated[str | None, _flag("multirotor, fixed-wing or vtol.", "KIND", "Flying")] = None,
-    above_home: Annotated[
-        bool, typer.Option("--above-home", help="Read altitudes as heights above home.", rich_help_panel="Flying")
-    ] = False,
-    lat_column: Annotated[str | None, _flag("Name or number of the latitude column.")] = None,
-    lon_column: Annotated[str | None, _flag("Longitude.")] = None,
-    east_column: Annotated[str | None, _flag("Distance east.")] = None,
-    north_column: Annotated[str | None, _flag("Distance north.")] = None,
-    up_column: Annotated[str | None, _flag("Height above home, or none.")] = None,
-    down_column: Annotated[str | None, _flag("Depth below home.")] = None,
-    altitude_column: Annotated[str | None, _flag("Altitude above sea level.")] = None,
-    node_column: Annotated[str | None, _flag("What tells vehicles apart, or none.")] = None,
-    length_unit: Annotated[str | None, _flag("m, cm, mm, km, ft or mi.", "UNIT")] = None,
+    speed_mps: Annotated[float | None, flag("M/S", "Speed of a route, or a mission's first.")] = None,
+    climb_mps: Annotated[float | None, flag("M/S", "A mission's fastest climb or descent.")] = None,
+    vehicle: Annotated[str | None, flag("KIND", "multirotor, fixed-wing or vtol.")] = None,
+    above_home: Annotated[bool, typer.Option("--above-home", help="Read altitudes as heights above home.")] = False,
+    lat_column: Annotated[str | None, flag("COLUMN", "Name or number of the latitude column.")] = None,
+    lon_column: Annotated[str | None, flag("COLUMN", "Longitude.")] = None,
+    east_column: Annotated[str | None, flag("COLUMN", "Distance east.")] = None,
+    north_column: Annotated[str | None, flag("COLUMN", "Distance north.")] = None,
+    up_column: Annotated[str | None, flag("COLUMN", "Height above home, or none.")] = None,
+    down_column: Annotated[str | None, flag("COLUMN", "Depth below home.")] = None,
+    altitude_column: Annotated[str | None, flag("COLUMN", "Altitude above sea level.")] = None,
+    node_column: Annotated[str | None, flag("COLUMN", "What tells vehicles apart, or none.")] = None,
+    length_unit: Annotated[str | None, flag("UNIT", "m, cm, mm, km, ft or mi.")] = None,
     encoding: Encoding = None,
     separator: Separator = None,
     decimal: Decimal = None,
@@ -74,7 +69,7 @@ def flight(
     else:
         _print_summary(file, found)
     for note in found.notes:
-        _say(f"Note: {note}", as_csv)
+        say(f"Note: {note}", as_csv)
     if plot:
         from uavnet.report.flight import plot_flight
 
@@ -82,12 +77,7 @@ def flight(
             plot_flight(found, plot)
         except OSError as error:
             raise InputError(f"{plot}: cannot be written ({error.strerror})") from None
-        _say(f"Plot: {plot}", as_csv)
-
-
-def _say(line: str, aside: bool = False) -> None:
-    """Print a line that may hold users' text, without the characters that would command a terminal."""
-    typer.echo("".join(character if character.isprintable() else "?" for character in line), err=aside)
+        say(f"Plot: {plot}", as_csv)
 
 
 def _write_csv(found: "Flight") -> None:
@@ -107,15 +97,15 @@ def _write_csv(found: "Flight") -> None:
 def _print_summary(file: Path, found: "Flight") -> None:
     import numpy as np
 
-    _say(f"{file}: {found.format}, {len(found.tracks):,} track(s)")
+    say(f"{file}: {found.format}, {len(found.tracks):,} track(s)")
     if found.home:
         latitude, longitude, altitude = found.home
         level = "altitude not given" if altitude is None else f"{altitude:.1f} m above sea level"
-        _say(f"Home: latitude {latitude:.7f}, longitude {longitude:.7f}, {level}")
+        say(f"Home: latitude {latitude:.7f}, longitude {longitude:.7f}, {level}")
     everywhere = np.vstack([track.positions_m for track in found.tracks]).round(1) + 0.0
     spans = zip(("east", "north", "up"), everywhere.min(axis=0), everywhere.max(axis=0), strict=True)
     extent = [f"{axis} {low:.1f} to {high:.1f} m" for axis, low, high in spans]
-    _say(f"Extent: {', '.join(extent if found.has_height else [*extent[:2], 'no heights'])}")
+    say(f"Extent: {', '.join(extent if found.has_height else [*extent[:2], 'no heights'])}")
     rows = [["node", "points", "duration_s", "length_m", "mean_speed_mps", "top_speed_mps"]]
     laps = []
     for track in found.tracks[:MOST_ROWS]:
@@ -129,4 +119,4 @@ def _print_summary(file: Path, found: "Flight") -> None:
     lines = ["  ".join(cell.rjust(width) for cell, width in zip(row, widths, strict=True)) for row in rows]
     more = [f"and {len(found.tracks) - MOST_ROWS:,} more"] if len(found.tracks) > MOST_ROWS else []
     for line in ["", *lines, *more, "", *laps]:
-        _say(line)
+        say(line)

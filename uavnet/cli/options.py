@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -17,6 +17,16 @@ Assignments = Annotated[
 Plugins = Annotated[
     list[Path] | None, typer.Option("--plugin", metavar="FILE.py", help="Load your own models. Repeatable.")
 ]
+
+
+def flag(metavar: str, text: str) -> Any:
+    """An option whose help says what its default is."""
+    return typer.Option(metavar=metavar, help=text, show_default=False)
+
+
+def say(line: str, aside: bool = False) -> None:
+    """Print a line that may hold users' text, without the characters that would command a terminal."""
+    typer.echo("".join(character if character.isprintable() else "?" for character in line), err=aside)
 
 
 def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:

@@ -4,12 +4,12 @@ import math
 import sys
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from uavnet.cli import table_options as flags
-from uavnet.cli.options import Plugins
+from uavnet.cli.options import Plugins, flag
 
 if TYPE_CHECKING:
     from uavnet.selection.policies.base import Policy
@@ -28,36 +28,32 @@ _COLUMNS = {  # heading, factor and format
 _PLOT_SUFFIXES = (".png", ".pdf")
 
 
-def _flag(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text, show_default=False)
-
-
 def replay(
     log: Annotated[Path, typer.Argument(metavar="LOG", help="A table of received levels.")],
     columns: Annotated[
         str, typer.Option("--columns", "--column", metavar="A,B,C", help="One column for each UAV, by name or number.")
     ],
-    split: Annotated[int | None, _flag("N", "Cut the one column into N virtual UAVs.")] = None,
+    split: Annotated[int | None, flag("N", "Cut the one column into N virtual UAVs.")] = None,
     policy: Annotated[
         list[str] | None,
-        _flag("POLICY", "A name, or a TOML table with `model`. Repeatable; by default the usual ones."),
+        flag("POLICY", "A name, or a TOML table with `model`. Repeatable; by default the usual ones."),
     ] = None,
-    outage_db: Annotated[float | None, _flag("LEVEL", "Outage is a level below this, in the log's unit.")] = None,
-    noise_db: Annotated[float | None, _flag("LEVEL", "The noise, in the log's unit; 0 for a log of SNRs.")] = None,
-    rate_hz: Annotated[float | None, _flag("HZ", "Samples a second, for a log without times.")] = None,
-    doppler_hz: Annotated[float | None, _flag("HZ", "Wavelengths flown a second.")] = None,
-    speed_mps: Annotated[float | None, _flag("M/S", "With --frequency-hz, in place of --doppler-hz.")] = None,
-    frequency_hz: Annotated[float | None, _flag("HZ", "The carrier frequency.")] = None,
-    feedback_delay_s: Annotated[float | None, _flag("S", "From a measurement to acting on it.")] = None,
-    measurement_error_db: Annotated[float | None, _flag("DB", "Standard deviation added to each probe.")] = None,
-    probe_time_s: Annotated[float | None, _flag("S", "Air time to measure one candidate.")] = None,
-    feedback_bits: Annotated[int | None, _flag("N", "Sent to report each decision.")] = None,
-    feedback_rate_bps: Annotated[float | None, _flag("BIT/S", "The rate at which those bits go.")] = None,
-    switch_time_s: Annotated[float | None, _flag("S", "The gap in service at a switch.")] = None,
-    ping_pong_s: Annotated[float | None, _flag("S", "Going back within this is a ping-pong (1).")] = None,
-    seed: Annotated[int | None, _flag("N", "For measurement errors and random choices (1).")] = None,
+    outage_db: Annotated[float | None, flag("LEVEL", "Outage is a level below this, in the log's unit.")] = None,
+    noise_db: Annotated[float | None, flag("LEVEL", "The noise, in the log's unit; 0 for a log of SNRs.")] = None,
+    rate_hz: Annotated[float | None, flag("HZ", "Samples a second, for a log without times.")] = None,
+    doppler_hz: Annotated[float | None, flag("HZ", "Wavelengths flown a second.")] = None,
+    speed_mps: Annotated[float | None, flag("M/S", "With --frequency-hz, in place of --doppler-hz.")] = None,
+    frequency_hz: Annotated[float | None, flag("HZ", "The carrier frequency.")] = None,
+    feedback_delay_s: Annotated[float | None, flag("S", "From a measurement to acting on it.")] = None,
+    measurement_error_db: Annotated[float | None, flag("DB", "Standard deviation added to each probe.")] = None,
+    probe_time_s: Annotated[float | None, flag("S", "Air time to measure one candidate.")] = None,
+    feedback_bits: Annotated[int | None, flag("N", "Sent to report each decision.")] = None,
+    feedback_rate_bps: Annotated[float | None, flag("BIT/S", "The rate at which those bits go.")] = None,
+    switch_time_s: Annotated[float | None, flag("S", "The gap in service at a switch.")] = None,
+    ping_pong_s: Annotated[float | None, flag("S", "Going back within this is a ping-pong (1).")] = None,
+    seed: Annotated[int | None, flag("N", "For measurement errors and random choices (1).")] = None,
     plugins: Plugins = None,
-    plot: Annotated[Path | None, _flag("FILE", "Draw the levels and their distributions, as PNG and PDF.")] = None,
+    plot: Annotated[Path | None, flag("FILE", "Draw the levels and their distributions, as PNG and PDF.")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print every result as JSON.")] = False,
     encoding: flags.Encoding = None,
     separator: flags.Separator = None,

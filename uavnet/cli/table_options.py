@@ -6,34 +6,25 @@ A command declares `encoding: Encoding = None` and so on, under these names, and
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Annotated, Any
 
-import typer
+from uavnet.cli.options import flag
 
 if TYPE_CHECKING:
     from uavnet.formats.table.options import LevelOptions, TableOptions
 
 
-def _flag(name: str, metavar: str, text: str, panel: str = "Reading the table") -> Any:
-    return typer.Option(name, metavar=metavar, help=text, rich_help_panel=panel, show_default=False)
+Encoding = Annotated[str | None, flag("NAME", "Text encoding, such as utf-8 or cp1252.")]
+Separator = Annotated[str | None, flag("MARK", "One character, or comma, semicolon, tab, pipe, space or none.")]
+Decimal = Annotated[str | None, flag("MARK", "Decimal mark: point or comma.")]
+HeaderLine = Annotated[int | None, flag("N", "Line of the column names; 0 if there is none.")]
+TimeColumn = Annotated[str | None, flag("COLUMN", "Name or number of the time column, or none.")]
+TimeUnit = Annotated[str | None, flag("UNIT", "s, ms, us, ns, min, h or d.")]
+DateOrder = Annotated[str | None, flag("ORDER", "dmy, mdy or ymd.")]
+Missing = Annotated[list[str] | None, flag("NUMBER", "A number that means no value (repeatable), or none.")]
 
-
-Encoding = Annotated[str | None, _flag("--encoding", "NAME", "Text encoding, such as utf-8 or cp1252.")]
-Separator = Annotated[
-    str | None, _flag("--separator", "MARK", "One character, or comma, semicolon, tab, pipe, space or none.")
-]
-Decimal = Annotated[str | None, _flag("--decimal", "MARK", "Decimal mark: point or comma.")]
-HeaderLine = Annotated[int | None, _flag("--header-line", "N", "Line of the column names; 0 if there is none.")]
-TimeColumn = Annotated[str | None, _flag("--time-column", "COLUMN", "Name or number of the time column, or none.")]
-TimeUnit = Annotated[str | None, _flag("--time-unit", "UNIT", "s, ms, us, ns, min, h or d.")]
-DateOrder = Annotated[str | None, _flag("--date-order", "ORDER", "dmy, mdy or ymd.")]
-Missing = Annotated[
-    list[str] | None, _flag("--missing", "NUMBER", "A number that means no value (repeatable), or none.")
-]
-
-_LEVELS = "Reading the levels"
-LevelUnit = Annotated[str | None, _flag("--level-unit", "UNIT", "db, dbm, dbw, mw, w, power or amplitude.", _LEVELS)]
-Scale = Annotated[float | None, _flag("--scale", "DB", "dB per count of a raw RSSI.", _LEVELS)]
-OffsetDb = Annotated[float | None, _flag("--offset-db", "DB", "Added to the levels after scaling.", _LEVELS)]
-FloorDb = Annotated[float | None, _flag("--floor-db", "DB", "Levels at or below this are noise.", _LEVELS)]
+LevelUnit = Annotated[str | None, flag("UNIT", "db, dbm, dbw, mw, w, power or amplitude.")]
+Scale = Annotated[float | None, flag("DB", "dB per count of a raw RSSI.")]
+OffsetDb = Annotated[float | None, flag("DB", "Added to the levels after scaling.")]
+FloorDb = Annotated[float | None, flag("DB", "Levels at or below this are noise.")]
 
 
 def table_options(arguments: Mapping[str, Any]) -> "TableOptions":

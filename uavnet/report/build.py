@@ -3,13 +3,14 @@
 from collections.abc import Iterator
 from pathlib import Path
 
+from uavnet.campaign.labels import counted
+from uavnet.campaign.layout import replacing
 from uavnet.campaign.results import Results
 from uavnet.report import curves, estimates, packets, selection
 from uavnet.report.content import Report, SavedFigure
 from uavnet.report.findings import cautions, findings
 from uavnet.report.markdown import markdown
 from uavnet.report.quantities import capitalised
-from uavnet.report.sentences import counted
 from uavnet.report.study import Study, printable, setting
 from uavnet.report.style import Chart, paper_style, save_chart
 from uavnet.report.tables import comparison_table, gap_table, theory_table
@@ -32,8 +33,9 @@ def write_report(results: Results, folder: Path) -> Path:
     try:
         folder.mkdir(parents=True, exist_ok=True)
         report = _report(study, folder)
-        for name, text in ((FINDINGS, markdown(report)), (PAGE, webpage(study, report))):
-            _replace(folder / name, text)
+        with replacing(folder / FINDINGS, folder / PAGE) as (findings_file, page_file):
+            findings_file.write(markdown(report).encode(errors="replace"))
+            page_file.write(webpage(study, report).encode(errors="replace"))
     except OSError as error:
         raise InputError(f"the report cannot be written to {error.filename or folder}: {error.strerror}") from None
     return folder / PAGE
@@ -74,13 +76,3 @@ def _size(results: Results) -> str:
         duration_s, warmup_s = times.pop()
         text += f", each run {duration_s:,.12g} s long" + (f" with {warmup_s:,.12g} s of warm-up" if warmup_s else "")
     return text + (". ± is the 95% interval over seeds." if len(results.seeds) > 1 else ".")
-
-
-def _replace(path: Path, text: str) -> None:
-    """A full disk or Ctrl-C leaves the old file whole."""
-    partial = path.with_name(f".{path.name}.partial")
-    try:
-        partial.write_text(text, encoding="utf-8", errors="replace", newline="\n")
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)

@@ -12,9 +12,10 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
+from uavnet.campaign.labels import counted
 from uavnet.campaign.statistics import Estimate
 from uavnet.report.quantities import Quantity, capitalised, quantity
-from uavnet.report.sentences import counted, listed
+from uavnet.report.sentences import listed
 from uavnet.report.study import Block, Comparison, Entry, Factor, Level, Study, level_text
 from uavnet.report.style import INK, MUTED, Chart, add_legend, line_style, new_figure
 from uavnet.report.tables import THEORY

@@ -4,11 +4,12 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
+from uavnet.campaign.labels import counted
 from uavnet.campaign.statistics import Estimate
 from uavnet.report.contrasts import against_baseline, exceptions, leaders, standing, trend
 from uavnet.report.gap import gaps, share_text
 from uavnet.report.quantities import ESTIMATED, Quantity, capitalised, quantity, with_unit
-from uavnet.report.sentences import continued, counted, listed, named
+from uavnet.report.sentences import continued, listed, named
 from uavnet.report.study import Block, Comparison, Entry, Study
 
 _MOST_BLOCKS_IN_TURN, _MOST_HEADLINES = 3, 3

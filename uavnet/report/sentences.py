@@ -31,7 +31,3 @@ def listed(items: Iterable[str], last: str = "and") -> str:
     """
     *most, final = items
     return f"{', '.join(most)} {last} {final}" if most else final
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -10,9 +10,10 @@ from rich.console import Console
 from rich.table import Table as RichTable
 from rich.text import Text
 
+from uavnet.campaign.labels import counted
 from uavnet.campaign.results import Results
 from uavnet.report.findings import cautions, findings
-from uavnet.report.sentences import counted, pieces
+from uavnet.report.sentences import pieces
 from uavnet.report.study import Study, printable
 from uavnet.report.tables import Cell, Table, comparison_table
 

@@ -2,16 +2,15 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
-from uavnet.mobility.base import Mobility
+from uavnet.mobility.base import Coordinate, Mobility
 from uavnet.radio.path_loss.base import PathLoss
 from uavnet_channels._errors import InputError
-from uavnet_channels._models import Params
+from uavnet_channels._models import ANY_CASE, Params
 from uavnet_channels.channel import Channel
 
 MAX_NODES = 5_000
-MAX_COORDINATE_M = 1e8
 
 
 def _check_span(span: list[float]) -> list[float]:
@@ -20,11 +19,6 @@ def _check_span(span: list[float]) -> list[float]:
     return span
 
 
-def _lower(value: object) -> object:
-    return value.strip().lower() if isinstance(value, str) else value
-
-
-Coordinate = Annotated[float, Field(ge=-MAX_COORDINATE_M, le=MAX_COORDINATE_M)]
 Position = Annotated[list[Coordinate], Field(min_length=3, max_length=3)]
 Span = Annotated[list[float], Field(min_length=1, max_length=2), AfterValidator(_check_span)]
 
@@ -42,7 +36,7 @@ def merged_spans(spans: list[list[float]]) -> list[tuple[float, float]]:
 
 
 class Placed(Params):
-    kind: Annotated[Literal["uav", "ground"], BeforeValidator(_lower)] = Field(
+    kind: Annotated[Literal["uav", "ground"], ANY_CASE] = Field(
         default="uav", description="`uav` or `ground`; it decides which `[link]` rule applies"
     )
     position_m: Position | None = Field(default=None, description="[east, north, up]; random in the area if absent")

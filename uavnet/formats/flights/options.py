@@ -7,9 +7,8 @@ from pydantic import BeforeValidator, Field, model_validator
 from uavnet.formats.table.names import canonical_unit
 from uavnet.formats.table.options import TableOptions
 from uavnet_channels._errors import InputError
+from uavnet_channels._models import ANY_CASE
 
-ANY_CASE = BeforeValidator(lambda word: word.strip().lower() if isinstance(word, str) else word)
-"""Lets one of a set of words be given in any letter case."""
 _ANY_SPELLING = BeforeValidator(lambda unit: canonical_unit(unit) or unit if isinstance(unit, str) else unit)
 
 Column = str | int | None

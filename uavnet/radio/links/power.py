@@ -108,14 +108,6 @@ def background_w(state: State, tx: int, rx: int, t: float) -> float:
     return interference_w(state, signed(tx), signed(rx), t, signed(ALL_FADING))
 
 
-@inline_kernel
-def local_mean_sinr(state: State, tx: int, rx: int, t: float) -> float:
-    """Over noise and `background_w`, with every power averaged over its multipath but not its shadowing."""
-    a, b, depth = signed(tx), signed(rx), signed(SHADOWING)
-    floor_w = state.common[0].noise_w + interference_w(state, a, b, t, depth)
-    return state.nodes[a].power_w * link_gain(state, a, b, t, depth) / floor_w
-
-
 @kernel
 def interference_w(state: State, tx: int, rx: int, t: float, depth: int) -> float:
     """The link's own interferer, and the outside ones."""
