@@ -39,6 +39,12 @@ def test_a_ping_pong_is_a_quick_return_to_the_last_uav():
     assert results["ping_pongs"] == 1
 
 
+@pytest.mark.parametrize(("ping_pong_s", "due"), [(0.1, 0), (0.101, 58)])
+def test_rounding_does_not_decide_a_return_after_exactly_the_ping_pong_time(ping_pong_s, due):
+    results, _ = play("instantaneous", [20] * 60, [10, 30] * 30, rate_hz=10, ping_pong_s=ping_pong_s)
+    assert (results["switches"], results["ping_pongs"]) == (59, due)
+
+
 def test_shadowing_takes_the_mean_of_power_and_not_of_decibels():
     policy = {"model": "shadowing", "interval_s": 4, "window_s": 4}
     spiky = [0, 27, 0, 0, 0, 25, 0, 0, 0, 0, 0, 0]  # a quarter of 27 dB is above 20 dB, and of 25 dB below

@@ -96,6 +96,14 @@ def test_a_logger_that_writes_one_column_a_row_loses_no_link(tmp_path):
     assert found["fixed b_dbm"]["no_service_s"] == 0
 
 
+def test_a_log_without_times_has_ping_pongs_only_for_a_stated_span(tmp_path):
+    log = write(tmp_path / "rows.csv", [(-70, -60 - 20 * (n % 2)) for n in range(20)], header="a_dbm,b_dbm")
+    arguments = log, "--columns", "a_dbm,b_dbm", "--policy", "instantaneous"
+    assert results(*arguments)["instantaneous"]["ping_pongs"] is None
+    assert results(*arguments, "--ping-pong-s", 1.5)["instantaneous"]["ping_pongs"] == 18
+    assert results(*arguments, "--rate-hz", 10)["instantaneous"]["ping_pongs"] == 18
+
+
 def test_repeated_stamps_share_their_second(tmp_path):
     found = results(write(tmp_path / "log.csv", [(n // 10, *row) for n, row in enumerate(LEVELS)]), "--columns", "a,b")
     assert (found["samples"], found["duration_s"], found["instantaneous"]["comparisons"]) == pytest.approx(

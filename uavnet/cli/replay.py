@@ -50,7 +50,7 @@ def replay(
     feedback_bits: Annotated[int | None, flag("N", "Sent to report each decision.")] = None,
     feedback_rate_bps: Annotated[float | None, flag("BIT/S", "The rate at which those bits go.")] = None,
     switch_time_s: Annotated[float | None, flag("S", "The gap in service at a switch.")] = None,
-    ping_pong_s: Annotated[float | None, flag("S", "Going back within this is a ping-pong (1).")] = None,
+    ping_pong_s: Annotated[float | None, flag("S", "Going back sooner than this is a ping-pong (1).")] = None,
     seed: Annotated[int | None, flag("N", "For measurement errors and random choices (1).")] = None,
     plugins: Plugins = None,
     plot: Annotated[Path | None, flag("FILE", "Draw the levels and their distributions, as PNG and PDF.")] = None,

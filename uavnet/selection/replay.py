@@ -53,11 +53,14 @@ class Replay:
         _check(levels, options, costs)
         self.notes: list[str] = []
         self.unit, self._options, self._costs = levels.unit, options, costs
-        times_s = levels.time_s
+        times_s, self._knows_ping_pongs = levels.time_s, True
         if times_s is None:
             times_s = np.arange(len(levels.level_db)) / (options.rate_hz or 1.0)
             if not options.rate_hz:
                 self.notes.append("there is no time column, so each row counts as one second (--rate-hz)")
+                self._knows_ping_pongs = "ping_pong_s" in costs.model_fields_set
+        if not self._knows_ping_pongs:
+            self.notes.append("without times, ping-pongs are counted only if --ping-pong-s gives a span in rows")
         self.recording = lay_out(levels.names, times_s, levels.level_db, options.split, self.notes)
         self.duration_s = float(self.recording.edges_s[-1])
         median_db = round(float(np.nanmedian(self.recording.levels_db)), 1)
@@ -97,6 +100,8 @@ class Replay:
         env.run()
         results = meter.results(self._costs.feedback_bits) | meter.totals()
         results["mean_level_db"] = results["mean_snr_db"] + self._noise_db
+        if not self._knows_ping_pongs:
+            results["ping_pongs"] = results["ping_pongs_per_s"] = math.nan
         if self._options.noise_db is None:
             del results["mean_snr_db"], results["net_capacity_bps_hz"], results["ber"]
         traces = [trace(signals, meter, meter.watched_s)]

@@ -32,7 +32,7 @@ class Costs(Params):
         default=None, ge=1, le=1e12, description="The rate at which those bits go; by default the radio's"
     )
     switch_time_s: float = Field(default=0, ge=0, le=3600, description="The gap in service at a switch")
-    ping_pong_s: float = Field(default=1, ge=0, description="Going back to the last UAV within this is a ping-pong")
+    ping_pong_s: float = Field(default=1, ge=0, description="Going back to the last UAV sooner is a ping-pong")
 
     @property
     def feedback_time_s(self) -> float:

@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 
 _NEPERS_PER_DB = math.log(10) / 10
 _ROUNDING = 1e-9
+_SOONER = 1 - 1e-6
+"""A return after exactly `ping_pong_s` is no ping-pong, however the two times were rounded."""
 
 
 class Terminal:
@@ -117,7 +119,7 @@ class Terminal:
         meter.serve(start_s, self.serving)
         if not attaching:
             meter.count("switches")
-            if self._left[0] == candidate and start_s - self._left[1] < self.costs.ping_pong_s:
+            if self._left[0] == candidate and start_s - self._left[1] < self.costs.ping_pong_s * _SOONER:
                 meter.count("ping_pongs")
             self._left = former, start_s
             self.free_s = self.switched_s = start_s + self.costs.switch_time_s
