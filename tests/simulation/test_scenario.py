@@ -74,3 +74,14 @@ def test_direct_stands_in_for_another_protocol_and_says_what_it_ignores():
         assert Scenario.parse(BASE | {"routing": routing}).routing.describe() == {"model": "direct", "hop_limit": 9}
     with pytest.raises(InputError, match="hop_limt"):
         Scenario.parse(BASE | {"routing": {"model": "direct", "hop_limt": 9}})
+
+
+def test_a_failure_or_an_interferer_that_comes_after_the_run_is_warned_of():
+    nodes = {"a": {"down_s": [[1, 2], [600]]}, "b": {"down_s": [[59, 70]]}}
+    jammer = {"position_m": [0, 0, 0], "tx_power_dbm": 0, "active_s": [[60, 80]]}
+    with pytest.warns(InputWarning) as caught:
+        Scenario.parse({"duration_s": 60, "nodes": nodes, "interferers": {"jammer": jammer}})
+    assert [str(warning.message).partition(",")[0] for warning in caught] == [
+        "nodes.a.down_s: a span starts at 600 s",
+        "interferers.jammer.active_s: a span starts at 60 s",
+    ]

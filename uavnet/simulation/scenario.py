@@ -1,6 +1,7 @@
 """One variant of a scenario, validated as a whole."""
 
 import random
+import warnings
 from functools import cached_property
 from typing import Any, Self, cast
 
@@ -16,7 +17,7 @@ from uavnet.selection.settings import SelectionSettings
 from uavnet.simulation.energy import EnergySettings
 from uavnet.simulation.tables import MAX_NODES, InterfererSettings, NodeSettings, TraceSettings
 from uavnet.traffic.base import MAX_FLOWS, Traffic
-from uavnet_channels._errors import InputError
+from uavnet_channels._errors import InputError, InputWarning
 from uavnet_channels._models import Params
 
 MAX_DURATION_S = 1e6
@@ -67,10 +68,19 @@ class Scenario(Params):
         if max(self.trace.topology_s, default=0) > self.duration_s:
             raise InputError(f"trace.topology_s: {max(self.trace.topology_s):g} s is after the run ends")
         self._check_flows()
+        self._warn_of_late_spans()
         self.mac.rules(self.radio.phy, self.payload_bytes + self.routing.most_header_bytes)
         if self.selection:
             self.selection.check(self.roster)
         return self
+
+    def _warn_of_late_spans(self) -> None:
+        spans = {f"nodes.{name}.down_s": node.down_s for name, node in self.nodes.items()}
+        spans |= {f"interferers.{name}.active_s": one.active_s or [] for name, one in self.interferers.items()}
+        for key, own in spans.items():
+            if (start_s := max((span[0] for span in own), default=0)) >= self.duration_s:
+                message = f"{key}: a span starts at {start_s:g} s, too late for a run of {self.duration_s:g} s"
+                warnings.warn(message, InputWarning, stacklevel=1)
 
     def _check_flows(self) -> None:
         flows, packets = 0, 0.0
