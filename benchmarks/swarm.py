@@ -2,7 +2,7 @@
 
     python benchmarks/swarm.py             10, 25, 50 and 100 nodes with olsr and aodv
     python benchmarks/swarm.py channels    each channel model on every link, against Nakagami
-    python benchmarks/swarm.py scale       1,000 nodes with gpsr; ten times the duration
+    python benchmarks/swarm.py scale       1,000 nodes with gpsr; ten times the duration (half an hour)
     python benchmarks/swarm.py delivery    25 nodes without fading over 16 seeds
     python benchmarks/swarm.py startup     --help, and a first run with nothing compiled
 
@@ -110,11 +110,13 @@ def channels(_: str) -> None:
 
 
 def scale(_: str) -> None:
-    print(f"protocol nodes seconds {COLUMNS}")
-    for protocol, nodes, flows in (("gpsr", 1000, 50), ("olsr", 100, 20), ("aodv", 100, 20)):
-        for duration_s in (60, 600):
-            cost = ours(nodes, protocol, f"flows.data.count={flows}", f"duration_s={duration_s}", repeats=1)
-            print(f"{protocol:8} {nodes:5} {duration_s:7} {cost}", flush=True)
+    """Random waypoints gather the nodes in the middle as time goes on. Gauss-Markov flight keeps them evenly spread."""
+    print(f"mobility        seconds {COLUMNS}  µs a frame")
+    for model, more in (("random-waypoint", ""), ("gauss-markov", ", speed_std_mps=0")):
+        mobility = f'nodes.uav.mobility={{model="{model}", speed_mps=15{more}}}'
+        for duration_s in (60, 60, 600, 60):
+            cost = ours(1000, "gpsr", "flows.data.count=50", mobility, f"duration_s={duration_s}", repeats=1)
+            print(f"{model:15} {duration_s:7} {cost} {cost.cpu_s / cost.frames * 1e6:11.1f}", flush=True)
 
 
 def delivery(folder: str) -> None:
@@ -150,7 +152,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("part", nargs="?", choices=parts, default="ns3")
     part = parts[parser.parse_args().part]
-    ours(10, "olsr", repeats=1)  # fills the compile cache
+    for protocol in ("olsr", "gpsr"):
+        ours(10, protocol, repeats=1)  # fills the compile cache
     with tempfile.TemporaryDirectory() as folder:
         part(folder)
 

@@ -9,7 +9,7 @@ from uavnet.radio.links.moving_rays import moving_rays
 from uavnet.radio.links.path_gain import path_gain
 from uavnet.radio.links.shortlist import shortlist, spots_apart_squared
 from uavnet.radio.links.state import NONE, POWER_LAW, State, key_of, rule_of
-from uavnet_channels._compiled import address_of, call_at, inline_kernel, kernel
+from uavnet_channels._compiled import address_of, call_at, inline_kernel, kernel, prefetch
 from uavnet_channels.process.ceiling import has_ceiling, rough_log2
 from uavnet_channels.process.fetch import fetch_rows
 from uavnet_channels.process.gain import MOVING_RAYS, fading, local_mean, mixed, shadowing, signed
@@ -70,6 +70,8 @@ def mean_received_w(state: State, tx: int, rx: int, t: float) -> float:
 @inline_kernel
 def expect(state: State, a: int, b: int, t: float) -> None:
     """Have the memory that a link's gain will read fetched meanwhile. Several links then wait for theirs together."""
+    prefetch(state.legs, state.nodes[a].leg)
+    prefetch(state.legs, state.nodes[b].leg)
     rule = rule_of(state, a, b)
     if rule.varies and has_ceiling(rule):
         cycles, slow_cycles = clocks(state, rule, a, b, t)

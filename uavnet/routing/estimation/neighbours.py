@@ -155,7 +155,8 @@ class Neighbours:
         if not network.alive[node]:
             return
         known, heard = self._known[node], self.heard[node]
-        for other in [other for other, one in known.items() if now - one.heard_s > _FORGET_HOLDS * self.hold_s]:
+        kept_s = _FORGET_HOLDS * self.hold_s
+        for other in [other for other, one in known.items() if now - one.heard_s > kept_s]:
             del known[other]
         if self._measures:
             self._renew_costs(node)
