@@ -49,12 +49,12 @@ COLUMNS = "  CPU s   MiB    frames delivery"
 
 def measure(command: list[str], env: dict[str, str] | None = None) -> tuple[float, float, str]:
     """CPU seconds and peak MiB of a whole process, and what it printed."""
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, env=env) as process:
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, env=env) as process:
         assert process.stdout
         output = process.stdout.read()
         _, status, usage = os.wait4(process.pid, 0)
     if status:
-        sys.exit(f"failed: {' '.join(command)}")
+        sys.exit(f"failed: {' '.join(command)}\n{output}")
     return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024, output
 
 
@@ -70,7 +70,7 @@ def ours(nodes: int, protocol: str, *settings: str, repeats: int = 3) -> Cost:
             with open(Path(folder, "runs.csv"), encoding="utf-8-sig") as file:
                 (row,) = csv.DictReader(file)
         costs.append(Cost(cpu_s, mib, int(row["frames"]), float(row["delivery_ratio"])))
-    return sorted(costs)[repeats // 2]
+    return statistics.median_low(costs)
 
 
 def build_ns3(folder: str) -> str | None:
@@ -101,12 +101,15 @@ def against_ns3(folder: str) -> None:
 
 
 def channels(_: str) -> None:
+    """The models take turns, so that a slow spell of the machine falls on all of them alike."""
     print(f"channel      nodes {COLUMNS}  against nakagami")
     for nodes in (50, 100):
-        costs: dict[str, Cost] = {}
-        for name, table in CHANNELS.items():
-            cost = costs[name] = ours(nodes, "olsr", f"link.channel={table}")
-            print(f"{name:12} {nodes:5} {cost}  {cost.cpu_s / costs['nakagami'].cpu_s:.2f}", flush=True)
+        rounds = [
+            [ours(nodes, "olsr", f"link.channel={table}", repeats=1) for table in CHANNELS.values()] for _ in range(7)
+        ]
+        medians = dict(zip(CHANNELS, map(statistics.median_low, zip(*rounds, strict=True)), strict=True))
+        for name, cost in medians.items():
+            print(f"{name:12} {nodes:5} {cost}  {cost.cpu_s / medians['nakagami'].cpu_s:.2f}", flush=True)
 
 
 def scale(_: str) -> None:
