@@ -86,7 +86,7 @@ def test_the_window_parts_shadowing_from_multipath():
     assert result.best.params["m"] == pytest.approx(1, rel=0.03)
 
 
-@pytest.mark.parametrize("floor_dbm", [None, -88])
+@pytest.mark.parametrize("floor_dbm", [-math.inf, -88])
 def test_the_path_loss_exponent_with_and_without_a_floor(floor_dbm):
     distance_m = np.linspace(30, 900, 30_000)
     fading_db = 10 * np.log10(np.random.default_rng(6).gamma(2, 0.5, 30_000))
