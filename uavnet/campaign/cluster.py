@@ -47,7 +47,7 @@ class Cluster:
         threads, looked_s = -1, -float("inf")
         while waiting or pending:
             if time.monotonic() > looked_s + _LOOK_EVERY_S:
-                before, threads, looked_s = threads, self._threads(), time.monotonic()
+                before, threads, looked_s = threads, self.jobs(), time.monotonic()
                 if before and not threads:
                     self._say(f"Waiting for a worker to join {self._address}")
             while waiting and len(pending) < 3 * threads:
@@ -66,6 +66,12 @@ class Cluster:
             if outcome is not None:
                 yield outcome
 
+    def jobs(self) -> int:
+        try:
+            return sum(self._client.nthreads().values())
+        except Exception as error:
+            raise self._lost(error) from error
+
     def close(self) -> None:
         with contextlib.suppress(OSError):
             self._client.close(timeout=_CONNECT_S)
@@ -73,12 +79,6 @@ class Cluster:
 
     def _lost(self, error: BaseException) -> CampaignStopped:
         return CampaignStopped(f"lost the Dask scheduler at {self._address} ({type(error).__name__})")
-
-    def _threads(self) -> int:
-        try:
-            return sum(self._client.nthreads().values())
-        except Exception as error:
-            raise self._lost(error) from error
 
     def _submit(self, task: Task) -> Any:
         # As bytes, since Dask would search a dict or list for its own keys and tasks.

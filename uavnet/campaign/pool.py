@@ -65,6 +65,9 @@ class Pool:
             self._hand_out(waiting, kit)
             yield outcome
 
+    def jobs(self) -> int:
+        return self._jobs
+
     def close(self) -> None:
         for worker in self._workers:
             worker.stop()

@@ -14,20 +14,23 @@ class Progress:
     def say(self, text: str) -> None:
         pass
 
-    def begin(self, done: int, total: int) -> None:
-        self._began_s, self._at_start, self.done, self.total = time.monotonic(), done, done, total
+    def begin(self, done: int, total: int, jobs: int) -> None:
+        self._began_s = self._warm_s = time.monotonic()
+        self._warm_at, self._jobs, self.done, self.total = done + jobs, jobs, done, total
 
     def advance(self) -> None:
         self.done += 1
+        if self.done == self._warm_at:
+            self._warm_s = time.monotonic()
 
     def close(self) -> None:
         pass
 
     def time_left(self) -> str:
-        """From the runs of this command alone, so that resuming does not flatter it."""
-        if self.done == self._at_start:
+        """From the runs of this command alone, less each job's first, which may have waited for compilation."""
+        if self.done < self._warm_at + self._jobs:
             return ""
-        each_s = (time.monotonic() - self._began_s) / (self.done - self._at_start)
+        each_s = (time.monotonic() - self._warm_s) / (self.done - self._warm_at)
         return f"about {timedelta(seconds=round(each_s * (self.total - self.done)))} left"
 
 
@@ -43,7 +46,7 @@ class Log(Progress):
         super().advance()
         if time.monotonic() > max(self._began_s, self._logged_s) + _LOG_EVERY_S:
             self._logged_s = time.monotonic()
-            self.say(f"{self.done:,} of {self.total:,} runs, {self.time_left()}")
+            self.say(f"{self.done:,} of {self.total:,} runs, {self.time_left()}".removesuffix(", "))
 
 
 class Bar(Progress):
@@ -54,11 +57,11 @@ class Bar(Progress):
     def say(self, text: str) -> None:
         print(text, file=sys.stderr, flush=True)
 
-    def begin(self, done: int, total: int) -> None:
+    def begin(self, done: int, total: int, jobs: int) -> None:
         from rich import progress
         from rich.console import Console
 
-        super().begin(done, total)
+        super().begin(done, total, jobs)
         if self._bar is None:
             columns = (progress.BarColumn(), progress.MofNCompleteColumn(), "runs", progress.TimeElapsedColumn())
             self._bar = progress.Progress(

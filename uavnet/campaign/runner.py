@@ -145,7 +145,7 @@ class _Campaign:
             f"{self._plan.name}: {counted(variants, 'variant')} × {counted(len(self._seeds), 'seed')}"
             + (f", {total - len(tasks):,} of {counted(total, 'run')} already done" if len(tasks) < total else "")
         )
-        self._progress.begin(total - len(tasks), total)
+        self._progress.begin(total - len(tasks), total, max(1, executor.jobs()))
         for outcome in executor.run(tasks):
             if isinstance(outcome, Failed):
                 kept = outcome.traceback if len(self._failures) < _TRACEBACKS_KEPT else ""
