@@ -135,4 +135,4 @@ def _resolved(settings: SelectionSettings, network: "Network") -> Costs:
         / (radio.phy.duration_s(_LONG_FRAME_BYTES) - radio.phy.duration_s(0)),
     }
     given = {key: value for key in Costs.model_fields if (value := getattr(settings, key)) is not None}
-    return Costs.model_construct(**from_radio | given)
+    return Costs.model_construct(None, **from_radio | given)
