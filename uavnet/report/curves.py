@@ -165,8 +165,7 @@ def _point_chart(study: Study, comparison: Comparison, panels: list[_Panel]) -> 
                 continue
             y = [position for position, _, _ in points]
             mean, low, high = np.array([panel.measure(study, block, entry) for _, block, entry in points]).T
-            style = line_style(series if few or grouped else 0)
-            style.update(linestyle="none", markersize=4.5)
+            style = line_style(series if few or grouped else 0, linestyle="none", markersize=4.5)
             axes.hlines(y, low, high, color=style["color"], linewidth=1)
             (handles[level],) = axes.plot(mean, y, **style)
             means += list(mean)

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 from matplotlib.patches import Patch
@@ -51,7 +50,7 @@ def _delays(study: Study, comparison: Comparison) -> Iterator[Chart]:
         labels = series_labels([entry.label for entry in members])
         for series, (label, curve) in enumerate(zip(labels, each, strict=True)):
             if curve is not None:
-                style: dict[str, Any] = line_style(series) | {"markevery": (0.04 * (series % 5), 0.2)}
+                style = line_style(series, markevery=(0.04 * (series % 5), 0.2))
                 (handles[label],) = axes.plot(_EDGES_MS[first:last], 100 * curve[first:last], **style)
         axes.set(xscale="log", xlabel="End-to-end delay (ms)", ylim=(-2, 102), title=heading(block.label))
     grid[0].set_ylabel("Packets delivered by then (%)")

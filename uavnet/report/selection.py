@@ -130,7 +130,7 @@ def _draw_series(
     if not (moving := [row for row in rows if row[1] > 0]):
         axes.axhline(100 * rows[0][2].mean, label=label, **line_style(number, marker=False))
         return
-    style: dict[str, Any] = line_style(number) | ({} if len(moving) > 1 else {"linestyle": "none"})
+    style = line_style(number) if len(moving) > 1 else line_style(number, linestyle="none")
     rates, outages = [rate for _, rate, _ in moving], [100 * outage.mean for _, _, outage in moving]
     errors = [100 * outage.half_width for _, _, outage in moving]
     axes.plot(rates, outages, label=label, **style)

@@ -118,15 +118,15 @@ def new_figure(
     return figure, list(figure.subplots(rows, columns, squeeze=False, **subplots).flat)
 
 
-def line_style(number: int, *, marker: bool = True) -> dict[str, Any]:
-    """Arguments of `plot` for the series of this number: colour, dashes and marker all differ."""
+def line_style(number: int, *, marker: bool = True, **changes: Any) -> dict[str, Any]:
+    """Arguments of `plot` for the series of this number: colour, dashes and marker all differ. `changes` override."""
     style = {"color": COLOURS[number % len(COLOURS)], "linestyle": DASHES[number % len(DASHES)]}
     if marker:
         style |= {
             "marker": MARKERS[number % len(MARKERS)],
             "markerfacecolor": "white" if number % 2 else style["color"],
         }
-    return style
+    return style | changes
 
 
 def fill_style(number: int) -> dict[str, Any]:
