@@ -49,12 +49,16 @@ COLUMNS = "  CPU s   MiB    frames delivery"
 
 def measure(command: list[str], env: dict[str, str] | None = None) -> tuple[float, float, str]:
     """CPU seconds and peak MiB of a whole process, and what it printed."""
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, env=env) as process:
+    with (
+        tempfile.TemporaryFile("w+") as errors,
+        subprocess.Popen(command, stdout=subprocess.PIPE, stderr=errors, text=True, env=env) as process,
+    ):
         assert process.stdout
         output = process.stdout.read()
         _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        sys.exit(f"failed: {' '.join(command)}\n{output}")
+        if status:
+            errors.seek(0)
+            sys.exit(f"failed: {' '.join(command)}\n{errors.read()}")
     return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024, output
 
 
@@ -104,10 +108,11 @@ def channels(_: str) -> None:
     """The models take turns, so that a slow spell of the machine falls on all of them alike."""
     print(f"channel      nodes {COLUMNS}  against nakagami")
     for nodes in (50, 100):
-        rounds = [
-            [ours(nodes, "olsr", f"link.channel={table}", repeats=1) for table in CHANNELS.values()] for _ in range(7)
-        ]
-        medians = dict(zip(CHANNELS, map(statistics.median_low, zip(*rounds, strict=True)), strict=True))
+        costs: dict[str, list[Cost]] = {name: [] for name in CHANNELS}
+        for _round in range(7):
+            for name, table in CHANNELS.items():
+                costs[name].append(ours(nodes, "olsr", f"link.channel={table}", repeats=1))
+        medians = {name: statistics.median_low(each) for name, each in costs.items()}
         for name, cost in medians.items():
             print(f"{name:12} {nodes:5} {cost}  {cost.cpu_s / medians['nakagami'].cpu_s:.2f}", flush=True)
 
