@@ -10,7 +10,7 @@ FAST_MPS = 150.0
 """Faster than this, a leg is more likely a bad fix or a wrong unit than a flight."""
 GAP_S = 10.0
 HELD_S = 1.5
-"""A position that is repeated for no longer than this, again and again, is a stale fix and not a stop."""
+"""A position that is held for at most this long, again and again, is a stale fix and not a stop."""
 
 
 def route(name: str, positions_m: Array, speed_mps: float | None, flight: Flight) -> Track:

@@ -27,7 +27,7 @@ class Pricing:
         frame_bytes = (network.payload_bytes or _USUAL_PAYLOAD_BYTES) + network.mac.header_bytes
         self.receiver = Receiver(radio.phy, frame_bytes, to_db(radio.sensitivity_w / radio.noise_w))
         self._decodes_db = self.receiver._replace(frame_bytes=_BEACON_BYTES).decodes_db(0.5)
-        # Past this rise the sensitivity no longer matters, and one table serves for all.
+        # Above this rise the sensitivity has no effect, and one table serves for all.
         self._most_rise_db = max(0, round(self.receiver.floor_db - self._decodes_db + 3))
         self._tables: dict[tuple[Laws, int], Any] = {}
         self._models: dict[int, tuple[Laws, tuple[float, float]]] = {}
