@@ -18,8 +18,8 @@ from uavnet.radio.links.field import Links, Station
 from uavnet.radio.links.power import audible, received_w
 from uavnet.radio.links.settings import LinkSettings
 from uavnet.units import from_dbm
-from uavnet_channels._compiled import compiled
 from uavnet_channels.channel import create
+from uavnet_channels.toolkit.compiled import compiled
 
 DURATION_S = 60.0
 SENSITIVITY_W = from_dbm(-82)

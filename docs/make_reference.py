@@ -5,7 +5,7 @@ from pathlib import Path
 from uavnet.campaign.catalogue import explanation, parameters, slots, tables
 from uavnet.campaign.plan import Header
 from uavnet.simulation.scenario import Scenario
-from uavnet_channels._models import Params
+from uavnet_channels.toolkit.registry import Params
 
 PAGE = Path(__file__).with_name("reference.md")
 INTRO = """# Scenario reference

@@ -5,7 +5,7 @@ The public names are imported on first use, so that the command line starts quic
 
 from typing import TYPE_CHECKING
 
-from uavnet_channels._lazy import lazy_names
+from uavnet_channels.toolkit.lazy import lazy_names
 
 if TYPE_CHECKING:
     from uavnet.api import RunsFailed as RunsFailed
@@ -22,15 +22,15 @@ if TYPE_CHECKING:
     from uavnet.simulation.run import Simulation as Simulation
     from uavnet.simulation.scenario import Scenario as Scenario
     from uavnet.traffic.base import Traffic as Traffic
-    from uavnet_channels._errors import InputError as InputError
-    from uavnet_channels._errors import InputWarning as InputWarning
-    from uavnet_channels._models import register as register
     from uavnet_channels.channel import Channel as Channel
+    from uavnet_channels.toolkit.errors import InputError as InputError
+    from uavnet_channels.toolkit.errors import InputWarning as InputWarning
+    from uavnet_channels.toolkit.registry import register as register
 
 _HOMES = {
-    "InputError": "uavnet_channels._errors",
-    "InputWarning": "uavnet_channels._errors",
-    "register": "uavnet_channels._models",
+    "InputError": "uavnet_channels.toolkit.errors",
+    "InputWarning": "uavnet_channels.toolkit.errors",
+    "register": "uavnet_channels.toolkit.registry",
     "Channel": "uavnet_channels.channel",
     "run": "uavnet.api",
     "load": "uavnet.api",

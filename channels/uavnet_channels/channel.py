@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Any
 from numpy.typing import ArrayLike
 from pydantic import Field
 
-from uavnet_channels._errors import InputError
-from uavnet_channels._models import Model
 from uavnet_channels.process.recipe import Recipe
 from uavnet_channels.statistics import Array, Statistics
+from uavnet_channels.toolkit.errors import InputError
+from uavnet_channels.toolkit.registry import Model
 
 if TYPE_CHECKING:
     from uavnet_channels.laws.base import Law

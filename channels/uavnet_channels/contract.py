@@ -8,10 +8,10 @@ from functools import cached_property
 
 import numpy as np
 
-from uavnet_channels._errors import InputError, InputWarning
 from uavnet_channels.channel import Channel
 from uavnet_channels.sampling import crossing_rate, trace, traces
 from uavnet_channels.statistics import Array
+from uavnet_channels.toolkit.errors import InputError, InputWarning
 
 _TRACES = 120
 _CHANCES = np.array([0.05, 0.25, 0.5, 0.75, 0.95])

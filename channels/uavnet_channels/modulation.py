@@ -8,8 +8,8 @@ from numbers import Integral
 import numpy as np
 from scipy.special import erfc
 
-from uavnet_channels._errors import InputError, unknown
 from uavnet_channels.statistics import Array
+from uavnet_channels.toolkit.errors import InputError, unknown
 
 _ORDERS = {"bpsk": 2, "qpsk": 4, **{f"{4**k}qam": 4**k for k in range(1, 7)}}
 

@@ -6,8 +6,8 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from uavnet_channels._errors import InputError
 from uavnet_channels.statistics import Array
+from uavnet_channels.toolkit.errors import InputError
 
 _APART = 1_000_003
 

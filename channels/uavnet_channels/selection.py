@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from uavnet_channels._errors import InputError, unknown
 from uavnet_channels.channel import Channel
 from uavnet_channels.statistics import Array, Statistics
+from uavnet_channels.toolkit.errors import InputError, unknown
 
 if TYPE_CHECKING:
     from uavnet_channels.laws.base import Law, Shadowed

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from uavnet_channels._errors import InputError, unknown
+from uavnet_channels.toolkit.errors import InputError, unknown
 
 if TYPE_CHECKING:
     from uavnet_channels.laws.base import Law

@@ -1,7 +1,7 @@
 import pytest
 from campaign_tools import STUDY
 
-from uavnet_channels._models import _REGISTERED
+from uavnet_channels.toolkit.registry import _REGISTERED
 
 
 @pytest.fixture

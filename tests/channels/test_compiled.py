@@ -9,7 +9,7 @@ import numba
 import numpy as np
 import pytest
 
-from uavnet_channels._arrays import Arrays
+from uavnet_channels.toolkit.arrays import Arrays
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +52,7 @@ def test_arrays_that_the_table_cannot_describe_are_refused(grid):
 
 
 def test_an_edit_to_a_callee_in_another_file_is_not_hidden_by_the_cache(tmp_path):
-    head = "from uavnet_channels._compiled import kernel\n"
+    head = "from uavnet_channels.toolkit.compiled import kernel\n"
     outer = "from uavnet_inner import inner\n@kernel\ndef outer(): return 2 * inner()\n"
     (tmp_path / "uavnet_outer.py").write_text(head + outer)
     command = [sys.executable, "-B", "-c", "import uavnet_outer; print(uavnet_outer.outer())"]

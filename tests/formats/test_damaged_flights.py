@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from flight_samples import gpx, item, plan, read, wpl
 
-from uavnet_channels._errors import InputError
+from uavnet_channels.toolkit.errors import InputError
 
 ITEMS = [
     item(22, up=20),

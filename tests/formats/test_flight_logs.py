@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from uavnet.formats.flights.log import row_positions
 from uavnet.formats.flights.options import FlightOptions
 from uavnet.formats.table import parse_table
-from uavnet_channels._errors import InputError
+from uavnet_channels.toolkit.errors import InputError
 
 PATH = [(0, 0, 0, 0), (2, 0, 0, 12.5), (4, 30, -8, 25), (6.5, 60, 20, 25), (9, 90, 40, 10)]
 FOOT = 0.3048

@@ -7,7 +7,7 @@ import pytest
 from flight_samples import HOME, item, lat_lon, plan, read, rows, said, simple, wpl
 from numpy.testing import assert_allclose
 
-from uavnet_channels._errors import InputError
+from uavnet_channels.toolkit.errors import InputError
 
 TAKEOFF, A, B = item(22, up=20), item(16, at=(100, 0), up=20), item(16, at=(100, 200), up=20)
 START = [[0, 0, 0, 0], [2, 0, 0, 20]]

@@ -7,8 +7,8 @@ import pytest
 
 from uavnet.formats.source import InputFile
 from uavnet.formats.text import decode, read_bytes
-from uavnet_channels._errors import InputError
-from uavnet_channels._models import Params
+from uavnet_channels.toolkit.errors import InputError
+from uavnet_channels.toolkit.registry import Params
 
 TEXT = "time (µs);Höhe;t °C\n1;2,5;3\n"
 

@@ -7,7 +7,7 @@ from flight_samples import gpx, read, rows, said
 from numpy.testing import assert_allclose
 
 from uavnet.formats.flights import gpx as gpx_reader
-from uavnet_channels._errors import InputError
+from uavnet_channels.toolkit.errors import InputError
 
 PATH = [(0, 0, 0, 0), (10, 0, 0, 30), (20, 40, 0, 60), (70, 40, 300, 60)]
 TRACE = """\

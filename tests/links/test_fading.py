@@ -9,8 +9,8 @@ from scipy.special import gammainc, j0
 
 from uavnet.mobility.trajectory import Trajectory
 from uavnet.units import from_dbm
-from uavnet_channels._errors import InputError
 from uavnet_channels.channel import create
+from uavnet_channels.toolkit.errors import InputError
 
 # Shadowing this short makes a trace of the multipath a long one of the shadowing too.
 SHADOW_M = 0.05

@@ -9,8 +9,8 @@ from uavnet.radio.links.field import Interferer
 from uavnet.radio.links.power import audible
 from uavnet.radio.links.settings import LinkSettings
 from uavnet.radio.links.shortlist import NEAR_WIDTH
-from uavnet_channels._errors import InputError
 from uavnet_channels.channel import Channel, create
+from uavnet_channels.toolkit.errors import InputError
 
 STEEP = {"model": "log-distance", "exponent": 2.7, "reference_m": 5}
 CHANNELS = ["none", {"model": "nakagami", "m": 0.7}, "ds-ds", "loo", "shadowed-rician", "gbsm"]

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from link_tools import WAVELENGTH_M, crossings, fade, links_of, straight, wandering
 
-from uavnet_channels._errors import InputError
 from uavnet_channels.channel import create
+from uavnet_channels.toolkit.errors import InputError
 
 
 def test_the_autocorrelation_is_that_of_rays_drawn_at_random():

@@ -10,9 +10,9 @@ from link_tools import FREQUENCY_HZ, links_of, straight, wandering
 
 from uavnet.radio.links.settings import LinkSettings
 from uavnet.radio.path_loss.base import Path, PathLoss
-from uavnet_channels._errors import InputWarning
+from uavnet_channels.toolkit.errors import InputWarning
 
-pytestmark = pytest.mark.filterwarnings("error::uavnet_channels._errors.InputWarning")
+pytestmark = pytest.mark.filterwarnings("error::uavnet_channels.toolkit.errors.InputWarning")
 
 F = 20 * log10(FREQUENCY_HZ / 1e9)
 G = F + 20 * log10(40 * math.pi / 3)

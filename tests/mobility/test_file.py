@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from uavnet.mobility.base import Area, Mobility
 from uavnet.mobility.fleet import Group, fly
-from uavnet_channels._errors import InputError, InputWarning
+from uavnet_channels.toolkit.errors import InputError, InputWarning
 
 SHUTTLE = plan(item(22, up=20), item(16, at=(100, 0)), item(16, at=(100, 200)), item(177, 2, -1))
 PAIR = gpx([(100, 0, 0, 0), (110, 50, 0, 10)], [(104, 0, 80, 0), (114, 0, 80, 30)])

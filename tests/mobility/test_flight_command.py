@@ -13,7 +13,7 @@ from typer.testing import CliRunner
 from uavnet.cli.app import app
 from uavnet.mobility.base import Area, Mobility
 from uavnet.mobility.fleet import Group, fly
-from uavnet_channels._models import _REGISTERED
+from uavnet_channels.toolkit.registry import _REGISTERED
 
 ROOT = Path(__file__).parents[2]
 REAL = ROOT.parent / "shared" / "real-files"

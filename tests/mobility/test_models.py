@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from uavnet.mobility.base import Area, Mobility
 from uavnet.mobility.fleet import Group, fly
 from uavnet.mobility.trajectory import Trajectory
-from uavnet_channels._errors import InputError
+from uavnet_channels.toolkit.errors import InputError
 
 SQUARE = [[0, 0, 50], [300, 0, 50], [300, 300, 50], [0, 300, 50]]
 MOVING = {

@@ -14,7 +14,7 @@ from uavnet.report import curves, estimates, style
 from uavnet.report import packets as packet_figures
 from uavnet.report.build import write_report
 from uavnet.report.study import Study
-from uavnet_channels._errors import InputError
+from uavnet_channels.toolkit.errors import InputError
 
 METRICS = {"routing.metric": ["hops", "ber"]}
 

@@ -7,7 +7,7 @@ from scenario_tools import simulate
 from selection_tools import play, ring
 
 from uavnet import InputError, Policy
-from uavnet_channels._errors import InputWarning
+from uavnet_channels.toolkit.errors import InputWarning
 
 NAN = math.nan
 STEADY = [20] * 12

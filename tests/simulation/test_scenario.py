@@ -5,7 +5,7 @@ import pytest
 from scenario_tools import at, flow, simulate
 
 from uavnet import InputError, Scenario
-from uavnet_channels._errors import InputWarning
+from uavnet_channels.toolkit.errors import InputWarning
 
 BASE = {"duration_s": 10, "nodes": {"uav": {"count": 6}, "base": at(0, up=2, kind="ground")}}
 

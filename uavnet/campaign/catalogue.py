@@ -9,7 +9,7 @@ from pydantic.fields import FieldInfo
 from uavnet.campaign.labels import as_text
 from uavnet.campaign.source import plain
 from uavnet.simulation.scenario import Scenario
-from uavnet_channels._models import Model, Params
+from uavnet_channels.toolkit.registry import Model, Params
 
 _BOUNDS = {"gt": ">", "ge": "≥", "lt": "<", "le": "≤"}
 

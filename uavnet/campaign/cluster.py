@@ -14,7 +14,7 @@ from typing import Any
 from uavnet.campaign.plan import Plan
 from uavnet.campaign.records import Failed, Finished, Task
 from uavnet.campaign.work import CampaignStopped, Kit, work
-from uavnet_channels._errors import InputError
+from uavnet_channels.toolkit.errors import InputError
 
 _CONNECT_S = 10
 _LOOK_EVERY_S = 2

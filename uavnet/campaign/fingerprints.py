@@ -12,7 +12,7 @@ from typing import Any
 
 import uavnet
 import uavnet_channels
-from uavnet_channels._models import Model
+from uavnet_channels.toolkit.registry import Model
 
 _PACKAGES = ("uavnet", "numpy", "scipy", "numba", "simpy")
 _CHANGE_NO_NUMBER = {"cli", "report", "reproduce", "fitting", "scenarios", "__pycache__"}

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from uavnet.campaign.source import MAX_DEPTH, parse_toml
-from uavnet_channels._errors import InputError
+from uavnet_channels.toolkit.errors import InputError
 
 Key = tuple[str, ...]
 ABSENT: Any = object()

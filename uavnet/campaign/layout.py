@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any
 
-from uavnet_channels._errors import InputError
+from uavnet_channels.toolkit.errors import InputError
 
 FORMAT = 1
 MANIFEST = "manifest.json"

@@ -10,8 +10,8 @@ from typing import Any
 import cloudpickle  # type: ignore[import-untyped]
 
 from uavnet.campaign.fingerprints import own_modules
-from uavnet_channels._errors import InputError
-from uavnet_channels._models import Model
+from uavnet_channels.toolkit.errors import InputError
+from uavnet_channels.toolkit.registry import Model
 
 _INSTALLED = {"site-packages", "dist-packages"}
 

@@ -19,8 +19,8 @@ from uavnet.campaign.source import Source, plain, read_source
 from uavnet.campaign.variants import FILE_KEYS, make_grid
 from uavnet.simulation.scenario import Scenario
 from uavnet.simulation.world import build_links
-from uavnet_channels._errors import InputError, unknown
-from uavnet_channels._models import Model, Params
+from uavnet_channels.toolkit.errors import InputError, unknown
+from uavnet_channels.toolkit.registry import Model, Params
 
 MAX_RUNS = 200_000
 MAX_SEED = 2**32 - 1

@@ -17,8 +17,8 @@ from pydantic import BaseModel
 from uavnet.campaign.fingerprints import own_modules
 from uavnet.campaign.source import MAX_BYTES
 from uavnet.formats.text import decode, read_bytes
-from uavnet_channels._errors import InputError
-from uavnet_channels._models import _REGISTERED, Model, register
+from uavnet_channels.toolkit.errors import InputError
+from uavnet_channels.toolkit.registry import _REGISTERED, Model, register
 
 _PREFIX = "_uavnet_plugin_"
 _brought: list[type[Model]] = []

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from uavnet.campaign.statistics import estimate
 from uavnet.campaign.store import Store
-from uavnet_channels._errors import InputError, unknown
+from uavnet_channels.toolkit.errors import InputError, unknown
 
 FEWEST_SEEDS = 5
 """With fewer, an interval is too often narrow by luck."""

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 from uavnet.campaign import cells
 from uavnet.campaign.layout import MANIFEST, read_manifest, record_path
 from uavnet.campaign.statistics import Estimate, estimate, paired
-from uavnet_channels._errors import InputError, unknown
+from uavnet_channels.toolkit.errors import InputError, unknown
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -18,7 +18,7 @@ from uavnet.campaign.results import Results
 from uavnet.campaign.store import Store
 from uavnet.campaign.tables import write_tables
 from uavnet.campaign.work import CampaignStopped
-from uavnet_channels._errors import InputError
+from uavnet_channels.toolkit.errors import InputError
 
 if TYPE_CHECKING:
     from uavnet.campaign.cluster import Cluster

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from uavnet.formats.text import decode, read_bytes
-from uavnet_channels._errors import InputError, InputWarning, unknown
+from uavnet_channels.toolkit.errors import InputError, InputWarning, unknown
 
 MAX_BYTES = 2_000_000
 MAX_DEPTH = 32

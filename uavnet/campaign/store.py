@@ -23,7 +23,7 @@ from uavnet.campaign.layout import (
 )
 from uavnet.campaign.plan import DEFAULT_ROOT, Plan
 from uavnet.campaign.records import Finished, read_head
-from uavnet_channels._errors import InputError
+from uavnet_channels.toolkit.errors import InputError
 
 _LOCK = ".lock"
 _LITTER = {_LOCK, ".DS_Store", "Thumbs.db", ".gitkeep", ".gitignore", "lost+found"}

@@ -9,7 +9,7 @@ from typing import Any
 
 from uavnet.campaign.keys import ABSENT, Key, assign, inside, join, lookup, split
 from uavnet.campaign.labels import cells_for
-from uavnet_channels._errors import InputError, InputWarning, unknown
+from uavnet_channels.toolkit.errors import InputError, InputWarning, unknown
 
 MAX_VARIANTS = 10_000
 FILE_KEYS = ("title", "description", "seeds", "first_seed", "compare")

@@ -12,7 +12,7 @@ from uavnet.campaign.notices import collected
 from uavnet.campaign.records import Failed, Finished, Task, encode
 from uavnet.simulation.run import Simulation
 from uavnet.simulation.scenario import Scenario
-from uavnet_channels._errors import InputError
+from uavnet_channels.toolkit.errors import InputError
 
 if TYPE_CHECKING:
     from uavnet.campaign.plan import Plan

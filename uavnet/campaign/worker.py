@@ -10,7 +10,7 @@ import threading
 from pathlib import Path
 from typing import Any
 
-from uavnet_channels._errors import InputError
+from uavnet_channels.toolkit.errors import InputError
 
 
 def serve() -> None:

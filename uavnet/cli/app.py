@@ -55,7 +55,7 @@ def _worded(command: Callable[..., Any]) -> Callable[..., Any]:
 
     @functools.wraps(command)
     def wrapped(*args: Any, **kwargs: Any) -> Any:
-        from uavnet_channels._errors import InputError, InputWarning
+        from uavnet_channels.toolkit.errors import InputError, InputWarning
 
         seen: set[str] = set()
         show = warnings.showwarning

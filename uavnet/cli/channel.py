@@ -42,7 +42,7 @@ def channel(
     """Print or plot a statistic of a channel model."""
     from uavnet.reproduce.query import STATISTICS, Query
     from uavnet_channels import InputError, best_of, check_contract, create
-    from uavnet_channels._errors import unknown
+    from uavnet_channels.toolkit.errors import unknown
 
     if plugins:
         from uavnet.campaign.plugins import load_plugins

@@ -56,7 +56,7 @@ def flight(
     from uavnet.formats.flights.options import FlightOptions
     from uavnet.formats.flights.reader import read_flight
     from uavnet.formats.source import InputFile
-    from uavnet_channels._errors import InputError, InputWarning
+    from uavnet_channels.toolkit.errors import InputError, InputWarning
 
     if plot and plot.suffix.lower() not in (".png", ".pdf", ".svg"):
         raise InputError(f"--plot {plot}: the name must end in .png, .pdf or .svg")

@@ -8,7 +8,7 @@ import typer
 from uavnet.cli.options import Plugins, print_table
 
 if TYPE_CHECKING:
-    from uavnet_channels._models import Model, Params
+    from uavnet_channels.toolkit.registry import Model, Params
 
 
 def listing(
@@ -55,7 +55,7 @@ def _show_named(name: str) -> None:
     from uavnet.campaign.plan import Header
     from uavnet.campaign.source import shipped
     from uavnet.simulation.scenario import Scenario
-    from uavnet_channels._errors import unknown
+    from uavnet_channels.toolkit.errors import unknown
 
     def normal(text: str) -> str:
         return text.strip().lower().replace("_", "-").replace(" ", "-")

@@ -75,7 +75,7 @@ def replay(
     from uavnet.report.study import printable
     from uavnet.selection.replay import Replay, ReplayOptions
     from uavnet.selection.settings import Costs
-    from uavnet_channels._errors import InputError
+    from uavnet_channels.toolkit.errors import InputError
 
     options = ReplayOptions.parse({name: given[name] for name in ReplayOptions.model_fields if name in given})
     costs = Costs.parse({name: given[name] for name in Costs.model_fields if name in given})
@@ -110,7 +110,7 @@ def _policies(texts: list[str]) -> dict[str, "Policy"]:
     from uavnet.campaign.labels import cells_for
     from uavnet.campaign.source import parse_toml
     from uavnet.selection.policies.base import Policy
-    from uavnet_channels._errors import InputError
+    from uavnet_channels.toolkit.errors import InputError
 
     values, policies = [], []
     for text in dict.fromkeys(map(str.strip, texts)):

@@ -16,7 +16,7 @@ def reproduce(
     out: Annotated[Path, typer.Option(metavar="DIR", help="Folder for the figures.")] = Path("uavnet-runs/papers"),
 ) -> None:
     """Remake the papers' figures, and print each one's largest gap between theory and simulation."""
-    from uavnet_channels._errors import InputError, unknown
+    from uavnet_channels.toolkit.errors import InputError, unknown
 
     if paper is not None and paper.lower() not in PAPERS:
         raise unknown("paper", paper, PAPERS)

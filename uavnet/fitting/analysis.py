@@ -18,9 +18,9 @@ from uavnet.fitting.preparation import Fading
 from uavnet.fitting.result import FitResult, ModelFit
 from uavnet.formats.flights.options import FlightOptions
 from uavnet.formats.table.options import LevelOptions
-from uavnet_channels._errors import InputError, unknown
 from uavnet_channels.channel import create
 from uavnet_channels.process.recipe import Product
+from uavnet_channels.toolkit.errors import InputError, unknown
 
 INTERFERENCE_DBM = -54.0
 """40 dB above the default radio's noise, so that a link's SINR is its SIR even while the interferer fades."""

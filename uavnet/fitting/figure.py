@@ -8,7 +8,7 @@ import numpy as np
 
 from uavnet.fitting.families import DB, Array
 from uavnet.fitting.timing import crossing_rates
-from uavnet_channels._errors import InputError
+from uavnet_channels.toolkit.errors import InputError
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

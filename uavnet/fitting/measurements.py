@@ -18,7 +18,7 @@ from uavnet.formats.table.levels import MAX_LEVEL_DB, read_levels
 from uavnet.formats.table.names import METRES, METRES_PER_SECOND
 from uavnet.formats.table.options import LevelOptions
 from uavnet.formats.table.reader import read_table
-from uavnet_channels._errors import InputError
+from uavnet_channels.toolkit.errors import InputError
 
 _DISTANCES = ("distance_3d", "dist_3d", "d3d", "slant_range", "link_distance", "distance", "dist", "range")
 _SPEEDS = ("speed", "ground_speed", "groundspeed", "osd_hspeed")

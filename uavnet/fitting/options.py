@@ -6,8 +6,8 @@ from pydantic import Field, field_validator
 
 from uavnet.fitting.families import FAMILIES
 from uavnet.formats.table.options import TableOptions
-from uavnet_channels._errors import unknown
-from uavnet_channels._models import Params
+from uavnet_channels.toolkit.errors import unknown
+from uavnet_channels.toolkit.registry import Params
 
 POSITION_KEYS = ("lat_column", "lon_column", "east_column", "north_column", "up_column", "length_unit")
 READING_KEYS = (*TableOptions.model_fields, *POSITION_KEYS)

@@ -12,8 +12,8 @@ from uavnet.fitting.histogram import Histogram, rounding_step_db
 from uavnet.fitting.measurements import Measurements
 from uavnet.fitting.options import FitOptions
 from uavnet.units import SPEED_OF_LIGHT_MPS
-from uavnet_channels._errors import InputError
 from uavnet_channels.channel import Channel
+from uavnet_channels.toolkit.errors import InputError
 
 FEWEST_SAMPLES = 50
 WINDOW_WAVELENGTHS = 40

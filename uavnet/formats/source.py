@@ -11,7 +11,7 @@ from pydantic import ValidationInfo
 from pydantic_core import CoreSchema, core_schema
 
 from uavnet.formats.text import read_bytes
-from uavnet_channels._errors import InputError
+from uavnet_channels.toolkit.errors import InputError
 
 MAX_BYTES = 200_000_000
 

@@ -5,7 +5,7 @@ import os
 import re
 from dataclasses import dataclass
 
-from uavnet_channels._errors import InputError
+from uavnet_channels.toolkit.errors import InputError
 
 _MARKS = (  # UTF-32's little-endian mark starts with UTF-16's, so it comes first
     (codecs.BOM_UTF32_LE, "utf-32-le"),

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pydantic import Field
 
 from uavnet.radio.phys.base import Phy
-from uavnet_channels._models import Model
+from uavnet_channels.toolkit.registry import Model
 
 ACK_BYTES = CTS_BYTES = 14
 RTS_BYTES = 20

@@ -17,8 +17,8 @@ from uavnet.radio.draws import uniform
 from uavnet.radio.links.state import record_type
 from uavnet.radio.medium import DETECTION_NS
 from uavnet.radio.phys.base import Phy
-from uavnet_channels._arrays import Arrays
-from uavnet_channels._compiled import inline_kernel, kernel
+from uavnet_channels.toolkit.arrays import Arrays
+from uavnet_channels.toolkit.compiled import inline_kernel, kernel
 
 # A station's state.
 IDLE, CONTENDING, SENDING, AWAITING_CTS, AWAITING_ACK = range(5)

@@ -29,8 +29,8 @@ from uavnet.mac.contention import (
 )
 from uavnet.mac.timers import NEVER, earliest, set_timer
 from uavnet.radio.medium import COLLISION, DECODED, FADING, NOBODY, Medium, begin_frame, end_frame, is_full, release
-from uavnet_channels._compiled import inline_kernel, kernel
-from uavnet_channels.process.gain import signed
+from uavnet_channels.toolkit.compiled import inline_kernel, kernel
+from uavnet_channels.toolkit.integers import signed
 
 # What `advance` reports about a station's frame in service, as bits.
 NOTHING, HEARD, FINISHED, CONFIRMED, NEEDS_ROOM = 0, 1, 2, 4, 8

@@ -19,8 +19,8 @@ from uavnet.mac.timers import NEVER
 from uavnet.radio.links.field import Links
 from uavnet.radio.medium import LOSSES, NOBODY, build_medium, with_more_room
 from uavnet.radio.settings import RadioSettings
-from uavnet_channels._compiled import bind
-from uavnet_channels._errors import InputError
+from uavnet_channels.toolkit.compiled import bind
+from uavnet_channels.toolkit.errors import InputError
 
 BROADCAST = NOBODY
 

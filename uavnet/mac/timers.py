@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from uavnet_channels._compiled import inline_kernel, kernel
-from uavnet_channels.process.gain import signed
+from uavnet_channels.toolkit.compiled import inline_kernel, kernel
+from uavnet_channels.toolkit.integers import signed
 
 NEVER = 2**62
 

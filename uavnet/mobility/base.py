@@ -11,8 +11,8 @@ from pydantic import BeforeValidator, Field, field_validator
 
 from uavnet.formats.geodesy import Place
 from uavnet.mobility.trajectory import Trajectory
-from uavnet_channels._errors import InputError, InputWarning
-from uavnet_channels._models import Model, Params
+from uavnet_channels.toolkit.errors import InputError, InputWarning
+from uavnet_channels.toolkit.registry import Model, Params
 
 GROUND_HEIGHT_M = 1.5
 MAX_COORDINATE_M = 1e8

@@ -11,7 +11,7 @@ from uavnet import streams
 from uavnet.formats.geodesy import Place
 from uavnet.mobility.base import GROUND_HEIGHT_M, Area, Context, Mobility
 from uavnet.mobility.trajectory import Trajectory
-from uavnet_channels._errors import InputError, unknown
+from uavnet_channels.toolkit.errors import InputError, unknown
 
 MAX_POINTS = 10_000_000
 """For all nodes together; `Context.max_points` is the limit for one."""

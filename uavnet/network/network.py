@@ -15,7 +15,7 @@ from uavnet.network.router import Access, Router
 from uavnet.network.trace import PacketTrace
 from uavnet.radio.links.field import Links
 from uavnet.radio.settings import RadioSettings
-from uavnet_channels._errors import unknown
+from uavnet_channels.toolkit.errors import unknown
 
 
 class Network:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
-from uavnet_channels._errors import InputError, unknown
+from uavnet_channels.toolkit.errors import InputError, unknown
 
 
 class Roster:

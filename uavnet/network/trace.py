@@ -4,7 +4,7 @@ import warnings
 from typing import Any
 
 from uavnet.network.packets import Packet
-from uavnet_channels._errors import InputWarning
+from uavnet_channels.toolkit.errors import InputWarning
 
 MAX_ROWS = 1_000_000
 

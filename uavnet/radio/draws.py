@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from uavnet_channels._compiled import inline_kernel
-from uavnet_channels.process.gain import mixed
+from uavnet_channels.toolkit.compiled import inline_kernel
+from uavnet_channels.toolkit.integers import splitmix64
 
 
 @inline_kernel
@@ -15,4 +15,4 @@ def uniform(owner: Any) -> float:
     SplitMix64, from Steele, Lea and Flood, "Fast splittable pseudorandom number generators".
     """
     owner.stream += np.uint64(0x9E3779B97F4A7C15)
-    return ((mixed(owner.stream) >> np.uint64(12)) + 0.5) * 2.0**-52
+    return ((splitmix64(owner.stream) >> np.uint64(12)) + 0.5) * 2.0**-52

@@ -18,9 +18,9 @@ from uavnet.radio.links.power import audible, background_w, doppler_hz, mean_rec
 from uavnet.radio.links.state import record_type
 from uavnet.radio.overlaps import FRAME, NS, OVERLAP, list_overlaps, order_by_end, remember
 from uavnet.radio.settings import RadioSettings
-from uavnet_channels._arrays import Arrays
-from uavnet_channels._compiled import inline_kernel, kernel
-from uavnet_channels.process.gain import signed
+from uavnet_channels.toolkit.arrays import Arrays
+from uavnet_channels.toolkit.compiled import inline_kernel, kernel
+from uavnet_channels.toolkit.integers import signed
 
 NOBODY = -1
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from uavnet.radio.links.power import expect, faint_mean_w, received_w
 from uavnet.radio.links.state import record_type
-from uavnet_channels._compiled import inline_kernel, kernel
-from uavnet_channels.process.gain import signed
+from uavnet_channels.toolkit.compiled import inline_kernel, kernel
+from uavnet_channels.toolkit.integers import signed
 
 NS = 1e-9
 CROWD = 16

@@ -6,8 +6,8 @@ from pydantic import Field, model_validator
 
 from uavnet.radio.phys.base import Phy
 from uavnet.units import from_db, from_dbm
-from uavnet_channels._errors import InputError
-from uavnet_channels._models import Params
+from uavnet_channels.toolkit.errors import InputError
+from uavnet_channels.toolkit.registry import Params
 
 THERMAL_NOISE_DBM_PER_HZ = -173.975
 

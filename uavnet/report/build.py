@@ -15,7 +15,7 @@ from uavnet.report.study import Study, printable, setting
 from uavnet.report.style import Chart, paper_style, save_chart
 from uavnet.report.tables import comparison_table, gap_table, theory_table
 from uavnet.report.webpage import webpage
-from uavnet_channels._errors import InputError
+from uavnet_channels.toolkit.errors import InputError
 
 PAGE, FINDINGS, FIGURES = "report.html", "findings.md", "figures"
 _METHOD = (

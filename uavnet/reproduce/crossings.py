@@ -7,9 +7,9 @@ import numpy as np
 
 from uavnet.reproduce.estimates import Simulation
 from uavnet.reproduce.figures import Points, Series
-from uavnet_channels._errors import InputWarning
 from uavnet_channels.channel import Channel
 from uavnet_channels.selection import Selection
+from uavnet_channels.toolkit.errors import InputWarning
 
 
 def crossing_series(

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from uavnet_channels._errors import InputError
 from uavnet_channels.channel import Channel
 from uavnet_channels.sampling import crossing_rate, traces
 from uavnet_channels.selection import Selection
 from uavnet_channels.statistics import Array
+from uavnet_channels.toolkit.errors import InputError
 
 BATCHES = 20
 _TRACES_PER_BATCH = 16

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from uavnet.reproduce.estimates import Estimate, Simulation
-from uavnet_channels._errors import InputError
 from uavnet_channels.channel import Channel
 from uavnet_channels.modulation import bit_error_curve, frame_error_curve
 from uavnet_channels.selection import Selection
 from uavnet_channels.statistics import Array
+from uavnet_channels.toolkit.errors import InputError
 
 MOST_PLACES = 10_000
 

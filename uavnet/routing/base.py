@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from pydantic import Field
 
 from uavnet.network.router import Router
-from uavnet_channels._models import Model
+from uavnet_channels.toolkit.registry import Model
 
 if TYPE_CHECKING:
     from uavnet.network.network import Network

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from uavnet.radio.links.queries import LOCAL_MEAN_SINR, SINR, answer
 from uavnet.radio.links.state import State
 from uavnet.selection.signals import BLOCK_SAMPLES, Floats, Signals
-from uavnet_channels._compiled import bind, kernel
-from uavnet_channels._errors import InputError
+from uavnet_channels.toolkit.compiled import bind, kernel
+from uavnet_channels.toolkit.errors import InputError
 
 if TYPE_CHECKING:
     from uavnet.network.network import Network

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from uavnet.selection.signals import BLOCK_SAMPLES, Floats, Signals
-from uavnet_channels._errors import InputError
+from uavnet_channels.toolkit.errors import InputError
 
 MAX_CANDIDATES = 100
 _FEWEST_SAMPLES = 10

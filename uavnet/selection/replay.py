@@ -17,8 +17,8 @@ from uavnet.selection.recording import MAX_CANDIDATES, RecordedSignals, lay_out
 from uavnet.selection.settings import Costs
 from uavnet.selection.terminal import Terminal
 from uavnet.units import SPEED_OF_LIGHT_MPS, from_db
-from uavnet_channels._errors import InputError
-from uavnet_channels._models import Params
+from uavnet_channels.toolkit.errors import InputError
+from uavnet_channels.toolkit.registry import Params
 
 _OUTAGE_BELOW_MEDIAN_DB = 10
 _NOISE_BELOW_MEDIAN_DB = 20

@@ -6,8 +6,8 @@ from pydantic import Field
 
 from uavnet.network.roster import Roster
 from uavnet.selection.policies.base import Policy
-from uavnet_channels._errors import InputError
-from uavnet_channels._models import Params
+from uavnet_channels.toolkit.errors import InputError
+from uavnet_channels.toolkit.registry import Params
 
 if TYPE_CHECKING:
     from uavnet.network.network import Network

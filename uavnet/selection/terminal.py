@@ -10,7 +10,7 @@ from simpy import Environment, Event, Interrupt, Timeout
 from simpy import Process as SimPyProcess
 
 from uavnet.selection.signals import Signals
-from uavnet_channels._errors import InputError, InputWarning
+from uavnet_channels.toolkit.errors import InputError, InputWarning
 
 if TYPE_CHECKING:
     from uavnet.selection.meter import Meter

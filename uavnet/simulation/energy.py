@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 from pydantic import Field
 
 from uavnet.mobility.trajectory import Trajectory
-from uavnet_channels._models import Params
+from uavnet_channels.toolkit.registry import Params
 
 if TYPE_CHECKING:
     import simpy

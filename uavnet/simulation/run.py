@@ -18,7 +18,7 @@ from uavnet.simulation.tables import merged_spans
 from uavnet.simulation.topology import graphml, topology
 from uavnet.simulation.world import build_links
 from uavnet.traffic.flows import start_flows
-from uavnet_channels._errors import InputError
+from uavnet_channels.toolkit.errors import InputError
 
 if TYPE_CHECKING:
     import networkx as nx

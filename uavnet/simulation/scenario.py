@@ -17,8 +17,8 @@ from uavnet.selection.settings import SelectionSettings
 from uavnet.simulation.energy import EnergySettings
 from uavnet.simulation.tables import MAX_NODES, InterfererSettings, NodeSettings, TraceSettings
 from uavnet.traffic.base import MAX_FLOWS, Traffic
-from uavnet_channels._errors import InputError, InputWarning
-from uavnet_channels._models import Params
+from uavnet_channels.toolkit.errors import InputError, InputWarning
+from uavnet_channels.toolkit.registry import Params
 
 MAX_DURATION_S = 1e6
 MAX_PACKETS = 1e8

@@ -6,9 +6,9 @@ from pydantic import AfterValidator, Field, model_validator
 
 from uavnet.mobility.base import Coordinate, Mobility
 from uavnet.radio.path_loss.base import PathLoss
-from uavnet_channels._errors import InputError
-from uavnet_channels._models import ANY_CASE, Params
 from uavnet_channels.channel import Channel
+from uavnet_channels.toolkit.errors import InputError
+from uavnet_channels.toolkit.registry import ANY_CASE, Params
 
 MAX_NODES = 5_000
 

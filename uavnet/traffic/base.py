@@ -8,8 +8,8 @@ from pydantic import Field, model_validator
 
 from uavnet.network.packets import Flow
 from uavnet.network.roster import Roster
-from uavnet_channels._errors import InputError
-from uavnet_channels._models import Model
+from uavnet_channels.toolkit.errors import InputError
+from uavnet_channels.toolkit.registry import Model
 
 if TYPE_CHECKING:
     from uavnet.network.network import Network

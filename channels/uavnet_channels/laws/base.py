@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from uavnet_channels._errors import InputError
 from uavnet_channels.laws.curves import Curve, ladder, smoothly
 from uavnet_channels.laws.quadrature import integral, log_integral
 from uavnet_channels.statistics import Array
+from uavnet_channels.toolkit.errors import InputError
 
 Function = Callable[[Array], Array]
 

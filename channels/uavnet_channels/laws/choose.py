@@ -5,7 +5,6 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from uavnet_channels._errors import InputError, InputWarning
 from uavnet_channels.channel import Channel
 from uavnet_channels.laws.base import Law, Shadowed
 from uavnet_channels.laws.line_of_sight import LineOfSightLaw
@@ -14,6 +13,7 @@ from uavnet_channels.laws.sampled import Sampled
 from uavnet_channels.process.recipe import Constant, Factor, LineOfSight, Product, Rays, Recipe
 from uavnet_channels.sampling import crossing_rate, traces
 from uavnet_channels.statistics import Array
+from uavnet_channels.toolkit.errors import InputError, InputWarning
 
 _TRACES, _SAMPLES = 128, 4096
 

@@ -11,10 +11,10 @@ import warnings
 import numpy as np
 from scipy.special import expit, gammaln
 
-from uavnet_channels._errors import InputError, InputWarning
 from uavnet_channels.laws.product_crossings import velocities
 from uavnet_channels.process.recipe import Product
 from uavnet_channels.statistics import Array
+from uavnet_channels.toolkit.errors import InputError, InputWarning
 
 _MOST_TERMS = 200
 

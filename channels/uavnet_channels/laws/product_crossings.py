@@ -14,10 +14,10 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import comb
 
-from uavnet_channels._errors import InputError
 from uavnet_channels.laws.mellin import Mellin, log_gamma_density
 from uavnet_channels.process.recipe import Factor
 from uavnet_channels.statistics import Array
+from uavnet_channels.toolkit.errors import InputError
 
 _DEPTH = 23.0
 """Each factor is followed until what lies beyond is e^−23 of the result."""

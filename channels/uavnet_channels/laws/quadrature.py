@@ -6,8 +6,8 @@ import numpy as np
 from numpy.polynomial import legendre
 from numpy.typing import NDArray
 
-from uavnet_channels._errors import InputError
 from uavnet_channels.statistics import Array
+from uavnet_channels.toolkit.errors import InputError
 
 Rows = NDArray[np.intp]
 

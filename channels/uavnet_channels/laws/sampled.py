@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from uavnet_channels._errors import InputError
 from uavnet_channels.laws.base import Function, Law
 from uavnet_channels.statistics import Array
+from uavnet_channels.toolkit.errors import InputError
 
 
 class Sampled(Law):

@@ -1,9 +1,9 @@
 from pydantic import Field
 
 from uavnet_channels._gamma import Shape
-from uavnet_channels._models import register
 from uavnet_channels.channel import Channel
 from uavnet_channels.process.recipe import Factor, Product
+from uavnet_channels.toolkit.registry import register
 
 
 @register("double-gk")

@@ -3,8 +3,8 @@ from typing import Self
 from pydantic import Field, model_validator
 
 from uavnet_channels._gamma import Shape, UnitMean, WithLaplace, mean_of, require_finite_mean
-from uavnet_channels._models import register
 from uavnet_channels.process.recipe import Factor, Product
+from uavnet_channels.toolkit.registry import register
 
 
 @register("ds-ds-envelope")

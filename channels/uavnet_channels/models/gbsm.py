@@ -5,13 +5,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from pydantic import Field, model_validator
 
-from uavnet_channels._errors import InputError
 from uavnet_channels._line_of_sight import RiceFactorDb
-from uavnet_channels._models import register
 from uavnet_channels.channel import Channel
 from uavnet_channels.process import rays
 from uavnet_channels.process.recipe import Cylinder, Flight, Rays
 from uavnet_channels.statistics import Array
+from uavnet_channels.toolkit.errors import InputError
+from uavnet_channels.toolkit.registry import register
 
 Share = Annotated[float, Field(ge=0, le=1)]
 Radius = Annotated[float, Field(gt=0, le=1e5)]

@@ -5,9 +5,9 @@ from pydantic import Field, model_validator
 
 from uavnet_channels._gamma import UnitMean
 from uavnet_channels._line_of_sight import RiceFactorDb, loo_parameters, one_form
-from uavnet_channels._models import register
 from uavnet_channels.channel import Channel
 from uavnet_channels.process.recipe import Constant, LineOfSight, LogNormal
+from uavnet_channels.toolkit.registry import register
 
 
 @register("loo")

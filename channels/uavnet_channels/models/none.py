@@ -1,6 +1,6 @@
-from uavnet_channels._models import register
 from uavnet_channels.channel import Channel
 from uavnet_channels.process.recipe import Product
+from uavnet_channels.toolkit.registry import register
 
 
 @register("none")

@@ -3,9 +3,9 @@ import math
 from pydantic import Field
 
 from uavnet_channels._line_of_sight import RiceFactorDb
-from uavnet_channels._models import register
 from uavnet_channels.channel import Channel
 from uavnet_channels.process.recipe import Constant, LineOfSight
+from uavnet_channels.toolkit.registry import register
 
 
 @register("rician")

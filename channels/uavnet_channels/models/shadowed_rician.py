@@ -6,10 +6,10 @@ from pydantic import Field, model_validator
 
 from uavnet_channels._gamma import Shape, UnitMean
 from uavnet_channels._line_of_sight import RiceFactorDb, loo_parameters, one_form
-from uavnet_channels._models import register
 from uavnet_channels.channel import Channel
 from uavnet_channels.process.recipe import Constant, LineOfSight, NakagamiAmplitude
 from uavnet_channels.statistics import at_snrs
+from uavnet_channels.toolkit.registry import register
 
 
 @register("shadowed-rician")

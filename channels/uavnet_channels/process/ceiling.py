@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from uavnet_channels._compiled import inline_kernel
-from uavnet_channels.process.gain import FRACTION_BITS, KNEE, LINE_OF_SIGHT, PRODUCT, SLOW, hands, next_key, signed
+from uavnet_channels.process.gain import FRACTION_BITS, KNEE, LINE_OF_SIGHT, PRODUCT, SLOW, hands, next_key
+from uavnet_channels.toolkit.compiled import inline_kernel
+from uavnet_channels.toolkit.integers import signed
 
 Outline = NDArray[np.uint8]
 

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from uavnet_channels._compiled import inline_kernel, prefetch
 from uavnet_channels.process.gain import PRODUCT, SLOW, hands, next_key, row_at
+from uavnet_channels.toolkit.compiled import inline_kernel, prefetch
 
 
 @inline_kernel

@@ -5,15 +5,12 @@ speeds wander by 2% in opposite senses, so a trace does not come round again whe
 """
 
 import math
-from collections.abc import Callable
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
-from uavnet_channels._compiled import inline_kernel, kernel
-
-signed = cast(Callable[[Any], int], np.int64)
-"""Gives any integer the one type that a kernel is compiled for, so that it is compiled once."""
+from uavnet_channels.toolkit.compiled import inline_kernel, kernel
+from uavnet_channels.toolkit.integers import signed
 
 PRODUCT, LINE_OF_SIGHT, STEADY_RAYS, MOVING_RAYS, SAMPLED = range(5)
 MOST_FACTORS = 12
@@ -55,14 +52,6 @@ _TICKS_PER_CYCLE = SAMPLES_PER_CYCLE * 2.0**FRACTION_BITS
 _WANDER_CYCLES = 6258.1  # the length of a table over the square of the golden ratio
 _WANDER_TICKS = 0.01 * _WANDER_CYCLES * _TICKS_PER_CYCLE
 SLOW = np.uint64(0xD1B54A32D192ED03)
-
-
-@inline_kernel
-def mixed(key: Any) -> Any:
-    """The output step of SplitMix64: every bit of the result depends on every bit of the key."""
-    key = (key ^ (key >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    key = (key ^ (key >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return key ^ (key >> np.uint64(31))
 
 
 @inline_kernel

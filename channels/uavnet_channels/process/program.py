@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from uavnet_channels._errors import InputError
 from uavnet_channels.process import rays
 from uavnet_channels.process.ceiling import gamma_outline, noise_outlines
 from uavnet_channels.process.gain import LINE_OF_SIGHT, MOST_FACTORS, MOVING_RAYS, PRODUCT, SAMPLED, STEADY_RAYS
 from uavnet_channels.process.recipe import Constant, Factor, LineOfSight, LogNormal, Product, Rays, Recipe
 from uavnet_channels.process.tables import CLARKE, GAUSSIAN, SAMPLES, deepening, gamma_table, gaussian_table
+from uavnet_channels.toolkit.errors import InputError
 
 ABOVE_PEAK = 1e-7
 """The gain exceeds a process's `peak` with at most this probability."""

@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from uavnet_channels._compiled import kernel
-from uavnet_channels._errors import InputError
 from uavnet_channels.process.gain import PROCESS_FIELDS, fading, shadowing
 from uavnet_channels.process.program import Shelf, clocks_used, halves
 from uavnet_channels.process.rays import maximum_doppler_hz
 from uavnet_channels.process.recipe import Rays, Recipe
+from uavnet_channels.toolkit.compiled import kernel
+from uavnet_channels.toolkit.errors import InputError
 
 if TYPE_CHECKING:
     from uavnet_channels.channel import Channel

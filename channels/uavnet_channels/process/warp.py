@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from uavnet_channels._compiled import kernel
+from uavnet_channels.toolkit.compiled import kernel
 
 _POINTS_PER_UNIT = 1024 * math.sqrt(2)  # puts the mode of r, where φ may have a corner, on a point
 _POINTS = 8192

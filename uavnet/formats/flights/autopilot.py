@@ -20,7 +20,7 @@ from uavnet.formats.flights.mission import (
 )
 from uavnet.formats.flights.options import FlightOptions
 from uavnet.formats.flights.vehicle import MAX_LEGS, Vehicle
-from uavnet_channels._errors import InputError
+from uavnet_channels.toolkit.errors import InputError
 
 LOITER_RADIUS_M = {False: 10.0, True: 80.0}
 """For a loiter that gives none, by whether the vehicle is flying on its wings."""

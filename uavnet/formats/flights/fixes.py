@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from uavnet.formats.flights.flight import BELOW_HOME_M, DEFAULT_SPEED_MPS, Array, Flight, Track, leg_lengths_m
-from uavnet_channels._errors import InputError
+from uavnet_channels.toolkit.errors import InputError
 
 FAST_MPS = 150.0
 """Faster than this, a leg is more likely a bad fix or a wrong unit than a flight."""

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from uavnet.formats.geodesy import Place
-from uavnet_channels._errors import InputError
+from uavnet_channels.toolkit.errors import InputError
 
 Array = NDArray[np.float64]
 

@@ -14,7 +14,7 @@ from uavnet.formats.flights.flight import MAX_DEPTH, MAX_POINTS, MAX_TRACKS, Arr
 from uavnet.formats.flights.mission import check_place
 from uavnet.formats.flights.options import FlightOptions
 from uavnet.formats.geodesy import Place, to_local
-from uavnet_channels._errors import InputError
+from uavnet_channels.toolkit.errors import InputError
 
 SIGNATURE = re.compile(r"\A\s*<(?:[?!]|[\w:.-]+(?:\s|/?>\s*(?:<|$)))|<gpx[\s>]", re.IGNORECASE)
 MAX_TAGS = 12_000_000

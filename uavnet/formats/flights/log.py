@@ -14,7 +14,7 @@ from uavnet.formats.source import InputFile
 from uavnet.formats.table.columns import Table
 from uavnet.formats.table.names import METRES
 from uavnet.formats.table.reader import parse_table
-from uavnet_channels._errors import InputError
+from uavnet_channels.toolkit.errors import InputError
 
 ON_GROUND_M = 5.0
 """A bare `altitude` that starts within this of zero is a height above home."""

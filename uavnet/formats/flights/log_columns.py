@@ -8,7 +8,7 @@ import numpy as np
 from uavnet.formats.flights.flight import some
 from uavnet.formats.flights.options import FlightOptions
 from uavnet.formats.table.columns import Table
-from uavnet_channels._errors import InputError
+from uavnet_channels.toolkit.errors import InputError
 
 _NAMES = {  # in order of preference
     "lat": "latitude lat lat_e7 lat_int breitengrad latitud",

@@ -9,7 +9,7 @@ import numpy as np
 
 from uavnet.formats.flights.flight import BELOW_HOME_M, Flight, some
 from uavnet.formats.geodesy import Place, to_local
-from uavnet_channels._errors import InputError
+from uavnet_channels.toolkit.errors import InputError
 
 MAX_ITEMS = 65_535  # MAVLink counts items in 16 bits
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from uavnet.formats.flights.flight import MAX_POINTS, MAX_TRACKS, Flight, Track, some
 from uavnet.formats.flights.options import FlightOptions
-from uavnet_channels._errors import InputError
+from uavnet_channels.toolkit.errors import InputError
 
 SIGNATURE = re.compile(r"\$node_?\(\d+\)\s+set|\$god_ set-dist", re.IGNORECASE)
 JUMP_S = 1e-3

@@ -6,8 +6,8 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from uavnet.formats.table.names import canonical_unit
 from uavnet.formats.table.options import TableOptions
-from uavnet_channels._errors import InputError
-from uavnet_channels._models import ANY_CASE
+from uavnet_channels.toolkit.errors import InputError
+from uavnet_channels.toolkit.registry import ANY_CASE
 
 _ANY_SPELLING = BeforeValidator(lambda unit: canonical_unit(unit) or unit if isinstance(unit, str) else unit)
 

@@ -13,7 +13,7 @@ from uavnet.formats.flights.flight import MAX_DEPTH, Flight, skip_title, some
 from uavnet.formats.flights.mission import MAX_ITEMS, Command, Item, Mission, check_place, make_item
 from uavnet.formats.flights.options import FlightOptions
 from uavnet.formats.geodesy import Place
-from uavnet_channels._errors import InputError
+from uavnet_channels.toolkit.errors import InputError
 
 SIGNATURE = re.compile(r'\A\s*\{|"fileType"\s*:\s*"Plan"', re.IGNORECASE)
 MAX_CHARACTERS = 50_000_000

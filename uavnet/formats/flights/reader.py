@@ -5,7 +5,7 @@ from uavnet.formats.flights.flight import MAX_POINTS, Flight
 from uavnet.formats.flights.options import FlightOptions
 from uavnet.formats.source import InputFile
 from uavnet.formats.text import decode
-from uavnet_channels._errors import InputError
+from uavnet_channels.toolkit.errors import InputError
 
 _HEAD = 65_536
 _NOT_FOR_TABLES = {"encoding", "speed_mps", "climb_mps", "vehicle", "above_home"}

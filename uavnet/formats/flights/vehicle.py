@@ -4,7 +4,7 @@ import math
 
 from uavnet.formats.flights.mission import UP, Target, Vector
 from uavnet.formats.geodesy import ARC_STEP_RAD
-from uavnet_channels._errors import InputError
+from uavnet_channels.toolkit.errors import InputError
 
 MAX_LEGS = 500_000
 

@@ -7,7 +7,7 @@ from uavnet.formats.flights.flight import Flight
 from uavnet.formats.flights.mission import GLOBAL, MAX_ITEMS, SEA_LEVEL, Command, Item, Mission, make_item
 from uavnet.formats.flights.options import FlightOptions
 from uavnet.formats.geodesy import Place
-from uavnet_channels._errors import InputError
+from uavnet_channels.toolkit.errors import InputError
 
 SIGNATURE = re.compile(r"^[ \t\"]{0,99}QGC\W{1,9}WPL\W{1,9}(\d{1,9}).*", re.IGNORECASE | re.MULTILINE)
 _COMMENT = re.compile(r"^\s*#.*|# .*")

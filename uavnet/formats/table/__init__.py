@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from uavnet_channels._lazy import lazy_names
+from uavnet_channels.toolkit.lazy import lazy_names
 
 if TYPE_CHECKING:
     from uavnet.formats.table.columns import Column as Column

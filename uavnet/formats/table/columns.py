@@ -12,7 +12,7 @@ from uavnet.formats.table.layout import Layout
 from uavnet.formats.table.names import canonical_unit, fold, key, split_unit
 from uavnet.formats.table.numbers import Numbers, is_number, proven_mark, tuple_parts
 from uavnet.formats.table.options import TableOptions
-from uavnet_channels._errors import InputError, unknown
+from uavnet_channels.toolkit.errors import InputError, unknown
 
 _INTEGER_LIMITS = (65_535, 2_147_483_647, -2_147_483_648, 4_294_967_295)
 

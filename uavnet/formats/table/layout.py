@@ -12,7 +12,7 @@ from uavnet.formats.table.dates import stamp_kind
 from uavnet.formats.table.names import canonical_unit
 from uavnet.formats.table.numbers import NO_VALUE, is_number, tuple_parts
 from uavnet.formats.table.options import TableOptions
-from uavnet_channels._errors import InputError
+from uavnet_channels.toolkit.errors import InputError
 
 COMMENTS = ("#", "%", "//", "```")
 _TOKEN = re.compile(r'"([^"]*)"|(\[[^\[\]]{0,200}\]|\([^()]{0,200}\)|\S+)')

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from uavnet.formats.table.columns import Column, Table
 from uavnet.formats.table.options import LevelOptions
-from uavnet_channels._errors import InputError
+from uavnet_channels.toolkit.errors import InputError
 
 Array = NDArray[np.float64]
 

@@ -5,7 +5,7 @@ from typing import Any, Literal
 from pydantic import Field, field_validator
 
 from uavnet.formats.table.names import canonical_unit
-from uavnet_channels._models import Params
+from uavnet_channels.toolkit.registry import Params
 
 SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|", "space": " "}
 

@@ -13,7 +13,7 @@ from uavnet.formats.table.columns import Table
 from uavnet.formats.table.layout import COMMENTS, Layout, find_layout, is_value, split
 from uavnet.formats.table.options import SEPARATORS, TableOptions
 from uavnet.formats.text import decode, read_bytes
-from uavnet_channels._errors import InputError
+from uavnet_channels.toolkit.errors import InputError
 
 MAX_BYTES = 250_000_000
 MAX_ROWS = 5_000_000

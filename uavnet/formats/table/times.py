@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from uavnet.formats.table.dates import read_stamps, stamp_kind
 from uavnet.formats.table.names import SECONDS
 from uavnet.formats.table.numbers import is_number
-from uavnet_channels._errors import InputError
+from uavnet_channels.toolkit.errors import InputError
 
 if TYPE_CHECKING:
     from uavnet.formats.table.columns import Table

@@ -2,7 +2,7 @@ from pydantic import Field
 
 from uavnet.mac.base import AccessRules, Mac
 from uavnet.radio.phys.base import Phy
-from uavnet_channels._models import register
+from uavnet_channels.toolkit.registry import register
 
 _RETRY_STEPS = 1024
 

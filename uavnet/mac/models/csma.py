@@ -4,8 +4,8 @@ from pydantic import Field, model_validator
 
 from uavnet.mac.base import SIFS_S, SLOT_S, AccessRules, Mac
 from uavnet.radio.phys.base import Phy
-from uavnet_channels._errors import InputError
-from uavnet_channels._models import register
+from uavnet_channels.toolkit.errors import InputError
+from uavnet_channels.toolkit.registry import register
 
 
 @register("csma")

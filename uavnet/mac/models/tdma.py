@@ -2,8 +2,8 @@ from pydantic import Field
 
 from uavnet.mac.base import ACK_BYTES, SIFS_S, SLOT_S, AccessRules, Mac
 from uavnet.radio.phys.base import Phy
-from uavnet_channels._errors import InputError
-from uavnet_channels._models import register
+from uavnet_channels.toolkit.errors import InputError
+from uavnet_channels.toolkit.registry import register
 
 _USUAL_MTU_BYTES = 1500
 

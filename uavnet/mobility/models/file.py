@@ -14,8 +14,8 @@ from uavnet.formats.source import InputFile
 from uavnet.mobility.base import GROUND_HEIGHT_M, Context, Mobility, Offset, Seconds
 from uavnet.mobility.paths import HOVER_MPS, Array, polyline, repeat
 from uavnet.mobility.trajectory import Trajectory
-from uavnet_channels._errors import InputError, unknown
-from uavnet_channels._models import Params, register
+from uavnet_channels.toolkit.errors import InputError, unknown
+from uavnet_channels.toolkit.registry import Params, register
 
 FAR_M, OFF_LEVEL_M = 100_000.0, 30.0
 """A home this far from the origin, or this far above or below it, deserves a warning."""

@@ -11,8 +11,8 @@ from uavnet.formats.geodesy import ARC_STEP_RAD
 from uavnet.mobility.base import Context, Length, Mobility, Offset
 from uavnet.mobility.paths import HOVER_MPS, Array, polyline
 from uavnet.mobility.trajectory import Trajectory
-from uavnet_channels._errors import InputError
-from uavnet_channels._models import ANY_CASE, register
+from uavnet_channels.toolkit.errors import InputError
+from uavnet_channels.toolkit.registry import ANY_CASE, register
 
 BEND_RAD, BEND_S = 2 * ARC_STEP_RAD, 10.0
 """A turn this small is part of a curve, and is spread over its leg, for this long at most."""

@@ -8,8 +8,8 @@ from pydantic import Field
 from uavnet.mobility.base import MAX_SPEED_MPS, Context, Mobility, Speed
 from uavnet.mobility.paths import Array, polyline
 from uavnet.mobility.trajectory import Trajectory
-from uavnet_channels._errors import InputError
-from uavnet_channels._models import register
+from uavnet_channels.toolkit.errors import InputError
+from uavnet_channels.toolkit.registry import register
 
 
 @register("gauss-markov")

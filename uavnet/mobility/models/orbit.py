@@ -9,7 +9,7 @@ from uavnet.formats.geodesy import ARC_STEP_RAD
 from uavnet.mobility.base import Context, Length, Mobility, Point, Speed
 from uavnet.mobility.paths import in_space
 from uavnet.mobility.trajectory import Trajectory
-from uavnet_channels._models import register
+from uavnet_channels.toolkit.registry import register
 
 
 @register("orbit")

@@ -8,7 +8,7 @@ from pydantic import Field
 from uavnet.mobility.base import RANGE, Context, Mobility, Seconds, Speed
 from uavnet.mobility.paths import polyline
 from uavnet.mobility.trajectory import Trajectory
-from uavnet_channels._models import register
+from uavnet_channels.toolkit.registry import register
 
 
 @register("random-waypoint")

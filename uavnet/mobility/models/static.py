@@ -2,7 +2,7 @@
 
 from uavnet.mobility.base import Context, Mobility
 from uavnet.mobility.trajectory import Trajectory
-from uavnet_channels._models import register
+from uavnet_channels.toolkit.registry import register
 
 
 @register("static")

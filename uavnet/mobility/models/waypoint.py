@@ -9,8 +9,8 @@ from pydantic import Field, model_validator
 from uavnet.mobility.base import MAX_SPEED_MPS, Context, Mobility, Point, Seconds, Speed
 from uavnet.mobility.paths import SHORTEST_LEG_S, Array, in_space, polyline, repeat
 from uavnet.mobility.trajectory import Trajectory
-from uavnet_channels._errors import InputError
-from uavnet_channels._models import register
+from uavnet_channels.toolkit.errors import InputError
+from uavnet_channels.toolkit.registry import register
 
 
 @register("waypoint")

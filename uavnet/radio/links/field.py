@@ -15,8 +15,8 @@ from uavnet.radio.links.rules import RuleBook
 from uavnet.radio.links.settings import LinkSettings
 from uavnet.radio.links.state import NONE, State
 from uavnet.units import SPEED_OF_LIGHT_MPS
-from uavnet_channels._compiled import bind
 from uavnet_channels.channel import Channel
+from uavnet_channels.toolkit.compiled import bind
 
 __all__ = ["Interferer", "Links", "Station"]
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from uavnet.radio.links.state import FOLLOWS_MOTION, State, link_number
-from uavnet_channels._compiled import inline_kernel, kernel
+from uavnet_channels.toolkit.compiled import inline_kernel, kernel
 
 CLOCK_WIDTH = 5
 _OWNER, _START, _END, _FLOWN, _SPEED = range(CLOCK_WIDTH)

@@ -12,8 +12,8 @@ import numpy as np
 
 from uavnet.radio.links.motion import along, exact, just_before, leg_at
 from uavnet.radio.links.state import State, link_number
-from uavnet_channels._compiled import inline_kernel, kernel
 from uavnet_channels.process.gain import bundle, next_key
+from uavnet_channels.toolkit.compiled import inline_kernel, kernel
 
 _CELLS, _RAYS_PER_CELL, _RAY_WIDTH = 4, 8, 7  # as `moving_bundles` lays them out
 _BUNDLES = 3 * _CELLS

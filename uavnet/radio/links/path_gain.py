@@ -7,8 +7,9 @@ import numpy as np
 
 from uavnet.radio.links.motion import along, leg_at, odometer_m
 from uavnet.radio.links.state import ALWAYS, BY_ELEVATION, CONSTANT, NEVER, POWER_LAW, RANDOM, TABULATED, State, key_of
-from uavnet_channels._compiled import inline_kernel, kernel
-from uavnet_channels.process.gain import gaussians, mixed
+from uavnet_channels.process.gain import gaussians
+from uavnet_channels.toolkit.compiled import inline_kernel, kernel
+from uavnet_channels.toolkit.integers import splitmix64
 
 GRID_POINTS_PER_UNIT = (32, 16, 8)
 """A user's path loss is tabulated over asinh of the horizontal distance, the difference in height and the lower
@@ -56,7 +57,7 @@ def _sight_db(
     if rule.sight_state == RANDOM and chance < 1.0:
         # The link is clear while a slow Gaussian process, turned into a uniform one, lies below the chance.
         flown_m = odometer_m(leg_at(state, a, t), t) + odometer_m(leg_at(state, b, t), t)
-        key = mixed(key_of(state, a, b) ^ _SIGHT)
+        key = splitmix64(key_of(state, a, b) ^ _SIGHT)
         x, _ = gaussians(state.tables, rule.sight_noise_at, rule.noise_mask, key, flown_m * rule.sight_cycles_per_m)
         chance = 1.0 if math.erfc(x * math.sqrt(0.5)) < 2 * chance else 0.0
     log_d = 0.5 * math.log10(max(horizontal_m**2 + (high_m - low_m) ** 2, 1.0))

@@ -13,9 +13,9 @@ from uavnet.radio.links.settings import Rule
 from uavnet.radio.links.state import BY_DISTANCE, BY_ELEVATION, POWER_LAW, RANDOM, SIGHT_STATES, TABULATED
 from uavnet.radio.path_loss.base import Array, ByElevation, Path, PathLoss, PowerLaw, SightLaw, friis_at_1_m_db
 from uavnet.units import from_db
-from uavnet_channels._errors import InputError, InputWarning
 from uavnet_channels.process.program import Shelf
 from uavnet_channels.process.tables import GAUSSIAN, SAMPLES
+from uavnet_channels.toolkit.errors import InputError, InputWarning
 
 _TOLERATED_DB = 0.1
 

@@ -9,10 +9,11 @@ from uavnet.radio.links.moving_rays import moving_rays
 from uavnet.radio.links.path_gain import path_gain
 from uavnet.radio.links.shortlist import shortlist, spots_apart_squared
 from uavnet.radio.links.state import NONE, POWER_LAW, State, key_of, rule_of
-from uavnet_channels._compiled import address_of, call_at, inline_kernel, kernel, prefetch
 from uavnet_channels.process.ceiling import has_ceiling, rough_log2
 from uavnet_channels.process.fetch import fetch_rows
-from uavnet_channels.process.gain import MOVING_RAYS, fading, local_mean, mixed, shadowing, signed
+from uavnet_channels.process.gain import MOVING_RAYS, fading, local_mean, shadowing
+from uavnet_channels.toolkit.compiled import address_of, call_at, inline_kernel, kernel, prefetch
+from uavnet_channels.toolkit.integers import signed, splitmix64
 
 # How much of the fading a power takes in.
 NO_FADING, SHADOWING, ALL_FADING = range(3)
@@ -27,7 +28,7 @@ def _gain(state: State, a: int, b: int, companion: bool, t: float, depth: int) -
     """The gain of a link, or the power of its own interferer."""
     rule, key = rule_of(state, a, b), key_of(state, a, b)
     if companion:
-        rule, key = state.rules[rule.companion], mixed(key ^ _COMPANION)
+        rule, key = state.rules[rule.companion], splitmix64(key ^ _COMPANION)
     # The fading comes first, so that the path loss is worked out while its tables are fetched.
     if depth == NO_FADING or not rule.varies:
         fade = 1.0 if depth == NO_FADING else rule.scale

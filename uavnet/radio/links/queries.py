@@ -5,8 +5,8 @@ from typing import Any
 from uavnet.radio.links.motion import along, clocks, leg_at, link_doppler_hz
 from uavnet.radio.links.power import ALL_FADING, NO_FADING, SHADOWING, interference_w, link_gain, mean_received_w
 from uavnet.radio.links.state import FOLLOWS_MOTION, State, rule_of
-from uavnet_channels._compiled import kernel
-from uavnet_channels.process.gain import signed
+from uavnet_channels.toolkit.compiled import kernel
+from uavnet_channels.toolkit.integers import signed
 
 GAIN, MEAN_SNR, SINR, LOCAL_MEAN_SINR, MEAN_BACKGROUND, DOPPLER, SHADOW_DOPPLER, CYCLES = range(8)
 

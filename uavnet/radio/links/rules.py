@@ -9,7 +9,7 @@ import numpy as np
 
 from uavnet.radio.links.ends import Interferer, Station
 from uavnet.radio.links.settings import LinkSettings, Rule
-from uavnet_channels._errors import InputWarning
+from uavnet_channels.toolkit.errors import InputWarning
 
 UNUSED = -1
 

@@ -9,10 +9,10 @@ import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from uavnet.radio.path_loss.base import Array, Path, PathLoss
-from uavnet_channels._errors import InputError, unknown
-from uavnet_channels._models import Params
 from uavnet_channels.channel import Channel
 from uavnet_channels.process.recipe import Product
+from uavnet_channels.toolkit.errors import InputError, unknown
+from uavnet_channels.toolkit.registry import Params
 
 MAX_PAIR_TABLES = 10_000
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from uavnet.radio.links.motion import along, clocks, leg_at
 from uavnet.radio.links.state import State, key_of, rule_number
-from uavnet_channels._compiled import inline_kernel
 from uavnet_channels.process.ceiling import has_ceiling, log2_ceiling, rough_log2
-from uavnet_channels.process.gain import signed
+from uavnet_channels.toolkit.compiled import inline_kernel
+from uavnet_channels.toolkit.integers import signed
 
 _SLACK_M = 5.0
 """How far a station may have moved from the spot that it is tested at."""

@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from uavnet_channels._arrays import Arrays
-from uavnet_channels._compiled import inline_kernel
-from uavnet_channels.process.gain import PROCESS_FIELDS, mixed
+from uavnet_channels.process.gain import PROCESS_FIELDS
+from uavnet_channels.toolkit.arrays import Arrays
+from uavnet_channels.toolkit.compiled import inline_kernel
+from uavnet_channels.toolkit.integers import splitmix64
 
 CONSTANT, POWER_LAW, BY_ELEVATION, BY_DISTANCE, TABULATED = range(5)
 SIGHT_STATES = ("random", "average", "always", "never")
@@ -136,7 +137,7 @@ def rule_of(state: State, a: int, b: int) -> Any:
 
 @inline_kernel
 def key_of(state: State, a: int, b: int) -> Any:
-    return mixed(state.nodes[np.uint64(a)].key + state.nodes[np.uint64(b)].key)
+    return splitmix64(state.nodes[np.uint64(a)].key + state.nodes[np.uint64(b)].key)
 
 
 @inline_kernel

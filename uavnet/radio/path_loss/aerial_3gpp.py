@@ -9,7 +9,7 @@ from typing import ClassVar
 
 from uavnet.radio.path_loss._sight import WithSight
 from uavnet.radio.path_loss.base import ByDistance, SightLaw, Term, friis_at_1_m_db
-from uavnet_channels._models import register
+from uavnet_channels.toolkit.registry import register
 
 _G_LESS_F_DB = 20 * math.log10(40 * math.pi / 3)
 _HIGHEST_BASE_M = 50.0

@@ -5,7 +5,7 @@ from pydantic import Field
 
 from uavnet.radio.path_loss._sight import AnySpelling, WithSight
 from uavnet.radio.path_loss.base import ByElevation, SightLaw, friis_at_1_m_db
-from uavnet_channels._models import register
+from uavnet_channels.toolkit.registry import register
 
 # a, b, and the loss in excess of free space with and without a line of sight, in dB
 _ENVIRONMENTS = {

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from uavnet.units import SPEED_OF_LIGHT_MPS
-from uavnet_channels._errors import InputError
-from uavnet_channels._models import Model
+from uavnet_channels.toolkit.errors import InputError
+from uavnet_channels.toolkit.registry import Model
 
 Array = NDArray[np.float64]
 Term = tuple[float, float, float]

@@ -1,5 +1,5 @@
 from uavnet.radio.path_loss.base import PathLoss, PowerLaw
-from uavnet_channels._models import register
+from uavnet_channels.toolkit.registry import register
 
 
 @register("free-space")

@@ -1,7 +1,7 @@
 from pydantic import Field
 
 from uavnet.radio.path_loss.base import PathLoss, PowerLaw
-from uavnet_channels._models import register
+from uavnet_channels.toolkit.registry import register
 
 
 @register("log-distance")

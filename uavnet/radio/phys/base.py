@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from uavnet_channels._models import Model
+from uavnet_channels.toolkit.registry import Model
 
 _erfc = np.vectorize(math.erfc, otypes=[float])
 

@@ -3,7 +3,7 @@ from numpy.typing import ArrayLike, NDArray
 from pydantic import Field
 
 from uavnet.radio.phys.base import Phy, q_function
-from uavnet_channels._models import register
+from uavnet_channels.toolkit.registry import register
 
 
 @register("bpsk")

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from uavnet.radio.phys.base import Phy, q_function
-from uavnet_channels._models import register
+from uavnet_channels.toolkit.registry import register
 
 SUBCARRIERS = 48
 SYMBOL_S = 4e-6

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from uavnet.routing.estimation.laws import GAINS_DB, KS_DB, SIGMAS_DB, STEP_DB, Laws
-from uavnet_channels._compiled import kernel
+from uavnet_channels.toolkit.compiled import kernel
 
 LEVELS = 33
 """Mean levels a decibel apart, around the middle one."""

@@ -7,7 +7,7 @@ from uavnet.routing.estimation.laws import Laws, law_of, loo_parameters, nearest
 from uavnet.routing.estimation.link import Estimate
 from uavnet.routing.estimation.tables import Receiver, error_table, look_up
 from uavnet.units import to_db
-from uavnet_channels._compiled import bind
+from uavnet_channels.toolkit.compiled import bind
 
 if TYPE_CHECKING:
     from uavnet.network.network import Network

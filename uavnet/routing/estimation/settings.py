@@ -6,7 +6,7 @@ from pydantic import Field
 
 from uavnet.routing.base import Protocol
 from uavnet.routing.metrics.base import Metric
-from uavnet_channels._models import Params
+from uavnet_channels.toolkit.registry import Params
 
 
 class EstimatorSettings(Params):

@@ -9,7 +9,7 @@ import numpy as np
 from uavnet.mac.base import ACK_BYTES
 from uavnet.radio.phys.base import Phy
 from uavnet.routing.estimation.laws import GAINS_DB, K_FIRST_DB, K_STEP_DB, SIGMA_STEP_DB, STEP_DB, Array, Laws
-from uavnet_channels._compiled import inline_kernel, kernel
+from uavnet_channels.toolkit.compiled import inline_kernel, kernel
 
 _STRIDE = 2
 _SNR_FIRST_DB, _SNR_STEP_DB = -20.0, _STRIDE * STEP_DB

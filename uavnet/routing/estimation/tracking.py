@@ -9,7 +9,7 @@ import numpy as np
 
 from uavnet.routing.estimation.laws import Laws, loo_laws
 from uavnet.routing.estimation.posterior import LEVELS, MIDDLE, shapes_of, update
-from uavnet_channels._compiled import bind
+from uavnet_channels.toolkit.compiled import bind
 
 _PRIOR_LINKS = 2
 """The cautious priors count as this many links."""

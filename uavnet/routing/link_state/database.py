@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from uavnet.routing.link_state.search import NO_ROUTE, begin, first_hop, offer, scratch, take_cheapest
-from uavnet_channels._compiled import bind, kernel
+from uavnet_channels.toolkit.compiled import bind, kernel
 
 _LINK = np.dtype([("cost", "f8"), ("node", "i8")])
 _END = -1

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from uavnet_channels._compiled import inline_kernel
+from uavnet_channels.toolkit.compiled import inline_kernel
 
 NO_ROUTE = -1
 

@@ -12,7 +12,7 @@ from uavnet.routing.estimation.pricing import Pricing
 from uavnet.routing.link_state.search import NO_ROUTE, begin, first_hop, offer, scratch, take_cheapest
 from uavnet.routing.metrics.base import Metric, checked_cost
 from uavnet.units import from_db, to_db
-from uavnet_channels._compiled import bind, inline_kernel, kernel
+from uavnet_channels.toolkit.compiled import bind, inline_kernel, kernel
 
 if TYPE_CHECKING:
     from uavnet.network.network import Network

@@ -5,8 +5,8 @@ from numbers import Real
 from typing import ClassVar, Literal
 
 from uavnet.routing.estimation.link import Link
-from uavnet_channels._errors import InputError
-from uavnet_channels._models import Model
+from uavnet_channels.toolkit.errors import InputError
+from uavnet_channels.toolkit.registry import Model
 
 Needs = Literal["nothing", "delivery", "channel", "model"]
 

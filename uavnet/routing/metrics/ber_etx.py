@@ -4,7 +4,7 @@ from pydantic import Field
 
 from uavnet.routing.estimation.link import Link
 from uavnet.routing.metrics.base import Metric
-from uavnet_channels._models import register
+from uavnet_channels.toolkit.registry import register
 
 
 @register("ber-etx")

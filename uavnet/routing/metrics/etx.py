@@ -3,7 +3,7 @@ from typing import ClassVar
 
 from uavnet.routing.estimation.link import Link
 from uavnet.routing.metrics.base import Metric, Needs
-from uavnet_channels._models import register
+from uavnet_channels.toolkit.registry import register
 
 
 @register("etx")

@@ -1,6 +1,6 @@
 from uavnet.routing.estimation.link import Link
 from uavnet.routing.metrics.base import Metric
-from uavnet_channels._models import register
+from uavnet_channels.toolkit.registry import register
 
 
 @register("hops")

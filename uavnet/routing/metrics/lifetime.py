@@ -2,7 +2,7 @@ from pydantic import Field
 
 from uavnet.routing.estimation.link import Link
 from uavnet.routing.metrics.etx import Etx
-from uavnet_channels._models import register
+from uavnet_channels.toolkit.registry import register
 
 _SHORTEST_S = 0.5
 

@@ -1,5 +1,5 @@
 from uavnet.routing.metrics.ber import Ber
-from uavnet_channels._models import register
+from uavnet_channels.toolkit.registry import register
 
 
 @register("model-ber")

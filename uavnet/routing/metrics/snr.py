@@ -1,7 +1,7 @@
 from uavnet.routing.estimation.link import Link
 from uavnet.routing.metrics.base import Metric
 from uavnet.units import from_db
-from uavnet_channels._models import register
+from uavnet_channels.toolkit.registry import register
 
 
 @register("snr")

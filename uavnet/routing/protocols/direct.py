@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 from uavnet.network.packets import Packet
 from uavnet.network.router import Router
 from uavnet.routing.base import Protocol
-from uavnet_channels._errors import InputWarning
-from uavnet_channels._models import register
+from uavnet_channels.toolkit.errors import InputWarning
+from uavnet_channels.toolkit.registry import register
 
 if TYPE_CHECKING:
     from uavnet.network.network import Network

@@ -11,7 +11,7 @@ from uavnet.routing.estimation.link import Vector
 from uavnet.routing.estimation.settings import MetricProtocol
 from uavnet.routing.perimeter import Walk, planar_bearings, walk_on
 from uavnet.routing.sensing import HopByHopRouter
-from uavnet_channels._models import register
+from uavnet_channels.toolkit.registry import register
 
 if TYPE_CHECKING:
     from uavnet.network.network import Network

@@ -12,7 +12,7 @@ from uavnet.routing.link_state.database import Advert, Database
 from uavnet.routing.link_state.relays import choose_relays
 from uavnet.routing.link_state.search import NO_ROUTE
 from uavnet.routing.sensing import SensingRouter
-from uavnet_channels._models import register
+from uavnet_channels.toolkit.registry import register
 
 if TYPE_CHECKING:
     from uavnet.network.network import Network

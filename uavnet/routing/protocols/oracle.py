@@ -8,7 +8,7 @@ from uavnet.radio.links.power import ALL_FADING, NO_FADING, SHADOWING
 from uavnet.routing.estimation.settings import MetricProtocol
 from uavnet.routing.link_state.search import NO_ROUTE
 from uavnet.routing.link_state.truth import TrueRoutes
-from uavnet_channels._models import register
+from uavnet_channels.toolkit.registry import register
 
 if TYPE_CHECKING:
     from uavnet.network.network import Network

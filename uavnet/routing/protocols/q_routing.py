@@ -8,7 +8,7 @@ from uavnet.network.router import Router
 from uavnet.routing.estimation.neighbours import ADDRESS_BYTES
 from uavnet.routing.estimation.settings import MetricProtocol
 from uavnet.routing.sensing import HopByHopRouter
-from uavnet_channels._models import register
+from uavnet_channels.toolkit.registry import register
 
 if TYPE_CHECKING:
     from uavnet.network.network import Network

@@ -6,7 +6,7 @@ from pydantic import Field
 
 from uavnet.selection.policies.base import Policy, Process, Wavelengths
 from uavnet.selection.terminal import Terminal
-from uavnet_channels._models import register
+from uavnet_channels.toolkit.registry import register
 
 _PLAN_WAVELENGTHS = 40.0
 _PLAN_DOPPLER_RATIO = 1.25

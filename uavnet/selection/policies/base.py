@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
 
 from pydantic import Field, model_validator
 
-from uavnet_channels._errors import InputError
-from uavnet_channels._models import Model
+from uavnet_channels.toolkit.errors import InputError
+from uavnet_channels.toolkit.registry import Model
 
 if TYPE_CHECKING:
     from uavnet.selection.terminal import Terminal

@@ -4,8 +4,8 @@ from pydantic import Field
 
 from uavnet.selection.policies.base import Policy, Process
 from uavnet.selection.terminal import Terminal
-from uavnet_channels._errors import unknown
-from uavnet_channels._models import register
+from uavnet_channels.toolkit.errors import unknown
+from uavnet_channels.toolkit.registry import register
 
 
 @register("fixed")

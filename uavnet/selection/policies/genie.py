@@ -4,7 +4,7 @@ import numpy as np
 
 from uavnet.selection.policies.base import Policy, Process
 from uavnet.selection.terminal import Terminal
-from uavnet_channels._models import register
+from uavnet_channels.toolkit.registry import register
 
 
 @register("genie")

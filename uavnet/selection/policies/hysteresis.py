@@ -6,7 +6,7 @@ from pydantic import Field
 from uavnet.selection.policies.base import Paced, Process
 from uavnet.selection.terminal import Terminal
 from uavnet.units import to_db
-from uavnet_channels._models import register
+from uavnet_channels.toolkit.registry import register
 
 _ROUNDING_S = 1e-9
 

@@ -1,6 +1,6 @@
 from uavnet.selection.policies.base import Paced, Process
 from uavnet.selection.terminal import Terminal
-from uavnet_channels._models import register
+from uavnet_channels.toolkit.registry import register
 
 
 @register("instantaneous")

@@ -3,7 +3,7 @@ from typing import ClassVar, Literal
 
 from uavnet.selection.policies.base import Paced, Process
 from uavnet.selection.terminal import Terminal
-from uavnet_channels._models import register
+from uavnet_channels.toolkit.registry import register
 
 
 @register("nearest")

@@ -13,7 +13,7 @@ from uavnet.selection.policies.base import (
     Wavelengths,
 )
 from uavnet.selection.terminal import Terminal
-from uavnet_channels._models import register
+from uavnet_channels.toolkit.registry import register
 
 _ROUNDING = 1e-6
 _FROZEN_SHADOW_CYCLES = 0.005

@@ -3,7 +3,7 @@ from collections.abc import Iterator
 from itertools import repeat
 
 from uavnet.traffic.base import RatedTraffic
-from uavnet_channels._models import register
+from uavnet_channels.toolkit.registry import register
 
 
 @register("cbr")

@@ -2,7 +2,7 @@ import random
 from collections.abc import Iterator
 
 from uavnet.traffic.base import RatedTraffic
-from uavnet_channels._models import register
+from uavnet_channels.toolkit.registry import register
 
 
 @register("poisson")

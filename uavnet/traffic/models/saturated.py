@@ -3,7 +3,7 @@ from typing import TYPE_CHECKING
 
 from uavnet.network.packets import Flow
 from uavnet.traffic.base import Traffic
-from uavnet_channels._models import register
+from uavnet_channels.toolkit.registry import register
 
 if TYPE_CHECKING:
     from uavnet.network.network import Network

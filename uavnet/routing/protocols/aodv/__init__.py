@@ -4,7 +4,7 @@ from pydantic import Field
 
 from uavnet.network.router import Router
 from uavnet.routing.estimation.settings import MetricProtocol
-from uavnet_channels._models import register
+from uavnet_channels.toolkit.registry import register
 
 if TYPE_CHECKING:
     from uavnet.network.network import Network

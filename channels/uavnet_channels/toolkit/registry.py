@@ -17,7 +17,7 @@ from pydantic import (
     model_validator,
 )
 
-from uavnet_channels._errors import InputError, explain, unknown
+from uavnet_channels.toolkit.errors import InputError, explain, unknown
 
 ENTRY_POINT_GROUP = "uavnet.plugins"
 
