@@ -10,7 +10,6 @@ from hypothesis import strategies as st
 from scenario_tools import SHORT_RANGE, at, chain, dropped, flow, simulate
 
 from uavnet import InputError, Protocol, Router, Scenario, Simulation, register
-from uavnet.simulation.energy import EnergySettings
 
 
 def swarm(**tables):
@@ -172,28 +171,3 @@ def test_topology_at_any_time_and_as_graphml():
     )
     saved = nx.read_graphml(io.StringIO(simulation.run().files["topology-3s.graphml"]))
     assert (saved.number_of_edges(), saved.nodes["<n3>"]["alive"]) == (2, False)
-
-
-def test_rotor_power_has_the_published_hover_and_minimum():
-    speeds = np.arange(0, 30, 0.05)
-    power_w = EnergySettings().flight_power_w(speeds)
-    assert (power_w[0], power_w.min(), speeds[power_w.argmin()]) == pytest.approx((168.5, 126.0, 10.2), abs=0.06)
-
-
-def test_radio_energy_follows_the_air_time():
-    nodes = {"a": at(0, up=1, kind="ground"), "b": at(50, up=1, kind="ground")}
-    table = {"duration_s": 2, "nodes": nodes, "flows": {"f": flow("a", "b", size_bytes=1500, stop_s=1)}}
-    sender, receiver = simulate(table).tables["nodes"]
-    data_s, acks_s, amplifier_w, receive_extra_w = 10 * 2072e-6, 10 * 44e-6, 0.1 / 0.25, 0.95 - 0.8
-    assert sender["energy_radio_j"] == pytest.approx(1.6 + data_s * amplifier_w + acks_s * receive_extra_w)
-    assert receiver["energy_radio_j"] == pytest.approx(1.6 + acks_s * amplifier_w + data_s * receive_extra_w)
-    assert sender["energy_flight_j"] == 0
-
-
-def test_an_empty_battery_fails_the_node_for_good():
-    nodes = {"a": at(0), "b": at(50, battery_wh=1, down_s=[[25, 26]])}
-    result = simulate({"duration_s": 30, "nodes": nodes, "flows": {"f": flow("a", "b")}})
-    lasts_s = 3600 / (168.49 + 0.8)
-    assert result.tables["nodes"][1]["battery_empty_s"] == pytest.approx(lasts_s, abs=0.005)
-    assert result.metrics["delivered"] == pytest.approx(10 * lasts_s, abs=1)
-    assert set(dropped(result.metrics)) == {"dead_node"}

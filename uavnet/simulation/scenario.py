@@ -14,7 +14,7 @@ from uavnet.radio.links.settings import LinkSettings
 from uavnet.radio.settings import RadioSettings
 from uavnet.routing.base import Protocol
 from uavnet.selection.settings import SelectionSettings
-from uavnet.simulation.energy import EnergySettings
+from uavnet.simulation.rotors import EnergySettings
 from uavnet.simulation.tables import MAX_NODES, InterfererSettings, NodeSettings, TraceSettings
 from uavnet.traffic.base import MAX_FLOWS, Traffic
 from uavnet_channels.toolkit.errors import InputError, InputWarning
