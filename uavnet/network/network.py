@@ -143,7 +143,12 @@ class Network:
         """Give up on a packet, for one of the reasons that `runs.csv` has a column for."""
         if reason not in DROP_REASONS:
             raise unknown("drop reason", reason, DROP_REASONS)
-        packet.fate.reason = reason
+        fate = packet.fate
+        if reason != "duplicate":
+            fate.reason = reason
+            fate.seen_by.discard(packet.path[-1])  # so that another copy may try its luck here
+        elif not fate.reason:
+            fate.reason = reason
         if self.trace:
             self.trace.add(self.env.now, packet, "dropped", why=reason)
         self._release(packet)
@@ -186,6 +191,8 @@ class Network:
             return
         if acked is False and (access.undelivered if access else self.router.salvage)(sender, addressee, payload):
             return
+        if acked is False:
+            payload.fate.seen_by.discard(sender)  # it cannot know whether the frame arrived
         self._settle(payload, loss)
 
     def _settle(self, packet: Packet, loss: str) -> None:
@@ -208,10 +215,15 @@ class Network:
                 if self.trace:
                     self.trace.add(now, packet, "delivered")
             return
-        if not fate.looped and node in sent.path:
-            fate.looped = True
-            flow.looped += 1
         fate.copies += 1
+        if node in sent.path:
+            # A copy that comes back is no duplicate. A real node tells by the header's hop count and reroute marks.
+            flow.looped += not fate.looped
+            fate.looped = True
+        elif node in fate.seen_by:
+            self.drop(packet, "duplicate")
+            return
+        fate.seen_by.add(node)
         self.dispatch(node, packet)
 
     def _release(self, packet: Packet) -> None:

@@ -15,6 +15,7 @@ DROP_REASONS = (
     "dead_node",
     "hop_limit",
     "handover",
+    "duplicate",
 )
 
 
@@ -51,6 +52,9 @@ class Fate:
     delivered: bool = False
     looped: bool = False
     reason: str = ""
+    """Why the latest copy was dropped. "duplicate" does not replace another reason."""
+    seen_by: set[int] = field(default_factory=set)
+    """The nodes that have this packet in their duplicate cache. A node reads only its own entry."""
 
 
 @dataclass(slots=True, eq=False)
