@@ -1,4 +1,5 @@
 import random
+from collections import Counter
 
 import networkx as nx
 import pytest
@@ -33,10 +34,45 @@ def test_greedy_forwarding_climbs():
     assert simulate(table(tower, {"f": flow("n0", "n3", stop_s=11)})).metrics["delivery_ratio"] == 1
 
 
-@pytest.mark.parametrize("seed", range(8))
-def test_in_a_plane_it_delivers_exactly_where_a_path_exists(seed):
+@pytest.mark.parametrize("twin_m", [(0, 0, 100), (0, 0, 120), (1, 1, 100)])
+def test_a_node_at_the_spot_of_the_source_does_not_end_the_walk(twin_m):
+    points = [(0, 0), (0, 240), (240, 360), (480, 240), (480, 0)]
+    nodes = {f"n{k}": at(*point, 100) for k, point in enumerate(points)} | {"twin": at(*twin_m)}
+    assert simulate(table(nodes, {"f": flow("n0", "n4", stop_s=11)})).metrics["delivery_ratio"] == 1
+
+
+def test_a_walk_that_returns_to_its_start_ends_despite_rounding():
+    # The nodes drift sideways together, so each works out its own position afresh, with other rounding.
+    def drifting(east, north):
+        points_m = [[east + 0.1, north + 0.7, 50], [east + 0.1, north + 0.7 + 1e-7, 50]]
+        return {"mobility": {"model": "waypoint", "points_m": points_m, "times_s": [0, 12]}}
+
+    nodes = {"a": drifting(0, 0), "b": drifting(-200, -10), "c": drifting(-200, -100), "far": at(0, 9000)}
+    flows = {"f": flow("a", "far", rate_pps=200, stop_s=7)}
+    result = simulate(table(nodes, flows, trace={"packets": True}))
+    hops = Counter(row["packet"] for row in result.tables["packets"] if row["event"] == "forwarded")
+    assert max(hops.values()) <= 4  # twice along each of the two edges
+
+
+def scattered(rng):
+    return [at(rng.uniform(0, 1700), rng.uniform(0, 1700)) for _ in range(45)]
+
+
+def coincident(rng):
+    spots = [at(rng.uniform(0, 1300), rng.uniform(0, 1300)) for _ in range(28)]
+    return spots + rng.choices(spots, k=17)
+
+
+def stacked_on_a_grid(rng):
+    """Many lie in line, on one circle or above each other. Their heights do not decide who hears whom."""
+    return [at(200 * rng.randrange(8), 200 * rng.randrange(8), rng.choice([50, 50, 70, 90])) for _ in range(45)]
+
+
+@pytest.mark.parametrize("layout", [scattered, coincident, stacked_on_a_grid])
+@pytest.mark.parametrize("seed", range(6))
+def test_it_delivers_exactly_where_a_path_exists(layout, seed):
     rng = random.Random(seed)
-    nodes = {f"n{k}": at(rng.uniform(0, 1700), rng.uniform(0, 1700)) for k in range(45)}
+    nodes = {f"n{k}": node for k, node in enumerate(layout(rng))}
     pairs = [rng.sample(sorted(nodes), 2) for _ in range(30)]
     flows = {f"f{k}": flow(*pair, start_s=4 + k / 5, stop_s=4.1 + k / 5) for k, pair in enumerate(pairs)}
     simulation = Simulation(Scenario.parse(table(nodes, flows)), seed)

@@ -1,8 +1,10 @@
 """The walk round a void in geographic routing: the right-hand rule on a planar subgraph, seen from above."""
 
 import math
+import random
 from collections.abc import Container, Mapping
 from dataclasses import dataclass
+from functools import cache
 
 from uavnet.routing.estimation.link import Vector
 
@@ -23,6 +25,16 @@ class Walk:
     previous_m: Vector
 
 
+@cache
+def tie_breaker(node: int) -> tuple[float, float]:
+    """What everyone adds to a node's east and north: up to a centimetre, and a function of its address alone.
+
+    The right-hand rule needs distinct bearings. Nodes that share a spot, are stacked or lie in a line have none.
+    """
+    rng = random.Random(node)
+    return rng.uniform(-0.01, 0.01), rng.uniform(-0.01, 0.01)
+
+
 def planar_bearings(
     here: Vector, around: Mapping[int, Vector], heard_by: Mapping[int, Container[int]]
 ) -> dict[int, float]:
@@ -36,12 +48,7 @@ def planar_bearings(
     bearings = {}
     for other, east, north in offsets:
         for witness, e, n in offsets:
-            if (
-                e * (e - east) + n * (n - north) <= 0.0
-                and (e or n)
-                and (e != east or n != north)
-                and witness in heard_by[other]
-            ):
+            if e * (e - east) + n * (n - north) < 0.0 and witness in heard_by[other]:
                 break
         else:
             bearings[other] = math.atan2(north, east)

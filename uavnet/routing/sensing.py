@@ -1,5 +1,7 @@
 """The base of routers that sense their neighbours by beacons."""
 
+import math
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 from uavnet.network.packets import Packet
@@ -63,41 +65,56 @@ class SensingRouter(Router):
         return self.neighbours.tables()
 
 
-class HopByHopRouter(SensingRouter):
-    """For protocols that choose among neighbours at each hop, and so can keep a failing link as a last resort.
+class LastResortRouter(SensingRouter):
+    """Keeps a link that the MAC has given up on, for packets that have no other way.
 
-    A fade on a hovering link outlasts the MAC's tries. So a link that the MAC gives up on is only in doubt, until an
-    ACK or a beacon comes over it. It is lost if it still fails a quarter of a beacon interval later.
+    A fade on a hovering link outlasts the MAC's tries. So such a link is only suspect, until an ACK or a beacon comes
+    over it. It is lost if it still fails `grace_s` after its first failure.
     """
 
-    def __init__(self, network: "Network", settings: MetricProtocol, **sensing: Any) -> None:
-        super().__init__(network, settings, **sensing)
-        self.doubted: list[dict[int, float]] = [{} for _ in network.alive]
-        """Each node's links in doubt, with the time of the first failure."""
-        self.is_salvaging = False
-        """Whether the packet being routed has just failed on a link, and must not take one in doubt."""
-        self._grace_s = settings.hello_interval_s / 4
+    def __init__(
+        self,
+        network: "Network",
+        settings: MetricProtocol,
+        *,
+        grace_s: float = math.inf,
+        on_lost: Callable[[int, int], None] = lambda node, neighbour: None,
+        **sensing: Any,
+    ) -> None:
+        def lost(node: int, neighbour: int) -> None:
+            self.suspect[node].pop(neighbour, None)
+            on_lost(node, neighbour)
 
-    def doubts_changed(self, node: int) -> None:
-        """Called after `doubted[node]` has changed."""
+        super().__init__(network, settings, on_lost=lost, **sensing)
+        self.suspect: list[dict[int, float]] = [{} for _ in network.alive]
+        """Each node's suspect links, all of them in `neighbours.costs`, with the time of the first failure."""
+        self.is_salvaging = False
+        """Whether the packet being routed has just failed on a link, and must not take a suspect one."""
+        self._grace_s = grace_s
+
+    def suspects_changed(self, node: int, by_mac: bool) -> None:
+        """A link has become suspect or has been cleared: by the MAC's word, or else by a beacon or a reset."""
 
     def hear(self, sender: int, message: Any, receivers: list[int], snrs: list[float]) -> None:
         if type(message) is Beacon:
             for node in receivers:
-                if sender in self.doubted[node]:
-                    self._trust(node, sender)
+                if sender in self.suspect[node]:
+                    del self.suspect[node][sender]
+                    self.suspects_changed(node, False)
         super().hear(sender, message, receivers, snrs)
 
     def loses_link(self, node: int, neighbour: int, acked: bool, attempts: int) -> bool:
-        if acked and neighbour in self.doubted[node]:
-            self._trust(node, neighbour)
-        if not self.neighbours.has_failed(node, neighbour, acked, attempts):
-            return False
-        if self.env.now - self.doubted[node].setdefault(neighbour, self.env.now) > self._grace_s:
-            del self.doubted[node][neighbour]
+        failed, suspect = self.neighbours.has_failed(node, neighbour, acked, attempts), self.suspect[node]
+        if neighbour not in suspect:
+            if failed and neighbour in self.neighbours.costs[node]:
+                suspect[neighbour] = self.env.now
+                self.suspects_changed(node, True)
+        elif acked:
+            del suspect[neighbour]
+            self.suspects_changed(node, True)
+        elif failed and self.env.now - suspect[neighbour] > self._grace_s:
             self.neighbours.lose(node, neighbour)
-        self.doubts_changed(node)
-        return True
+        return failed
 
     def salvage(self, node: int, neighbour: int, packet: Packet) -> bool:
         self.is_salvaging = True
@@ -107,9 +124,5 @@ class HopByHopRouter(SensingRouter):
 
     def reset(self, node: int) -> None:
         super().reset(node)
-        self.doubted[node].clear()
-        self.doubts_changed(node)
-
-    def _trust(self, node: int, neighbour: int) -> None:
-        del self.doubted[node][neighbour]
-        self.doubts_changed(node)
+        self.suspect[node].clear()
+        self.suspects_changed(node, False)

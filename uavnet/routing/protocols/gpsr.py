@@ -9,14 +9,16 @@ from uavnet.network.router import Router
 from uavnet.routing.estimation.beacons import Beacon
 from uavnet.routing.estimation.link import Vector
 from uavnet.routing.estimation.settings import MetricProtocol
-from uavnet.routing.perimeter import Walk, planar_bearings, walk_on
-from uavnet.routing.sensing import HopByHopRouter
+from uavnet.routing.perimeter import Walk, planar_bearings, tie_breaker, walk_on
+from uavnet.routing.sensing import LastResortRouter
 from uavnet_channels.toolkit.registry import register
 
 if TYPE_CHECKING:
     from uavnet.network.network import Network
 
 GREEDY_HEADER_BYTES, PERIMETER_HEADER_BYTES, EDGE_BYTES = 16, 48, 2
+ROUNDING_M = 1e-6
+"""Two distances that differ by less than this count as equal."""
 
 
 @register("gpsr")
@@ -58,24 +60,26 @@ class _View:
     tick: int
     here: Vector
     around: dict[int, Vector]
-    doubted: dict[int, Vector]
+    suspect: dict[int, Vector]
     bearings: dict[int, float] | None = None
 
 
-class _Places(dict[Beacon, Vector]):
+class _Places(dict[tuple[int, Beacon], Vector]):
     """Where each beacon puts its sender at one time: the same for all who heard it, and so worked out once."""
 
     def __init__(self, time_s: float, extrapolate: bool) -> None:
         self.time_s, self._extrapolate = time_s, extrapolate
 
-    def __missing__(self, beacon: Beacon) -> Vector:
-        place = self[beacon] = beacon.position_at(self.time_s) if self._extrapolate else beacon.position_m
+    def __missing__(self, key: tuple[int, Beacon]) -> Vector:
+        node, beacon = key
+        place = self[key] = _shifted(node, beacon.position_at(self.time_s) if self._extrapolate else beacon.position_m)
         return place
 
 
-class GpsrRouter(HopByHopRouter):
+class GpsrRouter(LastResortRouter):
     def __init__(self, network: "Network", settings: Gpsr) -> None:
-        super().__init__(network, settings, motion=True, on_change=self.doubts_changed)
+        grace_s = settings.hello_interval_s / 4
+        super().__init__(network, settings, grace_s=grace_s, motion=True, on_change=self._forget_view)
         self._extrapolate = settings.extrapolate
         self._tick_s = settings.hello_interval_s / 2
         self._views: list[_View | None] = [None for _ in network.alive]
@@ -102,9 +106,12 @@ class GpsrRouter(HopByHopRouter):
         now = self.env.now
         x, y, z, u, v, w = self.network.links.motion(node, now)
         ahead_s = time_s - now
-        return x + u * ahead_s, y + v * ahead_s, z + w * ahead_s
+        return _shifted(node, (x + u * ahead_s, y + v * ahead_s, z + w * ahead_s))
 
-    def doubts_changed(self, node: int) -> None:
+    def suspects_changed(self, node: int, by_mac: bool) -> None:
+        self._forget_view(node)
+
+    def _forget_view(self, node: int) -> None:
         self._views[node] = None
 
     def _view(self, node: int) -> _View:
@@ -115,9 +122,9 @@ class GpsrRouter(HopByHopRouter):
             if self._places.time_s != time_s:
                 self._places = _Places(time_s, self._extrapolate)
             places = self._places
-            around = {other: places[heard[other].beacon] for other in self.neighbours.costs[node]}
-            doubted = {other: around.pop(other) for other in self.doubted[node] if other in around}
-            view = self._views[node] = _View(tick, self._position(node, time_s), around, doubted)
+            around = {other: places[other, heard[other].beacon] for other in self.neighbours.costs[node]}
+            suspect = {other: around.pop(other) for other in self.suspect[node]}
+            view = self._views[node] = _View(tick, self._position(node, time_s), around, suspect)
         return view
 
     def _choose(self, node: int, packet: Packet) -> tuple[int, _Header] | None:
@@ -132,12 +139,12 @@ class GpsrRouter(HopByHopRouter):
         if walk is not None and walk.previous == node:
             walk = header.arrived_as
         left_m = math.dist(here, there)
-        if walk is None or left_m < math.dist(walk.entered_m, there):
+        if walk is None or target in around or left_m < math.dist(walk.entered_m, there) - ROUNDING_M:
             best = _most_progress(around, costs, there, left_m)
-            if best is None and target in around:
-                best = target  # it is at the same spot
+            if target in around and (best is None or walk is not None):
+                best = target
             if best is None and not self.is_salvaging:
-                best = _most_progress(view.doubted, costs, there, left_m)
+                best = _most_progress(view.suspect, costs, there, left_m)
             if best is not None:
                 return best, header if header.walk is None else _Header(target, there)
             walk = None
@@ -146,6 +153,11 @@ class GpsrRouter(HopByHopRouter):
             view.bearings = planar_bearings(here, around, {other: heard[other].beacon.heard or () for other in around})
         step = walk_on(node, here, there, around, view.bearings, walk)
         return None if step is None else (step[0], _Header(target, there, step[1], walk))
+
+
+def _shifted(node: int, position_m: Vector) -> Vector:
+    east_m, north_m = tie_breaker(node)
+    return position_m[0] + east_m, position_m[1] + north_m, position_m[2]
 
 
 def _most_progress(around: dict[int, Vector], costs: dict[int, float], there: Vector, left_m: float) -> int | None:

@@ -7,7 +7,7 @@ from uavnet.network.packets import Packet
 from uavnet.network.router import Router
 from uavnet.routing.estimation.neighbours import ADDRESS_BYTES
 from uavnet.routing.estimation.settings import MetricProtocol
-from uavnet.routing.sensing import HopByHopRouter
+from uavnet.routing.sensing import LastResortRouter
 from uavnet_channels.toolkit.registry import register
 
 if TYPE_CHECKING:
@@ -50,9 +50,10 @@ class _Echo(NamedTuple):
     """When a packet for the destination was last seen, as far as the node has heard."""
 
 
-class QRouter(HopByHopRouter):
+class QRouter(LastResortRouter):
     def __init__(self, network: "Network", settings: QRouting) -> None:
-        super().__init__(network, settings, compose=self._beacon, on_lost=self._forget)
+        grace_s = settings.hello_interval_s / 4
+        super().__init__(network, settings, grace_s=grace_s, compose=self._beacon, on_lost=self._forget)
         self._settings = settings
         nodes = range(len(network.roster))
         self._wanted_s: list[dict[int, float]] = [{} for _ in nodes]
@@ -122,14 +123,14 @@ class QRouter(HopByHopRouter):
         """The least Q, without the wait in this node's own queue; its neighbour; and its length in hops."""
         costs, service_s = self.neighbours.costs[node], self._service_s[node]
         options = self._onward[node].get(target, {}) | {target: (0.0, 0)}
-        doubted = self.doubted[node]
+        suspect = self.suspect[node]
         return min(
             (
                 (value + (service_s.get(other, self._air_s) if self.is_flat else costs[other]), other, hops + 1)
                 for other, (value, hops) in options.items()
-                if other in costs and other not in passed and not (self.is_salvaging and other in doubted)
+                if other in costs and other not in passed and not (self.is_salvaging and other in suspect)
             ),
-            key=lambda option: (option[1] in doubted, option),
+            key=lambda option: (option[1] in suspect, option),
             default=None,
         )
 
