@@ -59,3 +59,28 @@ def test_routes_in_a_moving_swarm_do_not_loop():
     metrics = simulate(table | {"nodes": nodes, "flows": {"f": flow("uav", "uav", count=8)}}).metrics
     assert metrics["route_changes"] > 50
     assert metrics["dropped_hop_limit"] == 0
+
+
+@pytest.mark.parametrize("link_feedback", [True, False])
+@pytest.mark.parametrize("attempts", [7, 3, 2])
+def test_a_failed_reply_blacklists_a_one_way_link_at_once(attempts, link_feedback):
+    nodes = chain(4) | {"n0": at(0, tx_power_dbm=35)}  # all hear n0, which hears only n1
+    table = {"duration_s": 20, "warmup_s": 3, "link": SHORT_RANGE, "mac": {"attempts": attempts}, "nodes": nodes}
+    routing = {"model": "aodv", "link_feedback": link_feedback}
+    metrics = simulate(table | {"routing": routing, "flows": {"f": flow("n0", "n3", stop_s=19)}}).metrics
+    assert metrics["delivery_ratio"] >= 0.95 and metrics["hops_mean"] == 3
+    assert dropped(metrics).keys() <= {"collision"}  # of the packets that waited for the route, and leave together
+
+
+def test_hellos_over_a_one_way_link_do_not_spoil_the_way_back():
+    result, _ = overheard(chain(4) | {"n0": at(0, tx_power_dbm=35)}, {"f": flow("n3", "n0", stop_s=29)}, 30)
+    assert result.metrics["delivery_ratio"] >= 0.97 and result.metrics["hops_mean"] == 3
+
+
+@pytest.mark.parametrize("metric", ["hops", "etx"])
+def test_a_destination_that_comes_near_is_one_hop_away(metric):
+    points_m = [[500, 10, 50], [500, 10, 50], [50, 10, 50]]
+    nodes = chain(2) | {"far": {"mobility": {"model": "waypoint", "points_m": points_m, "times_s": [0, 5, 10]}}}
+    flows = {"early": flow("n0", "far", stop_s=5), "all": flow("n0", "far"), "late": flow("n0", "far", start_s=22)}
+    early, _, late = overheard(nodes, flows, 25, metric=metric)[0].tables["flows"]
+    assert (early["hops_mean"], late["hops_mean"]) == (2, 1)

@@ -188,6 +188,8 @@ class Network:
         if acked is not None and access is None:
             self.router.link_result(sender, addressee, acked, attempts)
         if type(payload) is not Packet:
+            if acked is False and access is None:
+                self.router.message_lost(sender, addressee, payload)
             return
         if acked is False and (access.undelivered if access else self.router.salvage)(sender, addressee, payload):
             return

@@ -28,6 +28,9 @@ class Router:
     def link_result(self, node: int, neighbour: int, acked: bool, attempts: int) -> None:
         """The MAC's word on a unicast frame of data or control: acknowledged, or given up on."""
 
+    def message_lost(self, node: int, neighbour: int, message: Any) -> None:
+        """The MAC gave up on a control message for this neighbour, after `link_result`."""
+
     def salvage(self, node: int, neighbour: int, packet: Packet) -> bool:
         """The MAC gave up on this packet, after `link_result`. Return True to keep it, and route it again."""
         return False

@@ -44,10 +44,11 @@ class AodvRouter(SensingRouter):
         self._contact_s: list[dict[int, float]] = [{} for _ in nodes]  # by any frame but a beacon
         self._blacklist_s: list[dict[int, float]] = [{} for _ in nodes]
         self._acked_s: list[dict[int, float]] = [{} for _ in nodes]
-        self._replying: list[set[int]] = [set() for _ in nodes]
+        self._failed_s: list[dict[int, float]] = [{} for _ in nodes]
         self._sent_s: dict[tuple[int, type], deque[float]] = defaultdict(lambda: deque(maxlen=MESSAGES_PER_S))
         self._rngs = {node: network.random("aodv", node) for node in network.mesh}
         self._traversal_s = 2 * settings.node_traversal_s * settings.net_diameter
+        self._blacklist_timeout_s = max(1, settings.request_retries) * self._traversal_s
         self._cost_bytes = 0 if self.is_flat else COST_BYTES
 
     # Packets
@@ -56,13 +57,15 @@ class AodvRouter(SensingRouter):
         target = packet.target
         if (route := self._usable_route(node, target)) is not None:
             until_s = self.env.now + self._settings.active_route_timeout_s  # 6.2
-            route.expires_s = max(route.expires_s, until_s)
+            next_hop = self._next_hop(node, target, route)
+            if next_hop == route.next_hop:
+                route.expires_s = max(route.expires_s, until_s)
             if len(packet.path) > 1:
                 route.precursors.add(packet.path[-2])
                 if (back := self._routes[node].get(packet.source)) and self.env.now < back.expires_s < until_s:
                     back.expires_s = until_s
             packet.header = target
-            self.network.forward(node, route.next_hop, packet)
+            self.network.forward(node, next_hop, packet)
         elif self._starts_here(packet):
             self._buffer(node, packet)
         else:
@@ -71,13 +74,15 @@ class AodvRouter(SensingRouter):
             self._send_error(node, [(target, known.sequence if known else UNKNOWN)])  # 6.11 (ii)
 
     def has_other_way(self, node: int, packet: Packet) -> bool:
-        return self._starts_here(packet)
+        return self._starts_here(packet) or self._usable_route(node, packet.target) is not None
 
     def held(self) -> Iterator[Packet]:
         return (packet for waiting in self._waiting for queue in waiting.values() for packet in queue)
 
     def explain(self, node: int, packet: Packet, next_hop: int) -> str:
         route = self._routes[node][packet.target]
+        if next_hop != route.next_hop:
+            return "the destination is a neighbour"
         return f"route of {route.hops} hops, cost {route.cost:.4g}, sequence {route.sequence}"
 
     def reset(self, node: int) -> None:
@@ -85,7 +90,7 @@ class AodvRouter(SensingRouter):
         super().reset(node)
         for target in list(self._waiting[node]):
             self._give_up(node, target, "dead_node")
-        for table in (self._routes, self._contact_s, self._blacklist_s, self._acked_s, self._replying):
+        for table in (self._routes, self._contact_s, self._blacklist_s, self._acked_s, self._failed_s):
             table[node].clear()
 
     def _starts_here(self, packet: Packet) -> bool:
@@ -100,11 +105,28 @@ class AodvRouter(SensingRouter):
             if self._is_neighbour(node, route.next_hop):
                 return route
             self._break_link(node, route.next_hop)
-        if self.is_flat and self._is_neighbour(node, target):  # 6.9: whoever is heard is one hop away
+        if self.is_flat and self._direct_cost(node, target) < math.inf:  # 6.9: whoever is heard is one hop away
             sequence = route.sequence if route else UNKNOWN
             route = self._routes[node][target] = Route(target, sequence, 1, 1.0, now + self.neighbours.hold_s)
             return route
         return None
+
+    def _next_hop(self, node: int, target: int, route: Route) -> int:
+        """A destination that is heard is one hop away (6.9). The longer route is kept a while, should that link fail."""
+        if route.next_hop == target or (cost := self._direct_cost(node, target)) >= WORTH_REPEATING * route.cost:
+            return route.next_hop
+        now = self.env.now
+        if now - self._failed_s[node].get(target, -math.inf) < self._blacklist_timeout_s:
+            return route.next_hop
+        if route.expires_s - now < self._settings.active_route_timeout_s / 2 and not self._may_be_one_way(node, target):
+            route.next_hop, route.hops, route.cost = target, 1, cost
+        return target
+
+    def _direct_cost(self, node: int, other: int) -> float:
+        """The cost of the link to a neighbour that is not blacklisted; inf for any other node."""
+        if not self._is_neighbour(node, other) or self._blacklist_s[node].get(other, 0.0) > self.env.now:
+            return math.inf
+        return self._link_cost(node, other)
 
     def _is_neighbour(self, node: int, other: int) -> bool:
         if other in self.neighbours.costs[node]:
@@ -246,28 +268,37 @@ class AodvRouter(SensingRouter):
         if forward := self._routes[node].get(reply.target):
             forward.precursors.add(back.next_hop)
             back.precursors.add(forward.next_hop)
-        self._replying[node].add(back.next_hop)
         self.network.unicast(node, back.next_hop, reply, REPLY_BYTES + self._cost_bytes)
 
     # Broken links
 
     def loses_link(self, node: int, neighbour: int, acked: bool, attempts: int) -> bool:
-        was_heard, was_reply = neighbour in self.neighbours.heard[node], neighbour in self._replying[node]
+        was_heard = neighbour in self.neighbours.heard[node]
         # With a metric the neighbour stays, or no request could be priced over this link until its next beacon.
         judge = self.neighbours.link_result if self.is_flat else self.neighbours.has_failed
         lost = judge(node, neighbour, acked, attempts)
-        self._replying[node].discard(neighbour)
         if acked:
             self._contact_s[node][neighbour] = self._acked_s[node][neighbour] = self.env.now
             return False
-        if not self._settings.link_feedback or (was_heard and not lost):
-            return False
-        blacklist_s = self._settings.request_retries * self._traversal_s
-        if was_reply and self.is_flat and self.env.now - self._acked_s[node].get(neighbour, -math.inf) > blacklist_s:
-            self._blacklist_s[node][neighbour] = self.env.now + blacklist_s  # 6.8: the link may work one way only
+        if self._settings.link_feedback and (lost or not was_heard):
+            self._give_up_link(node, neighbour)
+            return True
+        return False
+
+    def message_lost(self, node: int, neighbour: int, message: Any) -> None:
+        """A reply has failed (6.8). The MAC's ACK stands in for the RREP-ACK, even without `link_feedback`."""
+        if self.is_flat and self._may_be_one_way(node, neighbour):
+            self._give_up_link(node, neighbour)
+
+    def _may_be_one_way(self, node: int, neighbour: int) -> bool:
+        return self.env.now - self._acked_s[node].get(neighbour, -math.inf) > self._blacklist_timeout_s
+
+    def _give_up_link(self, node: int, neighbour: int) -> None:
+        if self.is_flat and self._may_be_one_way(node, neighbour):
+            self._blacklist_s[node][neighbour] = self.env.now + self._blacklist_timeout_s
+        self._failed_s[node][neighbour] = self.env.now
         self._contact_s[node].pop(neighbour, None)
         self._break_link(node, neighbour)
-        return True
 
     def _break_link(self, node: int, neighbour: int) -> None:
         """6.11 (i)."""
