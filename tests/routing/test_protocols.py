@@ -93,3 +93,13 @@ def test_a_metric_avoids_the_lossy_shortcut(protocol):
     metrics = run(routing, nodes, {"f": flow("a", "b")}, 85, link=link, mac={"attempts": 1}).metrics
     assert metrics["hops_mean"] > 1.8
     assert metrics["delivery_ratio"] > 0.85  # the shortcut alone delivers exp(−0.92) = 0.4
+
+
+@every_protocol
+@pytest.mark.parametrize("metric", ["hops", "ber-etx", "lifetime"])
+def test_coincident_and_stacked_nodes(protocol, metric):
+    nodes = chain(3) | {"twin0": at(0), "twin1": at(250), "above": at(500, up=300), "top": at(500, up=550)}
+    flows = {"same": flow("n0", "twin0"), "along": flow("twin0", "n2"), "up": flow("n2", "top")}
+    result = run({"model": protocol, "metric": metric}, nodes, flows, WARMUP_S + 8)
+    assert min(ratios(result).values()) >= 0.95
+    assert [row["hops_mean"] for row in result.tables["flows"]] == pytest.approx([1, 2, 2], abs=0.25)
