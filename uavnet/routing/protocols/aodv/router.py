@@ -112,7 +112,7 @@ class AodvRouter(SensingRouter):
         return None
 
     def _next_hop(self, node: int, target: int, route: Route) -> int:
-        """A destination that is heard is one hop away (6.9). The longer route is kept a while, should that link fail."""
+        """A destination that is heard is one hop away (6.9). The longer route stays a while, as a fallback."""
         if route.next_hop == target or (cost := self._direct_cost(node, target)) >= WORTH_REPEATING * route.cost:
             return route.next_hop
         now = self.env.now
