@@ -24,6 +24,17 @@ def test_a_feedback_delay_acts_on_older_samples():
     assert play("instantaneous", STEADY, [10, 30] + [10] * 10, feedback_delay_s=2)[1] == "aaabaaaaaaaa"
 
 
+def test_the_probes_of_a_round_read_successive_samples():
+    policy, first = {"model": "instantaneous", "interval_s": 6}, [0, 30, 0] + [0] * 9
+    assert play(policy, STEADY, first, probe_time_s=1)[1] == "a" * 12
+    assert play(policy, first, STEADY, probe_time_s=1)[1] == "a" * 8 + "b" * 4
+
+
+def test_a_fade_under_way_at_the_start_did_not_begin_in_the_run():
+    results, _ = play("fixed", [5, 5, 20, 5] + [20] * 8, STEADY)
+    assert (results["fades"], results["faded_s"]) == (1, 3)
+
+
 def test_no_decision_is_taken_during_a_switch():
     results, served = play("instantaneous", STEADY, [10, 30] + [10] * 10, switch_time_s=2.5)
     assert served == "abbbaaaaaaaa"

@@ -69,6 +69,17 @@ def test_probing_takes_its_share_of_a_steady_links_capacity():
     assert metrics["outage"] == 0
 
 
+def test_the_causes_of_outage_sum_to_it_and_probing_counts_as_unavailable():
+    table = ring({"model": "random", "interval_s": 0.1}, 200, 2, switch_time_s=0.02, feedback_bits=180_000)
+    table["nodes"]["u1"]["down_s"] = [[0]]
+    metrics, faded = simulate(table).metrics, -math.expm1(-0.1)
+    # Half of the rounds switch, and half of the time is spent on u1. Each report takes 30 ms.
+    causes = [metrics[f"outage_{cause}"] for cause in ("fading", "switching", "down")]
+    assert causes == pytest.approx([0.45 * faded, 0.1, 0.45], rel=0.1)
+    assert sum(causes) == pytest.approx(metrics["outage"])
+    assert metrics["unavailable"] - metrics["outage"] == pytest.approx(0.15 * (1 - faded), rel=0.1)
+
+
 def test_probes_that_outlast_the_interval_slow_the_pace():
     metrics = simulate(ring({"model": "instantaneous", "interval_s": 0.01}, probe_time_s=0.012)).metrics
     assert (metrics["comparisons_per_s"], metrics["overhead_fraction"]) == pytest.approx((25, 0.9), rel=0.01)

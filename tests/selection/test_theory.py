@@ -67,6 +67,16 @@ def test_a_held_choice_meets_the_theory_of_outdated_measurements(delay_s):
     assert "theory_outage" not in found
 
 
+def test_each_probe_of_a_round_is_read_in_its_own_slot():
+    """Each of 4 links is as likely to be chosen, and the first was read 3 slots before the last."""
+    level, interval_s, slot_s = 0.1, 0.25 / DOPPLER_HZ, 0.0015
+    ages_s = slot_s * np.arange(4)[:, None] + interval_s * (np.arange(100) + 0.5) / 100
+    rho = j0(2 * math.pi * DOPPLER_HZ * ages_s) ** 2
+    terms = [math.comb(4, k + 1) * (-1) ** k * -np.expm1(-(k + 1) * level / (1 + k * (1 - rho))) for k in range(4)]
+    found = over_seeds(ring({"model": "instantaneous", "interval_s": interval_s}, 25, 4, probe_time_s=slot_s), 8)
+    assert_meets(found["outage"], np.sum(terms, axis=0).mean(), 0.04)
+
+
 def test_ideal_shadowing_at_a_short_interval_meets_best_of():
     channel = SHADOWED | {"shadow_doppler_hz": 2}
     policy = {"model": "shadowing", "ideal": True, "interval_s": 0.0025}

@@ -63,13 +63,23 @@ class Handover:
         self._send(node, terminal, packet)
         return True
 
+    def accepts(self, terminal: int, uav: int) -> bool:
+        return True
+
+    def acknowledged(self, terminal: int, uav: int) -> None:
+        pass
+
     def held(self) -> Iterable[Packet]:
         return [packet for waiting in self._waiting.values() for packet, _ in waiting]
+
+    def packets(self, terminal: int) -> int:
+        """How many packets were sent from and to this terminal."""
+        return sum(flow.sent for flow in self._flows[terminal])
 
     def results(self, terminal: int) -> dict[str, float]:
         """What handovers did to the flows from and to this terminal, for each packet sent."""
         flows = self._flows[terminal]
-        packets = sum(flow.sent for flow in flows) or float("nan")
+        packets = self.packets(terminal) or float("nan")
         return {
             "handover_loss": sum(flow.dropped["handover"] for flow in flows) / packets,
             "handover_delay_ms": 1e3 * self._waited_s[terminal] / packets,

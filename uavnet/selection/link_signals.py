@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from uavnet.radio.links.queries import LOCAL_MEAN_SINR, SINR, answer
 from uavnet.radio.links.state import State
-from uavnet.selection.signals import BLOCK_SAMPLES, Floats, Signals
+from uavnet.selection.signals import BLOCK_SAMPLES, Floats, Signals, slots
 from uavnet_channels.toolkit.compiled import bind, kernel
 from uavnet_channels.toolkit.errors import InputError
 
@@ -20,13 +20,17 @@ if TYPE_CHECKING:
 MAX_SAMPLES = 2e10
 _LONGEST_CELL_S, _LONGEST_BLOCK_S = 0.01, 10.0
 _DOPPLER_CHECKS = 32
+_OUT_OF_STEP = 2 ** (1 / 37)
+"""Irrational, since samples in step with a policy's rounds would always see its choice at the same few ages."""
 
 
 @kernel
-def _answer_all(state: State, question: int, senders: Any, receiver: int, time_s: float, out: Any) -> None:
+def _answer_all(
+    state: State, question: int, senders: Any, receiver: int, time_s: float, slot_s: float, out: Any
+) -> None:
     """A round of probes in one call, since a call costs more than an answer."""
     for n in range(senders.size):
-        out[n] = answer(state, question, senders[n], receiver, time_s)
+        out[n] = answer(state, question, senders[n], receiver, max(0.0, time_s - (senders.size - 1 - n) * slot_s))
 
 
 class LinkSignals(Signals):
@@ -45,13 +49,13 @@ class LinkSignals(Signals):
         self._down_s, self._samples_per_wavelength = down_s, samples_per_wavelength
         self._legs = [(0.0, 0.0, 0.0)] * len(uavs)
         self._senders, self._answers = np.array(uavs, np.int64), np.empty(len(uavs))
-        self._fill = bind(_answer_all, self.links.state, 0, self._senders, 0, 0.0, self._answers)
+        self._fill = bind(_answer_all, self.links.state, 0, self._senders, 0, 0.0, 0.0, self._answers)
 
-    def snrs(self, time_s: float, candidates: Sequence[int] | None = None) -> list[float]:
+    def snrs(self, time_s: float, candidates: Sequence[int] | None = None, slot_s: float = 0.0) -> list[float]:
         if candidates is not None:
-            sinr, time_s = self.links.sinr, float(time_s)
-            return [sinr(self.uavs[n], self.node, time_s) if self._is_up(n, time_s) else 0.0 for n in candidates]
-        return self._ask_all(SINR, time_s)
+            sinr, reads = self.links.sinr, slots(candidates, float(time_s), slot_s)
+            return [sinr(self.uavs[n], self.node, at_s) if self._is_up(n, at_s) else 0.0 for n, at_s in reads]
+        return self._ask_all(SINR, time_s, slot_s)
 
     def snr(self, candidate: int | NDArray[np.intp], times_s: Floats) -> Floats:
         if isinstance(candidate, int):
@@ -103,11 +107,11 @@ class LinkSignals(Signals):
                 f"the limit is {MAX_SAMPLES:.0e}"
             )
 
-    def _ask_all(self, question: int, time_s: float) -> list[float]:
-        self._fill(self.links.state, question, self._senders, self.node, time_s, self._answers)
+    def _ask_all(self, question: int, time_s: float, slot_s: float = 0.0) -> list[float]:
+        self._fill(self.links.state, question, self._senders, self.node, time_s, slot_s, self._answers)
         answers: list[float] = self._answers.tolist()
         for candidate in self._down_s:
-            if not self._is_up(candidate, time_s):
+            if not self._is_up(candidate, max(0.0, time_s - (len(answers) - 1 - candidate) * slot_s)):
                 answers[candidate] = 0.0
         return answers
 
@@ -115,7 +119,7 @@ class LinkSignals(Signals):
         links, times_s = self.links, np.linspace(start_s, end_s, _DOPPLER_CHECKS)
         paces = links.doppler_hz, links.shadow_doppler_hz
         fastest_hz = max(float(pace(uav, self.node, times_s).max()) for uav in self.uavs for pace in paces)
-        return max(self._samples_per_wavelength * fastest_hz, 1 / _LONGEST_CELL_S)
+        return _OUT_OF_STEP * max(self._samples_per_wavelength * fastest_hz, 1 / _LONGEST_CELL_S)
 
     def _is_up(self, candidate: int, time_s: float) -> bool:
         return bisect_right(self._down_s.get(candidate, ()), time_s) % 2 == 0

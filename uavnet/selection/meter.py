@@ -15,6 +15,9 @@ if TYPE_CHECKING:
 _LOWEST_DB, _HIGHEST_DB, _BINS_PER_DB = -80, 160, 10
 _BINS = (_HIGHEST_DB - _LOWEST_DB) * _BINS_PER_DB
 _CLOSER_LOOK = (np.arange(16) + 0.5) / 16
+_COUNTS = "comparisons", "probes", "switches", "ping_pongs", "fades", "gaps", "deaths"
+_SECONDS = "measured", "switching", "signalling", "dead", "faded", "outage_fading", "paused"
+"""`faded` includes the fades during a switch, and `outage_fading` does not. `paused` is signalling on a good link."""
 
 
 class Spans:
@@ -51,11 +54,11 @@ class Meter:
         self.watched: list[int] = []
         """Who served at each of `watched_s`."""
         self._env, self._signals = env, signals
-        self._counts = dict.fromkeys(("comparisons", "probes", "switches", "ping_pongs", "fades"), 0)
-        self._seconds = dict.fromkeys(("measured", "switching", "signalling", "dead", "faded", "out"), 0.0)
+        self._counts = dict.fromkeys(_COUNTS, 0)
+        self._seconds = dict.fromkeys(_SECONDS, 0.0)
         self._changes_s, self._servers = [-math.inf], [0]
         self._bin_s, self._bin_snr_s = np.zeros(_BINS), np.zeros(_BINS)
-        self._was_faded = False
+        self._was_faded, self._was_dead = True, False  # a fade under way at the start did not begin in the run
         self._edges_s: Floats | None = signals.edges(start_s, stop_s)
         env.process(self._run())
 
@@ -110,7 +113,11 @@ class Meter:
         seconds["switching"] += float(np.sum(switching_s))
         seconds["signalling"] += float(np.sum(signalling_s))
         seconds["dead"] += float(joined_s[~alive].sum())
-        seconds["out"] += float(joined_s[low].sum())
+        seconds["outage_fading"] += float(joined_s[low & alive].sum())
+        seconds["paused"] += float(np.sum(signalling_s * ~low))
+        dead = ~alive & (cells_s > 0)
+        self._counts["deaths"] += int(np.count_nonzero(np.diff(dead, prepend=self._was_dead) & dead))
+        self._was_dead = bool(dead[-1])
         seconds["faded"] += float(cells_s[low & alive].sum())
         usable_s = np.maximum(joined_s - signalling_s, 0.0) * alive
         level_db = 10 * np.log10(np.clip(snr, 10 ** (_LOWEST_DB / 10), 10 ** (_HIGHEST_DB / 10 - 0.005)))
@@ -144,8 +151,13 @@ class Meter:
         usable_s = float(weights_s.sum()) or math.nan
         mean_snr = float(weights_s @ snrs) / usable_s
         bers = np.array([math.erfc(math.sqrt(snr)) / 2 for snr in snrs.tolist()])
+        outage_s = seconds["outage_fading"] + seconds["switching"] + seconds["dead"]
         return {
-            "outage": (seconds["out"] + seconds["switching"]) / measured_s,
+            "outage": outage_s / measured_s,
+            "outage_fading": seconds["outage_fading"] / measured_s,
+            "outage_switching": seconds["switching"] / measured_s,
+            "outage_down": seconds["dead"] / measured_s,
+            "unavailable": (outage_s + seconds["paused"]) / measured_s,
             "comparisons_per_s": counts["comparisons"] / measured_s,
             "probes_per_s": counts["probes"] / measured_s,
             "switches_per_s": counts["switches"] / measured_s,
@@ -164,7 +176,15 @@ class Meter:
     def totals(self) -> dict[str, float]:
         """The time measured, and the counts behind the rates."""
         self.finish()
-        return {"measured_s": self._seconds["measured"], **self._counts}
+        counts = dict(self._counts)
+        outages = counts["fades"] + counts.pop("gaps") + counts.pop("deaths")
+        return {
+            "measured_s": self._seconds["measured"],
+            **counts,
+            "outages": outages,
+            "usable_s": float(self._bin_s.sum()),
+            "faded_s": self._seconds["faded"],
+        }
 
     def distribution(self) -> tuple[Floats, Floats]:
         """Levels in dB, and the share of time with the served SNR below each or with no service."""

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from uavnet.selection.signals import BLOCK_SAMPLES, Floats, Signals
+from uavnet.selection.signals import BLOCK_SAMPLES, Floats, Signals, slots
 from uavnet_channels.toolkit.errors import InputError
 
 MAX_CANDIDATES = 100
@@ -99,7 +99,10 @@ class RecordedSignals(Signals):
         self._starts_s = recording.edges_s[1:-1] - 1e-3 * np.diff(recording.edges_s[:-1])
         self._snrs = np.nan_to_num(10 ** ((recording.levels_db - noise_db) / 10))
 
-    def snrs(self, time_s: float, candidates: Sequence[int] | None = None) -> list[float]:
+    def snrs(self, time_s: float, candidates: Sequence[int] | None = None, slot_s: float = 0.0) -> list[float]:
+        if slot_s:
+            reads = slots(range(len(self.names)) if candidates is None else candidates, time_s, slot_s)
+            return [float(self._snrs[self._starts_s.searchsorted(at_s), n]) for n, at_s in reads]
         row: list[float] = self._snrs[self._starts_s.searchsorted(time_s)].tolist()
         return row if candidates is None else [row[candidate] for candidate in candidates]
 

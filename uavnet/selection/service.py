@@ -82,6 +82,9 @@ class Service:
             {"terminal": names[node], **{key: row.get(key, math.nan) for key in keys}, **self._meters[node].totals()}
             for node, row in self._results.items()
         ]
+        if self._network.payload_bytes:
+            for node, row in zip(self._results, rows, strict=True):
+                row["packets"] = self._handover.packets(node)
         return {"terminals": rows}
 
     def details(self) -> dict[str, Any]:

@@ -13,6 +13,11 @@ Floats = NDArray[np.float64]
 BLOCK_SAMPLES = 16_384
 
 
+def slots(candidates: Sequence[int], last_s: float, slot_s: float) -> list[tuple[int, float]]:
+    """Each candidate of a round, with the time at which it is read."""
+    return [(n, max(0.0, last_s - later * slot_s)) for later, n in enumerate(reversed(candidates))][::-1]
+
+
 class Signals(ABC):
     """The truth about the links from the candidates, numbered from 0, to one terminal.
 
@@ -24,8 +29,8 @@ class Signals(ABC):
     """For a log, the time between samples: it holds nothing finer. 0 for links that can be read at any time."""
 
     @abstractmethod
-    def snrs(self, time_s: float, candidates: Sequence[int] | None = None) -> list[float]:
-        """The SNR at one time from these candidates, or from all."""
+    def snrs(self, time_s: float, candidates: Sequence[int] | None = None, slot_s: float = 0.0) -> list[float]:
+        """The SNR from these candidates, or from all. They are read `slot_s` apart, and the last at `time_s`."""
 
     @abstractmethod
     def snr(self, candidate: int | NDArray[np.intp], times_s: Floats) -> Floats:

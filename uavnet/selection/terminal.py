@@ -83,7 +83,10 @@ class Terminal:
         return self._flown
 
     def probe(self, candidates: Sequence[int] | None = None) -> list[float]:
-        """Measure these candidates, or all: linear SNRs, late and in error as the costs say, and 0 for no answer."""
+        """Measure these candidates, or all: linear SNRs, late and in error as the costs say, and 0 for no answer.
+
+        They are measured one after another, each at the end of its own `probe_time_s`.
+        """
         costs = self.costs
         count = self.count if candidates is None else len(candidates)
         for candidate in candidates or ():
@@ -91,7 +94,7 @@ class Terminal:
         self._meter.count("probes", count)
         if costs.probe_time_s:
             self._pause(count * costs.probe_time_s)
-        snrs = self.truth.snrs(self.measured_s, candidates)
+        snrs = self.truth.snrs(self.measured_s, candidates, costs.probe_time_s)
         if spread := costs.measurement_error_db * _NEPERS_PER_DB:
             return [snr * math.exp(self._errors.gauss(0.0, spread)) for snr in snrs]
         return snrs
@@ -125,6 +128,7 @@ class Terminal:
             self.free_s = self.switched_s = start_s + self.costs.switch_time_s
             if self.free_s > start_s:
                 meter.switching.add(start_s, self.free_s)
+                meter.count("gaps")
         if self.on_break:
             self.on_break(former)
 

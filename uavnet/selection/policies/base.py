@@ -28,6 +28,11 @@ class Policy(Model):
     is_bound: ClassVar[bool] = False
     """A bound pays no cost, makes no comparisons, and starts afresh whenever a candidate fails or returns."""
 
+    @property
+    def uses_true_values(self) -> bool:
+        """Whether it is told what no real terminal could measure. Reports mark such a policy, and do not rank it."""
+        return self.is_bound or self.needs() == "shadowing"
+
     @abstractmethod
     def run(self, terminal: "Terminal") -> Process:
         """One terminal's SimPy process: `terminal.probe()`, `terminal.select(...)`, `yield terminal.wait(...)`.
