@@ -10,6 +10,7 @@ from uavnet.mac.clock import Clock
 from uavnet.network.network import Network
 from uavnet.network.trace import PacketTrace
 from uavnet.simulation.accounts import delay_histogram, packet_metrics
+from uavnet.simulation.delays import delay_rows
 from uavnet.simulation.energy import EnergyMeter
 from uavnet.simulation.replay import Replay
 from uavnet.simulation.result import RunResult
@@ -139,7 +140,8 @@ class Simulation:
             **{key: sum(row[key] for row in node_rows) for key in energies},
             **network.router.metrics(),
         }
-        result = RunResult(metrics, {"flows": flow_rows, "nodes": node_rows, **network.router.tables()})
+        tables = {"flows": flow_rows, "nodes": node_rows, "delays": delay_rows(self._flows)}
+        result = RunResult(metrics, tables | network.router.tables())
         result.details["delay_histogram"] = delay_histogram(self._flows)
         if self._selection:
             result.metrics |= self._selection.metrics()
