@@ -24,11 +24,13 @@ def wandering(rng, side_m=600, legs=12, duration_s=30):
     return Trajectory(times_s, rng.uniform([0, 0, 80], [side_m, side_m, 120]) + np.cumsum(steps_m, axis=0))
 
 
-def links_of(table, paths, seed=1, interferers=(), ground=(), noise_w=NOISE_W, duration_s=30):
+def links_of(
+    table, paths, seed=1, interferers=(), ground=(), noise_w=NOISE_W, duration_s=30, frequency_hz=FREQUENCY_HZ
+):
     """`paths` is a list, or a dictionary by name. A node's group is its name without the digits."""
     paths = paths if isinstance(paths, dict) else {f"n{k}": path for k, path in enumerate(paths)}
     stations = [Station(name, name.rstrip("0123456789"), name in ground, path, POWER_W) for name, path in paths.items()]
-    return Links(LinkSettings.parse(table), stations, interferers, FREQUENCY_HZ, noise_w, duration_s, seed)
+    return Links(LinkSettings.parse(table), stations, interferers, frequency_hz, noise_w, duration_s, seed)
 
 
 def fade(links, times_s, a=0, b=1):

@@ -33,7 +33,12 @@ class Channel(Model, Statistics):
         default=0.5, ge=0, le=1e3, description="Speed of the surroundings, which keeps a hovering link fading"
     )
     shadow_distance_m: float = Field(
-        default=30.0, ge=0.01, le=1e6, description="Distance flown over which the shadowing's correlation falls to 1/e"
+        default=30.0,
+        ge=0.01,
+        le=1e6,
+        description="Distance flown over which the Gaussian processes behind the shadowing decorrelate to 1/e. The "
+        "shadowing in dB does so in 1 times this if log-normal (loo), and in 0.45 to 0.71 times this if made of gamma "
+        "factors (0.65 for ds-ds)",
     )
 
     def recipe(self) -> Recipe | None:

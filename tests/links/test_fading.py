@@ -147,3 +147,24 @@ def test_a_series_depends_on_seed_and_time_alone():
         create("loo", doppler_hz=40).series(times_s, seed=1)
     with pytest.raises(InputError, match="finite"):
         channel.series([math.nan], seed=1)
+
+
+@pytest.mark.parametrize(
+    ("model", "factor"),
+    [
+        ({"model": "loo", "k_db": 40}, 1.0),
+        ({"model": "ds-ds"}, 0.65),
+        ({"model": "ds-ds-envelope"}, 0.67),
+        ({"model": "shadowed-rician", "k_db": 40}, 0.63),
+        ({"model": "ds-ss", "alpha": 0.5, "unit_mean": False}, 0.45),
+    ],
+    ids=str,
+)
+def test_the_shadowing_decorrelates_in_the_stated_share_of_its_distance(model, factor):
+    """The factors solve Σ rᵏ·B(k, m)/k = ψ′(m)/e for r = exp(−2(d/D)²), by the Laguerre series of ln G."""
+    table = {"channel": {**model, "shadow_distance_m": 1, "ambient_speed_mps": 0}}
+    links, flown_m = links_of(table, [straight([0, 0, 50], [1, 0, 0], 1e5), straight([0, 0, 0])]), np.arange(0.0, 5e4)
+    here, there = (
+        np.log(links.local_mean_sinr(0, 1, t) / links.mean_snr(0, 1, t)) for t in (flown_m, flown_m + factor)
+    )
+    assert np.corrcoef(here, there)[0, 1] == pytest.approx(1 / math.e, abs=0.02)

@@ -105,3 +105,40 @@ def test_a_users_path_loss_is_met_or_warned_of():
     )
     with pytest.warns(InputWarning, match="steps or ripples"):
         links_of({"path_loss": Canopy(step_db=10)}, paths)
+
+
+def test_a_uav_below_the_mast_is_priced_at_its_own_height():
+    height, decades = log10(15), log10(math.hypot(1000, 20))
+    clear, blocked = (23.9 - 1.8 * height) * decades + G, -12 + (35 - 5.3 * height) * decades + G
+    chance = 0.018 + exp(-1000 / (15021 * height - 16053)) * 0.982
+    assert chance == pytest.approx(0.55, abs=0.005)
+    model, ends = {"model": "3gpp-rma-av", "line_of_sight": "average"}, ([0, 0, 35], [1000, 0, 15])
+    links = links_of({"path_loss": model}, [straight(end) for end in ends], ground=["n0"])
+    losses = [-10 * log10(links.gain(a, 1 - a, 0.0)) for a in (0, 1)]
+    losses.append(PathLoss.parse(model).loss_db(Path.between(*ends, FREQUENCY_HZ, aerial=1)))
+    assert losses == pytest.approx([chance * clear + (1 - chance) * blocked] * 3)
+
+
+@pytest.mark.parametrize(
+    ("table", "mast_m", "uav_m", "frequency_hz", "warning"),
+    [
+        ({"path_loss": "3gpp-rma-av"}, 35, [1000, 0, 3], 2e9, "10 to 300 m, but the aerial end of its links is at 3 "),
+        ({"path_loss": "3gpp-rma-av"}, 35, [30e3, 0, 15], 2e9, "up to 10 km, but one of its links is 30 km"),
+        ({"path_loss": "3gpp-uma-av"}, 25, [5e3, 0, 50], 2e9, "up to 4 km"),
+        ({"path_loss": "3gpp-uma-av"}, 90, [500, 0, 50], 2e9, "that end is at 90 m"),
+        ({"path_loss": "3gpp-umi-av"}, 10, [500, 0, 50], 433e6, "from 0.5 to 100 GHz"),
+        ({"path_loss": "al-hourani"}, 2, [500, 0, 50], 28e9, "from 0.7 to 6 GHz"),
+        ({"path_loss": "al-hourani"}, 30, [500, 0, 10], 2e9, "a UAV flies below one"),
+        ({}, 2, [150e3, 0, 100], 9e8, "150 km long, but its radio horizon is 47 km"),
+        ({}, 2, [3, 0, 2], 27e6, "far field"),
+        ({"channel": "gbsm"}, 2, [3, 0, 4], 2e9, "cylinders"),
+    ],
+)
+def test_a_model_outside_its_range_is_warned_of(table, mast_m, uav_m, frequency_hz, warning):
+    with pytest.warns(InputWarning, match=warning):
+        links_of(table, [straight(uav_m), straight([0, 0, mast_m])], ground=["n1"], frequency_hz=frequency_hz)
+
+
+def test_the_horizon_is_no_matter_within_it_or_for_a_link_too_weak_to_hear():
+    assert links_of({}, [straight([0, 0, 2]), straight([46e3, 0, 100])]).mean_snr(0, 1, 0.0) > 0.02
+    assert links_of({"extra_loss_db": 30}, [straight([0, 0, 2]), straight([99e3, 0, 100])]).mean_snr(0, 1, 0.0) < 0.1

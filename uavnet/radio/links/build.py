@@ -65,7 +65,8 @@ def _nodes(book: RuleBook, seed: int) -> tuple[NDArray[Any], NDArray[Any], list[
     nodes["first_pace_end_s"], nodes["first_speed_squared"] = legs["pace_end_s"][first], legs["speed_squared"][first]
     nodes["key"] = np.array([streams.key(seed, "link", end.name) for end in book.ends], np.uint64)
     nodes["group"], nodes["threshold_w"] = book.class_of, math.nan
-    nodes["power_w"] = [end.power_w if isinstance(end, Interferer) else end.tx_power_w for end in book.ends]
+    nodes["power_w"] = [end.tx_power_w for end in book.ends]
+    nodes["is_ground"] = [end.is_ground for end in book.ends]
     edges_s: list[float] = []
     for node, end in zip(nodes, book.ends, strict=True):
         if isinstance(end, Interferer):

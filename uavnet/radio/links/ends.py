@@ -32,3 +32,7 @@ class Interferer:
     path_loss: PathLoss | None = None
     active_s: Sequence[tuple[float, float]] | None = None
     """When it sends, as (start, end) in order; None for always."""
+
+    @property
+    def tx_power_w(self) -> float:
+        return self.power_w

@@ -14,6 +14,7 @@ from uavnet.radio.links.power import install_gain
 from uavnet.radio.links.rules import RuleBook
 from uavnet.radio.links.settings import LinkSettings
 from uavnet.radio.links.state import NONE, State
+from uavnet.radio.links.validity import warn_of_ranges
 from uavnet.units import SPEED_OF_LIGHT_MPS
 from uavnet_channels.channel import Channel
 from uavnet_channels.toolkit.compiled import bind
@@ -47,7 +48,7 @@ class Links:
         self.wavelength_m = SPEED_OF_LIGHT_MPS / frequency_hz
         self._count = len(stations)
         self._book = RuleBook(settings, stations, interferers)
-        self._book.warn_of_ranges(duration_s)
+        warn_of_ranges(self._book, [end.trajectory for end in self._book.ends], frequency_hz, noise_w, duration_s)
         self._state = build_state(self._book, frequency_hz, noise_w, duration_s, seed)
         self.has_background = bool(interferers) or bool((self._state.rules["companion"] != NONE).any())
         """Whether any link has interference from outside the network."""

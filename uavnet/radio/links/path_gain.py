@@ -35,15 +35,17 @@ def path_gain(state: State, rule: Any, a: int, b: int, t: float) -> float:
     if rule.path == TABULATED:
         loss_db = _tabulated_db(rule, state.tables, horizontal_m, low_m, high_m)
     else:
-        loss_db = _sight_db(state, rule, a, b, t, horizontal_m, low_m, high_m)
+        a_ground, b_ground = state.nodes[a].is_ground, state.nodes[b].is_ground
+        aerial_m = high_m if a_ground == b_ground else bz if a_ground else az
+        loss_db = _sight_db(state, rule, a, b, t, horizontal_m, low_m, high_m, aerial_m)
     return rule.near_gain * math.exp(_LN_GAIN_PER_DB * loss_db)
 
 
 @kernel
 def _sight_db(
-    state: State, rule: Any, a: int, b: int, t: float, horizontal_m: float, low_m: float, high_m: float
+    state: State, rule: Any, a: int, b: int, t: float, horizontal_m: float, low_m: float, high_m: float, aerial_m: float
 ) -> float:
-    height_m, sight = min(max(high_m, rule.lowest_m), rule.highest_m), rule.sight
+    height_m, sight = min(max(aerial_m, rule.lowest_m), rule.highest_m), rule.sight
     log_h = math.log10(height_m)
     if rule.sight_state == ALWAYS or rule.sight_state == NEVER:
         chance = 1.0 if rule.sight_state == ALWAYS else 0.0

@@ -1,5 +1,6 @@
 """Powers at receivers, for compiled callers. Times are in seconds from 0, and powers in watts."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -69,6 +70,12 @@ def mean_received_w(state: State, tx: int, rx: int, t: float) -> float:
 
 
 @inline_kernel
+def local_mean_w(state: State, tx: int, rx: int, t: float) -> float:
+    """With the shadowing, averaged over the multipath."""
+    return state.nodes[tx].power_w * link_gain(state, signed(tx), signed(rx), t, signed(SHADOWING))
+
+
+@inline_kernel
 def expect(state: State, a: int, b: int, t: float) -> None:
     """Have the memory that a link's gain will read fetched meanwhile. Several links then wait for theirs together."""
     prefetch(state.legs, state.nodes[a].leg)
@@ -118,13 +125,28 @@ def interference_w(state: State, tx: int, rx: int, t: float, depth: int) -> floa
     if rule.companion != NONE:
         total_w = _call_gain(state, tx, rx, True, t, depth)
     for other in range(state.common[0].stations, state.nodes.size):
-        if _is_on(state.nodes[other], state.memo, t):
+        if _switches_passed(state.nodes[other], state.memo, t) & 1:
             total_w += state.nodes[other].power_w * link_gain(state, other, rx, t, depth)
     return total_w
 
 
 @inline_kernel
-def _is_on(node: Any, memo: Any, t: float) -> bool:
+def background_steady_s(state: State, rx: int, t: float, cycles: float) -> float:
+    """The time from `t` until an outside interferer goes on or off, or its link to `rx` has run for `cycles`."""
+    steady_s = math.inf
+    for other in range(state.common[0].stations, state.nodes.size):
+        node = state.nodes[other]
+        passed = _switches_passed(node, state.memo, t)
+        if passed < node.span_edges:
+            steady_s = min(steady_s, state.memo[node.spans_at + passed] - t)
+        if passed & 1:
+            steady_s = min(steady_s, cycles / doppler_hz(state, other, signed(rx), t))
+    return steady_s
+
+
+@inline_kernel
+def _switches_passed(node: Any, memo: Any, t: float) -> int:
+    """How often an interferer has gone on or off by `t`. It is on after an odd number."""
     passed, most = 0, node.span_edges
     while passed < most:
         middle = (passed + most) >> 1
@@ -132,7 +154,7 @@ def _is_on(node: Any, memo: Any, t: float) -> bool:
             passed = middle + 1
         else:
             most = middle
-    return passed & 1 == 1
+    return passed
 
 
 @inline_kernel

@@ -1,6 +1,5 @@
 """Which rule holds on each link, found without a step for each pair of nodes."""
 
-import warnings
 from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
@@ -9,7 +8,6 @@ import numpy as np
 
 from uavnet.radio.links.ends import Interferer, Station
 from uavnet.radio.links.settings import LinkSettings, Rule
-from uavnet_channels.toolkit.errors import InputWarning
 
 UNUSED = -1
 
@@ -47,25 +45,6 @@ class RuleBook:
             raise IndexError(f"there is no link from node {a} to node {b}")
         return self.rules[number]
 
-    def warn_of_ranges(self, duration_s: float) -> None:
-        """Warn where the ends' heights take a path loss outside the range that it holds for."""
-        heights_m = np.array([_heights_m(end, duration_s) for end in self.ends])
-        # Within one class a link needs two ends, so there the runner-up sets the bound.
-        bounds = np.empty((len(self.numbers), 4))
-        for number, row in enumerate(bounds):
-            lows, highs = np.sort(heights_m[self.class_of == number], axis=0).T
-            row[:] = lows[0], lows[:2][-1], highs[-1], highs[-2:][0]
-        low, next_low, high, next_high = bounds.T
-        messages = []
-        for number, rule in enumerate(self.rules):
-            a, b = np.nonzero(self.numbers == number)
-            lowest_m = np.where(a == b, next_low[a], np.maximum(low[a], low[b])).min()
-            base_m = np.where(a == b, next_high[a], np.minimum(high[a], high[b])).max()
-            if fault := rule.path_loss.outside_range(lowest_m, high[a].max(), base_m):
-                messages.append(f"the path loss '{rule.path_loss.name}' {fault}")
-        for message in dict.fromkeys(messages):
-            warnings.warn(message, InputWarning, stacklevel=2)
-
     def _override(self, override: Any, blocks: list[tuple[list[int], list[int]]]) -> None:
         successors: dict[int, int] = {}
         for rows, columns in blocks:
@@ -84,9 +63,3 @@ class RuleBook:
         kept, self.numbers[used] = np.unique(self.numbers[used], return_inverse=True)
         self.numbers[~used] = UNUSED
         self.rules = [self.rules[number] for number in kept]
-
-
-def _heights_m(end: Station | Interferer, duration_s: float) -> tuple[float, float]:
-    times_s, heights_m = end.trajectory.times_s, end.trajectory.positions_m[:, 2]
-    flown = np.interp(np.clip(times_s, 0, duration_s), times_s, heights_m)
-    return flown.min(), flown.max()

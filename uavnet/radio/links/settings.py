@@ -64,13 +64,18 @@ class Rule:
         """Path loss and extra loss, without fading. Where a line of sight comes and goes, the mean in dB."""
         return self.path_loss.loss_db(path) + self.extra_loss_db
 
-    def range_m(self, budget_db: float, low_m: float, high_m: float, frequency_hz: float) -> float:
-        """The horizontal distance at which the loss between these heights first exceeds the budget."""
+    def range_m(
+        self, budget_db: float, low_m: float, high_m: float, frequency_hz: float, aerial_m: float | None = None
+    ) -> float:
+        """The horizontal distance at which the loss between these heights first exceeds the budget.
+
+        On a link to a ground node, `aerial_m` is the UAV's height.
+        """
         distances_m = np.append(0.0, np.geomspace(0.01, 1e9, 4000))
-        heights_m = np.full((2, distances_m.size), [[low_m], [high_m]], float)
-        losses_db = np.broadcast_to(
-            self.loss_db(Path(distances_m, heights_m[0], heights_m[1], frequency_hz)), distances_m.shape
+        low, high, aerial = np.outer(
+            [low_m, high_m, high_m if aerial_m is None else aerial_m], np.ones(distances_m.size)
         )
+        losses_db = np.broadcast_to(self.loss_db(Path(distances_m, low, high, frequency_hz, aerial)), distances_m.shape)
         if losses_db.max() <= budget_db:
             return math.inf
         last = int(np.argmax(losses_db > budget_db))

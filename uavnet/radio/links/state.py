@@ -54,6 +54,7 @@ NODE = record_type(
     key="u8",
     group="i8",  # its class in the rule book
     power_w="f8",
+    is_ground="?",
     leg="i8",  # the one last asked about
     first_leg="i8",
     last_leg="i8",

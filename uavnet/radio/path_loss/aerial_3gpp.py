@@ -1,6 +1,6 @@
 """The three models of 3GPP TR 36.777 for the link from a base station to an aerial vehicle.
 
-L is log10 of the higher end's height, D is log10 of the distance, F = 20·log10(f in GHz), G = F + 20·log10(40π/3).
+L is log10 of the aerial end's height, D is log10 of the distance, F = 20·log10(f in GHz), G = F + 20·log10(40π/3).
 """
 
 import math
@@ -20,6 +20,8 @@ Terms = tuple[Term, ...]
 class _Aerial(WithSight):
     heights_m: ClassVar[tuple[float, float]]
     sight: ClassVar[ByDistance]
+    frequencies_hz = (0.5e9, 100e9)  # those of TR 38.901, which the models extend
+    farthest_m = 4e3
 
     @abstractmethod
     def _terms(self, f_db: float) -> tuple[Terms, Terms]:
@@ -29,13 +31,13 @@ class _Aerial(WithSight):
         low, high = self.heights_m
         if lowest_m < low - 1e-6 or highest_m > high + 1e-6:
             return (
-                f"holds for heights of {low:g} to {high:g} m, but the higher end of its links is at {lowest_m:.4g} to "
+                f"holds for heights of {low:g} to {high:g} m, but the aerial end of its links is at {lowest_m:.4g} to "
                 f"{highest_m:.4g} m; outside its range the formula takes the nearest height within it"
             )
         if base_m > _HIGHEST_BASE_M:
             return (
-                f"is for links to a base station, but a link has both ends {base_m:.0f} m or more above the ground; "
-                "set it under [link.air_ground]"
+                f"is for links to a base station at most {_HIGHEST_BASE_M:g} m high, but on one of its links that end "
+                f"is at {base_m:.0f} m; if that is a UAV, set the model under [link.air_ground]"
             )
         return None
 
@@ -49,6 +51,8 @@ class RuralMacro(_Aerial):
     """3GPP rural macro cell, 10 to 300 m: max(23.9 − 1.8L, 20)·D + G; if blocked, at least −12 + (35 − 5.3L)·D + G."""
 
     heights_m = (10.0, 300.0)
+    frequencies_hz = (0.5e9, 30e9)
+    farthest_m = 10e3
     sight = ByDistance(d1=(1350.8, -1602, 18), p1=(15021, -16053, 1000), always_above_m=40)
 
     def _terms(self, f_db: float) -> tuple[Terms, Terms]:

@@ -24,6 +24,9 @@ class AlHourani(WithSight):
     Al-Hourani, Kandeepan and Lardner, "Optimal LAP altitude for maximum coverage".
     """
 
+    frequencies_hz = (0.7e9, 6e9)
+    needs_aerial_end = True
+
     environment: Annotated[Literal["suburban", "urban", "dense-urban", "high-rise"], AnySpelling] = Field(
         default="urban", description="`suburban`, `urban`, `dense-urban` or `high-rise`"
     )
@@ -32,8 +35,8 @@ class AlHourani(WithSight):
         if base_m <= _HIGHEST_GROUND_END_M:
             return None
         return (
-            f"is for links to the ground, but a link has both ends {base_m:.0f} m or more above it, and will seldom "
-            "get a line of sight; set it under [link.air_ground]"
+            f"is for links to the ground, but on one of its links that end is at {base_m:.0f} m, and will seldom get a "
+            "line of sight; if that is a UAV, set the model under [link.air_ground]"
         )
 
     def _law(self, frequency_hz: float) -> SightLaw:

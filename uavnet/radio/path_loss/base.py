@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -12,7 +13,7 @@ from uavnet_channels.toolkit.registry import Model
 
 Array = NDArray[np.float64]
 Term = tuple[float, float, float]
-"""(A, B, C) of a loss in dB of A + (B + C·log10 h)·log10 d, for a distance d and the higher end's height h."""
+"""(A, B, C) of a loss in dB of A + (B + C·log10 h)·log10 d, for a distance d and the aerial end's height h."""
 
 
 @dataclass(frozen=True)
@@ -24,13 +25,22 @@ class Path:
     """The height of the lower end."""
     high_m: Array
     frequency_hz: float
+    aerial_m: Array | None = None
+    """The height of the UAV on a link to a ground node, where it may be the lower end."""
 
     @classmethod
-    def between(cls, a_m: ArrayLike, b_m: ArrayLike, frequency_hz: float) -> "Path":
-        """From positions [east, north, up] along the last axis."""
+    def between(cls, a_m: ArrayLike, b_m: ArrayLike, frequency_hz: float, aerial: int | None = None) -> "Path":
+        """From positions [east, north, up] along the last axis. On a link to a ground node, `aerial` is 0 if the first
+        end is the UAV, and 1 if the second is."""
         a, b = np.asarray(a_m, float), np.asarray(b_m, float)
         horizontal_m = np.hypot(a[..., 0] - b[..., 0], a[..., 1] - b[..., 1])
-        return cls(horizontal_m, np.minimum(a[..., 2], b[..., 2]), np.maximum(a[..., 2], b[..., 2]), frequency_hz)
+        low_m, high_m = np.minimum(a[..., 2], b[..., 2]), np.maximum(a[..., 2], b[..., 2])
+        return cls(horizontal_m, low_m, high_m, frequency_hz, None if aerial is None else (a, b)[aerial][..., 2])
+
+    @property
+    def aerial_height_m(self) -> Array:
+        """The height of the UAV on a link to a ground node, and otherwise that of the higher end."""
+        return self.high_m if self.aerial_m is None else self.aerial_m
 
     @property
     def distance_m(self) -> Array:
@@ -99,14 +109,14 @@ class SightLaw:
     blocked: tuple[Term, ...]
     sight: ByElevation | ByDistance
     heights_m: tuple[float, float]
-    """The higher end's height is held within these."""
+    """The aerial end's height is held within these."""
     state: str
     """`random`, `average`, `always` or `never`."""
     persistence_m: float
 
     def loss_db(self, path: Path) -> Array:
         """The mean over both states, in dB."""
-        height_m, log_d = np.clip(path.high_m, *self.heights_m), np.log10(path.distance_m)
+        height_m, log_d = np.clip(path.aerial_height_m, *self.heights_m), np.log10(path.distance_m)
         clear, blocked = (
             np.max([a + (b + c * np.log10(height_m)) * log_d for a, b, c in terms], axis=0)
             for terms in (self.clear, self.blocked)
@@ -121,6 +131,13 @@ class PathLoss(Model):
     kind = "path loss"
     home = "uavnet.radio.path_loss"
 
+    frequencies_hz: ClassVar[tuple[float, float]] = (0.0, math.inf)
+    """The band in which the model holds. A run outside it gets a warning."""
+    farthest_m: ClassVar[float] = math.inf
+    """The horizontal distance up to which the model holds. A longer link gets a warning."""
+    needs_aerial_end: ClassVar[bool] = False
+    """Whether the model holds only for a UAV above the other end. Any other link gets a warning."""
+
     def loss_db(self, path: Path) -> Array:
         """The loss of each link in `path`. Where a line of sight comes and goes, its mean in dB."""
         law = self._law(path.frequency_hz)
@@ -129,7 +146,7 @@ class PathLoss(Model):
         return law.loss_db(path)
 
     def outside_range(self, lowest_m: float, highest_m: float, base_m: float) -> str | None:
-        """What to warn of, if the links' higher ends lie between two heights and their lower ends reach `base_m`."""
+        """What to warn of, if the links' aerial ends lie between two heights and their other ends reach `base_m`."""
         return None
 
     def _law(self, frequency_hz: float) -> PowerLaw | SightLaw | None:
