@@ -3,6 +3,8 @@
 import math
 
 SPEED_OF_LIGHT_MPS = 299_792_458.0
+NEPERS_PER_DB = math.log(10) / 20
+"""The natural logarithm of a ratio of amplitudes, per dB. That of a ratio of powers is twice this."""
 
 
 def from_db(level_db: float) -> float:
