@@ -13,10 +13,11 @@ import time
 import numpy as np
 
 import uavnet_channels
+from uavnet.radio.frame_loss import Receiver
 from uavnet.radio.phys.bpsk import Bpsk
 from uavnet.routing.estimation.laws import loo_laws
 from uavnet.routing.estimation.settings import EstimatorSettings
-from uavnet.routing.estimation.tables import Receiver, error_table, look_up
+from uavnet.routing.estimation.tables import error_table
 from uavnet.routing.estimation.tracking import Site, Track
 
 COUNTS = (10, 30, 100, 300)
@@ -28,7 +29,7 @@ COLUMNS = "Mean SNR, dB | K, dB | σ, dB | log10 BER"
 def errors(k_db, sigma_db, lost, corrected, links):
     """Estimate less truth, by link, count and column."""
     channel, laws = uavnet_channels.create("loo", k_db=k_db, sigma_db=sigma_db), loo_laws()
-    table, memory_s = error_table(laws, Receiver(Bpsk(), 292, -100.0)), EstimatorSettings().memory_s
+    table, memory_s = error_table(laws, Receiver(Bpsk(), -100.0), 292), EstimatorSettings().memory_s
     snr_db = 20.0
     truth = snr_db, k_db, sigma_db, math.log10(channel.ber(10 ** (snr_db / 10)))
     threshold_db = snr_db + 10 * math.log10(channel.quantile(lost)) if lost else -100.0
@@ -48,7 +49,8 @@ def errors(k_db, sigma_db, lost, corrected, links):
                 missed = 0
             if sent in COUNTS and track:
                 shape = track.shape()
-                mean_db, ber, _, _ = look_up(table, laws.mean_db, track.level_db, True, *shape)
+                mean_db = table.mean_snr_db(track.level_db, *shape)
+                ber = table.look_up(mean_db, *shape, 0.0)[0]
                 rows.append((mean_db, *shape, math.log10(ber)))
         if len(rows) == len(COUNTS):
             found.append(rows)

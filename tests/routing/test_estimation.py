@@ -7,21 +7,22 @@ import pytest
 from scenario_tools import SHORT_RANGE, at, simulate
 
 import uavnet_channels
+from uavnet.radio.frame_loss import Receiver
 from uavnet.radio.phys.bpsk import Bpsk
 from uavnet.radio.phys.ofdm import Ofdm6
 from uavnet.routing.estimation.laws import law_of, loo_laws, loo_parameters, nearest_loo
-from uavnet.routing.estimation.tables import Receiver, error_table, look_up
+from uavnet.routing.estimation.tables import error_table
 from uavnet.routing.estimation.tracking import Site, Track
 
-BPSK = Receiver(Bpsk(), 292, -100.0)
+BPSK = Receiver(Bpsk(), -100.0)
 
 
 def loo(k_db, sigma_db):
     return uavnet_channels.create("loo", k_db=k_db, sigma_db=sigma_db)
 
 
-def tabulated(laws, receiver, snr_db, k_db=0.0, sigma_db=0.0):
-    return look_up(error_table(laws, receiver), laws.mean_db, float(snr_db), False, float(k_db), float(sigma_db))[1:]
+def tabulated(laws, receiver, snr_db, k_db=0.0, sigma_db=0.0, doppler_hz=0.0):
+    return error_table(laws, receiver, 292).look_up(snr_db, k_db, sigma_db, doppler_hz)
 
 
 @pytest.mark.parametrize(("k_db", "sigma_db"), [(0, 1), (10, 0), (10, 8), (5.2, 1.4), (11.5, 3.25), (21.3, 6.7)])
@@ -37,14 +38,14 @@ def test_loo_tables_match_the_library(k_db, sigma_db):
 @pytest.mark.parametrize("snr_db", [10, 14.2, 25])
 def test_frames_below_the_sensitivity_count_as_lost(snr_db):
     # At 12 dB, ofdm-6 makes no bit errors to speak of, so the loss is the outage.
-    loss = tabulated(loo_laws(), Receiver(Ofdm6(), 548, 11.96), snr_db, 10, 4)[1]
+    loss = tabulated(loo_laws(), Receiver(Ofdm6(), 11.96), snr_db, 10, 4)[1]
     assert loss == pytest.approx(loo(10, 4).cdf(10 ** ((11.96 - snr_db) / 10)), rel=0.01)
 
 
 @pytest.mark.parametrize("model", ["rayleigh", "ds-ds", "sir-alpha-mu", "gbsm"])
 def test_model_tables_match_the_library(model):
     channel = uavnet_channels.create(model)
-    law = law_of(channel)
+    law = law_of(channel, 10.0, 0.1)
     for snr_db in (5, 17.3, 30):
         assert tabulated(law, BPSK, snr_db)[0] == pytest.approx(channel.ber(10 ** (snr_db / 10)), rel=0.01)
 
@@ -53,7 +54,7 @@ def test_loo_parameters_are_recovered():
     assert loo_parameters(loo(5.2, 1.4)) == pytest.approx((5.2, 1.4))
     assert loo_parameters(uavnet_channels.create("rician", k_db=7)) == pytest.approx((7, 0))
     assert loo_parameters(uavnet_channels.create("ds-ds")) is None
-    assert nearest_loo(law_of(loo(9, 5))) == (9, 5)
+    assert nearest_loo(law_of(loo(9, 5), 10.0, 0.1)) == (9, 5)
 
 
 def follow(levels_db, threshold_db=-100.0, distances_db=None, site=None):
@@ -69,8 +70,7 @@ def follow(levels_db, threshold_db=-100.0, distances_db=None, site=None):
             site, second, distance_db, missed=missed, snr_db=level_db, threshold_db=threshold_db, memory_s=200
         )
         missed = 0
-    table, shape = error_table(loo_laws(), BPSK), track.shape()
-    return look_up(table, loo_laws().mean_db, track.level_db, True, *shape)[0], *shape
+    return error_table(loo_laws(), BPSK, 292).mean_snr_db(track.level_db, *track.shape()), *track.shape()
 
 
 def synthetic_db(channel, links, beacons):

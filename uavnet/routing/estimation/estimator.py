@@ -21,7 +21,7 @@ _SAFE_LOSS = 0.02
 
 
 class ChannelEstimator:
-    """Feeds each node's tracks with what it can measure: a beacon's SNR, its noise floor, and the distance."""
+    """Feeds each node's tracks with what it can measure: a beacon's SNR and Doppler, the noise, the distance."""
 
     def __init__(self, network: "Network", settings: MetricProtocol) -> None:
         self.audit = Audit(network)
@@ -54,7 +54,9 @@ class ChannelEstimator:
         distance_db = _distance_db(known, here_m, self._env.now)
         level_db = track.level_at(site, distance_db)
         shape = pricing.model(sender, node)[1] if self._knows_model else track.shape()
-        estimate = pricing.estimate(track.laws, level_db, True, shape, track.rise_db)
+        mean_snr_db = pricing.table(track.laws, track.rise_db).mean_snr_db(level_db, *shape)
+        doppler_hz = self._links.doppler_hz(sender, node, float(self._env.now))
+        estimate = pricing.estimate(track.laws, mean_snr_db, shape, doppler_hz, track.rise_db)
         margin_db = level_db - pricing.threshold_db(track.rise_db)
         estimate.range_m = 10 ** ((distance_db + margin_db / site.exponent) / 10)
         self.audit.add(sender, node, estimate, track.samples)

@@ -4,28 +4,28 @@ import math
 from functools import cache, cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
-from uavnet_channels.channel import Channel
+from uavnet.radio.frame_loss import GAINS_DB, STEP_DB, Array, Fading
+from uavnet_channels import Channel, create
 from uavnet_channels.process.recipe import Constant, LineOfSight, LogNormal
 
-Array = NDArray[np.float64]
-
-STEP_DB = 0.25
-GAINS_DB = np.arange(-90, 50, STEP_DB)
-K_FIRST_DB, K_STEP_DB, SIGMA_STEP_DB = -4.0, 1.0, 0.5
-KS_DB = np.arange(K_FIRST_DB, 30.5, K_STEP_DB)
+K_STEP_DB, SIGMA_STEP_DB = 1.0, 0.5
+KS_DB = np.arange(-4, 30.5, K_STEP_DB)
 SIGMAS_DB = np.arange(0, 11.25, SIGMA_STEP_DB)
 
 _NEPERS_PER_DB = math.log(10) / 20
+_RAYS_DB = np.arange(-25, 50, STEP_DB)
+"""Levels of the direct ray over the scattered power. Below them the fading is as good as Rayleigh."""
 
 
 class Laws:
     """Loo's law for each of `KS_DB` × `SIGMAS_DB`, or one channel's law as a grid of 1 × 1."""
 
-    def __init__(self, chances: Array) -> None:
+    def __init__(self, chances: Array, crossings_per_cycle: Array) -> None:
         self.chances = chances
         """By K, σ and each of `GAINS_DB`."""
+        self.crossings_per_cycle = crossings_per_cycle
+        """The level crossing rate over the maximum Doppler, on the same axes."""
         self.mean_db = chances @ GAINS_DB
         """The mean of the gain in dB, which fading puts below the dB of the mean gain."""
 
@@ -39,35 +39,35 @@ class Laws:
 
 @cache
 def loo_laws() -> Laws:
-    """Loo's law is a mixture of Rice laws, over a direct ray whose level in dB is Gaussian."""
-    rays_db = np.arange(-70, 75, STEP_DB)  # over the scattered power, as are the levels
-    chances = np.zeros((KS_DB.size, SIGMAS_DB.size, GAINS_DB.size))
-    levels_db = np.arange(GAINS_DB[0], GAINS_DB[-1] + KS_DB[-1] + 2, STEP_DB)
-    rice = _rice(rays_db, levels_db)
+    """The library's Rice laws, mixed over the shadowed direct ray.
+
+    That takes a twentieth of the time that the library's quadrature would take for so many Loo laws.
+    """
+    levels_db = np.arange(GAINS_DB[0], GAINS_DB[-1] + KS_DB[-1] + 2, STEP_DB)  # over the scattered power
+    rice = np.empty((_RAYS_DB.size, levels_db.size))
+    for row, ray_db in enumerate(_RAYS_DB):
+        gains = 10 ** (levels_db / 10) / (1 + 10 ** (ray_db / 10))
+        rice[row] = gains * create("rician", k_db=ray_db).pdf(gains) + 1e-90
+    rice /= rice.sum(-1, keepdims=True)
+    chances, crossings = np.empty((2, KS_DB.size, SIGMAS_DB.size, GAINS_DB.size))
+    rays_db = np.arange(-80, 80, STEP_DB)
+    rice = rice[np.searchsorted(_RAYS_DB, rays_db).clip(max=_RAYS_DB.size - 1)]
     for row, k_db in enumerate(KS_DB):
-        medians_db = k_db - SIGMAS_DB**2 * _NEPERS_PER_DB
-        spreads_db = np.maximum(SIGMAS_DB, 1e-3)[:, None]
-        weights = np.exp(-0.5 * np.minimum(((rays_db - medians_db[:, None]) / spreads_db) ** 2, 400))
-        wanted_db = GAINS_DB + 10 * math.log10(1 + 10 ** (k_db / 10))
-        for column, mixed in enumerate(weights @ rice):
-            chances[row, column] = np.exp(np.interp(wanted_db, levels_db, np.log(mixed)))
-    return Laws(chances / chances.sum(-1, keepdims=True))
+        medians_db, scatter = k_db - SIGMAS_DB**2 * _NEPERS_PER_DB, 1 / (1 + 10 ** (k_db / 10))
+        spreads = (rays_db - medians_db[:, None]) / np.maximum(SIGMAS_DB, 1e-3)[:, None]
+        for column, mixed in enumerate(np.exp(-0.5 * np.minimum(spreads**2, 400)) @ rice):
+            chances[row, column] = np.exp(np.interp(GAINS_DB - 10 * math.log10(scatter), levels_db, np.log(mixed)))
+        chances[row] /= chances[row].sum(-1, keepdims=True)
+        # Rice's formula, for shadowing that is much slower than the multipath.
+        densities = chances[row] / (2 * _NEPERS_PER_DB * STEP_DB)
+        crossings[row] = densities * np.sqrt(math.tau * scatter / 10 ** (GAINS_DB / 10))
+    return Laws(chances, crossings)
 
 
-def _rice(rays_db: Array, levels_db: Array) -> Array:
-    """The chance of each level of |a + w|², for w of unit power, with a row for each level of a²."""
-    a, r = 10 ** (rays_db[:, None] / 20), 10 ** (levels_db / 20)
-    z = 2 * a * r
-    small = z < 50
-    scaled_bessel = (1 + 1 / (8 * z) + 9 / (128 * z * z)) / np.sqrt(2 * math.pi * z)
-    scaled_bessel[small] = np.i0(z[small]) * np.exp(-z[small])
-    chances = r * r * np.exp(-np.minimum((r - a) ** 2, 200)) * scaled_bessel
-    return chances / chances.sum(-1, keepdims=True)
-
-
-def law_of(channel: Channel) -> Laws:
-    below = channel.cdf(10 ** ((GAINS_DB[1:] - STEP_DB / 2) / 10))
-    return Laws(np.diff(np.maximum.accumulate(below), prepend=0.0, append=1.0).clip(0)[None, None])
+def law_of(channel: Channel, doppler_hz: float, shadow_doppler_hz: float) -> Laws:
+    """One channel's law, on links whose two Dopplers are in this ratio."""
+    fading = Fading.of(channel, doppler_hz or 1.0, shadow_doppler_hz)
+    return Laws(fading.chances[None, None], fading.crossings_hz[None, None] / (doppler_hz or 1.0))
 
 
 def loo_parameters(channel: Channel) -> tuple[float, float] | None:

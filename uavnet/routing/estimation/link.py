@@ -21,7 +21,7 @@ class Estimate:
     ber: float = math.nan
     """The PHY's bit error rate, averaged over the estimated channel."""
     frame_loss: float = math.nan
-    """The chance that one try of a data frame is lost to bit errors or falls below the sensitivity."""
+    """The chance that one try of a data frame starts too weak or meets bit errors, also in a later fade."""
     ack_loss: float = math.nan
     """The same for an ACK."""
     range_m: float = math.nan

@@ -11,7 +11,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from uavnet.routing.estimation.laws import GAINS_DB, KS_DB, SIGMAS_DB, STEP_DB, Laws
+from uavnet.radio.frame_loss import GAINS_DB, STEP_DB
+from uavnet.routing.estimation.laws import KS_DB, SIGMAS_DB, Laws
 from uavnet_channels.toolkit.compiled import kernel
 
 LEVELS = 33

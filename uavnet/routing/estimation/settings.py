@@ -34,3 +34,8 @@ class MetricProtocol(Protocol):
         default=7, ge=1, description="With `link_feedback`: after this many tries in a row without an ACK"
     )
     estimator: EstimatorSettings = Field(default=cast(Any, {}), description="How links are estimated")
+
+    @property
+    def uses_true_values(self) -> bool:
+        """Whether the nodes are told anything that they could not measure."""
+        return self.metric.uses_true_values

@@ -1,87 +1,113 @@
-"""Error rates averaged over a channel law, tabulated against K, shadowing spread and mean SNR."""
+"""Error rates averaged over a channel law, tabulated against K, shadowing spread, mean SNR and Doppler."""
 
 import math
-from functools import lru_cache
-from typing import Any, NamedTuple
+from functools import cache, lru_cache
+from typing import Any
 
 import numpy as np
 
 from uavnet.mac.base import ACK_BYTES
+from uavnet.radio.frame_loss import GAINS_DB, SNRS_DB, STEP_DB, Fading, Receiver
 from uavnet.radio.phys.base import Phy
-from uavnet.routing.estimation.laws import GAINS_DB, K_FIRST_DB, K_STEP_DB, SIGMA_STEP_DB, STEP_DB, Array, Laws
-from uavnet_channels.toolkit.compiled import inline_kernel, kernel
+from uavnet.routing.estimation.laws import K_STEP_DB, KS_DB, SIGMA_STEP_DB, Laws
+from uavnet_channels.toolkit.compiled import bind, inline_kernel, kernel
 
-_STRIDE = 2
-_SNR_FIRST_DB, _SNR_STEP_DB = -20.0, _STRIDE * STEP_DB
-_SNRS_DB = np.arange(_SNR_FIRST_DB, 80, _SNR_STEP_DB)
-_SINRS_DB = _SNR_FIRST_DB + GAINS_DB[0] + STEP_DB * np.arange(GAINS_DB.size + _STRIDE * _SNRS_DB.size)
+_CYCLES = 2.0 ** np.arange(-10, 3)
+"""The Dopplers that losses are tabulated at, in cycles per data frame."""
 _NEGLIGIBLE = 1e-30
 
 
-class Receiver(NamedTuple):
-    """What decides the fate of a frame at a given SINR."""
+class ErrorTable:
+    """The error rates of one receiver and frame size. The losses under a law are worked out when first asked for."""
 
-    phy: Phy
-    frame_bytes: int
-    floor_db: float
-    """The SINR of a frame at the sensitivity."""
+    def __init__(self, laws: Laws, receiver: Receiver, frame_bytes: int) -> None:
+        self._laws, self._receiver, self._frame_bytes = laws, receiver, frame_bytes
+        self._frame_s = receiver.phy.duration_s(frame_bytes)
+        self._log_bers = _log_bers(laws, receiver.phy)
+        self._is_filled = np.zeros((_CYCLES.size, *laws.mean_db.shape), bool)
+        self._log_losses = np.zeros((*self._is_filled.shape, SNRS_DB.size, 2), np.float32)
 
-    def loss(self, size_bytes: int) -> Array:
-        """The chance of losing a frame at each of `_SINRS_DB`, each of which stands for a step around it."""
-        reaches = np.clip((_SINRS_DB - self.floor_db) / STEP_DB + 0.5, 0, 1)
-        return 1 - reaches - reaches * np.expm1(8 * size_bytes * np.log1p(-_ber(self.phy)))
+    def mean_snr_db(self, level_db: float, k_db: float, sigma_db: float) -> float:
+        """The mean SNR of a link whose SNR in dB has the mean `level_db`."""
+        return level_db - _compiled()[0](self._laws.mean_db, *_cell(k_db, sigma_db))
 
-    def decodes_db(self, loss: float) -> float:
-        """The SINR at which bit errors alone lose this share of the frames."""
-        losses = self._replace(floor_db=-math.inf).loss(self.frame_bytes)
-        return float(np.interp(-loss, -losses, _SINRS_DB))
+    def look_up(self, mean_snr_db: float, k_db: float, sigma_db: float, doppler_hz: float) -> tuple[float, ...]:
+        """The mean BER, the loss of a data frame and the loss of an ACK."""
+        octave = math.log2(max(doppler_hz * self._frame_s / _CYCLES[0], 1))
+        snr = (mean_snr_db - SNRS_DB[0]) / (SNRS_DB[1] - SNRS_DB[0])
+        while True:
+            missing, *rates = _compiled()[1](
+                self._log_bers, self._log_losses, self._is_filled, octave, *_cell(k_db, sigma_db), snr
+            )
+            if missing < 0:
+                return tuple(rates)
+            self._fill(np.unravel_index(missing, self._is_filled.shape))
+
+    def _fill(self, cell: tuple[Any, ...]) -> None:
+        doppler_hz = _CYCLES[cell[0]] / self._frame_s
+        fading = Fading(self._laws.chances[cell[1:]], doppler_hz * self._laws.crossings_per_cycle[cell[1:]])
+        for column, size_bytes in enumerate((self._frame_bytes, ACK_BYTES)):
+            self._log_losses[cell][:, column] = np.log(self._receiver.losses(fading, size_bytes))
+        self._is_filled[cell] = True
+
+
+error_table = lru_cache(maxsize=48)(ErrorTable)
 
 
 @lru_cache(maxsize=16)
-def _ber(phy: Phy) -> Array:
-    return np.minimum(0.5, phy.ber(10 ** (_SINRS_DB / 10)))
+def _log_bers(laws: Laws, phy: Phy) -> Any:
+    """ln of the mean BER, by K, σ and mean SNR."""
+    places = np.arange(GAINS_DB.size)[:, None] + np.rint((SNRS_DB - SNRS_DB[0]) / STEP_DB).astype(int)
+    sinrs_db = GAINS_DB[0] + SNRS_DB[0] + STEP_DB * np.arange(places.max() + 1)
+    bers = np.minimum(0.5, phy.ber(10 ** (sinrs_db / 10))) + _NEGLIGIBLE
+    return np.log(laws.chances @ bers[places])
 
 
-@lru_cache(maxsize=48)
-def error_table(laws: Laws, receiver: Receiver) -> Any:
-    """ln of the mean BER, frame loss and ACK loss, by K, σ, mean SNR and those three."""
-    curves = _ber(receiver.phy), receiver.loss(receiver.frame_bytes), receiver.loss(ACK_BYTES)
-    places = np.arange(GAINS_DB.size)[:, None] + _STRIDE * np.arange(_SNRS_DB.size)
-    chances = laws.chances.reshape(-1, GAINS_DB.size)
-    means = np.stack([chances @ (curve[places] + _NEGLIGIBLE) for curve in curves], axis=-1)
-    return np.log(means.clip(max=1), dtype=np.float32).reshape(*laws.mean_db.shape, -1, len(curves))
+def _cell(k_db: float, sigma_db: float) -> tuple[float, float]:
+    """The fractional indices of a law."""
+    return (k_db - KS_DB[0]) / K_STEP_DB, sigma_db / SIGMA_STEP_DB
+
+
+@cache
+def _compiled() -> tuple[Any, Any]:
+    losses, is_filled = np.zeros((1,) * 5, np.float32), np.zeros((1,) * 3, bool)
+    return (
+        bind(_bilinear, np.zeros((1, 1)), 0.0, 0.0),
+        bind(_interpolate, np.zeros((1,) * 3), losses, is_filled, 0.0, 0.0, 0.0, 0.0),
+    )
 
 
 @inline_kernel
-def _between(place: float, size: int) -> tuple[int, int, float]:
+def _ends(place: float, size: int) -> tuple[tuple[int, float], tuple[int, float]]:
+    """The indices on each side of a fractional one, with their weights."""
     place = min(max(place, 0.0), size - 1.0)
-    return int(place), min(int(place) + 1, size - 1), place - int(place)
+    return (int(place), 1 + int(place) - place), (math.ceil(place), place - int(place))
 
 
 @kernel
-def look_up(
-    table: Any, mean_db: Any, snr_db: float, is_level: bool, k_db: float, sigma_db: float
-) -> tuple[float, float, float, float]:
-    """The mean SNR in dB, and the mean BER, frame loss and ACK loss.
+def _bilinear(values: Any, row: float, column: float) -> float:
+    total = 0.0
+    for i, row_weight in _ends(row, values.shape[0]):
+        for j, column_weight in _ends(column, values.shape[1]):
+            total += row_weight * column_weight * values[i, j]
+    return total
 
-    `snr_db` is the dB of the mean SNR or, with `is_level`, the mean of the SNR in dB.
-    """
-    k0, k1, k_part = _between((k_db - K_FIRST_DB) / K_STEP_DB, table.shape[0])
-    s0, s1, s_part = _between(sigma_db / SIGMA_STEP_DB, table.shape[1])
-    corners = (
-        (k0, s0, (1 - k_part) * (1 - s_part)),
-        (k0, s1, (1 - k_part) * s_part),
-        (k1, s0, k_part * (1 - s_part)),
-        (k1, s1, k_part * s_part),
-    )
-    if is_level:
-        for k, s, weight in corners:
-            snr_db -= weight * mean_db[k, s]
-    low, high, part = _between((snr_db - _SNR_FIRST_DB) / _SNR_STEP_DB, table.shape[2])
+
+@kernel
+def _interpolate(
+    log_bers: Any, log_losses: Any, is_filled: Any, octave: float, row: float, column: float, snr: float
+) -> tuple[int, float, float, float]:
+    """The flat index of a cell that must be filled first, or else −1 and the three rates."""
     ber = frame = ack = 0.0
-    for k, s, weight in corners:
-        for row, share in ((low, weight * (1 - part)), (high, weight * part)):
-            ber += share * table[k, s, row, 0]
-            frame += share * table[k, s, row, 1]
-            ack += share * table[k, s, row, 2]
-    return snr_db, math.exp(ber), math.exp(frame), math.exp(ack)
+    octaves, rows, columns = is_filled.shape
+    for h, octave_weight in _ends(octave, octaves):
+        for i, row_weight in _ends(row, rows):
+            for j, column_weight in _ends(column, columns):
+                if not is_filled[h, i, j]:
+                    return (h * rows + i) * columns + j, 0.0, 0.0, 0.0
+                for k, snr_weight in _ends(snr, log_bers.shape[2]):
+                    weight = octave_weight * row_weight * column_weight * snr_weight
+                    ber += weight * log_bers[i, j, k]
+                    frame += weight * log_losses[h, i, j, k, 0]
+                    ack += weight * log_losses[h, i, j, k, 1]
+    return -1, math.exp(ber), math.exp(frame), math.exp(ack)

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from uavnet.radio.frame_loss import GAINS_DB, Array, Receiver
 from uavnet.radio.links.power import ALL_FADING, NO_FADING, SHADOWING, doppler_hz, interference_w, link_gain
-from uavnet.routing.estimation.laws import GAINS_DB, Array
 from uavnet.routing.estimation.link import Estimate, Link
 from uavnet.routing.estimation.pricing import Pricing
 from uavnet.routing.link_state.search import NO_ROUTE, begin, first_hop, offer, scratch, take_cheapest
@@ -42,9 +42,9 @@ class TrueRoutes:
     def __init__(self, network: "Network", metric: Metric, depth: int, interval_s: float) -> None:
         self._network, self._metric, self._depth, self._interval_s = network, metric, depth, interval_s
         self._pricing = pricing = Pricing(network)
-        count, receiver = len(network.roster), pricing.receiver
-        frame_s = receiver.phy.duration_s(receiver.frame_bytes)
-        self._needs = Needs(network.radio.sensitivity_w, from_db(receiver.decodes_db(_WORKING_LOSS)), frame_s)
+        count, radio, frame_bytes = len(network.roster), network.radio, pricing.frame_bytes
+        sinr = from_db(Receiver.of(radio, noise_rise_db=math.inf).threshold_db(frame_bytes, _WORKING_LOSS))
+        self._needs = Needs(radio.sensitivity_w, sinr, radio.phy.duration_s(frame_bytes))
         self._least_snr = np.full((count, count), np.inf)
         least_snrs: dict[object, float] = {}
         for place, a in enumerate(network.mesh):
@@ -52,7 +52,7 @@ class TrueRoutes:
                 law = pricing.model(a, b)[0]
                 if law not in least_snrs:
                     peak_db = GAINS_DB[np.argmax(law.chances.cumsum() >= 1 - _RARELY)]
-                    least_snrs[law] = from_db(max(receiver.floor_db, receiver.decodes_db(1 - _RARELY)) - peak_db)
+                    least_snrs[law] = from_db(Receiver.of(radio).threshold_db(frame_bytes, 1 - _RARELY) - peak_db)
                 self._least_snr[a, b] = self._least_snr[b, a] = least_snrs[law]
         self._weights, self._scale, self._period = np.zeros((count, count)), 1.0, -1
         self._work, self._is_open = scratch(count), np.ones(count, bool)
@@ -106,7 +106,7 @@ class TrueRoutes:
         links, pricing = self._network.links, self._pricing
         rise_db = to_db(1 + links.mean_background_w(a, b, time_s) / links.noise_w) if links.has_background else 0.0
         law, shape = pricing.model(a, b)
-        estimate = pricing.estimate(law, snr_db - rise_db, False, shape, round(rise_db))
+        estimate = pricing.estimate(law, snr_db - rise_db, shape, links.doppler_hz(a, b, time_s), round(rise_db))
         estimate.delivery = 1 - estimate.frame_loss
         margin_db = estimate.mean_snr_db + law.mean_db.item() - pricing.threshold_db(round(rise_db))
         estimate.range_m = 10 ** ((distance_db + margin_db / exponent) / 10)
@@ -139,7 +139,8 @@ def _risk(state: Any, needs: Needs, depth: int, a: int, b: int, now: float) -> f
         return _shortfall(state, needs, depth, a, b, now, 1.0)
     risk = _shortfall(state, needs, np.int64(SHADOWING), a, b, now, _MULTIPATH_MARGIN)  # type: ignore[arg-type]
     if depth == ALL_FADING and cycles < _SLOW_CYCLES:
-        risk += _shortfall(state, needs, depth, a, b, now, 1.0)
+        at_the_end = _shortfall(state, needs, depth, a, b, now + needs.frame_s, 1.0)
+        risk += max(_shortfall(state, needs, depth, a, b, now, 1.0), at_the_end)
     return risk
 
 

@@ -26,6 +26,11 @@ class Metric(Model):
     - "model": as "channel", but the nodes are told each link's channel model, and estimate only its mean SNR.
     """
 
+    @property
+    def uses_true_values(self) -> bool:
+        """Whether the nodes are told anything that they could not measure."""
+        return self.needs == "model"
+
     def cost(self, link: Link) -> float:
         """A positive number, or `math.inf` for a link that must not be used."""
         raise NotImplementedError

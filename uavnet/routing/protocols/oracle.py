@@ -31,6 +31,10 @@ class Oracle(MetricProtocol):
     )
     update_interval_s: float = Field(default=0.5, ge=0.001, le=3600, description="How often the costs are renewed")
 
+    @property
+    def uses_true_values(self) -> bool:
+        return True
+
     def start(self, network: "Network") -> Router:
         return OracleRouter(network, self)
 
