@@ -152,3 +152,11 @@ def test_the_oracle_bounds_olsr(channel, metric):
     olsr, oracle = (swarm({"model": model, "metric": metric}, 14, 550, channel, 1, 25) for model in ("olsr", "oracle"))
     assert oracle["delivery_ratio"] >= max(0.98, olsr["delivery_ratio"])
     assert oracle["control_bytes"] == 0 < olsr["control_bytes"]
+
+
+@pytest.mark.parametrize("protocol", ["olsr", "oracle"])
+@pytest.mark.parametrize("metric", ["hops", "snr", "ber-etx", "model-ber", "lifetime"])
+def test_nodes_may_share_a_spot_or_stand_above_each_other(protocol, metric):
+    nodes = {"a": at(0), "twin": at(0), "above": at(0, up=90), "relay": at(250), "other": at(250), "b": at(500)}
+    flows = {"far": flow("a", "b"), "here": flow("a", "twin"), "up": flow("twin", "above")}
+    assert run({"model": protocol, "metric": metric}, nodes, flows, 24)["delivery_ratio"] >= 0.99
