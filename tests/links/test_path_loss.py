@@ -129,7 +129,7 @@ def test_a_uav_below_the_mast_is_priced_at_its_own_height():
         ({"path_loss": "3gpp-umi-av"}, 10, [500, 0, 50], 433e6, "from 0.5 to 100 GHz"),
         ({"path_loss": "al-hourani"}, 2, [500, 0, 50], 28e9, "from 0.7 to 6 GHz"),
         ({"path_loss": "al-hourani"}, 30, [500, 0, 10], 2e9, "a UAV flies below one"),
-        ({}, 2, [150e3, 0, 100], 9e8, "150 km long, but its radio horizon is 47 km"),
+        ({"extra_loss_db": -20}, 2, [150e3, 0, 100], 9e8, "150 km long, but its radio horizon is 47 km"),
         ({}, 2, [3, 0, 2], 27e6, "far field"),
         ({"channel": "gbsm"}, 2, [3, 0, 4], 2e9, "cylinders"),
     ],
