@@ -1,19 +1,27 @@
-"""Link budgets and ranges, from the path loss alone."""
+"""Link budgets and ranges, and the frame loss that follows from them."""
 
 import itertools
 import math
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
+from uavnet.radio.frame_loss import frame_loss
+from uavnet.radio.links.field import Links
 from uavnet.simulation.scenario import Scenario
 from uavnet.simulation.world import build_links
 from uavnet.units import to_db
 
+Array = NDArray[np.float64]
+Nodes = NDArray[np.int64]
+
 _MOST_TIMES = 41
 _MOST_SAMPLES = 4_000_000
+_MOST_LOSS_SAMPLES = 4_000
+_USUAL_PAYLOAD_BYTES = 512
 
 
 @dataclass(frozen=True)
@@ -30,6 +38,13 @@ class Budget:
     """The share of links and times at which the margin is not negative."""
     range_m: float
     """The distance at which the margin falls to zero, at the ends' median heights."""
+    frame_loss: float
+    """The mean chance that fading and noise destroy one try of a frame of `frame_bytes`."""
+
+
+def frame_bytes(scenario: Scenario) -> int:
+    """The size of the largest data frame."""
+    return (scenario.payload_bytes or _USUAL_PAYLOAD_BYTES) + scenario.mac.header_bytes
 
 
 def budgets(scenario: Scenario, seed: int) -> Iterator[Budget]:
@@ -48,8 +63,10 @@ def budgets(scenario: Scenario, seed: int) -> Iterator[Budget]:
         a_m, b_m = positions_m[:, a], positions_m[:, b]
         rule = scenario.link.rule(roster.is_ground[a[0]] + roster.is_ground[b[0]], [first], [second])
         power_w = min(links.stations[a[0]].tx_power_w, links.stations[b[0]].tx_power_w)
-        low_m, high_m = sorted(float(np.median(ends[..., 2])) for ends in (a_m, b_m))
-        horizontal_m = rule.range_m(to_db(power_w / radio.sensitivity_w), low_m, high_m, radio.frequency_hz)
+        heights_m = [float(np.median(ends[..., 2])) for ends in (a_m, b_m)]
+        low_m, high_m = sorted(heights_m)
+        aerial_m = heights_m[roster.is_ground[a[0]]] if roster.is_ground[a[0]] != roster.is_ground[b[0]] else None
+        horizontal_m = rule.range_m(to_db(power_w / radio.sensitivity_w), low_m, high_m, radio.frequency_hz, aerial_m)
         yield Budget(
             (first, second),
             rule.path_loss.name,
@@ -58,8 +75,26 @@ def budgets(scenario: Scenario, seed: int) -> Iterator[Budget]:
             _extent(snr_db - needed_db),
             float(np.mean(snr_db >= needed_db)),
             math.hypot(horizontal_m, high_m - low_m) if horizontal_m else 0.0,
+            _mean_frame_loss(scenario, links, a, b, times_s, snr_db),
         )
 
 
-def _extent(values: NDArray[np.float64]) -> tuple[float, float]:
+def _mean_frame_loss(scenario: Scenario, links: Links, a: Nodes, b: Nodes, times_s: Array, snr_db: Array) -> float:
+    """`snr_db` has a row for each time and a column for each link. Samples that fade alike are priced together."""
+    chosen = np.random.default_rng(0).choice(snr_db.size, min(snr_db.size, _MOST_LOSS_SAMPLES), replace=False)
+    alike = defaultdict(list)
+    for moment, link in zip(*np.unravel_index(chosen, snr_db.shape), strict=True):
+        when = int(a[link]), int(b[link]), float(times_s[moment])
+        channel, doppler_hz = links.channel(*when[:2]), links.doppler_hz(*when)
+        _, octave = math.frexp(doppler_hz)
+        alike[id(channel), octave].append((channel, snr_db[moment, link], doppler_hz, links.shadow_doppler_hz(*when)))
+    total = 0.0
+    for samples in alike.values():
+        channels, snrs_db, *dopplers_hz = zip(*samples, strict=True)
+        doppler_hz, shadow_hz = np.mean(dopplers_hz, axis=1).tolist()
+        total += frame_loss(scenario.radio, frame_bytes(scenario), channels[0], snrs_db, doppler_hz, shadow_hz).sum()
+    return total / chosen.size
+
+
+def _extent(values: Array) -> tuple[float, float]:
     return float(values.min()), float(values.max())

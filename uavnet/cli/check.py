@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from uavnet.campaign.plan import Plan
     from uavnet.simulation.scenario import Scenario
 
-_HEADER = ["between", "path loss", "distance m", "mean SNR dB", "margin dB", "in range", "range m"]
+_HEADER = ["between", "path loss", "distance m", "mean SNR dB", "margin dB", "in range", "range m", "frame loss"]
 _MOST_ROWS, _MOST_TABLES, _MOST_WORLDS = 40, 4, 24
 
 
@@ -22,7 +22,7 @@ def check(
     assignments: Assignments = None,
     plugins: Plugins = None,
 ) -> None:
-    """Validate a scenario, and print its link budgets, ranges and size."""
+    """Validate a scenario, and print its link budgets, ranges, frame losses and size."""
     from uavnet.campaign.keys import parse_assignments
     from uavnet.campaign.notices import Notices
     from uavnet.campaign.plan import make_plan
@@ -54,10 +54,14 @@ def _size(plan: "Plan") -> list[tuple[str, str]]:
 
 def _print_budgets(plan: "Plan") -> None:
     """One table for the variants whose budgets are the same."""
-    from uavnet.campaign.budgets import budgets
+    from uavnet.campaign.budgets import budgets, frame_bytes
 
     tables: dict[tuple[str, tuple[tuple[str, ...], ...]], list[int]] = {}
-    for members in plan.worlds[:_MOST_WORLDS]:
+    cases: dict[tuple[int, int], list[int]] = {}
+    for world, members in enumerate(plan.worlds):
+        for index in members:
+            cases.setdefault((world, frame_bytes(plan.scenarios[index])), []).append(index)
+    for members in islice(cases.values(), _MOST_WORLDS):
         scenario = plan.scenarios[members[0]]
         rows = tuple(map(_row, islice(budgets(scenario, plan.header.first_seed), _MOST_ROWS + 1)))
         tables.setdefault((_radio(scenario), rows), []).extend(members)
@@ -70,17 +74,20 @@ def _print_budgets(plan: "Plan") -> None:
         print_table(f"{title}\n  {radio}", _HEADER, [*rows[:_MOST_ROWS], *[("and more",)] * (len(rows) > _MOST_ROWS)])
     if left := len(plan.variants) - sum(len(members) for _, members in shown):
         print(f"Variants not shown: {left:,}. Choose one with --set.")
-    print(f"Without fading or interference, from the warm-up to the end of seed {plan.header.first_seed}.")
-    print("The margin is over the sensitivity, and falls to zero at the range.")
+    print(f"From the warm-up to the end of seed {plan.header.first_seed}, without interference.")
+    print("SNR, margin and range leave out fading. The margin is over the sensitivity, and is zero at the range.")
+    print("The frame loss includes fading. It is the mean over links and time, for one try of a data frame.")
 
 
 def _radio(scenario: "Scenario") -> str:
+    from uavnet.campaign.budgets import frame_bytes
     from uavnet.units import to_dbm
 
     radio = scenario.radio
     return (
         f"{radio.phy.name} at {radio.frequency_hz / 1e9:g} GHz: power {radio.tx_power_dbm:g} dBm, "
-        f"noise {to_dbm(radio.noise_w):.1f} dBm, sensitivity {to_dbm(radio.sensitivity_w):.1f} dBm"
+        f"noise {to_dbm(radio.noise_w):.1f} dBm, sensitivity {to_dbm(radio.sensitivity_w):.1f} dBm, "
+        f"frames of {frame_bytes(scenario):,} bytes"
     )
 
 
@@ -93,6 +100,7 @@ def _row(budget: "Budget") -> tuple[str, ...]:
         _span(budget.margin_db, ".1f"),
         f"{budget.in_range:.0%}",
         f"{budget.range_m:,.0f}",
+        f"{100 * budget.frame_loss:.3g}%" if budget.frame_loss >= 1e-4 else "<0.01%",
     )
 
 
