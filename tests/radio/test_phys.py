@@ -3,10 +3,10 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import optimize, stats
 
 from uavnet.radio.phys.base import Phy
-from uavnet.radio.phys.ofdm import SPECTRA
+from uavnet.radio.phys.ofdm import PATHS, SPECTRA
 from uavnet.radio.settings import RadioSettings
 from uavnet.units import to_dbm
 
@@ -17,15 +17,15 @@ PUNCTURING = {
 }
 
 
-def information_weights(pattern, up_to):
-    """Walk the trellis of the (133, 171) code: information-bit errors summed over the error events at each distance."""
+def walk_trellis(pattern, up_to):
+    """Walk the trellis of the (133, 171) code: by distance, the error events and their information-bit errors."""
 
     def step(state, bit, phase):
         register = bit << 6 | state
         outputs = [(register & generator).bit_count() % 2 for generator in (0o133, 0o171)]
         return register >> 1, sum(o * kept for o, kept in zip(outputs, pattern[phase % len(pattern)], strict=True))
 
-    totals = defaultdict(int)
+    events, totals = defaultdict(int), defaultdict(int)
     for phase in range(len(pattern)):
         paths = {step(0, 1, phase): (1, 1)}
         while paths:
@@ -35,19 +35,36 @@ def information_weights(pattern, up_to):
                 for bit in (0, 1):
                     after, more = step(state, bit, phase)
                     if after == 0:
+                        events[distance + more] += count
                         totals[distance + more] += errors
                     elif distance + more <= up_to:
                         n, e = following[after, distance + more]
                         following[after, distance + more] = n + count, e + errors + bit * count
             paths = following
-    return totals
+    return events, totals
 
 
 @pytest.mark.parametrize("rate", SPECTRA)
 def test_code_spectra_agree_with_the_trellis(rate):
     free, weights = SPECTRA[rate]
-    walked = information_weights(PUNCTURING[rate], free + len(weights) - 1)
-    assert [walked[d] for d in range(free + len(weights))] == [0] * free + list(weights)
+    events, errors = walk_trellis(PUNCTURING[rate], free + len(weights) - 1)
+    assert [errors[d] for d in range(free + len(weights))] == [0] * free + list(weights)
+    assert PATHS[rate] == (free, tuple(events[d] for d in range(free, free + len(weights))))
+
+
+@pytest.mark.parametrize(
+    ("size_bytes", "ns3_db"),
+    [
+        (1458, [0.93, 3.03, 3.95, 6.44, 9.71, 12.81, 17.05, 18.38]),
+        (32, [-0.36, 1.26, 2.62, 5.11, 8.06, 11.28, 15.31, 16.61]),
+    ],
+)
+def test_soft_decoding_loses_a_tenth_of_the_frames_where_ns3_does(size_bytes, ns3_db):
+    def threshold_db(phy):
+        return optimize.brentq(lambda db: (1 - phy.ber(10 ** (db / 10))) ** (8 * size_bytes) - 0.9, -5, 30)
+
+    ours_db = [threshold_db(Phy.parse(f"ofdm-{mbps}")) for mbps in (6, 9, 12, 18, 24, 36, 48, 54)]
+    assert ours_db == pytest.approx(ns3_db, abs=1)
 
 
 @pytest.mark.parametrize(
@@ -70,7 +87,13 @@ def test_air_time_is_the_standards(name, size_bytes, microseconds):
 def test_coded_ber_tends_to_its_free_distance_term(name, uncoded, snr_db, free, first_weight, b):
     snr = 10 ** (snr_db / 10)
     leading = first_weight * (4 * uncoded(snr)) ** (free / 2) / (2 * b)
-    assert Phy.parse(name).ber(snr) == pytest.approx(leading, rel=1e-3, abs=0)
+    assert Phy.parse({"model": name, "decoding": "hard"}).ber(snr) == pytest.approx(leading, rel=1e-3, abs=0)
+
+
+@pytest.mark.parametrize(("sensitivity_dbm", "carrier_sense_dbm"), [(-65, -82), (-82, -82), (-90, -90)])
+def test_ofdm_carrier_sense_follows_only_a_lower_sensitivity(sensitivity_dbm, carrier_sense_dbm):
+    radio = RadioSettings.parse({"phy": "ofdm-54", "sensitivity_dbm": sensitivity_dbm})
+    assert to_dbm(radio.carrier_sense_w) == pytest.approx(carrier_sense_dbm)
 
 
 def test_noise_and_default_levels():

@@ -29,7 +29,7 @@ class RadioSettings(Params):
         default=None,
         ge=-250,
         le=50,
-        description="Weakest frame that marks the medium busy; by default `sensitivity_dbm`, or −82 for OFDM",
+        description="Weakest frame that marks the medium busy; by default the sensitivity, but at most −82 for OFDM",
     )
 
     @model_validator(mode="after")
@@ -48,8 +48,8 @@ class RadioSettings(Params):
 
     @property
     def carrier_sense_w(self) -> float:
-        levels_dbm = self.carrier_sense_dbm, self.sensitivity_dbm, self.phy.carrier_sense_dbm
-        return _first_level_w(*levels_dbm) or self.sensitivity_w
+        usual_w = min(self.sensitivity_w, _first_level_w(self.phy.carrier_sense_dbm) or self.sensitivity_w)
+        return _first_level_w(self.carrier_sense_dbm) or usual_w
 
 
 def _first_level_w(*levels_dbm: float | None) -> float | None:

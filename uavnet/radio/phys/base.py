@@ -20,6 +20,7 @@ class Phy(Model):
 
     kind = "phy"
     home = "uavnet.radio.phys"
+    default_model = "ofdm-6"
 
     @property
     def bandwidth_hz(self) -> float:
@@ -30,13 +31,23 @@ class Phy(Model):
         return 0.0
 
     @property
+    def preamble_sinr(self) -> float:
+        """The linear SINR that a frame needs at its start to be detected; 0 for a receiver with no such test."""
+        return 0.0
+
+    @property
+    def max_frame_bytes(self) -> int | None:
+        """The largest frame, headers included; None for no limit."""
+        return None
+
+    @property
     def sensitivity_dbm(self) -> float | None:
         """The weakest frame received, unless the scenario says otherwise; None for the noise floor."""
         return None
 
     @property
     def carrier_sense_dbm(self) -> float | None:
-        """The weakest frame that marks the medium busy; None for the sensitivity."""
+        """The weakest frame that marks the medium busy, unless the sensitivity is lower; None for the sensitivity."""
         return None
 
     def duration_s(self, size_bytes: int) -> float:
@@ -44,5 +55,8 @@ class Phy(Model):
         raise NotImplementedError
 
     def ber(self, sinr: ArrayLike) -> NDArray[np.float64]:
-        """The bit error rate after decoding, at each linear SINR."""
+        """The bit error rate after decoding, at each linear SINR.
+
+        A frame of n bits survives with probability (1 − BER)^n, so a decoder's burst of errors should count once.
+        """
         raise NotImplementedError

@@ -2,17 +2,19 @@
 
 import math
 from fractions import Fraction
-from typing import ClassVar
+from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from pydantic import Field
 
 from uavnet.radio.phys.base import Phy, q_function
-from uavnet_channels.toolkit.registry import register
+from uavnet_channels.toolkit.registry import ANY_CASE, register
 
 SUBCARRIERS = 48
 SYMBOL_S = 4e-6
 SERVICE_AND_TAIL_BITS = 22
+PREAMBLE_SINR = 10 ** (4 / 10)
 
 # The (133, 171) convolutional code and its punctured forms: the free distance, and the information-bit errors
 # summed over the paths at that distance and each one after it.
@@ -21,13 +23,28 @@ SPECTRA = {
     Fraction(2, 3): (6, (3, 70, 285, 1276, 6160, 27128, 117019, 498835, 2103480, 8781268)),
     Fraction(3, 4): (5, (42, 201, 1492, 10469, 62935, 379546, 2252394, 13064540, 75080308, 427474864)),
 }
+# The same, with the number of those paths.
+PATHS = {
+    Fraction(1, 2): (10, (11, 0, 38, 0, 193, 0, 1331, 0, 7275, 0, 40406, 0, 234969, 0, 1337714, 0, 7594819)),
+    Fraction(2, 3): (6, (1, 16, 48, 158, 642, 2435, 9174, 34701, 131533, 499312)),
+    Fraction(3, 4): (5, (8, 31, 160, 892, 4512, 23297, 120976, 624304, 3229885, 16721329)),
+}
 
 
 class Ofdm(Phy):
-    """Hard-decision Viterbi decoding, by the union bound.
+    """Viterbi decoding of a code of rate b/(b + 1), by the union bound over its paths at each distance d.
 
-    From the uncoded BER p, D = √(4p(1 − p)) and BER = min(1, Σ c_d·D^d / 2b) for a code of rate b/(b + 1).
+    With soft decisions, errors begin at a rate of Σ a_d·Q(√(2d·s)) / b a bit, where a_d counts the paths. For BPSK, s
+    is the SINR. For QAM it is the SINR of the BPSK channel with the same Bhattacharyya parameter.
+
+    With hard decisions and an uncoded BER p, D = √(4p(1 − p)) and BER = min(1, Σ c_d·D^d / 2b), where c_d counts the
+    wrong bits on the paths.
     """
+
+    decoding: Annotated[Literal["soft", "hard"], ANY_CASE] = Field(
+        default="soft",
+        description="`soft` has a preamble detector that needs 4 dB; `hard` has none, and decodes 3 to 4 dB worse",
+    )
 
     bits_per_carrier: ClassVar[int]
     code_rate: ClassVar[Fraction]
@@ -42,6 +59,14 @@ class Ofdm(Phy):
         return 20e-6
 
     @property
+    def preamble_sinr(self) -> float:
+        return PREAMBLE_SINR if self.decoding == "soft" else 0.0
+
+    @property
+    def max_frame_bytes(self) -> int:
+        return 4095  # the header's length field has 12 bits
+
+    @property
     def sensitivity_dbm(self) -> float:
         return self.standard_sensitivity_dbm
 
@@ -54,16 +79,24 @@ class Ofdm(Phy):
         return self.preamble_s + SYMBOL_S * math.ceil((8 * size_bytes + SERVICE_AND_TAIL_BITS) / bits_per_symbol)
 
     def ber(self, sinr: ArrayLike) -> NDArray[np.float64]:
-        p = self._uncoded_ber(np.asarray(sinr, float))
-        d = np.sqrt(4 * p * (1 - p))
-        free_distance, weights = SPECTRA[self.code_rate]
-        return np.minimum(1.0, d**free_distance * np.polyval(weights[::-1], d) / (2 * self.code_rate.numerator))
+        neighbours, distance = self._nearest_points()
+        sinr, b = distance * np.asarray(sinr, float), self.code_rate.numerator
+        if self.decoding == "hard":
+            p = neighbours * q_function(np.sqrt(2 * sinr))
+            d = np.sqrt(4 * p * (1 - p))
+            free_distance, weights = SPECTRA[self.code_rate]
+            return np.minimum(1.0, d**free_distance * np.polyval(weights[::-1], d) / (2 * b))
+        sinr = sinr - math.log(neighbours)
+        free_distance, paths = PATHS[self.code_rate]
+        terms = (count * q_function(np.sqrt(2 * d * sinr)) for d, count in enumerate(paths, free_distance) if count)
+        return np.minimum(0.5, sum(terms) / b)
 
-    def _uncoded_ber(self, sinr: NDArray[np.float64]) -> NDArray[np.float64]:
+    def _nearest_points(self) -> tuple[float, float]:
+        """The mean number of nearest points that differ in a given bit, and their squared distance over BPSK's."""
         if self.bits_per_carrier == 1:
-            return q_function(np.sqrt(2 * sinr))
+            return 1.0, 1.0
         points = 2**self.bits_per_carrier
-        return 4 / self.bits_per_carrier * (1 - points**-0.5) * q_function(np.sqrt(3 * sinr / (points - 1)))
+        return 4 / self.bits_per_carrier * (1 - points**-0.5), 1.5 / (points - 1)
 
 
 @register("ofdm-6")
