@@ -6,6 +6,12 @@ import pytest
 from scenario_tools import SHORT_RANGE, at, binomial_error, chain, dropped, flow, simulate
 
 from uavnet import InputError, Protocol, Router, register
+from uavnet.mac.base import Mac
+from uavnet.radio.phys.base import Phy
+from uavnet_channels.toolkit.errors import InputWarning
+
+# At 8 m apart, this loss keeps all but the neighbours out of hearing.
+STEEP = {"path_loss": {"model": "log-distance", "exponent": 6}}
 
 
 def crowd(senders, traffic, duration_s, mac="csma"):
@@ -18,7 +24,7 @@ def crowd(senders, traffic, duration_s, mac="csma"):
 )
 def test_saturation_goodput_meets_ns3(senders, ns3_mbps):
     metrics = simulate(crowd(senders, flow("uav", "sink", "saturated", size_bytes=1500), 20)).metrics
-    assert metrics["goodput_bps"] == pytest.approx(ns3_mbps * 1e6, rel=0.05)
+    assert metrics["goodput_bps"] == pytest.approx(ns3_mbps * 1e6, rel=0.02)
 
 
 def test_one_saturated_sender_pays_difs_mean_backoff_and_ack():
@@ -41,27 +47,26 @@ class NextInLine(Protocol):
         return router
 
 
-@pytest.mark.parametrize(("count", "ns3_mbps"), [(2, 4.981), (3, 2.535), (4, 1.654)])
+@pytest.mark.parametrize(("count", "ns3_mbps"), [(2, 4.981), (3, 2.535), (4, 1.654), (6, 1.521)])
 def test_chain_goodput_meets_ns3(count, ns3_mbps):
-    # A steep loss keeps all but the neighbours out of hearing, and out of the interference too.
     table = {
         "duration_s": 10,
-        "link": {"path_loss": {"model": "log-distance", "exponent": 6}},
+        "link": STEEP,
         "mac": {"header_bytes": 64},
         "routing": "test-next-in-line",
         "nodes": chain(count, 8),
         "flows": {"data": flow("n0", f"n{count - 1}", "saturated", size_bytes=1000)},
     }
-    assert simulate(table).metrics["goodput_bps"] == pytest.approx(ns3_mbps * 1e6, rel=0.1)
+    assert simulate(table).metrics["goodput_bps"] == pytest.approx(ns3_mbps * 1e6, rel=0.05)
 
 
 def test_rts_cts_cures_the_hidden_pair():
     def goodput(rts_cts):
-        table = {"duration_s": 10, "link": SHORT_RANGE, "mac": {"header_bytes": 64, "rts_cts": rts_cts}}
+        table = {"duration_s": 10, "link": STEEP, "mac": {"header_bytes": 64, "rts_cts": rts_cts}}
         flows = {"data": flow(["n0", "n2"], "n1", "saturated", size_bytes=1000)}
-        return simulate(table | {"nodes": chain(3), "flows": flows}).metrics["goodput_bps"]
+        return simulate(table | {"nodes": chain(3, 8), "flows": flows}).metrics["goodput_bps"]
 
-    assert goodput(False) < 1.92e6  # ns-3's figure, which includes overlaps that it decodes
+    assert goodput(False) == pytest.approx(1.92e6, rel=0.15)
     assert goodput(True) == pytest.approx(4.60e6, rel=0.05)
 
 
@@ -69,7 +74,8 @@ def test_rts_cts_cures_the_hidden_pair():
 def test_aloha_follows_g_exp_minus_2g(load):
     senders, frame_s, packets = 200, 2072e-6, 6000
     traffic = flow("uav", "sink", "poisson", size_bytes=1500, rate_pps=load / frame_s / senders)
-    metrics = simulate(crowd(senders, traffic, packets * frame_s / load, "aloha")).metrics
+    hard = {"radio": {"phy": {"decoding": "hard"}}}  # the theory has every overlap destroy both frames
+    metrics = simulate(crowd(senders, traffic, packets * frame_s / load, "aloha") | hard).metrics
     expected = math.exp(-2 * load * (senders - 1) / senders)  # a sender does not collide with itself
     # Frames are lost in pairs, which at most doubles the variance.
     assert metrics["delivery_ratio"] == pytest.approx(expected, abs=4 * binomial_error(expected, packets / 2))
@@ -95,6 +101,13 @@ def test_tdma_gives_each_node_its_slot_without_collisions():
 def test_a_slot_too_short_for_a_packet_is_refused():
     with pytest.raises(InputError, match=r"mac\.slot_s"):
         simulate(crowd(2, flow("uav", "sink", size_bytes=1500), 1, {"model": "tdma", "slot_s": 0.001}))
+
+
+def test_a_frame_over_the_phys_limit_is_warned_of():
+    mac, phy = Mac.parse("csma"), Phy.parse("ofdm-6")
+    mac.check(phy, 4095 - 36)
+    with pytest.warns(InputWarning, match="4,096 bytes.* 4,095"):
+        mac.check(phy, 4096 - 36)
 
 
 def test_a_frame_is_tried_as_often_as_allowed():

@@ -6,7 +6,7 @@ import numba
 import numpy as np
 import pytest
 from scenario_tools import at, binomial_error, dropped, flow, simulate
-from scipy import integrate, special, stats
+from scipy import stats
 
 from uavnet import Scenario
 from uavnet.radio import medium as air
@@ -42,8 +42,10 @@ def outcomes(snrs_db, starts_ns, trials=1, sensitivity_dbm=-100):
                 medium = air.with_more_room(medium)
             if begins:
                 air.begin_frame(medium, links, sender, trial * 5 * FRAME_NS + time, FRAME_NS, BITS)
+            elif air.end_frame(medium, links, sender, 0):
+                results[sender - 1].append(air.DECODED)
             else:
-                results[sender - 1].append(air.end_frame(medium, links, sender, 0))
+                results[sender - 1].append(air.cause_of_loss(medium, links, sender, 0))
     return np.array(results)
 
 
@@ -113,16 +115,6 @@ def test_delivery_is_the_mean_frame_survival(channel, expected):
     assert set(dropped(metrics)) == {"fading"}
 
 
-def test_a_long_frame_is_judged_in_pieces():
-    # At 50 kHz each of 584 pieces of 4 bits meets another gain, so survival nears (1 − mean BER)^bits.
-    snr, bits = 10 ** (30 / 10), 8 * 292
-    nodes = {"a": at(0), "b": at(100 * 10 ** ((16.923 - 30) / 35))}
-    metrics = simulate(one_link({"model": "rayleigh", "doppler_hz": 50_000}, 60, nodes=nodes)).metrics
-    piece, _ = integrate.quad(lambda x: (1 - (1 - special.erfc(np.sqrt(x)) / 2) ** 4) * np.exp(-x / snr) / snr, 0, 50)
-    expected = (1 - piece) ** (bits / 4) * math.exp(-0.5 / snr)
-    assert metrics["delivery_ratio"] == pytest.approx(expected, abs=4 * binomial_error(expected, 1500))
-
-
 def test_losses_name_their_cause():
     far = simulate(one_link("none", 2, nodes={"a": at(0), "b": at(1000)})).metrics
     assert dropped(far) == {"out_of_range": 50}
@@ -132,6 +124,48 @@ def test_losses_name_their_cause():
     dead = simulate(one_link("none", 3, nodes={"a": at(0), "b": at(100, down_s=[[1, 2]])})).metrics
     assert set(dropped(dead)) == {"dead_node"}
     assert dead["dropped_dead_node"] == 25
+
+
+def pair(distance_m, mac, radio="ofdm-6", traffic=None, **reply):
+    nodes, radio = {"a": at(0), "b": at(distance_m, **reply)}, {"phy": radio} if isinstance(radio, str) else radio
+    table = {"duration_s": 2, "radio": radio, "mac": mac, "nodes": nodes}
+    return simulate(table | {"flows": {"f": traffic or flow("a", "b")}}).metrics
+
+
+def test_a_cts_that_is_too_weak_is_out_of_range():
+    assert dropped(pair(1000, {"rts_cts": True}, tx_power_dbm=10)) == {"out_of_range": 20}
+
+
+def test_bit_errors_without_fading_are_out_of_range():
+    metrics = pair(distance_for(9), {"attempts": 1}, "bpsk", flow("a", "b", rate_pps=100))
+    assert 0.8 < metrics["delivery_ratio"] < 0.99
+    assert set(dropped(metrics)) == {"out_of_range"}
+
+
+def test_a_frame_that_an_interferer_would_have_destroyed_anyway_is_no_collision():
+    nodes, flows = {"a": at(-100), "b": at(0), "c": at(100)}, {"f": flow(["a", "c"], "b", "saturated")}
+    table = {"duration_s": 0.1, "mac": "aloha", "nodes": nodes, "flows": flows}
+    assert set(dropped(simulate(table).metrics)) == {"collision"}
+    assert set(dropped(simulate(table | {"interferers": {"j": at(10, tx_power_dbm=20)}}).metrics)) == {"interference"}
+
+
+@pytest.mark.parametrize("mac", ["tdma", "csma"])
+@pytest.mark.parametrize(
+    "radio", ["ofdm-6", {"phy": {"model": "bpsk", "bit_rate_bps": 1e5}, "sensitivity_dbm": -82}], ids=["ofdm", "bpsk"]
+)
+def test_the_next_frame_waits_for_an_ack_that_cannot_be_heard(mac, radio):
+    traffic = flow("a", "b", "saturated", size_bytes=100)
+    metrics = pair(1000, {"model": mac, "attempts": 1}, radio, traffic, tx_power_dbm=10)
+    assert metrics["delivered"] > 50
+    assert not dropped(metrics)
+
+
+@pytest.mark.parametrize(("snr_db", "decoding", "delivery"), [(3.9, "soft", 0), (4.1, "soft", 1), (3.9, "hard", 1)])
+def test_the_soft_receiver_detects_preambles_from_4_db(snr_db, decoding, delivery):
+    radio = {"phy": {"decoding": decoding}, "sensitivity_dbm": -100}
+    metrics = pair(distance_for(snr_db + 10 * math.log10(20)), {}, radio, flow("a", "b", size_bytes=10))
+    assert metrics["delivery_ratio"] == delivery
+    assert set(dropped(metrics)) <= {"out_of_range"}
 
 
 @numba.njit

@@ -1,16 +1,20 @@
 """An access method, as the rules that the compiled stations follow."""
 
+import warnings
+from bisect import bisect_right
 from dataclasses import dataclass
 
 from pydantic import Field
 
 from uavnet.radio.phys.base import Phy
+from uavnet_channels.toolkit.errors import InputWarning
 from uavnet_channels.toolkit.registry import Model
 
 ACK_BYTES = CTS_BYTES = 14
 RTS_BYTES = 20
 SIFS_S = 16e-6
 SLOT_S = 9e-6
+_LARGEST_FRAME_BYTES = 2**17
 
 
 @dataclass(frozen=True)
@@ -35,6 +39,12 @@ class AccessRules:
     turn_s: float = 0.0
     """Where positive, the stations own turns of this length in rotation, and send only in their own."""
 
+    def exchange_s(self, phy: Phy, size_bytes: int) -> float:
+        """From the start of a unicast frame of this size, or of its RTS, to the end of its ACK."""
+        reply_s = self.sifs_s + phy.duration_s(ACK_BYTES)
+        has_rts = self.rts_from_bytes is not None and size_bytes >= self.rts_from_bytes
+        return has_rts * (phy.duration_s(RTS_BYTES) + reply_s + self.sifs_s) + phy.duration_s(size_bytes) + reply_s
+
 
 class Mac(Model):
     """An access method."""
@@ -50,3 +60,20 @@ class Mac(Model):
     def rules(self, phy: Phy, largest_payload_bytes: int) -> AccessRules:
         """The rules for a run with this PHY, whose packets, with their routing headers, are up to this size."""
         raise NotImplementedError
+
+    def check(self, phy: Phy, largest_payload_bytes: int) -> None:
+        """Refuse settings that cannot carry such packets, and warn of frames that the PHY does not allow."""
+        self.rules(phy, largest_payload_bytes)
+        if phy.max_frame_bytes and (size_bytes := largest_payload_bytes + self.header_bytes) > phy.max_frame_bytes:
+            message = (
+                f"flows: the largest packet makes a frame of {size_bytes:,} bytes with its headers, but the limit of "
+                f"{phy.name} is {phy.max_frame_bytes:,}. No real radio would send it whole: lower size_bytes"
+            )
+            warnings.warn(message, InputWarning, stacklevel=1)
+
+    def max_payload_bytes(self, phy: Phy, rules: AccessRules) -> int:
+        """The largest payload that fits one frame, and one turn with its ACK."""
+        most = phy.max_frame_bytes or _LARGEST_FRAME_BYTES
+        if rules.turn_s > 0:
+            most = bisect_right(range(1, most + 1), rules.turn_s + 1e-12, key=lambda size: rules.exchange_s(phy, size))
+        return most - self.header_bytes

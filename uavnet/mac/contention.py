@@ -15,8 +15,8 @@ from uavnet.mac.base import ACK_BYTES, CTS_BYTES, RTS_BYTES, AccessRules
 from uavnet.mac.timers import NEVER, build_timers, set_timer
 from uavnet.radio.draws import uniform
 from uavnet.radio.links.state import record_type
-from uavnet.radio.medium import DETECTION_NS
 from uavnet.radio.phys.base import Phy
+from uavnet.radio.reception import DETECTION_NS
 from uavnet_channels.toolkit.arrays import Arrays
 from uavnet_channels.toolkit.compiled import inline_kernel, kernel
 
@@ -42,7 +42,8 @@ _RULES = record_type(
     turn="i8",
     short_frame="i8",  # the air time of an ACK or a CTS
     rts_frame="i8",
-    reply_timeout="i8",
+    reply_timeout="i8",  # from the end of a frame until a reply would have ended
+    difs_head_start="i8",  # how much of the next DIFS has passed by then, if no reply was sensed
     nav_timeout="i8",
     control_bits="i8",  # a counter
     listens="?",
@@ -76,7 +77,6 @@ _STATION = record_type(
     taken="?",  # the addressee has the frame in service: a repeat is a duplicate
     counting="?",
     may_skip_backoff="?",
-    overtime="?",  # the reply timeout has been put off to the end of a frame
 )
 
 
@@ -93,6 +93,9 @@ def nanoseconds(seconds: float) -> int:
 
 def build_stations(rules: AccessRules, attempts: int, phy: Phy, names: Sequence[str], seed: int) -> Stations:
     short_frame_s = phy.duration_s(CTS_BYTES)
+    # 802.11 gives up on a reply when its preamble is overdue, and counts the next DIFS from then.
+    overdue_s = rules.sifs_s + rules.slot_s + phy.preamble_s
+    timeout_s = max(overdue_s, rules.sifs_s + short_frame_s)
     times_s = {
         "sifs": rules.sifs_s,
         "difs": rules.difs_s,
@@ -101,7 +104,8 @@ def build_stations(rules: AccessRules, attempts: int, phy: Phy, names: Sequence[
         "turn": rules.turn_s,
         "short_frame": short_frame_s,
         "rts_frame": phy.duration_s(RTS_BYTES),
-        "reply_timeout": rules.sifs_s + rules.slot_s + phy.preamble_s,
+        "reply_timeout": timeout_s,
+        "difs_head_start": min(timeout_s - overdue_s, rules.difs_s),
         "nav_timeout": 2 * rules.sifs_s + short_frame_s + phy.preamble_s + 2 * rules.slot_s,
     }
     record = np.zeros(1, _RULES)
@@ -109,6 +113,7 @@ def build_stations(rules: AccessRules, attempts: int, phy: Phy, names: Sequence[
         record[field] = nanoseconds(seconds)
     for field in ("listens", "acknowledges", "judges_idle", "window_min", "window_max"):
         record[field] = getattr(rules, field)
+    record["reply_timeout"] = max(record["reply_timeout"], record["sifs"] + record["short_frame"])  # against rounding
     record["stations"], record["attempts"] = len(names), attempts
     record["rts_from_bits"] = NEVER if rules.rts_from_bytes is None else min(8 * rules.rts_from_bytes, NEVER)
 
@@ -154,6 +159,8 @@ def resume(mac: Stations, radio: Any, node: int, now: int) -> None:
     if station.counting or station.state > CONTENDING or station.reply_kind != NO_FRAME or radio.sending:
         return
     if rules.listens and radio.sensed > 0:
+        if station.state == CONTENDING and station.may_skip_backoff:
+            draw_backoff(station)  # the medium turned busy during its own reply
         return
     station.counting = True
     station.count_from = max(now + (rules.eifs if radio.garbled else rules.difs), station.nav + rules.difs)
@@ -162,14 +169,17 @@ def resume(mac: Stations, radio: Any, node: int, now: int) -> None:
 
 
 @kernel
-def submit(mac: Stations, node: int, now: int, addressee: int, bits: int, duration: int, is_control: bool) -> int:
+def submit(
+    mac: Stations, medium: Any, node: int, now: int, addressee: int, bits: int, duration: int, is_control: bool
+) -> int:
     """Give an idle station a frame. Returns when the next timer of any station is due."""
     rules, station = mac.rules[0], mac.stations[node]
     station.state, station.attempts, station.taken = CONTENDING, 0, False
     station.addressee, station.bits, station.duration, station.is_control = addressee, bits, duration, is_control
     if rules.listens and station.backoff == 0:
         station.may_skip_backoff = True  # but only if the medium is idle now, and stays so
-        if not station.counting or station.nav > now:
+        radio = medium.radios[node]
+        if radio.sensed > 0 or radio.sending or station.nav > now:
             draw_backoff(station)
     if station.counting:
         _arm(mac, node, now)

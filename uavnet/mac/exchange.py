@@ -28,7 +28,17 @@ from uavnet.mac.contention import (
     set_station_timer,
 )
 from uavnet.mac.timers import NEVER, earliest, set_timer
-from uavnet.radio.medium import COLLISION, DECODED, FADING, NOBODY, Medium, begin_frame, end_frame, is_full, release
+from uavnet.radio.medium import (
+    COLLISION,
+    DEAD_NODE,
+    NOBODY,
+    Medium,
+    begin_frame,
+    cause_of_loss,
+    end_frame,
+    is_full,
+    release,
+)
 from uavnet_channels.toolkit.compiled import inline_kernel, kernel
 from uavnet_channels.toolkit.integers import signed
 
@@ -67,7 +77,7 @@ def advance(mac: Stations, medium: Medium, links: Any, until: int) -> tuple[int,
 def set_alive(mac: Stations, medium: Medium, node: int, now: int, alive: bool) -> None:
     """Switch a radio off or on. A frame that it has on the air runs to its end, but nobody decodes it."""
     station = mac.stations[node]
-    medium.radios[node].alive = alive
+    medium.radios[node].alive, medium.radios[node].switched_at = alive, now
     release(medium.radios, node, now)
     set_station_timer(mac, ACCESS_TIMER, node, NEVER)
     set_station_timer(mac, REPLY_TIMER, node, NEVER)
@@ -132,21 +142,24 @@ def _end(mac: Stations, medium: Medium, links: Any, node: int, now: int) -> tupl
         other = mac.stations[medium.listeners[node, k]]
         at_stake = rules.judges_idle or other.state != IDLE or kind in (RTS, CTS)
         medium.radios[medium.listeners[node, k]].attentive = rules.listens and at_stake
-    outcome = end_frame(medium, links, node, addressee)
+    arrived = end_frame(medium, links, node, addressee)
+    if not arrived and addressee != NOBODY and kind in (DATA, RTS, CTS):
+        asking = mac.stations[addressee if kind == CTS else node]
+        if asking.attempts >= rules.attempts or not rules.acknowledges:
+            asking.outcome = cause_of_loss(medium, links, node, addressee)
     news, about, count = NOTHING, node, 0
     if kind in (DATA, RTS):
-        station.outcome = outcome
         if addressee == NOBODY or not rules.acknowledges:
             news = HEARD | FINISHED
             _finish(rules, station)
         else:
-            station.state, station.overtime = (AWAITING_ACK if kind == DATA else AWAITING_CTS), False
+            station.state = AWAITING_ACK if kind == DATA else AWAITING_CTS
             set_station_timer(mac, ACCESS_TIMER, node, now + rules.reply_timeout)
-            if outcome == DECODED:
+            if arrived:
                 _answer(mac, node, addressee, now)
                 if kind == DATA and not station.taken:
                     news, station.taken = HEARD, True
-    elif kind != NO_FRAME and _take_reply(mac, node, addressee, outcome, now):
+    elif kind != NO_FRAME and arrived and _take_reply(mac, node, addressee, now):
         news, about = FINISHED | CONFIRMED, addressee
 
     for k in range(medium.radios[node].listeners):
@@ -187,14 +200,11 @@ def _answer(mac: Stations, sender: int, node: int, now: int) -> None:
 
 
 @inline_kernel
-def _take_reply(mac: Stations, sender: int, node: int, outcome: int, now: int) -> bool:
-    """A CTS or ACK for `node` ended. Returns whether that completes its frame."""
+def _take_reply(mac: Stations, sender: int, node: int, now: int) -> bool:
+    """A CTS or ACK for `node` arrived. Returns whether that completes its frame."""
     rules, station = mac.rules[0], mac.stations[node]
     awaited = AWAITING_CTS if mac.stations[sender].air_kind == CTS else AWAITING_ACK
     if station.state != awaited or station.addressee != sender:
-        return False
-    station.outcome = outcome
-    if outcome != DECODED:
         return False
     set_station_timer(mac, ACCESS_TIMER, node, NEVER)
     if awaited == AWAITING_ACK:
@@ -208,16 +218,10 @@ def _take_reply(mac: Stations, sender: int, node: int, outcome: int, now: int) -
 
 @inline_kernel
 def _time_out(mac: Stations, medium: Medium, node: int, now: int) -> int:
-    """No reply has come. Wait out a frame that may be one; or else retry, or give up."""
+    """No reply has come. Retry, or give up."""
     rules, station, radio = mac.rules[0], mac.stations[node], medium.radios[node]
-    replier = mac.stations[station.addressee]
-    on_its_way = medium.radios[station.addressee].sending and replier.air_to == node and replier.air_kind in (ACK, CTS)
-    if radio.locked != NOBODY and not station.overtime:
-        station.overtime = True
-        set_station_timer(mac, ACCESS_TIMER, node, medium.radios[radio.locked].end)
-        return NOTHING
-    if on_its_way and radio.sensed == 0:
-        station.outcome = FADING  # of the reply, which is too weak to be sensed
+    if not medium.radios[station.addressee].alive:
+        station.outcome = DEAD_NODE
     news = NOTHING
     if station.attempts >= rules.attempts:
         news = FINISHED
@@ -227,7 +231,7 @@ def _time_out(mac: Stations, medium: Medium, node: int, now: int) -> int:
         if rules.listens:
             station.window = min(2 * station.window + 1, rules.window_max)
         draw_backoff(station)
-    resume(mac, radio, node, now)
+    resume(mac, radio, node, max(now - rules.difs_head_start, radio.sensed_until, radio.end))
     return news
 
 

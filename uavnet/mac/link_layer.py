@@ -11,7 +11,7 @@ from typing import Any, Protocol
 import simpy
 from simpy.events import NORMAL
 
-from uavnet.mac.base import ACK_BYTES, Mac
+from uavnet.mac.base import Mac
 from uavnet.mac.clock import Clock
 from uavnet.mac.contention import build_stations, nanoseconds, submit
 from uavnet.mac.exchange import CONFIRMED, FINISHED, HEARD, NEEDS_ROOM, advance, set_alive
@@ -60,10 +60,12 @@ class LinkLayer:
         names = [station.name for station in links.stations]
         self._env, self._client, self._phy, self._settings = env, client, radio.phy, mac
         self._rules = mac.rules(radio.phy, largest_payload_bytes)
+        self.max_payload_bytes = mac.max_payload_bytes(radio.phy, self._rules)
+        """The largest payload that fits one frame, and one TDMA slot with its ACK."""
         self._links = links.state
         self._medium = build_medium(radio, names, seed)
         self._stations = build_stations(self._rules, mac.attempts, radio.phy, names, seed)
-        self._submit = bind(submit, self._stations, 0, 0, 0, 0, 0, False)
+        self._submit = bind(submit, self._stations, self._medium, 0, 0, 0, 0, 0, False)
         self._advance = bind(advance, self._stations, self._medium, self._links, 0)
         self._numbers = list(range(len(names)))  # one object for each, which the routers' dicts find the soonest
         self._control: list[deque[_Frame]] = [deque() for _ in names]
@@ -117,6 +119,13 @@ class LinkLayer:
     def queue_length(self, node: int) -> int:
         return len(self._control[node]) + len(self._data[node]) + (self._in_service[node] is not None)
 
+    def hop_time_s(self, payload_bytes: int) -> float:
+        """One try on an idle medium: DIFS and the mean backoff, or a whole TDMA cycle; then the frame and its ACK."""
+        rules = self._rules
+        wait_s = rules.difs_s + rules.listens * rules.window_min * rules.backoff_slot_s / 2
+        size_bytes = payload_bytes + self._settings.header_bytes
+        return wait_s + rules.turn_s * len(self._numbers) + rules.exchange_s(self._phy, size_bytes)
+
     @property
     def frames(self) -> int:
         """Frames put on the air so far, of every kind."""
@@ -137,22 +146,19 @@ class LinkLayer:
         addressee, _, size_bytes, is_control = frame
         bits, duration_ns = self._air.get(size_bytes) or self._measure(size_bytes)
         due_ns = self._submit(
-            self._stations, node, round(self._env.now * 1e9), addressee, bits, duration_ns, is_control
+            self._stations, self._medium, node, round(self._env.now * 1e9), addressee, bits, duration_ns, is_control
         )
         if due_ns < self._alarm_ns:
             self._set_alarm(due_ns)
 
     def _measure(self, payload_bytes: int) -> tuple[int, int]:
         size_bytes = payload_bytes + self._settings.header_bytes
-        duration_s = self._phy.duration_s(size_bytes)
-        needed_s = duration_s + self._rules.sifs_s + self._phy.duration_s(ACK_BYTES)
-        if 0 < self._rules.turn_s < needed_s - 1e-12:
+        if 0 < self._rules.turn_s < (needed_s := self._rules.exchange_s(self._phy, size_bytes)) - 1e-12:
             raise InputError(
-                f"mac.slot_s: a routing message of {payload_bytes} bytes needs {needed_s:g} s, "
-                f"but a slot lasts {self._rules.turn_s:g} s. Messages are not split, and grow with a node's "
-                "neighbours: set a longer slot, with room to spare"
+                f"mac.slot_s: a frame of {size_bytes} bytes and its ACK need {needed_s:g} s, "
+                f"but a slot lasts {self._rules.turn_s:g} s"
             )
-        air = self._air[payload_bytes] = 8 * size_bytes, max(1, nanoseconds(duration_s))
+        air = self._air[payload_bytes] = 8 * size_bytes, max(1, nanoseconds(self._phy.duration_s(size_bytes)))
         return air
 
     def _set_alarm(self, due_ns: int, spent: simpy.Event | None = None) -> None:

@@ -14,9 +14,18 @@ import numpy as np
 
 from uavnet import streams
 from uavnet.radio.draws import uniform
-from uavnet.radio.links.power import audible, background_w, doppler_hz, mean_received_w, received_w
+from uavnet.radio.links.power import audible, background_w, mean_received_w, received_w
 from uavnet.radio.links.state import record_type
-from uavnet.radio.overlaps import FRAME, NS, OVERLAP, list_overlaps, order_by_end, remember
+from uavnet.radio.overlaps import FRAME, NS, OVERLAP, list_overlaps, remember
+from uavnet.radio.reception import (
+    DETECTION_NS,
+    NOISE,
+    OTHER_FRAMES,
+    OUTSIDE_INTERFERERS,
+    bit_loss,
+    survives,
+    tabulate_errors,
+)
 from uavnet.radio.settings import RadioSettings
 from uavnet_channels.toolkit.arrays import Arrays
 from uavnet_channels.toolkit.compiled import inline_kernel, kernel
@@ -28,21 +37,23 @@ NOBODY = -1
 DECODED, FADING, OUT_OF_RANGE, COLLISION, INTERFERENCE, DEAD_NODE = range(6)
 LOSSES = ("", "fading", "out_of_range", "collision", "interference", "dead_node")
 
-DETECTION_NS = 4_000
-"""How long a radio takes to notice a frame. Frames that start within it compete for the receiver."""
 LOCK_SINR = 1.35
-"""Below this SINR (1.3 dB: one BPSK bit in twenty is wrong) a receiver cannot hold on to a frame's preamble."""
-CYCLES_PER_PIECE = 0.2
-"""A frame sees one gain for this many Doppler cycles."""
+"""Below this SINR (1.3 dB: one BPSK bit in twenty is wrong) no receiver can hold on to a frame's preamble."""
 FAINT_OVER_NOISE = 4.0
 """In a crowd, a frame that could not reach this many times the noise interferes by its mean."""
 
-_LOG_SINR_MIN, _LOG_SINR_MAX, _LOG_SINR_STEP = -14.0, 9.0, 0.005
-_NEGLIGIBLE_BER = 1e-15
+_EVEN_ODDS = math.log(2)
 
 
 _LEVELS = record_type(
-    noise_w="f8", sensitivity_w="f8", carrier_sense_w="f8", faint_w="f8", clean_sinr="f8", recent="i8", sent="i8"
+    noise_w="f8",
+    sensitivity_w="f8",
+    carrier_sense_w="f8",
+    faint_w="f8",
+    clean_sinr="f8",
+    preamble_sinr="f8",
+    recent="i8",
+    sent="i8",
 )
 _RADIO = record_type(
     stream="u8",
@@ -51,7 +62,10 @@ _RADIO = record_type(
     bits="i8",
     sending_ns="i8",
     receiving_ns="i8",
+    sensed_until="i8",  # the end of the latest frame that it sensed
+    switched_at="i8",  # when it last went on or off
     locked_w="f8",
+    tolerated="f8",  # the most loss that the latest frame that it sensed could have, and survive
     listeners="i4",  # how many radios sense its own frame
     sensed="i4",  # how many frames it senses
     locked="i4",  # whose frame it is receiving
@@ -83,18 +97,19 @@ class Medium(Arrays):
 
 def build_medium(radio: RadioSettings, names: Sequence[str], seed: int) -> Medium:
     count = len(names)
-    sinr = np.exp(np.arange(_LOG_SINR_MIN, _LOG_SINR_MAX, _LOG_SINR_STEP))
-    ber = np.clip(radio.phy.ber(sinr), 1e-300, 1 - 1e-9)
-    clean_sinr = sinr[min(np.count_nonzero(ber > _NEGLIGIBLE_BER), sinr.size - 2)]
-    faint_w = FAINT_OVER_NOISE * radio.noise_w
-    levels = np.array([(radio.noise_w, radio.sensitivity_w, radio.carrier_sense_w, faint_w, clean_sinr, 0, 0)], _LEVELS)
+    log_bit_loss, clean_sinr = tabulate_errors(radio.phy)
+    levels = np.zeros(1, _LEVELS)
+    for field in ("noise_w", "sensitivity_w", "carrier_sense_w"):
+        levels[field] = getattr(radio, field)
+    levels["faint_w"] = FAINT_OVER_NOISE * radio.noise_w
+    levels["clean_sinr"], levels["preamble_sinr"] = clean_sinr, radio.phy.preamble_sinr
     radios = np.zeros(count, _RADIO)
     radios["stream"] = np.array([streams.key(seed, "reception", name) for name in names], np.uint64)
     radios["locked"] = NOBODY
     radios["alive"] = True
     listeners, powers_w = np.zeros((count, count), np.int32), np.zeros((count, count))
     recent, overlaps = np.zeros(16, FRAME), np.zeros(16, OVERLAP)
-    return Medium(levels, radios, recent, overlaps, listeners, powers_w, np.zeros(count), np.log(-np.log1p(-ber)))
+    return Medium(levels, radios, recent, overlaps, listeners, powers_w, np.zeros(count), log_bit_loss)
 
 
 def with_more_room(medium: Medium) -> Medium:
@@ -141,40 +156,54 @@ def begin_frame(medium: Medium, links: Any, sender: int, now: int, duration: int
 
 
 @kernel
-def end_frame(medium: Medium, links: Any, sender: int, addressee: int) -> int:
-    """Take a frame off the air, fill `snrs`, and return what became of the frame at its addressee."""
+def end_frame(medium: Medium, links: Any, sender: int, addressee: int) -> bool:
+    """Take a frame off the air, fill `snrs`, and return whether its addressee decoded it."""
     levels, radios = medium.levels[0], medium.radios
     own = radios[sender]
     own.sending = False
     own.sending_ns += own.end - own.start
-    outcome = FADING
+    arrived = False
     for k in range(own.listeners):
         node = signed(medium.listeners[sender, k])
         radio = radios[node]
         radio.sensed -= 1
-        medium.snrs[k] = 0.0
-        result = COLLISION if medium.powers_w[sender, k] >= levels.sensitivity_w else FADING
-        if radio.locked == sender:
-            if radio.attentive or addressee in (NOBODY, node):
-                result, snr = _judge(medium, links, sender, node)
-            else:
-                result, snr = DECODED, radio.locked_w / levels.noise_w
-            if result == DECODED:
-                medium.snrs[k] = snr
-            radio.garbled = result != DECODED and _lock_holds(medium, links, node, own.end)
-            release(radios, node, own.end)
-        if node == addressee:
-            outcome = result
-    if addressee == NOBODY or outcome == DECODED:
-        return DECODED
-    if not radios[addressee].alive:
+        radio.sensed_until, radio.tolerated, medium.snrs[k] = own.end, _EVEN_ODDS, 0.0
+        if radio.locked != sender:
+            continue
+        decoded, floor_w = True, levels.noise_w
+        if radio.attentive or addressee in (NOBODY, node):
+            radio.tolerated = -math.log(uniform(radio))
+            decoded = survives(medium, links, sender, node, radio.locked_w, signed(OTHER_FRAMES))
+            floor_w += background_w(links, sender, node, own.start * NS)
+        if decoded:
+            medium.snrs[k] = radio.locked_w / floor_w
+            arrived |= node == addressee
+        radio.garbled = not decoded and _lock_holds(medium, links, node, own.end)
+        release(radios, node, own.end)
+    return arrived
+
+
+@kernel
+def cause_of_loss(medium: Medium, links: Any, sender: int, node: int) -> int:
+    """Why `node` did not decode the frame that has just ended.
+
+    With the same luck, the frame is tried without the other frames, then with noise alone, and then without fading.
+    The first of those that it would have survived names the cause.
+    """
+    levels, own, radio = medium.levels[0], medium.radios[sender], medium.radios[node]
+    if not radio.alive or radio.switched_at > own.start:
         return DEAD_NODE
-    if outcome == FADING:
-        mean_w = mean_received_w(links, sender, addressee, own.start * NS)
-        mostly_lost = _bit_loss(medium.log_bit_loss, levels, mean_w / levels.noise_w) * own.bits > math.log(2)
-        if mean_w < levels.sensitivity_w or mostly_lost:
-            return OUT_OF_RANGE
-    return outcome
+    signal_w = received_w(links, sender, node, own.start * NS)
+    if signal_w < levels.sensitivity_w:
+        radio.tolerated = _EVEN_ODDS
+    elif survives(medium, links, sender, node, signal_w, signed(OUTSIDE_INTERFERERS)):
+        return COLLISION
+    elif survives(medium, links, sender, node, signal_w, signed(NOISE)):
+        return INTERFERENCE
+    mean_w = mean_received_w(links, sender, node, own.start * NS)
+    is_detected = mean_w >= max(levels.sensitivity_w, levels.preamble_sinr * levels.noise_w)
+    is_decoded = bit_loss(medium, mean_w / levels.noise_w) * own.bits <= radio.tolerated
+    return FADING if is_detected and is_decoded else OUT_OF_RANGE
 
 
 @kernel
@@ -188,79 +217,6 @@ def _lock_holds(medium: Medium, links: Any, node: int, now: int) -> bool:
     floor_w = levels.noise_w + background_w(links, sender, node, start * NS)
     for k in range(list_overlaps(medium, links, sender, node, start, start + DETECTION_NS + 1, start)):
         floor_w += medium.overlaps[k].power_w
-    holds = radio.locked_w >= LOCK_SINR * floor_w
+    holds = radio.locked_w >= max(LOCK_SINR, levels.preamble_sinr) * floor_w
     radio.lock_holds = holds and now > start + DETECTION_NS
     return holds
-
-
-@inline_kernel
-def _judge(medium: Medium, links: Any, sender: int, node: int) -> tuple[int, float]:
-    """Decide one reception; return the outcome, and the signal over noise and outside interference at its start.
-
-    One draw is held against the frame as it was, without the other frames, and with noise alone. The first of
-    those that it would have survived names the cause of a loss.
-    """
-    levels, table = medium.levels[0], medium.log_bit_loss
-    own, radio = medium.radios[sender], medium.radios[node]
-    duration = own.end - own.start
-    cycles = duration * NS * doppler_hz(links, sender, node, own.start * NS)
-    pieces = max(1, math.ceil(cycles / CYCLES_PER_PIECE))
-    loss = loss_alone = loss_in_noise = tolerated = snr = 0.0
-    for piece in range(pieces):
-        start = own.start + int(duration * (piece / pieces))
-        end = own.start + int(duration * ((piece + 1) / pieces))
-        signal_w = radio.locked_w if piece == 0 else received_w(links, sender, node, start * NS)
-        floor_w = levels.noise_w + background_w(links, sender, node, start * NS)
-        if piece == 0:
-            snr = signal_w / floor_w
-        others, others_w = list_overlaps(medium, links, sender, node, start, end, end), 0.0
-        for k in range(others):
-            others_w += medium.overlaps[k].power_w
-        at_worst = (end - start) * _bit_loss(table, levels, signal_w / (floor_w + others_w))
-        if at_worst == 0.0:
-            continue
-        tolerated = tolerated or -math.log(uniform(radio)) * duration / own.bits
-        if piece == pieces - 1 and loss + at_worst <= tolerated:
-            return DECODED, snr  # even had all the others been on the air throughout
-        loss_in_noise += (end - start) * _bit_loss(table, levels, signal_w / levels.noise_w)
-        loss_alone += (end - start) * _bit_loss(table, levels, signal_w / floor_w)
-        if loss <= tolerated:
-            loss += _loss_among_frames(medium, others, signal_w, floor_w, start, end, tolerated - loss)
-    if loss <= tolerated:
-        return DECODED, snr
-    if loss_alone <= tolerated:
-        return COLLISION, snr
-    return (INTERFERENCE if loss_in_noise <= tolerated else FADING), snr
-
-
-@inline_kernel
-def _loss_among_frames(
-    medium: Medium, count: int, signal_w: float, floor_w: float, now: int, end: int, enough: float
-) -> float:
-    """`_bit_loss` summed over time, as the first `count` of `overlaps` come and go; but no further than enough."""
-    levels, overlaps = medium.levels[0], medium.overlaps
-    ending = order_by_end(overlaps, count, end)
-    loss = others_w = 0.0
-    started = ended = 0
-    while now < end and loss <= enough:
-        while started < count and overlaps[started].start <= now:
-            others_w += overlaps[started].power_w
-            started += 1
-        while ended < ending and overlaps[overlaps[ended].order].end <= now:
-            others_w -= overlaps[overlaps[ended].order].power_w
-            ended += 1
-        change = overlaps[started].start if started < count else end
-        change = min(change, overlaps[overlaps[ended].order].end) if ended < ending else change
-        loss += (change - now) * _bit_loss(medium.log_bit_loss, levels, signal_w / (floor_w + max(others_w, 0.0)))
-        now = change
-    return loss
-
-
-@kernel
-def _bit_loss(table: Any, levels: Any, sinr: float) -> float:
-    """−ln(1 − BER): a frame survives with probability exp(−Σ over its bits)."""
-    if sinr >= levels.clean_sinr:
-        return 0.0
-    place = max(0.0, (math.log(sinr) - _LOG_SINR_MIN) / _LOG_SINR_STEP)
-    k = int(place)
-    return math.exp(table[k] + (place - k) * (table[k + 1] - table[k]))

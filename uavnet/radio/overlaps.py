@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from uavnet.radio.links.power import expect, faint_mean_w, received_w
+from uavnet.radio.links.power import doppler_hz, expect, faint_mean_w, received_w
 from uavnet.radio.links.state import record_type
 from uavnet_channels.toolkit.compiled import inline_kernel, kernel
 from uavnet_channels.toolkit.integers import signed
@@ -12,9 +12,15 @@ from uavnet_channels.toolkit.integers import signed
 NS = 1e-9
 CROWD = 16
 """With more frames about than this, the faint ones interfere by their mean power."""
+CYCLES_PER_PIECE = 0.15
+"""A frame is judged in pieces, in which no link runs for more than this many Doppler cycles."""
+_STILL_CYCLES = 0.01
+"""An overlap shorter than this keeps the power that it began with."""
 
 FRAME = record_type(start="i8", end="i8", sender="i8")
-OVERLAP = record_type(start="i8", end="i8", power_w="f8", sender="i4", order="i4", is_faint="?")
+OVERLAP = record_type(
+    start="i8", end="i8", power_w="f8", slope="f8", doppler_hz="f8", sender="i4", order="i4", is_faint="?"
+)
 """`order` is no part of the frame in its row: the column is room for a list of row numbers."""
 
 
@@ -63,6 +69,33 @@ def list_overlaps(medium: Any, links: Any, sender: int, node: int, start: int, e
         other = overlaps[overlaps[k].order]
         other.power_w = received_w(links, signed(other.sender), node, min(max(start, other.start), latest) * NS)
     return signed(count)
+
+
+@inline_kernel
+def follow_overlaps(medium: Any, links: Any, node: int, count: int, start: int, end: int) -> tuple[int, int, float]:
+    """Cut the listed `overlaps` to one piece, and give each the slope of its power, in watts a nanosecond.
+
+    The piece ends sooner if one of them fades too fast for it. Returns how many are left, the end, and a bound on
+    their power in sum.
+    """
+    overlaps, top_w = medium.overlaps, 0.0
+    for k in range(count):
+        other = overlaps[k]
+        other.start, other.slope, other.doppler_hz = max(start, other.start), 0.0, 0.0
+        if not other.is_faint:
+            other.doppler_hz = doppler_hz(links, signed(other.sender), node, other.start * NS)
+            if (min(end, other.end) - other.start - 1) * NS * other.doppler_hz > CYCLES_PER_PIECE:
+                end = other.start + 1 + int(CYCLES_PER_PIECE / (other.doppler_hz * NS))
+    while count > 0 and overlaps[count - 1].start >= end:
+        count -= 1
+    for k in range(count):
+        other = overlaps[k]
+        other.end, last_w = min(end, other.end), other.power_w
+        if (other.end - other.start) * NS * other.doppler_hz > _STILL_CYCLES:
+            last_w = received_w(links, signed(other.sender), node, other.end * NS)
+            other.slope = (last_w - other.power_w) / (other.end - other.start)
+        top_w += max(other.power_w, last_w)
+    return count, end, top_w
 
 
 @inline_kernel

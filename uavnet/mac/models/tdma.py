@@ -1,6 +1,6 @@
 from pydantic import Field
 
-from uavnet.mac.base import ACK_BYTES, SIFS_S, SLOT_S, AccessRules, Mac
+from uavnet.mac.base import SLOT_S, AccessRules, Mac
 from uavnet.radio.phys.base import Phy
 from uavnet_channels.toolkit.errors import InputError
 from uavnet_channels.toolkit.registry import register
@@ -21,7 +21,7 @@ class Tdma(Mac):
 
     def rules(self, phy: Phy, largest_payload_bytes: int) -> AccessRules:
         def exchange_s(payload_bytes: int) -> float:
-            return phy.duration_s(payload_bytes + self.header_bytes) + SIFS_S + phy.duration_s(ACK_BYTES)
+            return AccessRules().exchange_s(phy, payload_bytes + self.header_bytes)
 
         slot_s = self.slot_s or exchange_s(max(largest_payload_bytes, _USUAL_MTU_BYTES)) + SLOT_S
         if slot_s < (needed_s := exchange_s(largest_payload_bytes)) - 1e-12:

@@ -1,0 +1,93 @@
+"""When frames start and end, against times worked out by hand. In microseconds, for 802.11a at 6 Mbit/s."""
+
+import pytest
+import simpy
+from scenario_tools import at
+
+from uavnet import Scenario
+from uavnet.mac.link_layer import BROADCAST, LinkLayer
+from uavnet.simulation.world import build_links
+
+SIFS, DIFS, SLOT, ACK, RTS, DATA = 16, 34, 9, 44, 52, 2072
+EIFS = SIFS + ACK + DIFS
+
+
+class Bench:
+    """Nodes on a line, who hear each other up to 10 m. Without backoff, unless `mac` says otherwise."""
+
+    def __init__(self, easts_m, mac=None, phy="ofdm-6", **radio):
+        nodes = {f"n{k}": at(east) for k, east in enumerate(easts_m)}
+        link = {"path_loss": {"model": "log-distance", "exponent": 6}}
+        mac = {"cw_min": 0, "cw_max": 0} if mac is None else mac
+        table = {"duration_s": 10, "link": link, "mac": mac, "radio": {"phy": phy, **radio}, "nodes": nodes}
+        scenario, self.env = Scenario.parse(table), simpy.Environment()
+        self.layer = LinkLayer(self.env, self, build_links(scenario, 1), scenario.radio, scenario.mac, 100, 1)
+        self.arrivals, self.ends, self.next_hop = {}, {}, {}
+
+    def at(self, microseconds, action, *args):
+        self.env.timeout(microseconds * 1e-6).callbacks.append(lambda _: action(*args))
+
+    def send(self, microseconds, node, addressee, label):
+        self.at(microseconds, self.layer.send, node, addressee, label, 1500, addressee == BROADCAST)
+
+    def run(self):
+        self.env.run()
+        return self.arrivals
+
+    def data_heard(self, receiver, payload):
+        self.arrivals[payload] = round(self.env.now * 1e6)
+        if receiver in self.next_hop:
+            self.layer.send(receiver, self.next_hop[receiver], f"{payload} relayed", 1500, False)
+
+    def control_heard(self, sender, payload, receivers, snrs):
+        self.arrivals[payload] = round(self.env.now * 1e6)
+
+    def frame_finished(self, sender, addressee, payload, acked, attempts, loss):
+        self.ends[payload] = round(self.env.now * 1e6)
+
+
+def test_a_relay_sends_a_difs_after_its_ack_without_backoff():
+    bench = Bench([0, 8, 16], mac={"cw_min": 1023})
+    bench.next_hop[1] = 2
+    bench.send(0, 0, 1, "packet")
+    assert bench.run() == {"packet": DATA, "packet relayed": DATA + SIFS + ACK + DIFS + DATA}
+
+
+def test_nav_keeps_a_station_quiet_through_an_ack_that_it_cannot_hear():
+    bench = Bench([-8, 0, 8, 16])
+    bench.send(0, 2, 3, "first")
+    bench.send(100, 1, 0, "second")
+    assert bench.run()["second"] == DATA + SIFS + ACK + DIFS + DATA
+
+
+def test_a_cts_keeps_a_hidden_station_quiet_through_the_data():
+    bench = Bench([0, 8, 16, 24], mac={"cw_min": 0, "cw_max": 0, "rts_cts": True})
+    bench.send(0, 0, 1, "first")
+    bench.send(500, 2, BROADCAST, "hidden")
+    first = RTS + SIFS + ACK + SIFS + DATA
+    assert bench.run() == {"first": first, "hidden": first + SIFS + ACK + DIFS + DATA}
+
+
+@pytest.mark.parametrize(("garbled", "wait"), [(False, DIFS), (True, EIFS)])
+def test_eifs_follows_a_frame_with_errors(garbled, wait):
+    bench = Bench([-8, 0, 7, 1])
+    bench.send(0, 0, BROADCAST, "first")
+    bench.send(200, 1, 3, "next")
+    if garbled:  # by a short and stronger frame from a hidden station
+        bench.at(100, bench.layer.send, 2, BROADCAST, "hidden", 200, True)
+    assert bench.run()["next"] == DATA + wait + DATA
+
+
+def test_a_retry_counts_its_difs_from_when_the_acks_preamble_is_overdue():
+    bench = Bench([0, 100], mac={"cw_min": 0, "cw_max": 0, "attempts": 2})
+    bench.send(0, 0, 1, "lost")
+    bench.run()
+    assert bench.ends["lost"] == DATA + SIFS + SLOT + 20 + DIFS + DATA + SIFS + ACK
+
+
+def test_the_largest_payload_and_the_time_of_a_hop():
+    csma, tdma = Bench([0, 8], mac={}).layer, Bench([0, 8], mac={"model": "tdma", "slot_s": 1e-3}).layer
+    assert csma.max_payload_bytes == 4095 - 36
+    assert csma.hop_time_s(1500) == pytest.approx((DIFS + 7.5 * SLOT + DATA + SIFS + ACK) * 1e-6)
+    assert tdma.max_payload_bytes == (24 * (1000 - SIFS - ACK - 20) // 4 - 22) // 8 - 36
+    assert tdma.hop_time_s(1500) == pytest.approx((2000 + DATA + SIFS + ACK) * 1e-6)

@@ -1,0 +1,145 @@
+"""Whether a frame survives at one receiver. Times are whole nanoseconds.
+
+A frame survives with probability exp(−Σ `bit_loss`) over its bits, while every gain moves on. The frame is taken in
+pieces. Within a piece, interference changes smoothly, and is a straight line between its values at the two ends. The
+signal can dip much more sharply, so it is sampled as finely as needed wherever a dip could cause errors.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from uavnet.radio.links.power import background_steady_s, background_w, doppler_hz, local_mean_w, received_w
+from uavnet.radio.overlaps import CYCLES_PER_PIECE, NS, follow_overlaps, list_overlaps, order_by_end
+from uavnet.radio.phys.base import Phy
+from uavnet_channels.toolkit.compiled import inline_kernel, kernel
+
+# What a frame is held against. Each includes the ones before it.
+NOISE, OUTSIDE_INTERFERERS, OTHER_FRAMES = range(3)
+
+DETECTION_NS = 4_000
+"""How long a radio takes to notice a frame. Frames that start within it compete for the receiver."""
+
+_TOP_SLOPE = 14.0
+"""A bound on the change of an envelope in a Doppler cycle, over its RMS value: 4.5 standard deviations for Rayleigh."""
+_SIGNAL_STEP = 0.25
+"""Where errors are possible, the envelope is sampled before it can change by this share."""
+_FLOOR_STEP = 0.15
+"""The error rate is worked out again when noise and interference have changed by this share."""
+_LOG_SINR_MIN, _LOG_SINR_MAX, _LOG_SINR_STEP = -14.0, 9.0, 0.005
+_NEGLIGIBLE_BER = 1e-12
+
+
+def tabulate_errors(phy: Phy) -> tuple[NDArray[np.float64], float]:
+    """ln `bit_loss` over ln SINR, and the SINR from which errors are negligible."""
+    sinr = np.exp(np.arange(_LOG_SINR_MIN, _LOG_SINR_MAX, _LOG_SINR_STEP))
+    ber = np.clip(phy.ber(sinr), 1e-300, 1 - 1e-9)
+    return np.log(-np.log1p(-ber)), sinr[min(np.count_nonzero(ber > _NEGLIGIBLE_BER), sinr.size - 2)]
+
+
+@inline_kernel
+def bit_loss(medium: Any, sinr: float) -> float:
+    """−ln(1 − BER)."""
+    if sinr >= medium.levels[0].clean_sinr:
+        return 0.0
+    table, place = medium.log_bit_loss, max(0.0, (math.log(sinr) - _LOG_SINR_MIN) / _LOG_SINR_STEP)
+    k = int(place)
+    return math.exp(table[k] + (place - k) * (table[k + 1] - table[k]))
+
+
+@kernel
+def survives(medium: Any, links: Any, sender: int, node: int, signal_w: float, against: int) -> bool:
+    """Whether the sender's latest frame, which began at `signal_w`, is detected and has no more loss than tolerated."""
+    levels, own = medium.levels[0], medium.radios[sender]
+    spare = medium.radios[node].tolerated * (own.end - own.start) / own.bits  # in bit loss × nanoseconds
+    end, end_signal_w = own.start, signal_w
+    while end < own.end and spare >= 0:
+        start, signal_w = end, end_signal_w
+        pace_hz = doppler_hz(links, sender, node, start * NS)
+        steady_s, floor_w, count, others_w = CYCLES_PER_PIECE / pace_hz, levels.noise_w, 0, 0.0
+        if against >= OUTSIDE_INTERFERERS:
+            steady_s = min(steady_s, background_steady_s(links, node, start * NS, CYCLES_PER_PIECE))
+            floor_w += background_w(links, sender, node, start * NS)
+        end = start + int(min(own.end - start, steady_s / NS + 1))
+        if against == OTHER_FRAMES:
+            count = list_overlaps(medium, links, sender, node, start, end, end)
+            count, end, others_w = follow_overlaps(medium, links, node, count, start, end)
+        if start == own.start and signal_w < levels.preamble_sinr * (floor_w + _rivals_w(medium, count, start)):
+            return False
+
+        last_s, end_floor_w = max(start, end - 2) * NS, floor_w  # just before an interferer may switch
+        if floor_w > levels.noise_w:
+            end_floor_w = levels.noise_w + background_w(links, sender, node, last_s)
+        least, slope = math.sqrt(signal_w), 0.0
+        if pace_hz > 0:
+            end_signal_w = received_w(links, sender, node, last_s)
+            rms = math.sqrt(max(local_mean_w(links, sender, node, start * NS), signal_w, end_signal_w))
+            last, slope = math.sqrt(end_signal_w), _TOP_SLOPE * rms * pace_hz * NS
+            least = max(0.0, min(least, last, (least + last - slope * (end - start)) / 2))
+        top_floor_w = max(floor_w, end_floor_w) + others_w
+        at_worst = (end - start) * bit_loss(medium, least * least / top_floor_w)
+        if at_worst > (spare if end == own.end else 0.0):
+            floor = floor_w, (end_floor_w - floor_w) / (end - start), top_floor_w
+            spare -= _loss_in_piece(medium, links, sender, node, count, start, end, (signal_w, slope), floor, spare)
+    return spare >= 0
+
+
+@inline_kernel
+def _rivals_w(medium: Any, count: int, start: int) -> float:
+    """The power of those `overlaps` that are on the air while a preamble is detected."""
+    total_w = 0.0
+    for k in range(count):
+        if medium.overlaps[k].start > start + DETECTION_NS:
+            break
+        total_w += medium.overlaps[k].power_w
+    return total_w
+
+
+@inline_kernel
+def _loss_in_piece(
+    medium: Any,
+    links: Any,
+    sender: int,
+    node: int,
+    count: int,
+    now: int,
+    end: int,
+    signal: tuple[float, float],
+    floor: tuple[float, float, float],
+    enough: float,
+) -> float:
+    """`bit_loss` summed over time, as the first `count` of `overlaps` come and go; but no further than enough.
+
+    `signal` is its power now, and the bound on its envelope's slope. `floor` is the power of noise and outside
+    interference now, its slope, and the most that it reaches together with the other frames.
+    """
+    levels, overlaps = medium.levels[0], medium.overlaps
+    envelope, top_slope = math.sqrt(signal[0]), signal[1]
+    floor_w, floor_slope, top_floor_w = floor
+    safe, hopeless = math.sqrt(levels.clean_sinr * top_floor_w), math.sqrt(levels.clean_sinr * levels.noise_w) / 4
+    ending, started, ended = order_by_end(overlaps, count, end), 0, 0
+    loss, slope, sampled_to = 0.0, 0.0, now if top_slope > 0 else end
+    while now < end and loss <= enough:
+        if now == sampled_to:
+            reach = max(envelope - safe, _SIGNAL_STEP * max(envelope, hopeless))
+            sampled_to = now + int(min(end - now, reach / top_slope + 1))
+            slope = (math.sqrt(received_w(links, sender, node, sampled_to * NS)) - envelope) / (sampled_to - now)
+        while started < count and overlaps[started].start <= now:
+            floor_w += overlaps[started].power_w
+            floor_slope += overlaps[started].slope
+            started += 1
+        while ended < ending and overlaps[overlaps[ended].order].end <= now:
+            other = overlaps[overlaps[ended].order]
+            floor_w -= other.power_w + other.slope * (other.end - other.start)
+            floor_slope -= other.slope
+            ended += 1
+        floor_w = max(floor_w, levels.noise_w)  # against rounding
+        until = now + int(min(sampled_to - now, _FLOOR_STEP * floor_w / abs(floor_slope) + 1))
+        until = min(until, overlaps[started].start) if started < count else until
+        until = min(until, overlaps[overlaps[ended].order].end) if ended < ending else until
+        step = until - now
+        loss += step * bit_loss(medium, (envelope + slope * step / 2) ** 2 / (floor_w + floor_slope * step / 2))
+        now, envelope, floor_w = until, envelope + slope * step, floor_w + floor_slope * step
+    return loss
