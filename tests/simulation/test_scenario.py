@@ -85,3 +85,9 @@ def test_a_failure_or_an_interferer_that_comes_after_the_run_is_warned_of():
         "nodes.a.down_s: a span starts at 600 s",
         "interferers.jammer.active_s: a span starts at 60 s",
     ]
+
+
+def test_a_frame_past_the_phys_limit_is_warned_of():
+    flows = {"f": {"from": "uav0", "to": "uav1", "model": "saturated", "size_bytes": 65535}}
+    with pytest.warns(InputWarning, match="4,095"):
+        Scenario.parse({"duration_s": 10, "nodes": {"uav": {"count": 2}}, "flows": flows})

@@ -69,7 +69,7 @@ class Scenario(Params):
             raise InputError(f"trace.topology_s: {max(self.trace.topology_s):g} s is after the run ends")
         self._check_flows()
         self._warn_of_late_spans()
-        self.mac.rules(self.radio.phy, self.payload_bytes + self.routing.most_header_bytes)
+        self.mac.check(self.radio.phy, self.payload_bytes + self.routing.most_header_bytes)
         if self.selection:
             self.selection.check(self.roster)
         return self
