@@ -1,6 +1,6 @@
 """How well `uavnet fit` recovers known channels from synthetic samples, and what a long log costs.
 
-python benchmarks/fit.py [recovery] [timing] [size] [--seeds N]
+python benchmarks/fit.py [recovery] [timing] [lost] [size] [--seeds N]
 """
 
 import argparse
@@ -15,7 +15,7 @@ import numpy as np
 import uavnet
 from uavnet_channels import create
 
-LEVEL_DB = -70.0
+LEVEL_DB, EXPONENT = -70.0, 2.7
 LAWS = {
     "rayleigh": {},
     "rician": {"k_db": 8},
@@ -65,6 +65,39 @@ def timing(seeds: int) -> None:
         print(f"| `{model}` | {' | '.join(spans)} |", flush=True)
 
 
+def packet_log(seed: int, case: str) -> dict[str, np.ndarray]:
+    """Ten minutes of packets at 10 Hz, flown at 8 m/s between 50 and 600 m. The weakest 5 to 25% do not arrive."""
+    rng = np.random.default_rng(seed)
+    time_s = np.cumsum(rng.exponential(0.1, 6000)) if "random times" in case else np.arange(6000) / 10
+    distance_m = 600 - np.abs((8 * time_s + rng.uniform(0, 1100)) % 1100 - 550)
+    model = "rayleigh" if "Rayleigh" in case else "loo"
+    channel = create(model, **LAWS[model], doppler_hz=64, shadow_doppler_hz=8 / (np.pi * 20))
+    level_db = -20 - 10 * EXPONENT * np.log10(distance_m) + 10 * np.log10(channel.series(time_s, seed=seed))
+    floor_db = -np.inf if "no floor" in case else np.quantile(level_db, rng.uniform(0.05, 0.25))
+    kept = level_db > floor_db + (rng.logistic(0, 0.7, 6000) if "gradual" in case else 0)
+    kept &= rng.random(6000) > (0.1 if "collisions" in case else 0)
+    for start in rng.integers(0, 6000, 3 if "pauses" in case else 0):
+        kept[start : start + rng.integers(50, 600)] = False
+    stamps_s = np.floor(time_s) if "whole seconds" in case else time_s + rng.uniform(0, 0.02, 6000)
+    return {"log": level_db[kept].round(), "time_s": stamps_s[kept], "distance_m": distance_m[kept]}
+
+
+def lost(seeds: int) -> None:
+    """Logs of received packets, eight times as many as `--seeds`. The exponent is 2.7; K is 10 dB and σ 4 dB."""
+    print("| Log | Mean exponent | Its interval covers | Median K, dB | Mean σ, dB |\n|---|---|---|---|---|")
+    cases = ["sharp floor", "sharp floor, gaps ignored", "gradual floor", "three pauses", "10% collisions"]
+    cases += ["stamps in whole seconds", "random times, rate given", "Rayleigh", "no floor, 10% collisions"]
+    for case in cases:
+        options = {"ignore_gaps": "ignored" in case, "rate_hz": 10 if "given" in case else None}
+        model = "rayleigh" if "Rayleigh" in case else "loo"
+        results = [uavnet.fit(**packet_log(seed, case), models=model, **options) for seed in range(8 * seeds)]
+        exponents, widths = np.transpose([(one.path_loss.exponent, one.path_loss.ci95) for one in results])
+        k_db, sigma_db = ([one.best.params.get(name, np.nan) for one in results] for name in LAWS["loo"])
+        figures = f"{exponents.mean():.2f} | {(abs(exponents - EXPONENT) <= widths).mean():.0%}"
+        law = f"{np.median(k_db):.1f} | {np.mean(sigma_db):.1f}" if model == "loo" else " | "
+        print(f"| {case} | {figures} | {law} |", flush=True)
+
+
 def size(_seeds: int) -> None:
     """The whole command, on a log with dates, distances and levels in whole dBm."""
     print("| Rows | File, MB | CPU s | Peak memory, MB |\n|---|---|---|---|")
@@ -92,7 +125,7 @@ def size(_seeds: int) -> None:
 
 
 if __name__ == "__main__":
-    parts = {"size": size, "recovery": recovery, "timing": timing}
+    parts = {"size": size, "recovery": recovery, "timing": timing, "lost": lost}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; by default all")
     parser.add_argument("--seeds", type=int, default=5)

@@ -63,6 +63,20 @@ def test_positions_and_a_station_give_exponent_and_speed(tmp_path):
     assert "km from the flight" in command("fit", log, "--column", "rssi", "--station", "9,0,2", status=2).stderr
 
 
+def test_plus_or_minus_is_a_labelled_95_percent_interval(tmp_path):
+    distance_m = np.geomspace(10, 1000, 2000)
+    log = write(
+        tmp_path / "log.csv", distance_m=distance_m, p_dbm=draws_db("rayleigh", 2000) - 20 * np.log10(distance_m)
+    )
+    arguments = "fit", log, "--column", "p", "--models", "nakagami"
+    found = json.loads(command(*arguments, "--json").stdout)
+    error = 5.57 / np.sqrt(2000) / (20 / np.sqrt(12))  # Rayleigh's spread in dB over that of 10·log10(distance)
+    assert found["path_loss"]["standard_error"] == pytest.approx(error, rel=0.1)
+    assert found["path_loss"]["ci95"] == pytest.approx(1.96 * error, rel=0.1)
+    assert found["fits"][0]["ci95"]["m"] == pytest.approx(1.96 * found["fits"][0]["standard_errors"]["m"], rel=0.01)
+    assert f"± {1.96 * error:.2f} (95% interval)" in command(*arguments).stdout
+
+
 def link_of(block, distance_m, tx_power_dbm=20):
     nodes = {"a": {"position_m": [0, 0, 50]}, "b": {"position_m": [distance_m, 0, 50]}}
     table = {"duration_s": 4000, "radio": {"tx_power_dbm": tx_power_dbm}, "nodes": nodes, **tomllib.loads(block)}

@@ -71,7 +71,7 @@ def test_coarse_stamps_and_a_gap():
     keep = (time_s < 20) | (time_s >= 60)
     result = uavnet.fit(level_db[keep], time_s=np.floor(time_s[keep]), models="rayleigh")
     assert result.doppler_hz == pytest.approx(DOPPLER_HZ, rel=0.03)
-    assert says(result, "1 gap(s)")
+    assert (result.losses.pauses, result.losses.in_fades) == (1, 0)
     rms = np.array([-70.0])
     rate = crossing_rates(result.fading.level_db, result.fading.clock, rms)[0]
     assert rate == pytest.approx(math.sqrt(2 * math.pi) * DOPPLER_HZ / math.e, rel=0.06)

@@ -26,7 +26,8 @@ def fit(
     trend: Annotated[str | None, flag("KIND", "The trend to remove: auto, distance, time or none.")] = None,
     speed_mps: Annotated[float | None, flag("M/S", "Mean speed, if the log does not give it.")] = None,
     frequency_hz: Annotated[float | None, flag("HZ", "Carrier frequency.")] = None,
-    rate_hz: Annotated[float | None, flag("HZ", "Sample rate of a log without times.")] = None,
+    rate_hz: Annotated[float | None, flag("HZ", "Packets sent a second; or the sample rate, with no times.")] = None,
+    ignore_gaps: Annotated[bool, typer.Option("--ignore-gaps", help="Missing rows are not lost packets.")] = False,
     window_s: Annotated[float | None, flag("S", "Sliding window; by default 40 wavelengths.")] = None,
     multipath_only: Annotated[bool, typer.Option("--multipath-only", help="Fit what the window leaves.")] = False,
     lat_column: Annotated[str | None, flag("NAME", "Column of latitude.")] = None,
@@ -78,9 +79,14 @@ def _summary(result: "FitResult") -> Iterator[str]:
     yield f"{result.samples:,} samples{rate}, " + (
         "independent" if worth == result.samples else f"correlated: worth about {worth:,} independent ones"
     )
+    if result.losses and result.losses.in_fades:
+        floor = f"{result.losses.floor_db:.4g} {result.fading.data.unit}"
+        yield f"Packets lost in fades: {result.losses.in_fades:,}, counted as {floor} or lower"
+    if result.fading.cut_off:
+        yield "Warning: weak packets seem to be missing, which biases every figure below. See the notes"
     if (law := result.path_loss) and law.identified:
         span = f"{law.nearest_m:,.0f} to {law.farthest_m:,.0f} m"
-        yield f"Path-loss exponent: {law.exponent:.2f} ± {law.standard_error:.2f}, over {span}"
+        yield f"Path-loss exponent: {law.exponent:.2f} ± {law.ci95:.2f} (95% interval), over {span}"
     if parts := result.separation:
         spreads = f"shadowing {parts.shadowing_db:.1f} dB, multipath {parts.multipath_db:.1f} dB"
         yield f"Standard deviations, by a window of {parts.window_s:.3g} s: {spreads}"
@@ -97,7 +103,8 @@ def _summary(result: "FitResult") -> Iterator[str]:
         figures = f"{one.aic - result.best.aic:>11.1f}{one.ks:>8.4f}{one.kl:>10.5f}{one.offset_db:>11.1f}"
         yield f"{'*' if one.tied else ' '} {one.model:<16}{figures}  {_parameters(one)}".rstrip()
     yield ""
-    yield f"* best, or not to be told from it.  ? not identified.  K-S above {result.ks_limit:.3g} rejects a model."
+    yield "* best, or not to be told from it.  ± 95% interval.  ? not identified."
+    yield f"A K-S distance above {result.ks_limit:.3g} rejects a model."
     yield ""
     yield from (f"Note: {note}" for note in result.notes)
     yield ""
@@ -109,7 +116,7 @@ def _summary(result: "FitResult") -> Iterator[str]:
 def _parameters(one: "ModelFit") -> str:
     def show(name: str, value: float) -> str:
         short = f"{name}={float(f'{value:.3g}'):g}"
-        return f"{short}?" if name in one.unidentified else f"{short}±{float(f'{one.standard_errors[name]:.1g}'):g}"
+        return f"{short}?" if name in one.unidentified else f"{short}±{float(f'{one.ci95[name]:.2g}'):g}"
 
     fitted = [*one.standard_errors, *one.unidentified]
     return " ".join(show(name, value) for name, value in one.params.items() if name in fitted)

@@ -76,6 +76,7 @@ def _describe(one: Estimate, best: Estimate, fading: Fading) -> ModelFit:
         params["interference_dbm"] = INTERFERENCE_DBM
     channel = create(family.model, **params)
     offset_db = one.search.offset_db(one.point, channel)
+    identified = {name: errors[names[name]] for name in values if names[name] not in unidentified}
     return ModelFit(
         model=family.model,
         params=params,
@@ -84,8 +85,9 @@ def _describe(one: Estimate, best: Estimate, fading: Fading) -> ModelFit:
         ks=histogram.ks_distance(channel, offset_db),
         kl=histogram.kl_divergence(one.probabilities),
         tied=bool(tied),
-        standard_errors={name: errors[names[name]] for name in values if names[name] not in unidentified},
+        standard_errors=identified,
         unidentified=tuple(name for name in values if names[name] in unidentified),
+        ci95={name: error * fading.dependence.errors_in_ci95(histogram.samples) for name, error in identified.items()},
     )
 
 

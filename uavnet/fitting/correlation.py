@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft
+from scipy.special import stdtrit
 
 from uavnet.fitting.families import Array
 
@@ -21,6 +22,10 @@ class Dependence:
     def blocks(self, samples: int) -> int:
         """How many nearly independent stretches to cut the record into."""
         return int(np.clip(samples // max(1, self.memory), FEWEST_BLOCKS, MOST_BLOCKS))
+
+    def errors_in_ci95(self, samples: int) -> float:
+        """The half-width of a 95% interval in standard errors. These are estimates too, so it is Student's t."""
+        return float(stdtrit((self.blocks(samples) if self.memory else samples) - 1, 0.975))
 
 
 def lagged_sums(values: Array, lags: int) -> Array:

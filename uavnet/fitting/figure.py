@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from uavnet.fitting.families import DB, Array
-from uavnet.fitting.timing import crossing_rates
 from uavnet_channels.toolkit.errors import InputError
 
 if TYPE_CHECKING:
@@ -52,9 +51,11 @@ def save_figure(result: "FitResult", path: str | os.PathLike[str]) -> None:
 
 def _draw_record(axes: "Axes", result: "FitResult") -> None:
     fading, data = result.fading, result.fading.data
-    shown = slice(None, None, max(1, result.samples // 20_000))
-    x = (np.arange(result.samples) if data.time_s is None else data.time_s - data.time_s[0])[shown]
-    axes.plot(x, data.level_db[shown], ".", color="#a0a0a0", markersize=1.5, label="data", rasterized=True)
+    shown = slice(None, None, max(1, len(data.level_db) // 20_000))
+    x = (np.arange(len(data.level_db)) if data.time_s is None else data.time_s - data.time_s[0])[shown]
+    for floored, color, label in ((False, "#a0a0a0", "data"), (True, "#d55e00", "at the floor or lower")):
+        if (rows := data.floored[shown] == floored).any():
+            axes.plot(x[rows], data.level_db[shown][rows], ".", color=color, ms=1.5, label=label, rasterized=True)
     trend_db = 0.0 if fading.trend_db is None else fading.trend_db[shown]
     if fading.local_mean_db is not None:
         axes.plot(x, fading.local_mean_db[shown] + trend_db, color="#0072b2", linewidth=0.8, label="sliding mean")
@@ -62,7 +63,7 @@ def _draw_record(axes: "Axes", result: "FitResult") -> None:
         middle_db = np.median(data.level_db - fading.trend_db)
         axes.plot(x, trend_db + middle_db, color="black", linestyle="--", linewidth=1, label="trend")
     axes.set(xlabel="Sample" if data.time_s is None else "Time (s)", ylabel=f"Level ({data.unit})", xmargin=0)
-    axes.legend(frameon=False, fontsize=8, ncols=3, markerscale=4, loc="lower left", bbox_to_anchor=(0, 0.98))
+    axes.legend(frameon=False, fontsize=8, ncols=4, markerscale=4, loc="lower left", bbox_to_anchor=(0, 0.98))
 
 
 def _even_edges(result: "FitResult") -> Array:
@@ -96,7 +97,7 @@ def _draw_crossings(axes: "Axes", result: "FitResult") -> None:
         axes.title.set_fontsize(9)
         return
     edges = _even_edges(result)
-    rates = crossing_rates(result.fading.level_db, result.fading.clock, edges)
+    rates = result.fading.crossing_rates(edges)
     axes.semilogy(edges[rates > 0], rates[rates > 0], **_DATA)
     if result.doppler_hz is None:
         axes.set_title("As sampled; no Doppler, so no model", fontsize=9)

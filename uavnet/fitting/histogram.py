@@ -40,6 +40,23 @@ def empirical_cdf(level_db: Array, floored: NDArray[np.bool_]) -> tuple[Array, A
     return values[keep], cdf[keep]
 
 
+def _block_shares(bins: NDArray[np.intp], floored: NDArray[np.bool_], shares: Array, dependence: Dependence) -> Array:
+    """Each block's own estimate of the shares, to first order in its distance from the whole record's.
+
+    A level is seen in its bin, or lies lower, with a chance that does not depend on the floors. The shares are products
+    of those chances, so a bin that the floors often hide has a more uncertain share.
+    """
+    size, blocks = len(shares), dependence.blocks(len(bins))
+    cells = np.arange(len(bins)) * blocks // len(bins) * size + bins
+    seen, hidden = (np.bincount(cells, mask, blocks * size).reshape(blocks, size) for mask in (~floored, floored))
+    exposed = np.cumsum(seen + hidden, axis=1) - hidden / 2
+    total = exposed.sum(axis=0).clip(1e-9)
+    chances = seen.sum(axis=0) / total
+    change = (blocks * (seen - chances * exposed) / total / (1 - chances).clip(1e-9))[:, 1:]
+    cdf = np.cumsum(shares)[:-1] * (1 - np.cumsum(change[:, ::-1], axis=1)[:, ::-1])
+    return np.diff(cdf, prepend=0, append=1)
+
+
 @dataclass(frozen=True)
 class Histogram:
     """Bins with open ends. An edge lies halfway between two levels that occur, which is where rounding puts it."""
@@ -70,10 +87,9 @@ class Histogram:
         cuts = np.unique(np.searchsorted(cdf, wanted).clip(0, len(values) - 2))
         edges = (values[cuts] + values[cuts + 1]) / 2
         block_shares = None
-        if dependence.memory:
-            parts = np.array_split(np.searchsorted(edges, level_db - 1e-9), dependence.blocks(samples))
-            block_shares = np.array([np.bincount(part, minlength=len(edges) + 1) / len(part) for part in parts])
         shares = np.diff(cdf[cuts], prepend=0, append=1)
+        if dependence.memory:
+            block_shares = _block_shares(np.searchsorted(edges, level_db - 1e-9), floored, shares, dependence)
         return cls(samples, edges, shares, block_shares, values, cdf, step_db, blur_db, bool(floored.any()))
 
     def model_cdf(self, channel: Channel, offset_db: float, at_db: Array) -> Array:

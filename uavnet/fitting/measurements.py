@@ -42,11 +42,19 @@ class Measurements:
         self.time_s = None if self.time_s is None else self.time_s[rows]
         self.distance_m = None if self.distance_m is None else self.distance_m[rows]
 
+    def add_lost(self, counts: NDArray[np.int64], floor_db: float) -> None:
+        """Add so many rows after each row but the last. They, and all levels up to the floor, are 'this or lower'."""
+        places = np.append(0, np.cumsum(counts + 1))
+        rows = np.arange(places[-1] + 1)
+        level_db = np.full(len(rows), floor_db)
+        level_db[places] = np.maximum(self.level_db, floor_db)
+        self.level_db, self.floored = level_db, level_db <= floor_db
+        self.time_s = None if self.time_s is None else np.interp(rows, places, self.time_s)
+        self.distance_m = None if self.distance_m is None else np.interp(rows, places, self.distance_m)
+
     def cut(self, options: FitOptions, rows: NDArray[np.intp]) -> NDArray[np.bool_]:
         """Keep the stretch of time that is asked for, and return its mask. `rows` are the samples' rows in the log."""
-        if options.rate_hz:
-            if self.time_s is not None:
-                raise InputError("--rate-hz is for a log without times; to set those aside give --time-column none")
+        if options.rate_hz and self.time_s is None:
             self.time_s = rows / options.rate_hz
         inside = np.ones(len(rows), bool)
         if (options.start_s or options.end_s) and len(rows):

@@ -25,7 +25,10 @@ class FitOptions(Params):
     )
     speed_mps: float | None = Field(default=None, ge=0, le=1e4, description="Mean speed, if the log does not give it")
     frequency_hz: float | None = Field(default=None, ge=1e6, le=1e12, description="Carrier frequency")
-    rate_hz: float | None = Field(default=None, ge=1e-6, le=1e9, description="Sample rate of a log without times")
+    rate_hz: float | None = Field(
+        default=None, ge=1e-6, le=1e9, description="Packets sent a second, or the sample rate of a log without times"
+    )
+    ignore_gaps: bool = Field(default=False, description="Do not count missing rows as packets lost in fades")
     start_s: float | None = Field(default=None, ge=0, description="Use the log from this time, counted from its start")
     end_s: float | None = Field(default=None, gt=0, description="Use the log up to this time")
     window_s: float | None = Field(default=None, gt=0, description="Length of the sliding window")

@@ -4,11 +4,12 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
-from uavnet.fitting import timing, trend
+from uavnet.fitting import losses, timing, trend
 from uavnet.fitting.correlation import Dependence, dependence
 from uavnet.fitting.families import Array
-from uavnet.fitting.histogram import Histogram, rounding_step_db
+from uavnet.fitting.histogram import Histogram, empirical_cdf, rounding_step_db
 from uavnet.fitting.measurements import Measurements
 from uavnet.fitting.options import FitOptions
 from uavnet.units import SPEED_OF_LIGHT_MPS
@@ -41,10 +42,15 @@ class Fading:
         self.scales = timing.Scales(None, None, 0.0, False)
         self.separation: Separation | None = None
         self.local_mean_db: Array | None = None
+        self.losses: losses.Losses | None = None
+        self.cut_off = False
+        """Whether weak packets seem to be missing, and could not be counted."""
         self._check()
+        stamps_s = data.time_s
         self._find_times()
         self.step_db = rounding_step_db(data.level_db[~data.floored])
         self._find_floor()
+        self._find_losses(None if self.clock is None else stamps_s)
         if self.step_db:  # a floored level lay below the point at which rounding would have shown it
             data.level_db = np.where(data.floored, data.level_db[~data.floored].min() - self.step_db / 2, data.level_db)
         self.trend_db = self._trend()
@@ -52,6 +58,8 @@ class Fading:
         if self.level_db.std() < _LEAST_SPREAD_DB:
             raise InputError("the levels follow their trend exactly, so no fading is left to fit")
         self.dependence = self._dependence()
+        self.clear = self._clear_of_floor()
+        """The rows from which the time scales and the crossing rate are taken."""
         self._time()
         self._separate()
         self.shifted = self.trend_db is not None or options.multipath_only
@@ -94,10 +102,32 @@ class Fading:
             data.time_s = timing.spread_stamps(data.time_s)
             self.notes.append("many samples share a time stamp, and were spaced evenly until the next one")
         self.clock = timing.Clock.of(data.time_s)
-        if (gaps := steps > max(20 * self.clock.interval_s, 2 * np.median(steps[steps > 0]))).any():
+
+    def _find_losses(self, stamps_s: Array | None) -> None:
+        """Put back the packets that were too weak to arrive, as levels at or below the receiver's floor."""
+        data, options = self.data, self.options
+        residual_db = data.level_db
+        if data.distance_m is not None:
+            residual_db = data.level_db - trend.by_distance(data.level_db, data.floored, data.distance_m)[0]
+        counted = None if stamps_s is None or options.ignore_gaps else losses.count_missing(stamps_s, options.rate_hz)
+        if counted is not None and counted[0].any():
+            floor_db = float(data.level_db[data.floored].max()) if data.floored.any() else None
+            faded, self.losses = losses.classify(data.level_db, residual_db, *counted, floor_db)
+            if (data.level_db > self.losses.floor_db).sum() < max(FEWEST_SAMPLES, faded.sum() / 20) and faded.any():
+                raise InputError(
+                    f"at {self.losses.rate_hz:.4g} packets a second, too few arrived above the receiver's floor for a "
+                    "fit. Check --rate-hz, or give --ignore-gaps"
+                )
+            self.notes += _describe(self.losses, len(data.level_db), data.unit)
+            if faded.any():
+                data.add_lost(faded, self.losses.floor_db)
+                self.clock = None if data.time_s is None else timing.Clock.of(data.time_s)
+        if not data.floored.any() and losses.looks_cut_off(data.level_db, residual_db, data.time_s, self.step_db):
+            self.cut_off = True
             self.notes.append(
-                f"the log has {gaps.sum():,} gap(s) of up to {steps.max():.3g} s. If samples were lost in fades, "
-                "the fit shows milder fading than there was"
+                f"levels below about {np.quantile(data.level_db, 0.005):.0f} {data.unit} seem to be missing. If the "
+                "log holds only the packets that arrived, the exponent is too low and the fading too mild. With the "
+                "packets' times and their sending rate (--rate-hz), the lost ones are counted"
             )
 
     def _find_floor(self) -> None:
@@ -128,7 +158,7 @@ class Fading:
                 self.notes.append("the distance does not change, so there is no path-loss exponent")
             elif not law.identified:
                 self.notes.append(
-                    f"the path-loss exponent cannot be identified ({law.exponent:.1f} ± {law.standard_error:.1f}): "
+                    f"the path-loss exponent cannot be identified ({law.exponent:.1f} ± {law.ci95:.1f}, 95%): "
                     "the distance changes too little for this much fading"
                 )
             if law is None or not (law.identified or asked == "distance" or abs(law.exponent) > 3 * law.standard_error):
@@ -149,10 +179,27 @@ class Fading:
             return Dependence()
         return dependence(self.level_db)
 
+    def _clear_of_floor(self) -> NDArray[np.bool_]:
+        """A floor flattens the record. The stretches where the trend is far above it show the fading as it is."""
+        data, every = self.data, np.ones(len(self.level_db), bool)
+        if self.clock is None or data.floored.mean() < 0.05:
+            return every
+        floor_db = data.level_db[data.floored].max() - (data.level_db - self.level_db)
+        clear = np.interp(floor_db, *empirical_cdf(self.level_db, data.floored)) < 0.1
+        if clear.mean() > 0.2:
+            return clear
+        self.notes.append("the floor hides many fades, so the standard deviations by a window are too low")
+        return every
+
+    def crossing_rates(self, at_db: Array) -> Array:
+        """As measured. The log must have times."""
+        assert self.clock
+        return timing.crossing_rates(self.level_db[self.clear], self.clock.only(self.clear), at_db)
+
     @property
     def mean_power_db(self) -> float:
-        top_db = self.level_db.max()
-        return float(top_db + 10 * np.log10(np.mean(10 ** ((self.level_db - top_db) / 10))))
+        values_db, shares = self.histogram.values_db, np.diff(self.histogram.cdf, prepend=0)
+        return float(values_db[-1] + 10 * np.log10(shares @ 10 ** ((values_db - values_db[-1]) / 10)))
 
     @property
     def wavelength_m(self) -> float | None:
@@ -173,7 +220,7 @@ class Fading:
         rate_hz = 1 / self.clock.interval_s
         expected_hz = self.flown_mps and self.wavelength_m and self.flown_mps / self.wavelength_m
         if self.dependence.memory:
-            self.scales = timing.scales(self.level_db, self.clock, expected_hz)
+            self.scales = timing.scales(self.level_db[self.clear], self.clock.only(self.clear), expected_hz)
         if self.scales.doppler_hz is None:
             self.notes.append(f"the Doppler cannot be estimated: {_why_no_doppler(rate_hz, expected_hz)}")
         if self.scales.shadow_time_s is None:
@@ -201,10 +248,28 @@ class Fading:
             return
         self.local_mean_db = timing.local_mean_db(self.level_db, time_s, window_s)
         multipath_db = self.level_db - self.local_mean_db
-        self.separation = Separation(window_s, float(self.local_mean_db.std()), float(multipath_db.std()))
+        spreads_db = (float(part[self.clear].std()) for part in (self.local_mean_db, multipath_db))
+        self.separation = Separation(window_s, *spreads_db)
         if self.options.multipath_only:
             self.level_db, self.dependence = multipath_db, dependence(multipath_db)
             self.notes.append("only the multipath was fitted: the models below hold none of the shadowing")
+
+
+def _describe(found: losses.Losses, received: int, unit: str) -> list[str]:
+    notes, sent = [], received + found.in_fades + found.unrelated
+    if found.in_fades:
+        notes.append(
+            f"of the packets sent at {found.rate_hz:.4g} Hz, {found.in_fades:,} ({found.in_fades / sent:.1%}) were "
+            f"lost in fades. They are censored: they count as {found.floor_db:.4g} {unit} or lower "
+            "(--floor-db, --ignore-gaps)"
+        )
+    if found.unrelated:
+        notes.append(
+            f"{found.unrelated:,} row(s) are missing whatever the level, as after collisions, and are left out"
+        )
+    if found.pauses:
+        notes.append(f"{found.pauses:,} gap(s) are too long or too sudden for a fade, and count as pauses in logging")
+    return notes
 
 
 def _why_no_doppler(rate_hz: float, expected_hz: float | None) -> str:

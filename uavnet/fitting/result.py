@@ -7,8 +7,9 @@ from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 from uavnet.fitting.families import FAMILIES, Array
+from uavnet.fitting.losses import Losses
 from uavnet.fitting.preparation import Fading, Separation
-from uavnet.fitting.timing import crossing_rates, shadow_stretch
+from uavnet.fitting.timing import shadow_stretch
 from uavnet.fitting.trend import PathLoss
 from uavnet.units import SPEED_OF_LIGHT_MPS
 from uavnet_channels.channel import Channel, create
@@ -32,6 +33,8 @@ class ModelFit:
     """Of the parameters that are identified."""
     unidentified: tuple[str, ...]
     """Parameters that could be 15% higher or lower. The law as a whole is sound all the same."""
+    ci95: dict[str, float] = field(default_factory=dict)
+    """The half-widths of the identified parameters' 95% intervals."""
 
     @property
     def channel(self) -> Channel:
@@ -55,10 +58,12 @@ class FitResult:
     shadow_time_s: float | None
     notes: tuple[str, ...]
     fading: Fading = field(repr=False, compare=False)
+    losses: Losses | None = None
+    """What became of the packets that have no row, if the sending rate is known and any are missing."""
 
     @classmethod
     def of(cls, fading: Fading, fits: list[ModelFit]) -> "FitResult":
-        samples = len(fading.level_db)
+        samples = len(fading.level_db) - (fading.losses.in_fades if fading.losses else 0)
         worth = max(1, round(samples / fading.dependence.inflation))
         limit = min(1.0, 1.358 / math.sqrt(worth))
         result = cls(
@@ -74,6 +79,7 @@ class FitResult:
             shadow_time_s=fading.scales.shadow_time_s,
             notes=(*fading.data.notes, *fading.notes),
             fading=fading,
+            losses=fading.losses,
         )
         return replace(result, notes=(*result.notes, *_cautions(result)))
 
@@ -123,6 +129,8 @@ class FitResult:
 
     def _remarks(self, fit: ModelFit, with_path_loss: bool) -> list[str]:
         remarks, law = [], self.path_loss
+        if self.fading.cut_off:
+            remarks.append("Weak packets seem to be missing from the log, so this channel may be too mild.")
         if fit is not self.best:
             remarks.append(f"{self.best.model} ranks first, but it describes a ratio, and the log a received power.")
         if FAMILIES[fit.model].ratio:
@@ -133,11 +141,11 @@ class FitResult:
                 if self.unit == "dB"
                 else "The link's SINR follows this law, around its mean received power less interference_dbm."
             )
-        elif abs(gap_db := fit.offset_db - self.fading.mean_power_db) > 1.5 or "unit_mean" in fit.params:
+        elif abs(fit.offset_db - self.fading.mean_power_db) > 1.5 or "unit_mean" in fit.params:
             why = "is infinite" if "unit_mean" in fit.params else "differs from the log's"
             remarks.append(
-                f"This law's mean {why}. The link budget must give {fit.offset_db:.1f} {self.unit}, "
-                f"which is the log's mean power {gap_db:+.1f} dB."
+                f"This law's mean {why}. The log's mean power is {self.fading.mean_power_db:.1f} {self.unit}, "
+                f"but the link budget must give {fit.offset_db:.1f} {self.unit}."
             )
         if law and not with_path_loss and law.identified:
             remarks.append(f"A path-loss exponent of {law.exponent:.2f} is not plausible, and is left out.")
@@ -161,6 +169,7 @@ class FitResult:
             "unit": self.unit,
             "sample_rate_hz": self.sample_rate_hz,
             "path_loss": self.path_loss and asdict(self.path_loss) | {"identified": self.path_loss.identified},
+            "losses": self.losses and asdict(self.losses),
             "separation": self.separation and asdict(self.separation),
             "doppler_hz": self.doppler_hz,
             "shadow_time_s": self.shadow_time_s,
@@ -190,7 +199,7 @@ def _cautions(result: FitResult) -> list[str]:
     if result.doppler_hz and fading.clock:
         edges, shares = fading.histogram.edges_db, fading.histogram.shares
         middle_db = edges[[abs(shares.cumsum()[:-1] - 0.5).argmin()]]
-        measured = crossing_rates(fading.level_db, fading.clock, middle_db)[0]
+        measured = fading.crossing_rates(middle_db)[0]
         modelled = result.crossing_rates(result.pasted, middle_db)[0]
         if not measured / 1.5 <= modelled <= measured * 1.5:
             cautions.append(

@@ -40,6 +40,9 @@ class Clock:
         longest = max(10, 2 * len(time_s) // max(1, int((advances > 10).sum())))  # bounds the grid's size
         return cls(interval, np.append(0, np.cumsum(advances.clip(0, longest))).astype(np.int64))
 
+    def only(self, rows: NDArray[np.bool_]) -> "Clock":
+        return Clock(self.interval_s, self.slots[rows] - self.slots[rows][0])
+
 
 @dataclass(frozen=True)
 class Scales:

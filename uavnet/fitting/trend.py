@@ -22,6 +22,8 @@ class PathLoss:
     distance_m: float
     nearest_m: float
     farthest_m: float
+    ci95: float = math.nan
+    """The half-width of the exponent's 95% interval."""
 
     @property
     def identified(self) -> bool:
@@ -36,15 +38,26 @@ def by_distance(level_db: Array, floored: NDArray[np.bool_], distance_m: Array) 
     if np.ptp(decades) < 1e-3:
         return np.zeros(len(level_db)), None
     loss = -10 * (decades - middle)
-    filled = level_db
-    for _ in range(20 if floored.any() else 1):
-        exponent = float(loss @ filled / (loss @ loss))
-        filled = exponent * loss + _expected(level_db - exponent * loss, floored)
-    rest = filled - filled.mean() - exponent * loss
-    inflation = max(dependence(loss * rest).inflation, min(dependence(rest).inflation, dependence(loss).inflation))
-    error = math.sqrt(inflation * float(rest @ rest) / (len(rest) - 2) / float(loss @ loss))
+
+    def refit(exponent: float) -> float:
+        return exponent + float(loss @ _expected(level_db - exponent * loss, floored) / (loss @ loss))
+
+    exponent = refit(0.0)
+    for _ in range(200 if floored.any() else 0):
+        exponent, previous = refit(exponent), exponent
+        if abs(exponent - previous) < 2e-4:
+            break
+    rest = _expected(level_db - exponent * loss, floored)
+    rest = rest - rest.mean()
+    # Floored levels follow whatever exponent is tried. Only the share that does not follow holds the estimate in place.
+    held = max(1e-3, 1 - (refit(exponent + 0.1) - refit(exponent - 0.1)) / 0.2)
+    lever = loss - loss[~floored].mean()
+    of_scores, of_rest = dependence(lever * rest), dependence(rest)
+    inflation = max(of_scores.inflation, min(of_rest.inflation, dependence(loss).inflation))
+    scatter = float(np.square(lever * rest).sum()) * len(rest) / (len(rest) - 2)
+    error = math.sqrt(inflation * scatter) / (held * float(loss @ loss))
     ends = float(distance_m.min()), float(distance_m.max())
-    return exponent * loss, PathLoss(exponent, error, 10**middle, *ends)
+    return exponent * loss, PathLoss(exponent, error, 10**middle, *ends, error * of_rest.errors_in_ci95(len(rest)))
 
 
 def _expected(residual_db: Array, floored: NDArray[np.bool_]) -> Array:
