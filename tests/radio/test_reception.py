@@ -87,7 +87,7 @@ def test_the_signal_fades_inside_a_frame(snr_db, channel):
 
 
 def test_an_interferer_fades_inside_a_frame_on_a_steady_link():
-    link = {"channel": RAYLEIGH, "pair": [{"between": ["rx", "tx"], "channel": "none"}]}
+    link = {"channel": RAYLEIGH | {"doppler_hz": 400}, "pair": [{"between": ["rx", "tx"], "channel": "none"}]}
     links, medium = world(30, "none", link=link, interferers={"j": at(0, distance_for(18), tx_power_dbm=20)})
     assert_meets(simulated_loss(links, medium, 512, 4000), *brute_force(lambda t, _: links.sinr(1, 0, t), 512, 4000))
 

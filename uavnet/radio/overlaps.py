@@ -75,8 +75,8 @@ def list_overlaps(medium: Any, links: Any, sender: int, node: int, start: int, e
 def follow_overlaps(medium: Any, links: Any, node: int, count: int, start: int, end: int) -> tuple[int, int, float]:
     """Cut the listed `overlaps` to one piece, and give each the slope of its power, in watts a nanosecond.
 
-    The piece ends sooner if one of them fades too fast for it. Returns how many are left, the end, and a bound on
-    their power in sum.
+    The piece ends sooner if one of them fades too fast for it. Returns how many are left, the end, and the sum of
+    their higher ends.
     """
     overlaps, top_w = medium.overlaps, 0.0
     for k in range(count):
@@ -96,6 +96,22 @@ def follow_overlaps(medium: Any, links: Any, node: int, count: int, start: int, 
             other.slope = (last_w - other.power_w) / (other.end - other.start)
         top_w += max(other.power_w, last_w)
     return count, end, top_w
+
+
+@inline_kernel
+def bulge_w(first_w: float, middle_w: float, last_w: float) -> float:
+    """What to add to the straight line between the first and last power, for it to have the parabola's mean."""
+    return max((2 * middle_w - first_w - last_w) / 3, -min(first_w, last_w))
+
+
+@inline_kernel
+def add_bulges(overlaps: Any, links: Any, node: int, count: int) -> None:
+    """Correct the lines of `follow_overlaps`, which pass below the peaks, from one more sample of each."""
+    for k in range(count):
+        other = overlaps[k]
+        if other.slope != 0:
+            middle_w = received_w(links, signed(other.sender), node, (other.start + other.end) / 2 * NS)
+            other.power_w += bulge_w(other.power_w, middle_w, other.power_w + other.slope * (other.end - other.start))
 
 
 @inline_kernel

@@ -1,7 +1,7 @@
 """Whether a frame survives at one receiver. Times are whole nanoseconds.
 
 A frame survives with probability exp(−Σ `bit_loss`) over its bits, while every gain moves on. The frame is taken in
-pieces. Within a piece, interference changes smoothly, and is a straight line between its values at the two ends. The
+pieces. Within a piece, interference changes smoothly, and is taken as a straight line. The
 signal can dip much more sharply, so it is sampled as finely as needed wherever a dip could cause errors.
 """
 
@@ -12,7 +12,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from uavnet.radio.links.power import background_steady_s, background_w, doppler_hz, local_mean_w, received_w
-from uavnet.radio.overlaps import CYCLES_PER_PIECE, NS, follow_overlaps, list_overlaps, order_by_end
+from uavnet.radio.overlaps import (
+    CYCLES_PER_PIECE,
+    NS,
+    add_bulges,
+    bulge_w,
+    follow_overlaps,
+    list_overlaps,
+    order_by_end,
+)
 from uavnet.radio.phys.base import Phy
 from uavnet_channels.toolkit.compiled import inline_kernel, kernel
 
@@ -24,6 +32,8 @@ DETECTION_NS = 4_000
 
 _TOP_SLOPE = 14.0
 """A bound on the change of an envelope in a Doppler cycle, over its RMS value: 4.5 standard deviations for Rayleigh."""
+_TOP_BULGE = 1.25
+"""Within a piece, interference can rise this far above its higher end."""
 _SIGNAL_STEP = 0.25
 """Where errors are possible, the envelope is sampled before it can change by this share."""
 _FLOOR_STEP = 0.15
@@ -78,10 +88,15 @@ def survives(medium: Any, links: Any, sender: int, node: int, signal_w: float, a
             rms = math.sqrt(max(local_mean_w(links, sender, node, start * NS), signal_w, end_signal_w))
             last, slope = math.sqrt(end_signal_w), _TOP_SLOPE * rms * pace_hz * NS
             least = max(0.0, min(least, last, (least + last - slope * (end - start)) / 2))
-        top_floor_w = max(floor_w, end_floor_w) + others_w
+        top_floor_w = levels.noise_w + _TOP_BULGE * (max(floor_w, end_floor_w) - levels.noise_w + others_w)
         at_worst = (end - start) * bit_loss(medium, least * least / top_floor_w)
         if at_worst > (spare if end == own.end else 0.0):
-            floor = floor_w, (end_floor_w - floor_w) / (end - start), top_floor_w
+            add_bulges(medium.overlaps, links, node, count)
+            floor_slope = (end_floor_w - floor_w) / (end - start)
+            if floor_slope != 0:
+                middle_w = levels.noise_w + background_w(links, sender, node, (start * NS + last_s) / 2)
+                floor_w += bulge_w(floor_w, middle_w, end_floor_w)
+            floor = floor_w, floor_slope, top_floor_w
             spare -= _loss_in_piece(medium, links, sender, node, count, start, end, (signal_w, slope), floor, spare)
     return spare >= 0
 
