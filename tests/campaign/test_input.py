@@ -50,6 +50,8 @@ def test_a_file_saved_another_way_is_the_same_campaign(study, data):
         (["--seeds", "150000"], "300,000 runs; the limit is 200,000"),
         (["--jobs", "0"], "--jobs"),
         (["--precision", "0.01"], "--precision"),
+        (["--precision", "delivery_rate=0.01"], "Did you mean 'delivery_ratio'"),
+        (["--precision", "outage=0.01"], "outage needs [selection]"),
         (["--max-seeds", "9"], "--precision"),
         (["--plugin", "gone.py"], "gone.py: no such file"),
     ],

@@ -16,6 +16,16 @@ import uavnet
 
 POWER = "radio.tx_power_dbm"
 FORMAT_1 = Path(__file__).with_name("format-1")
+COUNTING = """
+import uavnet
+
+@uavnet.register("counting")
+class Counting(uavnet.Protocol.lookup("direct")):
+    def start(self, network):
+        router = super().start(network)
+        router.metrics = lambda: {"my_count": 7}
+        return router
+"""
 
 
 def run(scenario, **options):
@@ -41,15 +51,20 @@ def test_each_row_is_the_run_of_its_variant_and_seed(study):
 
 def test_summary_and_differences_follow_from_the_runs(study):
     results = run(study, seeds=5)
-    ratios = results.runs.pivot(index="seed", columns=POWER, values="delivery_ratio")
+    joules = results.runs.pivot(index="seed", columns=POWER, values="energy_radio_j")
     student = 2.7764451  # the 97.5% point of Student's t with four degrees of freedom
-    row = results.summary.set_index([POWER, "metric"]).loc[10, "delivery_ratio"]
-    assert (row["mean"], row["high"] - row["mean"]) == pytest.approx((ratios[10].mean(), student * ratios[10].sem()))
-    gain, differences = ratios[20] - ratios[10], results.differences.set_index("metric")
-    row = differences.loc["delivery_ratio"]
+    summary, sums = results.summary.set_index([POWER, "metric"]), results.runs.groupby(POWER).sum()
+    row = summary.loc[10, "energy_radio_j"]
+    assert (row["mean"], row["high"] - row["mean"]) == pytest.approx((joules[10].mean(), student * joules[10].sem()))
+    gain, differences = joules[20] - joules[10], results.differences.set_index("metric")
+    row = differences.loc["energy_radio_j"]
     assert (row[POWER], row["against"], row["verdict"]) == (20, "10", "higher")
     assert (row["difference"], row["low"]) == pytest.approx((gain.mean(), gain.mean() - student * gain.sem()))
-    assert results.difference("delivery_ratio", 1, "tx_power_dbm=10").low == row["low"]
+    delivery = sums["delivered"] / sums["sent"]
+    assert differences.loc["delivery_ratio", "difference"] == pytest.approx(delivery[20] - delivery[10])
+    for metric in ("delivery_ratio", "delay_p95_ms"):
+        assert results.estimate(metric, 0)[1:] == tuple(summary.loc[10, metric][["mean", "low", "high"]])
+        assert results.difference(metric, 1, "tx_power_dbm=10").low == differences.loc[metric, "low"]
     assert differences.loc["sent", "verdict"] == "no clear difference"
 
 
@@ -107,6 +122,20 @@ def test_precision_stops_at_its_cap_and_says_so(study):
         run(study, precision="delivery_rate=0.1")
 
 
+def test_a_mistyped_column_of_a_plugin_is_refused_before_any_run(study):
+    Path("mine.py").write_text(COUNTING)
+    options = {"plugins": "mine.py", "overrides": {"routing": "counting"}, "out": "out"}
+    with pytest.raises(uavnet.InputError, match="Did you mean 'my_count'"):
+        run(study, precision="my_cuont=1", **options)
+    assert not Path("out").exists()
+    assert run(study, precision="my_count=1", **options).estimate("my_count").mean == 7
+
+
+def test_the_manifest_says_which_models_are_told_true_values(study):
+    results = run(study, seeds=1, overrides={"compare": {"routing": ["direct", "oracle"]}})
+    assert [variant.true_values for variant in results.variants] == [(), ("routing",)]
+
+
 def test_the_command_prints_the_summary_and_writes_the_report(study):
     result = campaign_tools.uavnet("run", study, "--jobs", 1, "--out", "out")
     assert result.exit_code == 0 and "report.html" in result.stdout
@@ -121,7 +150,9 @@ def test_a_folder_of_format_1_still_opens():
     assert results.keys == [POWER] and [variant.values[POWER] for variant in results.variants] == [10, 20]
     written = [float(row["delivery_ratio"]) for row in rows(FORMAT_1 / "runs.csv")]
     assert results.runs["delivery_ratio"].tolist() == written
-    assert results.estimate("delivery_ratio", 1).mean == pytest.approx(np.mean(written[2:]))
+    sums = results.runs.groupby("variant").sum().loc[1]
+    assert results.estimate("delivery_ratio", 1).mean == pytest.approx(sums["delivered"] / sums["sent"])
+    assert all(results.estimate(metric, 1).seeds == 2 for metric in ("delay_p95_ms", "hops_mean"))
     assert set(results.flows["flow"]) == {"data"} and all(len(results.table(name)) for name in results.tables)
     assert sum(results.details(0, 1)["delay_histogram"]["counts"]) == results.runs["delivered"][0]
 

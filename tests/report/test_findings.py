@@ -1,13 +1,14 @@
 """The sentences claim what the paired intervals show, and no more."""
 
 import math
+import re
 
 import numpy as np
 import pytest
 from report.folders import make_folder, noise, packets
 from scipy import stats
 
-from uavnet.campaign.statistics import Estimate
+from uavnet.campaign.statistics import IntervalEstimate
 from uavnet.report.findings import cautions, findings
 from uavnet.report.gap import share_closed
 from uavnet.report.quantities import quantity
@@ -29,7 +30,7 @@ def routed(name, *_):
 
 
 def test_a_small_gain_is_clear_when_paired_though_the_intervals_overlap(tmp_path):
-    base, gain = [0.5, 0.7, 0.9, 0.6], [0.02, 0.03, 0.025, 0.035]
+    base, gain = [0.5, 0.7, 0.9, 0.6], [0.02, 0.03, 0.025, 0.036]
     results = make_folder(tmp_path, METRICS, lambda m, seed: packets(base[seed - 1] + gain[seed - 1] * (m == "ber")))
     half_width = stats.t.ppf(0.975, 3) * stats.sem(gain)
     assert f"Delivery was highest for ber, at 70%: 2.8 ± {100 * half_width:.1f} points above hops" in told(results)
@@ -80,15 +81,49 @@ def test_tables_that_differ_in_one_number_are_a_sweep(tmp_path):
     assert (factor.positions, factor.axis) == ((8, 0.5, 2), "Shadowing spread (dB)")
 
 
-def test_an_average_over_policies_is_called_one_and_owns_up_to_a_reversal(tmp_path):
+def test_a_key_that_changes_a_column_shown_is_not_pooled(tmp_path):
+    def run(policy, power_dbm, seed):
+        return packets(0.9) | {"outage": 0.1, "switches_per_s": 1.0, "net_capacity_bps_hz": power_dbm / 3 + seed / 100}
+
+    compare = {"selection.policy": ["fixed", "shadowing"], "radio.tx_power_dbm": [20, 30, 40]}
+    packet_topic, selection = Study(make_folder(tmp_path, compare, run)).comparisons
+    assert [factor.key for factor in packet_topic.ignored] == ["selection.policy"]
+    assert not selection.ignored and len(selection.blocks) == 3
+
+
+def test_a_reversal_between_policies_is_not_averaged_away(tmp_path):
     def run(metric, policy, seed):
         gain = (metric == "ber") * ({"fixed": -0.05, "shadowing": 0.25}[policy] + 0.002 * (-1) ** seed)
         return packets(0.6 + gain) | {"outage": 0.2 if policy == "fixed" else 0.1, "switches_per_s": 1.0}
 
     text = told(make_folder(tmp_path, METRICS | {"selection.policy": ["fixed", "shadowing"]}, run))
-    assert "Averaged over selection.policy, delivery was highest for ber, at 70.0%" in text
-    assert "ber was beaten by hops with fixed (5.0" in text
-    assert "\nOutage was lowest for shadowing" in text
+    assert (
+        "With fixed, delivery was highest for hops" in text and "With shadowing, delivery was highest for ber" in text
+    )
+
+
+def outage(fading, switching=0.0, probing=0.0):
+    parts = {"outage_fading": fading, "outage_switching": switching, "outage_down": 0.0}
+    return {"outage": fading + switching, **parts, "unavailable": fading + switching + probing, "switches_per_s": 1.0}
+
+
+def test_a_gap_in_outage_that_is_all_switching_is_called_so(tmp_path):
+    def run(policy, seed):
+        return outage(0.06 + noise(policy, seed) / 300, 0.09 * (policy == "instantaneous"))
+
+    costs = {"selection": {"switch_time_s": 0.001}}
+    policies = {"selection.policy": ["instantaneous", "shadowing"]}
+    text = told(make_folder(tmp_path, policies, run, seeds=5, scenario=lambda _: costs))
+    assert re.search(
+        r"main cause of outage was switching for instantaneous \(\d+% of it\) and fading for shadowing", text
+    )
+    assert "comes from switching (9 ± 0 points, at the assumed 1 ms a switch)" in text
+    assert "In outage from fading alone, there is no clear difference" in text
+
+
+def test_a_radio_that_is_always_away_probing_is_not_called_available(tmp_path):
+    text = told(make_folder(tmp_path, {}, lambda _: outage(0.16, probing=0.82)))
+    assert "main cause of outage was fading (100% of it)" in text and "unavailable 98% of the time" in text
 
 
 def test_a_failed_run_is_not_averaged_away(tmp_path):
@@ -133,7 +168,7 @@ def test_no_share_is_given_of_an_unclear_gap(tmp_path):
         return packets(0.5 + {"hops": 0, "ber": 0.1, "oracle": 0.01 + 0.1 * (-1) ** seed}[name])
 
     text = told(make_folder(tmp_path, {"routing": ["hops", "ber", "oracle"]}, run, scenario=routed))
-    assert "no gap for a metric to close" in text and "share of that gap" not in text
+    assert "no gap to close" in text and "share of that gap" not in text
 
 
 def test_the_ends_of_the_share_s_interval_are_where_a_t_test_turns():
@@ -161,4 +196,7 @@ def test_the_ends_of_the_share_s_interval_are_where_a_t_test_turns():
     ],
 )
 def test_rounding_neither_hides_a_loss_nor_an_interval(column, mean, half_width, expected):
-    assert quantity(column).cell(Estimate(3, mean, mean - half_width, mean + half_width)) == expected
+    assert quantity(column).cell(IntervalEstimate(3, mean, mean - half_width, mean + half_width)) == (
+        expected[0],
+        expected[1] and f"± {expected[1]}",
+    )

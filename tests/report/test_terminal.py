@@ -46,7 +46,7 @@ def test_no_number_is_cut_or_folded(tmp_path, width):
     for variant in results.variants:
         found = results.estimate("delivery_ratio", variant)
         assert f"{100 * found.mean:.1f} ± {100 * found.half_width:.1f}" in text
-    assert text.count("1,237,067 ± 2,054") == (4 if "Mean delay" in text.partition("─")[0] else 0)
+    assert len(re.findall(r"1,23\d,\d{3} ± \d,\d{3}", text)) == (4 if "Mean delay" in text.partition("─")[0] else 0)
 
 
 def test_names_are_neither_markup_nor_control_codes(tmp_path):
@@ -68,7 +68,24 @@ def test_a_long_table_says_what_it_leaves_out(tmp_path):
 
 def test_a_mean_of_fewer_seeds_is_marked(tmp_path):
     text = printed(make_folder(tmp_path, {}, lambda seed: packets(0.5 * (seed > 1), seed)))
-    assert re.search(r"3\.0 ± 2\.5\*", text) and "* From fewer seeds" in text
+    assert re.search(r"3\.0 \(1\.3 to 6\.9\)\*", text) and "* From fewer seeds" in text
+
+
+def test_a_rare_outage_has_a_skewed_interval_and_a_warning(tmp_path):
+    text = printed(make_folder(tmp_path, {}, lambda seed: {"outage": [0, 0.001, 0, 0.011][seed - 1]}))
+    low, high = map(float, re.search(r"0\.3\d* \(([\d.]+) to ([\d.]+)\)†", text).groups())
+    assert 0 < low < 0.3 < 1.1 < high < 100 and "† Rests on too few events" in text
+
+
+def test_a_model_that_is_told_true_values_is_marked(tmp_path):
+    text = printed(make_folder(tmp_path, {"routing": ["aodv", "oracle"]}, lambda *_: packets(0.5)))
+    assert "oracle‡" in text and "aodv‡" not in text and "‡ Is told true values" in text
+
+
+def test_every_column_of_a_plugin_is_shown_even_with_no_flows(tmp_path):
+    own = {f"my_long_column_{number}_ms": 100.0 + number for number in range(8)}
+    text = printed(make_folder(tmp_path, {"mac": ["a", "b"]}, lambda *_: {"sent": 0, **own}))
+    assert all(f"My long column {number}" in text and f"{100 + number} ± 0" in text for number in range(8))
 
 
 def test_it_imports_nothing_heavy(tmp_path):

@@ -13,7 +13,7 @@ from pydantic import Field, model_validator
 from uavnet.campaign import fingerprints
 from uavnet.campaign.labels import variant_labels
 from uavnet.campaign.notices import collected
-from uavnet.campaign.plugins import Plugin, foreign_models, load_plugins
+from uavnet.campaign.plugins import Plugin, load_plugins, models_in
 from uavnet.campaign.results import Variant
 from uavnet.campaign.source import Source, plain, read_source
 from uavnet.campaign.variants import FILE_KEYS, make_grid
@@ -129,12 +129,16 @@ def _plan(
     labels = variant_labels(cells) if grid.compared else [source.name]
     files: dict[str, bytes] = {}
     worlds: dict[str, list[int]] = {}
+    classes: dict[type[Model], None] = {}
     scenarios, variants = [], []
     index = 0
     try:
         for index, table in enumerate(tables):
             scenarios.append(Scenario.parse(table, context={"folder": source.folder, "files": files}))
-            variants.append(Variant(index, labels[index], cells[index], scenarios[index].describe()))
+            used = dict(models_in(scenarios[index]))
+            classes |= dict.fromkeys(map(type, used.values()))
+            told = tuple(key for key, model in used.items() if getattr(model, "uses_true_values", False))
+            variants.append(Variant(index, labels[index], cells[index], scenarios[index].describe(), told))
         for index, variant in enumerate(variants):
             world = fingerprints.digest([variant.scenario.get(key) for key in _WORLD])
             if world not in worlds:
@@ -144,7 +148,7 @@ def _plan(
         values = ", ".join(f"{key} = {cell}" for key, cell in cells[index].items())
         raise InputError(f"{error}\n(in the variant with {values})" if len(tables) > 1 else str(error)) from None
     in_files = {plugin.module for plugin in plugins}
-    models = [model for model in dict.fromkeys(foreign_models(scenarios)) if model.__module__ not in in_files]
+    models = [model for model in classes if fingerprints.own_modules(model) and model.__module__ not in in_files]
     groups = list(worlds.values())
     return Plan(source.name, header, overrides, variants, scenarios, tables, groups, files, plugins, models, warnings)
 

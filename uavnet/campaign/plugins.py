@@ -14,7 +14,6 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from uavnet.campaign.fingerprints import own_modules
 from uavnet.campaign.source import MAX_BYTES
 from uavnet.formats.text import decode, read_bytes
 from uavnet_channels.toolkit.errors import InputError
@@ -66,15 +65,15 @@ def load_plugins(paths: Iterable[str | os.PathLike[str]] | None) -> list[Plugin]
     return plugins
 
 
-def foreign_models(value: Any) -> Iterator[type[Model]]:
-    """The classes of the models in a validated scenario that are not built in."""
-    if isinstance(value, Model) and own_modules(type(value)):
-        yield type(value)
+def models_in(value: Any, *key: str) -> Iterator[tuple[str, Model]]:
+    """Every model in a validated scenario, with its dotted key."""
+    if isinstance(value, Model):
+        yield ".".join(key), value
     if isinstance(value, BaseModel):
-        value = [getattr(value, name) for name in type(value).model_fields]
+        value = {name: getattr(value, name) for name in type(value).model_fields}
     if isinstance(value, Mapping | list | tuple):
-        for item in value.values() if isinstance(value, Mapping) else value:
-            yield from foreign_models(item)
+        for name, item in value.items() if isinstance(value, Mapping) else enumerate(value):
+            yield from models_in(item, *key, str(name))
 
 
 def install(plugins: Iterable[Plugin], models: bytes) -> None:

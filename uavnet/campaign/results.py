@@ -4,20 +4,27 @@ import csv
 import io
 import json
 import math
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import groupby
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from uavnet.campaign import cells
 from uavnet.campaign.layout import MANIFEST, read_manifest, record_path
-from uavnet.campaign.statistics import Estimate, estimate, paired
+from uavnet.campaign.samples import POOLED_TABLES, Samples
+from uavnet.campaign.statistics import IntervalEstimate
 from uavnet_channels.toolkit.errors import InputError, unknown
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_NOT_NUMBERS = {"": math.nan, "true": 1.0, "false": 0.0}
+_TOLD_IN_0_1 = re.compile(r"\b(oracle|genie|ideal)\b(?!=false)")
+"""The manifests of release 0.1 do not list the models that were told true values, but their labels show them."""
 
 
 @dataclass(frozen=True)
@@ -32,6 +39,8 @@ class Variant:
     """Its cell in each compared key's column: a number, or the label of a name, list or table."""
     scenario: dict[str, Any] = field(repr=False)
     """The resolved scenario, defaults included."""
+    true_values: tuple[str, ...] = ()
+    """The keys of its models that are told true values, which no real node has: `("routing",)` for the oracle."""
 
 
 class Results:
@@ -53,7 +62,7 @@ class Results:
             self.seeds: list[int] = manifest["seeds"]
             self.tables: list[str] = list(manifest["tables"])
             self.variants = [
-                Variant(index, entry["label"], entry["values"], entry["scenario"])
+                Variant(index, entry["label"], entry["values"], entry["scenario"], _true_values(entry))
                 for index, entry in enumerate(manifest["variants"])
             ]
         except (KeyError, TypeError) as error:
@@ -77,7 +86,7 @@ class Results:
 
     @property
     def summary(self) -> "pd.DataFrame":
-        """A row for each variant and metric, with the mean over seeds and its 95% interval."""
+        """A row for each variant and metric, with its value pooled over seeds and its 95% interval."""
         return self.table("summary")
 
     @property
@@ -101,21 +110,20 @@ class Results:
     @property
     def metrics(self) -> list[str]:
         """The measured columns of `runs`."""
-        return list(self._values)
+        return list(self._samples.values)
 
     def values(self, metric: str, variant: Variant | int | str = 0) -> dict[int, float]:
         """The metric by seed, for the runs that finished and have a value for it."""
-        if metric not in self._values:
-            raise unknown("metric", metric, self._values)
-        return dict(self._values[metric].get(self._index(variant), {}))
+        index = self._index(variant)
+        return dict(self._samples.values[self._known(metric)].get(index, {}))
 
-    def estimate(self, metric: str, variant: Variant | int | str = 0) -> Estimate:
-        """The mean over seeds, with its 95% interval."""
-        return estimate(self.values(metric, variant).values())
+    def estimate(self, metric: str, variant: Variant | int | str = 0) -> IntervalEstimate:
+        """The metric pooled over seeds, with its 95% interval. Check `few_events` before you quote it."""
+        return self._samples.estimate(self._known(metric), self._index(variant))
 
-    def difference(self, metric: str, variant: Variant | int | str, baseline: Variant | int | str) -> Estimate:
+    def difference(self, metric: str, variant: Variant | int | str, baseline: Variant | int | str) -> IntervalEstimate:
         """`variant` − `baseline`, paired by seed, with its 95% interval and `verdict`."""
-        return paired(self.values(metric, variant), self.values(metric, baseline))
+        return self._samples.difference(self._known(metric), self._index(variant), self._index(baseline))
 
     def details(self, variant: Variant | int | str = 0, seed: int | None = None) -> dict[str, Any]:
         """One run's data for figures, by default the first seed's. Empty where the folder does not hold that run."""
@@ -128,6 +136,11 @@ class Results:
             return {}
         except ValueError as error:
             raise InputError(f"{self._path / name} is damaged: {error}") from None
+
+    def _known(self, metric: str) -> str:
+        if metric not in self._samples.values:
+            raise unknown("metric", metric, self._samples.values)
+        return metric
 
     def _index(self, variant: Variant | int | str) -> int:
         if isinstance(variant, Variant):
@@ -152,26 +165,29 @@ class Results:
             f"{self._path / table}.csv is not as uavnet wrote it ({error}). Run its command again to remake it"
         )
 
-    def _rows(self) -> Iterator[list[str]]:
-        return csv.reader(io.TextIOWrapper(io.BytesIO(self._read("runs.csv")), "utf-8-sig", newline=""))
-
-    @cached_property
-    def _values(self) -> dict[str, dict[int, dict[int, float]]]:
-        """By metric, variant and seed."""
-        others = {"seed", "variant", *self.keys, *self.manifest["tables"]["runs"]["text"]}
-        rows = self._rows()
+    def _numbers(self, table: str) -> Iterator[tuple[tuple[int, int], dict[str, float]]]:
+        """Each row's variant and seed, and its measured numbers. An empty cell is NaN."""
+        others = {"seed", "variant", *self.keys, *self.manifest["tables"][table]["text"]}
+        rows = csv.reader(io.TextIOWrapper(io.BytesIO(self._read(f"{table}.csv")), "utf-8-sig", newline=""))
         try:
             header = [cells.text(cell) for cell in next(rows, [])]
             seed_at, variant_at = header.index("seed"), header.index("variant")
-            values: dict[str, dict[int, dict[int, float]]] = {name: {} for name in header if name not in others}
             for row in filter(None, rows):
-                seed, variant = int(row[seed_at]), int(row[variant_at])
-                for name, cell in zip(header, row, strict=True):
-                    if cell and name in values and not math.isnan(value := float(cell)):
-                        values[name].setdefault(variant, {})[seed] = value
+                own = ((name, cell) for name, cell in zip(header, row, strict=True) if name not in others)
+                numbers = {name: float(_NOT_NUMBERS.get(cell, cell)) for name, cell in own}
+                yield (int(row[variant_at]), int(row[seed_at])), numbers
         except (ValueError, IndexError, csv.Error) as error:
-            raise self._damaged("runs", error) from None
-        return values
+            raise self._damaged(table, error) from None
+
+    @cached_property
+    def _samples(self) -> Samples:
+        samples = Samples()
+        for run, metrics in self._numbers("runs"):
+            samples.add_run(*run, metrics)
+        for table in set(self.tables) & set(POOLED_TABLES):
+            for (variant, seed), rows in groupby(self._numbers(table), key=lambda row: row[0]):
+                samples.add_rows(variant, seed, table, [numbers for _, numbers in rows])
+        return samples
 
     def _frame(self, name: str) -> "pd.DataFrame":
         import pandas as pd
@@ -197,3 +213,8 @@ class Results:
         for column in texts:
             frame[column] = frame[column].str.removeprefix("'")
         return frame.rename(columns=cells.text)
+
+
+def _true_values(entry: dict[str, Any]) -> tuple[str, ...]:
+    by_label = (key for key, cell in entry["values"].items() if _TOLD_IN_0_1.search(str(cell)))
+    return tuple(entry.get("true_values", by_label))

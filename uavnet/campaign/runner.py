@@ -1,6 +1,7 @@
 """Runs what a campaign's folder lacks, and brings its tables up to date."""
 
 import contextlib
+import math
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
@@ -16,7 +17,7 @@ from uavnet.campaign.progress import Progress
 from uavnet.campaign.records import Failed, Task
 from uavnet.campaign.results import Results
 from uavnet.campaign.store import Store
-from uavnet.campaign.tables import write_tables
+from uavnet.campaign.tables import read_samples, write_tables
 from uavnet.campaign.work import CampaignStopped
 from uavnet_channels.toolkit.errors import InputError
 
@@ -92,6 +93,7 @@ class _Campaign:
         self._cap = plan.header.seeds
         self._seeds = plan.seeds()
         if self._precision:
+            self._precision.check(plan)
             self._cap = max(DEFAULT_CAP, self._cap) if options.max_seeds is None else options.max_seeds
             if self._cap < max(2, plan.header.seeds):
                 raise InputError(f"--max-seeds must be at least {max(2, plan.header.seeds)} (got {self._cap})")
@@ -162,7 +164,7 @@ class _Campaign:
         """The counts tried depend on the results alone, and so not on the jobs or on where a campaign was resumed."""
         if self._precision is None or self._failures:
             return False
-        shortfall = self._precision.shortfall(self._store, self._seeds)
+        shortfall = self._precision.shortfall(read_samples(self._store, self._seeds))
         self._reached = shortfall <= 1
         if self._reached:
             self._progress.say(f"--precision {self._options.precision} is reached with {len(self._seeds):,} seeds")
@@ -171,7 +173,10 @@ class _Campaign:
             return True
         else:
             message = f"--precision {self._options.precision} is not reached at the cap of {self._cap:,} seeds"
-            self._notices.add([f"{message}: the widest interval is {shortfall:.3g} times that. Raise --max-seeds"])
+            cause = f"the widest interval is {shortfall:.3g} times that. Raise --max-seeds"
+            if math.isinf(shortfall):
+                cause = "a variant has too few events. Raise duration_s or --max-seeds"
+            self._notices.add([f"{message}: {cause}"])
         return False
 
     def _write_tables(self) -> int:

@@ -1,15 +1,26 @@
-"""Means over seeds and differences paired by seed, with Student's 95% intervals."""
+"""Figures pooled over seeds, and differences paired by seed, with 95% intervals. docs/statistics.md gives the method.
+
+Runs are independent, but the packets and fades inside one are not. So every standard error comes from leaving out one
+run at a time (the jackknife). For a plain mean, that gives exactly Student's interval.
+"""
 
 import math
-from collections.abc import Iterable, Mapping
+from bisect import bisect_right
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cache
+from itertools import accumulate
 from typing import NamedTuple
 
+FEWEST_EVENTS = 10
+_MOST_RELATIVE_ERROR = 0.3
+"""Of a standard error, against the distance to the nearest bound. Past it, a few runs hold most of what was seen."""
+_SYMMETRIC_UP_TO = 1 / 3
+"""Of a half-width, against the same distance."""
 _ROUNDING = 1e-12
 
 
-class Estimate(NamedTuple):
-    """A mean over `seeds` values and its 95% interval. One value gives no interval, and none no mean: those are NaN."""
+class IntervalEstimate(NamedTuple):
+    """A figure from `seeds` runs and its 95% interval. One run gives no interval, and none no figure: those are NaN."""
 
     seeds: int
     mean: float
@@ -18,7 +29,13 @@ class Estimate(NamedTuple):
 
     @property
     def half_width(self) -> float:
+        """Half the interval's length. The interval of a rare or skewed figure is longer on one side of `mean`."""
         return (self.high - self.low) / 2
+
+    @property
+    def few_events(self) -> bool:
+        """Whether the figure rests on so few events that its interval cannot be trusted."""
+        return isinstance(self, FewEvents)
 
     @property
     def verdict(self) -> str:
@@ -28,30 +45,115 @@ class Estimate(NamedTuple):
         return "higher" if self.low > 0 else "lower" if self.high < 0 else "no clear difference"
 
 
-def estimate(values: Iterable[float]) -> Estimate:
-    """NaN stands for a run with nothing to measure, such as the delay when no packet arrived, and is left out.
+class FewEvents(IntervalEstimate):
+    """An estimate that rests on too few events. It is a class and not a field, so that both unpack into four values."""
 
-    >>> [round(x, 3) for x in estimate([1, 2, 3])]
+
+class Jackknife(NamedTuple):
+    """A figure from all runs, and from all but one."""
+
+    seeds: int
+    """The runs that had something to measure."""
+    value: float
+    without: dict[int, float]
+    """The figure with each seed left out. Empty where there can be no interval."""
+
+    def standard_error(self) -> float:
+        values, count = list(self.without.values()), len(self.without)
+        if not values or min(values) == max(values):
+            return 0.0 if values else math.nan
+        centre = math.fsum(values) / count
+        return math.hypot(*(value - centre for value in values)) * math.sqrt((count - 1) / count)
+
+    def minus(self, other: "Jackknife") -> "Jackknife":
+        """Both are from the same seeds. Figures that differ by rounding alone count as equal."""
+
+        def gap(a: float, b: float) -> float:
+            return 0.0 if math.isclose(a, b, rel_tol=_ROUNDING) else a - b
+
+        without = {seed: gap(own, other.without[seed]) for seed, own in self.without.items() if other.without}
+        return Jackknife(min(self.seeds, other.seeds), gap(self.value, other.value), without)
+
+
+def ratio(sums: Mapping[int, Sequence[float]], convert: Callable[[float], float] = float) -> Jackknife:
+    """`convert` of the sum of the totals over the sum of the weights, from each seed's total and weight."""
+    totals, weights = ([each[place] for each in sums.values()] for place in (0, 1))
+    seeds = sum(map(bool, weights))
+    if seeds < 2 or not all(map(math.isfinite, totals)):
+        return Jackknife(seeds, convert(sum(totals) / sum(weights)) if seeds else math.nan, {})
+    if len(own := {t / w if w else math.inf for t, w in zip(totals, weights, strict=True) if t or w}) == 1:
+        value = convert(own.pop())  # a sum of equal values would be rounded
+        return Jackknife(seeds, value, dict.fromkeys(sums, value))
+    without = (convert(total / weight) for total, weight in zip(_others(totals), _others(weights), strict=True))
+    return Jackknife(seeds, convert(math.fsum(totals) / math.fsum(weights)), dict(zip(sums, without, strict=True)))
+
+
+def percentile(samples: Mapping[int, Sequence[tuple[float, float]]], share: float) -> Jackknife:
+    """The percentile of all seeds' samples together, as NumPy defines it. A sample is a value and how often it came."""
+
+    def ranked(pairs: Iterable[tuple[float, float]]) -> tuple[list[float], list[float]]:
+        ordered = sorted(pairs)
+        return [value for value, _ in ordered], [0, *accumulate(count for _, count in ordered)]
+
+    values, below = ranked(pair for own in samples.values() for pair in own)
+
+    def leaving_out(pairs: Sequence[tuple[float, float]]) -> float:
+        left, left_below = ranked(pairs)
+
+        def up_to(value: float) -> float:
+            return below[bisect_right(values, value)] - left_below[bisect_right(left, value)]
+
+        rank, beyond = divmod(share * (below[-1] - left_below[-1] - 1), 1)
+        low, high = (values[bisect_right(values, place, key=up_to)] for place in (rank, rank + (beyond > 0)))
+        return low + beyond * (high - low)
+
+    seeds = sum(map(bool, samples.values()))
+    without = {seed: leaving_out(own) for seed, own in samples.items() if seeds > 1}
+    return Jackknife(seeds, leaving_out(()) if seeds else math.nan, without)
+
+
+def interval(figure: Jackknife, least: float = -math.inf, most: float = math.inf) -> IntervalEstimate:
+    """Student's interval, unless that comes near a bound.
+
+    It is then Student's interval of the logarithm (for two bounds, of the logit), which stays inside the bounds and is
+    longer on the side where rare, large values lie.
+    """
+    if not figure.without:
+        return IntervalEstimate(figure.seeds, figure.value, math.nan, math.nan)
+    value, error = figure.value, figure.standard_error()
+    half_width, above, below = _student(figure.seeds - 1) * error, value - least, most - value
+    room = min(above, below)
+    if half_width <= _SYMMETRIC_UP_TO * room or room <= 0:
+        low, high = max(value - half_width, min(least, value)), min(value + half_width, max(most, value))
+    else:
+        stretch = math.exp(min(half_width / above + half_width / below, 100))
+        low, high = (least + above * s / (1 + above * (s - 1) / (most - least)) for s in (1 / stretch, stretch))
+    kind = FewEvents if error > _MOST_RELATIVE_ERROR * room > 0 else IntervalEstimate
+    return kind(figure.seeds, value, low, min(high, max(most, value)))
+
+
+def binomial_interval(successes: float, trials: float) -> tuple[float, float]:
+    """Clopper and Pearson's exact 95% interval, which holds if the trials are independent."""
+    from scipy.special import betaincinv
+
+    failures = trials - successes
+    low = float(betaincinv(successes, failures + 1, 0.025)) if successes else 0.0
+    return low, float(betaincinv(successes + 1, failures, 0.975)) if failures else 1.0
+
+
+def mean(values: Iterable[float]) -> IntervalEstimate:
+    """The plain mean, with Student's interval.
+
+    >>> [round(x, 3) for x in mean([1, 2, 3])]
     [3, 2.0, -0.484, 4.484]
     """
-    known = [value for value in values if not math.isnan(value)]
-    count = len(known)
-    if not all(map(math.isfinite, known)):
-        return Estimate(count, sum(known), math.nan, math.nan)
-    if count < 2:
-        return Estimate(count, float(known[0]) if known else math.nan, math.nan, math.nan)
-    mean = float(known[0]) if min(known) == max(known) else math.fsum(known) / count
-    half_width = _student(count - 1) * math.hypot(*(value - mean for value in known)) / math.sqrt(count * (count - 1))
-    return Estimate(count, mean, mean - half_width, mean + half_width)
+    return interval(ratio({seed: (value, 1) for seed, value in enumerate(values)}))
 
 
-def paired(values: Mapping[int, float], baseline: Mapping[int, float]) -> Estimate:
-    """The mean of `values` − `baseline` over the seeds at which both have a value.
-
-    Two values that differ by rounding alone count as equal, so that the order of a sum cannot pass for an effect.
-    """
-    pairs = [(value, baseline[seed]) for seed, value in values.items() if seed in baseline]
-    return estimate(0.0 if math.isclose(a, b, rel_tol=_ROUNDING) else a - b for a, b in pairs)
+def _others(values: list[float]) -> list[float]:
+    """The sum of all but each one. Taking it from the whole sum would lose small values beside a large one."""
+    before, after = ([0.0, *accumulate(order)][:-1] for order in (values, values[::-1]))
+    return [first + second for first, second in zip(before, reversed(after), strict=True)]
 
 
 @cache

@@ -101,7 +101,10 @@ class Store:
             "plugins": {Path(plugin.path).name: plugin.sha256 for plugin in plan.plugins},
             "overrides": plan.overrides,
             "compared": plan.keys,
-            "variants": [{"label": v.label, "values": v.values, "scenario": v.scenario} for v in plan.variants],
+            "variants": [
+                {"label": v.label, "values": v.values, "true_values": v.true_values, "scenario": v.scenario}
+                for v in plan.variants
+            ],
             "tables": {},
             "seeds": list(plan.seeds()),
         }

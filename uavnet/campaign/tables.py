@@ -1,8 +1,6 @@
-"""Makes the CSV files from the runs' records. It holds one run's rows at a time, and eight bytes for each metric."""
+"""Makes the CSV files from the runs' records. It holds one run's rows at a time, and every run's metrics."""
 
-import math
 import re
-from array import array
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import IO, Any
@@ -11,16 +9,17 @@ from uavnet.campaign import cells
 from uavnet.campaign.layout import MANIFEST, replacing
 from uavnet.campaign.records import columns, read_tables
 from uavnet.campaign.results import Variant
-from uavnet.campaign.statistics import estimate, paired
+from uavnet.campaign.samples import POOLED_TABLES, Samples
+from uavnet.campaign.statistics import IntervalEstimate
 from uavnet.campaign.store import Store
 
 _ALL_PAIRS_UP_TO = 8
 _OWN_TABLES = ("runs", "summary", "differences")
-_SUMMARY = {"metric": True, "seeds": False, "mean": False, "low": False, "high": False}
+_SUMMARY = {"metric": True, "seeds": False, "mean": False, "low": False, "high": False, "warning": True}
 _DIFFERENCES = (
     {"key": True, "against": True, "metric": True}
     | dict.fromkeys(("seeds", "difference", "low", "high"), False)
-    | {"verdict": True, "baseline": False}
+    | {"verdict": True, "baseline": False, "warning": True}
 )
 _NO_FLOWS = {"flow": True, "from": True, "to": True, "sent": False, "delivered": False, "delivery_ratio": False}
 
@@ -32,12 +31,11 @@ class _Survey:
     finished: int = 0
     metrics: dict[str, bool] = field(default_factory=dict)
     tables: dict[str, dict[str, bool]] = field(default_factory=lambda: {"flows": {}})
-    values: dict[tuple[int, str], "array[float]"] = field(default_factory=dict)
 
 
 def write_tables(store: Store, seeds: range, **progress: Any) -> int:
     """Replace the tables and the manifest together. Returns the number of runs in them."""
-    plan, survey = store.plan, _survey(store, seeds)
+    plan, survey, samples = store.plan, _survey(store, seeds), Samples()
     keys = {key: isinstance(cell, str) for key, cell in plan.variants[0].values.items()}
     survey.tables["flows"] = survey.tables["flows"] or _NO_FLOWS
     own = dict(zip(_OWN_TABLES, (survey.metrics, _SUMMARY, _DIFFERENCES), strict=True))
@@ -48,13 +46,12 @@ def write_tables(store: Store, seeds: range, **progress: Any) -> int:
         out = {name: _Table(name, layouts[name], keys, file) for name, file in zip(layouts, files, strict=False)}
         for variant, seed, head in _finished(store, seeds):
             out["runs"].write(variant, [head["metrics"]], seed)
-            for name, rows in read_tables(store.path(variant.index, seed)).items():
-                if rows:
-                    out[names[name]].write(variant, rows, seed)
+            for name, rows in _read_run(store, variant, seed, head, samples).items():
+                out[names[name]].write(variant, rows, seed)
         for variant in plan.variants:
-            out["summary"].write(variant, _summary(survey, variant))
+            out["summary"].write(variant, _summary(samples, variant))
         for variant, key, baseline in _neighbours(plan.variants):
-            out["differences"].write(variant, _differences(survey, variant, key, baseline))
+            out["differences"].write(variant, _differences(samples, variant, key, baseline))
         complete = survey.finished == len(plan.variants) * len(seeds)
         described = {name: {"text": table.text} for name, table in out.items()}
         files[-1].write(
@@ -65,6 +62,22 @@ def write_tables(store: Store, seeds: range, **progress: Any) -> int:
     for name in old:
         (store.folder / f"{_file_stem(name)}.csv").unlink(missing_ok=True)
     return survey.finished
+
+
+def read_samples(store: Store, seeds: range) -> Samples:
+    samples = Samples()
+    for variant, seed, head in _finished(store, seeds):
+        _read_run(store, variant, seed, head, samples)
+    return samples
+
+
+def _read_run(store: Store, variant: Variant, seed: int, head: dict[str, Any], samples: Samples) -> dict[str, Any]:
+    """Adds the run to `samples`, and returns its tables that have rows."""
+    tables = {name: rows for name, rows in read_tables(store.path(variant.index, seed)).items() if rows}
+    samples.add_run(variant.index, seed, head["metrics"])
+    for name in tables.keys() & POOLED_TABLES:
+        samples.add_rows(variant.index, seed, name, tables[name])
+    return tables
 
 
 class _Table:
@@ -98,16 +111,11 @@ def _finished(store: Store, seeds: range) -> Iterator[tuple[Variant, int, dict[s
 
 def _survey(store: Store, seeds: range) -> _Survey:
     survey = _Survey()
-    for variant, seed, head in _finished(store, seeds):
+    for _, _, head in _finished(store, seeds):
         survey.finished += 1
         _merge(survey.metrics, columns([head["metrics"]]))
         for name, found in head["columns"].items():
             _merge(survey.tables.setdefault(name, {}), found)
-        for metric, value in head["metrics"].items():
-            if isinstance(value, int | float):
-                if (variant.index, metric) not in survey.values:
-                    survey.values[variant.index, metric] = array("d", [math.nan]) * len(seeds)
-                survey.values[variant.index, metric][seed - seeds.start] = value
     return survey
 
 
@@ -116,10 +124,14 @@ def _merge(known: dict[str, bool], found: dict[str, bool]) -> None:
         known[column] = known.get(column, False) or is_text
 
 
-def _summary(survey: _Survey, variant: Variant) -> Iterator[dict[str, Any]]:
-    for metric in survey.metrics:
-        if values := survey.values.get((variant.index, metric)):
-            yield {"metric": metric, **estimate(values)._asdict()}
+def _summary(samples: Samples, variant: Variant) -> Iterator[dict[str, Any]]:
+    for metric, variants in samples.values.items():
+        if variant.index in variants:
+            yield {"metric": metric} | _cells(samples.estimate(metric, variant.index))
+
+
+def _cells(estimate: IntervalEstimate) -> dict[str, Any]:
+    return estimate._asdict() | {"warning": "few events" if estimate.few_events else ""}
 
 
 def _neighbours(variants: list[Variant]) -> Iterator[tuple[Variant, str, Variant]]:
@@ -134,10 +146,9 @@ def _neighbours(variants: list[Variant]) -> Iterator[tuple[Variant, str, Variant
                     yield variant, key, baseline
 
 
-def _differences(survey: _Survey, variant: Variant, key: str, baseline: Variant) -> Iterator[dict[str, Any]]:
-    for metric in survey.metrics:
-        ours, theirs = survey.values.get((variant.index, metric)), survey.values.get((baseline.index, metric))
-        if ours and theirs:
-            found = paired(dict(enumerate(ours)), dict(enumerate(theirs)))
+def _differences(samples: Samples, variant: Variant, key: str, baseline: Variant) -> Iterator[dict[str, Any]]:
+    for metric, variants in samples.values.items():
+        if variant.index in variants and baseline.index in variants:
+            found = samples.difference(metric, variant.index, baseline.index)
             where = {"key": key, "against": baseline.values[key], "baseline": baseline.index, "metric": metric}
-            yield where | found._asdict() | {"difference": found.mean, "verdict": found.verdict}
+            yield where | _cells(found) | {"difference": found.mean, "verdict": found.verdict}

@@ -14,7 +14,10 @@ from uavnet_channels.toolkit.errors import InputError
 
 
 def serve() -> None:
-    answers = os.fdopen(os.dup(1), "wb")
+    # On Windows, loading SciPy's libraries hangs while any thread waits on standard input. So that is the null device.
+    pipe, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    with open(os.devnull) as nothing:
+        os.dup2(nothing.fileno(), 0)
     os.dup2(2, 1)  # what a plugin prints must not get into the answers
     orders: queue.SimpleQueue[Any] = queue.SimpleQueue()
 
@@ -29,7 +32,7 @@ def serve() -> None:
     def listen() -> None:
         try:
             while True:
-                orders.put(pickle.load(sys.stdin.buffer))
+                orders.put(pickle.load(pipe))
         finally:
             os._exit(0)
 

@@ -16,13 +16,11 @@ def report(
 
     It reads the result files alone, and simulates nothing.
     """
-    from rich.console import Console
-
     from uavnet.campaign.results import Results
     from uavnet.report.terminal import print_summary
 
     results = Results(folder)
-    print_summary(results, Console())
+    print_summary(results)
 
     from uavnet.report.build import write_report
 

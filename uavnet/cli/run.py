@@ -34,8 +34,6 @@ def run(
 
     The same command again runs only what is missing.
     """
-    from rich.console import Console
-
     from uavnet.campaign.keys import parse_assignments
     from uavnet.campaign.plan import make_plan
     from uavnet.campaign.progress import shown
@@ -48,7 +46,7 @@ def run(
     with run_campaign(plan, folder, options) as results:
         try:
             if results.manifest["finished_runs"]:
-                print_summary(results, Console())
+                print_summary(results)
                 print(f"\nResults: {folder}", flush=True)
                 if report:
                     from uavnet.report.build import write_report

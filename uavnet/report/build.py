@@ -13,14 +13,16 @@ from uavnet.report.markdown import markdown
 from uavnet.report.quantities import capitalised
 from uavnet.report.study import Study, printable, setting
 from uavnet.report.style import Chart, paper_style, save_chart
-from uavnet.report.tables import comparison_table, gap_table, theory_table
+from uavnet.report.tables import Table, cause_table, comparison_table, gap_table, theory_table
 from uavnet.report.webpage import webpage
 from uavnet_channels.toolkit.errors import InputError
 
 PAGE, FINDINGS, FIGURES = "report.html", "findings.md", "figures"
 _METHOD = (
-    "Each seed is an independent run. A number is the mean over seeds, and ± is half of its 95% interval, from "
-    "Student's t. Under one seed all variants meet the same random draws, so differences are taken seed by seed: they "
+    "Each seed is an independent run. A number is pooled over the seeds: ratios are ratios of sums, and powers are "
+    "averaged before they are put in decibels. Its 95% interval is given by ±, or in brackets where it is not "
+    "symmetric. A † marks a number that rests on too few events for its interval to be trusted. "
+    "Under one seed all variants meet the same random draws, so differences are taken seed by seed: they "
     'can be clear even where the variants\' own intervals overlap. "No clear difference" means that the interval of '
     "the difference holds zero, and not that the two are equal. Each interval stands alone, with no correction for "
     "making many comparisons: where there is no real difference, about one comparison in twenty will look clear."
@@ -48,14 +50,16 @@ def _report(study: Study, folder: Path) -> Report:
             (folder / FIGURES).mkdir(exist_ok=True)
             png, width_in = save_chart(chart, folder / FIGURES), chart.figure.get_figwidth()
             figures.append(SavedFigure(chart.title, chart.caption, f"{FIGURES}/{chart.stem}", width_in, png))
-    tables = [*(comparison_table(study, each) for each in study.comparisons), gap_table(study), theory_table(study)]
+    tables: list[Table | None] = [comparison_table(study, comparison) for comparison in study.comparisons]
+    tables += cause_table(study), gap_table(study), theory_table(study)
+    said = {capitalised(each.topic): [found.text for found in findings(study, each)] for each in study.comparisons}
     return Report(
         title=printable(results.title),
         description=printable(results.description),
         size=_size(results),
         method=_METHOD,
         cautions=cautions(study),
-        findings={capitalised(c.topic): [finding.text for finding in findings(study, c)] for c in study.comparisons},
+        findings={topic: sentences for topic, sentences in said.items() if sentences},
         tables=[table for table in tables if table],
         figures=figures,
     )
@@ -75,4 +79,4 @@ def _size(results: Results) -> str:
     if len(times) == 1:
         duration_s, warmup_s = times.pop()
         text += f", each run {duration_s:,.12g} s long" + (f" with {warmup_s:,.12g} s of warm-up" if warmup_s else "")
-    return text + (". ± is the 95% interval over seeds." if len(results.seeds) > 1 else ".")
+    return text + (". Intervals are 95% intervals over seeds." if len(results.seeds) > 1 else ".")

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterator, Sequence
 
-from uavnet.campaign.statistics import Estimate
+from uavnet.campaign.statistics import IntervalEstimate
 from uavnet.report.quantities import Quantity, capitalised, with_unit
 from uavnet.report.sentences import listed, named
 from uavnet.report.study import Block, Comparison, Entry, Factor, Study, level_text
@@ -65,7 +65,7 @@ def standing(study: Study, what: Quantity, entries: Sequence[Entry]) -> str:
 def against_baseline(study: Study, what: Quantity, comparison: Comparison) -> Iterator[str]:
     """For each entry, the blocks in which it was better than the baseline, and those in which it was worse."""
     blocks, baseline = comparison.blocks, comparison.blocks[0].baseline
-    outcomes: dict[str, dict[str, list[tuple[Block, Estimate]]]] = {}
+    outcomes: dict[str, dict[str, list[tuple[Block, IntervalEstimate]]]] = {}
     for block in blocks:
         for entry in block.entries:
             if entry is not block.baseline:
@@ -74,11 +74,11 @@ def against_baseline(study: Study, what: Quantity, comparison: Comparison) -> It
                     outcomes.setdefault(entry.label, {}).setdefault(difference.verdict, []).append((block, difference))
     for label, verdicts in list(outcomes.items())[:_MOST_RIVALS]:
         clauses = [
-            f"{verdict} {_where(comparison, [block for block, _ in cases])} (by {_span(what, [d for _, d in cases])})"
+            f"{verdict} {where(comparison, [block for block, _ in cases])} (by {_span(what, [d for _, d in cases])})"
             for verdict in ("higher", "lower")[:: what.better or 1]
             if (cases := verdicts.get(verdict))
         ]
-        unclear = _where(comparison, [block for block, _ in verdicts[_UNCLEAR]]) if _UNCLEAR in verdicts else ""
+        unclear = where(comparison, [block for block, _ in verdicts[_UNCLEAR]]) if _UNCLEAR in verdicts else ""
         if clauses:
             rest = f"; there is {_UNCLEAR} {unclear}" if unclear else ""
             subject = f"the {what.name} of {named(label)}"
@@ -88,26 +88,6 @@ def against_baseline(study: Study, what: Quantity, comparison: Comparison) -> It
             yield f"There is {_UNCLEAR} in {what.name} between {named(label)} and {named(baseline.label)} {unclear}."
     if len(outcomes) > _MOST_RIVALS:
         yield f"The table has the other {len(outcomes) - _MOST_RIVALS}."
-
-
-def exceptions(study: Study, what: Quantity, comparison: Comparison) -> str:
-    """What an average hides: a setting in which the entry with the best average was clearly beaten."""
-    if not comparison.averaged:
-        return ""
-    rivals = [entry for entry in study.measured(what.column, comparison.blocks[0].entries) if not entry.is_bound]
-    if not rivals:
-        return ""
-    best = max(rivals, key=lambda entry: what.better * study.estimate(what.column, entry).mean)
-    beaten = []
-    for block in comparison.in_full().blocks:
-        for own in (entry for entry in block.entries if entry.level == best.level):
-            for entry in block.entries:
-                difference = study.difference(what.column, entry, own)
-                if not entry.is_bound and difference.verdict == ("higher" if what.better > 0 else "lower"):
-                    beaten.append(f"{named(entry.label)} with {named(block.label)} ({what.margin(difference)})")
-    if not beaten:
-        return ""
-    return f"That average hides a reversal: {named(best.label)} was beaten by {listed(beaten[:_MOST_NAMED])}."
 
 
 def trend(study: Study, what: Quantity, sweep: Factor, entries: Sequence[Entry]) -> str:
@@ -150,20 +130,20 @@ def leaders(study: Study, what: Quantity, comparison: Comparison) -> str:
                 wins.setdefault(entry.label, []).append(block)
     if not wins:
         return f"In no setting was one clearly ahead of all the others in {what.name}."
-    leaders = "; ".join(f"{named(label)} {_where(comparison, won)}" for label, won in wins.items())
+    leaders = "; ".join(f"{named(label)} {where(comparison, won)}" for label, won in wins.items())
     rest = "" if sum(map(len, wins.values())) == len(comparison.blocks) else " Elsewhere none was."
     return f"Clearly ahead of all the others in {what.name}: {leaders}.{rest}"
 
 
-def _range(what: Quantity, means: Collection[Estimate]) -> str:
+def _range(what: Quantity, means: Collection[IntervalEstimate]) -> str:
     return f"{capitalised(what.name)} was {_extent(what, means)}, depending on the variant."
 
 
-def _extent(what: Quantity, means: Collection[Estimate]) -> str:
+def _extent(what: Quantity, means: Collection[IntervalEstimate]) -> str:
     return with_unit(what.extent(means), what.unit)
 
 
-def _where(comparison: Comparison, blocks: Sequence[Block]) -> str:
+def where(comparison: Comparison, blocks: Sequence[Block]) -> str:
     total, factor = len(comparison.blocks), comparison.conditions[0]
     if len(blocks) == total:
         return f"in all {total} settings" if len(comparison.conditions) > 1 else f"at every {named(factor.name)}"
@@ -174,7 +154,7 @@ def _where(comparison: Comparison, blocks: Sequence[Block]) -> str:
     return f"in {len(blocks)} of {total} settings"
 
 
-def _span(what: Quantity, differences: Sequence[Estimate]) -> str:
+def _span(what: Quantity, differences: Sequence[IntervalEstimate]) -> str:
     if len(differences) == 1:
         return what.margin(differences[0])
     ends = (end(differences, key=lambda difference: abs(difference.mean)) for end in (min, max))

@@ -12,13 +12,13 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
+from uavnet.campaign.columns import THEORY
 from uavnet.campaign.labels import counted
-from uavnet.campaign.statistics import Estimate
+from uavnet.campaign.statistics import IntervalEstimate
 from uavnet.report.quantities import Quantity, capitalised, quantity
 from uavnet.report.sentences import listed
 from uavnet.report.study import Block, Comparison, Entry, Factor, Level, Study, level_text
 from uavnet.report.style import INK, MUTED, Chart, add_legend, line_style, new_figure
-from uavnet.report.tables import THEORY
 
 MOST_SERIES = 10
 BAND_ALPHA = 0.13
@@ -41,25 +41,24 @@ class _Panel:
             return fill(f"Difference from {baseline} ({self.what.difference_unit})", 32, break_on_hyphens=False)
         return self.what.heading
 
-    def estimate(self, study: Study, block: Block, entry: Entry) -> Estimate:
+    def estimate(self, study: Study, block: Block, entry: Entry) -> IntervalEstimate:
         if self.baseline:
             return study.difference(self.what.column, entry, block.baseline)
         return study.estimate(self.what.column, entry)
 
     def measure(self, study: Study, block: Block, entry: Entry) -> tuple[float, float, float]:
-        """The mean and the ends of its interval, which stop at what is possible."""
+        """The mean and the ends of its interval, in the unit shown."""
         mean, low, high = (self.what.scale * value for value in self.estimate(study, block, entry)[1:])
-        if self.baseline:
-            return mean, low, high
-        return mean, max(low, 0), min(high, 100) if self.what.unit == "%" else high
+        return mean, low, high
 
 
 def charts(study: Study) -> Iterator[Chart]:
-    for comparison in (each.in_full() for each in study.comparisons if each.subject):
+    for comparison in (each for each in study.comparisons if each.subject):
         panels = [_Panel(comparison.main)]
         if len(study.results.seeds) > 1 and comparison.sweep is not comparison.subject:
             panels.append(_Panel(comparison.main, comparison.blocks[0].baseline.label))
-        panels += [_Panel(quantity(column)) for column in _PANELS[comparison.topic] if study.ever_positive(column)]
+        others = _PANELS.get(comparison.topic, comparison.columns[1:3])
+        panels += [_Panel(quantity(column)) for column in others if study.ever_positive(column)]
         if sweep := comparison.sweep:
             yield _sweep_chart(study, comparison, sweep, panels)
         else:
@@ -134,7 +133,7 @@ def _sweep_chart(study: Study, comparison: Comparison, sweep: Factor, panels: li
     _legend(study, figure, subject, {} if sweep is subject else handles, shown)
     left_out = len(facets) > _MOST_FACETS or (sweep is not subject and len(subject.levels) > MOST_SERIES)
     title = f"{_names(shown)} against {sweep.name}"
-    return Chart(title, _caption(study, shown, "bands", left_out), f"{comparison.topic}-sweep", figure)
+    return Chart(title, _caption(study, shown, "bands", left_out), f"{comparison.topic.split()[-1]}-sweep", figure)
 
 
 def _point_chart(study: Study, comparison: Comparison, panels: list[_Panel]) -> Chart:
@@ -145,7 +144,7 @@ def _point_chart(study: Study, comparison: Comparison, panels: list[_Panel]) -> 
     blocks = comparison.blocks[: _MOST_POINTS // len(levels)]
     step = len(levels) + 1.2
     few = not grouped and len(levels) <= _MOST_ANNOTATED
-    labels = series_labels([block.label for block in blocks] if grouped else [subject.phrase(x) for x in levels])
+    labels = series_labels([block.label for block in blocks] if grouped else [subject.marked(x) for x in levels])
     row_in = max(0.3 if few else 0.16, 0.14 * max(label.count("\n") + 1 for label in labels))
     height_in = 0.9 + len(labels) * (max(row_in, 0.115 * step) if grouped else row_in)
     figure, grid = new_figure(1, len(panels), height_in=height_in, sharey=True)
@@ -190,7 +189,7 @@ def _point_chart(study: Study, comparison: Comparison, panels: list[_Panel]) -> 
     _legend(study, figure, subject, handles if grouped else {}, panels)
     left_out = len(blocks) < len(comparison.blocks) or len(levels) < len(subject.levels)
     title = f"{_names(panels)} by {subject.name}"
-    return Chart(title, _caption(study, panels, "bars", left_out), f"{comparison.topic}-comparison", figure)
+    return Chart(title, _caption(study, panels, "bars", left_out), f"{comparison.topic.split()[-1]}-comparison", figure)
 
 
 def _theory(study: Study, what: Quantity, entry: Entry) -> float:
@@ -232,7 +231,7 @@ def _value_axis(axes: Axes, name: Literal["x", "y"], panel: _Panel, means: Seque
 
 
 def _legend(study: Study, figure: Figure, subject: Factor, handles: dict[Level, Any], panels: list[_Panel]) -> None:
-    labels = series_labels([subject.phrase(level) for level in handles])
+    labels = series_labels([subject.marked(level) for level in handles])
     entries = dict(zip(labels, handles.values(), strict=True))
     if any(study.has(THEORY + panel.what.column) for panel in panels):
         entries["theory"] = Line2D([], [], **_THEORY_STYLE)
@@ -245,7 +244,7 @@ def _names(panels: Sequence[_Panel]) -> str:
 
 def _caption(study: Study, panels: Sequence[_Panel], intervals: str, left_out: bool) -> str:
     seeds = len(study.results.seeds)
-    text = f"Means over {counted(seeds, 'seed')}; the {intervals} are 95% intervals."
+    text = f"Pooled over {counted(seeds, 'seed')}; the {intervals} are 95% intervals."
     text = text if seeds > 1 else "One seed, so there are no intervals."
     for panel in panels:
         if panel.baseline:

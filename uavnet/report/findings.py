@@ -5,12 +5,13 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from uavnet.campaign.labels import counted
-from uavnet.campaign.statistics import Estimate
-from uavnet.report.contrasts import against_baseline, exceptions, leaders, standing, trend
+from uavnet.campaign.statistics import IntervalEstimate
+from uavnet.report.causes import outage_causes
+from uavnet.report.contrasts import against_baseline, leaders, standing, trend
 from uavnet.report.gap import gaps, share_text
-from uavnet.report.quantities import ESTIMATED, Quantity, capitalised, quantity, with_unit
+from uavnet.report.quantities import ESTIMATED, quantity, with_unit
 from uavnet.report.sentences import continued, listed, named
-from uavnet.report.study import Block, Comparison, Entry, Study
+from uavnet.report.study import PLUGINS, Block, Comparison, Entry, Study
 
 _MOST_BLOCKS_IN_TURN, _MOST_HEADLINES = 3, 3
 _MOST_LISTED = 12
@@ -25,8 +26,11 @@ class Finding:
 
 
 def findings(study: Study, comparison: Comparison) -> list[Finding]:
+    if comparison.topic == PLUGINS:
+        return []
     if comparison.subject is None:
         found = [Finding(_alone(study, comparison, comparison.blocks[0].baseline))]
+        found += map(Finding, outage_causes(study, comparison))
     else:
         found = list(_compared(study, comparison))
     if comparison.topic == "packets":
@@ -65,11 +69,11 @@ def _alone(study: Study, comparison: Comparison, entry: Entry) -> str:
         return quantity(column).interval(study.estimate(column, entry))
 
     if comparison.topic == "selection":
-        return f"Outage was {of('outage')} of the time, and switches came at {of('switches_per_s')}."
+        return f"Outage was {of('outage')}, and switches came at {of('switches_per_s')}."
     if not study.ever_positive("delivered"):
         return "No packet was delivered."
     return (
-        f"Delivery was {of('delivery_ratio')} of the packets sent, at a goodput of {of('goodput_bps')} "
+        f"Delivery was {of('delivery_ratio')}, at a goodput of {of('goodput_bps')} "
         f"and a mean delay of {of('delay_mean_ms')}."
     )
 
@@ -78,14 +82,15 @@ def _compared(study: Study, comparison: Comparison) -> Iterator[Finding]:
     subject, blocks, main = comparison.subject, comparison.blocks, comparison.main
     assert subject is not None
     others = ["delay_mean_ms"] if comparison.topic == "packets" else ["net_capacity_bps_hz"]
-    others += ["delivery_ratio"] * study.moves_packets(comparison)
+    others += ["delivery_ratio"] * (comparison.topic == "selection" and "delivery_ratio" in comparison.columns)
     for what in [main, *(quantity(column) for column in others if study.has(column))]:
         first = what is main
         if subject.positions and len(blocks) == 1:
             yield Finding(trend(study, what, subject, blocks[0].entries), first)
         elif len(blocks) == 1 or (first and len(blocks) <= _MOST_BLOCKS_IN_TURN):
             for block in blocks:
-                yield Finding(continued(_setting(comparison, block, what), standing(study, what, block.entries)), first)
+                opening = f"With {named(block.label)}, " if block.label else ""
+                yield Finding(continued(opening, standing(study, what, block.entries)), first)
             if len(blocks) > 1 and len(subject.levels) > 2:
                 yield from (Finding(text, headline=False) for text in against_baseline(study, what, comparison))
         else:
@@ -94,7 +99,7 @@ def _compared(study: Study, comparison: Comparison) -> Iterator[Finding]:
                 for number, text in enumerate(against_baseline(study, what, comparison)):
                     yield Finding(text, first and number < _MOST_HEADLINES)
         if first:
-            yield Finding(exceptions(study, what, comparison))
+            yield from map(Finding, outage_causes(study, comparison))
             yield Finding(_bounds(study, blocks[0]))
             if comparison.topic == "selection":
                 yield from _switching(study, comparison)
@@ -102,7 +107,7 @@ def _compared(study: Study, comparison: Comparison) -> Iterator[Finding]:
     if sweep and comparison.conditions == (sweep,):
         baseline = blocks[0].baseline
         along = [
-            Entry(block.levels[sweep.key], block.label, entry.variants)
+            Entry(block.levels[sweep.key], block.label, entry.variant)
             for block in blocks
             for entry in block.entries
             if entry.level == baseline.level
@@ -114,19 +119,12 @@ def _bounds(study: Study, block: Block) -> str:
     bounds = [named(entry.label) for entry in block.entries if entry.is_bound]
     if not bounds or len(block.entries) - len(bounds) < 2 or len(study.results.seeds) < 2:
         return ""
-    return f"The ranking leaves out {listed(bounds)}, which {'acts' if len(bounds) == 1 else 'act'} on true values."
-
-
-def _setting(comparison: Comparison, block: Block, what: Quantity) -> str:
-    over = comparison.averaged_for(what.column)
-    parts = [f"with {named(block.label)}"] * bool(block.label)
-    parts += [f"averaged over {listed(named(factor.name) for factor in over)}"] if over else []
-    return capitalised("".join(f"{part}, " for part in parts))
+    return f"The ranking leaves out {listed(bounds)}, which {'is' if len(bounds) == 1 else 'are'} told true values."
 
 
 def _switching(study: Study, comparison: Comparison) -> Iterator[Finding]:
     what = quantity("switches_per_s")
-    rates: dict[str, list[Estimate]] = {}
+    rates: dict[str, list[IntervalEstimate]] = {}
     for block in comparison.blocks:
         for entry in study.measured(what.column, block.entries):
             rates.setdefault(entry.label, []).append(study.estimate(what.column, entry))
@@ -139,14 +137,14 @@ def _gaps(study: Study) -> Iterator[Finding]:
     found, what = gaps(study), quantity("delivery_ratio")
     clear = [gap for gap in found if gap.size.verdict == "higher"]
     if not clear and any(gap.size.seeds > 1 for gap in found):
-        oracle, hops = named(found[0].oracle), named(found[0].hops)
-        yield Finding(f"{oracle} did not clearly deliver more than {hops}, so there is no gap for a metric to close.")
+        bound, baseline = named(found[0].bound), named(found[0].baseline)
+        yield Finding(f"{bound} did not clearly deliver more than {baseline}, so there is no gap to close.")
     if not clear:
         return
     gap = max(clear, key=lambda each: each.size.mean)
     shares = sorted(((s, label) for label, s in gap.shares.items() if not math.isnan(s.mean)), key=lambda s: -s[0].mean)
     where = f"With {named(gap.label)}, where the gap is widest, " if len(found) > 1 else ""
-    text = f"{where}{named(gap.oracle)} delivered {what.margin(gap.size)} more than {named(gap.hops)}."
+    text = f"{where}{named(gap.bound)} delivered {what.margin(gap.size)} more than {named(gap.baseline)}."
     if shares:
         closed = ("{} {}% ({})".format(named(label), *share_text(share)) for share, label in shares[:_MOST_LISTED])
         text += f" The share of that gap closed, with its 95% interval: {listed(closed)}."
@@ -170,7 +168,7 @@ def _losses(study: Study, comparison: Comparison) -> Iterator[Finding]:
             f"{listed(causes)}.",
             headline=comparison.subject is None,
         )
-    waiting = _largest_share(study, "in_flight", comparison.in_full().blocks)
+    waiting = _largest_share(study, "in_flight", comparison.blocks)
     if waiting > 0.05:
         yield Finding(
             f"Up to {_per_cent(waiting)} of a variant's packets were still in flight when the run ended. They count as "
@@ -195,4 +193,4 @@ def _largest_share(study: Study, column: str, blocks: Sequence[Block]) -> float:
 
 
 def _per_cent(share: float) -> str:
-    return with_unit(quantity("outage").cell(Estimate(1, share, math.nan, math.nan))[0], "%")
+    return with_unit(quantity("outage").cell(IntervalEstimate(1, share, math.nan, math.nan))[0], "%")

@@ -1,7 +1,7 @@
 """Figures of what became of the packets: how long they took, and why they were lost."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from matplotlib.patches import Patch
@@ -13,6 +13,7 @@ from uavnet.report.style import MUTED, Chart, add_legend, fill_style, line_style
 
 _BINS_PER_DECADE, _FIRST_BIN, _BINS = 20, -61, 243
 _EDGES_MS = 10 ** ((_FIRST_BIN + np.arange(_BINS)) / _BINS_PER_DECADE)
+_SPREAD = " It shows a spread of the variants, and not all."
 _MOST_SEEDS, _MOST_PANELS, _MOST_BARS = 30, 3, 24
 
 
@@ -24,14 +25,13 @@ def charts(study: Study) -> Iterator[Chart]:
 
 
 def arrived_within(study: Study, entry: Entry) -> NDArray[np.float64] | None:
-    """The share of the packets sent that arrived within each of `_EDGES_MS`, as a mean over runs."""
-    curves = []
-    for variant in entry.variants:
-        for seed, sent in list(study.results.values("sent", variant).items())[:_MOST_SEEDS]:
-            if sent and (histogram := study.results.details(variant, seed).get("delay_histogram")):
-                bins = np.round(_BINS_PER_DECADE * np.log10(histogram["upper_ms"])).astype(int) - _FIRST_BIN
-                curves.append(np.bincount(bins, histogram["counts"], _BINS).cumsum() / sent)
-    return np.mean(curves, axis=0) if curves else None
+    """The share of the packets sent that arrived within each of `_EDGES_MS`."""
+    arrived, total = np.zeros(_BINS), 0.0
+    for seed, sent in list(study.results.values("sent", entry.variant).items())[:_MOST_SEEDS]:
+        if sent and (histogram := study.results.details(entry.variant, seed).get("delay_histogram")):
+            bins = np.round(_BINS_PER_DECADE * np.log10(histogram["upper_ms"])).astype(int) - _FIRST_BIN
+            arrived, total = arrived + np.bincount(bins, histogram["counts"], _BINS), total + sent
+    return arrived.cumsum() / total if total else None
 
 
 def _delays(study: Study, comparison: Comparison) -> Iterator[Chart]:
@@ -47,7 +47,7 @@ def _delays(study: Study, comparison: Comparison) -> Iterator[Chart]:
     figure, grid = new_figure(1, len(blocks), sharey=True)
     handles = {}
     for axes, block, members, each in zip(grid, blocks, entries, curves, strict=True):
-        labels = series_labels([entry.label for entry in members])
+        labels = _labels(comparison, members)
         for series, (label, curve) in enumerate(zip(labels, each, strict=True)):
             if curve is not None:
                 style = line_style(series, markevery=(0.04 * (series % 5), 0.2))
@@ -63,7 +63,7 @@ def _delays(study: Study, comparison: Comparison) -> Iterator[Chart]:
     if len(study.results.seeds) > _MOST_SEEDS:
         caption += f" It covers the first {_MOST_SEEDS} seeds."
     left_out = sum(map(len, entries)) < sum(len(block.entries) for block in comparison.blocks)
-    yield Chart("Distribution of delay", caption + _scope(comparison, left_out), "packets-delay", figure)
+    yield Chart("Distribution of delay", caption + _SPREAD * left_out, "packets-delay", figure)
 
 
 def _drops(study: Study, comparison: Comparison) -> Iterator[Chart]:
@@ -72,7 +72,7 @@ def _drops(study: Study, comparison: Comparison) -> Iterator[Chart]:
         return
     blocks = spread_out(comparison.blocks, _MOST_PANELS)
     step = math.ceil(len(blocks[0].entries) / _MOST_BARS)
-    labels = series_labels([entry.label for entry in blocks[0].entries[::step]])
+    labels = _labels(comparison, blocks[0].entries[::step])
     wide, row_in = max(map(len, labels)) > 16, 0.08 + 0.14 * max(label.count("\n") + 1 for label in labels)
     figure, grid = new_figure(1, len(blocks), height_in=1.2 + row_in * len(labels), wide=wide, sharex=True, sharey=True)
     y, patches, longest = np.arange(len(labels)), {}, 0.0
@@ -92,24 +92,18 @@ def _drops(study: Study, comparison: Comparison) -> Iterator[Chart]:
     grid[0].set_yticks(y, labels)
     grid[0].set(ylim=(y[-1] + 0.6, -0.6), xlim=(0, 1.03 * longest or 1))
     add_legend(figure, entries=dict(patches[number] for number in sorted(patches)))
-    caption = "Each bar is the share of the packets sent that were not delivered, by cause, as a mean over seeds."
+    caption = "Each bar is the share of the packets sent that were not delivered, by cause, over all seeds."
     if len(columns) in patches:
         caption += " Those in flight were still on their way when the run ended."
     left_out = len(blocks) < len(comparison.blocks) or step > 1
-    yield Chart("Why packets were lost", caption + _scope(comparison, left_out), "packets-drops", figure)
+    yield Chart("Why packets were lost", caption + _SPREAD * left_out, "packets-drops", figure)
 
 
 def _share(study: Study, column: str, entry: Entry) -> float:
-    """In per cent, and averaged as the delivery ratio is, so that the two add up to 100."""
-    shares = [
-        100 * count / sent
-        for variant in entry.variants
-        for seed, count in study.results.values(column, variant).items()
-        if (sent := study.results.values("sent", variant)[seed])
-    ]
-    return sum(shares) / len(shares) if shares else math.nan
+    """In per cent of all packets sent, as the delivery ratio is, so that the two add up to 100."""
+    sent = study.estimate("sent", entry).mean
+    return 100 * study.estimate(column, entry).mean / sent if sent else math.nan
 
 
-def _scope(comparison: Comparison, left_out: bool) -> str:
-    averaged = f" Averaged over {comparison.averaged.name}." if comparison.averaged else ""
-    return averaged + (" It shows a spread of the variants, and not all." if left_out else "")
+def _labels(comparison: Comparison, entries: Sequence[Entry]) -> list[str]:
+    return series_labels([comparison.subject.marked(entry.level) if comparison.subject else "" for entry in entries])

@@ -4,9 +4,11 @@ import math
 from collections.abc import Collection
 from dataclasses import dataclass
 
-from uavnet.campaign.statistics import Estimate
+from uavnet.campaign.statistics import IntervalEstimate
 
 MISSING = "–"
+FEW_EVENTS = "†"
+"""Follows a figure that rests on too few events."""
 ESTIMATED = {"mean_snr": "mean SNR", "k": "Rician K", "sigma": "shadowing spread"}
 """What nodes estimate about a link, by the stem of its columns."""
 _ROUNDING = 1e-10
@@ -51,7 +53,29 @@ class Quantity:
     def difference_unit(self) -> str:
         return "points" if self.unit == "%" else self.unit
 
-    def cell(self, estimate: Estimate, *, signed: bool = False) -> tuple[str, str]:
+    def cell(self, estimate: IntervalEstimate, *, signed: bool = False) -> tuple[str, str]:
+        """The mean, and what follows it: `± 2.0`, or `(0.3 to 4.1)` for an interval that is not symmetric."""
+        mean, half_width = self._rounded(estimate, signed)
+        spread = half_width and f"± {half_width}"
+        if half_width and not (signed or _is_symmetric(estimate)):
+            mean, low, high = self._range(estimate)
+            spread = f"({low} to {high})"
+        elif estimate.few_events and half_width == "0":
+            spread = ""
+        return mean, spread + FEW_EVENTS * estimate.few_events
+
+    def _range(self, estimate: IntervalEstimate) -> list[str]:
+        """The mean and both ends, with the digits that tell them apart."""
+        values = mean, low, high = [value * self.scale for value in estimate[1:]]
+        if high < 1e-3 or high > 1e7:
+            return [f"{value:.1e}" if value else "0" for value in values]
+        arm = min(arm for arm in (mean - low, high - mean) if arm > 0)
+        places = min(6, max(_decimals(arm, 1), _decimals(mean, 2)))
+        texts = [f"{value:,.{places}f}" for value in values]
+        exact = [f"{value:.0f}" if value in (0, 100) else text for value, text in zip(values, texts, strict=True)]
+        return [exact[0], f"{low:.1g}" if 0 < low < 10.0**-places and low > 1e-4 else exact[1], exact[2]]
+
+    def _rounded(self, estimate: IntervalEstimate, signed: bool) -> tuple[str, str]:
         """The mean and the half-width of its interval, which is empty where there is none."""
         mean, half_width = estimate.mean * self.scale, estimate.half_width * self.scale
         if not math.isfinite(mean):
@@ -76,23 +100,23 @@ class Quantity:
             return _written(text), "0"
         return _written(text), f"{max(half_width, 10.0**-places):,.{places}f}"
 
-    def amount(self, estimate: Estimate) -> str:
+    def amount(self, estimate: IntervalEstimate) -> str:
         """The mean with its unit, rounded as in the tables: `77.1%`."""
-        return with_unit(self.cell(estimate)[0], self.unit)
+        return with_unit(self.cell(estimate)[0], self.unit) + FEW_EVENTS * estimate.few_events
 
-    def interval(self, estimate: Estimate) -> str:
-        """`77.1 ± 2.0%`."""
-        return with_unit(plus_minus(*self.cell(estimate)), self.unit)
+    def interval(self, estimate: IntervalEstimate) -> str:
+        """`77.1 ± 2.0%`, or `1.2% (0.3 to 4.1)`."""
+        return _worded(*self.cell(estimate), self.unit)
 
-    def extent(self, estimates: Collection[Estimate]) -> str:
+    def extent(self, estimates: Collection[IntervalEstimate]) -> str:
         """From the lowest mean to the highest, without the unit: `3.1 to 23.5`."""
         ends = (end(estimates, key=lambda estimate: estimate.mean) for end in (min, max))
         return " to ".join(dict.fromkeys(self.cell(estimate)[0] for estimate in ends))
 
-    def margin(self, difference: Estimate) -> str:
+    def margin(self, difference: IntervalEstimate) -> str:
         """The size of a difference, without its sign: `22.7 ± 2.6 points`."""
-        mean, half_width = self.cell(difference, signed=True)
-        return with_unit(plus_minus(mean.lstrip("+−"), half_width), self.difference_unit)
+        mean, spread = self.cell(difference, signed=True)
+        return _worded(mean.lstrip("+−"), spread, self.difference_unit)
 
 
 _KNOWN = {
@@ -105,6 +129,10 @@ _KNOWN = {
         Quantity("hops_mean", "hops"),
         Quantity("control_bytes", "control traffic", "kB", 1e-3, -1),
         Quantity("outage", "outage", "%", 100, -1),
+        Quantity("outage_fading", "outage from fading", "%", 100, -1),
+        Quantity("outage_switching", "outage from switching", "%", 100, -1),
+        Quantity("outage_down", "outage on a UAV that is down", "%", 100, -1),
+        Quantity("unavailable", "unavailable", "%", 100, -1),
         Quantity("switches_per_s", "switches", "1/s", 1, -1),
         Quantity("overhead_fraction", "overhead", "%", 100, -1),
         Quantity("net_capacity_bps_hz", "net capacity", "bit/s/Hz", 1, +1),
@@ -144,8 +172,16 @@ def capitalised(text: str) -> str:
     return text[:1].upper() + text[1:]
 
 
-def plus_minus(mean: str, half_width: str) -> str:
-    return f"{mean} ± {half_width}" if half_width else mean
+def _is_symmetric(estimate: IntervalEstimate) -> bool:
+    return math.isclose(
+        estimate.high - estimate.mean, estimate.half_width, rel_tol=0.01, abs_tol=_ROUNDING * abs(estimate.mean)
+    )
+
+
+def _worded(mean: str, spread: str, unit: str) -> str:
+    plain = spread.removesuffix(FEW_EVENTS)
+    text = with_unit(f"{mean} {plain}", unit) if plain.startswith("±") else f"{with_unit(mean, unit)} {plain}"
+    return text.rstrip() + spread[len(plain) :]
 
 
 def with_unit(number: str, unit: str) -> str:

@@ -1,26 +1,41 @@
 """A campaign's variants, arranged as the comparisons that a reader makes.
 
-A study has up to two topics, packets and selection. For each, one compared key is the subject, whose values are set
-side by side, and every combination of the other keys is a block in which that is done.
+A study has up to three topics: packets, selection, and the columns that plugins add. For each, one compared key is the
+subject, whose values are set side by side, and every combination of the other keys is a block in which that is done.
 """
 
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
+from uavnet.campaign.columns import THEORY, is_built_in
 from uavnet.campaign.results import Results, Variant
-from uavnet.campaign.statistics import Estimate, estimate, paired
+from uavnet.campaign.statistics import IntervalEstimate
 from uavnet.report.quantities import Quantity, axis_label, quantity
 
 Level = str | float
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 _ONE_PARAMETER = re.compile(r"(.*?)([\w.]+)=(-?\d+(?:\.\d+)?(?:e[-+]?\d+)?)", re.ASCII)
-_ONE_METRIC = re.compile(r"(\S+ metric=)(?!oracle$)\S+")
-_BOUND = re.compile(r"\b(oracle|genie|ideal)\b(?!=false)")
+_ONE_METRIC = re.compile(r"(\S+ metric=)\S+")
 _FEWEST_SWEEP_POINTS = 3
+_NO_VALUE = IntervalEstimate(0, math.nan, math.nan, math.nan)
+PLUGINS = "columns from plugins"
+OUTAGE_CAUSES = {"outage_fading": "fading", "outage_switching": "switching", "outage_down": "a UAV that was down"}
+_TABLE_COLUMNS = {
+    "packets": ("delivery_ratio", "delay_mean_ms", "goodput_bps", "delay_p95_ms", "hops_mean", "control_bytes"),
+    "selection": (
+        "switches_per_s",
+        "unavailable",
+        "net_capacity_bps_hz",
+        "probes_per_s",
+        "comparisons_per_s",
+        "overhead_fraction",
+    ),
+}
+"""After the main one, in order of importance: a narrow terminal leaves out the last."""
 
 
 def printable(text: object) -> str:
@@ -53,6 +68,8 @@ class Factor:
     axis: str = ""
     prefix: str = ""
     """What most levels start with, and need not repeat."""
+    bounds: frozenset[Level] = frozenset()
+    """The levels that bring in a model that is told true values, which no real node has."""
 
     @property
     def is_selection(self) -> bool:
@@ -68,6 +85,10 @@ class Factor:
     def text(self, level: Level) -> str:
         return level_text(level).removeprefix(self.prefix)
 
+    def marked(self, level: Level) -> str:
+        """Its phrase for a figure, which says if the level is a bound."""
+        return self.phrase(level) + " (true values)" * (level in self.bounds)
+
     def phrase(self, level: Level) -> str:
         """A level in words that stand alone: `ber`, but `speed_mps = 10`."""
         text = self.text(level)
@@ -76,16 +97,13 @@ class Factor:
 
 @dataclass(frozen=True)
 class Entry:
-    """One value of the subject in one block: a variant, or several whose results are averaged seed by seed."""
+    """One value of the subject in one block."""
 
     level: Level
     label: str
-    variants: tuple[Variant, ...]
-
-    @property
-    def is_bound(self) -> bool:
-        """Whether it acts on true values, which no real node has."""
-        return bool(_BOUND.search(self.label))
+    variant: Variant
+    is_bound: bool = False
+    """Whether the level is one of the subject's `bounds`."""
 
 
 @dataclass(frozen=True)
@@ -99,38 +117,36 @@ class Block:
 @dataclass(frozen=True)
 class Comparison:
     topic: str
-    """`packets` or `selection`."""
-    main: Quantity
+    """`packets`, `selection` or `PLUGINS`."""
+    columns: tuple[str, ...]
+    """Those that its table shows. The first is the main one, by which variants are judged."""
     subject: Factor | None
     conditions: tuple[Factor, ...]
     variants: tuple[Variant, ...]
+    """Of those that differ only in an ignored key, the first."""
     baseline: Level
-    averaged: Factor | None = None
-    ignored: tuple[Factor, ...] = ()
-    """The other topic's keys, where they change none of this topic's numbers."""
+    ignored: tuple[Factor, ...]
+    """The keys that change no number of this topic, under any seed."""
+
+    @property
+    def main(self) -> Quantity:
+        return quantity(self.columns[0])
 
     @cached_property
     def blocks(self) -> list[Block]:
-        found: dict[tuple[Level, ...], dict[Level, list[Variant]]] = {}
+        subject = self.subject
+        found: dict[tuple[Level, ...], dict[Level, Entry]] = {}
         for variant in self.variants:
             levels = tuple(variant.values[factor.key] for factor in self.conditions)
-            level = variant.values[self.subject.key] if self.subject else ""
-            found.setdefault(levels, {}).setdefault(level, []).append(variant)
+            level = variant.values[subject.key] if subject else ""
+            label, is_bound = (subject.phrase(level), level in subject.bounds) if subject else ("", False)
+            found.setdefault(levels, {})[level] = Entry(level, label, variant, is_bound)
         blocks = []
-        for levels, members in found.items():
-            entries = {
-                level: Entry(level, self.subject.phrase(level) if self.subject else "", tuple(variants))
-                for level, variants in members.items()
-            }
+        for levels, entries in found.items():
             by_key = {factor.key: level for factor, level in zip(self.conditions, levels, strict=True)}
             label = ", ".join(map(Factor.phrase, self.conditions, levels))
             blocks.append(Block(by_key, label, tuple(entries.values()), entries[self.baseline]))
         return blocks
-
-    def averaged_for(self, column: str) -> list[Factor]:
-        """The keys over which an entry's value of this column is an average."""
-        foreign = self.topic == "selection" and column == "delivery_ratio"
-        return [*([self.averaged] if self.averaged else []), *(self.ignored if foreign else ())]
 
     @property
     def sweep(self) -> Factor | None:
@@ -140,12 +156,6 @@ class Comparison:
             return max(sweeps, key=lambda factor: len(factor.levels))
         return self.subject if self.subject and self.subject.positions else None
 
-    def in_full(self) -> "Comparison":
-        """The same with nothing averaged."""
-        if not self.averaged:
-            return self
-        return replace(self, conditions=(*self.conditions, self.averaged), averaged=None)
-
 
 class Study:
     def __init__(self, results: Results) -> None:
@@ -153,17 +163,27 @@ class Study:
         self.metrics = results.metrics
         factors = (_factor(key, results) for key in results.keys)
         self.factors = [factor for factor in factors if len(factor.levels) > 1]
-        topics = {}
+        self.comparisons: list[Comparison] = []
+        own_columns = [column for column in self.metrics if not is_built_in(column) and self.has(column)]
+        selection = ["outage", *_TABLE_COLUMNS["selection"]]
         if self.ever_positive("sent"):
             # A saturated source sends as much as it can, so the share that arrives says little.
             flows = [flow for variant in results.variants for flow in (variant.scenario.get("flows") or {}).values()]
-            paced = all("rate_pps" in flow for flow in flows)
-            topics["packets"] = quantity("delivery_ratio" if paced else "goodput_bps")
+            main = "delivery_ratio" if all("rate_pps" in flow for flow in flows) else "goodput_bps"
+            in_figures = [column for column in self.metrics if column.startswith(("dropped_", "estimate_"))]
+            packets = self._compare("packets", [main, *_TABLE_COLUMNS["packets"]], in_figures)
+            self.comparisons.append(packets)
+            if any(factor.is_selection for factor in packets.conditions):
+                selection.insert(2, "delivery_ratio")
         if self.has("outage"):
-            topics["selection"] = quantity("outage")
-        self.comparisons = [self._compare(topic, main, both=len(topics) == 2) for topic, main in topics.items()]
+            predicted = [column for column in self.metrics if THEORY + column in self.metrics]
+            if all(self._values("unavailable", v) == self._values("outage", v) for v in results.variants):
+                selection.remove("unavailable")
+            self.comparisons.append(self._compare("selection", selection, [*predicted, *OUTAGE_CAUSES]))
         if self.factors and all(factor.is_selection for factor in self.factors):
             self.comparisons.reverse()
+        if own_columns:
+            self.comparisons.append(self._compare(PLUGINS, own_columns, []))
 
     def has(self, column: str, variants: Iterable[Variant] | None = None) -> bool:
         return any(self._values(column, variant) for variant in variants or self.results.variants)
@@ -171,39 +191,25 @@ class Study:
     def ever_positive(self, column: str) -> bool:
         return any(value > 0 for variant in self.results.variants for value in self._values(column, variant).values())
 
-    def values(self, column: str, entry: Entry) -> dict[int, float]:
-        """By seed, at the seeds where each of the entry's variants has a value."""
-        first, *others = (self._values(column, variant) for variant in entry.variants)
-        return {
-            seed: value + sum(other[seed] - value for other in others) / len(entry.variants) if others else value
-            for seed, value in first.items()
-            if all(seed in other for other in others)
-        }
+    def estimate(self, column: str, entry: Entry) -> IntervalEstimate:
+        return self.results.estimate(column, entry.variant) if column in self.metrics else _NO_VALUE
 
-    def estimate(self, column: str, entry: Entry) -> Estimate:
-        return estimate(self.values(column, entry).values())
-
-    def difference(self, column: str, entry: Entry, baseline: Entry) -> Estimate:
-        return paired(self.values(column, entry), self.values(column, baseline))
+    def difference(self, column: str, entry: Entry, baseline: Entry) -> IntervalEstimate:
+        return self.results.difference(column, entry.variant, baseline.variant)
 
     def measured(self, column: str, entries: Iterable[Entry]) -> list[Entry]:
         return [entry for entry in entries if not math.isnan(self.estimate(column, entry).mean)]
 
-    def moves_packets(self, comparison: Comparison) -> bool:
-        """Whether this comparison of selection also bears on delivery, and the packets' own has another subject."""
-        packets = next((each for each in self.comparisons if each.topic == "packets"), comparison)
-        subject = comparison.subject
-        return bool(subject and subject.is_selection and subject != packets.subject and subject not in packets.ignored)
-
     def _values(self, column: str, variant: Variant) -> dict[int, float]:
         return self.results.values(column, variant) if column in self.metrics else {}
 
-    def _compare(self, topic: str, main: Quantity, *, both: bool) -> Comparison:
+    def _compare(self, topic: str, columns: list[str], also_shown: list[str]) -> Comparison:
+        columns = list(dict.fromkeys([columns[0], *filter(self.has, columns)]))
         own = [factor for factor in self.factors if factor.is_selection == (topic == "selection")]
-        foreign = [factor for factor in self.factors if factor not in own]
-        columns = (main.column, "switches_per_s" if topic == "selection" else "delay_mean_ms")
-        ignored = [factor for factor in foreign if both and self._changes_nothing(factor, columns)]
-        variants = self.results.variants
+        has_other_topic = self.ever_positive("sent") if topic == "selection" else self.has("outage")
+        foreign = [factor for factor in self.factors if factor not in own and has_other_topic]
+        ignored = [factor for factor in foreign if self._changes_nothing(factor, [*columns, *also_shown])]
+        variants = [v for v in self.results.variants if all(v.values[f.key] == f.levels[0] for f in ignored)]
         factors = [factor for factor in self.factors if factor not in ignored]
 
         def rank(factor: Factor) -> tuple[Any, ...]:
@@ -219,22 +225,16 @@ class Study:
             )
 
         subject = min(factors, key=rank, default=None)
-        conditions = [factor for factor in factors if factor is not subject]
-        averaged = None
-        if both and subject in own and len(conditions) == 1 and conditions[0] in foreign:
-            other = conditions[0]
-            complete = all(len(self._values(main.column, v)) == len(self.results.seeds) for v in variants)
-            if complete and (other.is_routing or other.is_selection) and isinstance(other.levels[0], str):
-                averaged, conditions = other, []
-        baseline = self._baseline(subject, main.column) if subject else ""
-        return Comparison(topic, main, subject, tuple(conditions), tuple(variants), baseline, averaged, tuple(ignored))
+        conditions = tuple(factor for factor in factors if factor is not subject)
+        baseline = self._baseline(subject, columns[0]) if subject else ""
+        return Comparison(topic, tuple(columns), subject, conditions, tuple(variants), baseline, tuple(ignored))
 
     def _baseline(self, subject: Factor, column: str) -> Level:
         """The first value that has results and is not a bound."""
         measured = {variant.values[subject.key] for variant in self.results.variants if self._values(column, variant)}
-        return min(subject.levels, key=lambda level: (level not in measured, bool(_BOUND.search(str(level)))))
+        return min(subject.levels, key=lambda level: (level not in measured, level in subject.bounds))
 
-    def _changes_nothing(self, factor: Factor, columns: Sequence[str]) -> bool:
+    def _changes_nothing(self, factor: Factor, columns: list[str]) -> bool:
         seen: dict[tuple[Level, ...], list[dict[int, float]]] = {}
         for variant in self.results.variants:
             others = tuple(level for key, level in variant.values.items() if key != factor.key)
@@ -250,9 +250,14 @@ def _factor(key: str, results: Results) -> Factor:
     size = 2 if parts[-1] in ("model", "count", "metric", "policy") else 1
     while size < len(parts) and any(k != key and k.split(".")[-size:] == parts[-size:] for k in results.keys):
         size += 1
-    factor = Factor(key, printable(".".join(parts[-size:])), levels)
+    told: dict[Level, set[str]] = {}
+    for variant in results.variants:
+        told.setdefault(variant.values[key], set(variant.true_values)).intersection_update(variant.true_values)
+    always = set.intersection(*told.values())
+    bounds = frozenset(level for level in levels if told[level] != always)
+    factor = Factor(key, printable(".".join(parts[-size:])), levels, bounds=bounds)
     # One protocol under several metrics: `olsr metric=etx` is shown as `etx`.
-    metrics = [_ONE_METRIC.fullmatch(str(level)) for level in levels if level != "oracle"]
+    metrics = [_ONE_METRIC.fullmatch(str(level)) for level in levels if level not in bounds]
     if len(metrics) > 1 and len(starts := {match[1] if match else "" for match in metrics}) == 1:
         factor = replace(factor, prefix=starts.pop())
     if len(levels) < _FEWEST_SWEEP_POINTS:

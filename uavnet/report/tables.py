@@ -4,20 +4,19 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from uavnet.campaign.statistics import Estimate
+from uavnet.campaign.columns import THEORY
+from uavnet.campaign.statistics import IntervalEstimate
 from uavnet.report.gap import gaps, share_text
-from uavnet.report.quantities import ESTIMATED, MISSING, Quantity, capitalised, plus_minus, quantity
+from uavnet.report.quantities import ESTIMATED, FEW_EVENTS, MISSING, Quantity, capitalised, quantity
 from uavnet.report.sentences import listed, named
-from uavnet.report.study import Block, Comparison, Entry, Factor, Study, level_text
+from uavnet.report.study import OUTAGE_CAUSES, Block, Comparison, Entry, Factor, Level, Study, level_text
 
-THEORY = "theory_"
-FEWER_SEEDS = "*"
+FEWER_SEEDS, TRUE_VALUES = "*", "‡"
 _MOST_PAIRED = 10
-_COLUMNS = {
-    "packets": ("delivery_ratio", "delay_mean_ms", "goodput_bps", "delay_p95_ms", "hops_mean", "control_bytes"),
-    "selection": ("switches_per_s", "comparisons_per_s", "probes_per_s", "overhead_fraction", "net_capacity_bps_hz"),
+_FOOTNOTES = {
+    FEWER_SEEDS: "From fewer seeds: a run is missing, or had nothing to measure.",
+    FEW_EVENTS: "Rests on too few events, so the interval may be too narrow. Add seeds, or make the runs longer.",
 }
-"""After the main one, in order of importance: a narrow terminal leaves out the last."""
 
 
 @dataclass(frozen=True)
@@ -26,7 +25,7 @@ class Cell:
     spread: str = ""
     """What follows the value, such as `± 0.3`."""
     verdict: str = ""
-    """For a difference whose interval is known: `better`, `worse` or `no clear difference`."""
+    """For a difference whose interval is known: `better`, `worse`, `higher`, `lower` or `no clear difference`."""
 
     @property
     def text(self) -> str:
@@ -59,21 +58,19 @@ def comparison_table(study: Study, comparison: Comparison) -> Table:
     main, subject = comparison.main, comparison.subject
     rows = [(block, entry) for block in comparison.blocks for entry in block.entries]
     table = _frame(comparison, rows)
-    first, *rest = _COLUMNS[comparison.topic]
-    for column in dict.fromkeys((main.column, first, *["delivery_ratio"] * study.moves_packets(comparison), *rest)):
-        if column == main.column or study.has(column):
-            columns = _with_theory(study, quantity(column), [entry for _, entry in rows])
-            table.columns += columns if column == main.column else columns[:1]
+    for column in comparison.columns:
+        columns = _with_theory(study, quantity(column), [entry for _, entry in rows])
+        table.columns += columns if column == main.column else columns[:1]
         if column == main.column and subject and len(study.results.seeds) > 1:
             cells = [Cell("") if e is b.baseline else _difference(study, main, e, b.baseline) for b, e in rows]
             label = comparison.blocks[0].baseline.label
             name = f"Against {label if len(label) <= 20 else 'the first' if not cells[0].value else 'the baseline'}"
             table.columns.append(Column(name, main.difference_unit, cells, "difference"))
-    if comparison.averaged:
-        table.title += f", averaged over {named(comparison.averaged.key)}"
     if comparison.ignored:
         keys = listed(named(factor.name) for factor in comparison.ignored)
-        table.notes.append(f"Averaged over {keys}, which made no difference to {main.name}.")
+        table.notes.append(f"These columns are the same for every {keys}.")
+    if always := sorted(set.intersection(*(set(variant.true_values) for variant in study.results.variants))):
+        table.notes.append(f"In every variant, {listed(map(named, always))} is told true values.")
     return _footnoted(table)
 
 
@@ -98,7 +95,8 @@ def gap_table(study: Study) -> Table | None:
     found = [gap for gap in gaps(study) if gap.shares]
     if not any(gap.size.verdict == "higher" for gap in found):
         return None
-    title = f"Share of the gap in delivery between {named(found[0].hops)} and {named(found[0].oracle)} that is closed"
+    ends = f"{named(found[0].baseline)} and {named(found[0].bound)}"
+    title = f"Share of the gap in delivery between {ends} that is closed"
     table = Table(title, [""], [[gap.label] for gap in found]) if found[0].label else Table(title, [], [[]])
     table.columns.append(Column("Gap", "points", [_cell(study, quantity("delivery_ratio"), g.size) for g in found]))
     for label in dict.fromkeys(label for gap in found for label in gap.shares):
@@ -112,7 +110,7 @@ def gap_table(study: Study) -> Table | None:
 def theory_table(study: Study) -> Table | None:
     """Every simulated column that has a prediction, for the variants to which one applies."""
     columns = [name for name in study.metrics if THEORY + name in study.metrics and study.has(THEORY + name)]
-    comparison = next((each.in_full() for each in study.comparisons if each.topic == "selection"), None)
+    comparison = next((each for each in study.comparisons if each.topic == "selection"), None)
     if not comparison or set(columns) <= {comparison.main.column}:
         return None
     table = Table("Simulation beside theory", ["Metric", *_frame(comparison, []).label_headings])
@@ -125,6 +123,18 @@ def theory_table(study: Study) -> Table | None:
         simulated.cells += ours.cells
         predicted.cells += theirs.cells
     table.columns += simulated, predicted
+    return _footnoted(table)
+
+
+def cause_table(study: Study) -> Table | None:
+    comparison = next((each for each in study.comparisons if each.topic == "selection"), None)
+    if not comparison or not any(map(study.ever_positive, list(OUTAGE_CAUSES)[1:])):
+        return None
+    rows = [(block, entry) for block in comparison.blocks for entry in block.entries]
+    table = _frame(comparison, rows)
+    table.title = "Outage by cause"
+    for column in ("outage", *filter(study.ever_positive, OUTAGE_CAUSES)):
+        table.columns += _with_theory(study, quantity(column), [entry for _, entry in rows])[:1]
     return _footnoted(table)
 
 
@@ -164,10 +174,14 @@ def _frame(comparison: Comparison, rows: Sequence[tuple[Block, Entry]]) -> Table
     for number, (block, entry) in enumerate(rows):
         if block is not previous:
             table.starts.append(number)
-        levels = [f.text(block.levels[f.key]) if block is not previous else "" for f in comparison.conditions]
-        table.labels.append([*levels, subject.text(entry.level)] if subject else levels)
+        levels = [_label(f, block.levels[f.key]) if block is not previous else "" for f in comparison.conditions]
+        table.labels.append([*levels, _label(subject, entry.level)] if subject else levels)
         previous = block
     return table
+
+
+def _label(factor: Factor, level: Level) -> str:
+    return factor.text(level) + TRUE_VALUES * (level in factor.bounds)
 
 
 def _with_theory(study: Study, what: Quantity, entries: Sequence[Entry]) -> list[Column]:
@@ -180,21 +194,23 @@ def _with_theory(study: Study, what: Quantity, entries: Sequence[Entry]) -> list
     return columns
 
 
-def _cell(study: Study, what: Quantity, estimate: Estimate, *, signed: bool = False) -> Cell:
-    mean, half_width = what.cell(estimate, signed=signed)
+def _cell(study: Study, what: Quantity, estimate: IntervalEstimate, *, signed: bool = False) -> Cell:
+    mean, spread = what.cell(estimate, signed=signed)
     mark = FEWER_SEEDS if 0 < estimate.seeds < len(study.results.seeds) else ""
-    return Cell(mean, plus_minus("", half_width).strip() + mark)
+    return Cell(mean, spread + mark)
 
 
 def _difference(study: Study, what: Quantity, entry: Entry, baseline: Entry) -> Cell:
     difference = study.difference(what.column, entry, baseline)
     cell = _cell(study, what, difference, signed=True)
-    higher, lower = ("better", "worse")[:: what.better]
+    higher, lower = ("better", "worse")[:: what.better] if what.better else ("higher", "lower")
     verdict = {"higher": higher, "lower": lower, "no interval": ""}.get(difference.verdict, difference.verdict)
     return Cell(cell.value, cell.spread, verdict)
 
 
 def _footnoted(table: Table) -> Table:
-    if any(cell.spread.endswith(FEWER_SEEDS) for column in table.columns for cell in column.cells):
-        table.notes.append(f"{FEWER_SEEDS} From fewer seeds: a run is missing, or had nothing to measure.")
+    spreads = "".join(cell.spread for column in table.columns for cell in column.cells)
+    table.notes += [f"{mark} {note}" for mark, note in _FOOTNOTES.items() if mark in spreads]
+    if any(label.endswith(TRUE_VALUES) for labels in table.labels for label in labels):
+        table.notes.append(f"{TRUE_VALUES} Is told true values, which no real node has.")
     return table

@@ -1,6 +1,8 @@
 """The summary that `uavnet run` prints. It imports neither pandas nor Matplotlib."""
 
+import os
 import re
+import sys
 import textwrap
 from collections.abc import Mapping, Sequence
 
@@ -14,24 +16,24 @@ from uavnet.campaign.labels import counted
 from uavnet.campaign.results import Results
 from uavnet.report.findings import cautions, findings
 from uavnet.report.sentences import pieces
-from uavnet.report.study import Study, printable
-from uavnet.report.tables import Cell, Table, comparison_table
+from uavnet.report.study import PLUGINS, Study, printable
+from uavnet.report.tables import Cell, Column, Table, comparison_table
 
 _MOST_ROWS = 36
-_WIDEST_TEXT = 100
+_WIDEST_TEXT, _PIPED_WIDTH = 100, 120
 _WIDEST_LABEL, _NEVER_FOLDED, _NARROWEST_LABEL = 28, 14, 9
 _GAP = 2
 _GLUED = re.compile(r" (±|\+-|=) ")
 _SIGNS = str.maketrans({"−": "-"})
-_ASCII_SIGNS = str.maketrans({"±": "+-", "×": "x", "–": "-"})
-_ESSENTIAL = ("switches_per_s", "difference")
+_ASCII_SIGNS = str.maketrans({"±": "+-", "×": "x", "–": "-", "†": "!", "‡": "#"})
+_ESSENTIAL = ("difference", "switches_per_s")
 _VERDICT_STYLES = {"better": "green", "worse": "red"}
 
 
-def print_summary(results: Results, console: Console) -> None:
+def print_summary(results: Results, console: Console | None = None) -> None:
     """A table for each topic, and its main findings. Where the terminal is narrow, whole columns are left out."""
     study = Study(results)
-
+    console = console or Console(width=None if sys.stdout.isatty() or "COLUMNS" in os.environ else _PIPED_WIDTH)
     signs = _SIGNS if console.encoding.startswith("utf") else _SIGNS | _ASCII_SIGNS
 
     def say(sentence: str, style: str = "") -> None:
@@ -42,13 +44,16 @@ def print_summary(results: Results, console: Console) -> None:
     console.print()
     say(printable(results.title), "bold")
     size = f"{counted(len(results.variants), 'variant')} × {counted(len(results.seeds), 'seed')}"
-    say(size + ("; ± is the 95% interval; differences are paired by seed" if len(results.seeds) > 1 else ""), "dim")
+    say(size + ("; 95% intervals; differences are paired by seed" if len(results.seeds) > 1 else ""), "dim")
     for comparison in study.comparisons:
         table = comparison_table(study, comparison)
         console.print()
         say(table.title, "bold")
         shown = _shown_rows(table)
-        console.print(_laid_out(table, shown, console.width, signs), crop=False)
+        while table.columns:
+            grid, left_out = _laid_out(table, shown, console.width, signs)
+            console.print(grid, crop=False)
+            table.columns = left_out if comparison.topic == PLUGINS else []
         if left := len(table.labels) - shown:
             say(f"... and {counted(left, 'more row')}, in summary.csv", "dim")
         for note in table.notes:
@@ -71,7 +76,8 @@ def _shown_rows(table: Table) -> int:
     return max(start for start in table.starts if start <= _MOST_ROWS) or _MOST_ROWS
 
 
-def _laid_out(table: Table, rows: int, width: int, signs: Mapping[int, str]) -> RichTable:
+def _laid_out(table: Table, rows: int, width: int, signs: Mapping[int, str]) -> tuple[RichTable, list[Column]]:
+    """The columns that fit, and those that do not."""
     texts = [_aligned(column.cells[:rows], signs) for column in table.columns]
     headings = [f"{column.name}\n({column.unit})" if column.unit else column.name for column in table.columns]
     sizes = [
@@ -107,9 +113,9 @@ def _laid_out(table: Table, rows: int, width: int, signs: Mapping[int, str]) -> 
     for number in kept:
         grid.add_column(Text(headings[number]), width=sizes[number], overflow="fold")
     for row in range(rows):
-        names = [Text(label, "cyan") for label in table.labels[row]]
+        names = [Text(label.translate(signs), "cyan") for label in table.labels[row]]
         grid.add_row(*names, *(texts[number][row] for number in kept))
-    return grid
+    return grid, [column for number, column in enumerate(table.columns) if number not in kept]
 
 
 def _folded(key: str, width: int) -> str:

@@ -11,7 +11,7 @@ from uavnet.report.content import Report
 from uavnet.report.replay import packed_replays
 from uavnet.report.sentences import named, pieces
 from uavnet.report.study import Study, printable
-from uavnet.report.tables import comparison_table, estimate_table, full_table, pair_table
+from uavnet.report.tables import estimate_table, full_table, pair_table
 
 _MOST_FAILURES, _MOST_WARNINGS, _MOST_IN_FULL = 50, 10, 48
 
@@ -22,10 +22,6 @@ def webpage(study: Study, report: Report) -> str:
         (assets / name).read_text("utf-8") for name in ("report.html.jinja", "report.css", "replay.js")
     )
     further = [table for comparison in study.comparisons if (table := pair_table(study, comparison))]
-    for comparison in study.comparisons:
-        if comparison.averaged:
-            further.append(comparison_table(study, comparison.in_full()))
-            further[-1].title += f", for each {named(comparison.averaged.key)}"
     further += filter(None, [estimate_table(study)])
     if report.tables and len(results.variants) <= _MOST_IN_FULL:
         further.append(full_table(study))

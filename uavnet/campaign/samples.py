@@ -1,0 +1,116 @@
+"""What the runs of a campaign measured, reduced to the sums from which each column is pooled."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from uavnet.campaign import statistics
+from uavnet.campaign.columns import BUILT_IN, Pooling, Row, pooling
+from uavnet.campaign.statistics import FEWEST_EVENTS, FewEvents, IntervalEstimate, Jackknife
+
+POOLED_TABLES = sorted({rule.table for rule in BUILT_IN.values() if rule.table})
+
+
+class _Sums(NamedTuple):
+    """One run's part in a column."""
+
+    total: float
+    """Of value × weight, in linear units."""
+    weight: float
+    events: float
+
+
+class Samples:
+    """Variants are given by index."""
+
+    def __init__(self) -> None:
+        self.values: dict[str, dict[int, dict[int, float]]] = {}
+        """The numbers of `runs.csv` by metric, variant and seed, without the empty cells."""
+        self._seeds: dict[int, list[int]] = {}
+        self._parts: dict[tuple[str, int], dict[int, Any]] = {}
+        """By metric, variant and seed: `_Sums`, or for a percentile the values and their counts."""
+        self._estimates: dict[tuple[str, int], IntervalEstimate] = {}
+
+    def add_run(self, variant: int, seed: int, metrics: Mapping[str, Any]) -> None:
+        self._seeds.setdefault(variant, []).append(seed)
+        self._estimates.clear()
+        for metric, value in metrics.items():
+            if isinstance(value, int | float):
+                own = self.values.setdefault(metric, {}).setdefault(variant, {})
+                if not math.isnan(value):
+                    own[seed] = float(value)
+
+    def add_rows(self, variant: int, seed: int, table: str, rows: Sequence[Row]) -> None:
+        """A run's rows, one or more, of one of `POOLED_TABLES`. Add the run first."""
+        for metric, rule in BUILT_IN.items():
+            values = self.values.get(metric, {}).get(variant, {})
+            if rule.table != table or not (seed in values or rule.total in rows[0]):
+                continue
+            column = rule.total if rule.total in rows[0] else rule.source or metric
+            known = [row for row in rows if not math.isnan(row.get(column, math.nan))]
+            if rule.percentile:
+                part: Any = [(row[column], rule.weight(row) if rule.weight else 1) for row in known]
+            elif rule.weight:
+                part = _summed(rule, column, known)
+            else:  # the run's own mean over its rows, which are read for their events alone
+                part = _Sums(values[seed], 1, _summed(rule, column, known).events)
+            if known:
+                self._parts.setdefault((metric, variant), {})[seed] = part
+
+    def estimate(self, metric: str, variant: int) -> IntervalEstimate:
+        if (metric, variant) not in self._estimates:
+            self._estimates[metric, variant] = self._estimate(metric, variant)
+        return self._estimates[metric, variant]
+
+    def difference(self, metric: str, variant: int, baseline: int) -> IntervalEstimate:
+        """Over the seeds that both have. It rests on few events only if both sides do."""
+        rule, ours, theirs = pooling(metric), self._by_seed(metric, variant), self._by_seed(metric, baseline)
+        seeds = [seed for seed in ours if seed in theirs]
+        first, second = (_pooled(rule, {seed: parts[seed] for seed in seeds}) for parts in (ours, theirs))
+        found, widest = statistics.interval(first.minus(second)), rule.most - rule.least
+        few = found.seeds > 1 and all(self.estimate(metric, each).few_events for each in (variant, baseline))
+        low, high = max(found.low, -widest), min(found.high, widest)
+        return (FewEvents if few else IntervalEstimate)(found.seeds, found.mean, low, high)
+
+    def _estimate(self, metric: str, variant: int) -> IntervalEstimate:
+        rule = pooling(metric)
+        parts = {seed: part for seed, part in self._by_seed(metric, variant).items() if any(part[:2])}
+        found = statistics.interval(_pooled(rule, parts), rule.least, rule.most)
+        if math.isnan(found.low) or rule.percentile:
+            return found
+        total, weight, events = map(math.fsum, zip(*parts.values(), strict=True))
+        if rule.is_binomial and min(successes := round(total), weight - successes) < FEWEST_EVENTS:
+            low, high = statistics.binomial_interval(successes, weight)
+            return FewEvents(found.seeds, found.mean, min(found.low, low), max(found.high, high))
+        return FewEvents(*found) if 0 < events < FEWEST_EVENTS or (rule.is_rare and found.mean == 0) else found
+
+    def _by_seed(self, metric: str, variant: int) -> dict[int, Any]:
+        """In a ratio of sums, a run with nothing to measure takes part with no weight. In a mean it is left out."""
+        rule, values = pooling(metric), self.values.get(metric, {}).get(variant, {})
+        parts = self._parts.get((metric, variant), {})
+        nothing: Any = [] if rule.percentile and parts else _Sums(0, 0, 0)
+        if not parts:
+            rule = Pooling() if rule.percentile else rule  # older folders hold only each run's percentile
+            parts = {seed: _summed(rule, metric, [self._row(rule, metric, variant, seed)]) for seed in values}
+        seeds = self._seeds.get(variant, ()) if rule.weight else parts
+        return {seed: parts.get(seed, nothing) for seed in seeds}
+
+    def _row(self, rule: Pooling, metric: str, variant: int, seed: int) -> Row:
+        found = ((name, self.values[name].get(variant, {})) for name in (self.values if rule.weight else [metric]))
+        return {name: values[seed] for name, values in found if seed in values}
+
+
+def _summed(rule: Pooling, column: str, rows: Iterable[Row]) -> _Sums:
+    total = weight = events = 0.0
+    for row in rows:
+        own = rule.weight(row) if rule.weight else 1.0
+        total += row[column] if column == rule.total else own * rule.scale.to_linear(row[column])
+        weight += own
+        events += rule.events(row) if rule.events else math.inf
+    return _Sums(total, weight, events)
+
+
+def _pooled(rule: Pooling, parts: dict[int, Any]) -> Jackknife:
+    if any(isinstance(part, list) for part in parts.values()):
+        return statistics.percentile(parts, rule.percentile)
+    return statistics.ratio(parts, rule.scale.from_linear)
