@@ -84,3 +84,11 @@ def test_a_destination_that_comes_near_is_one_hop_away(metric):
     flows = {"early": flow("n0", "far", stop_s=5), "all": flow("n0", "far"), "late": flow("n0", "far", start_s=22)}
     early, _, late = overheard(nodes, flows, 25, metric=metric)[0].tables["flows"]
     assert (early["hops_mean"], late["hops_mean"]) == (2, 1)
+
+
+def test_a_search_waits_for_frames_that_are_slower_than_the_rfc_assumes():
+    table = {"duration_s": 30, "warmup_s": 5, "link": SHORT_RANGE, "nodes": chain(5)}
+    routing = {"model": "aodv", "net_diameter": 4, "request_retries": 0, "expanding_ring": False}
+    flows = {"f": flow("n4", "n0", rate_pps=1, stop_s=25)}
+    metrics = simulate(table | {"routing": routing, "mac": {"model": "tdma", "slot_s": 0.05}, "flows": flows}).metrics
+    assert metrics["delivery_ratio"] == 1

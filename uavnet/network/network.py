@@ -1,14 +1,16 @@
 """The services that traffic, routing and selection are built on."""
 
 import random
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any, TypeVar
 
 import simpy
 
 from uavnet import streams
 from uavnet.mac.base import Mac
 from uavnet.mac.link_layer import BROADCAST, LinkLayer
+from uavnet.network.fragments import MTU_BYTES, Fragmented
 from uavnet.network.packets import DROP_REASONS, Fate, Flow, Packet
 from uavnet.network.roster import Roster
 from uavnet.network.router import Access, Router
@@ -16,6 +18,8 @@ from uavnet.network.trace import PacketTrace
 from uavnet.radio.links.field import Links
 from uavnet.radio.settings import RadioSettings
 from uavnet_channels.toolkit.errors import unknown
+
+_Entry = TypeVar("_Entry")
 
 
 class Network:
@@ -87,14 +91,31 @@ class Network:
 
     # Control messages
 
+    @cached_property
+    def max_message_bytes(self) -> int:
+        """The longest control message that fits one frame and one TDMA slot. A longer one is sent in fragments."""
+        return max(1, min(MTU_BYTES, self.link_layer.max_payload_bytes))
+
+    def split(self, entries: Sequence[_Entry], entry_bytes: int, header_bytes: int = 0) -> list[Sequence[_Entry]]:
+        """Cut a list into parts that each fit one frame, so that a lost frame does not spoil the others."""
+        most = max(1, (self.max_message_bytes - header_bytes) // entry_bytes)
+        return [entries[first : first + most] for first in range(0, len(entries), most)]
+
     def broadcast(self, node: int, message: Any, size_bytes: int) -> None:
         """Send a control message once, to whoever decodes it. A failed node sends nothing."""
         self.unicast(node, BROADCAST, message, size_bytes)
 
     def unicast(self, node: int, neighbour: int, message: Any, size_bytes: int) -> None:
         """Send a control message to one neighbour, with the MAC's retries."""
-        if self.alive[node]:
-            (self._link_layer or self.link_layer).send(node, neighbour, message, size_bytes, True)
+        if not self.alive[node]:
+            return
+        link_layer, most = self._link_layer or self.link_layer, self.max_message_bytes
+        if size_bytes > most:
+            message = Fragmented(message, -(-size_bytes // most))
+            while size_bytes > most:
+                link_layer.send(node, neighbour, message, most, True)
+                size_bytes -= most
+        link_layer.send(node, neighbour, message, size_bytes, True)
 
     # Packets
 
@@ -176,10 +197,15 @@ class Network:
     # From the link layer
 
     def control_heard(self, sender: int, payload: Any, receivers: list[int], snrs: list[float]) -> None:
-        if self._terminals and not self._terminals.isdisjoint(receivers):
-            snrs = [snr for node, snr in zip(receivers, snrs, strict=True) if node not in self._terminals]
-            receivers = [node for node in receivers if node not in self._terminals]
-        self.router.hear(sender, payload, receivers, snrs)
+        left_out = self._terminals
+        if type(payload) is Fragmented:
+            left_out = left_out.union(set(receivers) - payload.completed_by(receivers))
+            payload = payload.message
+        if left_out and not left_out.isdisjoint(receivers):
+            snrs = [snr for node, snr in zip(receivers, snrs, strict=True) if node not in left_out]
+            receivers = [node for node in receivers if node not in left_out]
+        if receivers:
+            self.router.hear(sender, payload, receivers, snrs)
 
     def frame_finished(
         self, sender: int, addressee: int, payload: Any, acked: bool | None, attempts: int, loss: str
@@ -189,7 +215,7 @@ class Network:
             self.router.link_result(sender, addressee, acked, attempts)
         if type(payload) is not Packet:
             if acked is False and access is None:
-                self.router.message_lost(sender, addressee, payload)
+                self.router.message_lost(sender, addressee, payload.message if type(payload) is Fragmented else payload)
             return
         if acked is False and (access.undelivered if access else self.router.salvage)(sender, addressee, payload):
             return

@@ -14,7 +14,6 @@ if TYPE_CHECKING:
     from uavnet.network.network import Network
 
 ENTRY_BYTES = 12
-ENTRIES_PER_FRAME = 120
 
 
 @register("dsdv")
@@ -150,6 +149,5 @@ class DsdvRouter(SensingRouter):
         changed.clear()
 
     def _send(self, node: int, entries: list[tuple[int, int, float]]) -> None:
-        for first in range(0, len(entries), ENTRIES_PER_FRAME):
-            part = entries[first : first + ENTRIES_PER_FRAME]
+        for part in self.network.split(entries, ENTRY_BYTES):
             self.network.broadcast(node, part, ENTRY_BYTES * len(part))

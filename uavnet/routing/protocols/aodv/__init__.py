@@ -23,7 +23,9 @@ class Aodv(MetricProtocol):
         default=2, gt=1, le=1000, description="A neighbour is lost after this many intervals of silence"
     )
     active_route_timeout_s: float = Field(default=3, gt=0, description="An unused route expires after this")
-    node_traversal_s: float = Field(default=0.04, ge=1e-4, le=60, description="Assumed time of one hop, for timeouts")
+    node_traversal_s: float = Field(
+        default=0.04, ge=1e-4, le=60, description="Time of one hop, for timeouts; at least two frames' time is used"
+    )
     net_diameter: int = Field(default=35, ge=1, le=255, description="Hops that a network-wide request may travel")
     request_retries: int = Field(default=2, ge=0, le=16, description="Repeats of a network-wide request")
     expanding_ring: bool = Field(default=True, description="Search 1, 3, 5 and 7 hops before the whole network")

@@ -1,5 +1,6 @@
 """AODV's messages and route table entries."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 REQUEST_BYTES, REPLY_BYTES, ERROR_BYTES, ERROR_ENTRY_BYTES, COST_BYTES = 24, 20, 4, 8, 6
@@ -34,7 +35,7 @@ class Reply:
 
 @dataclass(slots=True)
 class Error:
-    unreachable: list[tuple[int, int]]
+    unreachable: Sequence[tuple[int, int]]
     """Destinations, each with its sequence number."""
 
 

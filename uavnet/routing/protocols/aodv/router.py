@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict, deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 from uavnet.network.packets import Packet
@@ -30,7 +30,6 @@ MESSAGES_PER_S = 10
 JITTER_S = 0.01
 WORTH_REPEATING = 0.9
 """A later copy of a request counts only if it costs less than this share of the best so far."""
-_ERROR_ENTRIES = 180
 
 
 class AodvRouter(SensingRouter):
@@ -47,7 +46,9 @@ class AodvRouter(SensingRouter):
         self._failed_s: list[dict[int, float]] = [{} for _ in nodes]
         self._sent_s: dict[tuple[int, type], deque[float]] = defaultdict(lambda: deque(maxlen=MESSAGES_PER_S))
         self._rngs = {node: network.random("aodv", node) for node in network.mesh}
-        self._traversal_s = 2 * settings.node_traversal_s * settings.net_diameter
+        one_try_s = network.link_layer.hop_time_s(max(network.payload_bytes, REQUEST_BYTES + COST_BYTES))
+        self._hop_s = max(settings.node_traversal_s, 2 * one_try_s)  # with one frame ahead in the queue
+        self._traversal_s = 2 * self._hop_s * settings.net_diameter
         self._blacklist_timeout_s = max(1, settings.request_retries) * self._traversal_s
         self._cost_bytes = 0 if self.is_flat else COST_BYTES
 
@@ -179,7 +180,7 @@ class AodvRouter(SensingRouter):
             if ttl > TTL_THRESHOLD or ttl >= settings.net_diameter:
                 ttl, wait_s, floods = settings.net_diameter, self._traversal_s * 2**floods, floods + 1
             else:
-                wait_s = 2 * settings.node_traversal_s * (ttl + TIMEOUT_BUFFER)
+                wait_s = 2 * self._hop_s * (ttl + TIMEOUT_BUFFER)
             self._sequence[node] += 1
             old = self._routes[node].get(target)
             wanted = old.sequence if old else UNKNOWN
@@ -223,7 +224,7 @@ class AodvRouter(SensingRouter):
         if cost >= WORTH_REPEATING * request.seen.get(node, math.inf) or self._blacklist_s[node].get(sender, 0) > now:
             return
         request.seen[node] = cost
-        lifetime_s = 2 * self._traversal_s - 2 * hops * settings.node_traversal_s
+        lifetime_s = 2 * self._traversal_s - 2 * hops * self._hop_s
         self._learn(node, request.origin, Route(sender, request.origin_sequence, hops, cost, now + lifetime_s))
         target, wanted = request.target, request.target_sequence
         if node == target:
@@ -309,7 +310,7 @@ class AodvRouter(SensingRouter):
         """6.11 (iii)."""
         self._invalidate(node, sender, error.unreachable)
 
-    def _invalidate(self, node: int, next_hop: int, unreachable: list[tuple[int, int]]) -> None:
+    def _invalidate(self, node: int, next_hop: int, unreachable: Sequence[tuple[int, int]]) -> None:
         now, in_use = self.env.now, []
         for target, sequence in unreachable:
             route = self._routes[node].get(target)
@@ -317,10 +318,10 @@ class AodvRouter(SensingRouter):
                 route.sequence, route.expires_s = max(sequence, route.sequence + 1), now
                 if route.precursors:
                     in_use.append((target, route.sequence))
-        for first in range(0, len(in_use), _ERROR_ENTRIES):
-            self._send_error(node, in_use[first : first + _ERROR_ENTRIES])
+        for part in self.network.split(in_use, ERROR_ENTRY_BYTES, ERROR_BYTES):
+            self._send_error(node, part)
 
-    def _send_error(self, node: int, unreachable: list[tuple[int, int]]) -> None:
+    def _send_error(self, node: int, unreachable: Sequence[tuple[int, int]]) -> None:
         if self._within_rate(node, Error):
             size_bytes = ERROR_BYTES + ERROR_ENTRY_BYTES * len(unreachable)
             delay_s = JITTER_S * self._rngs[node].random()
