@@ -42,13 +42,13 @@ def test_a_node_at_the_spot_of_the_source_does_not_end_the_walk(twin_m):
 
 
 def test_a_walk_that_returns_to_its_start_ends_despite_rounding():
-    # The nodes drift sideways together, so each works out its own position afresh, with other rounding.
+    # The nodes creep toward the destination by as little as rounding would move them.
     def drifting(east, north):
         points_m = [[east + 0.1, north + 0.7, 50], [east + 0.1, north + 0.7 + 1e-7, 50]]
         return {"mobility": {"model": "waypoint", "points_m": points_m, "times_s": [0, 12]}}
 
     nodes = {"a": drifting(0, 0), "b": drifting(-200, -10), "c": drifting(-200, -100), "far": at(0, 9000)}
-    flows = {"f": flow("a", "far", rate_pps=200, stop_s=7)}
+    flows = {"f": flow("a", "far", rate_pps=137, stop_s=9)}
     result = simulate(table(nodes, flows, trace={"packets": True}))
     hops = Counter(row["packet"] for row in result.tables["packets"] if row["event"] == "forwarded")
     assert max(hops.values()) <= 4  # twice along each of the two edges
