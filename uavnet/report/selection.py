@@ -132,7 +132,7 @@ def _draw_series(
         return
     style = line_style(number) if len(moving) > 1 else line_style(number, linestyle="none")
     rates, outages = [rate for _, rate, _ in moving], [100 * outage.mean for _, _, outage in moving]
-    errors = [100 * outage.half_width for _, _, outage in moving]
+    errors = [[100 * (o.mean - o.low) for _, _, o in moving], [100 * (o.high - o.mean) for _, _, o in moving]]
     axes.plot(rates, outages, label=label, **style)
     axes.errorbar(rates, outages, errors, fmt="none", ecolor=style["color"], elinewidth=0.5, alpha=0.5)
     last = math.inf, math.inf

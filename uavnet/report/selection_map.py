@@ -9,7 +9,7 @@ from matplotlib.patches import Patch, Rectangle
 from uavnet.campaign.results import Results, Variant
 from uavnet.report.quantities import axis_label
 from uavnet.report.selection_traces import short
-from uavnet.report.study import Entry, Factor, Level, level_text
+from uavnet.report.study import Factor, Level, level_text
 from uavnet.report.style import Chart, add_legend, fill_style, new_figure
 
 _MEASURE = "net_capacity_bps_hz"
@@ -18,7 +18,7 @@ _MOST_PANELS, _MOST_CELLS = 3, 8
 
 def winner_map(results: Results, policy: Factor, others: Sequence[Factor]) -> Chart | None:
     """With more than two policies, a first row of panels sets the first two against each other."""
-    rivals = [level for level in policy.levels if not Entry(level, str(level), ()).is_bound]
+    rivals = [level for level in policy.levels if level not in policy.bounds]
     if len(rivals) < 2 or len(others) < 2 or _MEASURE not in results.metrics:
         return None
     across, up, *rest = sorted(others, key=lambda factor: ("speed" not in factor.key, -len(factor.levels)))
