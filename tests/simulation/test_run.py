@@ -135,18 +135,6 @@ def test_a_run_can_share_a_callers_environment():
     assert seen == sorted(seen) and seen[0] < seen[-1]
 
 
-def test_skipping_events_changes_no_time_and_spares_a_caller_who_steps():
-    scenario = Scenario.parse(swarm(trace={"packets": True}))
-    plain, stepped = Simulation(scenario, 2, simpy.Environment()), Simulation(scenario, 2)
-    while plain.env.peek() < 10:
-        plain.env.step()
-        stepped.env.step()
-        assert stepped.env.now == plain.env.now
-    due = plain.run().tables["packets"]
-    assert sum(row["event"] == "delivered" for row in due) > 20
-    assert stepped.run().tables["packets"] == due
-
-
 def test_the_trace_shows_each_hop_and_its_reason():
     table = {"duration_s": 12, "warmup_s": 11, "link": SHORT_RANGE, "routing": "olsr", "nodes": chain(3)}
     rows = simulate(table | {"flows": {"f": flow("n0", "n2")}, "trace": {"packets": True}}).tables["packets"]

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any
 
 import simpy
 
-from uavnet.mac.clock import Clock
 from uavnet.network.network import Network
 from uavnet.network.trace import PacketTrace
 from uavnet.simulation.accounts import delay_histogram, packet_metrics
@@ -34,7 +33,7 @@ class Simulation:
     def __init__(
         self, scenario: Scenario, seed: int = 1, env: simpy.Environment | None = None, *, record: bool = False
     ) -> None:
-        self.scenario, self.env = scenario, Clock() if env is None else env
+        self.scenario, self.env = scenario, simpy.Environment() if env is None else env
         if self.env.now != 0:
             raise InputError(f"a simulation starts at time 0, but the environment is at {self.env.now}")
         self.network = network = Network(
@@ -59,7 +58,11 @@ class Simulation:
         self._energy = EnergyMeter(scenario.energy, network)
         self._down_s = [merged_spans(scenario.nodes[group].down_s) for group in scenario.roster.groups]
         self._schedule_failures()
-        self._selection = scenario.selection.start(network, record=record) if scenario.selection else None
+        self._selection = None
+        if scenario.selection:
+            from uavnet.selection.service import Service
+
+            self._selection = Service(scenario.selection, network, record=record)
         network.router = scenario.routing.start(network)
         self._flows = start_flows(scenario.flows, network)
         serving = self._selection.serving if self._selection else dict
