@@ -3,7 +3,7 @@
 import math
 
 import pytest
-from scenario_tools import at, flow, simulate
+from scenario_tools import at, binomial_error, flow, simulate
 
 import uavnet
 import uavnet_channels
@@ -43,6 +43,24 @@ def link(phy, channel, snr_db, **tables):
     loss_db = 20 - 80.05 - to_dbm(radio.noise_w) - snr_db  # free space over 100 m
     nodes = {"a": at(0), "b": at(100)}
     return {"radio": phy, "link": {"channel": channel, "extra_loss_db": loss_db}, "nodes": nodes} | tables
+
+
+@pytest.mark.parametrize(
+    ("phy", "channel", "snr_db"),
+    [
+        ({"phy": "bpsk"}, {"model": "rician", "k_db": 5, "doppler_hz": 60}, 15),
+        ({"phy": "bpsk"}, {"model": "ds-ds", "doppler_hz": 60, "shadow_doppler_hz": 3}, 22),
+        ({"phy": "ofdm-6", "sensitivity_dbm": -92}, {"model": "loo", "doppler_hz": 400, "shadow_doppler_hz": 5}, 10),
+    ],
+)
+def test_it_is_the_loss_that_the_medium_gives(phy, channel, snr_db):
+    flows = {"f": flow("a", "b", rate_pps=37, size_bytes=512)}
+    table = link(phy, channel, snr_db, duration_s=300, mac={"attempts": 1}, routing="direct", flows=flows)
+    lost = 1 - simulate(table).metrics["delivery_ratio"]
+    dopplers = channel["doppler_hz"], channel.get("shadow_doppler_hz", 0)
+    predicted = frame_loss(RadioSettings(**phy), 548, uavnet.Channel.parse(channel), snr_db, *dopplers)
+    # The prediction is good to a tenth.
+    assert lost == pytest.approx(predicted, abs=0.1 * predicted + 2 * binomial_error(predicted, 37 * 300))
 
 
 @pytest.mark.parametrize(("protocol", "tolerance"), [("oracle", 0.05), ("olsr", 0.3)])

@@ -67,7 +67,7 @@ class Receiver:
     def of(cls, radio: RadioSettings, noise_rise_db: float = 0.0) -> Self:
         """This radio, with its noise floor lifted by outside interference. The sensitivity, a power, stays."""
         floor_db = to_db(radio.sensitivity_w / radio.noise_w) - noise_rise_db
-        return cls(radio.phy, max(floor_db, to_db(getattr(radio.phy, "preamble_sinr", 0.0) + _TINY)))
+        return cls(radio.phy, max(floor_db, to_db(radio.phy.preamble_sinr + _TINY)))
 
     def threshold_db(self, size_bytes: int, loss: float) -> float:
         """The SINR that a link without fading needs to lose no more than this share of its frames."""
