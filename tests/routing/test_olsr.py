@@ -160,3 +160,11 @@ def test_nodes_may_share_a_spot_or_stand_above_each_other(protocol, metric):
     nodes = {"a": at(0), "twin": at(0), "above": at(0, up=90), "relay": at(250), "other": at(250), "b": at(500)}
     flows = {"far": flow("a", "b"), "here": flow("a", "twin"), "up": flow("twin", "above")}
     assert run({"model": protocol, "metric": metric}, nodes, flows, 24)["delivery_ratio"] >= 0.99
+
+
+@pytest.mark.parametrize("metric", ["hops", "etx"])
+def test_messages_longer_than_a_tdma_slot_still_get_through(metric):
+    # A slot holds the 16 bytes of a packet, and each HELLO lists ten neighbours or more.
+    nodes = {f"n{k}x{twin}": at(250 * k, 5 * twin) for k in range(4) for twin in range(6)}
+    metrics = run({"metric": metric}, nodes, {"f": flow("n0x0", "n3x0", size_bytes=16)}, 24, mac="tdma")
+    assert metrics["delivery_ratio"] >= 0.97 and metrics["hops_mean"] == 3

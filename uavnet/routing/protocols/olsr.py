@@ -22,7 +22,6 @@ MESSAGE_HEADER_BYTES = 16
 """The 12 of every message, and the 4 that a HELLO or a TC starts with."""
 LINK_CODE_BYTES = 4
 COST_BYTES = 4
-LARGEST_PACKET_BYTES = 1472
 
 _LAST_RESORT = 1e4
 """What a link that the MAC has given up on costs more, as a multiple of its cost or of 1."""
@@ -229,7 +228,7 @@ class OlsrRouter(SensingRouter):
         packet: list[Tc] = []
         size_bytes = PACKET_HEADER_BYTES
         for tc in self._waiting[node]:
-            if packet and size_bytes + tc.size_bytes > LARGEST_PACKET_BYTES:
+            if packet and size_bytes + tc.size_bytes > self.network.max_message_bytes:
                 self.network.broadcast(node, packet, size_bytes)
                 packet, size_bytes = [], PACKET_HEADER_BYTES
             packet.append(tc)
