@@ -32,9 +32,9 @@ def fly(groups: Sequence[Group], area: Area, duration_s: float, seed: int) -> di
     """Each node's path by name, in the order of `groups`. It ends with the leg under way at `duration_s`."""
     fleet = _Fleet(area, duration_s, seed, find_origin(groups, area))
     for group in _leaders_first(groups):
-        with _blame(group):
+        with _errors_name(group):
             fleet.paths.update(zip(group.members, fleet.fly(group, group.mobility, group.members), strict=True))
-    return {name: _until(fleet.paths[name], duration_s) for group in groups for name in group.members}
+    return {name: _truncated(fleet.paths[name], duration_s) for group in groups for name in group.members}
 
 
 def find_origin(groups: Sequence[Group], area: Area) -> Place | None:
@@ -43,8 +43,8 @@ def find_origin(groups: Sequence[Group], area: Area) -> Place | None:
         return Place(*area.origin)
     homes: list[Place] = []
     for group in groups:
-        with _blame(group):
-            homes += filter(None, (step.anchor() for step in _chain(group) if isinstance(step, Mobility)))
+        with _errors_name(group):
+            homes += filter(None, (step.anchor() for step in _leader_chain(group) if isinstance(step, Mobility)))
     altitude = next((home.altitude_m for home in homes if home.altitude_m is not None), None)
     return homes[0]._replace(altitude_m=altitude) if homes else None
 
@@ -95,7 +95,7 @@ class _Fleet:
         return np.array([east * self.area.size_m[0], north * self.area.size_m[1], low + up * (high - low)])
 
 
-def _chain(group: Group) -> Iterator[Mobility | str]:
+def _leader_chain(group: Group) -> Iterator[Mobility | str]:
     """The group's motion, what that follows, and so on."""
     step: Mobility | str | None = group.mobility
     while step is not None:
@@ -107,7 +107,7 @@ def _leaders_first(groups: Sequence[Group]) -> list[Group]:
     owner = {name: number for number, group in enumerate(groups) for name in group.members}
     needs: dict[int, list[int]] = {}
     for number, group in enumerate(groups):
-        leaders = [step for step in _chain(group) if isinstance(step, str)]
+        leaders = [step for step in _leader_chain(group) if isinstance(step, str)]
         if leaders and leaders[0] not in owner:
             raise InputError(f"nodes.{group.name}.mobility.leader: {unknown('node', leaders[0], owner)}")
         needs[number] = [owner[name] for name in leaders]
@@ -122,13 +122,13 @@ def _leaders_first(groups: Sequence[Group]) -> list[Group]:
 
 
 @contextmanager
-def _blame(group: Group) -> Iterator[None]:
+def _errors_name(group: Group) -> Iterator[None]:
     try:
         yield
     except InputError as error:
         raise InputError(f"nodes.{group.name}: {error}") from None
 
 
-def _until(path: Trajectory, duration_s: float) -> Trajectory:
+def _truncated(path: Trajectory, duration_s: float) -> Trajectory:
     keep = int(path.times_s.searchsorted(duration_s)) + 1
     return path if keep >= path.times_s.size else Trajectory(path.times_s[:keep], path.positions_m[:keep])

@@ -33,7 +33,7 @@ def packed_replays(results: Results) -> str:
                 "ground": replay["ground"],
                 "times": [frame["t_s"] for frame in frames],
                 "positions": [frame["positions_m"] for frame in frames],
-                "links": [[x for link in frame["links"] for x in _whole(*link)] for frame in frames],
+                "links": [[x for link in frame["links"] for x in _rounded_link(*link)] for frame in frames],
             }
         )
         run = _json(
@@ -55,7 +55,7 @@ def packed_replays(results: Results) -> str:
     return base64.b64encode(gzip.compress(text.encode(), compresslevel=6, mtime=0)).decode()
 
 
-def _whole(first: int, second: int, snr_db: float) -> tuple[int, int, int]:
+def _rounded_link(first: int, second: int, snr_db: float) -> tuple[int, int, int]:
     return first, second, math.floor(min(max(snr_db, -999), 999))
 
 

@@ -37,9 +37,9 @@ class Replay:
             "frames": [],
         }
         for number in range(count):
-            network.after((number + 0.5) * self._step_s, self._snap)
+            network.after((number + 0.5) * self._step_s, self._take_snapshot)
 
-    def _snap(self) -> None:
+    def _take_snapshot(self) -> None:
         network, now = self._network, self._network.env.now
         pairs, snrs_db = usable_links(network, now, network.alive)
         strongest = np.argsort(-snrs_db, kind="stable")[: _LINKS_PER_NODE * len(network.alive)]

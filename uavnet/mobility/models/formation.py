@@ -53,7 +53,9 @@ class Formation(Mobility):
             node.warn("position_m is not used: the formation's places are set by its leader")
         place = self.offsets_m[node.index] if self.offsets_m else self._place(node)
         forward, left, up = np.add(place, self.offset_m)
-        times, center, heading = _steer(node.leader, math.radians(self.turn_rate_dps), node.duration_s, node.max_points)
+        times, center, heading = _headings(
+            node.leader, math.radians(self.turn_rate_dps), node.duration_s, node.max_points
+        )
         node.allow(times.size)
         aside = complex(forward, left) * np.exp(1j * heading)
         height = np.full(times.size, node.height_m) if node.is_ground and self.leader else center[:, 2]
@@ -77,7 +79,7 @@ class Formation(Mobility):
 
 
 @lru_cache(maxsize=1)  # the members of a group ask in turn
-def _steer(leader: Trajectory, rate: float, duration_s: float, max_points: int) -> tuple[Array, Array, Array]:
+def _headings(leader: Trajectory, rate: float, duration_s: float, max_points: int) -> tuple[Array, Array, Array]:
     """Times, the leader's positions, and a heading that chases the leader's at no more than `rate`."""
     east, north, _ = leader.leg_velocities_mps().T
     moving = np.hypot(east, north) >= HOVER_MPS
