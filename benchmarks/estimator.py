@@ -15,10 +15,10 @@ import numpy as np
 import uavnet_channels
 from uavnet.radio.frame_loss import Receiver
 from uavnet.radio.phys.bpsk import Bpsk
+from uavnet.routing.discovery.settings import EstimatorSettings
 from uavnet.routing.estimation.laws import loo_laws
-from uavnet.routing.estimation.settings import EstimatorSettings
 from uavnet.routing.estimation.tables import error_table
-from uavnet.routing.estimation.tracking import Site, Track
+from uavnet.routing.estimation.tracking import LinkFilter, NodePrior
 
 COUNTS = (10, 30, 100, 300)
 CHANNELS = list(itertools.product((0, 4, 8, 12), (1, 2.5, 4.5, 8)))
@@ -27,7 +27,7 @@ COLUMNS = "Mean SNR, dB | K, dB | σ, dB | log10 BER"
 
 
 def errors(k_db, sigma_db, lost, corrected, links):
-    """Estimate less truth, by link, count and column."""
+    """LinkEstimate less truth, by link, count and column."""
     channel, laws = uavnet_channels.create("loo", k_db=k_db, sigma_db=sigma_db), loo_laws()
     table, memory_s = error_table(laws, Receiver(Bpsk(), -100.0), 292), EstimatorSettings().memory_s
     snr_db = 20.0
@@ -35,16 +35,16 @@ def errors(k_db, sigma_db, lost, corrected, links):
     threshold_db = snr_db + 10 * math.log10(channel.quantile(lost)) if lost else -100.0
     found = []
     for levels_db in snr_db + 10 * np.log10(channel.rvs((links, COUNTS[-1]), seed=[k_db, int(2 * sigma_db)])):
-        site, track, missed, rows = Site(snr_db + 50), None, 0, []
+        prior, track, missed, rows = NodePrior(snr_db + 50), None, 0, []
         for sent, level_db in enumerate(levels_db.tolist(), 1):
             heard = level_db >= threshold_db
             missed += corrected and not heard
             if heard and track is None:
-                track = Track(laws, level_db, 20.0, sent)
+                track = LinkFilter(laws, level_db, 20.0, sent)
             if track and (heard or missed):
                 sample_db = level_db if heard else math.nan
                 track.observe(
-                    site, sent, 20.0, missed=missed, snr_db=sample_db, threshold_db=threshold_db, memory_s=memory_s
+                    prior, sent, 20.0, missed=missed, snr_db=sample_db, threshold_db=threshold_db, memory_s=memory_s
                 )
                 missed = 0
             if sent in COUNTS and track:

@@ -12,7 +12,7 @@ from uavnet.radio.phys.bpsk import Bpsk
 from uavnet.radio.phys.ofdm import Ofdm6
 from uavnet.routing.estimation.laws import law_of, loo_laws, loo_parameters, nearest_loo
 from uavnet.routing.estimation.tables import error_table
-from uavnet.routing.estimation.tracking import Site, Track
+from uavnet.routing.estimation.tracking import LinkFilter, NodePrior
 
 BPSK = Receiver(Bpsk(), -100.0)
 
@@ -57,17 +57,17 @@ def test_loo_parameters_are_recovered():
     assert nearest_loo(law_of(loo(9, 5), 10.0, 0.1)) == (9, 5)
 
 
-def follow(levels_db, threshold_db=-100.0, distances_db=None, site=None):
+def follow(levels_db, threshold_db=-100.0, distances_db=None, prior=None):
     """The mean SNR, K and σ after one beacon a second at each level."""
-    site, track, missed = site or Site(70.0), None, 0
+    prior, track, missed = prior or NodePrior(70.0), None, 0
     for second, level_db in enumerate(levels_db.tolist()):
         if level_db < threshold_db:
             missed += 1
             continue
         distance_db = 20.0 if distances_db is None else distances_db[second]
-        track = track or Track(loo_laws(), level_db, distance_db, second)
+        track = track or LinkFilter(loo_laws(), level_db, distance_db, second)
         track.observe(
-            site, second, distance_db, missed=missed, snr_db=level_db, threshold_db=threshold_db, memory_s=200
+            prior, second, distance_db, missed=missed, snr_db=level_db, threshold_db=threshold_db, memory_s=200
         )
         missed = 0
     return error_table(loo_laws(), BPSK, 292).mean_snr_db(track.level_db, *track.shape()), *track.shape()

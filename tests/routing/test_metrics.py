@@ -10,8 +10,8 @@ import pytest
 from scenario_tools import SHORT_RANGE, at, chain, flow, simulate
 
 import uavnet
-from uavnet.routing.estimation.link import Estimate, Link
 from uavnet.routing.metrics.base import checked_cost
+from uavnet.routing.metrics.link import Link, LinkEstimate
 
 ROOT = Path(__file__).parents[2]
 EXAMPLE = ROOT / "examples/plugins/metric.py"
@@ -22,8 +22,8 @@ def cost(metric, link):
 
 
 def test_costs_follow_their_formulas():
-    forward = Estimate(delivery=0.8, mean_snr_db=20, ber=0.01, frame_loss=0.2, range_m=300)
-    reverse = Estimate(delivery=0.5, mean_snr_db=10, ber=0.3, ack_loss=0.1, range_m=400)
+    forward = LinkEstimate(delivery=0.8, mean_snr_db=20, ber=0.01, frame_loss=0.2, range_m=300)
+    reverse = LinkEstimate(delivery=0.5, mean_snr_db=10, ber=0.3, ack_loss=0.1, range_m=400)
     link = Link(forward, reverse, attempts=7, offset_m=(200, 0, 0), velocity_mps=(10, 0, 0))
     expected = {"hops": 1, "etx": 2.5, "snr": 0.1, "ber": 0.01005034, "model-ber": 0.01005034, "lifetime": 3.75}
     assert {name: cost(name, link) for name in expected} == pytest.approx(expected, rel=1e-6)
@@ -33,12 +33,12 @@ def test_costs_follow_their_formulas():
 
 
 def test_a_dead_link_is_unusable():
-    link = Link(Estimate(delivery=0, frame_loss=1), Estimate(delivery=1, ack_loss=0))
+    link = Link(LinkEstimate(delivery=0, frame_loss=1), LinkEstimate(delivery=1, ack_loss=0))
     assert cost("etx", link) == cost("ber-etx", link) == math.inf
 
 
 def test_lifetime_is_when_the_ends_leave_range():
-    ends, rng = Estimate(range_m=300), np.random.default_rng(1)
+    ends, rng = LinkEstimate(range_m=300), np.random.default_rng(1)
     for offset_m, velocity_mps in zip(rng.uniform(-170, 170, (20, 3)), rng.normal(0, 10, (20, 3)), strict=True):
         lifetime_s = Link(ends, ends, 1, tuple(offset_m), tuple(velocity_mps)).lifetime_s
         assert lifetime_s > 0 and np.linalg.norm(offset_m + velocity_mps * lifetime_s) == pytest.approx(300)
@@ -53,7 +53,7 @@ def test_a_cost_that_is_not_positive_is_refused(value):
             return value
 
     with pytest.raises(uavnet.InputError, match="a cost is a positive number"):
-        checked_cost(Faulty(), Link(Estimate(), Estimate()))
+        checked_cost(Faulty(), Link(LinkEstimate(), LinkEstimate()))
 
 
 def detour(**routing):

@@ -9,7 +9,7 @@ from scenario_tools import SHORT_RANGE, at, chain, dropped, flow, simulate
 
 from uavnet import Scenario, Simulation
 from uavnet.routing.link_state.database import Database
-from uavnet.routing.link_state.relays import choose_relays
+from uavnet.routing.link_state.mpr import select_mprs
 from uavnet.routing.link_state.search import NO_ROUTE
 from uavnet.routing.protocols.olsr import Tc
 
@@ -18,7 +18,7 @@ from uavnet.routing.protocols.olsr import Tc
 def test_relays_reach_every_node_two_hops_away(seed):
     graph = nx.random_geometric_graph(80, 0.25, seed=seed)
     for node in graph:
-        relays = choose_relays(node, {near: sum(1 << far for far in graph[near]) for near in graph[node]})
+        relays = select_mprs(node, {near: sum(1 << far for far in graph[near]) for near in graph[node]})
         two_hops = {far for far, hops in nx.single_source_shortest_path_length(graph, node, 2).items() if hops == 2}
         assert relays <= set(graph[node]) and two_hops <= {far for relay in relays for far in graph[relay]}
         assert len(relays) <= 8

@@ -6,7 +6,7 @@ from collections.abc import Container, Mapping
 from dataclasses import dataclass
 from functools import cache
 
-from uavnet.routing.estimation.link import Vector
+from uavnet.routing.metrics.link import Vector
 
 
 @dataclass(slots=True)

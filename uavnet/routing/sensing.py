@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 from uavnet.network.packets import Packet
 from uavnet.network.router import Router
-from uavnet.routing.estimation.beacons import Beacon
-from uavnet.routing.estimation.neighbours import Neighbours
-from uavnet.routing.estimation.settings import MetricProtocol
+from uavnet.routing.discovery.beacons import Beacon
+from uavnet.routing.discovery.neighbours import Neighbours
+from uavnet.routing.discovery.settings import MetricProtocol
 
 if TYPE_CHECKING:
     from uavnet.network.network import Network

@@ -7,7 +7,7 @@ import numpy as np
 
 from uavnet import streams
 from uavnet.routing.estimation.laws import loo_parameters
-from uavnet.routing.estimation.link import Estimate
+from uavnet.routing.metrics.link import LinkEstimate
 from uavnet.units import to_db
 
 if TYPE_CHECKING:
@@ -20,14 +20,14 @@ ROWS = 200
 _QUANTITIES = ("mean_snr", "k", "sigma")
 
 
-class Audit:
+class EstimateAudit:
     def __init__(self, network: "Network") -> None:
         self._network = network
         self._random = streams.scalar_generator(network.seed, "audit")
-        self._kept: list[tuple[float, int, int, Estimate, int]] = []
+        self._kept: list[tuple[float, int, int, LinkEstimate, int]] = []
         self._seen = 0
 
-    def add(self, sender: int, node: int, estimate: Estimate, samples: int) -> None:
+    def add(self, sender: int, node: int, estimate: LinkEstimate, samples: int) -> None:
         now = self._network.env.now
         if now < self._network.warmup_s:
             return
@@ -53,7 +53,7 @@ class Audit:
         )
         return [self._row(*kept) for kept in sorted(chosen, key=lambda kept: kept[:3])]
 
-    def _row(self, time_s: float, sender: int, node: int, estimate: Estimate, samples: int) -> dict[str, Any]:
+    def _row(self, time_s: float, sender: int, node: int, estimate: LinkEstimate, samples: int) -> dict[str, Any]:
         links, names = self._network.links, self._network.roster.names
         rise = 1 + links.mean_background_w(sender, node, time_s) / links.noise_w
         k_db, sigma_db = loo_parameters(links.channel(sender, node)) or (math.nan, math.nan)

@@ -7,13 +7,16 @@ at each reading, so that it can improve as the node learns from its other links.
 
 import math
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from uavnet.radio.frame_loss import GAINS_DB, STEP_DB
-from uavnet.routing.estimation.laws import KS_DB, SIGMAS_DB, Laws
+from uavnet.radio.frame_loss import GAINS_DB, STEP_DB, Array
+from uavnet.routing.estimation.laws import KS_DB, SIGMAS_DB, LawGrid
 from uavnet_channels.toolkit.compiled import kernel
+
+Grid = NDArray[np.float32]
 
 LEVELS = 33
 """Mean levels a decibel apart, around the middle one."""
@@ -32,16 +35,17 @@ _UNLIKE_OTHERS = 0.1
 class Shapes(NamedTuple):
     """The laws that the filter chooses among, each moved to a mean level of 0 dB."""
 
-    below: Any
+    below: Grid
     """The CDF, by level and shape."""
-    k_db: Any
-    sigma_db: Any
-    prior: Any
+    k_db: Array
+    sigma_db: Array
+    """K and σ of each shape."""
+    prior: Array
     """Cautious: it centres on K = 5 dB and σ = 5 dB, a worse channel than most."""
 
 
 @lru_cache(maxsize=16)
-def shapes_of(laws: Laws) -> Shapes:
+def shapes_of(laws: LawGrid) -> Shapes:
     cells = [(0, 0)]
     if laws.mean_db.size > 1:
         cells = [(KS_DB.tolist().index(k), SIGMAS_DB.tolist().index(s)) for k in _KS_DB for s in _SIGMAS_DB]
@@ -54,17 +58,17 @@ def shapes_of(laws: Laws) -> Shapes:
 
 
 @kernel
-def _row(below: Any, level_db: float) -> int:
+def _row(below: Grid, level_db: float) -> int:
     return min(max(round((level_db + _REACH_DB) * _PER_DB), _PER_DB), below.shape[0] - 1 - _PER_DB)
 
 
 @kernel
 def update(
-    grid: Any,
-    work: Any,
-    below: Any,
-    beliefs: Any,
-    pool: Any,
+    grid: Grid,
+    work: Grid,
+    below: Grid,
+    beliefs: Array,
+    pool: Array,
     ageing: tuple[float, float],
     missed: tuple[int, float, float],
     sample_db: float,

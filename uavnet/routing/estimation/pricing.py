@@ -1,12 +1,12 @@
-"""From a channel's parameters to an `Estimate`, for the radios of one run."""
+"""From a channel's parameters to an `LinkEstimate`, for the radios of one run."""
 
 import math
 from typing import TYPE_CHECKING
 
 from uavnet.radio.frame_loss import Receiver
-from uavnet.routing.estimation.laws import Laws, law_of, loo_parameters, nearest_loo
-from uavnet.routing.estimation.link import Estimate
+from uavnet.routing.estimation.laws import LawGrid, law_of, loo_parameters, nearest_loo
 from uavnet.routing.estimation.tables import ErrorTable, error_table
+from uavnet.routing.metrics.link import LinkEstimate
 
 if TYPE_CHECKING:
     from uavnet.network.network import Network
@@ -15,16 +15,19 @@ _USUAL_PAYLOAD_BYTES = 512
 _BEACON_BYTES = 150
 
 
-class Pricing:
-    """A noise rise is the whole number of dB by which outside interference lifts a receiver's noise floor."""
+class LinkModel:
+    """Error rates under a channel law.
+
+    A noise rise is the whole number of dB by which outside interference lifts a receiver's noise floor.
+    """
 
     def __init__(self, network: "Network") -> None:
         self._radio, self._links = network.radio, network.links
         self.frame_bytes = (network.payload_bytes or _USUAL_PAYLOAD_BYTES) + network.mac.header_bytes
         """The size of the data frames that links are priced for."""
         self._thresholds_db: dict[int, float] = {}
-        self._tables: dict[tuple[Laws, int], ErrorTable] = {}
-        self._models: dict[int, tuple[Laws, tuple[float, float]]] = {}
+        self._tables: dict[tuple[LawGrid, int], ErrorTable] = {}
+        self._models: dict[int, tuple[LawGrid, tuple[float, float]]] = {}
 
     def threshold_db(self, rise_db: int) -> float:
         """The SINR below which a beacon is lost."""
@@ -32,7 +35,7 @@ class Pricing:
             self._thresholds_db[rise_db] = Receiver.of(self._radio, rise_db).threshold_db(_BEACON_BYTES, 0.5)
         return self._thresholds_db[rise_db]
 
-    def model(self, a: int, b: int) -> tuple[Laws, tuple[float, float]]:
+    def true_law(self, a: int, b: int) -> tuple[LawGrid, tuple[float, float]]:
         """The law of the link's own channel model, and its K and σ or those of the nearest Loo law."""
         links = self._links
         channel = links.channel(a, b)
@@ -41,7 +44,7 @@ class Pricing:
             self._models[id(channel)] = law, loo_parameters(channel) or nearest_loo(law)
         return self._models[id(channel)]
 
-    def table(self, laws: Laws, rise_db: int) -> ErrorTable:
+    def table(self, laws: LawGrid, rise_db: int) -> ErrorTable:
         """The error rates of data frames under these laws."""
         table = self._tables.get((laws, rise_db))
         if table is None:
@@ -49,8 +52,8 @@ class Pricing:
         return table
 
     def estimate(
-        self, laws: Laws, mean_snr_db: float, shape: tuple[float, float], doppler_hz: float, rise_db: int
-    ) -> Estimate:
+        self, laws: LawGrid, mean_snr_db: float, shape: tuple[float, float], doppler_hz: float, rise_db: int
+    ) -> LinkEstimate:
         """All but `delivery` and `range_m`. `shape` is K and σ in dB."""
         rates = self.table(laws, rise_db).look_up(mean_snr_db, *shape, doppler_hz)
-        return Estimate(math.nan, mean_snr_db, *shape, *rates)
+        return LinkEstimate(math.nan, mean_snr_db, *shape, *rates)

@@ -5,11 +5,12 @@ from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from uavnet.mac.base import ACK_BYTES
-from uavnet.radio.frame_loss import GAINS_DB, SNRS_DB, STEP_DB, Fading, Receiver
+from uavnet.radio.frame_loss import GAINS_DB, SNRS_DB, STEP_DB, Array, Fading, Receiver
 from uavnet.radio.phys.base import Phy
-from uavnet.routing.estimation.laws import K_STEP_DB, KS_DB, SIGMA_STEP_DB, Laws
+from uavnet.routing.estimation.laws import K_STEP_DB, KS_DB, SIGMA_STEP_DB, LawGrid
 from uavnet_channels.toolkit.compiled import bind, inline_kernel, kernel
 
 _CYCLES = 2.0 ** np.arange(-10, 3)
@@ -20,7 +21,7 @@ _NEGLIGIBLE = 1e-30
 class ErrorTable:
     """The error rates of one receiver and frame size. The losses under a law are worked out when first asked for."""
 
-    def __init__(self, laws: Laws, receiver: Receiver, frame_bytes: int) -> None:
+    def __init__(self, laws: LawGrid, receiver: Receiver, frame_bytes: int) -> None:
         self._laws, self._receiver, self._frame_bytes = laws, receiver, frame_bytes
         self._frame_s = receiver.phy.duration_s(frame_bytes)
         self._log_bers = _log_bers(laws, receiver.phy)
@@ -55,7 +56,7 @@ error_table = lru_cache(maxsize=48)(ErrorTable)
 
 
 @lru_cache(maxsize=16)
-def _log_bers(laws: Laws, phy: Phy) -> Any:
+def _log_bers(laws: LawGrid, phy: Phy) -> Array:
     """ln of the mean BER, by K, σ and mean SNR."""
     places = np.arange(GAINS_DB.size)[:, None] + np.rint((SNRS_DB - SNRS_DB[0]) / STEP_DB).astype(int)
     sinrs_db = GAINS_DB[0] + SNRS_DB[0] + STEP_DB * np.arange(places.max() + 1)
@@ -85,7 +86,7 @@ def _ends(place: float, size: int) -> tuple[tuple[int, float], tuple[int, float]
 
 
 @kernel
-def _bilinear(values: Any, row: float, column: float) -> float:
+def _bilinear(values: Array, row: float, column: float) -> float:
     total = 0.0
     for i, row_weight in _ends(row, values.shape[0]):
         for j, column_weight in _ends(column, values.shape[1]):
@@ -95,7 +96,13 @@ def _bilinear(values: Any, row: float, column: float) -> float:
 
 @kernel
 def _interpolate(
-    log_bers: Any, log_losses: Any, is_filled: Any, octave: float, row: float, column: float, snr: float
+    log_bers: Array,
+    log_losses: NDArray[np.float32],
+    is_filled: NDArray[np.bool_],
+    octave: float,
+    row: float,
+    column: float,
+    snr: float,
 ) -> tuple[int, float, float, float]:
     """The flat index of a cell that must be filled first, or else −1 and the three rates."""
     ber = frame = ack = 0.0

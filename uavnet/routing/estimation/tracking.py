@@ -1,4 +1,4 @@
-"""One node's estimates: a track for each link, and what its links have in common."""
+"""One node's estimates: a filter for each link, and what its links have in common."""
 
 import math
 from collections.abc import Collection
@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from uavnet.routing.estimation.laws import Laws, loo_laws
+from uavnet.routing.estimation.laws import LawGrid, loo_laws
 from uavnet.routing.estimation.posterior import LEVELS, MIDDLE, shapes_of, update
 from uavnet_channels.toolkit.compiled import bind
 
@@ -22,7 +22,7 @@ _MOST_MISSES = 8
 _OFF_CENTRE_DB = 6
 
 
-class Site:
+class NodePrior:
     """What a node has learnt from all its links, and expects of the next: the trend with distance, and the shapes."""
 
     def __init__(self, snr_at_1_m_db: float) -> None:
@@ -43,38 +43,42 @@ class Site:
         self._collided = 0.998 * self._collided + missed
         self._counted = 0.998 * self._counted + missed + heard
 
-    def learn(self, tracks: Collection["Track"]) -> None:
+    def learn(self, links: Collection["LinkFilter"]) -> None:
         """Fit the trend to the links' levels by Bayesian regression, and pool their shapes afresh."""
-        self.pool = sum((t.beliefs for t in tracks if t.is_pooled), _PRIOR_LINKS * shapes_of(loo_laws()).prior)
-        if not tracks:
+        self.pool = sum((t.beliefs for t in links if t.is_pooled), _PRIOR_LINKS * shapes_of(loo_laws()).prior)
+        if not links:
             return
         weight = min(self.spread_db, 2 * _LINK_SPREAD_DB) ** -2
         # The normal equations of level = at_1_m_db − exponent · distance_db.
         aa, ab, bb = _AT_1_M_SPREAD_DB**-2, 0.0, _EXPONENT_SPREAD**-2
         ay, by = aa * self._expected_db, bb * _EXPONENT
-        for track in tracks:
-            x, y = -track.distance_db, track.level_db
+        for link in links:
+            x, y = -link.distance_db, link.level_db
             aa, ab, bb = aa + weight, ab + weight * x, bb + weight * x * x
             ay, by = ay + weight * y, by + weight * x * y
         self.exponent = min(6.0, max(1.5, (aa * by - ab * ay) / (aa * bb - ab * ab)))
         self.at_1_m_db = (ay - ab * self.exponent) / aa
-        squares = sum((t.level_db - self.trend_db(t.distance_db)) ** 2 + t.variance for t in tracks)
-        self.spread_db = math.sqrt((squares + _PRIOR_LINKS * _LINK_SPREAD_DB**2) / len(tracks))
+        squares = sum((t.level_db - self.trend_db(t.distance_db)) ** 2 + t.variance for t in links)
+        self.spread_db = math.sqrt((squares + _PRIOR_LINKS * _LINK_SPREAD_DB**2) / len(links))
 
     def trend_db(self, distance_db: float) -> float:
         return self.at_1_m_db - self.exponent * distance_db
 
 
-class Track:
+class LinkFilter:
     """One link's mean level (the mean of its SNR in dB) and shape. Distances are 10·log10 of metres."""
 
-    def __init__(self, laws: Laws, first_db: float, distance_db: float, time_s: float) -> None:
+    def __init__(self, laws: LawGrid, first_db: float, distance_db: float, time_s: float) -> None:
         self.laws, self._shapes = laws, shapes_of(laws)
         count = self._shapes.prior.size
         self.is_pooled = count > 1
+        """Whether the shape is unknown, and so shares a prior with the node's other links."""
         self.beliefs = np.zeros(count)
+        """The probability of each shape."""
         self.level_db, self.variance, self.distance_db = first_db, 0.0, distance_db
         self.samples = 0
+        self.is_safe = False
+        """Whether the link is too strong to lose beacons in fades."""
         self.rise_db = 0
         """How far outside interference lifts the noise floor."""
         self._time_s = time_s
@@ -83,7 +87,7 @@ class Track:
 
     def observe(
         self,
-        site: Site,
+        prior: NodePrior,
         time_s: float,
         distance_db: float,
         *,
@@ -93,7 +97,7 @@ class Track:
         memory_s: float,
     ) -> None:
         """Take in some missed beacons, and then one heard at `snr_db`, unless that is NaN."""
-        moved_db = site.exponent * (self.distance_db - distance_db)
+        moved_db = prior.exponent * (self.distance_db - distance_db)
         age = (time_s - self._time_s) / memory_s
         self._time_s, self.distance_db = time_s, distance_db
         middle_db = self._middle_db = self._middle_db + moved_db
@@ -103,11 +107,11 @@ class Track:
             work,
             self._shapes.below,
             self.beliefs,
-            site.pool if self.is_pooled else 1 + self.beliefs,
+            prior.pool if self.is_pooled else 1 + self.beliefs,
             (age + _DRIFT_PER_DB * abs(moved_db), -math.expm1(-age)),
-            (min(missed, _MOST_MISSES), threshold_db - middle_db, site.collision),
+            (min(missed, _MOST_MISSES), threshold_db - middle_db, prior.collision),
             snr_db - middle_db,
-            (site.trend_db(distance_db) - middle_db, site.spread_db),
+            (prior.trend_db(distance_db) - middle_db, prior.spread_db),
         )
         self.level_db = middle_db + offset_db
         self.samples += not math.isnan(snr_db)
@@ -116,8 +120,8 @@ class Track:
         elif abs(snr_db - middle_db) > 2 * MIDDLE and snr_db > middle_db:
             self._move_grid(MIDDLE)
 
-    def level_at(self, site: Site, distance_db: float) -> float:
-        return self.level_db + site.exponent * (self.distance_db - distance_db)
+    def level_at(self, prior: NodePrior, distance_db: float) -> float:
+        return self.level_db + prior.exponent * (self.distance_db - distance_db)
 
     def shape(self) -> tuple[float, float]:
         """K and σ in dB."""

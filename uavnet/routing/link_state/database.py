@@ -10,8 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from uavnet.routing.link_state.search import NO_ROUTE, begin, first_hop, offer, scratch, take_cheapest
+from uavnet.routing.link_state.search import NO_ROUTE, Label, begin, first_hop, offer, take_cheapest
 from uavnet_channels.toolkit.compiled import bind, kernel
+from uavnet_channels.toolkit.records import Records
 
 _LINK = np.dtype([("cost", "f8"), ("node", "i8")])
 _END = -1
@@ -44,7 +45,7 @@ class Database:
         self._arrays = np.zeros((count, count), np.int32), np.zeros((count, count), np.int32), np.zeros((count, count))
         # Writing one element through a memoryview takes a third of the time that it takes through NumPy.
         self._near_rows, self._far_rows, self._far_until_s = (array.reshape(-1).data for array in self._arrays)
-        self._work = scratch(count)
+        self._work = Label.zeros(count)
         self._search = bind(_search, self._store, *self._arrays, self._work, 0, 0, 0, 0.0)
 
     def advertise(self, costs: Mapping[int, float], previous: Advert | None = None) -> Advert:
@@ -102,7 +103,7 @@ def _search(
     near_rows: Any,
     far_rows: Any,
     far_until_s: Any,
-    work: Any,
+    work: Records[Label],
     source: int,
     target: int,
     avoid: int,

@@ -3,22 +3,29 @@
 The frontier of a radio network is short, so it is a plain list that is scanned for its cheapest node.
 """
 
-from typing import Any
+from typing import Annotated
 
 import numpy as np
 
 from uavnet_channels.toolkit.compiled import inline_kernel
+from uavnet_channels.toolkit.records import Record, Records
 
 NO_ROUTE = -1
 
 
-def scratch(count: int) -> Any:
-    """Working space for searches among this many nodes. Field `frontier` is a list; the others are by node."""
-    return np.zeros(count, np.dtype([("cost", "f8"), ("previous", "i4"), ("frontier", "i4")], align=True))
+class Label(Record):
+    """A search's working space has one of these for each node."""
+
+    cost: float
+    """Of the cheapest path to the node so far."""
+    previous: Annotated[int, np.int32]
+    """The node before it on that path."""
+    frontier: Annotated[int, np.int32]
+    """This column is not by node: it lists the nodes that have been reached but not settled."""
 
 
 @inline_kernel
-def begin(work: Any, source: int) -> int:
+def begin(work: Records[Label], source: int) -> int:
     """Start from `source`, and return the size of the frontier."""
     for node in range(work.size):
         work[node].cost = np.inf
@@ -27,7 +34,7 @@ def begin(work: Any, source: int) -> int:
 
 
 @inline_kernel
-def take_cheapest(work: Any, size: int) -> int:
+def take_cheapest(work: Records[Label], size: int) -> int:
     """Remove the cheapest node from a frontier of `size`, which is then one shorter."""
     best, least = 0, np.inf
     for k in range(size):
@@ -40,7 +47,7 @@ def take_cheapest(work: Any, size: int) -> int:
 
 
 @inline_kernel
-def offer(work: Any, size: int, via: int, node: int, cost: float) -> int:
+def offer(work: Records[Label], size: int, via: int, node: int, cost: float) -> int:
     """Reach `node` from `via` at this total cost, if that is cheaper than before; return the frontier's size."""
     reached = work[node]
     if cost < reached.cost:
@@ -52,7 +59,7 @@ def offer(work: Any, size: int, via: int, node: int, cost: float) -> int:
 
 
 @inline_kernel
-def first_hop(work: Any, source: int, target: int) -> int:
+def first_hop(work: Records[Label], source: int, target: int) -> int:
     while work[target].previous != source:
         target = work[target].previous
     return target

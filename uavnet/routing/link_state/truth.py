@@ -1,18 +1,21 @@
 """True link costs, and the best route over the links that work at this instant."""
 
 import math
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from uavnet.radio.frame_loss import GAINS_DB, Array, Receiver
 from uavnet.radio.links.power import ALL_FADING, NO_FADING, SHADOWING, doppler_hz, interference_w, link_gain
-from uavnet.routing.estimation.link import Estimate, Link
-from uavnet.routing.estimation.pricing import Pricing
-from uavnet.routing.link_state.search import NO_ROUTE, begin, first_hop, offer, scratch, take_cheapest
+from uavnet.radio.links.state import State
+from uavnet.routing.estimation.pricing import LinkModel
+from uavnet.routing.link_state.search import NO_ROUTE, Label, begin, first_hop, offer, take_cheapest
 from uavnet.routing.metrics.base import Metric, checked_cost
+from uavnet.routing.metrics.link import Link, LinkEstimate
 from uavnet.units import from_db, to_db
 from uavnet_channels.toolkit.compiled import bind, inline_kernel, kernel
+from uavnet_channels.toolkit.records import Records
 
 if TYPE_CHECKING:
     from uavnet.network.network import Network
@@ -28,12 +31,15 @@ _DATA_OVER_ACK = 10.0
 """How much worse it is if a link loses the data than if it loses the ACK, which only wastes tries."""
 
 
-class Needs(NamedTuple):
+class FrameNeeds(NamedTuple):
     """What a data frame needs."""
 
     power_w: float
+    """The sensitivity."""
     sinr: float
+    """The least SINR at which it is rarely lost."""
     frame_s: float
+    """Its air time."""
 
 
 class TrueRoutes:
@@ -41,21 +47,21 @@ class TrueRoutes:
 
     def __init__(self, network: "Network", metric: Metric, depth: int, interval_s: float) -> None:
         self._network, self._metric, self._depth, self._interval_s = network, metric, depth, interval_s
-        self._pricing = pricing = Pricing(network)
-        count, radio, frame_bytes = len(network.roster), network.radio, pricing.frame_bytes
+        self._model = model = LinkModel(network)
+        count, radio, frame_bytes = len(network.roster), network.radio, model.frame_bytes
         sinr = from_db(Receiver.of(radio, noise_rise_db=math.inf).threshold_db(frame_bytes, _WORKING_LOSS))
-        self._needs = Needs(radio.sensitivity_w, sinr, radio.phy.duration_s(frame_bytes))
+        self._needs = FrameNeeds(radio.sensitivity_w, sinr, radio.phy.duration_s(frame_bytes))
         self._least_snr = np.full((count, count), np.inf)
         least_snrs: dict[object, float] = {}
         for place, a in enumerate(network.mesh):
             for b in network.mesh[:place]:
-                law = pricing.model(a, b)[0]
+                law = model.true_law(a, b)[0]
                 if law not in least_snrs:
                     peak_db = GAINS_DB[np.argmax(law.chances.cumsum() >= 1 - _RARELY)]
                     least_snrs[law] = from_db(Receiver.of(radio).threshold_db(frame_bytes, 1 - _RARELY) - peak_db)
                 self._least_snr[a, b] = self._least_snr[b, a] = least_snrs[law]
         self._weights, self._scale, self._period = np.zeros((count, count)), 1.0, -1
-        self._work, self._is_open = scratch(count), np.ones(count, bool)
+        self._work, self._is_open = Label.zeros(count), np.ones(count, bool)
         self._search = bind(
             _search, network.links.state, self._weights, self._is_open, self._work, self._needs, 0, 0, 0, 0.0
         )
@@ -81,7 +87,7 @@ class TrueRoutes:
         snrs = links.mean_snr_matrix(time_s)
         is_link = snrs >= self._least_snr
         if self._metric.needs == "nothing":
-            return np.where(is_link, checked_cost(self._metric, Link(Estimate(), Estimate())), np.inf)
+            return np.where(is_link, checked_cost(self._metric, Link(LinkEstimate(), LinkEstimate())), np.inf)
         senders, receivers = np.nonzero(is_link | is_link.T)
         positions_m = links.positions_m(time_s)
         velocities_mps = np.array([links.velocity_mps(node, time_s) for node in range(len(snrs))])
@@ -102,13 +108,15 @@ class TrueRoutes:
         ]
         return np.where(is_link, costs, np.inf)
 
-    def _estimate(self, a: int, b: int, time_s: float, snr_db: float, distance_db: float, exponent: float) -> Estimate:
-        links, pricing = self._network.links, self._pricing
+    def _estimate(
+        self, a: int, b: int, time_s: float, snr_db: float, distance_db: float, exponent: float
+    ) -> LinkEstimate:
+        links, model = self._network.links, self._model
         rise_db = to_db(1 + links.mean_background_w(a, b, time_s) / links.noise_w) if links.has_background else 0.0
-        law, shape = pricing.model(a, b)
-        estimate = pricing.estimate(law, snr_db - rise_db, shape, links.doppler_hz(a, b, time_s), round(rise_db))
+        law, shape = model.true_law(a, b)
+        estimate = model.estimate(law, snr_db - rise_db, shape, links.doppler_hz(a, b, time_s), round(rise_db))
         estimate.delivery = 1 - estimate.frame_loss
-        margin_db = estimate.mean_snr_db + law.mean_db.item() - pricing.threshold_db(round(rise_db))
+        margin_db = estimate.mean_snr_db + law.mean_db.item() - model.threshold_db(round(rise_db))
         estimate.range_m = 10 ** ((distance_db + margin_db / exponent) / 10)
         return estimate
 
@@ -121,7 +129,7 @@ def _exponent(distances_db: Array, snrs_db: Array) -> float:
 
 
 @kernel
-def _shortfall(state: Any, needs: Needs, depth: int, a: int, b: int, now: float, wanted: float) -> float:
+def _shortfall(state: State, needs: FrameNeeds, depth: int, a: int, b: int, now: float, wanted: float) -> float:
     """0 for a link with the `wanted` margin both ways. It rises as the margin falls, and jumps at none."""
     gain, total = link_gain(state, a, b, now, depth), 0.0
     for sender, receiver, weight in ((a, b, _DATA_OVER_ACK), (b, a, 1.0)):
@@ -133,7 +141,7 @@ def _shortfall(state: Any, needs: Needs, depth: int, a: int, b: int, now: float,
 
 
 @inline_kernel
-def _risk(state: Any, needs: Needs, depth: int, a: int, b: int, now: float) -> float:
+def _risk(state: State, needs: FrameNeeds, depth: int, a: int, b: int, now: float) -> float:
     cycles = doppler_hz(state, a, b, now) * needs.frame_s
     if depth == NO_FADING or cycles == 0:
         return _shortfall(state, needs, depth, a, b, now, 1.0)
@@ -146,11 +154,11 @@ def _risk(state: Any, needs: Needs, depth: int, a: int, b: int, now: float) -> f
 
 @kernel
 def _search(
-    state: Any,
-    weights: Any,
-    is_open: Any,
-    work: Any,
-    needs: Needs,
+    state: State,
+    weights: Array,
+    is_open: NDArray[np.bool_],
+    work: Records[Label],
+    needs: FrameNeeds,
     depth: int,
     source: int,
     target: int,

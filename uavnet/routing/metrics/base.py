@@ -4,7 +4,7 @@ import math
 from numbers import Real
 from typing import ClassVar, Literal
 
-from uavnet.routing.estimation.link import Link
+from uavnet.routing.metrics.link import Link
 from uavnet_channels.toolkit.errors import InputError
 from uavnet_channels.toolkit.registry import Model
 

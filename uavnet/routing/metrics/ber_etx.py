@@ -2,8 +2,8 @@ import math
 
 from pydantic import Field
 
-from uavnet.routing.estimation.link import Link
 from uavnet.routing.metrics.base import Metric
+from uavnet.routing.metrics.link import Link
 from uavnet_channels.toolkit.registry import register
 
 

@@ -1,8 +1,8 @@
 import math
 from typing import ClassVar
 
-from uavnet.routing.estimation.link import Link
 from uavnet.routing.metrics.base import Metric, Needs
+from uavnet.routing.metrics.link import Link
 from uavnet_channels.toolkit.registry import register
 
 

@@ -1,7 +1,7 @@
 from pydantic import Field
 
-from uavnet.routing.estimation.link import Link
 from uavnet.routing.metrics.etx import Etx
+from uavnet.routing.metrics.link import Link
 from uavnet_channels.toolkit.registry import register
 
 _SHORTEST_S = 0.5

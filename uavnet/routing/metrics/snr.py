@@ -1,5 +1,5 @@
-from uavnet.routing.estimation.link import Link
 from uavnet.routing.metrics.base import Metric
+from uavnet.routing.metrics.link import Link
 from uavnet.units import from_db
 from uavnet_channels.toolkit.registry import register
 

@@ -21,7 +21,7 @@ class Direct(Protocol):
         """To stand in for another protocol, it takes the keys that those share, and says that it ignores them."""
         if not isinstance(data, Mapping) or data.keys() <= cls.model_fields.keys():
             return None
-        from uavnet.routing.estimation.settings import MetricProtocol
+        from uavnet.routing.discovery.settings import MetricProtocol
 
         unused = [key for key in data if key in MetricProtocol.model_fields and key not in cls.model_fields]
         if not unused:

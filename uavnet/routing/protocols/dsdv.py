@@ -6,7 +6,7 @@ from pydantic import Field
 
 from uavnet.network.packets import Packet
 from uavnet.network.router import Router
-from uavnet.routing.estimation.settings import MetricProtocol
+from uavnet.routing.discovery.settings import MetricProtocol
 from uavnet.routing.sensing import SensingRouter
 from uavnet_channels.toolkit.registry import register
 

@@ -6,9 +6,9 @@ from pydantic import Field
 
 from uavnet.network.packets import Packet
 from uavnet.network.router import Router
-from uavnet.routing.estimation.beacons import Beacon
-from uavnet.routing.estimation.link import Vector
-from uavnet.routing.estimation.settings import MetricProtocol
+from uavnet.routing.discovery.beacons import Beacon
+from uavnet.routing.discovery.settings import MetricProtocol
+from uavnet.routing.metrics.link import Vector
 from uavnet.routing.perimeter import Walk, planar_bearings, tie_breaker, walk_on
 from uavnet.routing.sensing import LastResortRouter
 from uavnet_channels.toolkit.registry import register

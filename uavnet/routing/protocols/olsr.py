@@ -6,12 +6,12 @@ from pydantic import Field
 
 from uavnet.network.packets import Packet
 from uavnet.network.router import Router
-from uavnet.routing.estimation.neighbours import ADDRESS_BYTES, JITTER
-from uavnet.routing.estimation.settings import MetricProtocol
+from uavnet.routing.discovery.neighbours import ADDRESS_BYTES, JITTER
+from uavnet.routing.discovery.settings import MetricProtocol
 from uavnet.routing.link_state.database import Advert, Database
-from uavnet.routing.link_state.relays import choose_relays
+from uavnet.routing.link_state.mpr import select_mprs
 from uavnet.routing.link_state.search import NO_ROUTE
-from uavnet.routing.sensing import SensingRouter
+from uavnet.routing.sensing import LastResortRouter
 from uavnet_channels.toolkit.registry import register
 
 if TYPE_CHECKING:
@@ -59,7 +59,9 @@ class Olsr(MetricProtocol):
 @dataclass(slots=True)
 class Hello:
     relays: frozenset[int]
+    """The sender's multipoint relays."""
     advert: Advert
+    """Its symmetric links."""
 
 
 @dataclass(slots=True)
@@ -71,13 +73,12 @@ class Tc:
     """This message's entry in each node's duplicate set. It goes when the last copy does."""
 
 
-class OlsrRouter(SensingRouter):
+class OlsrRouter(LastResortRouter):
     def __init__(self, network: "Network", settings: Olsr) -> None:
         super().__init__(
             network,
             settings,
             compose=self._compose_hello,
-            on_lost=self._lose,
             on_change=self._links_changed,
             header_bytes=PACKET_HEADER_BYTES + MESSAGE_HEADER_BYTES,
         )
@@ -92,7 +93,6 @@ class OlsrRouter(SensingRouter):
         self._flood_until_s = [0.0 for _ in nodes]
         self._selectors: list[dict[int, float]] = [{} for _ in nodes]  # with the time until which each counts
         self._triggered_s = [-math.inf for _ in nodes]  # when the latest early update was, or is due
-        self._broken: list[set[int]] = [set() for _ in nodes]
         self._waiting: list[list[Tc]] = [[] for _ in nodes]
         self._jitter = {node: network.random("olsr", node) for node in network.mesh}
         for node, rng in self._jitter.items():
@@ -119,18 +119,13 @@ class OlsrRouter(SensingRouter):
     def has_other_way(self, node: int, packet: Packet) -> bool:
         self._own_advert(node)
         next_hop = self._database.route(node, packet.target, self.env.now)[0]
-        return self._settings.salvage and next_hop != NO_ROUTE and next_hop not in self._broken[node]
+        return self._settings.salvage and next_hop != NO_ROUTE and next_hop not in self.suspect[node]
 
-    def loses_link(self, node: int, neighbour: int, acked: bool, attempts: int) -> bool:
-        """A fade can outlast the MAC's tries, so a link is not given up while there is no other way."""
-        failed, broken = self.neighbours.has_failed(node, neighbour, acked, attempts), self._broken[node]
-        if (acked if neighbour in broken else failed) and neighbour in self.neighbours.costs[node]:
-            broken ^= {neighbour}
-            self._own[node] = None
-            if self._settings.triggered_updates and self._triggered_s[node] <= self.env.now:
-                self._triggered_s[node] = max(self.env.now, self._triggered_s[node] + self._jitter_s)
-                self.network.after(self._triggered_s[node] - self.env.now, self._update_early, node)
-        return failed
+    def suspects_changed(self, node: int, by_mac: bool) -> None:
+        self._own[node] = None
+        if by_mac and self._settings.triggered_updates and self._triggered_s[node] <= self.env.now:
+            self._triggered_s[node] = max(self.env.now, self._triggered_s[node] + self._jitter_s)
+            self.network.after(self._triggered_s[node] - self.env.now, self._update_early, node)
 
     def receive(self, sender: int, message: Any, receivers: list[int]) -> None:
         if type(message) is Hello:
@@ -151,7 +146,6 @@ class OlsrRouter(SensingRouter):
         super().reset(node)
         self._database.reset(node)
         self._selectors[node].clear()
-        self._broken[node].clear()
         self._waiting[node].clear()
         self._own[node], self._flood_until_s[node] = None, 0.0
 
@@ -162,24 +156,21 @@ class OlsrRouter(SensingRouter):
     def _links_changed(self, node: int) -> None:
         self._own[node] = None
 
-    def _lose(self, node: int, neighbour: int) -> None:
-        self._broken[node].discard(neighbour)
-
     def _own_advert(self, node: int) -> Advert:
         advert = self._own[node]
         if advert is None:
             costs = self.neighbours.costs[node]
-            dearer = {other: costs[other] + _LAST_RESORT * max(1, costs[other]) for other in self._broken[node]}
+            dearer = {other: costs[other] + _LAST_RESORT * max(1, costs[other]) for other in self.suspect[node]}
             advert = self._own[node] = self._database.advertise(costs | dearer)
         self._database.take_near(node, node, advert)
         return advert
 
     def _compose_hello(self, node: int) -> tuple[Hello, int]:
         heard, costs = self.neighbours.heard[node], self.neighbours.costs[node]
-        relays = choose_relays(node, {other: heard[other].beacon.payload.advert.members for other in costs})
+        relays = select_mprs(node, {other: heard[other].beacon.payload.advert.members for other in costs})
         lost = self.neighbours.lately_lost(node)
         link_codes = sum(
-            map(bool, (relays, len(costs) - len(relays), len(heard) - len(costs), lost, self._broken[node]))
+            map(bool, (relays, len(costs) - len(relays), len(heard) - len(costs), lost, self.suspect[node]))
         )
         size_bytes = LINK_CODE_BYTES * link_codes + ADDRESS_BYTES * lost + self._cost_bytes * len(costs)
         return Hello(relays, self._own_advert(node)), size_bytes
@@ -189,14 +180,11 @@ class OlsrRouter(SensingRouter):
             self._database.take_near(node, sender, hello.advert)
             if node in hello.relays:
                 self._selectors[node][sender] = self.env.now + self.neighbours.hold_s
-            if sender in self._broken[node]:
-                self._broken[node].remove(sender)
-                self._own[node] = None
 
     def _update_early(self, node: int) -> None:
         self.neighbours.send_beacon(node)
         flooded = self._flooded[node][1]
-        if flooded and any(flooded.costs.get(other, math.inf) < _LAST_RESORT for other in self._broken[node]):
+        if flooded and any(flooded.costs.get(other, math.inf) < _LAST_RESORT for other in self.suspect[node]):
             self._originate_tc(node)
 
     def _tc_tick(self, node: int) -> None:
@@ -214,7 +202,7 @@ class OlsrRouter(SensingRouter):
             number, previous = self._flooded[node]
             numbered = self._flooded[node] = number + 1, self._database.advertise(costs, previous)
             size_bytes = MESSAGE_HEADER_BYTES + (ADDRESS_BYTES + self._cost_bytes) * len(costs)
-            size_bytes += LINK_CODE_BYTES * (self.is_flat and not self._broken[node].isdisjoint(costs))
+            size_bytes += LINK_CODE_BYTES * (self.is_flat and not self.suspect[node].keys().isdisjoint(costs))
             self._waiting[node].append(Tc(node, numbered, size_bytes, {node}))
             self._send_waiting(node)
 

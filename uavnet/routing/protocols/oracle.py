@@ -5,7 +5,7 @@ from pydantic import Field
 from uavnet.network.packets import Packet
 from uavnet.network.router import Router
 from uavnet.radio.links.power import ALL_FADING, NO_FADING, SHADOWING
-from uavnet.routing.estimation.settings import MetricProtocol
+from uavnet.routing.discovery.settings import MetricProtocol
 from uavnet.routing.link_state.search import NO_ROUTE
 from uavnet.routing.link_state.truth import TrueRoutes
 from uavnet_channels.toolkit.registry import register

@@ -5,8 +5,8 @@ from pydantic import Field
 
 from uavnet.network.packets import Packet
 from uavnet.network.router import Router
-from uavnet.routing.estimation.neighbours import ADDRESS_BYTES
-from uavnet.routing.estimation.settings import MetricProtocol
+from uavnet.routing.discovery.neighbours import ADDRESS_BYTES
+from uavnet.routing.discovery.settings import MetricProtocol
 from uavnet.routing.sensing import LastResortRouter
 from uavnet_channels.toolkit.registry import register
 

@@ -3,7 +3,7 @@ from typing import TYPE_CHECKING
 from pydantic import Field
 
 from uavnet.network.router import Router
-from uavnet.routing.estimation.settings import MetricProtocol
+from uavnet.routing.discovery.settings import MetricProtocol
 from uavnet_channels.toolkit.registry import register
 
 if TYPE_CHECKING:

@@ -7,7 +7,7 @@ Vector = tuple[float, float, float]
 
 
 @dataclass(slots=True)
-class Estimate:
+class LinkEstimate:
     """One direction of a link, as its receiver estimates it. What the metric's `needs` leaves out is NaN."""
 
     delivery: float = math.nan
@@ -30,21 +30,30 @@ class Estimate:
 
 @dataclass(slots=True)
 class Link:
-    """A link from a node to its neighbour, as that node knows it."""
+    """A link from a node to its neighbour, as that node knows it. `Metric.cost` is given one.
 
-    forward: Estimate
+    The values are estimates from beacons, except under the `oracle` protocol, which fills in true ones. Whatever the
+    metric's `needs` leaves unmeasured is NaN.
+
+    >>> ends = LinkEstimate(range_m=300)
+    >>> Link(ends, ends, offset_m=(200, 0, 0), velocity_mps=(10, 0, 0)).lifetime_s
+    10.0
+    """
+
+    forward: LinkEstimate
     """From the node to the neighbour: the way that data goes. The neighbour reports it in its beacons."""
-    reverse: Estimate
+    reverse: LinkEstimate
     """From the neighbour to the node: the way that ACKs come."""
     attempts: int = 1
     """How often the MAC tries a frame."""
     offset_m: Vector = (math.nan,) * 3
-    """The neighbour's position less the node's."""
+    """The neighbour's position less the node's: east, north and up."""
     velocity_mps: Vector = (math.nan,) * 3
     """The neighbour's velocity less the node's."""
 
     @property
     def distance_m(self) -> float:
+        """The distance between the two ends."""
         return math.hypot(*self.offset_m)
 
     @property

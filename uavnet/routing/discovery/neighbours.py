@@ -1,13 +1,13 @@
-"""Neighbour sensing: periodic beacons, and what every node learns from them."""
+"""Neighbour discovery: periodic beacons, and what every node learns from them."""
 
 import math
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
-from uavnet.routing.estimation.beacons import Beacon, Neighbour
-from uavnet.routing.estimation.link import Estimate, Link, Vector
-from uavnet.routing.estimation.settings import MetricProtocol
+from uavnet.routing.discovery.beacons import Beacon, NeighbourState
+from uavnet.routing.discovery.settings import MetricProtocol
 from uavnet.routing.metrics.base import checked_cost
+from uavnet.routing.metrics.link import Link, LinkEstimate, Vector
 
 if TYPE_CHECKING:
     from uavnet.network.network import Network
@@ -19,7 +19,7 @@ REPORT_BYTES = {"nothing": 0, "delivery": 1, "channel": 5, "model": 5}
 """For each neighbour listed, a byte each for delivery, mean SNR, K, shadowing spread and range."""
 JITTER = 0.25
 
-_UNMEASURED = Estimate()
+_UNMEASURED = LinkEstimate()
 _NOWHERE = (math.nan,) * 3
 _FORGET_HOLDS = 5
 """A silent neighbour's estimates are kept for this many hold times."""
@@ -51,20 +51,20 @@ class Neighbours:
         handshake: bool = True,
     ) -> None:
         nodes, needs = range(len(network.roster)), settings.metric.needs
-        self.heard: list[dict[int, Neighbour]] = [{} for _ in nodes]
+        self.heard: list[dict[int, NeighbourState]] = [{} for _ in nodes]
         """Each node's current neighbours, symmetric or not. Read only."""
         self.costs: list[dict[int, float]] = [{} for _ in nodes]
         """Each node's symmetric neighbours whose cost is finite, with that cost. Read only."""
         self.hold_s = settings.hold_intervals * settings.hello_interval_s
         self._network, self._env, self._settings = network, network.env, settings
         self._compose, self._on_lost, self._on_change = compose, on_lost, on_change
-        self._known: list[dict[int, Neighbour]] = [{} for _ in nodes]
+        self._known: list[dict[int, NeighbourState]] = [{} for _ in nodes]
         self._measures = needs != "nothing"
         self._estimator: ChannelEstimator | None = None
         if needs in ("channel", "model"):
             from uavnet.routing.estimation import estimator  # not loaded for a metric that can do without
 
-            self._estimator = estimator.ChannelEstimator(network, settings)
+            self._estimator = estimator.ChannelEstimator(network, needs == "model", settings.estimator.memory_s)
         self._lists = handshake or self._measures
         self._motion = network.links.motion if motion or self._estimator else None
         self._header_bytes = header_bytes + (MOTION_BYTES if self._motion else 0)
@@ -90,7 +90,7 @@ class Neighbours:
         for node, snr in zip(receivers, snrs, strict=True):
             known = self._known[node].get(sender)
             if known is None:
-                known = self._known[node][sender] = Neighbour(beacon, now, -1, _UNMEASURED)
+                known = self._known[node][sender] = NeighbourState(beacon, now, -1, _UNMEASURED)
             known.beacon, known.heard_s = beacon, now
             self.heard[node][sender] = known
             if self._measures:
@@ -158,6 +158,8 @@ class Neighbours:
         kept_s = _FORGET_HOLDS * self.hold_s
         for other in [other for other, one in known.items() if now - one.heard_s > kept_s]:
             del known[other]
+            if self._estimator:
+                del self._estimator.filters[node][other]
         if self._measures:
             self._renew_costs(node)
         payload, size_bytes = self._compose(node)
@@ -173,6 +175,9 @@ class Neighbours:
         x, y, z, u, v, w = self._motion(node, self._env.now)
         return (x, y, z), (u, v, w)
 
+    def _distance_m(self, known: NeighbourState, here_m: Vector) -> float:
+        return math.dist(known.beacon.position_at(self._env.now), here_m)
+
     def _watch(self, node: int) -> None:
         """Lose the neighbours that have fallen silent, and wake again when the next one may have."""
         heard, silent_s = self.heard[node], self._env.now - self.hold_s + 1e-9
@@ -183,14 +188,16 @@ class Neighbours:
             due_s = min(known.heard_s for known in heard.values()) + self.hold_s
             self._network.after(due_s - self._env.now, self._watch, node)
 
-    def _count(self, node: int, sender: int, known: Neighbour, number: int, snr: float | None) -> None:
+    def _count(self, node: int, sender: int, known: NeighbourState, number: int, snr: float | None) -> None:
         """Count the sender's beacons up to `number` as missed; but that one as heard, if it has an SNR."""
         window, is_heard = self._settings.estimator.window_beacons, snr is not None
         new = max(number - known.counted, is_heard)
         known.counted = number
         known.history = (known.history << min(new, window) | is_heard) & ((1 << window) - 1)
         if self._estimator:
-            self._estimator.observe(node, sender, known, self._own_motion(node)[0], new - is_heard, snr)
+            self._estimator.observe(
+                node, sender, self._distance_m(known, self._own_motion(node)[0]), new - is_heard, snr
+            )
 
     def _renew_costs(self, node: int) -> None:
         now, interval_s = self._env.now, self._settings.hello_interval_s
@@ -201,19 +208,22 @@ class Neighbours:
         heard = self.heard[node]
         self._estimate(node, heard)
         if self._estimator:
-            self._estimator.learn(node, self._known[node])
+            self._estimator.learn(node)
         motion = self._own_motion(node)
         costs = [(other, self._price(node, known, motion)) for other, known in heard.items() if known.symmetric]
         if sum(self._set_cost(node, other, cost) for other, cost in costs):
             self._on_change(node)
 
-    def _estimate(self, node: int, neighbours: dict[int, Neighbour]) -> None:
+    def _estimate(self, node: int, neighbours: dict[int, NeighbourState]) -> None:
         window, here_m = self._settings.estimator.window_beacons, self._own_motion(node)[0]
         for other, known in neighbours.items():
-            known.inbound = self._estimator.estimate(node, other, known, here_m) if self._estimator else Estimate()
+            if self._estimator:
+                known.inbound = self._estimator.estimate(node, other, self._distance_m(known, here_m))
+            else:
+                known.inbound = LinkEstimate()
             known.inbound.delivery = known.history.bit_count() / min(window, known.counted + 1)
 
-    def _price(self, node: int, known: Neighbour, motion: tuple[Vector, Vector] | None = None) -> float:
+    def _price(self, node: int, known: NeighbourState, motion: tuple[Vector, Vector] | None = None) -> float:
         if not self._measures:
             return self._flat_cost
         assert known.beacon.heard is not None

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from uavnet.routing.estimation.link import Estimate, Vector
+from uavnet.routing.metrics.link import LinkEstimate, Vector
 
 
 @dataclass(slots=True, eq=False)
@@ -13,7 +13,8 @@ class Beacon:
     number: int
     """How many beacons the sender has sent before."""
     sent_s: float
-    heard: dict[int, Estimate] | None
+    """When it was queued, which is the time of the position."""
+    heard: dict[int, LinkEstimate] | None
     """The sender's estimate of the link from each node that it hears; None if beacons list no neighbours."""
     position_m: Vector
     """NaN unless beacons carry motion."""
@@ -28,7 +29,7 @@ class Beacon:
 
 
 @dataclass(slots=True, eq=False)
-class Neighbour:
+class NeighbourState:
     """What one node knows of another."""
 
     beacon: Beacon
@@ -36,12 +37,11 @@ class Neighbour:
     heard_s: float
     counted: int
     """The number of the latest beacon that has been counted, as heard or as missed."""
-    inbound: Estimate
+    inbound: LinkEstimate
+    """The link from the neighbour, as of the node's own latest beacon."""
     symmetric: bool = False
     """Whether each is known to hear the other."""
     history: int = 0
     """One bit for each recent beacon, set if it was heard."""
     failures: int = 0
     """The MAC's tries since the last ACK."""
-    track: Any = None
-    """The channel estimator's state."""

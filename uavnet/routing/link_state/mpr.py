@@ -1,7 +1,7 @@
 """The choice of multipoint relays."""
 
 
-def choose_relays(node: int, reach: dict[int, int]) -> frozenset[int]:
+def select_mprs(node: int, reach: dict[int, int]) -> frozenset[int]:
     """A small set of neighbours through which the node reaches every node two hops away (RFC 3626, section 8.3.1).
 
     `reach` gives each symmetric neighbour's own symmetric neighbours, as a bit each.
