@@ -17,7 +17,7 @@ import tempfile
 from pathlib import Path
 
 from uavnet.campaign.plan import make_plan
-from uavnet.campaign.source import DEFAULT, shipped
+from uavnet.scenario_files.source import DEFAULT, shipped
 
 RESULTS = Path(__file__).resolve().parent
 PAPERS = "papers"

@@ -9,7 +9,7 @@ import pytest
 from campaign_tools import STUDY, uavnet
 
 from uavnet.campaign.plan import make_plan
-from uavnet.campaign.source import shipped
+from uavnet.scenario_files.source import shipped
 
 
 @pytest.mark.parametrize(

@@ -1,9 +1,9 @@
 import pytest
 
 from uavnet import InputError, InputWarning
-from uavnet.campaign.keys import parse_assignments, split
 from uavnet.campaign.labels import cells_for, variant_labels
-from uavnet.campaign.variants import make_grid
+from uavnet.scenario_files.keys import parse_assignments, split
+from uavnet.scenario_files.variants import make_grid
 
 
 def tables(table, *assignments):
@@ -61,13 +61,13 @@ def test_an_outer_key_is_applied_first_in_whatever_order_it_was_given():
 def test_setting_a_compared_key_fixes_it(assignment):
     grid = make_grid({"compare": {"routing.metric": ["hops", "ber"]}}, parse_assignments([assignment]))
     assert list(grid.tables()) == [{"routing": {"metric": "etx"}}]
-    assert grid.cells() == [{"routing.metric": "etx"}]
+    assert grid.compared == {("routing", "metric"): ["etx"]}
 
 
 def test_a_label_never_names_a_value_that_set_replaced():
     values = [{"model": "olsr", "metric": "hops"}, {"model": "olsr", "metric": "etx"}, "aodv"]
     grid = make_grid({"compare": {"routing": values}}, {"routing.metric": "ber"})
-    assert grid.cells() == [{"routing": "olsr metric=ber"}, {"routing": "aodv"}]
+    assert cells_for(grid.compared["routing",]) == ["olsr metric=ber", "aodv"]
     assert [table["routing"]["metric"] for table in grid.tables()] == ["ber", "ber"]
 
 

@@ -7,7 +7,7 @@ from typing import Any, get_args
 from pydantic.fields import FieldInfo
 
 from uavnet.campaign.labels import as_text
-from uavnet.campaign.source import plain
+from uavnet.scenario_files.source import plain
 from uavnet.simulation.scenario import Scenario
 from uavnet_channels.toolkit.registry import Model, Params
 

@@ -1,6 +1,7 @@
 """A campaign, validated in full before anything runs."""
 
 import hashlib
+import itertools
 import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -11,12 +12,13 @@ from typing import Any
 from pydantic import Field, model_validator
 
 from uavnet.campaign import fingerprints
-from uavnet.campaign.labels import variant_labels
+from uavnet.campaign.labels import cells_for, variant_labels
 from uavnet.campaign.notices import collected
 from uavnet.campaign.plugins import Plugin, load_plugins, models_in
 from uavnet.campaign.results import Variant
-from uavnet.campaign.source import Source, plain, read_source
-from uavnet.campaign.variants import FILE_KEYS, make_grid
+from uavnet.scenario_files.keys import join
+from uavnet.scenario_files.source import Source, plain, read_source
+from uavnet.scenario_files.variants import FILE_KEYS, make_grid
 from uavnet.simulation.scenario import Scenario
 from uavnet.simulation.world import build_links
 from uavnet_channels.toolkit.errors import InputError, unknown
@@ -125,7 +127,8 @@ def _plan(
             raise unknown("key", name, allowed)
     header = Header.parse(grid.header | ({} if seeds is None else {"seeds": seeds}))
     check_size(len(grid), header.seeds)
-    cells, tables = grid.cells(), list(grid.tables())
+    tables, rows = list(grid.tables()), itertools.product(*map(cells_for, grid.compared.values()))
+    cells = [dict(zip(map(join, grid.compared), row, strict=True)) for row in rows]
     labels = variant_labels(cells) if grid.compared else [source.name]
     files: dict[str, bytes] = {}
     worlds: dict[str, list[int]] = {}

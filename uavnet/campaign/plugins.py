@@ -14,8 +14,8 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from uavnet.campaign.source import MAX_BYTES
 from uavnet.formats.text import decode, read_bytes
+from uavnet.scenario_files.source import MAX_BYTES
 from uavnet_channels.toolkit.errors import InputError
 from uavnet_channels.toolkit.registry import _REGISTERED, Model, register
 

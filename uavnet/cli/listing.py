@@ -20,7 +20,7 @@ def listing(
 ) -> None:
     """List the scenarios and models, or show a scenario's file or a model's parameters."""
     from uavnet.campaign.plugins import load_plugins
-    from uavnet.campaign.source import read_text, shipped
+    from uavnet.scenario_files.source import read_text, shipped
 
     load_plugins(plugins)
     if name is None:
@@ -33,7 +33,7 @@ def listing(
 
 def _show_everything() -> None:
     from uavnet.campaign.catalogue import slots, tables
-    from uavnet.campaign.source import read_source, shipped
+    from uavnet.scenario_files.source import read_source, shipped
 
     titles = {name: read_source(path).table.get("title", "") for name, path in shipped().items()}
     print_table("scenarios", ["", ""], titles.items())
@@ -53,7 +53,7 @@ def _show_kind(slot: "type[Model]") -> None:
 def _show_named(name: str) -> None:
     from uavnet.campaign.catalogue import explanation, parameters, slots, tables
     from uavnet.campaign.plan import Header
-    from uavnet.campaign.source import shipped
+    from uavnet.scenario_files.source import shipped
     from uavnet.simulation.scenario import Scenario
     from uavnet_channels.toolkit.errors import unknown
 

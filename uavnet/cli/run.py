@@ -34,11 +34,11 @@ def run(
 
     The same command again runs only what is missing.
     """
-    from uavnet.campaign.keys import parse_assignments
     from uavnet.campaign.plan import make_plan
     from uavnet.campaign.progress import shown
     from uavnet.campaign.runner import Options, failure_lines, run_campaign
     from uavnet.report.terminal import print_summary
+    from uavnet.scenario_files.keys import parse_assignments
 
     options = Options(jobs, scheduler, precision, max_seeds, report, shown())
     plan = make_plan(scenario, seeds, parse_assignments(assignments or ()), plugins)

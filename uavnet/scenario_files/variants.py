@@ -7,8 +7,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from uavnet.campaign.keys import ABSENT, Key, assign, inside, join, lookup, split
-from uavnet.campaign.labels import cells_for
+from uavnet.scenario_files.keys import ABSENT, Key, assign, inside, join, lookup, split
 from uavnet_channels.toolkit.errors import InputError, InputWarning, unknown
 
 MAX_VARIANTS = 10_000
@@ -27,11 +26,6 @@ class Grid:
 
     def __len__(self) -> int:
         return math.prod(len(values) for values in self.compared.values())
-
-    def cells(self) -> list[dict[str, str | float]]:
-        """Each variant's value or label for each compared key."""
-        rows = itertools.product(*(cells_for(values) for values in self.compared.values()))
-        return [dict(zip(map(join, self.compared), row, strict=True)) for row in rows]
 
     def tables(self) -> Iterator[dict[str, Any]]:
         """Each variant's table. An outer key is set before the keys inside it."""

@@ -1,0 +1,1 @@
+"""Scenario files: finding and reading them, and applying `--set` and `[compare]`."""
