@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import gc
 import logging
 import pickle
 import queue
@@ -107,6 +108,7 @@ class Cluster:
 
 
 def _work(kit: Kit, order: bytes) -> Finished | Failed:
+    gc.collect()  # the run before
     return work(kit, *pickle.loads(order))
 
 

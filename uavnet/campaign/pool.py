@@ -5,6 +5,7 @@ notebook's threads are not forked. Each ends as soon as its pipe closes, even if
 """
 
 import contextlib
+import gc
 import os
 import pickle
 import queue
@@ -39,7 +40,7 @@ class Pool:
     def run(self, tasks: list[Task]) -> Iterator[Finished | Failed]:
         plan = self._plan
         if not self._workers and min(self._jobs, len(tasks)) <= 1:
-            yield from (execute(plan.scenarios[task.variant], task, plan.fingerprint) for task in tasks)
+            yield from self._run_here(tasks)
             return
         kit, waiting, retried = Kit.of(plan), tasks[::-1], set()
         for _ in tasks:
@@ -72,6 +73,20 @@ class Pool:
         for worker in self._workers:
             worker.stop()
         self._workers.clear()
+
+    def _run_here(self, tasks: list[Task]) -> Iterator[Finished | Failed]:
+        """A finished run is a few large objects in a cycle, which Python's own schedule lets pile up.
+
+        So each is collected before the next, with all older objects frozen to keep that quick. Workers do the same.
+        """
+        try:
+            for task in tasks:
+                gc.freeze()
+                yield execute(self._plan.scenarios[task.variant], task, self._plan.fingerprint)
+                if task is not tasks[-1]:
+                    gc.collect()
+        finally:
+            gc.unfreeze()
 
     def _hand_out(self, waiting: list[Task], kit: Kit) -> None:
         idle = [worker for worker in self._workers if worker.task is None]

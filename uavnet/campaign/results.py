@@ -44,9 +44,23 @@ class Variant:
 
 
 class Results:
-    """The tables and statistics of a campaign, from `uavnet.run` or `uavnet.load`.
+    """The tables and statistics of a campaign. `uavnet.run` and `uavnet.load` return one.
+
+        results = uavnet.load("my-study")
+        results.runs                                         # a DataFrame with a row for each run
+        results.estimate("delivery_ratio", "ber")            # pooled over seeds, with its 95% interval
+        results.difference("delivery_ratio", "ber", "hops")  # paired by seed
 
     Where a method takes a variant, give the `Variant`, its index or its label.
+
+    Attributes:
+        name: The scenario's name. `title` and `description` are its own words.
+        folder: The result folder, or None after `uavnet.run` without `out`.
+        manifest: The content of `manifest.json`.
+        keys: The compared keys.
+        variants: Each combination of their values.
+        seeds: The seeds that were asked for.
+        tables: The names that `table` accepts.
     """
 
     def __init__(self, folder: str | PathLike[str], *, detach: bool = False) -> None:

@@ -1,8 +1,6 @@
 """Carries out one run, in this process or in a worker that has nothing but what it was sent."""
 
-import gc
 import threading
-import time
 import traceback
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -22,28 +20,7 @@ class CampaignStopped(OSError):
     """The machinery failed, not the scenario: a full disk, a lost scheduler, a worker that cannot start."""
 
 
-class _Sweeper:
-    """Frees the run before. It is one cycle of objects, few but large, which Python's own schedule lets pile up."""
-
-    def __init__(self) -> None:
-        self._full_due_s: float | None = None
-
-    def sweep(self) -> None:
-        now_s = time.process_time()
-        if self._full_due_s is None:
-            self._full_due_s = now_s + 0.5
-        elif now_s < self._full_due_s:
-            gc.collect(1)
-        else:
-            gc.collect()
-            self._full_due_s = now_s + 30 * (time.process_time() - now_s)  # about 3% of the time
-
-
-_SWEEPER = _Sweeper()
-
-
 def execute(scenario: Scenario, task: Task, campaign: str) -> Finished | Failed:
-    _SWEEPER.sweep()
     try:
         with collected() as warnings:
             result = Simulation(scenario, task.seed, record=task.record).run()

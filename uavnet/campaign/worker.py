@@ -42,9 +42,9 @@ def serve() -> None:
     answer(True)
     kit, compile_lock = orders.get()
     _compile_in_turn(compile_lock)
-    gc.freeze()
     answer(True)
     while True:
+        gc.freeze()
         order = orders.get()
         try:
             answer(work(kit, *order))
@@ -52,6 +52,7 @@ def serve() -> None:
             answer(error)
         except Exception as error:
             answer(CampaignStopped(f"a worker could not load the campaign: {type(error).__name__}: {error}"))
+        gc.collect()
 
 
 def _compile_in_turn(lock: Path) -> None:
