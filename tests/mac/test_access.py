@@ -47,10 +47,10 @@ class NextInLine(Protocol):
         return router
 
 
-@pytest.mark.parametrize(("count", "ns3_mbps"), [(2, 4.981), (3, 2.535), (4, 1.654), (6, 1.521)])
+@pytest.mark.parametrize(("count", "ns3_mbps"), [(2, 4.981), (3, 2.535), (4, 1.654), (5, 1.549), (6, 1.521)])
 def test_chain_goodput_meets_ns3(count, ns3_mbps):
     table = {
-        "duration_s": 10,
+        "duration_s": 30,
         "link": STEEP,
         "mac": {"header_bytes": 64},
         "routing": "test-next-in-line",

@@ -78,6 +78,14 @@ def test_eifs_follows_a_frame_with_errors(garbled, wait):
     assert bench.run()["next"] == DATA + wait + DATA
 
 
+def test_eifs_counts_from_the_end_of_the_frame_with_errors():
+    bench = Bench([-8, 0, 7, 1])
+    bench.send(0, 0, BROADCAST, "first")
+    bench.send(100, 2, BROADCAST, "hidden")
+    bench.send(200, 1, 3, "next")
+    assert bench.run()["next"] == 100 + DATA + DIFS + DATA
+
+
 def test_a_retry_counts_its_difs_from_when_the_acks_preamble_is_overdue():
     bench = Bench([0, 100], mac={"cw_min": 0, "cw_max": 0, "attempts": 2})
     bench.send(0, 0, 1, "lost")

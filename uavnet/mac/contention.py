@@ -163,7 +163,9 @@ def resume(mac: Stations, radio: Any, node: int, now: int) -> None:
             draw_backoff(station)  # the medium turned busy during its own reply
         return
     station.counting = True
-    station.count_from = max(now + (rules.eifs if radio.garbled else rules.difs), station.nav + rules.difs)
+    station.count_from = max(now, station.nav) + rules.difs
+    if radio.error_end:
+        station.count_from = max(station.count_from, radio.error_end + rules.eifs)
     if station.state == CONTENDING:
         _arm(mac, node, now)
 

@@ -118,7 +118,6 @@ def _send(mac: Stations, medium: Medium, links: Any, node: int, now: int) -> Non
             rules.control_bits += bits
     elif station.air_kind == RTS:
         duration, bits = rules.rts_frame, RTS_BITS
-    radio.garbled = False
     freeze(mac, node, now)
     begin_frame(medium, links, node, now, duration, bits)
     set_station_timer(mac, END_TIMER, node, now + duration)

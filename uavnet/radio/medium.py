@@ -63,6 +63,7 @@ _RADIO = record_type(
     sending_ns="i8",
     receiving_ns="i8",
     sensed_until="i8",  # the end of the latest frame that it sensed
+    error_end="i8",  # the end of the last frame that it detected, if that had errors; or else 0
     switched_at="i8",  # when it last went on or off
     locked_w="f8",
     tolerated="f8",  # the most loss that the latest frame that it sensed could have, and survive
@@ -70,7 +71,6 @@ _RADIO = record_type(
     sensed="i4",  # how many frames it senses
     locked="i4",  # whose frame it is receiving
     lock_holds="?",  # the preamble has been judged, and was clear
-    garbled="?",  # the last frame it held on to had errors
     attentive="?",  # whether it matters if it decodes frames for others; if not, it is taken to
     sending="?",
     alive="?",
@@ -178,7 +178,9 @@ def end_frame(medium: Medium, links: Any, sender: int, addressee: int) -> bool:
         if decoded:
             medium.snrs[k] = radio.locked_w / floor_w
             arrived |= node == addressee
-        radio.garbled = not decoded and _lock_holds(medium, links, node, own.end)
+            radio.error_end = 0
+        elif _lock_holds(medium, links, node, own.end):
+            radio.error_end = own.end
         release(radios, node, own.end)
     return arrived
 
