@@ -11,14 +11,19 @@ if TYPE_CHECKING:
     from uavnet.api import RunsFailed as RunsFailed
     from uavnet.api import load as load
     from uavnet.api import run as run
+    from uavnet.campaign.results import Results as Results
     from uavnet.fitting import fit as fit
     from uavnet.mobility.base import Mobility as Mobility
     from uavnet.mobility.trajectory import Trajectory as Trajectory
+    from uavnet.network.network import Network as Network
+    from uavnet.network.packets import Packet as Packet
     from uavnet.network.router import Router as Router
     from uavnet.radio.path_loss.base import PathLoss as PathLoss
     from uavnet.routing.base import Protocol as Protocol
     from uavnet.routing.metrics.base import Metric as Metric
+    from uavnet.routing.metrics.link import Link as Link
     from uavnet.selection.policies.base import Policy as Policy
+    from uavnet.selection.terminal import Terminal as Terminal
     from uavnet.simulation.run import Simulation as Simulation
     from uavnet.simulation.scenario import Scenario as Scenario
     from uavnet.traffic.base import Traffic as Traffic
@@ -26,6 +31,8 @@ if TYPE_CHECKING:
     from uavnet_channels.toolkit.errors import InputError as InputError
     from uavnet_channels.toolkit.errors import InputWarning as InputWarning
     from uavnet_channels.toolkit.registry import register as register
+
+__version__ = "0.1.0"
 
 _HOMES = {
     "InputError": "uavnet_channels.toolkit.errors",
@@ -46,10 +53,15 @@ _HOMES = {
     "Trajectory": "uavnet.mobility.trajectory",
     "PathLoss": "uavnet.radio.path_loss.base",
     "Traffic": "uavnet.traffic.base",
+    "Network": "uavnet.network.network",
+    "Packet": "uavnet.network.packets",
+    "Link": "uavnet.routing.metrics.link",
+    "Terminal": "uavnet.selection.terminal",
+    "Results": "uavnet.campaign.results",
 }
 __all__ = sorted(_HOMES)
 __getattr__ = lazy_names(__name__, _HOMES)
 
 
 def __dir__() -> list[str]:
-    return __all__
+    return [*__all__, "__version__"]

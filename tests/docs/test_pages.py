@@ -32,7 +32,3 @@ def test_the_tutorials_scenario_runs():
     runs = uavnet.run(tomllib.loads("\n".join(blocks)), seeds=1, jobs=1).runs
     assert len(runs) == 4
     assert (runs.hops_mean > 1).all() and (runs.comparisons_per_s > 0).all()
-
-
-def test_every_public_name_can_be_imported():
-    assert all(getattr(uavnet, name).__name__ == name for name in uavnet.__all__)

@@ -11,6 +11,7 @@ from typing import Annotated, Any, NoReturn
 
 import typer
 
+from uavnet import __version__
 from uavnet.cli import channel, check, fit, flight, listing, replay, report, reproduce, run
 
 _COMMANDS: dict[str, Callable[..., Any]] = {
@@ -28,9 +29,7 @@ _COMMANDS: dict[str, Callable[..., Any]] = {
 
 def _show_version(wanted: bool) -> None:
     if wanted:
-        from importlib.metadata import version
-
-        print(f"uavnet {version('uavnet')}")
+        print(f"uavnet {__version__}")
         raise typer.Exit
 
 
