@@ -2,7 +2,7 @@ import pytest
 from scenario_tools import SHORT_RANGE, at, chain, dropped, flow, simulate
 
 from uavnet import Scenario, Simulation
-from uavnet.routing.protocols.aodv.messages import Error, Reply, Request
+from uavnet.routing.protocols.aodv.messages import RouteError, RouteReply, RouteRequest
 
 
 def overheard(nodes, flows, duration_s, **routing):
@@ -26,7 +26,7 @@ def of_kind(log, kind, sender=None):
 
 def test_the_ring_expands_and_floods_back_off_as_in_the_rfc():
     result, log = overheard(chain(2) | {"far": at(9000)}, {"f": flow("n0", "far", stop_s=4)}, 30)
-    times, _, requests = zip(*of_kind(log, Request, sender=0), strict=True)
+    times, _, requests = zip(*of_kind(log, RouteRequest, sender=0), strict=True)
     assert [request.ttl for request in requests] == [1, 3, 5, 7, 35, 35, 35]
     waits = [later - earlier for earlier, later in zip(times, times[1:], strict=False)]  # noqa: RUF007
     assert waits == pytest.approx([0.24, 0.4, 0.56, 0.72, 2.8, 5.6], abs=0.011)
@@ -36,21 +36,21 @@ def test_the_ring_expands_and_floods_back_off_as_in_the_rfc():
 def test_packets_wait_for_the_search_and_none_is_lost():
     result, log = overheard(chain(6), {"f": flow("n0", "n5", stop_s=8)}, 9)
     assert result.metrics["delivered"] == 50
-    assert [request.ttl for _, _, request in of_kind(log, Request, sender=0)] == [1, 3, 5]
+    assert [request.ttl for _, _, request in of_kind(log, RouteRequest, sender=0)] == [1, 3, 5]
 
 
 @pytest.mark.parametrize(("destination_only", "first_to_reply"), [(False, 1), (True, 4)])
 def test_a_node_with_a_fresh_route_answers(destination_only, first_to_reply):
     flows = {"first": flow("n1", "n4"), "second": flow("n0", "n4", start_s=6)}
     _, log = overheard(chain(5), flows, 8, destination_only=destination_only)
-    assert next(node for t, node, _ in of_kind(log, Reply) if t > 6) == first_to_reply
+    assert next(node for t, node, _ in of_kind(log, RouteReply) if t > 6) == first_to_reply
 
 
 def test_a_route_error_travels_back_and_raises_the_sequence_number():
     _, log = overheard(chain(5) | {"n4": at(1000, down_s=[[6]])}, {"f": flow("n0", "n4")}, 7)
-    assert [node for _, node, _ in of_kind(log, Error)][:3] == [3, 2, 1]
-    answered = of_kind(log, Reply, sender=4)[-1][2].sequence
-    assert of_kind(log, Request, sender=0)[-1][2].target_sequence > answered
+    assert [node for _, node, _ in of_kind(log, RouteError)][:3] == [3, 2, 1]
+    answered = of_kind(log, RouteReply, sender=4)[-1][2].sequence
+    assert of_kind(log, RouteRequest, sender=0)[-1][2].target_sequence > answered
 
 
 def test_routes_in_a_moving_swarm_do_not_loop():

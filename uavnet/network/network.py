@@ -23,7 +23,20 @@ _Entry = TypeVar("_Entry")
 
 
 class Network:
-    """All nodes of one run: it moves packets and control messages hop by hop, and keeps the packets' account."""
+    """All nodes of one run. It moves packets and control messages from node to node, and accounts for every packet.
+
+    A `Router` is given the network, and acts through its methods. Nodes are numbered from 0 in the order in which the
+    scenario declares them.
+
+    Attributes:
+        env: The SimPy environment; `env.now` is the time in seconds.
+        roster: The nodes' names. `roster.names[node]` gives a name, and `roster.find(name)` a list of numbers.
+        mesh: The nodes that take part in routing, which are all but the terminals.
+        alive: For each node, whether it works at present.
+        links: The true positions and links. A node may read its own position, `links.position_m(node, time_s)`.
+            A protocol that reads more is an oracle.
+        payload_bytes: The largest payload of any flow, or 0 without flows.
+    """
 
     def __init__(
         self,
@@ -42,12 +55,8 @@ class Network:
     ) -> None:
         self.env, self.roster, self.radio, self.mac, self.seed = env, roster, radio, mac, seed
         self.duration_s, self.warmup_s = duration_s, warmup_s
-        self.links = links
-        """The truth about positions and links. A node may read its own position; the rest is for oracles."""
-        self.payload_bytes = payload_bytes
-        """The largest payload of any flow, or 0 without flows."""
+        self.links, self.payload_bytes = links, payload_bytes
         self.mesh = list(range(len(roster)))
-        """The nodes that take part in routing: all but the terminals."""
         self.alive = [True] * len(roster)
         self.watchers: list[Callable[[int, bool], None]] = []
         """Called with (node, alive) after a node fails or returns."""
@@ -82,7 +91,7 @@ class Network:
         self.mesh = [node for node in self.mesh if node not in self._terminals]
 
     def random(self, purpose: str, node: int) -> random.Random:
-        """A new generator on the stream that belongs to this purpose and node. Keep it."""
+        """A random generator that depends on the seed, purpose and node. Keep it, as each call starts it anew."""
         return streams.scalar_generator(self.seed, purpose, self.roster.names[node])
 
     def after(self, delay_s: float, action: Callable[..., Any], *args: Any) -> None:
@@ -102,7 +111,10 @@ class Network:
         return [entries[first : first + most] for first in range(0, len(entries), most)]
 
     def broadcast(self, node: int, message: Any, size_bytes: int) -> None:
-        """Send a control message once, to whoever decodes it. A failed node sends nothing."""
+        """Send any object once, as a control message. `Router.hear` is told who decoded it.
+
+        All receivers share the object, so do not change it afterwards. A failed node sends nothing.
+        """
         self.unicast(node, BROADCAST, message, size_bytes)
 
     def unicast(self, node: int, neighbour: int, message: Any, size_bytes: int) -> None:
@@ -135,7 +147,7 @@ class Network:
             self.router.route(node, packet)
 
     def forward(self, node: int, next_hop: int, packet: Packet) -> None:
-        """Queue a packet for a neighbour."""
+        """Queue a packet for a neighbour. It is dropped if the queue is full, or if it has reached the hop limit."""
         if not 0 <= next_hop < len(self.alive) or next_hop == node:
             raise ValueError(f"node {node} cannot forward a packet to {next_hop}")
         if not self.alive[node]:
@@ -161,7 +173,7 @@ class Network:
         return self._link_layer.recall(node, next_hop) if self._link_layer else []
 
     def drop(self, packet: Packet, reason: str) -> None:
-        """Give up on a packet, for one of the reasons that `runs.csv` has a column for."""
+        """Give up on a packet. `reason` names a `dropped_` column of `runs.csv`, such as "no_route"."""
         if reason not in DROP_REASONS:
             raise unknown("drop reason", reason, DROP_REASONS)
         fate = packet.fate

@@ -36,6 +36,7 @@ class Flow:
     looped: int = 0
     """Packets that came to a node for a second time."""
     last_path: tuple[int, ...] = ()
+    """The path of the latest packet delivered."""
     last_delivery_s: float = 0.0
 
 
@@ -45,10 +46,12 @@ class Fate:
 
     flow: Flow
     number: int
+    """Counts the flow's packets from 0."""
     sent_s: float
     on_departure: Callable[[], None] | None
     """Called when the source has finished with the packet, however that went."""
     copies: int = 1
+    """How many copies are in queues and buffers."""
     delivered: bool = False
     looped: bool = False
     reason: str = ""
@@ -59,25 +62,29 @@ class Fate:
 
 @dataclass(slots=True, eq=False)
 class Packet:
-    """One node's copy of a packet.
+    """One node's copy of a data packet.
 
     Each hop makes a new copy, so a sender that missed the ACK can try elsewhere while the first copy travels on.
+
+    Attributes:
+        target: The node to route to. This is the destination or, for a terminal, the UAV that serves it.
+        path: The nodes passed, from the source to the one that holds this copy.
+        header: Any value of the protocol's own, which the next node receives. Replace it; do not change it in place.
+        header_bytes: The bytes that `header` adds to the frame.
     """
 
     fate: Fate
     target: int
-    """The node to route to: the destination or, for a terminal, the UAV that serves it."""
     path: tuple[int, ...]
-    """The nodes passed, from the source to the one that holds this copy."""
     header: Any = None
-    """The protocol's own, handed on to the next copy. Replace it; do not change it in place."""
     header_bytes: int = 0
-    """What `header` adds to the frame."""
 
     @property
     def source(self) -> int:
+        """The node that made the packet."""
         return self.fate.flow.source
 
     @property
     def destination(self) -> int:
+        """The node that the packet is for."""
         return self.fate.flow.destination

@@ -12,7 +12,8 @@ if TYPE_CHECKING:
 class Router:
     """A routing protocol at work in one run. One object acts for every node, and keeps each node's knowledge apart.
 
-    Only `route` must be written. Nodes are numbers; `network.mesh` lists those that take part.
+    Subclass it and write `route`; the other methods are optional. Nodes are numbers, and `network.mesh` lists those
+    that take part. Each packet must be forwarded, dropped or listed by `held`, or else the run stops with an error.
     """
 
     def __init__(self, network: "Network") -> None:
@@ -26,7 +27,7 @@ class Router:
         """These nodes decoded a control message, each at this linear SNR."""
 
     def link_result(self, node: int, neighbour: int, acked: bool, attempts: int) -> None:
-        """The MAC's word on a unicast frame of data or control: acknowledged, or given up on."""
+        """The MAC has finished with a unicast frame after this many tries. Not called if the MAC has no ACKs."""
 
     def message_lost(self, node: int, neighbour: int, message: Any) -> None:
         """The MAC gave up on a control message for this neighbour, after `link_result`."""
@@ -39,15 +40,15 @@ class Router:
         """The node has failed: forget what it knew, and drop what it holds as "dead_node"."""
 
     def held(self) -> Iterable[Packet]:
-        """The packets kept for later."""
+        """All packets that the nodes keep for later. They count as `in_flight`."""
         return ()
 
     def explain(self, node: int, packet: Packet, next_hop: int) -> str:
-        """Why this hop was chosen; asked only for the packet trace."""
+        """Why this hop was chosen, for the `why` column of `packets.csv`."""
         return ""
 
     def metrics(self) -> dict[str, float]:
-        """More columns for `runs.csv`."""
+        """More columns for `runs.csv`, by name."""
         return {}
 
     def tables(self) -> dict[str, list[dict[str, Any]]]:

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 
 class Protocol(Model):
-    """The `[routing]` table. `start` makes the `Router` that does the work in one run."""
+    """A routing protocol's parameters. Each annotated field of a subclass is a key of the `[routing]` table."""
 
     kind = "protocol"
     home = "uavnet.routing.protocols"
@@ -26,4 +26,5 @@ class Protocol(Model):
         return 0
 
     def start(self, network: "Network") -> Router:
+        """Make the `Router` that does the work in one run."""
         raise NotImplementedError

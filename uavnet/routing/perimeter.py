@@ -10,7 +10,7 @@ from uavnet.routing.metrics.link import Vector
 
 
 @dataclass(slots=True)
-class Walk:
+class PerimeterState:
     """What a packet in perimeter mode carries."""
 
     entered_m: Vector
@@ -36,7 +36,7 @@ def tie_breaker(node: int) -> tuple[float, float]:
 
 
 def planar_bearings(
-    here: Vector, around: Mapping[int, Vector], heard_by: Mapping[int, Container[int]]
+    here: Vector, neighbours: Mapping[int, Vector], heard_by: Mapping[int, Container[int]]
 ) -> dict[int, float]:
     """The bearing of each neighbour on the Gabriel graph.
 
@@ -44,7 +44,7 @@ def planar_bearings(
     Without that second condition, fading would cut edges that have no way round.
     """
     x, y, _ = here
-    offsets = [(other, east - x, north - y) for other, (east, north, _) in around.items()]
+    offsets = [(other, east - x, north - y) for other, (east, north, _) in neighbours.items()]
     bearings = {}
     for other, east, north in offsets:
         for witness, e, n in offsets:
@@ -55,25 +55,30 @@ def planar_bearings(
     return bearings
 
 
-def walk_on(
-    node: int, here: Vector, there: Vector, around: Mapping[int, Vector], bearings: dict[int, float], walk: Walk | None
-) -> tuple[int, Walk] | None:
+def next_perimeter_hop(
+    node: int,
+    here: Vector,
+    target_m: Vector,
+    neighbours: Mapping[int, Vector],
+    bearings: dict[int, float],
+    walk: PerimeterState | None,
+) -> tuple[int, PerimeterState] | None:
     """The next hop round a face, or None if the packet has been all the way round."""
     if not bearings:
         return None
     if walk is None:
-        hop = _next_after(bearings, _bearing(here, there), None)
-        return hop, Walk(here, 0.0, (node << 16 | hop,), node, here)
+        hop = _next_after(bearings, _bearing(here, target_m), None)
+        return hop, PerimeterState(here, 0.0, (node << 16 | hop,), node, here)
     entered_m, crossed, edges, previous = walk.entered_m, walk.crossed, walk.edges, walk.previous
     hop = _next_after(
         bearings, bearings[previous] if previous in bearings else _bearing(here, walk.previous_m), previous
     )
-    while crossed < (crossing := _crossing(entered_m, there, here, around[hop])):
+    while crossed < (crossing := _crossing(entered_m, target_m, here, neighbours[hop])):
         crossed, edges = crossing, ()
         hop = _next_after(bearings, bearings[hop], hop)
     if (edge := node << 16 | hop) in edges:
         return None
-    return hop, Walk(entered_m, crossed, edges + (edge,), node, here)
+    return hop, PerimeterState(entered_m, crossed, edges + (edge,), node, here)
 
 
 def _next_after(bearings: dict[int, float], bearing: float, came_by: int | None) -> int:

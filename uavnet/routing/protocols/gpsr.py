@@ -9,7 +9,7 @@ from uavnet.network.router import Router
 from uavnet.routing.discovery.beacons import Beacon
 from uavnet.routing.discovery.settings import MetricProtocol
 from uavnet.routing.metrics.link import Vector
-from uavnet.routing.perimeter import Walk, planar_bearings, tie_breaker, walk_on
+from uavnet.routing.perimeter import PerimeterState, next_perimeter_hop, planar_bearings, tie_breaker
 from uavnet.routing.sensing import LastResortRouter
 from uavnet_channels.toolkit.registry import register
 
@@ -48,23 +48,23 @@ class Gpsr(MetricProtocol):
 class _Header:
     target: int
     target_m: Vector
-    walk: Walk | None = None
-    arrived_as: Walk | None = None
+    walk: PerimeterState | None = None
+    arrived_as: PerimeterState | None = None
     """The walk as the sender had it, which it goes back to if the link breaks. It is not sent."""
 
 
 @dataclass(slots=True)
-class _View:
+class _LocalMap:
     """Where a node takes itself and its neighbours to be."""
 
     tick: int
     here: Vector
-    around: dict[int, Vector]
+    neighbours: dict[int, Vector]
     suspect: dict[int, Vector]
     bearings: dict[int, float] | None = None
 
 
-class _Places(dict[tuple[int, Beacon], Vector]):
+class _PredictedPositions(dict[tuple[int, Beacon], Vector]):
     """Where each beacon puts its sender at one time: the same for all who heard it, and so worked out once."""
 
     def __init__(self, time_s: float, extrapolate: bool) -> None:
@@ -79,11 +79,11 @@ class _Places(dict[tuple[int, Beacon], Vector]):
 class GpsrRouter(LastResortRouter):
     def __init__(self, network: "Network", settings: Gpsr) -> None:
         grace_s = settings.hello_interval_s / 4
-        super().__init__(network, settings, grace_s=grace_s, motion=True, on_change=self._forget_view)
+        super().__init__(network, settings, grace_s=grace_s, motion=True, on_change=self._forget_map)
         self._extrapolate = settings.extrapolate
         self._tick_s = settings.hello_interval_s / 2
-        self._views: list[_View | None] = [None for _ in network.alive]
-        self._places = _Places(0.0, settings.extrapolate)
+        self._maps: list[_LocalMap | None] = [None for _ in network.alive]
+        self._predicted = _PredictedPositions(0.0, settings.extrapolate)
 
     def route(self, node: int, packet: Packet) -> None:
         if (choice := self._choose(node, packet)) is None:
@@ -98,7 +98,7 @@ class GpsrRouter(LastResortRouter):
         return self._choose(node, packet) is not None
 
     def explain(self, node: int, packet: Packet, next_hop: int) -> str:
-        left_m = math.dist(self._view(node).here, packet.header.target_m)
+        left_m = math.dist(self._local_map(node).here, packet.header.target_m)
         return f"{'perimeter' if packet.header.walk else 'greedy'}, {left_m:.0f} m to go"
 
     def _position(self, node: int, time_s: float) -> Vector:
@@ -109,50 +109,52 @@ class GpsrRouter(LastResortRouter):
         return _shifted(node, (x + u * ahead_s, y + v * ahead_s, z + w * ahead_s))
 
     def suspects_changed(self, node: int, by_mac: bool) -> None:
-        self._forget_view(node)
+        self._forget_map(node)
 
-    def _forget_view(self, node: int) -> None:
-        self._views[node] = None
+    def _forget_map(self, node: int) -> None:
+        self._maps[node] = None
 
-    def _view(self, node: int) -> _View:
+    def _local_map(self, node: int) -> _LocalMap:
         """Renewed twice a beacon interval, by all nodes for the same moment, so that they agree on the geometry."""
-        tick, view = int(self.env.now / self._tick_s), self._views[node]
-        if view is None or view.tick != tick:
+        tick, local = int(self.env.now / self._tick_s), self._maps[node]
+        if local is None or local.tick != tick:
             time_s, heard = (tick + 0.5) * self._tick_s, self.neighbours.heard[node]
-            if self._places.time_s != time_s:
-                self._places = _Places(time_s, self._extrapolate)
-            places = self._places
-            around = {other: places[other, heard[other].beacon] for other in self.neighbours.costs[node]}
-            suspect = {other: around.pop(other) for other in self.suspect[node]}
-            view = self._views[node] = _View(tick, self._position(node, time_s), around, suspect)
-        return view
+            if self._predicted.time_s != time_s:
+                self._predicted = _PredictedPositions(time_s, self._extrapolate)
+            predicted = self._predicted
+            neighbours = {other: predicted[other, heard[other].beacon] for other in self.neighbours.costs[node]}
+            suspect = {other: neighbours.pop(other) for other in self.suspect[node]}
+            local = self._maps[node] = _LocalMap(tick, self._position(node, time_s), neighbours, suspect)
+        return local
 
     def _choose(self, node: int, packet: Packet) -> tuple[int, _Header] | None:
-        view, costs = self._view(node), self.neighbours.costs[node]
-        around = view.around
+        local, costs = self._local_map(node), self.neighbours.costs[node]
+        neighbours = local.neighbours
         target, header = packet.target, packet.header
-        if target in around:
-            header = _Header(target, around[target])
+        if target in neighbours:
+            header = _Header(target, neighbours[target])
         elif header is None or header.target != target:
             header = _Header(target, self._position(target, self.env.now))
-        here, there, walk = view.here, header.target_m, header.walk
+        here, target_m, walk = local.here, header.target_m, header.walk
         if walk is not None and walk.previous == node:
             walk = header.arrived_as
-        left_m = math.dist(here, there)
-        if walk is None or target in around or left_m < math.dist(walk.entered_m, there) - ROUNDING_M:
-            best = _most_progress(around, costs, there, left_m)
-            if target in around and (best is None or walk is not None):
+        left_m = math.dist(here, target_m)
+        if walk is None or target in neighbours or left_m < math.dist(walk.entered_m, target_m) - ROUNDING_M:
+            best = _most_progress(neighbours, costs, target_m, left_m)
+            if target in neighbours and (best is None or walk is not None):
                 best = target
             if best is None and not self.is_salvaging:
-                best = _most_progress(view.suspect, costs, there, left_m)
+                best = _most_progress(local.suspect, costs, target_m, left_m)
             if best is not None:
-                return best, header if header.walk is None else _Header(target, there)
+                return best, header if header.walk is None else _Header(target, target_m)
             walk = None
-        if view.bearings is None:
+        if local.bearings is None:
             heard = self.neighbours.heard[node]
-            view.bearings = planar_bearings(here, around, {other: heard[other].beacon.heard or () for other in around})
-        step = walk_on(node, here, there, around, view.bearings, walk)
-        return None if step is None else (step[0], _Header(target, there, step[1], walk))
+            local.bearings = planar_bearings(
+                here, neighbours, {other: heard[other].beacon.heard or () for other in neighbours}
+            )
+        step = next_perimeter_hop(node, here, target_m, neighbours, local.bearings, walk)
+        return None if step is None else (step[0], _Header(target, target_m, step[1], walk))
 
 
 def _shifted(node: int, position_m: Vector) -> Vector:
@@ -160,9 +162,12 @@ def _shifted(node: int, position_m: Vector) -> Vector:
     return position_m[0] + east_m, position_m[1] + north_m, position_m[2]
 
 
-def _most_progress(around: dict[int, Vector], costs: dict[int, float], there: Vector, left_m: float) -> int | None:
+def _most_progress(
+    neighbours: dict[int, Vector], costs: dict[int, float], target_m: Vector, left_m: float
+) -> int | None:
     best, most = None, 0.0
-    for other, position_m in around.items():
-        if (progress_m := left_m - math.dist(position_m, there)) > 0.0 and (worth := progress_m / costs[other]) > most:
+    for other, position_m in neighbours.items():
+        progress_m = left_m - math.dist(position_m, target_m)
+        if progress_m > 0.0 and (worth := progress_m / costs[other]) > most:
             best, most = other, worth
     return best

@@ -9,7 +9,7 @@ UNKNOWN = -1
 
 
 @dataclass(slots=True)
-class Request:
+class RouteRequest:
     origin: int
     origin_sequence: int
     target: int
@@ -17,12 +17,12 @@ class Request:
     ttl: int
     hops: int
     cost: float
-    seen: dict[int, float]
+    seen_by: dict[int, float]
     """The least cost at which each node has had this request. All copies share it; a node reads only its own entry."""
 
 
 @dataclass(slots=True)
-class Reply:
+class RouteReply:
     """A route to `target`, on its way to `origin`."""
 
     origin: int
@@ -34,7 +34,7 @@ class Reply:
 
 
 @dataclass(slots=True)
-class Error:
+class RouteError:
     unreachable: Sequence[tuple[int, int]]
     """Destinations, each with its sequence number."""
 

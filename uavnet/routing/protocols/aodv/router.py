@@ -13,10 +13,10 @@ from uavnet.routing.protocols.aodv.messages import (
     REPLY_BYTES,
     REQUEST_BYTES,
     UNKNOWN,
-    Error,
-    Reply,
-    Request,
     Route,
+    RouteError,
+    RouteReply,
+    RouteRequest,
 )
 from uavnet.routing.sensing import SensingRouter
 
@@ -28,7 +28,7 @@ TTL_START, TTL_INCREMENT, TTL_THRESHOLD, TIMEOUT_BUFFER = 1, 2, 7, 2
 MESSAGES_PER_S = 10
 """The rate limit on a node's own requests, and on its errors."""
 JITTER_S = 0.01
-WORTH_REPEATING = 0.9
+COST_HYSTERESIS = 0.9
 """A later copy of a request counts only if it costs less than this share of the best so far."""
 
 
@@ -114,7 +114,7 @@ class AodvRouter(SensingRouter):
 
     def _next_hop(self, node: int, target: int, route: Route) -> int:
         """A destination that is heard is one hop away (6.9). The longer route stays a while, as a fallback."""
-        if route.next_hop == target or (cost := self._direct_cost(node, target)) >= WORTH_REPEATING * route.cost:
+        if route.next_hop == target or (cost := self._direct_cost(node, target)) >= COST_HYSTERESIS * route.cost:
             return route.next_hop
         now = self.env.now
         if now - self._failed_s[node].get(target, -math.inf) < self._blacklist_timeout_s:
@@ -174,7 +174,7 @@ class AodvRouter(SensingRouter):
                 self.network.dispatch(node, packet)
         elif floods > settings.request_retries:
             self._give_up(node, target, "no_route")
-        elif not self._within_rate(node, Request):
+        elif not self._within_rate(node, RouteRequest):
             self.network.after(1 / MESSAGES_PER_S, self._search, node, target, queue, ttl, floods)
         else:
             if ttl > TTL_THRESHOLD or ttl >= settings.net_diameter:
@@ -184,14 +184,14 @@ class AodvRouter(SensingRouter):
             self._sequence[node] += 1
             old = self._routes[node].get(target)
             wanted = old.sequence if old else UNKNOWN
-            self._broadcast(node, Request(node, self._sequence[node], target, wanted, ttl, 0, 0.0, {node: 0.0}))
+            self._broadcast(node, RouteRequest(node, self._sequence[node], target, wanted, ttl, 0, 0.0, {node: 0.0}))
             self.network.after(wait_s, self._search, node, target, queue, ttl + TTL_INCREMENT, floods)
 
     def _give_up(self, node: int, target: int, reason: str) -> None:
         for packet in self._waiting[node].pop(target):
             self.network.drop(packet, reason)
 
-    def _broadcast(self, node: int, request: Request) -> None:
+    def _broadcast(self, node: int, request: RouteRequest) -> None:
         delay_s = JITTER_S * self._rngs[node].random()
         self.network.after(delay_s, self.network.broadcast, node, request, REQUEST_BYTES + self._cost_bytes)
 
@@ -206,10 +206,10 @@ class AodvRouter(SensingRouter):
         now, kind, is_flat = self.env.now, type(message), self.is_flat
         for node in receivers:
             self._contact_s[node][sender] = now
-            if kind is Request:
-                if not (is_flat and node in message.seen):
+            if kind is RouteRequest:
+                if not (is_flat and node in message.seen_by):
                     self._on_request(node, sender, message)
-            elif kind is Reply:
+            elif kind is RouteReply:
                 self._on_reply(node, sender, message)
             else:
                 self._on_error(node, sender, message)
@@ -217,13 +217,16 @@ class AodvRouter(SensingRouter):
     def _link_cost(self, node: int, neighbour: int) -> float:
         return 1.0 if self.is_flat else self.neighbours.cost(node, neighbour)
 
-    def _on_request(self, node: int, sender: int, request: Request) -> None:
+    def _on_request(self, node: int, sender: int, request: RouteRequest) -> None:
         """6.5 and 6.6."""
         settings, now = self._settings, self.env.now
         hops, cost = request.hops + 1, request.cost + self._link_cost(node, sender)
-        if cost >= WORTH_REPEATING * request.seen.get(node, math.inf) or self._blacklist_s[node].get(sender, 0) > now:
+        if (
+            cost >= COST_HYSTERESIS * request.seen_by.get(node, math.inf)
+            or self._blacklist_s[node].get(sender, 0) > now
+        ):
             return
-        request.seen[node] = cost
+        request.seen_by[node] = cost
         lifetime_s = 2 * self._traversal_s - 2 * hops * self._hop_s
         self._learn(node, request.origin, Route(sender, request.origin_sequence, hops, cost, now + lifetime_s))
         target, wanted = request.target, request.target_sequence
@@ -231,16 +234,18 @@ class AodvRouter(SensingRouter):
             # With a metric, each answer is fresher than the last, so that it replaces it at every node on its way.
             self._sequence[node] = max(self._sequence[node], wanted) + (not self.is_flat)
             lifetime_s = 2 * settings.active_route_timeout_s
-            self._send_reply(node, Reply(request.origin, node, self._sequence[node], 0, 0.0, lifetime_s))
+            self._send_reply(node, RouteReply(request.origin, node, self._sequence[node], 0, 0.0, lifetime_s))
             return
         known = self._routes[node].get(target)
         if known and self._may_answer(node, sender, known, wanted):
             left_s = known.expires_s - now
-            self._send_reply(node, Reply(request.origin, target, known.sequence, known.hops, known.cost, left_s))
+            self._send_reply(node, RouteReply(request.origin, target, known.sequence, known.hops, known.cost, left_s))
         elif request.ttl > 1:
             wanted = max(wanted, known.sequence) if known else wanted
             origin, sequence = request.origin, request.origin_sequence
-            self._broadcast(node, Request(origin, sequence, target, wanted, request.ttl - 1, hops, cost, request.seen))
+            self._broadcast(
+                node, RouteRequest(origin, sequence, target, wanted, request.ttl - 1, hops, cost, request.seen_by)
+            )
 
     def _may_answer(self, node: int, asker: int, route: Route, wanted_sequence: int) -> bool:
         """Whether a node on the way may answer for the destination with this route (6.6)."""
@@ -248,7 +253,7 @@ class AodvRouter(SensingRouter):
             return False
         return route.expires_s > self.env.now and route.next_hop != asker and self._is_neighbour(node, route.next_hop)
 
-    def _on_reply(self, node: int, sender: int, reply: Reply) -> None:
+    def _on_reply(self, node: int, sender: int, reply: RouteReply) -> None:
         """6.7. A reply that teaches this node nothing still goes on, with the node's own route, as its origin waits."""
         now, target = self.env.now, reply.target
         cost = reply.cost + self._link_cost(node, sender)
@@ -258,10 +263,10 @@ class AodvRouter(SensingRouter):
         route = self._routes[node][target]
         if node != reply.origin and route.expires_s > now:
             self._send_reply(
-                node, Reply(reply.origin, target, route.sequence, route.hops, route.cost, route.expires_s - now)
+                node, RouteReply(reply.origin, target, route.sequence, route.hops, route.cost, route.expires_s - now)
             )
 
-    def _send_reply(self, node: int, reply: Reply) -> None:
+    def _send_reply(self, node: int, reply: RouteReply) -> None:
         now, back = self.env.now, self._routes[node].get(reply.origin)
         if back is None or back.expires_s <= now:
             return
@@ -306,7 +311,7 @@ class AodvRouter(SensingRouter):
         routes = self._routes[node].items()
         self._invalidate(node, neighbour, [(t, r.sequence + 1) for t, r in routes if r.next_hop == neighbour])
 
-    def _on_error(self, node: int, sender: int, error: Error) -> None:
+    def _on_error(self, node: int, sender: int, error: RouteError) -> None:
         """6.11 (iii)."""
         self._invalidate(node, sender, error.unreachable)
 
@@ -322,7 +327,7 @@ class AodvRouter(SensingRouter):
             self._send_error(node, part)
 
     def _send_error(self, node: int, unreachable: Sequence[tuple[int, int]]) -> None:
-        if self._within_rate(node, Error):
+        if self._within_rate(node, RouteError):
             size_bytes = ERROR_BYTES + ERROR_ENTRY_BYTES * len(unreachable)
             delay_s = JITTER_S * self._rngs[node].random()
-            self.network.after(delay_s, self.network.broadcast, node, Error(unreachable), size_bytes)
+            self.network.after(delay_s, self.network.broadcast, node, RouteError(unreachable), size_bytes)
