@@ -8,10 +8,10 @@ from scenario_tools import simulate
 from selection_tools import ring
 
 import uavnet
-from uavnet.campaign.source import parse_toml
 from uavnet.report.selection import charts
 from uavnet.report.selection_traces import power_figure
 from uavnet.report.style import paper_style
+from uavnet.scenario_files.source import parse_toml
 
 SCENARIOS = Path(__file__).parents[2] / "scenarios"
 

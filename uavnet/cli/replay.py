@@ -108,7 +108,7 @@ def replay(
 
 def _policies(texts: list[str]) -> dict[str, "Policy"]:
     from uavnet.campaign.labels import cells_for
-    from uavnet.campaign.source import parse_toml
+    from uavnet.scenario_files.source import parse_toml
     from uavnet.selection.policies.base import Policy
     from uavnet_channels.toolkit.errors import InputError
 

@@ -2,13 +2,10 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
-from typing import TYPE_CHECKING
 
+from uavnet.network.network import Network
 from uavnet.network.packets import Flow, Packet
 from uavnet.selection.terminal import Terminal
-
-if TYPE_CHECKING:
-    from uavnet.network.network import Network
 
 
 class Handover:
@@ -19,7 +16,7 @@ class Handover:
 
     def __init__(
         self,
-        network: "Network",
+        network: Network,
         terminals: Mapping[int, Terminal],
         candidates: Sequence[int],
         buffer_packets: int | None,

@@ -3,19 +3,17 @@
 import math
 from bisect import bisect_right
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from uavnet.network.network import Network
 from uavnet.radio.links.queries import LOCAL_MEAN_SINR, SINR, answer
 from uavnet.radio.links.state import State
 from uavnet.selection.signals import BLOCK_SAMPLES, Floats, Signals, slots
 from uavnet_channels.toolkit.compiled import bind, kernel
 from uavnet_channels.toolkit.errors import InputError
-
-if TYPE_CHECKING:
-    from uavnet.network.network import Network
 
 MAX_SAMPLES = 2e10
 _LONGEST_CELL_S, _LONGEST_BLOCK_S = 0.01, 10.0
@@ -36,7 +34,7 @@ def _answer_all(
 class LinkSignals(Signals):
     def __init__(
         self,
-        network: "Network",
+        network: Network,
         node: int,
         uavs: Sequence[int],
         down_s: Mapping[int, list[float]],

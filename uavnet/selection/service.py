@@ -2,11 +2,12 @@
 
 import math
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from uavnet import streams
+from uavnet.network.network import Network
 from uavnet.selection.access import Handover
 from uavnet.selection.figures import served_distribution, trace, trace_times
 from uavnet.selection.link_signals import LinkSignals
@@ -16,15 +17,12 @@ from uavnet.selection.terminal import Terminal
 from uavnet.selection.theory import theory
 from uavnet.units import from_db, to_db
 
-if TYPE_CHECKING:
-    from uavnet.network.network import Network
-
 _CLOSE_WAVELENGTHS, _WIDE_WAVELENGTHS = 8, 5000
 _LONG_FRAME_BYTES = 1_000_000
 
 
 class Service:
-    def __init__(self, settings: SelectionSettings, network: "Network", *, record: bool) -> None:
+    def __init__(self, settings: SelectionSettings, network: Network, *, record: bool) -> None:
         self._settings, self._network, self._costs = settings, network, _resolved(settings, network)
         nodes, candidates = settings.members(network.roster)
         env, start_s, stop_s = network.env, network.warmup_s, network.duration_s
@@ -128,7 +126,7 @@ class Service:
                 self._terminals[node].start()
 
 
-def _resolved(settings: SelectionSettings, network: "Network") -> Costs:
+def _resolved(settings: SelectionSettings, network: Network) -> Costs:
     """The costs, with what they leave open taken from the radio."""
     radio = network.radio
     from_radio = {

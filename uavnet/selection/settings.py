@@ -1,6 +1,6 @@
 """The `[selection]` table."""
 
-from typing import TYPE_CHECKING, Annotated, Any, cast
+from typing import Annotated, Any, cast
 
 from pydantic import Field
 
@@ -8,10 +8,6 @@ from uavnet.network.roster import Roster
 from uavnet.selection.policies.base import Policy
 from uavnet_channels.toolkit.errors import InputError
 from uavnet_channels.toolkit.registry import Params
-
-if TYPE_CHECKING:
-    from uavnet.network.network import Network
-    from uavnet.selection.service import Service
 
 MAX_LINKS = 100_000
 
@@ -77,8 +73,3 @@ class SelectionSettings(Costs):
             self.policy.check([roster.names[node] for node in candidates])
         except InputError as error:
             raise InputError(f"selection.policy: {error}") from None
-
-    def start(self, network: "Network", *, record: bool) -> "Service":
-        from uavnet.selection.service import Service
-
-        return Service(self, network, record=record)

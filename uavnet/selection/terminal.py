@@ -10,6 +10,7 @@ from simpy import Environment, Event, Interrupt, Timeout
 from simpy import Process as SimPyProcess
 
 from uavnet.selection.signals import Signals
+from uavnet.units import NEPERS_PER_DB
 from uavnet_channels.toolkit.errors import InputError, InputWarning
 
 if TYPE_CHECKING:
@@ -17,14 +18,16 @@ if TYPE_CHECKING:
     from uavnet.selection.policies.base import Policy, Process
     from uavnet.selection.settings import Costs
 
-_NEPERS_PER_DB = math.log(10) / 10
 _ROUNDING = 1e-9
 _SOONER = 1 - 1e-6
 """A return after exactly `ping_pong_s` is no ping-pong, however the two times were rounded."""
 
 
 class Terminal:
-    """Candidates are numbered from 0. The radio does one thing at a time: probes, then the report, then the switch."""
+    """A node that one UAV at a time serves, as `Policy.run` is given it. Candidates are numbered from 0.
+
+    Its radio does one thing at a time: it probes, then reports its choice, then switches.
+    """
 
     def __init__(
         self, env: Environment, policy: "Policy", truth: Signals, costs: "Costs", meter: "Meter", seed: int
@@ -95,7 +98,7 @@ class Terminal:
         if costs.probe_time_s:
             self._pause(count * costs.probe_time_s)
         snrs = self.truth.snrs(self.measured_s, candidates, costs.probe_time_s)
-        if spread := costs.measurement_error_db * _NEPERS_PER_DB:
+        if spread := costs.measurement_error_db * (2 * NEPERS_PER_DB):
             return [snr * math.exp(self._errors.gauss(0.0, spread)) for snr in snrs]
         return snrs
 
