@@ -6,18 +6,20 @@ can come between. They come back only when a frame arrives or is finished with, 
 
 from collections import deque
 from collections.abc import Iterator
-from typing import Any, Protocol
+from typing import Any, Protocol, cast
 
+import numpy as np
 import simpy
 from simpy.events import NORMAL
 
 from uavnet.mac.base import Mac
-from uavnet.mac.clock import Clock
-from uavnet.mac.contention import build_stations, nanoseconds, submit
-from uavnet.mac.exchange import CONFIRMED, FINISHED, HEARD, NEEDS_ROOM, advance, set_alive
+from uavnet.mac.contention import submit
+from uavnet.mac.exchange import advance, set_alive
+from uavnet.mac.stations import MacEvent, build_stations, nanoseconds
 from uavnet.mac.timers import NEVER
 from uavnet.radio.links.field import Links
-from uavnet.radio.medium import LOSSES, NOBODY, build_medium, with_more_room
+from uavnet.radio.medium import LOSSES, build_medium, with_more_room
+from uavnet.radio.radios import NOBODY
 from uavnet.radio.settings import RadioSettings
 from uavnet_channels.toolkit.compiled import bind
 from uavnet_channels.toolkit.errors import InputError
@@ -25,7 +27,6 @@ from uavnet_channels.toolkit.errors import InputError
 BROADCAST = NOBODY
 
 _Frame = tuple[int, Any, int, bool]  # addressee, payload, payload bytes, is control
-_News = tuple[int, int, int, int, int]  # as `advance` returns it
 _LATEST_S = NEVER / 2e9
 
 
@@ -71,12 +72,12 @@ class LinkLayer:
         self._control: list[deque[_Frame]] = [deque() for _ in names]
         self._data: list[deque[_Frame]] = [deque() for _ in names]
         self._in_service: list[_Frame | None] = [None] * len(names)
-        self._taken = [False] * len(names)
-        self._air: dict[int, tuple[int, int]] = {}
-        self._skip_to = env.skip_to if isinstance(env, Clock) else lambda time_s, next_s: False
+        self._is_delivered = [False] * len(names)
+        self._sizes: dict[int, tuple[int, int]] = {}
+        # The same memory through ctypes, which reads a field a hundred times faster than NumPy does.
+        self._event = cast(MacEvent, np.ctypeslib.as_ctypes_type(MacEvent.dtype).from_buffer(self._stations.event))
         self._alarm: simpy.Event | None = None
         self._alarm_ns = NEVER  # negative while this layer is awake, when it needs no alarm
-        self._news: _News | None = None
 
     def send(self, node: int, addressee: int, payload: Any, size_bytes: int, is_control: bool) -> bool:
         """Queue a frame; False if the queue is full."""
@@ -102,7 +103,7 @@ class LinkLayer:
         """Switch a radio on or off. Returns each payload that it held, and whether its addressee already has it."""
         lost = [(frame[1], False) for frame in (*self._control[node], *self._data[node])]
         if (frame := self._in_service[node]) is not None:
-            lost.append((frame[1], self._taken[node]))
+            lost.append((frame[1], self._is_delivered[node]))
         self._control[node].clear()
         self._data[node].clear()
         self._in_service[node] = None
@@ -129,7 +130,7 @@ class LinkLayer:
     @property
     def frames(self) -> int:
         """Frames put on the air so far, of every kind."""
-        return int(self._medium.levels["sent"][0])
+        return int(self._medium.common["sent"][0])
 
     @property
     def control_bytes(self) -> int:
@@ -138,13 +139,13 @@ class LinkLayer:
 
     def busy_s(self, node: int) -> tuple[float, float]:
         """A radio's time spent sending, and receiving, in frames that have ended."""
-        radio = self._medium.radios[node]
-        return int(radio["sending_ns"]) * 1e-9, int(radio["receiving_ns"]) * 1e-9
+        radios = self._medium.radios
+        return int(radios["sending_ns"][node]) * 1e-9, int(radios["receiving_ns"][node]) * 1e-9
 
     def _serve(self, node: int, frame: _Frame) -> None:
-        self._in_service[node], self._taken[node] = frame, False
+        self._in_service[node], self._is_delivered[node] = frame, False
         addressee, _, size_bytes, is_control = frame
-        bits, duration_ns = self._air.get(size_bytes) or self._measure(size_bytes)
+        bits, duration_ns = self._sizes.get(size_bytes) or self._measure(size_bytes)
         due_ns = self._submit(
             self._stations, self._medium, node, round(self._env.now * 1e9), addressee, bits, duration_ns, is_control
         )
@@ -158,7 +159,7 @@ class LinkLayer:
                 f"mac.slot_s: a frame of {size_bytes} bytes and its ACK need {needed_s:g} s, "
                 f"but a slot lasts {self._rules.turn_s:g} s"
             )
-        air = self._air[payload_bytes] = 8 * size_bytes, max(1, nanoseconds(self._phy.duration_s(size_bytes)))
+        air = self._sizes[payload_bytes] = 8 * size_bytes, max(1, nanoseconds(self._phy.duration_s(size_bytes)))
         return air
 
     def _set_alarm(self, due_ns: int, spent: simpy.Event | None = None) -> None:
@@ -176,49 +177,39 @@ class LinkLayer:
     def _wake(self, alarm: simpy.Event) -> None:
         if alarm is not self._alarm:
             return  # an earlier alarm took its place
-        env, advance, now_ns, news = self._env, self._advance, self._alarm_ns, self._news
-        self._alarm_ns, known_s, until_ns = -1, -1.0, 0
-        while True:
-            if news is not None:
-                self._report(news)
-            if (next_s := env.peek()) != known_s:
-                known_s, until_ns = next_s, round(next_s * 1e9) if next_s < _LATEST_S else NEVER
-            if until_ns <= now_ns:
-                until_ns = now_ns + 1
-            news = advance(self._stations, self._medium, self._links, until_ns)
-            while news[0] == NEEDS_ROOM:
+        event, now_ns, self._alarm_ns = self._event, self._alarm_ns, -1
+        due_ns = now_ns
+        while due_ns <= now_ns or event.needs_room:
+            if event.is_pending:
+                self._report(event)
+            elif event.needs_room:
                 self._medium = with_more_room(self._medium)
-                news = advance(self._stations, self._medium, self._links, until_ns)
-            if news[1] > now_ns:
-                if not (news[0] and self._skip_to(news[1] / 1e9, next_s)):
-                    break
-                now_ns = news[1]
-        self._news = news if news[0] else None
-        if news[1] == NEVER:
+            until_ns = round(next_s * 1e9) if (next_s := self._env.peek()) < _LATEST_S else NEVER
+            due_ns = self._advance(self._stations, self._medium, self._links, max(until_ns, now_ns + 1))
+        if due_ns == NEVER:
             self._alarm, self._alarm_ns = None, NEVER
         else:
-            self._set_alarm(news[1], alarm)
+            self._set_alarm(due_ns, alarm)
 
-    def _report(self, report: _News) -> None:
-        news, _, node, count, outcome = report
-        node = self._numbers[node]
+    def _report(self, event: MacEvent) -> None:
+        node = self._numbers[event.node]
         frame = self._in_service[node]
         assert frame is not None
         addressee, payload, _, is_control = frame
-        if news & HEARD and count:
-            self._taken[node] = True
+        if count := event.receivers:
+            self._is_delivered[node] = True
             if is_control:
                 receivers, snrs = self._medium.listeners[node, :count].tolist(), self._medium.snrs[:count].tolist()
                 self._client.control_heard(node, payload, receivers, snrs)
             else:
                 self._client.data_heard(addressee, payload)
-        if not news & FINISHED:
+        if not event.is_finished:
             return
         if addressee != BROADCAST:
             # The frame stays in service meanwhile, so that whatever the client sends keeps its place in the queue.
-            acked, attempts = (None, 1) if news & HEARD else (news & CONFIRMED != 0, count)
-            loss = "" if self._taken[node] else LOSSES[outcome]
-            self._client.frame_finished(node, addressee, payload, acked, attempts, loss)
+            acked = event.is_acked if self._rules.acknowledges else None
+            loss = "" if self._is_delivered[node] else LOSSES[event.loss]
+            self._client.frame_finished(node, addressee, payload, acked, event.attempts, loss)
         queue = self._control[node] or self._data[node]
         if queue:
             self._serve(node, queue.popleft())

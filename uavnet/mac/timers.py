@@ -1,32 +1,38 @@
 """A fixed set of cancellable timers in a binary heap, for compiled code. At equal times the lower number is first."""
 
-from typing import Any
+from typing import Annotated
 
 import numpy as np
 
 from uavnet_channels.toolkit.compiled import inline_kernel, kernel
 from uavnet_channels.toolkit.integers import signed
+from uavnet_channels.toolkit.records import Record, Records
 
 NEVER = 2**62
 
-_TIMER = np.dtype([("due", "i8"), ("number", "i4"), ("place", "i4")])
+
+class Timer(Record):
+    """A row of the heap, which starts at row 1. Row 0 holds the heap's size in `number`."""
+
+    due: int
+    number: Annotated[int, np.int32]  # of the timer in this row
+    place: Annotated[int, np.int32]  # the row of the timer that has this row's number, or 0 if it is not running
 
 
-def build_timers(count: int) -> Any:
-    """Row 0 holds the heap's size in `number`, and the rows from 1 are the heap. `place` is indexed by timer."""
-    timers = np.zeros(count + 2, _TIMER)
+def build_timers(count: int) -> Records[Timer]:
+    timers = Timer.zeros(count + 2)
     timers["due"] = NEVER
     return timers
 
 
 @inline_kernel
-def earliest(timers: Any) -> tuple[int, int]:
+def earliest(timers: Records[Timer]) -> tuple[int, int]:
     """When the next timer is due, or NEVER, and its number."""
     return timers[1].due, signed(timers[1].number)
 
 
 @kernel
-def set_timer(timers: Any, number: int, due: int) -> None:
+def set_timer(timers: Records[Timer], number: int, due: int) -> None:
     """Start or move a timer; `due` = NEVER cancels it."""
     place = signed(timers[number].place)
     size = signed(timers[0].number)
@@ -58,11 +64,11 @@ def set_timer(timers: Any, number: int, due: int) -> None:
 
 
 @inline_kernel
-def _before(due: int, number: int, other: Any) -> bool:
+def _before(due: int, number: int, other: Timer) -> bool:
     return due < other.due or (due == other.due and number < other.number)
 
 
 @inline_kernel
-def _put(timers: Any, place: Any, number: int, due: int) -> None:
+def _put(timers: Records[Timer], place: int, number: int, due: int) -> None:
     timers[place].number, timers[place].due = number, due
     timers[number].place = place

@@ -1,15 +1,13 @@
 """The frames that overlap a reception, and their powers at its receiver. Times are whole nanoseconds."""
 
-from typing import Any
-
 import numpy as np
 
 from uavnet.radio.links.power import doppler_hz, expect, faint_mean_w, received_w
-from uavnet.radio.links.state import record_type
+from uavnet.radio.links.state import State
+from uavnet.radio.radios import NS, Medium
 from uavnet_channels.toolkit.compiled import inline_kernel, kernel
 from uavnet_channels.toolkit.integers import signed
 
-NS = 1e-9
 CROWD = 16
 """With more frames about than this, the faint ones interfere by their mean power."""
 CYCLES_PER_PIECE = 0.15
@@ -17,62 +15,58 @@ CYCLES_PER_PIECE = 0.15
 _STILL_CYCLES = 0.01
 """An overlap shorter than this keeps the power that it began with."""
 
-FRAME = record_type(start="i8", end="i8", sender="i8")
-OVERLAP = record_type(
-    start="i8", end="i8", power_w="f8", slope="f8", doppler_hz="f8", sender="i4", order="i4", is_faint="?"
-)
-"""`order` is no part of the frame in its row: the column is room for a list of row numbers."""
-
 
 @inline_kernel
-def remember(levels: Any, recent: Any, sender: int, start: int, end: int) -> None:
+def remember(medium: Medium, sender: int, start: int, end: int) -> None:
     """Add a frame to `recent`, and forget those that ended before the oldest one on the air began."""
-    oldest = start
-    for k in range(levels.recent):
+    common, recent, oldest = medium.common[0], medium.recent, start
+    for k in range(common.recent):
         if recent[k].end >= start:
             oldest = recent[k].start
             break
     kept = 0
-    for k in range(levels.recent):
+    for k in range(common.recent):
         if recent[k].end > oldest:
             recent[kept] = recent[k]
             kept += 1
     frame = recent[kept]
     frame.sender, frame.start, frame.end = sender, start, end
-    levels.recent = kept + 1
+    common.recent = kept + 1
 
 
 @kernel
-def list_overlaps(medium: Any, links: Any, sender: int, node: int, start: int, end: int, latest: int) -> int:
+def list_overlaps(medium: Medium, links: State, sender: int, node: int, start: int, end: int, latest: int) -> int:
     """Fill `overlaps` with the others' frames between two times, in order of their starts. Returns how many.
 
     Each has its power at `node` as of when the overlap begins, or as of `latest` if that is sooner. The loops count
     rather than branch, since no processor can guess which frames overlap or which are faint.
     """
-    levels, overlaps = medium.levels[0], medium.overlaps
-    faint_w = levels.faint_w if levels.recent > CROWD else 0.0
+    common, overlaps = medium.common[0], medium.overlaps
+    faint_w = common.faint_w if common.recent > CROWD else 0.0
     count = strong = np.uint64(0)
-    for k in range(levels.recent):
+    for k in range(common.recent):
         frame, other = medium.recent[k], overlaps[count]
         other.start, other.end, other.sender = frame.start, frame.end, frame.sender
         count += np.uint64((frame.sender != sender) & (frame.start < end) & (frame.end > start))
     for k in range(count):
         other = overlaps[k]
-        other.is_faint, other.power_w = faint_mean_w(links, signed(other.sender), node, faint_w)
+        other.is_faint, other.power_w = faint_mean_w(links, other.sender, node, faint_w)
     for k in range(count):
         is_faint, overlaps[strong].order = overlaps[k].is_faint, k
         strong += np.uint64(not is_faint)
     for k in range(strong):
         other = overlaps[overlaps[k].order]
-        expect(links, signed(other.sender), node, min(max(start, other.start), latest) * NS)
+        expect(links, other.sender, node, min(max(start, other.start), latest) * NS)
     for k in range(strong):
         other = overlaps[overlaps[k].order]
-        other.power_w = received_w(links, signed(other.sender), node, min(max(start, other.start), latest) * NS)
+        other.power_w = received_w(links, other.sender, node, min(max(start, other.start), latest) * NS)
     return signed(count)
 
 
 @inline_kernel
-def follow_overlaps(medium: Any, links: Any, node: int, count: int, start: int, end: int) -> tuple[int, int, float]:
+def follow_overlaps(
+    medium: Medium, links: State, node: int, count: int, start: int, end: int
+) -> tuple[int, int, float]:
     """Cut the listed `overlaps` to one piece, and give each the slope of its power, in watts a nanosecond.
 
     The piece ends sooner if one of them fades too fast for it. Returns how many are left, the end, and the sum of
@@ -83,7 +77,7 @@ def follow_overlaps(medium: Any, links: Any, node: int, count: int, start: int, 
         other = overlaps[k]
         other.start, other.slope, other.doppler_hz = max(start, other.start), 0.0, 0.0
         if not other.is_faint:
-            other.doppler_hz = doppler_hz(links, signed(other.sender), node, other.start * NS)
+            other.doppler_hz = doppler_hz(links, other.sender, node, other.start * NS)
             if (min(end, other.end) - other.start - 1) * NS * other.doppler_hz > CYCLES_PER_PIECE:
                 end = other.start + 1 + int(CYCLES_PER_PIECE / (other.doppler_hz * NS))
     while count > 0 and overlaps[count - 1].start >= end:
@@ -92,7 +86,7 @@ def follow_overlaps(medium: Any, links: Any, node: int, count: int, start: int, 
         other = overlaps[k]
         other.end, last_w = min(end, other.end), other.power_w
         if (other.end - other.start) * NS * other.doppler_hz > _STILL_CYCLES:
-            last_w = received_w(links, signed(other.sender), node, other.end * NS)
+            last_w = received_w(links, other.sender, node, other.end * NS)
             other.slope = (last_w - other.power_w) / (other.end - other.start)
         top_w += max(other.power_w, last_w)
     return count, end, top_w
@@ -105,19 +99,19 @@ def bulge_w(first_w: float, middle_w: float, last_w: float) -> float:
 
 
 @inline_kernel
-def add_bulges(overlaps: Any, links: Any, node: int, count: int) -> None:
+def add_bulges(medium: Medium, links: State, node: int, count: int) -> None:
     """Correct the lines of `follow_overlaps`, which pass below the peaks, from one more sample of each."""
     for k in range(count):
-        other = overlaps[k]
+        other = medium.overlaps[k]
         if other.slope != 0:
-            middle_w = received_w(links, signed(other.sender), node, (other.start + other.end) / 2 * NS)
+            middle_w = received_w(links, other.sender, node, (other.start + other.end) / 2 * NS)
             other.power_w += bulge_w(other.power_w, middle_w, other.power_w + other.slope * (other.end - other.start))
 
 
 @inline_kernel
-def order_by_end(overlaps: Any, count: int, before: int) -> int:
+def order_by_end(medium: Medium, count: int, before: int) -> int:
     """List in `order` the frames that end before a time, the earliest first. Returns how many."""
-    listed = 0
+    overlaps, listed = medium.overlaps, 0
     for k in range(count):
         if overlaps[k].end < before:
             place = listed

@@ -6,15 +6,14 @@ signal can dip much more sharply, so it is sampled as finely as needed wherever 
 """
 
 import math
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from uavnet.radio.links.power import background_steady_s, background_w, doppler_hz, local_mean_w, received_w
+from uavnet.radio.links.state import State
 from uavnet.radio.overlaps import (
     CYCLES_PER_PIECE,
-    NS,
     add_bulges,
     bulge_w,
     follow_overlaps,
@@ -22,6 +21,7 @@ from uavnet.radio.overlaps import (
     order_by_end,
 )
 from uavnet.radio.phys.base import Phy
+from uavnet.radio.radios import NS, Medium
 from uavnet_channels.toolkit.compiled import inline_kernel, kernel
 
 # What a frame is held against. Each includes the ones before it.
@@ -50,9 +50,9 @@ def tabulate_errors(phy: Phy) -> tuple[NDArray[np.float64], float]:
 
 
 @inline_kernel
-def bit_loss(medium: Any, sinr: float) -> float:
+def bit_loss(medium: Medium, sinr: float) -> float:
     """−ln(1 − BER)."""
-    if sinr >= medium.levels[0].clean_sinr:
+    if sinr >= medium.common[0].error_free_sinr:
         return 0.0
     table, place = medium.log_bit_loss, max(0.0, (math.log(sinr) - _LOG_SINR_MIN) / _LOG_SINR_STEP)
     k = int(place)
@@ -60,15 +60,15 @@ def bit_loss(medium: Any, sinr: float) -> float:
 
 
 @kernel
-def survives(medium: Any, links: Any, sender: int, node: int, signal_w: float, against: int) -> bool:
+def survives(medium: Medium, links: State, sender: int, node: int, signal_w: float, against: int) -> bool:
     """Whether the sender's latest frame, which began at `signal_w`, is detected and has no more loss than tolerated."""
-    levels, own = medium.levels[0], medium.radios[sender]
+    common, own = medium.common[0], medium.radios[sender]
     spare = medium.radios[node].tolerated * (own.end - own.start) / own.bits  # in bit loss × nanoseconds
     end, end_signal_w = own.start, signal_w
     while end < own.end and spare >= 0:
         start, signal_w = end, end_signal_w
         pace_hz = doppler_hz(links, sender, node, start * NS)
-        steady_s, floor_w, count, others_w = CYCLES_PER_PIECE / pace_hz, levels.noise_w, 0, 0.0
+        steady_s, floor_w, count, others_w = CYCLES_PER_PIECE / pace_hz, common.noise_w, 0, 0.0
         if against >= OUTSIDE_INTERFERERS:
             steady_s = min(steady_s, background_steady_s(links, node, start * NS, CYCLES_PER_PIECE))
             floor_w += background_w(links, sender, node, start * NS)
@@ -76,25 +76,25 @@ def survives(medium: Any, links: Any, sender: int, node: int, signal_w: float, a
         if against == OTHER_FRAMES:
             count = list_overlaps(medium, links, sender, node, start, end, end)
             count, end, others_w = follow_overlaps(medium, links, node, count, start, end)
-        if start == own.start and signal_w < levels.preamble_sinr * (floor_w + _rivals_w(medium, count, start)):
+        if start == own.start and signal_w < common.preamble_sinr * (floor_w + _rivals_w(medium, count, start)):
             return False
 
         last_s, end_floor_w = max(start, end - 2) * NS, floor_w  # just before an interferer may switch
-        if floor_w > levels.noise_w:
-            end_floor_w = levels.noise_w + background_w(links, sender, node, last_s)
+        if floor_w > common.noise_w:
+            end_floor_w = common.noise_w + background_w(links, sender, node, last_s)
         least, slope = math.sqrt(signal_w), 0.0
         if pace_hz > 0:
             end_signal_w = received_w(links, sender, node, last_s)
             rms = math.sqrt(max(local_mean_w(links, sender, node, start * NS), signal_w, end_signal_w))
             last, slope = math.sqrt(end_signal_w), _TOP_SLOPE * rms * pace_hz * NS
             least = max(0.0, min(least, last, (least + last - slope * (end - start)) / 2))
-        top_floor_w = levels.noise_w + _TOP_BULGE * (max(floor_w, end_floor_w) - levels.noise_w + others_w)
+        top_floor_w = common.noise_w + _TOP_BULGE * (max(floor_w, end_floor_w) - common.noise_w + others_w)
         at_worst = (end - start) * bit_loss(medium, least * least / top_floor_w)
         if at_worst > (spare if end == own.end else 0.0):
-            add_bulges(medium.overlaps, links, node, count)
+            add_bulges(medium, links, node, count)
             floor_slope = (end_floor_w - floor_w) / (end - start)
             if floor_slope != 0:
-                middle_w = levels.noise_w + background_w(links, sender, node, (start * NS + last_s) / 2)
+                middle_w = common.noise_w + background_w(links, sender, node, (start * NS + last_s) / 2)
                 floor_w += bulge_w(floor_w, middle_w, end_floor_w)
             floor = floor_w, floor_slope, top_floor_w
             spare -= _loss_in_piece(medium, links, sender, node, count, start, end, (signal_w, slope), floor, spare)
@@ -102,7 +102,7 @@ def survives(medium: Any, links: Any, sender: int, node: int, signal_w: float, a
 
 
 @inline_kernel
-def _rivals_w(medium: Any, count: int, start: int) -> float:
+def _rivals_w(medium: Medium, count: int, start: int) -> float:
     """The power of those `overlaps` that are on the air while a preamble is detected."""
     total_w = 0.0
     for k in range(count):
@@ -114,8 +114,8 @@ def _rivals_w(medium: Any, count: int, start: int) -> float:
 
 @inline_kernel
 def _loss_in_piece(
-    medium: Any,
-    links: Any,
+    medium: Medium,
+    links: State,
     sender: int,
     node: int,
     count: int,
@@ -130,11 +130,14 @@ def _loss_in_piece(
     `signal` is its power now, and the bound on its envelope's slope. `floor` is the power of noise and outside
     interference now, its slope, and the most that it reaches together with the other frames.
     """
-    levels, overlaps = medium.levels[0], medium.overlaps
+    common, overlaps = medium.common[0], medium.overlaps
     envelope, top_slope = math.sqrt(signal[0]), signal[1]
     floor_w, floor_slope, top_floor_w = floor
-    safe, hopeless = math.sqrt(levels.clean_sinr * top_floor_w), math.sqrt(levels.clean_sinr * levels.noise_w) / 4
-    ending, started, ended = order_by_end(overlaps, count, end), 0, 0
+    safe, hopeless = (
+        math.sqrt(common.error_free_sinr * top_floor_w),
+        math.sqrt(common.error_free_sinr * common.noise_w) / 4,
+    )
+    ending, started, ended = order_by_end(medium, count, end), 0, 0
     loss, slope, sampled_to = 0.0, 0.0, now if top_slope > 0 else end
     while now < end and loss <= enough:
         if now == sampled_to:
@@ -150,7 +153,7 @@ def _loss_in_piece(
             floor_w -= other.power_w + other.slope * (other.end - other.start)
             floor_slope -= other.slope
             ended += 1
-        floor_w = max(floor_w, levels.noise_w)  # against rounding
+        floor_w = max(floor_w, common.noise_w)  # against rounding
         until = now + int(min(sampled_to - now, _FLOOR_STEP * floor_w / abs(floor_slope) + 1))
         until = min(until, overlaps[started].start) if started < count else until
         until = min(until, overlaps[overlaps[ended].order].end) if ended < ending else until

@@ -1,0 +1,131 @@
+"""The compiled state of the MAC. Times are whole nanoseconds."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from uavnet import streams
+from uavnet.mac.base import CTS_BYTES, RTS_BYTES, AccessRules
+from uavnet.mac.timers import NEVER, Timer, build_timers
+from uavnet.radio.phys.base import Phy
+from uavnet_channels.toolkit.arrays import Arrays
+from uavnet_channels.toolkit.records import Record, Records
+
+# A station's state.
+IDLE, CONTENDING, SENDING, AWAITING_CTS, AWAITING_ACK = range(5)
+# Kinds of frame. A frame whose sender died while it was on the air becomes NO_FRAME.
+NO_FRAME, DATA, ACK, RTS, CTS = range(5)
+# Each station's timers, in the order that they fire at equal times.
+END_TIMER, REPLY_TIMER, ACCESS_TIMER = range(3)
+
+
+class Rules(Record):
+    """What all stations follow: the `AccessRules`, with the times that they imply."""
+
+    stations: int
+    attempts: int
+    window_min: int
+    window_max: int
+    rts_from_bits: int
+    sifs: int
+    difs: int
+    eifs: int
+    backoff_slot: int
+    tdma_slot: int  # or 0
+    reply_duration: int  # of an ACK or a CTS
+    rts_duration: int
+    reply_timeout: int  # from the end of a frame until a reply would have ended
+    difs_head_start: int  # how much of the next DIFS has passed by then, if no reply was sensed
+    nav_timeout: int  # how long an RTS that nothing follows holds the NAV
+    control_bits: int  # sent so far
+    listens: bool
+    acknowledges: bool
+    judges_idle: bool
+
+
+class Station(Record):
+    """One node's MAC."""
+
+    stream: np.uint64  # the state of its random numbers
+    state: int
+    addressee: int  # of the frame in service, or NOBODY for a broadcast
+    bits: int
+    duration: int
+    attempts: int  # made so far
+    loss: int  # why the last attempt failed: an index into `LOSSES`
+    window: int  # the contention window
+    backoff: int  # the slots left at `count_from`
+    count_from: int  # when DIFS or EIFS ends, and the backoff runs on
+    access_at: int  # when the backoff will end
+    nav: int  # until when overheard frames have reserved the medium
+    nav_if_confirmed: int  # an RTS reserves this far once a frame follows it
+    tx_kind: int  # the frame that it has on the air
+    tx_to: int
+    tx_nav: int  # its Duration field: for how long after its end it reserves the medium
+    reply_kind: int  # the frame that it must send after SIFS
+    reply_to: int
+    reply_nav: int
+    is_control: bool
+    is_delivered: bool  # the addressee has the frame in service, so a retry is a duplicate
+    counting: bool  # whether the backoff is running
+    may_skip_backoff: bool  # the medium has been idle since the frame was handed over
+
+
+class MacEvent(Record):
+    """What has happened to a station's frame in service, that the layers above must hear of."""
+
+    node: int
+    receivers: int  # how many decoded it for the first time: the first of the node's `listeners`, and of `snrs`
+    attempts: int
+    loss: int  # as `Station.loss`
+    is_finished: bool  # the station has done with the frame
+    is_acked: bool
+    is_pending: bool  # whether this record holds an event
+    needs_room: bool  # no event, but the medium needs `with_more_room` before it can go on
+
+
+@dataclass(frozen=True, eq=False)
+class Stations(Arrays):
+    rules: Records[Rules]
+    """One record."""
+    stations: Records[Station]
+    timers: Records[Timer]
+    event: Records[MacEvent]
+    """One record: the latest."""
+
+
+def nanoseconds(seconds: float) -> int:
+    return round(seconds * 1e9)
+
+
+def build_stations(rules: AccessRules, attempts: int, phy: Phy, names: Sequence[str], seed: int) -> Stations:
+    reply_s = phy.duration_s(CTS_BYTES)
+    # 802.11 gives up on a reply when its preamble is overdue, and counts the next DIFS from then.
+    overdue_s = rules.sifs_s + rules.slot_s + phy.preamble_s
+    timeout_s = max(overdue_s, rules.sifs_s + reply_s)
+    times_s = {
+        "sifs": rules.sifs_s,
+        "difs": rules.difs_s,
+        "eifs": rules.sifs_s + reply_s + rules.difs_s if rules.listens else 0.0,
+        "backoff_slot": rules.backoff_slot_s,
+        "tdma_slot": rules.turn_s,
+        "reply_duration": reply_s,
+        "rts_duration": phy.duration_s(RTS_BYTES),
+        "difs_head_start": min(timeout_s - overdue_s, rules.difs_s),
+        "nav_timeout": 2 * rules.sifs_s + reply_s + phy.preamble_s + 2 * rules.slot_s,
+    }
+    record = Rules.zeros(1)
+    for field, seconds in times_s.items():
+        record[field] = nanoseconds(seconds)
+    for field in ("listens", "acknowledges", "judges_idle", "window_min", "window_max"):
+        record[field] = getattr(rules, field)
+    record["reply_timeout"] = max(nanoseconds(timeout_s), nanoseconds(rules.sifs_s) + nanoseconds(reply_s))
+    record["stations"], record["attempts"] = len(names), attempts
+    record["rts_from_bits"] = NEVER if rules.rts_from_bytes is None else min(8 * rules.rts_from_bytes, NEVER)
+
+    stations = Station.zeros(len(names))
+    stations["stream"] = np.array([streams.key(seed, "mac", name) for name in names], np.uint64)
+    stations["window"] = rules.window_min
+    stations["counting"] = True
+    return Stations(record, stations, build_timers(3 * len(names)), MacEvent.zeros(1))

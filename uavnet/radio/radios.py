@@ -1,0 +1,86 @@
+"""The compiled state of the shared medium. Times are whole nanoseconds, and powers are in watts."""
+
+from dataclasses import dataclass
+from typing import Annotated
+
+import numpy as np
+from numpy.typing import NDArray
+
+from uavnet_channels.toolkit.arrays import Arrays
+from uavnet_channels.toolkit.records import Floats, Record, Records
+
+NOBODY = -1
+NS = 1e-9
+
+
+class Common(Record):
+    """The thresholds of every receiver, and the medium's counters."""
+
+    noise_w: float
+    sensitivity_w: float
+    carrier_sense_w: float
+    faint_w: float  # in a crowd, a frame that cannot reach this power interferes by its mean
+    error_free_sinr: float  # from here on, bit errors are negligible
+    preamble_sinr: float  # what preamble detection needs
+    recent: int  # the rows of `Medium.recent` in use
+    sent: int  # frames so far
+
+
+class Radio(Record):
+    """One node's transmitter and receiver."""
+
+    stream: np.uint64  # the state of its random numbers
+    start: int  # of its own latest frame
+    end: int
+    bits: int
+    sending_ns: int  # in all, so far
+    receiving_ns: int
+    sensed_until: int  # the end of the latest frame that it sensed
+    error_end: int  # the end of the last frame that it detected, if that had errors; or else 0
+    switched_at: int  # when it last went on or off
+    locked_w: float  # the power of the frame that it is receiving, at the start
+    tolerated: float  # the most `bit_loss` that the latest frame that it sensed could have, and survive
+    listeners: Annotated[int, np.int32]  # how many radios sense its own frame
+    sensed: Annotated[int, np.int32]  # how many frames it senses
+    locked: Annotated[int, np.int32]  # whose frame it is receiving, or NOBODY
+    preamble_detected: bool  # of that frame; False until it has been judged
+    judges_overheard: bool  # whether frames for others are judged; if not, it is taken to decode them
+    sending: bool
+    alive: bool
+
+
+class Frame(Record):
+    """A frame on the air."""
+
+    start: int
+    end: int
+    sender: int
+
+
+class Overlap(Frame):
+    """A frame that overlaps a reception, as it arrives at that receiver."""
+
+    power_w: float  # when the overlap begins
+    slope: float  # of that power, in watts a nanosecond
+    doppler_hz: float
+    order: Annotated[int, np.int32]  # no part of this row's frame: the column is room for a list of row numbers
+    is_faint: bool  # whether `power_w` is the mean power
+
+
+@dataclass(frozen=True, eq=False)
+class Medium(Arrays):
+    common: Records[Common]
+    """One record."""
+    radios: Records[Radio]
+    recent: Records[Frame]
+    """Every frame that is on the air or overlaps one that is."""
+    overlaps: Records[Overlap]
+    """Those of them that overlap the reception being judged."""
+    listeners: NDArray[np.int32]
+    """Row n: the radios that sense n's frame."""
+    powers_w: Floats
+    """For each listener of the frame that began last, its power."""
+    snrs: Floats
+    """For each listener of the frame that ended last, its SNR if it decoded the frame, or else 0."""
+    log_bit_loss: Floats
+    """ln(−ln(1 − BER)) over ln SINR."""
