@@ -14,7 +14,7 @@ EXPONENT, K_DB, SIGMA_DB = 2.7, 10, 4
 @pytest.fixture(autouse=True)
 def _no_time_scales(monkeypatch):
     """They take most of a fit's time, and no figure here depends on them."""
-    monkeypatch.setattr(timing, "scales", lambda *_: timing.Scales(None, None, 0.0, False))
+    monkeypatch.setattr(timing, "scales", lambda *_: timing.TimeScales(None, None, 0.0, False))
 
 
 def sent(seed, size=6000):

@@ -73,7 +73,7 @@ def test_coarse_stamps_and_a_gap():
     assert result.doppler_hz == pytest.approx(DOPPLER_HZ, rel=0.03)
     assert (result.losses.pauses, result.losses.in_fades) == (1, 0)
     rms = np.array([-70.0])
-    rate = crossing_rates(result.fading.level_db, result.fading.clock, rms)[0]
+    rate = crossing_rates(result.fading.level_db, result.fading.grid, rms)[0]
     assert rate == pytest.approx(math.sqrt(2 * math.pi) * DOPPLER_HZ / math.e, rel=0.06)
 
 

@@ -11,7 +11,7 @@ from scipy.special import zeta
 
 from uavnet.fitting import measurements
 from uavnet.fitting.families import DB, FAMILIES, Array, Family
-from uavnet.fitting.likelihood import Estimate, estimate
+from uavnet.fitting.likelihood import MaximumLikelihood, estimate
 from uavnet.fitting.moments import sample_cumulants
 from uavnet.fitting.options import READING_KEYS, FitOptions
 from uavnet.fitting.preparation import Fading
@@ -62,8 +62,8 @@ def fit(
     return FitResult.of(fading, [_describe(one, found[0], fading) for one in found])
 
 
-def _describe(one: Estimate, best: Estimate, fading: Fading) -> ModelFit:
-    family, histogram = one.search.family, fading.histogram
+def _describe(one: MaximumLikelihood, best: MaximumLikelihood, fading: Fading) -> ModelFit:
+    family, histogram = one.likelihood.family, fading.histogram
     # The spread of the difference in log-likelihood, as in Vuong's test of models that are not nested.
     spread = histogram.samples * math.sqrt(histogram.variance_of_mean(np.log(one.probabilities / best.probabilities)))
     tied = one.aic - best.aic <= max(2, 4 * spread)
@@ -75,7 +75,7 @@ def _describe(one: Estimate, best: Estimate, fading: Fading) -> ModelFit:
     if family.ratio:
         params["interference_dbm"] = INTERFERENCE_DBM
     channel = create(family.model, **params)
-    offset_db = one.search.offset_db(one.point, channel)
+    offset_db = one.likelihood.offset_db(one.point, channel)
     identified = {name: errors[names[name]] for name in values if names[name] not in unidentified}
     return ModelFit(
         model=family.model,
@@ -104,7 +104,7 @@ def _sort_roles(family: Family, x: Array, shadow_variance: float) -> dict[str, s
     """
     names, values = {name: name for name in family.axes}, family.params(x)
     recipe = family.channel(x).recipe()
-    if not (isinstance(recipe, Product) and family.alike == (tuple(family.axes),)):
+    if not (isinstance(recipe, Product) and family.interchangeable == (tuple(family.axes),)):
         return names
     slow = [name for name, factor in zip(names, recipe.factors, strict=True) if factor.shadowing]
     chosen = min(

@@ -42,7 +42,7 @@ def _spread_db(most: float) -> Axis:
 class Family:
     model: str
     axes: dict[str, Axis] = field(default_factory=dict)
-    alike: tuple[tuple[str, ...], ...] = ()
+    interchangeable: tuple[tuple[str, ...], ...] = ()
     """Groups of parameters that can change places without changing the law. Each is reported in rising order."""
     finite_mean_above: dict[str, float] = field(default_factory=dict)
     ratio: bool = False
@@ -61,7 +61,7 @@ class Family:
 
     def in_order(self, x: Array) -> Array:
         ordered = x.copy()
-        for group in self.alike:
+        for group in self.interchangeable:
             places = [list(self.axes).index(name) for name in group]
             ordered[places] = np.sort(x[places])[::-1]
         return ordered

@@ -92,7 +92,7 @@ def _draw_laws(density: "Axes", cumulative: "Axes", result: "FitResult") -> None
 
 def _draw_crossings(axes: "Axes", result: "FitResult") -> None:
     axes.set_ylabel("Crossing rate (per s)")
-    if result.fading.clock is None:
+    if result.fading.grid is None:
         axes.set(xticks=[], yticks=[], title="The log has no times")
         axes.title.set_fontsize(9)
         return

@@ -70,13 +70,18 @@ class Histogram:
     cdf: Array
     step_db: float
     """The levels lie on a grid of this step."""
-    blur_db: float
+    rounding_noise_db: float
     """The levels were rounded to this step and then lost their trend, which turns the rounding into uniform noise."""
     censored: bool
 
     @classmethod
     def of(
-        cls, level_db: Array, floored: NDArray[np.bool_], step_db: float, blur_db: float, dependence: Dependence
+        cls,
+        level_db: Array,
+        floored: NDArray[np.bool_],
+        step_db: float,
+        rounding_noise_db: float,
+        dependence: Dependence,
     ) -> "Histogram":
         samples = len(level_db)
         values, cdf = empirical_cdf(level_db - floored * step_db / 2, floored)  # floored ones back onto the grid
@@ -90,15 +95,15 @@ class Histogram:
         shares = np.diff(cdf[cuts], prepend=0, append=1)
         if dependence.memory:
             block_shares = _block_shares(np.searchsorted(edges, level_db - 1e-9), floored, shares, dependence)
-        return cls(samples, edges, shares, block_shares, values, cdf, step_db, blur_db, bool(floored.any()))
+        return cls(samples, edges, shares, block_shares, values, cdf, step_db, rounding_noise_db, bool(floored.any()))
 
     def model_cdf(self, channel: Channel, offset_db: float, at_db: Array) -> Array:
         """The CDF of the level that would be recorded if the true one were `offset_db` + 10·log10(g)."""
-        if not self.blur_db:
+        if not self.rounding_noise_db:
             return channel.cdf(np.exp(np.clip((at_db - offset_db) / DB, -600, 600)))
-        narrow = np.ptp(self.edges_db) < 8 * self.blur_db
+        narrow = np.ptp(self.edges_db) < 8 * self.rounding_noise_db
         nodes, weights = np.polynomial.legendre.leggauss(5 if narrow else 2)
-        shifted = at_db[:, None] + nodes * self.blur_db / 2 - offset_db
+        shifted = at_db[:, None] + nodes * self.rounding_noise_db / 2 - offset_db
         return channel.cdf(np.exp(np.clip(shifted / DB, -600, 600))) @ weights / 2
 
     def probabilities(self, channel: Channel, offset_db: float) -> Array:

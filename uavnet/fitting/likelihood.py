@@ -23,7 +23,7 @@ _CHI2_95 = 3.84
 _SETTLED = 0.02  # a gain in deviance that no conclusion depends on
 
 
-class _Search:
+class _Likelihood:
     def __init__(self, family: Family, histogram: Histogram, normalised: bool = False) -> None:
         self.family, self.histogram, self.normalised = family, histogram, normalised
         low, high = family.bounds
@@ -98,30 +98,30 @@ class _Search:
 
 
 @dataclass(frozen=True)
-class Estimate:
+class MaximumLikelihood:
     """A family's best point."""
 
-    search: _Search
+    likelihood: _Likelihood
     point: Array
 
     @property
     def probabilities(self) -> Array:
-        return self.search.probabilities(self.point)
+        return self.likelihood.probabilities(self.point)
 
     @cached_property
     def _sensitivity(self) -> tuple[Array, Array, Array]:
         """The singular value decomposition of the bins' response to the free coordinates, in units of their noise."""
-        search, root = self.search, np.sqrt(self.search.histogram.shares)
-        steps = search.steps(self.point, search.free)
-        slopes = [(search.probabilities(self.point + h) - self.probabilities) / h.sum() / root for h in steps]
+        likelihood, root = self.likelihood, np.sqrt(self.likelihood.histogram.shares)
+        steps = likelihood.steps(self.point, likelihood.free)
+        slopes = [(likelihood.probabilities(self.point + h) - self.probabilities) / h.sum() / root for h in steps]
         left, singular, right = np.linalg.svd(np.reshape(slopes, (len(steps), len(root))), full_matrices=False)
         return left, singular.clip(1e-9), right / root
 
     @cached_property
     def aic(self) -> float:
         """−2·ln L + 2·k. With correlated samples each parameter counts for its own inflation of variance, not for 1."""
-        histogram = self.search.histogram
-        count = float(len(self.search.free))
+        histogram = self.likelihood.histogram
+        count = float(len(self.likelihood.free))
         if histogram.block_shares is not None:
             count = max(count, histogram.samples * histogram.variance_of_mean(self._sensitivity[2]).sum())
         return float(-2 * histogram.samples * (histogram.shares @ np.log(self.probabilities)) + 2 * count)
@@ -131,30 +131,30 @@ class Estimate:
         """How each coordinate's estimate moves with the share of each bin."""
         left, singular, right = self._sensitivity
         influence = np.zeros((len(self.point), len(self.probabilities)))
-        influence[self.search.free] = left / singular @ right
+        influence[self.likelihood.free] = left / singular @ right
         return influence
 
     def standard_errors(self) -> dict[str, float]:
         """Of the parameters, by the sandwich formula, which holds for correlated samples too."""
-        spreads = np.sqrt(self.search.histogram.variance_of_mean(self._influence))
-        axes = zip(self.search.family.axes.items(), self.point[1:], spreads[1:], strict=True)
+        spreads = np.sqrt(self.likelihood.histogram.variance_of_mean(self._influence))
+        axes = zip(self.likelihood.family.axes.items(), self.point[1:], spreads[1:], strict=True)
         return {name: abs(axis.value(x + 1e-7) - axis.value(x)) * 1e7 * float(s) for (name, axis), x, s in axes}
 
     def unidentified(self, thorough: bool) -> list[str]:
         """The parameters that could be `TOLERANCE` higher or lower: by curvature, and if `thorough` by profile."""
-        search, errors = self.search, self.standard_errors()
-        histogram = search.histogram
-        if len(histogram.edges_db) <= len(search.free):
+        likelihood, errors = self.likelihood, self.standard_errors()
+        histogram = likelihood.histogram
+        if len(histogram.edges_db) <= len(likelihood.free):
             return list(errors)
         independent = (self._influence**2 @ histogram.shares).clip(1e-300) / histogram.samples
         inflation = np.maximum(1, histogram.variance_of_mean(self._influence) / independent)
         names = []
-        for place, (name, axis) in enumerate(search.family.axes.items(), 1):
+        for place, (name, axis) in enumerate(likelihood.family.axes.items(), 1):
             value = axis.value(self.point[place])
             margin = max(TOLERANCE * abs(value), axis.least_tolerance)
             # So that the value is within the tolerance of the truth, and not only the truth within that of the value.
             ends = [value - margin / (1 + TOLERANCE), value + margin]
-            limit = search.deviance(self.point) + _Z**2 * inflation[place]
+            limit = likelihood.deviance(self.point) + _Z**2 * inflation[place]
             profiles = (self._fits(place, axis.coordinate(end), limit) for end in ends)
             at_limit = any(abs(value - axis.value(end)) < 0.01 * abs(value) for end in (axis.low, axis.high))
             if at_limit or _Z * errors[name] > value - ends[0] or (thorough and any(profiles)):
@@ -163,27 +163,27 @@ class Estimate:
 
     def _fits(self, place: int, coordinate: float, limit: float) -> bool:
         """Whether the profile deviance is below `limit` there. Where factors can trade places, curvature misleads."""
-        search = self.search
-        if not search.family.alike or not search.low[place] <= coordinate <= search.high[place]:
+        likelihood = self.likelihood
+        if not likelihood.family.interchangeable or not likelihood.low[place] <= coordinate <= likelihood.high[place]:
             return False
         start = self.point.copy()
         start[place] = coordinate
-        return search.deviance(search.minimise(start, hold=place, enough=limit, most=12)) < limit
+        return likelihood.deviance(likelihood.minimise(start, hold=place, enough=limit, most=12)) < limit
 
 
-def estimate(family: Family, histogram: Histogram, cumulants: Array, maybe_normalised: bool) -> Estimate:
+def estimate(family: Family, histogram: Histogram, cumulants: Array, maybe_normalised: bool) -> MaximumLikelihood:
     """The family's maximum-likelihood fit.
 
     Independent levels that may be gains already (`maybe_normalised`) keep an offset of 0 dB unless the data reject it.
     """
-    search = _Search(family, histogram)
-    points = sorted(starts(family, cumulants), key=search.deviance)
-    point = search.minimise(points[0])
-    if search.deviance(point) > 1.5 * len(histogram.shares) and len(point) > 2:  # a poor fit may be a local one
-        point = min(point, search.minimise(points[-1], most=15), key=search.deviance)
-    near_zero = abs(search.offset_db(point, family.channel(point[1:]))) < (6 if family.ratio else 1.5)
+    likelihood = _Likelihood(family, histogram)
+    points = sorted(starts(family, cumulants), key=likelihood.deviance)
+    point = likelihood.minimise(points[0])
+    if likelihood.deviance(point) > 1.5 * len(histogram.shares) and len(point) > 2:  # a poor fit may be a local one
+        point = min(point, likelihood.minimise(points[-1], most=15), key=likelihood.deviance)
+    near_zero = abs(likelihood.offset_db(point, family.channel(point[1:]))) < (6 if family.ratio else 1.5)
     if maybe_normalised and near_zero and histogram.block_shares is None:
-        fixed, limit = _Search(family, histogram, normalised=True), search.deviance(point) + _CHI2_95
+        fixed, limit = _Likelihood(family, histogram, normalised=True), likelihood.deviance(point) + _CHI2_95
         if fixed.deviance(other := fixed.minimise(point)) < limit:
-            search, point = fixed, other
-    return Estimate(search, np.append(point[0], family.in_order(point[1:])))
+            likelihood, point = fixed, other
+    return MaximumLikelihood(likelihood, np.append(point[0], family.in_order(point[1:])))

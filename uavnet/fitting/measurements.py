@@ -143,8 +143,7 @@ def _note_several_links(table: Table, rows: NDArray[np.intp]) -> None:
     number = table.find("link", "link_id", "node", "node_id", "uav", "uav_id", "cell", "cell_id", "pci", "bssid", "bs")
     if number is None:
         return
-    names: dict[str, int] = {}
-    codes = np.array([names.setdefault(cell, len(names)) for cell in table.cells(number)])[rows]
+    names, codes = np.unique(np.array(list(table.cells(number)), dtype=object)[rows], return_inverse=True)
     if len(names) <= len(codes) / 10 and (np.diff(codes) != 0).mean() > 0.3:
         table.note(
             f"the column '{table.names[number - 1]}' takes turns between {len(names)} values. If they are different "

@@ -38,8 +38,8 @@ class Fading:
         self.data, self.options = data, options
         self.notes: list[str] = []
         self.path_loss: trend.PathLoss | None = None
-        self.clock: timing.Clock | None = None
-        self.scales = timing.Scales(None, None, 0.0, False)
+        self.grid: timing.SampleGrid | None = None
+        self.scales = timing.TimeScales(None, None, 0.0, False)
         self.separation: Separation | None = None
         self.local_mean_db: Array | None = None
         self.losses: losses.Losses | None = None
@@ -50,7 +50,7 @@ class Fading:
         self._find_times()
         self.step_db = rounding_step_db(data.level_db[~data.floored])
         self._find_floor()
-        self._find_losses(None if self.clock is None else stamps_s)
+        self._find_losses(None if self.grid is None else stamps_s)
         if self.step_db:  # a floored level lay below the point at which rounding would have shown it
             data.level_db = np.where(data.floored, data.level_db[~data.floored].min() - self.step_db / 2, data.level_db)
         self.trend_db = self._trend()
@@ -101,7 +101,7 @@ class Fading:
         if (steps == 0).mean() > 0.2:
             data.time_s = timing.spread_stamps(data.time_s)
             self.notes.append("many samples share a time stamp, and were spaced evenly until the next one")
-        self.clock = timing.Clock.of(data.time_s)
+        self.grid = timing.SampleGrid.of(data.time_s)
 
     def _find_losses(self, stamps_s: Array | None) -> None:
         """Put back the packets that were too weak to arrive, as levels at or below the receiver's floor."""
@@ -121,7 +121,7 @@ class Fading:
             self.notes += _describe(self.losses, len(data.level_db), data.unit)
             if faded.any():
                 data.add_lost(faded, self.losses.floor_db)
-                self.clock = None if data.time_s is None else timing.Clock.of(data.time_s)
+                self.grid = None if data.time_s is None else timing.SampleGrid.of(data.time_s)
         if not data.floored.any() and losses.looks_cut_off(data.level_db, residual_db, data.time_s, self.step_db):
             self.cut_off = True
             self.notes.append(
@@ -182,7 +182,7 @@ class Fading:
     def _clear_of_floor(self) -> NDArray[np.bool_]:
         """A floor flattens the record. The stretches where the trend is far above it show the fading as it is."""
         data, every = self.data, np.ones(len(self.level_db), bool)
-        if self.clock is None or data.floored.mean() < 0.05:
+        if self.grid is None or data.floored.mean() < 0.05:
             return every
         floor_db = data.level_db[data.floored].max() - (data.level_db - self.level_db)
         clear = np.interp(floor_db, *empirical_cdf(self.level_db, data.floored)) < 0.1
@@ -193,8 +193,8 @@ class Fading:
 
     def crossing_rates(self, at_db: Array) -> Array:
         """As measured. The log must have times."""
-        assert self.clock
-        return timing.crossing_rates(self.level_db[self.clear], self.clock.only(self.clear), at_db)
+        assert self.grid
+        return timing.crossing_rates(self.level_db[self.clear], self.grid.only(self.clear), at_db)
 
     @property
     def mean_power_db(self) -> float:
@@ -214,13 +214,13 @@ class Fading:
         return self.scales.doppler_hz * self.wavelength_m if self.scales.doppler_hz and self.wavelength_m else None
 
     def _time(self) -> None:
-        if self.clock is None:
+        if self.grid is None:
             self.notes.append("with no times, Doppler and shadowing distance cannot be estimated (--rate-hz)")
             return
-        rate_hz = 1 / self.clock.interval_s
+        rate_hz = 1 / self.grid.interval_s
         expected_hz = self.flown_mps and self.wavelength_m and self.flown_mps / self.wavelength_m
         if self.dependence.memory:
-            self.scales = timing.scales(self.level_db[self.clear], self.clock.only(self.clear), expected_hz)
+            self.scales = timing.scales(self.level_db[self.clear], self.grid.only(self.clear), expected_hz)
         if self.scales.doppler_hz is None:
             self.notes.append(f"the Doppler cannot be estimated: {_why_no_doppler(rate_hz, expected_hz)}")
         if self.scales.shadow_time_s is None:
@@ -236,13 +236,13 @@ class Fading:
         window_s = self.options.window_s
         if window_s is None and scales.doppler_hz:
             window_s = WINDOW_WAVELENGTHS / scales.doppler_hz
-        elif window_s is None and scales.shadow_time_s and self.clock:
-            window_s = max(scales.shadow_time_s / 2, 5 * self.clock.interval_s)
-        if window_s is None or time_s is None or self.clock is None:
+        elif window_s is None and scales.shadow_time_s and self.grid:
+            window_s = max(scales.shadow_time_s / 2, 5 * self.grid.interval_s)
+        if window_s is None or time_s is None or self.grid is None:
             if self.options.multipath_only or self.options.window_s:
                 raise InputError("a sliding window needs times (--time-column or --rate-hz), and here also --window-s")
             return
-        if not 3 * self.clock.interval_s <= window_s <= np.ptp(time_s) / 3:
+        if not 3 * self.grid.interval_s <= window_s <= np.ptp(time_s) / 3:
             if self.options.multipath_only or self.options.window_s:
                 raise InputError(f"a window of {window_s:.3g} s must hold 3 samples, and fit 3 times into the log")
             return

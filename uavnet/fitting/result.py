@@ -72,7 +72,7 @@ class FitResult:
             independent_samples=worth,
             ks_limit=limit,
             unit="dB" if fading.options.multipath_only else fading.data.unit,
-            sample_rate_hz=1 / fading.clock.interval_s if fading.clock else None,
+            sample_rate_hz=1 / fading.grid.interval_s if fading.grid else None,
             path_loss=fading.path_loss,
             separation=fading.separation,
             doppler_hz=fading.scales.doppler_hz,
@@ -196,7 +196,7 @@ def _cautions(result: FitResult) -> list[str]:
         )
     if best.unidentified:
         cautions.append(f"{best.model}: {', '.join(best.unidentified)} cannot be identified to 15% from these data")
-    if result.doppler_hz and fading.clock:
+    if result.doppler_hz and fading.grid:
         edges, shares = fading.histogram.edges_db, fading.histogram.shares
         middle_db = edges[[abs(shares.cumsum()[:-1] - 0.5).argmin()]]
         measured = fading.crossing_rates(middle_db)[0]

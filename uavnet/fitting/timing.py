@@ -21,14 +21,14 @@ _QUICKEST = 0.15  # the least shadowing time, in Doppler periods: about that of 
 
 
 @dataclass(frozen=True)
-class Clock:
+class SampleGrid:
     """The samples' places on an even grid of time."""
 
     interval_s: float
     slots: NDArray[np.int64]
 
     @classmethod
-    def of(cls, time_s: Array) -> "Clock":
+    def of(cls, time_s: Array) -> "SampleGrid":
         steps = np.diff(time_s)
         interval = float(np.median(steps[steps > 0]))
         usual = steps[steps < 1.5 * interval]
@@ -40,12 +40,12 @@ class Clock:
         longest = max(10, 2 * len(time_s) // max(1, int((advances > 10).sum())))  # bounds the grid's size
         return cls(interval, np.append(0, np.cumsum(advances.clip(0, longest))).astype(np.int64))
 
-    def only(self, rows: NDArray[np.bool_]) -> "Clock":
-        return Clock(self.interval_s, self.slots[rows] - self.slots[rows][0])
+    def only(self, rows: NDArray[np.bool_]) -> "SampleGrid":
+        return SampleGrid(self.interval_s, self.slots[rows] - self.slots[rows][0])
 
 
 @dataclass(frozen=True)
-class Scales:
+class TimeScales:
     """What the autocorrelation of the level shows. None where it does not show it."""
 
     doppler_hz: float | None
@@ -65,12 +65,12 @@ def spread_stamps(time_s: Array) -> Array:
     return time_s + (np.arange(len(time_s)) - np.repeat(first, counts)) * np.repeat(lasting / counts, counts)
 
 
-def _autocorrelation(level_db: Array, clock: Clock) -> tuple[Array, Array]:
+def _autocorrelation(level_db: Array, grid: SampleGrid) -> tuple[Array, Array]:
     """Lags in slots, evenly spread on a logarithmic scale, and the correlation at each."""
     centred = level_db - level_db.mean()
-    most = max(4, int(clock.slots[-1]) // 6)
-    pairs = lagged_sums(np.bincount(clock.slots).astype(float), most)
-    sums = lagged_sums(np.bincount(clock.slots, centred).astype(float), most)
+    most = max(4, int(grid.slots[-1]) // 6)
+    pairs = lagged_sums(np.bincount(grid.slots).astype(float), most)
+    sums = lagged_sums(np.bincount(grid.slots, centred).astype(float), most)
     lags = np.unique(np.geomspace(1, most - 1, 150).round().astype(int))
     lags = lags[pairs[lags] > max(5, 0.02 * len(level_db))]
     return lags.astype(float), sums[lags] / pairs[lags] / centred.var()
@@ -91,18 +91,18 @@ def _split(lags: Array, rho: Array, doppler: float | None, time: float) -> tuple
     return misfit, float(shares[2:].sum()), float(shares[:2].sum())
 
 
-def scales(level_db: Array, clock: Clock, expected_doppler_hz: float | None) -> Scales:
+def scales(level_db: Array, grid: SampleGrid, expected_doppler_hz: float | None) -> TimeScales:
     """`expected_doppler_hz` comes from the speed and the carrier, where those are known."""
-    lags, rho = _autocorrelation(level_db, clock)
+    lags, rho = _autocorrelation(level_db, grid)
     if len(lags) < 8:
-        return Scales(None, None, 0.0, True)
+        return TimeScales(None, None, 0.0, True)
     times = np.geomspace(0.5, 2 * lags[-1], 200)
     time = min(times, key=lambda t: _split(lags, rho, None, t)[0])
     slow = _split(lags, rho, None, time)[2]
     doppler, fast_time = None, 1.0
-    slowest = max(SLOWEST_DOPPLER_HZ * clock.interval_s, 4 / lags[-1])
+    slowest = max(SLOWEST_DOPPLER_HZ * grid.interval_s, 4 / lags[-1])
     fastest = 1 / SAMPLES_PER_PERIOD
-    if slowest < fastest and (expected_doppler_hz or 0) * clock.interval_s < 1.5 * fastest:
+    if slowest < fastest and (expected_doppler_hz or 0) * grid.interval_s < 1.5 * fastest:
         found, its_time = _search(lags, rho, slowest, times)
         _, fast, its_slow = _split(lags, rho, found, its_time)
         unexplained = 1 - fast - its_slow  # what changes faster than the samples come
@@ -110,13 +110,13 @@ def scales(level_db: Array, clock: Clock, expected_doppler_hz: float | None) -> 
         without = min(_split(lags[near], rho[near], None, t)[0] for t in times)
         needed = _split(lags[near], rho[near], found, its_time)[0] < 0.5 * without
         if needed and fast > max(0.005, unexplained) and slowest < found <= fastest * 1.02:
-            doppler, time, slow, fast_time = found / clock.interval_s, its_time, its_slow, 1 / found
+            doppler, time, slow, fast_time = found / grid.interval_s, its_time, its_slow, 1 / found
     samples = len(level_db)
     if slow < max(0.02, 5 * math.sqrt(fast_time / samples)) or time < 1.5 * fast_time:
-        return Scales(doppler, None, 0.0, False)
-    too_short = time * _FEWEST_SHADOW_TIMES > clock.slots[-1]
-    time_s = None if too_short else float(time * clock.interval_s)
-    return Scales(doppler, time_s, min(slow, 1) * float(level_db.var()), bool(too_short))
+        return TimeScales(doppler, None, 0.0, False)
+    too_short = time * _FEWEST_SHADOW_TIMES > grid.slots[-1]
+    time_s = None if too_short else float(time * grid.interval_s)
+    return TimeScales(doppler, time_s, min(slow, 1) * float(level_db.var()), bool(too_short))
 
 
 def _search(lags: Array, rho: Array, slowest: float, times: Array) -> tuple[float, float]:
@@ -148,13 +148,13 @@ def local_mean_db(level_db: Array, time_s: Array, window_s: float) -> Array:
     return np.maximum(top + DB * np.log(mean.clip(1e-300)), level_db - DB * np.log(last - first))
 
 
-def crossing_rates(level_db: Array, clock: Clock, at_db: Array) -> Array:
+def crossing_rates(level_db: Array, grid: SampleGrid, at_db: Array) -> Array:
     """Upward crossings a second, counted between neighbouring samples that have no gap between them."""
-    steps = np.diff(clock.slots)
+    steps = np.diff(grid.slots)
     close = steps <= 3
     rising = close & (level_db[1:] > level_db[:-1])
     starts, ends = np.sort(level_db[:-1][rising]), np.sort(level_db[1:][rising])
-    return (np.searchsorted(starts, at_db) - np.searchsorted(ends, at_db)) / (steps[close].sum() * clock.interval_s)
+    return (np.searchsorted(starts, at_db) - np.searchsorted(ends, at_db)) / (steps[close].sum() * grid.interval_s)
 
 
 def shadow_stretch(channel: Channel) -> float | None:

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from uavnet.formats.flights.flight import DEFAULT_SPEED_MPS, Flight, Track, some
+from uavnet.formats.flights.flight import DEFAULT_SPEED_MPS, Flight, Track, first_few
 from uavnet.formats.flights.mission import (
     LANDINGS,
     TAKEOFFS,
@@ -86,12 +86,12 @@ class _Autopilot:
     def report_skipped(self) -> None:
         other = [item for index, item in enumerate(self.items) if item.command not in _KNOWN and index in self.reached]
         if inert := [item.command for item in other if item.command in _INERT]:
-            commands = some(sorted(set(inert)))
+            commands = first_few(sorted(set(inert)))
             self.flight.warn(f"skipped {len(inert)} item(s) that do not move the vehicle (MAV_CMD {commands})")
         if rest := [f"{item.number} (MAV_CMD {item.command})" for item in other if item.command not in _INERT]:
-            self.flight.warn(f"skipped item {some(rest)}: not modelled, so the real path may differ")
+            self.flight.warn(f"skipped item {first_few(rest)}: not modelled, so the real path may differ")
         if unreached := [item.number for index, item in enumerate(self.items) if index not in self.reached]:
-            self.flight.warn(f"skipped item {some(unreached)}: never reached")
+            self.flight.warn(f"skipped item {first_few(unreached)}: never reached")
 
     def _step(self, index: int, item: Item) -> int | None:
         """Carry out one item. Returns the next one's index, or None at the end of the flight."""

@@ -34,7 +34,7 @@ def recorded(name: str, times_s: Array, positions_m: Array, flight: Flight, labe
             )
         times_s, positions_m = times_s[order], positions_m[order]
         flight.note(f"{label}the points were sorted by time")
-    for rule in (_first_of_each_time, _fresh, _no_outliers):
+    for rule in (_first_of_each_time, _no_stale_fixes, _no_outliers):
         keep = rule(times_s, positions_m, flight, label)
         times_s, positions_m = times_s[keep], positions_m[keep]
     spans = np.diff(times_s)
@@ -84,7 +84,7 @@ def _first_of_each_time(times: Array, positions: Array, flight: Flight, label: s
     return keep
 
 
-def _fresh(times: Array, positions: Array, flight: Flight, label: str) -> NDArray[np.bool_]:
+def _no_stale_fixes(times: Array, positions: Array, flight: Flight, label: str) -> NDArray[np.bool_]:
     """A log written faster than its receiver updates would otherwise stop and leap by turns."""
     moved = np.append(True, leg_lengths_m(positions) > 0)
     starts = np.flatnonzero(moved)

@@ -72,6 +72,6 @@ def skip_title(text: str, opening: str, flight: Flight) -> str:
     return "\n" * text.count("\n", 0, start) + text[start:].rstrip().rstrip("`")
 
 
-def some(labels: list, most: int = 5) -> str:
+def first_few(labels: list, most: int = 5) -> str:
     """The first few of `labels`, for a message."""
     return ", ".join(map(str, labels[:most])) + (f" and {len(labels) - most:,} more" if len(labels) > most else "")

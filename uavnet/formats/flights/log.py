@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from uavnet.formats.flights.fixes import check_depth, fill_heights, recorded, route
 from uavnet.formats.flights.flight import MAX_TRACKS, Array, Flight
-from uavnet.formats.flights.log_columns import ABOVE_HOME, ABOVE_SEA, Columns, filled, find_columns, is_px4
+from uavnet.formats.flights.log_columns import ABOVE_HOME, ABOVE_SEA, Columns, find_columns, find_nonblank, is_px4
 from uavnet.formats.flights.options import FlightOptions
 from uavnet.formats.geodesy import Place, to_local
 from uavnet.formats.source import InputFile
@@ -105,7 +105,7 @@ class _Log:
         pair = np.array([latitude.values, longitude.values])
         self._drop(np.isnan(pair).any(axis=0), "no position")
         self._drop((pair == 0).all(axis=0), "no fix (0, 0)")
-        if (fix := filled(self.table, "fix_type")) and is_px4(self.table):
+        if (fix := find_nonblank(self.table, "fix_type")) and is_px4(self.table):
             self._drop(self.table.column(fix).values < 3, "no three-dimensional fix")
         middle = np.abs(np.median(pair[:, self.usable], axis=1))
         if middle.max() > 1e5 and not (pair[:, self.usable] % 1).any():
@@ -156,7 +156,7 @@ class _Log:
     def _times(self) -> Array | None:
         table = self.table
         if self.options.time_column is None:  # beside these, the exports have clocks that start late or need a locale
-            number = table.find("timestamp") if is_px4(table) else filled(table, "osd_flytime")
+            number = table.find("timestamp") if is_px4(table) else find_nonblank(table, "osd_flytime")
             if number and (is_px4(table) or table.units[number - 1] == "s"):
                 table.time_column = number
         times = table.time_s("us" if is_px4(table) and table.time_column == table.find("timestamp") else None)
@@ -209,7 +209,7 @@ class _Log:
 
     def _reference(self) -> Place | None:
         """The origin of PX4's local frame, which its log gives once there is a fix."""
-        numbers = [filled(self.table, key) for key in ("ref_lat", "ref_lon", "ref_alt")]
+        numbers = [find_nonblank(self.table, key) for key in ("ref_lat", "ref_lon", "ref_alt")]
         if not all(numbers) or not any(cell.strip("0.,-naNA") for cell in self.table.cells(numbers[0] or 0)):
             return None
         places = np.column_stack([self.table.column(number or 0).values for number in numbers])

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from uavnet.formats.flights.flight import some
+from uavnet.formats.flights.flight import first_few
 from uavnet.formats.flights.options import FlightOptions
 from uavnet.formats.table.columns import Table
 from uavnet_channels.toolkit.errors import InputError
@@ -78,7 +78,7 @@ def find_columns(table: Table, options: FlightOptions) -> Columns:
     return found
 
 
-def filled(table: Table, *names: str) -> int | None:
+def find_nonblank(table: Table, *names: str) -> int | None:
     """The column with the first of these names, however its words are joined, that is not blank throughout."""
     keys = [key.replace("_", "") for key in table.keys]
     for wanted in (name.replace("_", "") for name in names):
@@ -89,7 +89,7 @@ def filled(table: Table, *names: str) -> int | None:
 
 
 def _named(table: Table, names: list[str]) -> int | None:
-    return filled(table, *(prefix + name for name in names for prefix in _PREFIXES))
+    return find_nonblank(table, *(prefix + name for name in names for prefix in _PREFIXES))
 
 
 def _guess(table: Table, role: str, also: str = "") -> int | None:
@@ -102,7 +102,7 @@ def _guess(table: Table, role: str, also: str = "") -> int | None:
         keys = enumerate(table.keys, 1)
         twins = [n for n, key in keys if key.endswith(endings) and not _ELSEWHERE.search(key) and any(table.cells(n))]
     if len(twins) > 1:
-        listed = some([f"{n} ('{table.names[n - 1]}')" for n in twins])
+        listed = first_few([f"{n} ('{table.names[n - 1]}')" for n in twins])
         raise InputError(f"the columns {listed} could each be {role}. Give --{role}-column")
     return twins[0] if len(twins) == 1 else None
 
@@ -125,7 +125,7 @@ def _guess_heights(table: Table, local: bool) -> tuple[int | None, int | None, i
 def _guess_node(table: Table) -> int | None:
     """A column such as `id` or `name` may also number or name the rows."""
     for name in _NAMES["node"].split():
-        if number := filled(table, name):
+        if number := find_nonblank(table, name):
             labels = set(table.cells(number))
             if name not in ("id", "name") or ("" not in labels and 2 * len(labels) <= len(table)):
                 return number
@@ -145,7 +145,7 @@ def _by_place(table: Table, any_given: bool) -> Columns:
         low, middle, high = np.nanpercentile(values, [25, 50, 75], axis=0)
         if (high - low).max() > 1 and np.abs(middle).max() < 1e7:
             return Columns(east=2, north=3, up=4 if len(table.names) == 4 else None)
-    listed = f"Its columns are {some(table.names, 12)}" if table.has_header else "It has no header"
+    listed = f"Its columns are {first_few(table.names, 12)}" if table.has_header else "It has no header"
     raise InputError(
         f"no position was found in the table. {listed}. "
         "Give --lat-column and --lon-column, or --east-column and --north-column, by name or number"

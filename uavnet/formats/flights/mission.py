@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from uavnet.formats.flights.flight import BELOW_HOME_M, Flight, some
+from uavnet.formats.flights.flight import BELOW_HOME_M, Flight, first_few
 from uavnet.formats.geodesy import Place, to_local
 from uavnet_channels.toolkit.errors import InputError
 
@@ -145,19 +145,19 @@ def find_targets(items: list[Item], above_home: bool, flight: Flight) -> dict[in
 
 def _report_altitudes(flown: list[tuple[Item, Target]], above_home: bool, flight: Flight) -> None:
     if level := [item.number for item, target in flown if target.height_m is None]:
-        flight.note(f"an altitude of 0 keeps the present height (item {some(level)})")
+        flight.note(f"an altitude of 0 keeps the present height (item {first_few(level)})")
     heights = [(item, target.height_m) for item, target in flown if target.height_m is not None]
     if terrain := [item.number for item, _ in heights if item.frame in TERRAIN]:
-        flight.warn(f"heights above terrain are flown over ground level with home (item {some(terrain)})")
+        flight.warn(f"heights above terrain are flown over ground level with home (item {first_few(terrain)})")
     absolute = [item.number for item, _ in heights if item.frame in SEA_LEVEL and not above_home]
     remedy = "If they are heights above home, set above_home (--above-home)"
     if absolute and not (flight.home and flight.home.altitude_m):
         flight.warn(
-            f"altitudes are above sea level and home has none, so it is put at sea level (item {some(absolute)})"
+            f"altitudes are above sea level and home has none, so it is put at sea level (item {first_few(absolute)})"
         )
     margins = [(item, height, 0 if item.frame in SEA_LEVEL else BELOW_HOME_M) for item, height in heights]
     if low := {item.number: height for item, height, margin in margins if height < -margin}:
-        depth = f"up to {-min(low.values()):.0f} m below home (item {some(list(low))})"
+        depth = f"up to {-min(low.values()):.0f} m below home (item {first_few(list(low))})"
         if low.keys() & set(absolute):
             flight.warn(f"altitudes are above sea level, and lie {depth}. They are flown as written. {remedy}")
         else:

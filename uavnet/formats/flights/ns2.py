@@ -6,7 +6,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from uavnet.formats.flights.flight import MAX_POINTS, MAX_TRACKS, Flight, Track, some
+from uavnet.formats.flights.flight import MAX_POINTS, MAX_TRACKS, Flight, Track, first_few
 from uavnet.formats.flights.options import FlightOptions
 from uavnet_channels.toolkit.errors import InputError
 
@@ -44,11 +44,11 @@ def read(text: str, options: FlightOptions) -> Flight:
     if oracle:
         flight.note(f"{oracle:,} $god_ line(s) hold hop counts, not movement")
     if other:
-        flight.warn(f"skipped line {some(other)}: not a movement command")
+        flight.warn(f"skipped line {first_few(other)}: not a movement command")
     if lost := [node for node in sorted(events) if not {0, 1} <= {axis for t, axis, _ in events[node] if t <= 0}]:
-        flight.warn(f"node {some(lost)} has no X_ or Y_ at the start, so 0 is used")
+        flight.warn(f"node {first_few(lost)} has no X_ or Y_ at the start, so 0 is used")
     if jumpy := [node for node in sorted(events) if any(t > 0 and axis is not None for t, axis, _ in events[node])]:
-        flight.warn(f"node {some(jumpy)} has its position set in mid-run; each such jump is flown in {JUMP_S:g} s")
+        flight.warn(f"node {first_few(jumpy)} has its position set in mid-run; each such jump is flown in {JUMP_S:g} s")
     flight.tracks = [_track(str(node), events[node]) for node in sorted(events)]
     flight.has_height = any(track.positions_m[:, 2].any() for track in flight.tracks)
     return flight

@@ -11,7 +11,7 @@ from uavnet_channels.toolkit.registry import ANY_CASE
 
 _ANY_SPELLING = BeforeValidator(lambda unit: canonical_unit(unit) or unit if isinstance(unit, str) else unit)
 
-Column = str | int | None
+ColumnName = str | int | None
 
 
 class FlightOptions(TableOptions):
@@ -25,14 +25,14 @@ class FlightOptions(TableOptions):
         default=None, description="How a mission takes off, loiters and lands; by default as the file says"
     )
     above_home: bool = Field(default=False, description="Read altitudes above sea level as heights above home")
-    lat_column: Column = Field(default=None, description="Column of latitude")
-    lon_column: Column = Field(default=None, description="Column of longitude")
-    east_column: Column = Field(default=None, description="Column of distance east")
-    north_column: Column = Field(default=None, description="Column of distance north")
-    up_column: Column = Field(default=None, description="Column of height above home, or none")
-    down_column: Column = Field(default=None, description="Column of depth below home")
-    altitude_column: Column = Field(default=None, description="Column of altitude above sea level")
-    node_column: Column = Field(default=None, description="Column that tells vehicles apart, or none")
+    lat_column: ColumnName = Field(default=None, description="Column of latitude")
+    lon_column: ColumnName = Field(default=None, description="Column of longitude")
+    east_column: ColumnName = Field(default=None, description="Column of distance east")
+    north_column: ColumnName = Field(default=None, description="Column of distance north")
+    up_column: ColumnName = Field(default=None, description="Column of height above home, or none")
+    down_column: ColumnName = Field(default=None, description="Column of depth below home")
+    altitude_column: ColumnName = Field(default=None, description="Column of altitude above sea level")
+    node_column: ColumnName = Field(default=None, description="Column that tells vehicles apart, or none")
     length_unit: Annotated[Literal["m", "cm", "mm", "km", "ft", "mi"] | None, _ANY_SPELLING] = Field(
         default=None, description="Unit of the distance and height columns"
     )

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from uavnet.formats.flights.autopilot import fly_mission
-from uavnet.formats.flights.flight import MAX_DEPTH, Flight, skip_title, some
+from uavnet.formats.flights.flight import MAX_DEPTH, Flight, first_few, skip_title
 from uavnet.formats.flights.mission import MAX_ITEMS, Command, Item, Mission, check_place, make_item
 from uavnet.formats.flights.options import FlightOptions
 from uavnet.formats.geodesy import Place
@@ -41,7 +41,7 @@ def read(text: str, options: FlightOptions) -> Flight:
             raise InputError(f"is over the limit of {MAX_ITEMS:,} mission items")
     if empty:
         flight.warn(
-            f"skipped {some(empty)}: the file holds no expanded waypoints for it. "
+            f"skipped {first_few(empty)}: the file holds no expanded waypoints for it. "
             "In QGroundControl, upload the plan, download it from the vehicle, and save that"
         )
     (kind,) = _numbers([mission.get("vehicletype") or 0], 1, "vehicleType")

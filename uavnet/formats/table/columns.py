@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +11,7 @@ from numpy.typing import NDArray
 from uavnet.formats.table import times
 from uavnet.formats.table.layout import Layout
 from uavnet.formats.table.names import canonical_unit, fold, key, split_unit
-from uavnet.formats.table.numbers import Numbers, is_number, proven_mark, tuple_parts
+from uavnet.formats.table.numbers import NO_VALUE, is_number, proven_mark, read_block, tuple_parts
 from uavnet.formats.table.options import TableOptions
 from uavnet_channels.toolkit.errors import InputError, unknown
 
@@ -119,27 +120,30 @@ class Table:
         return None if self.time_column is None else times.read_times(self, self.time_column, default_unit)
 
     def _convert(self, index: int) -> Column:
-        name = self.names[index]
-        numbers = Numbers(self._decimal_mark(index))
-        values = np.concatenate([numbers.read(block) for block in self._blocks[index]])
-        example = numbers.first_word and f"'{numbers.first_word[1][:40]}' on line {self.lines[numbers.first_word[0]]}"
-        if np.isnan(values).all():
+        name, decimal, units = self.names[index], self._decimal_mark(index), set[str]()
+        values = np.concatenate([read_block(block, decimal, units) for block in self._blocks[index]])
+        unread = ~np.isfinite(values)
+        values[unread] = np.nan
+        cells = compress(zip(self.lines, self.cells(index + 1), strict=True), unread) if unread.any() else ()
+        words = [(line, cell) for line, cell in cells if cell.lower() not in NO_VALUE]
+        example = f"'{words[0][1][:40]}' on line {words[0][0]}" if words else ""
+        if unread.all():
             raise InputError(f"{self.name}: the column '{name}' holds no numbers" + (f": {example}" if example else ""))
-        if len(numbers.units) > 1:
-            raise InputError(f"{self.name}: the column '{name}' mixes the units {' and '.join(sorted(numbers.units))}")
-        if numbers.decimal == ",":
+        if len(units) > 1:
+            raise InputError(f"{self.name}: the column '{name}' mixes the units {' and '.join(sorted(units))}")
+        if decimal == ",":
             self.note("the decimal mark is a comma")
-        if numbers.blanks:
-            self.note(f"{name}: {numbers.blanks:,} row(s) have no value")
-        if numbers.words:
-            self.note(f"{name}: {numbers.words:,} row(s) hold no number, such as {example}")
+        if blanks := unread.sum() - len(words):
+            self.note(f"{name}: {blanks:,} row(s) have no value")
+        if words:
+            self.note(f"{name}: {len(words):,} row(s) hold no number, such as {example}")
         markers = self.options.missing if self.options.missing is not None else _markers(values)
         for marker in markers if index + 1 not in times.candidates(self) else ():
             if count := int((values == marker).sum()):
                 values[values == marker] = np.nan
                 self.note(f"{name}: {marker:.10g} in {count:,} row(s) was taken to mean no value (--missing)")
         values.flags.writeable = False
-        return Column(name, next(iter(numbers.units), self.units[index]), values)
+        return Column(name, next(iter(units), self.units[index]), values)
 
     def _decimal_mark(self, index: int) -> str:
         """From the column itself, or else from the other columns: `1,500` alone could be either."""

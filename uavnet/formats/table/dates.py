@@ -72,16 +72,13 @@ def _clock_s(match: re.Match[str], unit: str | None) -> float:
 
 def _day_number(text: str, order: str) -> float:
     """Days since 1970, or NaN if `text` is no date in that order."""
-    parts = re.findall(r"\d+|[a-z]+", text.lower())
+    parts = [part[:3] if part.isalpha() else part for part in re.findall(r"\d+|[a-z]+", text.lower())]
     if len(parts) == 1:
         parts = [text[:4], text[4:6], text[6:]]
-    if len(parts[0]) == 4 and parts[0].isdigit():
-        order = "ymd"
-    named = dict(zip(order, parts, strict=True))
+    named = dict(zip("ymd" if len(parts[0]) == 4 else order, parts, strict=True))
     try:
-        month = int(named["m"]) if named["m"].isdigit() else _MONTHS.index(named["m"][:3]) + 1
-        year = int(named["y"]) + (2000 if len(named["y"]) == 2 else 0)
-        return date(year, month, int(named["d"])).toordinal() - date(1970, 1, 1).toordinal()
+        month = int(named["m"]) if named["m"].isdigit() else _MONTHS.index(named["m"]) + 1
+        return (date(int(named["y"]) + 2000 * (len(named["y"]) == 2), month, int(named["d"])) - date(1970, 1, 1)).days
     except ValueError:
         return math.nan
 

@@ -2,11 +2,11 @@
 
 import csv
 import re
-from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import pairwise
+from statistics import mode
 
 from uavnet.formats.table.dates import stamp_kind
 from uavnet.formats.table.names import canonical_unit
@@ -77,7 +77,7 @@ def find_layout(lines: list[Line], options: TableOptions) -> Layout:
     if not valued:
         raise InputError("holds no rows of numbers")
     tail = valued[len(valued) // 2 :]
-    width = Counter(map(len, tail)).most_common(1)[0][0]
+    width = mode(map(len, tail))
     numeric = [i for i in range(width) if _mostly_values([cells[i] for cells in tail if i < len(cells)])]
 
     header = options.header_line

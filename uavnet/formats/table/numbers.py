@@ -3,7 +3,7 @@
 import math
 import re
 import unicodedata
-from dataclasses import dataclass, field
+from contextlib import suppress
 
 import numpy as np
 from numpy.typing import NDArray
@@ -63,52 +63,24 @@ def proven_mark(cell: str) -> str | None:
     return marks[0] if len(marks) == 1 else None
 
 
-@dataclass
-class Numbers:
-    """Reads one column's cells, a block at a time, and remembers what was odd about them."""
+def read_cell(cell: str, decimal: str) -> tuple[float, str | None]:
+    """The cell's number, NaN if it holds none, and the unit written in it, as in `-71 dBm`."""
+    if decimal == "." and "_" not in cell:
+        with suppress(ValueError):
+            return float(cell), None
+    match = _match(cell)
+    digits = match and (_plain(match["digits"], decimal) or _plain(match["digits"], _OTHER[decimal]))
+    if not (match and digits):
+        return math.nan, None
+    sign = "-" if match["sign"] == "-" or match["minus"] or match["open"] else ""
+    return float(sign + digits + (match["power"] or "")), canonical_unit(match["unit"] or "")
 
-    decimal: str
-    blanks: int = 0
-    words: int = 0
-    first_word: tuple[int, str] | None = None
-    """Row and text of the first cell that is neither a number nor a usual way to write 'no value'."""
-    units: set[str] = field(default_factory=set)
-    """Units written in the cells, as in `-71 dBm`."""
-    rows: int = 0
 
-    def read(self, block: str) -> NDArray[np.float64]:
-        """The numbers of a block that has one cell a line; NaN where there is none."""
-        cells = block.split("\n")
-        values = None
-        if "_" not in block and _OTHER[self.decimal] not in block:
-            try:
-                plain = cells if self.decimal == "." else block.replace(",", ".").split("\n")
-                values = np.array([float(cell or "nan") for cell in plain])
-                values[np.isinf(values)] = np.nan
-                self.blanks += int(np.isnan(values).sum())
-            except ValueError:
-                pass
-        if values is None:
-            values = np.array([self._read_cell(cell, row) for row, cell in enumerate(cells, self.rows)])
-        self.rows += len(cells)
-        return values
-
-    def _read_cell(self, cell: str, row: int) -> float:
-        if self.decimal == "." and "_" not in cell:
-            try:
-                if math.isfinite(value := float(cell)):
-                    return value
-            except ValueError:
-                pass
-        if cell.strip().lower() in NO_VALUE:
-            self.blanks += 1
-            return math.nan
-        match = _match(cell)
-        digits = match and (_plain(match["digits"], self.decimal) or _plain(match["digits"], _OTHER[self.decimal]))
-        if match and digits and math.isfinite(value := float(digits + (match["power"] or ""))):
-            if match["unit"]:
-                self.units.add(canonical_unit(match["unit"]) or "")
-            return -value if match["sign"] == "-" or match["minus"] or match["open"] else value
-        self.words += 1
-        self.first_word = self.first_word or (row, cell.strip())
-        return math.nan
+def read_block(block: str, decimal: str, units: set[str]) -> NDArray[np.float64]:
+    """The numbers of a block that has one cell a line. The units written in its cells are added to `units`."""
+    if "_" not in block and _OTHER[decimal] not in block:
+        with suppress(ValueError):
+            return np.array([cell or "nan" for cell in block.replace(",", ".").split("\n")], dtype=float)
+    values, written = zip(*(read_cell(cell, decimal) for cell in block.split("\n")), strict=True)
+    units.update(filter(None, written))
+    return np.array(values)

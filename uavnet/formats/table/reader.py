@@ -12,7 +12,7 @@ import numpy as np
 from uavnet.formats.table.columns import Table
 from uavnet.formats.table.layout import COMMENTS, Layout, find_layout, is_value, split
 from uavnet.formats.table.options import SEPARATORS, TableOptions
-from uavnet.formats.text import decode, read_bytes
+from uavnet.formats.text import Decoded, decode, read_bytes
 from uavnet_channels.toolkit.errors import InputError
 
 MAX_BYTES = 250_000_000
@@ -28,8 +28,7 @@ _LONG, _SHORT = "with too many cells", "with too few cells"
 def read_table(path: str | os.PathLike[str], options: TableOptions | None = None) -> Table:
     """The table in the file at `path`."""
     options = options or TableOptions()
-    decoded = decode(read_bytes(path, MAX_BYTES), str(path), options.encoding)
-    return _parse(decoded.text, str(path), options, decoded.encoding, decoded.notes)
+    return _parse(decode(read_bytes(path, MAX_BYTES), str(path), options.encoding), str(path), options)
 
 
 def parse_table(data: bytes, name: str, options: TableOptions | None = None) -> Table:
@@ -37,11 +36,11 @@ def parse_table(data: bytes, name: str, options: TableOptions | None = None) -> 
     options = options or TableOptions()
     if len(data) > MAX_BYTES:
         raise InputError(f"{name}: is larger than the limit of {MAX_BYTES / 1e6:.3g} MB")
-    decoded = decode(data, name, options.encoding)
-    return _parse(decoded.text, name, options, decoded.encoding, decoded.notes)
+    return _parse(decode(data, name, options.encoding), name, options)
 
 
-def _parse(text: str, name: str, options: TableOptions, encoding: str, notes: tuple[str, ...]) -> Table:
+def _parse(decoded: Decoded, name: str, options: TableOptions) -> Table:
+    text = decoded.text
     try:
         if text.count("\n") > MAX_ROWS:
             raise InputError(f"has more than the limit of {MAX_ROWS:,} lines")
@@ -59,21 +58,16 @@ def _parse(text: str, name: str, options: TableOptions, encoding: str, notes: tu
     elif not layout.header_line and layout.first_line > 1:
         header += f", data from line {layout.first_line}"
     table = Table(name, layout, rows.blocks, np.concatenate(rows.lines), options)
-    table.notes[:0] = [f"{len(table):,} rows; {encoding}, {shape}, {header}", *notes, *rows.notes()]
+    table.notes[:0] = [f"{len(table):,} rows; {decoded.encoding}, {shape}, {header}", *decoded.notes, *rows.notes()]
     return table
 
 
 def _lines(text: str) -> Iterator[str]:
     """The lines, without ever holding all of them."""
-    start = 0
-    while start < len(text):
-        end = text.find("\n", start + 250_000)
-        end = end if end >= 0 else len(text)
-        lines = text[start:end].split("\n") if end - start < 250_000 + MAX_LINE else None
-        if lines is None or max(map(len, lines)) > MAX_LINE:
+    for match in re.finditer(r"(.*)\n|(.+)", text):
+        if len(line := match[1] or match[2] or "") > MAX_LINE:
             raise InputError(f"has a line longer than the limit of {MAX_LINE:,} characters")
-        yield from lines[:-1] if end == len(text) and not lines[-1] else lines
-        start = end + 1
+        yield line
 
 
 def _sample(text: str, header_line: int) -> list[tuple[int, str]]:
@@ -120,15 +114,9 @@ class _Rows:
     def _records(self, text: str) -> Iterator[tuple[int, list[str]]]:
         """Each record with the number of its first line. A quoted cell may run over a few lines."""
         read = done = self.layout.first_line - 1
-
-        def lines() -> Iterator[str]:
-            nonlocal read
-            for line in islice(_lines(text), done, None):
-                read += 1
-                yield line
-
+        lines = (line for number, line in enumerate(_lines(text), 1) if (read := number) >= self.layout.first_line)
         try:
-            for cells in split(lines(), self.layout.separator):
+            for cells in split(lines, self.layout.separator):
                 if read > done + 1 and (read > done + 20 or "".join(cells).count(self.layout.separator) >= len(cells)):
                     raise csv.Error
                 yield done + 1, cells

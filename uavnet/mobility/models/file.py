@@ -6,7 +6,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import BeforeValidator, Field
 
-from uavnet.formats.flights.flight import Flight, Track, some
+from uavnet.formats.flights.flight import Flight, Track, first_few
 from uavnet.formats.flights.options import FlightOptions
 from uavnet.formats.flights.reader import read_flight
 from uavnet.formats.geodesy import Place, move_frame
@@ -75,7 +75,7 @@ class File(Mobility, FlightOptions, _Placement):
     def _warn(self, flight: Flight, tracks: tuple[Track, ...], node: Context) -> None:
         messages = list(flight.warnings)
         if self.tracks is None and len(flight.tracks) > node.count:
-            messages.append(f"skipped track {some([t.name for t in flight.tracks[node.count :]])}: too few nodes")
+            messages.append(f"skipped track {first_few([t.name for t in flight.tracks[node.count :]])}: too few nodes")
         if not (flight.has_height or node.placed or node.is_ground):
             messages.append(f"has no heights, so the middle of area.altitude_m is used: {node.height_m:g} m")
         if node.placed and flight.has_height and not node.is_ground:
