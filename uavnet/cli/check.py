@@ -23,9 +23,9 @@ def check(
     plugins: Plugins = None,
 ) -> None:
     """Validate a scenario, and print its link budgets, ranges, frame losses and size."""
-    from uavnet.campaign.keys import parse_assignments
     from uavnet.campaign.notices import Notices
     from uavnet.campaign.plan import make_plan
+    from uavnet.scenario_files.keys import parse_assignments
 
     plan = make_plan(scenario, seeds, parse_assignments(assignments or ()), plugins)
     Notices().add(plan.warnings)
