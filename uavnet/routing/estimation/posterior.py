@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from uavnet.radio.frame_loss import GAINS_DB, STEP_DB, Array
 from uavnet.routing.estimation.laws import KS_DB, SIGMAS_DB, LawGrid
-from uavnet_channels.toolkit.compiled import kernel
+from uavnet_channels.toolkit.compiled import compiled, kernel
 
 Grid = NDArray[np.float32]
 
@@ -62,10 +62,9 @@ def _row(below: Grid, level_db: float) -> int:
     return min(max(round((level_db + _REACH_DB) * _PER_DB), _PER_DB), below.shape[0] - 1 - _PER_DB)
 
 
-@kernel
+@compiled
 def update(
     grid: Grid,
-    work: Grid,
     below: Grid,
     beliefs: Array,
     pool: Array,
@@ -80,15 +79,12 @@ def update(
     that the channel has changed altogether. `missed` is a count, the level below which a beacon is lost, and the chance
     of losing one at any level. `sample_db` is NaN if there is none. `prior` is the level's mean and spread.
     `beliefs` gets the chance of each shape. `pool` is the sum of those over the node's links, with the cautious prior.
-    `work` has three rows more than `grid`.
     """
     f32, count = np.float32, grid.shape[1]
     drift, renewal = f32(min(ageing[0] / 2, 1 / 3)), f32(max(ageing[1], 1e-12))
     side, centre = (f32(1) - renewal) * drift, (f32(1) - renewal) * (f32(1) - f32(2) * drift)
     misses, threshold_db, collision = missed[0], missed[1], f32(missed[2])
-    mass, first, second = work[LEVELS], work[LEVELS + 1], work[LEVELS + 2]
-    for s in range(count):
-        mass[s] = first[s] = second[s] = 0
+    work, mass, first, second = np.empty_like(grid), np.zeros(count, f32), np.zeros(count, f32), np.zeros(count, f32)
     for level in range(LEVELS):
         offset = f32(level - MIDDLE)
         new, old, lower, upper = work[level], grid[level], grid[max(level - 1, 0)], grid[min(level + 1, LEVELS - 1)]
@@ -107,9 +103,7 @@ def update(
         weight = f32((1 - _UNLIKE_OTHERS) * bell + _UNLIKE_OTHERS / LEVELS)
         for s in range(count):
             mass[s] += weight * new[s]
-        for s in range(count):
             first[s] += weight * offset * new[s]
-        for s in range(count):
             second[s] += weight * offset * offset * new[s]
     total = others = mean = square = 0.0
     for s in range(count):

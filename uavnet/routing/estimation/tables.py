@@ -1,7 +1,7 @@
 """Error rates averaged over a channel law, tabulated against K, shadowing spread, mean SNR and Doppler."""
 
 import math
-from functools import cache, lru_cache
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from uavnet.mac.base import ACK_BYTES
 from uavnet.radio.frame_loss import GAINS_DB, SNRS_DB, STEP_DB, Array, Fading, Receiver
 from uavnet.radio.phys.base import Phy
 from uavnet.routing.estimation.laws import K_STEP_DB, KS_DB, SIGMA_STEP_DB, LawGrid
-from uavnet_channels.toolkit.compiled import bind, inline_kernel, kernel
+from uavnet_channels.toolkit.compiled import inline_kernel, kernel
 
 _CYCLES = 2.0 ** np.arange(-10, 3)
 """The Dopplers that losses are tabulated at, in cycles per data frame."""
@@ -30,14 +30,14 @@ class ErrorTable:
 
     def mean_snr_db(self, level_db: float, k_db: float, sigma_db: float) -> float:
         """The mean SNR of a link whose SNR in dB has the mean `level_db`."""
-        return level_db - _compiled()[0](self._laws.mean_db, *_cell(k_db, sigma_db))
+        return level_db - _bilinear(self._laws.mean_db, *_cell(k_db, sigma_db))
 
     def look_up(self, mean_snr_db: float, k_db: float, sigma_db: float, doppler_hz: float) -> tuple[float, ...]:
         """The mean BER, the loss of a data frame and the loss of an ACK."""
         octave = math.log2(max(doppler_hz * self._frame_s / _CYCLES[0], 1))
         snr = (mean_snr_db - SNRS_DB[0]) / (SNRS_DB[1] - SNRS_DB[0])
         while True:
-            missing, *rates = _compiled()[1](
+            missing, *rates = _interpolate(
                 self._log_bers, self._log_losses, self._is_filled, octave, *_cell(k_db, sigma_db), snr
             )
             if missing < 0:
@@ -67,15 +67,6 @@ def _log_bers(laws: LawGrid, phy: Phy) -> Array:
 def _cell(k_db: float, sigma_db: float) -> tuple[float, float]:
     """The fractional indices of a law."""
     return (k_db - KS_DB[0]) / K_STEP_DB, sigma_db / SIGMA_STEP_DB
-
-
-@cache
-def _compiled() -> tuple[Any, Any]:
-    losses, is_filled = np.zeros((1,) * 5, np.float32), np.zeros((1,) * 3, bool)
-    return (
-        bind(_bilinear, np.zeros((1, 1)), 0.0, 0.0),
-        bind(_interpolate, np.zeros((1,) * 3), losses, is_filled, 0.0, 0.0, 0.0, 0.0),
-    )
 
 
 @inline_kernel

@@ -2,14 +2,11 @@
 
 import math
 from collections.abc import Collection
-from functools import cache
-from typing import Any
 
 import numpy as np
 
 from uavnet.routing.estimation.laws import LawGrid, loo_laws
 from uavnet.routing.estimation.posterior import LEVELS, MIDDLE, shapes_of, update
-from uavnet_channels.toolkit.compiled import bind
 
 _PRIOR_LINKS = 2
 """The cautious priors count as this many links."""
@@ -101,15 +98,13 @@ class LinkFilter:
         age = (time_s - self._time_s) / memory_s
         self._time_s, self.distance_db = time_s, distance_db
         middle_db = self._middle_db = self._middle_db + moved_db
-        step, work = _updater(self.beliefs.size)
-        offset_db, self.variance = step(
+        offset_db, self.variance = update(
             self._grid,
-            work,
             self._shapes.below,
             self.beliefs,
             prior.pool if self.is_pooled else 1 + self.beliefs,
             (age + _DRIFT_PER_DB * abs(moved_db), -math.expm1(-age)),
-            (min(missed, _MOST_MISSES), threshold_db - middle_db, prior.collision),
+            (int(min(missed, _MOST_MISSES)), threshold_db - middle_db, prior.collision),
             snr_db - middle_db,
             (prior.trend_db(distance_db) - middle_db, prior.spread_db),
         )
@@ -130,9 +125,3 @@ class LinkFilter:
     def _move_grid(self, levels: int) -> None:
         self._grid = self._grid[np.clip(np.arange(LEVELS) + levels, 0, LEVELS - 1)]
         self._middle_db += levels
-
-
-@cache
-def _updater(shapes: int) -> tuple[Any, Any]:
-    work, chances = np.zeros((LEVELS + 3, shapes), np.float32), np.zeros(shapes)
-    return bind(update, work, work, work, chances, chances, (0.0, 0.0), (0, 0.0, 0.0), 0.0, (0.0, 0.0)), work

@@ -1,7 +1,7 @@
 """Every node's link-state database, and the routes that follow from it.
 
 An advert is stored once, however many nodes hold it. A node's database is a row of references to adverts, and a route
-is worked out only when a packet needs it and the node has learnt something since.
+is worked out when a packet needs it.
 """
 
 import math
@@ -41,17 +41,14 @@ class Database:
         self._free_rows: list[int] = []
         self._near: list[dict[int, Advert]] = [{} for _ in range(count)]
         self._far: list[dict[int, tuple[int, Advert]]] = [{} for _ in range(count)]
-        self._routes: list[dict[int, tuple[int, float, float]]] = [{} for _ in range(count)]
         self._arrays = np.zeros((count, count), np.int32), np.zeros((count, count), np.int32), np.zeros((count, count))
         # Writing one element through a memoryview takes a third of the time that it takes through NumPy.
         self._near_rows, self._far_rows, self._far_until_s = (array.reshape(-1).data for array in self._arrays)
         self._work = Label.zeros(count)
         self._search = bind(_search, self._store, *self._arrays, self._work, 0, 0, 0, 0.0)
 
-    def advertise(self, costs: Mapping[int, float], previous: Advert | None = None) -> Advert:
-        """An advert of these links: `previous` itself, if it says the same."""
-        if previous is not None and previous.costs == costs:
-            return previous
+    def advertise(self, costs: Mapping[int, float]) -> Advert:
+        """An advert of these links."""
         rows, width = self._store.shape
         if len(costs) >= width or not self._free_rows:
             more_rows = 0 if self._free_rows else rows + self._count
@@ -63,10 +60,8 @@ class Database:
 
     def take_near(self, node: int, origin: int, advert: Advert) -> None:
         """Note the node's own links, or those in a neighbour's HELLO, which count while the link to it does."""
-        if self._near[node].get(origin) is not advert:
-            self._near[node][origin] = advert
-            self._near_rows[node * self._count + origin] = advert.row
-            self._routes[node].clear()
+        self._near[node][origin] = advert
+        self._near_rows[node * self._count + origin] = advert.row
 
     def take_far(self, nodes: set[int], origin: int, numbered: tuple[int, Advert], now: float, hold_s: float) -> None:
         """These nodes note a flooded advert, given with its sequence number, unless they have a later one."""
@@ -75,24 +70,15 @@ class Database:
             far, place = self._far[node], node * self._count + origin
             old = far.get(origin)
             if old is None or old[0] < number:
-                if old is None or old[1] is not advert or self._far_until_s[place] <= now:
-                    self._far_rows[place] = advert.row
-                    self._routes[node].clear()
-                far[origin] = numbered
+                far[origin], self._far_rows[place] = numbered, advert.row
                 self._far_until_s[place] = now + hold_s  # type: ignore[call-overload]
 
-    def route(self, node: int, target: int, now: float) -> tuple[int, float, float]:
-        """The next hop or `NO_ROUTE`, the route's cost, and when the first advert that it rests on runs out."""
-        route = self._routes[node].get(target)
-        if route is None or route[2] <= now:
-            route = self._routes[node][target] = self.route_around(node, target, node, now)
-        return route
-
-    def route_around(self, node: int, target: int, avoid: int, now: float) -> tuple[int, float, float]:
+    def route(self, node: int, target: int, now: float, avoid: int = NO_ROUTE) -> tuple[int, float]:
+        """The next hop or `NO_ROUTE`, and the route's cost."""
         return self._search(self._store, *self._arrays, self._work, node, target, avoid, now)
 
     def reset(self, node: int) -> None:
-        for table in (self._near, self._far, self._routes):
+        for table in (self._near, self._far):
             table[node].clear()
         self._arrays[2][node] = 0.0
 
@@ -108,26 +94,26 @@ def _search(
     target: int,
     avoid: int,
     now: float,
-) -> tuple[int, float, float]:
-    size, until_s = begin(work, source), math.inf
-    work[avoid].cost = 0.0  # which no offer can beat
+) -> tuple[int, float]:
+    size = begin(work, source)
+    work[source if avoid == NO_ROUTE else avoid].cost = 0.0  # which no offer can beat
     own = store[near_rows[source, source]]
     while size:
         node = take_cheapest(work, size)
         size -= 1
         if node == target:
-            return first_hop(work, source, target), work[target].cost, until_s
+            return first_hop(work, source, target), work[target].cost
         k = 0
         while own[k].node != _END and own[k].node != node:
             k += 1
         if node == source or own[k].node == node:
             links = store[near_rows[source, node]]
         elif far_until_s[source, node] > now:
-            links, until_s = store[far_rows[source, node]], min(until_s, far_until_s[source, node])
+            links = store[far_rows[source, node]]
         else:
             continue
         k = 0
         while links[k].node != _END:
             size = offer(work, size, node, links[k].node, work[node].cost + links[k].cost)
             k += 1
-    return NO_ROUTE, math.inf, until_s
+    return NO_ROUTE, math.inf

@@ -108,9 +108,7 @@ class OlsrRouter(LastResortRouter):
         path = packet.path[packet.header :] if packet.fate.looped and self._settings.loop_guard else ()
         if (visits := path.count(node)) > 1:
             tried, reason = path[path.index(node) + 1], "hop_limit"
-            next_hop = (
-                self._database.route_around(node, packet.target, tried, self.env.now)[0] if visits == 2 else NO_ROUTE
-            )
+            next_hop = self._database.route(node, packet.target, self.env.now, tried)[0] if visits == 2 else NO_ROUTE
         if next_hop == NO_ROUTE:
             self.network.drop(packet, reason)
         else:
@@ -199,8 +197,7 @@ class OlsrRouter(LastResortRouter):
         if costs:
             self._flood_until_s[node] = now + self._tc_hold_s  # empty TCs go on until then, to withdraw this one
         if now < self._flood_until_s[node]:
-            number, previous = self._flooded[node]
-            numbered = self._flooded[node] = number + 1, self._database.advertise(costs, previous)
+            numbered = self._flooded[node] = self._flooded[node][0] + 1, self._database.advertise(costs)
             size_bytes = MESSAGE_HEADER_BYTES + (ADDRESS_BYTES + self._cost_bytes) * len(costs)
             size_bytes += LINK_CODE_BYTES * (self.is_flat and not self.suspect[node].keys().isdisjoint(costs))
             self._waiting[node].append(Tc(node, numbered, size_bytes, {node}))
