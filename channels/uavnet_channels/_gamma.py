@@ -8,7 +8,7 @@ from pydantic import Field
 
 from uavnet_channels.channel import Channel
 from uavnet_channels.process.recipe import Factor, Product
-from uavnet_channels.statistics import Array
+from uavnet_channels.toolkit.records import Floats
 
 LARGEST_SHAPE = 1e5
 
@@ -52,14 +52,14 @@ class WithLaplace(Channel):
     def methods(self) -> tuple[str, ...]:
         return ("exact", "laplace")
 
-    def _log_cdf(self, y: Array, method: str) -> Array:
+    def _log_cdf(self, y: Floats, method: str) -> Floats:
         if method != "laplace":
             return super()._log_cdf(y, method)
         from uavnet_channels.laws import laplace
 
         return laplace.log_cdf(self.recipe(), *self.eliminated, y)
 
-    def _log_lcr(self, y: Array, method: str) -> Array:
+    def _log_lcr(self, y: Floats, method: str) -> Floats:
         if method != "laplace":
             return super()._log_lcr(y, method)
         from uavnet_channels.laws import laplace

@@ -6,8 +6,9 @@ from numpy.typing import ArrayLike
 from pydantic import Field
 
 from uavnet_channels.process.recipe import Recipe
-from uavnet_channels.statistics import Array, Statistics
+from uavnet_channels.statistics import Statistics
 from uavnet_channels.toolkit.errors import InputError
+from uavnet_channels.toolkit.records import Floats
 from uavnet_channels.toolkit.registry import Model
 
 if TYPE_CHECKING:
@@ -45,7 +46,7 @@ class Channel(Model, Statistics):
         """What the gain is made of, from which both its trace and its exact statistics follow."""
         return None
 
-    def series(self, times_s: ArrayLike, seed: Any = None) -> Array:
+    def series(self, times_s: ArrayLike, seed: Any = None) -> Floats:
         """The gain at each of `times_s`, along the one fading trace that `seed` picks."""
         from uavnet_channels.process.series import series
 
@@ -61,7 +62,7 @@ class Channel(Model, Statistics):
 
         return law_of(self)
 
-    def _log_lcr(self, y: Array, method: str) -> Array:
+    def _log_lcr(self, y: Floats, method: str) -> Floats:
         self._check_method(method)
         law = self._law()
         return law.log_lcr(y, *self._dopplers(law))

@@ -10,8 +10,8 @@ import numpy as np
 
 from uavnet_channels.channel import Channel
 from uavnet_channels.sampling import crossing_rate, trace, traces
-from uavnet_channels.statistics import Array
 from uavnet_channels.toolkit.errors import InputError, InputWarning
+from uavnet_channels.toolkit.records import Floats
 
 _TRACES = 120
 _CHANCES = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
@@ -68,7 +68,7 @@ class _Trial:
     def __init__(self, channel: Channel) -> None:
         self.channel = channel
 
-    def _traces(self, samples: int, periods: float) -> Array:
+    def _traces(self, samples: int, periods: float) -> Floats:
         windows = 30 if type(self.channel).series is Channel.series else 1
         return traces(self.channel, _TRACES // windows, samples, periods * self.period_s, _FIRST_SEED, windows)
 
@@ -80,15 +80,15 @@ class _Trial:
         return 1 / (self.channel.lcr(self.channel.quantile(0.5)) or 1.0) if self.channel.exact else 0.1
 
     @cached_property
-    def times_s(self) -> Array:
+    def times_s(self) -> Floats:
         return np.linspace(0.0, 32 * self.period_s, 512)
 
     @cached_property
-    def sparse(self) -> Array:
+    def sparse(self) -> Floats:
         return self._traces(512, 0.37)
 
     @cached_property
-    def close(self) -> Array:
+    def close(self) -> Floats:
         return self._traces(4096, 1 / 128)
 
     @cached_property
@@ -152,7 +152,7 @@ class _Trial:
         return None if again.describe() == described else f"{described} is read back as {again.describe()}"
 
 
-def _compare(counted: Array, stated: Array, levels: Array, allowance: float) -> str | None:
+def _compare(counted: Floats, stated: Floats, levels: Floats, allowance: float) -> str | None:
     """`counted` has a row per independent trace. It may miss by five standard errors, and a share of the value."""
     mean, error = counted.mean(axis=0), counted.std(axis=0) / math.sqrt(len(counted))
     excess = np.abs(mean - stated) - 5 * error - allowance * stated

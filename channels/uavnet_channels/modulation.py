@@ -8,13 +8,13 @@ from numbers import Integral
 import numpy as np
 from scipy.special import erfc
 
-from uavnet_channels.statistics import Array
 from uavnet_channels.toolkit.errors import InputError, unknown
+from uavnet_channels.toolkit.records import Floats
 
 _ORDERS = {"bpsk": 2, "qpsk": 4, **{f"{4**k}qam": 4**k for k in range(1, 7)}}
 
 
-def bit_error_curve(modulation: str) -> Callable[[Array], Array]:
+def bit_error_curve(modulation: str) -> Callable[[Floats], Floats]:
     name = str(modulation).lower().replace("-", "")
     if name not in _ORDERS:
         raise unknown("modulation", modulation, _ORDERS)
@@ -22,7 +22,7 @@ def bit_error_curve(modulation: str) -> Callable[[Array], Array]:
     if order == 2:
         return lambda snr: 0.5 * erfc(np.sqrt(snr))
 
-    def curve(snr: Array) -> Array:
+    def curve(snr: Floats) -> Floats:
         half_spacing = np.sqrt(snr * (1.5 / (order - 1)))
         terms = [weight / 2 * erfc((2 * k + 1) * half_spacing) for k, weight in _weights(math.isqrt(order))]
         return sum(terms[1:], terms[0])
@@ -30,7 +30,7 @@ def bit_error_curve(modulation: str) -> Callable[[Array], Array]:
     return curve
 
 
-def frame_error_curve(modulation: str, bits: int) -> Callable[[Array], Array]:
+def frame_error_curve(modulation: str, bits: int) -> Callable[[Floats], Floats]:
     if isinstance(bits, bool) or not isinstance(bits, Integral) or bits < 1:
         raise InputError(f"bits must be a whole number from 1 (got {bits!r})")
     ber = bit_error_curve(modulation)

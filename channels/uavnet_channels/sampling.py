@@ -1,23 +1,31 @@
 """Simulated traces, and the statistics counted on them."""
 
 from collections.abc import Callable
-from typing import Any, Protocol
+from typing import Any, ClassVar, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from uavnet_channels.statistics import Array
+from uavnet_channels.process.recipe import Recipe
 from uavnet_channels.toolkit.errors import InputError
+from uavnet_channels.toolkit.records import Floats
 
 _APART = 1_000_003
 
 
-class Fading(Protocol):
+class FadingModel(Protocol):
+    """What a channel's law is worked out from."""
+
+    name: ClassVar[str]
+    doppler_hz: float | None
+
+    def recipe(self) -> Recipe | None: ...
+
     @property
-    def series(self) -> Callable[[ArrayLike, Any], Array]: ...
+    def series(self) -> Callable[[ArrayLike, Any], Floats]: ...
 
 
-def trace(channel: Fading, times_s: Array, seed: int) -> Array:
+def trace(channel: FadingModel, times_s: Floats, seed: int) -> Floats:
     """One trace, refused unless it is a power gain for each time."""
     gains = np.asarray(channel.series(times_s, seed))
     owner = f"{type(channel).__name__}.series"
@@ -30,7 +38,9 @@ def trace(channel: Fading, times_s: Array, seed: int) -> Array:
     return gains.astype(float)
 
 
-def traces(channel: Fading, seeds: int, samples: int, step_s: float, first_seed: int = 0, windows: int = 1) -> Array:
+def traces(
+    channel: FadingModel, seeds: int, samples: int, step_s: float, first_seed: int = 0, windows: int = 1
+) -> Floats:
     """Independent traces, one a row.
 
     Each seed gives `windows` of them, far apart in time. That spares a built-in model its tables for each seed, but
@@ -40,7 +50,7 @@ def traces(channel: Fading, seeds: int, samples: int, step_s: float, first_seed:
     return np.array([trace(channel, times_s, first_seed + k) for k in range(seeds)]).reshape(-1, samples)
 
 
-def crossing_rate(gains: Array, step_s: float, levels: Array) -> Array:
+def crossing_rate(gains: Floats, step_s: float, levels: Floats) -> Floats:
     """Upward crossings of each level per second, over evenly sampled traces along the last axis."""
     before, after = gains[..., :-1], gains[..., 1:]
     rising = after > before

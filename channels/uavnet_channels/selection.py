@@ -10,8 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from uavnet_channels.channel import Channel
-from uavnet_channels.statistics import Array, Statistics
+from uavnet_channels.statistics import Statistics
 from uavnet_channels.toolkit.errors import InputError, unknown
+from uavnet_channels.toolkit.records import Floats
 
 if TYPE_CHECKING:
     from uavnet_channels.laws.base import Law, Shadowed
@@ -47,7 +48,7 @@ def best_of(
     if isinstance(channel, Channel):
         if links is None and scales is None:
             raise InputError("say how many links there are, as in best_of(channel, 3)")
-        channel = [channel] * (links or len(cast(Array, scales)))
+        channel = [channel] * (links or len(cast(Floats, scales)))
     if not isinstance(channel, Sequence) or not all(isinstance(link, Channel) for link in channel):
         raise InputError("best_of takes a channel, or a list of channels, as `create` makes them")
     if not 0 < len(channel) <= MOST_LINKS:
@@ -81,7 +82,7 @@ class Selection(Statistics):
         offered = [channel.methods for channel, _ in self._distinct] if self.by == "snr" else [("exact",)]
         return tuple(method for method in offered[0] if all(method in others for others in offered))
 
-    def series(self, times_s: ArrayLike, seed: Any = None) -> Array:
+    def series(self, times_s: ArrayLike, seed: Any = None) -> Floats:
         """The best gain at each of `times_s`, along one independent trace for each link."""
         self._require_snr("a trace")
         seeds = np.random.default_rng(seed).integers(2**62, size=len(self._links))
@@ -118,14 +119,14 @@ class Selection(Statistics):
             raise InputError("selection by shadowing cannot mix shadowed links with links that do not fade at all")
         return BestByShadowing(shadowed + plain)
 
-    def _log_cdf(self, y: Array, method: str) -> Array:
+    def _log_cdf(self, y: Floats, method: str) -> Floats:
         self._check_method(method)
         if self.by != "snr":
             return self._law().log_cdf(y)
         logs = [self._links.count(link) * link[0]._log_cdf(y - math.log(link[1]), method) for link in self._distinct]
         return np.sum(logs, axis=0)
 
-    def _log_lcr(self, y: Array, method: str) -> Array:
+    def _log_lcr(self, y: Floats, method: str) -> Floats:
         """Σ LCR_i · ∏ F_j over j ≠ i."""
         self._require_snr("the crossing rate")
         self._check_method(method)

@@ -5,14 +5,13 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from uavnet_channels.toolkit.errors import InputError, unknown
+from uavnet_channels.toolkit.records import Floats
 
 if TYPE_CHECKING:
     from uavnet_channels.laws.base import Law
-
-Array = NDArray[np.float64]
 
 
 class Statistics:
@@ -24,11 +23,11 @@ class Statistics:
     def _law(self) -> "Law":
         raise NotImplementedError
 
-    def _log_lcr(self, y: Array, method: str) -> Array:
+    def _log_lcr(self, y: Floats, method: str) -> Floats:
         """ln LCR at finite y = ln g."""
         raise NotImplementedError
 
-    def _log_cdf(self, y: Array, method: str) -> Array:
+    def _log_cdf(self, y: Floats, method: str) -> Floats:
         """ln CDF at finite y = ln g. A method that only changes the crossing rate leaves the CDF exact."""
         self._check_method(method)
         return self._law().log_cdf(y)
@@ -72,7 +71,7 @@ class Statistics:
         """E[g], which may be infinite."""
         return float(self._law().mean())
 
-    def rvs(self, size: int | tuple[int, ...] = 1, seed: Any = None) -> Array:
+    def rvs(self, size: int | tuple[int, ...] = 1, seed: Any = None) -> Floats:
         """Independent draws of the gain. `seed` is anything that `numpy.random.default_rng` takes."""
         shape = np.atleast_1d(size)
         if shape.size and (shape.dtype.kind not in "iu" or shape.min() < 0):
@@ -83,7 +82,7 @@ class Statistics:
             raise InputError(f"seed must be a whole number from 0 (got {seed!r})") from None
         return self._law().draw(rng, int(shape.prod()))[0].reshape(size)
 
-    def expect(self, func: Callable[[Array], ArrayLike]) -> Any:
+    def expect(self, func: Callable[[Floats], ArrayLike]) -> Any:
         """E[func(g)], by adaptive quadrature, so `func` may have kinks and steps.
 
         `func` gets a 1-D array of gains. It may return leading axes, as in `lambda g: curve(snr[:, None] * g)`,
@@ -114,14 +113,14 @@ class Statistics:
     def afd(self, g: ArrayLike, method: str = "exact") -> Any:
         """The average fade duration below the gain `g`, CDF / LCR, in seconds."""
 
-        def log_afd(y: Array) -> Array:
+        def log_afd(y: Floats) -> Floats:
             below = self._log_cdf(y, method)
             return np.where(below == -np.inf, -np.inf, below - self._log_lcr(y, method))
 
         return _exp(_at_gains(g, log_afd, -np.inf, lambda: -np.inf, np.inf))
 
-    def _average(self, snr: ArrayLike, curve: Callable[[Array], Array]) -> Any:
-        def average(values: Array) -> Array:
+    def _average(self, snr: ArrayLike, curve: Callable[[Floats], Floats]) -> Any:
+        def average(values: Floats) -> Floats:
             result = curve(values)  # stands at 0 and at infinity, where the gain changes nothing
             inside = (values > 0) & (values < np.inf)
             if inside.any():
@@ -131,7 +130,7 @@ class Statistics:
         return at_snrs(snr, average)
 
 
-def at_snrs(snr: ArrayLike, func: Callable[[Array], Array]) -> Any:
+def at_snrs(snr: ArrayLike, func: Callable[[Floats], Floats]) -> Any:
     """`func` of a 1-D array, applied to a user's SNRs of any shape."""
     ratios = _numbers(snr, "an SNR")
     if np.any(ratios < 0):
@@ -139,7 +138,7 @@ def at_snrs(snr: ArrayLike, func: Callable[[Array], Array]) -> Any:
     return _plain(_where_known(ratios, func))
 
 
-def _numbers(values: ArrayLike, what: str) -> Array:
+def _numbers(values: ArrayLike, what: str) -> Floats:
     try:
         if values is not None and not np.iscomplexobj(values):
             return np.asarray(values, float)
@@ -148,7 +147,7 @@ def _numbers(values: ArrayLike, what: str) -> Array:
     raise InputError(f"{what} must be a real number or an array of them (got {str(values)[:60]})")
 
 
-def _where_known(values: Array, func: Callable[[Array], Array]) -> Array:
+def _where_known(values: Floats, func: Callable[[Floats], Floats]) -> Floats:
     result = np.full(values.shape, np.nan)
     known = ~np.isnan(values)
     if known.any():
@@ -158,11 +157,11 @@ def _where_known(values: Array, func: Callable[[Array], Array]) -> Array:
 
 
 def _at_gains(
-    g: ArrayLike, func: Callable[[Array], Array], negative: float, zero: Callable[[], float], infinite: float
+    g: ArrayLike, func: Callable[[Floats], Floats], negative: float, zero: Callable[[], float], infinite: float
 ) -> Any:
     """`func(ln g)` where ln g is finite, and the given values elsewhere."""
 
-    def evaluate(gains: Array) -> Array:
+    def evaluate(gains: Floats) -> Floats:
         result = np.where(gains < 0, negative, infinite)
         inside = (gains > 0) & (gains < np.inf)
         if inside.any():

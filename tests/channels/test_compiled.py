@@ -10,6 +10,8 @@ import numpy as np
 import pytest
 
 from uavnet_channels.toolkit.arrays import Arrays
+from uavnet_channels.toolkit.compiled import bind, kernel
+from uavnet_channels.toolkit.native import address_of, call_at, prefetch
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,13 +53,37 @@ def test_arrays_that_the_table_cannot_describe_are_refused(grid):
         replace(pair(), grid=grid)
 
 
-def test_an_edit_to_a_callee_in_another_file_is_not_hidden_by_the_cache(tmp_path):
+@kernel
+def halve(x):
+    if x < 0:
+        raise ValueError("negative")
+    return x / 2
+
+
+def test_a_kernel_called_by_its_address_returns_and_raises():
+    @numba.njit
+    def twice(address, values):
+        prefetch(values, 0)
+        return call_at(address, (call_at(address, (values[0],)),))
+
+    assert twice(address_of(halve, 0.0), np.array([3.0])) == bind(halve, 0.0)(1.5) == 0.75
+    with pytest.raises(ValueError, match="negative"):
+        twice(address_of(halve, 0.0), np.array([-1.0]))
+
+
+def test_an_edit_to_any_imported_file_is_not_hidden_by_the_cache(tmp_path):
     head = "from uavnet_channels.toolkit.compiled import kernel\n"
-    outer = "from uavnet_inner import inner\n@kernel\ndef outer(): return 2 * inner()\n"
-    (tmp_path / "uavnet_outer.py").write_text(head + outer)
+    (tmp_path / "uavnet_parts").mkdir()
+    files = {
+        "uavnet_outer.py": head + "from uavnet_inner import inner\n@kernel\ndef outer(): return 2 * inner()\n",
+        "uavnet_inner.py": head + "from uavnet_parts import (\n  steps,\n)\n@kernel\ndef inner(): return steps.STEP\n",
+        "uavnet_parts/steps.py": "STEP = 3",
+    }
+    edits = [(files, 6, 1), ({"uavnet_parts/steps.py": "STEP = 4"}, 8, 2), ({"uavnet_parts/other.py": ""}, 8, 2)]
     command = [sys.executable, "-B", "-c", "import uavnet_outer; print(uavnet_outer.outer())"]
     env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
-    for value in (3, 4):
-        (tmp_path / "uavnet_inner.py").write_text(f"{head}@kernel\ndef inner(): return {value}\n")
-        assert int(subprocess.check_output(command, cwd=tmp_path, env=env)) == 2 * value
-    assert list(tmp_path.glob("uavnet/**/*outer*.nbc"))
+    for changed, answer, compilations in edits:
+        for name, text in changed.items():
+            (tmp_path / name).write_text(text)
+        assert int(subprocess.check_output(command, cwd=tmp_path, env=env)) == answer
+        assert len(list(tmp_path.glob("uavnet/**/*outer*.nbc"))) == compilations

@@ -7,8 +7,8 @@ from link_tools import NOISE_W, POWER_W, WAVELENGTH_M, crossings, fade, links_of
 from uavnet.radio.links import build
 from uavnet.radio.links.field import Interferer
 from uavnet.radio.links.power import audible
+from uavnet.radio.links.pruning import MOST_CANDIDATES
 from uavnet.radio.links.settings import LinkSettings
-from uavnet.radio.links.shortlist import NEAR_WIDTH
 from uavnet_channels.channel import Channel, create
 from uavnet_channels.toolkit.errors import InputError
 
@@ -27,8 +27,8 @@ def test_a_gain_depends_on_names_flights_and_seed_alone(channel, monkeypatch):
     times_s = np.sort(np.append(rng.uniform(0, 35, 500), paths["a"].times_s))
     gains = links_of({"channel": channel}, {name: paths[name] for name in "ab"}).gain(0, 1, times_s)
 
-    monkeypatch.setattr(build, "MOST_CLOCK_SLOTS", 2)
-    monkeypatch.setattr(build, "MOST_RAY_SLOTS", 2)
+    monkeypatch.setattr(build, "MOST_CLOCKS", 2)
+    monkeypatch.setattr(build, "MOST_RAY_STEPS", 2)
     crowd = links_of({"channel": channel}, {name: paths[name] for name in "cbda"})
     assert np.array_equal(crowd.gain(1, 3, times_s[::-1]), gains[::-1])
     for k in rng.permutation(times_s.size):
@@ -55,14 +55,14 @@ def test_audible_lists_exactly_the_stations_above_the_threshold(channel, path_lo
 
 
 def test_senders_with_more_stations_in_reach_than_are_remembered_take_turns():
-    rng, count = np.random.default_rng(3), 2 * NEAR_WIDTH
+    rng, count = np.random.default_rng(3), 2 * MOST_CANDIDATES
     paths = [straight([east, 0, 50], [0, 5, 0]) for east in np.linspace(0, 2000, count)]
     links = links_of({"channel": {"model": "nakagami", "m": 20}}, paths)
     nodes, powers_w, threshold_w, heard = np.zeros(count, np.int32), np.zeros(count), POWER_W * friis(550), set()
     for step, tx in enumerate(rng.choice([0, 200, 300, count - 1], 16).tolist()):
         due = [rx for rx in range(count) if rx != tx and POWER_W * links.gain(tx, rx, step / 100) >= threshold_w]
         assert nodes[: audible(links.state, tx, step / 100, threshold_w, nodes, powers_w)].tolist() == due
-        heard.add(len(due) > NEAR_WIDTH)
+        heard.add(len(due) > MOST_CANDIDATES)
     assert heard == {False, True}
 
 

@@ -10,7 +10,7 @@ from link_tools import FREQUENCY_HZ, links_of, straight, wandering
 
 from uavnet.radio.links.settings import LinkSettings
 from uavnet.radio.path_loss.base import Path, PathLoss
-from uavnet_channels.toolkit.errors import InputWarning
+from uavnet_channels.toolkit.errors import InputError, InputWarning
 
 pytestmark = pytest.mark.filterwarnings("error::uavnet_channels.toolkit.errors.InputWarning")
 
@@ -142,3 +142,21 @@ def test_a_model_outside_its_range_is_warned_of(table, mast_m, uav_m, frequency_
 def test_the_horizon_is_no_matter_within_it_or_for_a_link_too_weak_to_hear():
     assert links_of({}, [straight([0, 0, 2]), straight([46e3, 0, 100])]).mean_snr(0, 1, 0.0) > 0.02
     assert links_of({"extra_loss_db": 30}, [straight([0, 0, 2]), straight([99e3, 0, 100])]).mean_snr(0, 1, 0.0) < 0.1
+
+
+class Forest(PathLoss):
+    """Trees stand east of 300 m."""
+
+    def loss_db(self, path):
+        low, high = path.positions_m
+        return path.free_space_db + 7 * (low[..., 0] > 300) + 2 * (high[..., 0] > 300) / (high[..., 1] < 900)
+
+
+def test_a_users_path_loss_sees_the_positions_of_both_ends():
+    paths = [straight([0, 0, 90], [20, 0, 0]), straight([0, 0, 10], [10, 0, 0]), straight([999, 999, 99])]
+    links = links_of({"path_loss": Forest(), "extra_loss_db": 1}, paths[:2])
+    for t, trees_db in (10.0, 0), (20.0, 2), (31.0, 9):
+        assert links.gain(0, 1, t) == links.gain(1, 0, t)
+        assert -10 * log10(links.gain(0, 1, t)) == pytest.approx(free_db(math.hypot(10 * t, 80)) + trees_db + 1)
+    with np.errstate(all="ignore"), pytest.raises(InputError, match="not finite between"):
+        links_of({"path_loss": Forest()}, paths).gain(0, 2, 1.0)

@@ -10,7 +10,7 @@ from uavnet.cli.options import Plugins, flag
 if TYPE_CHECKING:
     from uavnet.reproduce.figures import Points
     from uavnet.reproduce.query import Query
-    from uavnet_channels.statistics import Array
+    from uavnet_channels.toolkit.records import Floats
 
 MOST_SIMULATED = 200
 _TAKEN_BY = {"method": ("cdf", "outage", "lcr", "afd"), "modulation": ("ber", "fer"), "bits": ("fer",)}
@@ -107,7 +107,7 @@ def _parse_parameters(words: list[str]) -> dict[str, Any]:
     return parameters
 
 
-def _places(stat: str, given: dict[str, str | None], step: int) -> "Array":
+def _places(stat: str, given: dict[str, str | None], step: int) -> "Floats":
     from uavnet.reproduce.query import STATISTICS, parse_places
     from uavnet_channels import InputError
 
@@ -121,7 +121,7 @@ def _places(stat: str, given: dict[str, str | None], step: int) -> "Array":
     return parse_places(axis.default.format(step=step) if text is None else text, axis.option)
 
 
-def _print(columns: dict[str, "Array"], as_csv: bool) -> None:
+def _print(columns: dict[str, "Floats"], as_csv: bool) -> None:
     def cell(name: str, value: float) -> str:
         digits = {"simulated": 5, "standard_error": 2}.get(name, 10 if as_csv else 9)
         return f"{value:.{digits}g}"
@@ -132,7 +132,7 @@ def _print(columns: dict[str, "Array"], as_csv: bool) -> None:
         print(("," if as_csv else "  ").join(text.rjust(width) for text, width in zip(row, widths, strict=True)))
 
 
-def _plot(path: Path, name: str, query: "Query", places: "Array", values: "Array", points: "Points | None") -> None:
+def _plot(path: Path, name: str, query: "Query", places: "Floats", values: "Floats", points: "Points | None") -> None:
     import shutil
     import tempfile
 

@@ -11,7 +11,7 @@ from uavnet.reproduce.figures import Panel, Plot, Points, Series
 from uavnet_channels import Channel, best_of, create
 from uavnet_channels.modulation import bit_error_curve
 from uavnet_channels.sampling import traces
-from uavnet_channels.statistics import Array
+from uavnet_channels.toolkit.records import Floats
 
 SCALE = "Scale γ̄ (dB)"
 SCALES_DB = np.linspace(0, 30, 61)
@@ -56,14 +56,14 @@ def _links(m1: float, m2: float, alpha1: float, alpha2: float) -> tuple[Channel,
     )
 
 
-def _series(label: str, exact: Array, simulated: Estimate) -> Series:
+def _series(label: str, exact: Floats, simulated: Estimate) -> Series:
     return Series(label, SCALES_DB, exact, Points(SCALES_DB[MARKS], simulated, exact[MARKS]).precise())
 
 
 def _panels(
     quantity: str,
     cases: Mapping[str, tuple[float, float, float, float]],
-    curves: Callable[[Channel, int], tuple[Array, Estimate]],
+    curves: Callable[[Channel, int], tuple[Floats, Estimate]],
     log: bool = True,
 ) -> list[Panel]:
     panels = [Panel(SCALE, quantity, [], title, log) for title in SHADOWINGS]
@@ -73,15 +73,15 @@ def _panels(
     return panels
 
 
-def _ber(link: Channel, seed: int) -> tuple[Array, Estimate]:
+def _ber(link: Channel, seed: int) -> tuple[Floats, Estimate]:
     return link.ber(SCALES), Simulation(link, seed).average(bit_error_curve("bpsk"), SCALES[MARKS])
 
 
-def _capacity(link: Channel, seed: int) -> tuple[Array, Estimate]:
+def _capacity(link: Channel, seed: int) -> tuple[Floats, Estimate]:
     return link.capacity(SCALES), Simulation(link, seed).average(lambda snr: np.log2(1 + snr), SCALES[MARKS])
 
 
-def _mean_snr(link: Channel, seed: int) -> tuple[Array, Estimate]:
+def _mean_snr(link: Channel, seed: int) -> tuple[Floats, Estimate]:
     best = best_of(link, 3, by="shadowing")
     return best.mean() * SCALES, Simulation(best, seed).average(lambda snr: snr, SCALES[MARKS])
 
@@ -91,7 +91,7 @@ def _outage(link: Channel, count: int) -> Series:
     return _series(f"L = {count}", best.cdf(1 / SCALES), Simulation(best, count, 2 * 10**6).cdf(1 / SCALES[MARKS]))
 
 
-def served(powers: Array, interval: int, window: int) -> Array:
+def served(powers: Floats, interval: int, window: int) -> Floats:
     """The power of the link chosen every `interval` samples, by its mean over the last `window`. A link is a row."""
     sums = np.cumsum(np.pad(powers, ((0, 0), (window, 0))), axis=1)
     choices = (sums[:, window:] - sums[:, :-window])[:, ::interval].argmax(axis=0)
@@ -118,7 +118,7 @@ def _flights() -> Iterator[Plot]:
 
     levels_db = np.linspace(-25, 5, 61)
     levels = 10 ** (levels_db / 10)
-    counted: dict[tuple[int, str], list[Array]] = {}
+    counted: dict[tuple[int, str], list[Floats]] = {}
     for batch in range(BATCHES):
         powers = traces(link, 1, 1000 * WINDOW, step_s, batch + 3, windows=3)
         for count in (2, 3):

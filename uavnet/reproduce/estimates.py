@@ -9,8 +9,8 @@ import numpy as np
 from uavnet_channels.channel import Channel
 from uavnet_channels.sampling import crossing_rate, traces
 from uavnet_channels.selection import Selection
-from uavnet_channels.statistics import Array
 from uavnet_channels.toolkit.errors import InputError
+from uavnet_channels.toolkit.records import Floats
 
 BATCHES = 20
 _TRACES_PER_BATCH = 16
@@ -21,15 +21,15 @@ _SAMPLES_PER_FADE = 8
 
 
 class Estimate(NamedTuple):
-    value: Array
-    error: Array
+    value: Floats
+    error: Floats
 
     @classmethod
-    def over(cls, batches: Array) -> "Estimate":
+    def over(cls, batches: Floats) -> "Estimate":
         """From independent batches, one a row."""
         return cls(batches.mean(axis=0), batches.std(axis=0, ddof=1) / np.sqrt(len(batches)))
 
-    def times(self, factor: float | Array) -> "Estimate":
+    def times(self, factor: float | Floats) -> "Estimate":
         return Estimate(self.value * factor, self.error * factor)
 
 
@@ -40,35 +40,35 @@ class Simulation:
         self._source, self._seed, self._draws, self._samples = source, seed, draws, samples
 
     @cached_property
-    def _gains(self) -> Array:
+    def _gains(self) -> Floats:
         return np.sort(self._source.rvs((BATCHES, self._draws // BATCHES), seed=self._seed), axis=1)
 
-    def _shares(self, levels: Array) -> Array:
+    def _shares(self, levels: Floats) -> Floats:
         return np.array([np.searchsorted(batch, levels, side="right") / batch.size for batch in self._gains])
 
-    def cdf(self, levels: Array) -> Estimate:
+    def cdf(self, levels: Floats) -> Estimate:
         return Estimate.over(self._shares(levels))
 
-    def sf(self, levels: Array) -> Estimate:
+    def sf(self, levels: Floats) -> Estimate:
         return Estimate.over(1 - self._shares(levels))
 
-    def pdf(self, levels: Array) -> Estimate:
+    def pdf(self, levels: Floats) -> Estimate:
         """From bins a twentieth of the interquartile range wide, in dB."""
         low, high = np.quantile(self._gains[0], [0.25, 0.75])
         ratio = max((high / low) ** 0.025, 1 + 1e-9) if low > 0 else 1.05
         counted = self._shares(levels * ratio) - self._shares(levels / ratio)
         return Estimate.over(counted / (2 * np.log(ratio) * levels))
 
-    def quantile(self, chances: Array) -> Estimate:
+    def quantile(self, chances: Floats) -> Estimate:
         """NaN where a batch has fewer than ten draws beyond the quantile."""
         error = Estimate.over(np.quantile(self._gains, chances, axis=1).T).error
         enough = np.minimum(chances, 1 - chances) * self._gains.shape[1] >= 10
         return Estimate(np.where(enough, np.quantile(self._gains, chances), np.nan), error)
 
-    def average(self, curve: Callable[[Array], Array], snrs: Array) -> Estimate:
+    def average(self, curve: Callable[[Floats], Floats], snrs: Floats) -> Estimate:
         return Estimate.over(np.array([curve(snr * self._gains).mean(axis=1) for snr in snrs]).T)
 
-    def crossings(self, levels: Array) -> tuple[Estimate, Estimate]:
+    def crossings(self, levels: Floats) -> tuple[Estimate, Estimate]:
         """The LCR and the AFD, NaN at a level that the sampling does not resolve."""
         pace_hz = self._source.lcr(self._source.quantile(0.5))
         if not pace_hz > 0:

@@ -13,7 +13,7 @@ from matplotlib.lines import Line2D
 
 from uavnet.report.style import COLOURS, DASHES, MARKERS, MUTED, add_legend, new_figure
 from uavnet.reproduce.estimates import Estimate
-from uavnet_channels.statistics import Array
+from uavnet_channels.toolkit.records import Floats
 
 PRECISE = 0.02
 """A simulated point is drawn, and compared, where its standard error is at most this share of its value."""
@@ -22,9 +22,9 @@ PRECISE = 0.02
 class Points(NamedTuple):
     """Simulated values, and the exact ones at the same places where there is a theory."""
 
-    x: Array
+    x: Floats
     simulated: Estimate
-    exact: Array | None
+    exact: Floats | None
 
     def precise(self, share: float = PRECISE) -> "Points":
         kept = (self.simulated.error <= share * self.simulated.value) & (self.simulated.value > 0)
@@ -35,10 +35,10 @@ class Points(NamedTuple):
 @dataclass
 class Series:
     label: str
-    x: Array
-    exact: Array | None
+    x: Floats
+    exact: Floats | None
     points: Points | None = None
-    printed: Array | None = None
+    printed: Floats | None = None
     """The paper's approximation or printed form, where that differs from the exact value."""
 
 

@@ -10,8 +10,8 @@ from uavnet.reproduce.estimates import Estimate, Simulation
 from uavnet_channels.channel import Channel
 from uavnet_channels.modulation import bit_error_curve, frame_error_curve
 from uavnet_channels.selection import Selection
-from uavnet_channels.statistics import Array
 from uavnet_channels.toolkit.errors import InputError
+from uavnet_channels.toolkit.records import Floats
 
 MOST_PLACES = 10_000
 
@@ -52,7 +52,7 @@ STATISTICS = {
 }
 
 
-def parse_places(text: str, option: str) -> Array:
+def parse_places(text: str, option: str) -> Floats:
     """Numbers and FIRST:LAST:STEP ranges, with commas or spaces between them."""
     places: list[float] = []
     for part in text.replace("−", "-").replace(",", " ").split():
@@ -85,10 +85,10 @@ class Query:
     modulation: str = "bpsk"
     bits: int = 1
 
-    def _linear(self, places: Array) -> Array:
+    def _linear(self, places: Floats) -> Floats:
         return 10 ** (places / 10) if STATISTICS[self.stat].axis in (_LEVEL, _SNR) else places
 
-    def theory(self, places: Array) -> Array:
+    def theory(self, places: Floats) -> Floats:
         source, x = self.source, self._linear(places)
         match self.stat:
             case "mean":
@@ -107,9 +107,9 @@ class Query:
                 return np.abs(source.autocorrelation(x))
         return getattr(source, self.stat)(x)
 
-    def simulate(self, places: Array, seed: int) -> Estimate:
+    def simulate(self, places: Floats, seed: int) -> Estimate:
         simulation, x = Simulation(self.source, seed), self._linear(places)
-        curves: dict[str, Callable[[Array], Array]] = {
+        curves: dict[str, Callable[[Floats], Floats]] = {
             "ber": bit_error_curve(self.modulation),
             "fer": frame_error_curve(self.modulation, self.bits),
             "capacity": lambda snr: np.log2(1 + snr),

@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from uavnet_channels.laws.quadrature import Rows, log_integral
-from uavnet_channels.statistics import Array
+from uavnet_channels.toolkit.records import Floats
 
 
-def bpsk_ber(b0: float, m: float, omega: float, snr: Array) -> Array:
+def bpsk_ber(b0: float, m: float, omega: float, snr: Floats) -> Floats:
     """¼·(1 + c)^(m − 1)·(1 + d)^(−m)·F1(½, 1 − m, m; 2; 1/(1 + c), 1/(1 + d)), with c = 2·b0·snr, d = c + Ω·snr/m.
 
     Appell's F1 is taken as Euler's integral with t = cos²θ, which holds for all m. The series does not converge at low
@@ -18,7 +18,7 @@ def bpsk_ber(b0: float, m: float, omega: float, snr: Array) -> Array:
     result = np.where(snr > 0, 0.0, 0.5)
     ratios = snr[inside]
 
-    def log_f(rows: Rows, theta: Array) -> Array:
+    def log_f(rows: Rows, theta: Floats) -> Floats:
         sine = np.sin(theta) ** 2
         scatter = sine + 2 * b0 * ratios[rows]
         direct = omega * ratios[rows] / scatter

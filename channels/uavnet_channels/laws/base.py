@@ -8,10 +8,10 @@ from scipy.special import ndtr, ndtri
 
 from uavnet_channels.laws.curves import Curve, ladder, smoothly
 from uavnet_channels.laws.quadrature import integral, log_integral
-from uavnet_channels.statistics import Array
 from uavnet_channels.toolkit.errors import InputError
+from uavnet_channels.toolkit.records import Floats
 
-Function = Callable[[Array], Array]
+Function = Callable[[Floats], Floats]
 
 WIDEST = 700.0
 """The largest |ln g| that tables cover, which leaves g a finite number."""
@@ -28,17 +28,17 @@ class Law:
     floor = -330.0
     """The table of the density ends where its logarithm has fallen to this."""
 
-    def exact_log_density(self, y: Array) -> Array:
+    def exact_log_density(self, y: Floats) -> Floats:
         raise NotImplementedError
 
     def mean(self) -> float:
         raise NotImplementedError
 
-    def draw(self, rng: np.random.Generator, count: int) -> tuple[Array, Array]:
+    def draw(self, rng: np.random.Generator, count: int) -> tuple[Floats, Floats]:
         """Independent gains, and the local mean under which each fell."""
         raise NotImplementedError
 
-    def log_lcr(self, y: Array, doppler_hz: float, shadow_doppler_hz: float) -> Array:
+    def log_lcr(self, y: Floats, doppler_hz: float, shadow_doppler_hz: float) -> Floats:
         raise NotImplementedError
 
     def log_pdf_at_zero(self) -> float:
@@ -47,16 +47,16 @@ class Law:
     def log_mass_at_zero(self) -> float:
         return -np.inf
 
-    def log_density(self, y: Array) -> Array:
+    def log_density(self, y: Floats) -> Floats:
         return smoothly(self.exact_log_density, y, self.centre, self.spread)
 
-    def log_cdf(self, y: Array) -> Array:
+    def log_cdf(self, y: Floats) -> Floats:
         return np.minimum(smoothly(lambda x: self._log_side(x, upper=False), y, self.centre, self.spread), 0.0)
 
-    def log_sf(self, y: Array) -> Array:
+    def log_sf(self, y: Floats) -> Floats:
         return np.minimum(smoothly(lambda x: self._log_side(x, upper=True), y, self.centre, self.spread), 0.0)
 
-    def _log_side(self, y: Array, upper: bool) -> Array:
+    def _log_side(self, y: Floats, upper: bool) -> Floats:
         """Each probability is computed in the tail where it is small, and from its complement in the other."""
         result = np.empty(y.size)
         for side, chosen in ((False, y <= self.centre), (True, y > self.centre)):
@@ -65,7 +65,7 @@ class Law:
                 result[chosen] = tail if side == upper else np.log1p(-np.exp(tail))
         return result
 
-    def log_tail(self, y: Array, upper: bool) -> Array:
+    def log_tail(self, y: Floats, upper: bool) -> Floats:
         """ln of the probability above or below y."""
         table = self.density_table
         edges, slope = (table.edges[::-1], table.slopes[1]) if upper else (table.edges, table.slopes[0])
@@ -84,14 +84,14 @@ class Law:
             result[~inside] = here - np.log(np.where(rate > 0, rate, abs(slope)))
         return result
 
-    def log_quantile(self, p: Array) -> Array:
+    def log_quantile(self, p: Floats) -> Floats:
         result = np.where(p > 0.5, np.inf, -np.inf)
         inside = (p > 0) & (p < 1)
         if inside.any():
             result[inside] = smoothly(self._solve, ndtri(p[inside]), 0.0, 2.0)
         return result
 
-    def _solve(self, z: Array) -> Array:
+    def _solve(self, z: Floats) -> Floats:
         """The y whose CDF is that of a normal variable at z: Newton's method on the nearer tail, kept in a bracket."""
         result = np.empty(z.size)
         for sign, log_tail, chosen in ((1, self.log_cdf, z <= 0), (-1, self.log_sf, z > 0)):
@@ -116,10 +116,10 @@ class Law:
             result[chosen] = y
         return result
 
-    def expect(self, func: Function) -> Array:
+    def expect(self, func: Function) -> Floats:
         """E[func(g)] over the last axis of func's result."""
 
-        def weighted(y: Array) -> Array:
+        def weighted(y: Floats) -> Floats:
             values = func(np.exp(y))
             if values.ndim and values.shape[-1] != y.size:
                 raise InputError("the function must return one value per gain, along its last axis")
@@ -128,20 +128,20 @@ class Law:
         with np.errstate(all="ignore"):
             return integral(weighted, self._panels)
 
-    def average(self, curve: Function, snr: Array) -> Array:
+    def average(self, curve: Function, snr: Floats) -> Floats:
         """E[curve(snr·g)] at each of `snr`, for a positive curve."""
 
-        def log_average(log_snr: Array) -> Array:
+        def log_average(log_snr: Floats) -> Floats:
             pieces = np.array_split(np.exp(log_snr), -(-log_snr.size // 64))
             return np.log(np.concatenate([self._average(curve, piece) for piece in pieces]))
 
         return np.exp(smoothly(log_average, np.log(snr), -self.centre, 2.0))
 
-    def _average(self, curve: Function, snr: Array) -> Array:
+    def _average(self, curve: Function, snr: Floats) -> Floats:
         return self.expect(lambda g: curve(np.minimum(snr[:, None] * g, 1e308)))
 
     @cached_property
-    def _panels(self) -> Array:
+    def _panels(self) -> Floats:
         """Where an expectation first looks: closely in the bulk, so that a narrow function is not stepped over."""
         edges = self.density_table.edges
         bulk = self.centre + self.spread * np.arange(-6, 6.1, 0.5)
@@ -155,11 +155,11 @@ class Law:
     def _cdf_table(self) -> Curve:
         return Curve(self.log_cdf, self.density_table.edges)
 
-    def tabled_log_cdf(self, y: Array) -> Array:
+    def tabled_log_cdf(self, y: Floats) -> Floats:
         """ln CDF on an array of any shape, for use inside an integral."""
         return np.minimum(self._cdf_table(np.minimum(y, self._cdf_table.edges[-1])), 0.0)
 
-    def _ends(self) -> Array:
+    def _ends(self) -> Floats:
         """On each side, a y a little beyond the point where the density falls to the floor."""
         inner, outer = np.zeros(2), np.full(2, np.inf)
         limit = np.array([WIDEST + self.centre, WIDEST - self.centre])
@@ -189,7 +189,7 @@ class Shadowed(Law):
     def shadow(self) -> Law:
         raise NotImplementedError
 
-    def weighted_log_density(self, y: Array, log_weight: Function) -> Array:
+    def weighted_log_density(self, y: Floats, log_weight: Function) -> Floats:
         """ln E[weight(ln S) · density(y | S)]."""
         raise NotImplementedError
 
@@ -210,32 +210,32 @@ class Fixed(Shadowed):
     def mean(self) -> float:
         return self.gain
 
-    def draw(self, rng: np.random.Generator, count: int) -> tuple[Array, Array]:
+    def draw(self, rng: np.random.Generator, count: int) -> tuple[Floats, Floats]:
         return np.full(count, self.gain), np.full(count, self.gain)
 
-    def log_lcr(self, y: Array, doppler_hz: float, shadow_doppler_hz: float) -> Array:
+    def log_lcr(self, y: Floats, doppler_hz: float, shadow_doppler_hz: float) -> Floats:
         return np.full(y.size, -np.inf)
 
     def log_pdf_at_zero(self) -> float:
         return -np.inf
 
-    def log_density(self, y: Array) -> Array:
+    def log_density(self, y: Floats) -> Floats:
         return np.where(y == self.centre, np.inf, -np.inf)
 
-    def log_cdf(self, y: Array) -> Array:
+    def log_cdf(self, y: Floats) -> Floats:
         return np.where(y >= self.centre, 0.0, -np.inf)
 
-    def log_sf(self, y: Array) -> Array:
+    def log_sf(self, y: Floats) -> Floats:
         return np.where(y >= self.centre, -np.inf, 0.0)
 
-    def tabled_log_cdf(self, y: Array) -> Array:
+    def tabled_log_cdf(self, y: Floats) -> Floats:
         return self.log_cdf(y)
 
-    def log_quantile(self, p: Array) -> Array:
+    def log_quantile(self, p: Floats) -> Floats:
         return np.full(p.size, self.centre)
 
-    def expect(self, func: Function) -> Array:
+    def expect(self, func: Function) -> Floats:
         return (func(np.array([self.gain])) * np.ones(1))[..., 0]
 
-    def average(self, curve: Function, snr: Array) -> Array:
+    def average(self, curve: Function, snr: Floats) -> Floats:
         return curve(snr * self.gain)

@@ -8,7 +8,7 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from uavnet_channels.laws.base import Fixed, Function, Law, Shadowed
-from uavnet_channels.statistics import Array
+from uavnet_channels.toolkit.records import Floats
 
 
 class Group(NamedTuple):
@@ -19,7 +19,7 @@ class Group(NamedTuple):
     number: int
 
 
-def draw_best(groups: Sequence[Group], by_shadowing: bool, rng: np.random.Generator, count: int) -> Array:
+def draw_best(groups: Sequence[Group], by_shadowing: bool, rng: np.random.Generator, count: int) -> Floats:
     best, record = np.zeros(count), np.full(count, -np.inf)
     for law, shift, number in groups:
         for _ in range(number):
@@ -29,7 +29,7 @@ def draw_best(groups: Sequence[Group], by_shadowing: bool, rng: np.random.Genera
     return best
 
 
-def log_others_below(groups: Sequence[Group], log_cdfs: Sequence[Array], own: int) -> Array:
+def log_others_below(groups: Sequence[Group], log_cdfs: Sequence[Floats], own: int) -> Floats:
     """ln P(every link but one of group `own` is below), from each group's ln CDF."""
     counts = [group.number - (k == own) for k, group in enumerate(groups)]
     return sum((n * logs for n, logs in zip(counts, log_cdfs, strict=True) if n), np.zeros(log_cdfs[own].shape))
@@ -59,17 +59,17 @@ class BestBySnr(_Best):
         self._steady = sorted(steady, key=lambda group: group.law.centre + group.shift)[-1:]
         super().__init__([group for group in groups if not isinstance(group.law, Fixed)] + self._steady)
 
-    def _log_cdfs(self, y: Array) -> list[Array]:
+    def _log_cdfs(self, y: Floats) -> list[Floats]:
         return [law.log_cdf(y - shift) for law, shift, _ in self.groups]
 
-    def log_cdf(self, y: Array) -> Array:
+    def log_cdf(self, y: Floats) -> Floats:
         return np.sum([group.number * logs for group, logs in zip(self.groups, self._log_cdfs(y), strict=True)], axis=0)
 
-    def log_sf(self, y: Array) -> Array:
+    def log_sf(self, y: Floats) -> Floats:
         below = [number * np.log1p(-np.exp(law.log_sf(y - shift))) for law, shift, number in self.groups]
         return np.log(-np.expm1(np.sum(below, axis=0)))
 
-    def exact_log_density(self, y: Array) -> Array:
+    def exact_log_density(self, y: Floats) -> Floats:
         below = self._log_cdfs(y)
         parts = [
             math.log(number) + law.log_density(y - shift) + log_others_below(self.groups, below, k)
@@ -77,19 +77,19 @@ class BestBySnr(_Best):
         ]
         return np.logaddexp.reduce(parts)
 
-    def log_quantile(self, p: Array) -> Array:
+    def log_quantile(self, p: Floats) -> Floats:
         if self._steady:
             level = self._steady[0].law.centre + self._steady[0].shift
             rest = BestBySnr(self.groups[:-1]).log_quantile(p) if self.groups[:-1] else np.full(p.size, level)
             return np.maximum(rest, level)
         return super().log_quantile(p)
 
-    def _log_wins(self, own: int, g: Array) -> Array:
+    def _log_wins(self, own: int, g: Floats) -> Floats:
         y = np.log(g) + self.groups[own].shift
         return log_others_below(self.groups, [law.tabled_log_cdf(y - shift) for law, shift, _ in self.groups], own)
 
-    def expect(self, func: Function) -> Array:
-        def when_best(own: int, g: Array) -> Array:
+    def expect(self, func: Function) -> Floats:
+        def when_best(own: int, g: Floats) -> Floats:
             return func(g * math.exp(self.groups[own].shift)) * np.exp(self._log_wins(own, g))
 
         with np.errstate(all="ignore"):
@@ -102,7 +102,7 @@ class BestBySnr(_Best):
                 for k, (law, shift, number) in enumerate(self.groups)
             )
 
-    def draw(self, rng: np.random.Generator, count: int) -> tuple[Array, Array]:
+    def draw(self, rng: np.random.Generator, count: int) -> tuple[Floats, Floats]:
         return draw_best(self.groups, False, rng, count), np.full(count, math.nan)
 
 
@@ -114,7 +114,7 @@ class BestByShadowing(_Best):
 
     floor = -230.0  # above the floor of the tables it is made from
 
-    def _log_wins(self, own: int, log_shadow: Array) -> Array:
+    def _log_wins(self, own: int, log_shadow: Floats) -> Floats:
         """ln P(a link of group `own` is chosen), given its shadowing."""
         chosen = self.groups[own]
         total = np.zeros(log_shadow.shape)
@@ -129,7 +129,7 @@ class BestByShadowing(_Best):
                 total += rivals * np.where(level == -np.inf, -np.inf, below)
         return total
 
-    def exact_log_density(self, y: Array) -> Array:
+    def exact_log_density(self, y: Floats) -> Floats:
         parts = []
         for k, (law, shift, number) in enumerate(self.groups):
             link, wins = cast(Shadowed, law), partial(self._log_wins, k)
@@ -148,10 +148,10 @@ class BestByShadowing(_Best):
                 total += number * math.exp(shift) * link.local_ratio * share
         return total
 
-    def _log_wins_at(self, own: int, shadow: Array) -> Array:
+    def _log_wins_at(self, own: int, shadow: Floats) -> Floats:
         return self._log_wins(own, np.log(shadow))
 
-    def draw(self, rng: np.random.Generator, count: int) -> tuple[Array, Array]:
+    def draw(self, rng: np.random.Generator, count: int) -> tuple[Floats, Floats]:
         return draw_best(self.groups, True, rng, count), np.full(count, math.nan)
 
 

@@ -5,20 +5,19 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from uavnet_channels.channel import Channel
 from uavnet_channels.laws.base import Law, Shadowed
 from uavnet_channels.laws.line_of_sight import LineOfSightLaw
 from uavnet_channels.laws.product import product
 from uavnet_channels.laws.sampled import Sampled
 from uavnet_channels.process.recipe import Constant, Factor, LineOfSight, Product, Rays, Recipe
-from uavnet_channels.sampling import crossing_rate, traces
-from uavnet_channels.statistics import Array
+from uavnet_channels.sampling import FadingModel, crossing_rate, traces
 from uavnet_channels.toolkit.errors import InputError, InputWarning
+from uavnet_channels.toolkit.records import Floats
 
 _TRACES, _SAMPLES = 128, 4096
 
 
-def law_of(channel: Channel) -> Law:
+def law_of(channel: FadingModel) -> Law:
     recipe = channel.recipe()
     if recipe is not None:
         return _exact(recipe)
@@ -46,7 +45,7 @@ def _exact(recipe: Recipe) -> Shadowed:
 class _Key:
     """A user's channel as a cache key. Its parameters may be lists or arrays, which cannot be hashed."""
 
-    def __init__(self, channel: Channel) -> None:
+    def __init__(self, channel: FadingModel) -> None:
         self.channel = channel
 
     def __hash__(self) -> int:
@@ -64,16 +63,16 @@ def _simulated(key: _Key) -> Law:
 class _Traced(Sampled):
     """Many short traces, so that shadowing too slow to show in one of them is still sampled."""
 
-    def __init__(self, channel: Channel) -> None:
+    def __init__(self, channel: FadingModel) -> None:
         self._channel = channel
         super().__init__(traces(channel, _TRACES, _SAMPLES, 0.37 / (channel.doppler_hz or 10.0)))
 
     @cached_property
-    def _close(self) -> tuple[Array, float]:
+    def _close(self) -> tuple[Floats, float]:
         if not self._channel.doppler_hz:
             raise InputError("counting crossings needs a doppler_hz above 0, which sets how closely to sample")
         step_s = 1 / (128 * self._channel.doppler_hz)
         return traces(self._channel, _TRACES, 4 * _SAMPLES, step_s), step_s
 
-    def log_lcr(self, y: Array, doppler_hz: float, shadow_doppler_hz: float) -> Array:
+    def log_lcr(self, y: Floats, doppler_hz: float, shadow_doppler_hz: float) -> Floats:
         return np.log(crossing_rate(*self._close, np.exp(y)))

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from uavnet_channels.statistics import Array
+from uavnet_channels.toolkit.records import Floats
 
 _ORDER = 20
 _NODES = chebyshev.chebpts1(_ORDER)
@@ -21,7 +21,7 @@ class Curve:
     them that `f` itself is cheaper, and the curve is NaN there.
     """
 
-    def __init__(self, f: Callable[[Array], Array], edges: Array, points: Array | None = None) -> None:
+    def __init__(self, f: Callable[[Floats], Floats], edges: Floats, points: Floats | None = None) -> None:
         left, right = edges[:-1], edges[1:]
         starts, series = [], []
         for depth in range(16):
@@ -51,14 +51,14 @@ class Curve:
             for k, end in ((0, -1.0), (-1, 1.0))
         ]
 
-    def __call__(self, x: Array) -> Array:
+    def __call__(self, x: Floats) -> Floats:
         flat = x.ravel()
         result = np.empty(flat.size)
         for start, stop in pairwise([*range(0, flat.size, 8192), flat.size]):
             result[start:stop] = self._evaluate(flat[start:stop])
         return result.reshape(x.shape)
 
-    def _evaluate(self, x: Array) -> Array:
+    def _evaluate(self, x: Floats) -> Floats:
         inside = np.clip(x, self.edges[0], self.edges[-1])
         panel = np.searchsorted(self.edges[1:-1], inside, side="right")
         twice = 4 * (inside - self.edges[panel]) / self._widths[panel] - 2
@@ -69,7 +69,7 @@ class Curve:
         return values + (x - inside) * np.where(x < inside, *self.slopes)
 
 
-def ladder(centre: float, spread: float, low: float, high: float) -> Array:
+def ladder(centre: float, spread: float, low: float, high: float) -> Floats:
     """Edges from `low` to `high`, of panels that double in width away from `centre`."""
     steps = spread * (2.0 ** np.arange(1, 40) - 1)
     rungs = centre + np.concatenate([-steps[::-1], [0.0], steps])
@@ -77,7 +77,7 @@ def ladder(centre: float, spread: float, low: float, high: float) -> Array:
     return np.concatenate([[low], rungs[(rungs > low + margin) & (rungs < high - margin)], [high]])
 
 
-def smoothly(f: Callable[[Array], Array], x: Array, centre: float, spread: float) -> Array:
+def smoothly(f: Callable[[Floats], Floats], x: Floats, centre: float, spread: float) -> Floats:
     """f(x), interpolated where x has so many points that this is the faster way."""
     if x.size <= _MANY:
         return f(x)

@@ -13,13 +13,13 @@ from scipy.special import expit, gammaln
 
 from uavnet_channels.laws.product_crossings import velocities
 from uavnet_channels.process.recipe import Product
-from uavnet_channels.statistics import Array
 from uavnet_channels.toolkit.errors import InputError, InputWarning
+from uavnet_channels.toolkit.records import Floats
 
 _MOST_TERMS = 200
 
 
-def log_cdf(recipe: Product, pivot: int, name: str, y: Array) -> Array:
+def log_cdf(recipe: Product, pivot: int, name: str, y: Floats) -> Floats:
     """1 − Σ_k E[(m·G)^k·exp(−m·G) / k!] over k < m. Where the approximation falls below 0, the result is NaN."""
     shape = recipe.factors[pivot].shape
     if shape != int(shape) or shape > _MOST_TERMS:
@@ -36,7 +36,7 @@ def log_cdf(recipe: Product, pivot: int, name: str, y: Array) -> Array:
     return np.log1p(-above)
 
 
-def log_lcr(recipe: Product, pivot: int, y: Array, doppler_hz: float, shadow_doppler_hz: float) -> Array:
+def log_lcr(recipe: Product, pivot: int, y: Floats, doppler_hz: float, shadow_doppler_hz: float) -> Floats:
     """Both papers put the first factor's share of √S into the exponent, and take the rest of √S at the minimum."""
     shapes = np.array([f.shape for f in recipe.factors])
     orders = 2 * shapes - 1
@@ -49,7 +49,7 @@ def log_lcr(recipe: Product, pivot: int, y: Array, doppler_hz: float, shadow_dop
     return logs + m * math.log(m) - math.lgamma(m) - math.log(abs(p)) + 0.5 * np.log(variance / math.tau)
 
 
-def _integral(recipe: Product, pivot: int, orders: Array, y: Array) -> tuple[Array, Array]:
+def _integral(recipe: Product, pivot: int, orders: Floats, y: Floats) -> tuple[Floats, Floats]:
     """ln ∫ exp(−f) over the x_j, with the constants of their densities; and every x² at the minimum of f."""
     m, p = (np.array([[getattr(f, key)] for f in recipe.factors]) for key in ("shape", "power"))
     n, e = orders[:, None], -p / p[pivot]

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.special import digamma, gammaln, log1p, loggamma, zeta
 
-from uavnet_channels.statistics import Array
+from uavnet_channels.toolkit.records import Floats
 
 _LOSS = 4.0
 """A line serves every point for which its integrand is at most e^4 times the size it has at the saddle."""
@@ -14,12 +14,12 @@ _FAR = -1e7
 _PROBES = 1.25 ** np.arange(72)
 
 
-def _stirling(x: Array) -> Array:
+def _stirling(x: Floats) -> Floats:
     w = 1 / x**2
     return (1 / 12 - w * (1 / 360 - w * (1 / 1260 - w * (1 / 1680 - w / 1188)))) / x
 
 
-def log_moment(m: float, z: Array) -> Array:
+def log_moment(m: float, z: Floats) -> Floats:
     """ln E[G(m)^z] = ln Γ(m + z) − ln Γ(m) − z·ln m, without the cancellation that a large m brings."""
     log_gamma = loggamma if np.iscomplexobj(z) else gammaln
     plain = log_gamma(m + z) - math.lgamma(m) - z * math.log(m)
@@ -29,7 +29,7 @@ def log_moment(m: float, z: Array) -> Array:
     return np.where((m + z).real > 15, careful, plain)
 
 
-def log_gamma_density(m: float, x: Array) -> Array:
+def log_gamma_density(m: float, x: Floats) -> Floats:
     """ln of the density of x = ln G(m)."""
     peak = m * math.log(m) - m - math.lgamma(m) if m < 30 else 0.5 * math.log(m / math.tau) - _stirling(np.asarray(m))
     return peak - m * (np.expm1(x) - x)
@@ -54,7 +54,7 @@ class Mellin:
         """K′(s): the y whose saddle point is s."""
         self.exponent = self.k - self.s * self.level
 
-    def transform(self, s: Array) -> Array:
+    def transform(self, s: Floats) -> Floats:
         return sum(log_moment(m, p * s) for m, p in self.terms) + np.zeros(1)
 
     def levels_at(self, exponent: float) -> tuple[float, float]:
@@ -62,7 +62,7 @@ class Mellin:
         inside = self.level[self.exponent > exponent]
         return float(inside[0]), float(inside[-1])
 
-    def invert(self, y: Array, side: int = 0) -> Array:
+    def invert(self, y: Floats, side: int = 0) -> Floats:
         """ln of the density (side 0), of the lower tail (−1) or of the upper tail (+1)."""
         grid, on_grid, level = self.s, self.k, self.level
         if side:  # a tail's transform is that of the density over |s|, on one side of 0
@@ -70,7 +70,7 @@ class Mellin:
             grid = grid[half]
             on_grid, level = on_grid[half] - np.log(side * grid), level[half] - 1 / grid
 
-        def transform(s: Array) -> Array:
+        def transform(s: Floats) -> Floats:
             return self.transform(s) - np.log(side * s) if side else self.transform(s)
 
         saddles, central = np.interp(y, level, grid), np.interp(self.mean, level, grid)
@@ -102,7 +102,7 @@ class Mellin:
         return result
 
 
-def _fourier_sum(terms: Array, angles: Array) -> Array:
+def _fourier_sum(terms: Floats, angles: Floats) -> Floats:
     """Re Σ terms[k]·exp(−i·k·angle), with k split in two so that it takes 2√n exponentials a point and not n."""
     width = math.isqrt(len(terms)) + 1
     square = np.zeros(width * width, complex)

@@ -13,7 +13,7 @@ from uavnet_channels.laws.mellin import Mellin, log_gamma_density
 from uavnet_channels.laws.product_crossings import log_crossing_rate, velocities
 from uavnet_channels.laws.quadrature import log_integral
 from uavnet_channels.process.recipe import Factor
-from uavnet_channels.statistics import Array
+from uavnet_channels.toolkit.records import Floats
 
 
 def product(scale: float, factors: tuple[Factor, ...]) -> Shadowed:
@@ -37,16 +37,16 @@ class ProductLaw(Shadowed):
         )
         self.local_ratio = mean_of(self._fast) / self._multipath_mean
 
-    def exact_log_density(self, y: Array) -> Array:
+    def exact_log_density(self, y: Floats) -> Floats:
         if len(self.factors) == 1:
             m, p = self.mellin.terms[0]
             return log_gamma_density(m, (y - self.shift) / p) - math.log(abs(p))
         return self.mellin.invert(y - self.shift)
 
-    def log_density(self, y: Array) -> Array:
+    def log_density(self, y: Floats) -> Floats:
         return self.exact_log_density(y) if len(self.factors) == 1 else super().log_density(y)
 
-    def log_tail(self, y: Array, upper: bool) -> Array:
+    def log_tail(self, y: Floats, upper: bool) -> Floats:
         return self.mellin.invert(y - self.shift, 1 if upper else -1)
 
     def mean(self) -> float:
@@ -63,14 +63,14 @@ class ProductLaw(Shadowed):
         others = mean_of(replace(f, power=-f.power) for f in self.factors if f is not first[0])
         return m * math.log(m) - math.lgamma(m + 1) + math.log(others) - self.shift
 
-    def draw(self, rng: np.random.Generator, count: int) -> tuple[Array, Array]:
+    def draw(self, rng: np.random.Generator, count: int) -> tuple[Floats, Floats]:
         fast, slow = np.ones(count), np.full(count, self.scale)
         for f in self.factors:
             part = slow if f.shadowing else fast
             part *= rng.gamma(f.shape, 1 / f.shape, count) ** f.power
         return fast * slow, slow * self._multipath_mean
 
-    def log_lcr(self, y: Array, doppler_hz: float, shadow_doppler_hz: float) -> Array:
+    def log_lcr(self, y: Floats, doppler_hz: float, shadow_doppler_hz: float) -> Floats:
         rates = velocities(self.factors, doppler_hz, shadow_doppler_hz)
         if not rates.any():
             return np.full(y.size, -np.inf)
@@ -87,7 +87,7 @@ class ProductLaw(Shadowed):
     def _multipath(self) -> Law:
         return product(1 / self._multipath_mean, self._fast)
 
-    def weighted_log_density(self, y: Array, log_weight: Function) -> Array:
+    def weighted_log_density(self, y: Floats, log_weight: Function) -> Floats:
         if not self._fast:
             return self.log_density(y) + log_weight(y)
         slow, fast = self.shadow.density_table, self._multipath.density_table

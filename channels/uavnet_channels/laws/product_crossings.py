@@ -16,8 +16,8 @@ from scipy.special import comb
 
 from uavnet_channels.laws.mellin import Mellin, log_gamma_density
 from uavnet_channels.process.recipe import Factor
-from uavnet_channels.statistics import Array
 from uavnet_channels.toolkit.errors import InputError
+from uavnet_channels.toolkit.records import Floats
 
 _DEPTH = 23.0
 """Each factor is followed until what lies beyond is e^−23 of the result."""
@@ -26,7 +26,7 @@ _STENCIL = 12
 _MOST_WORK = 5e10
 
 
-def velocities(factors: tuple[Factor, ...], doppler_hz: float, shadow_doppler_hz: float) -> Array:
+def velocities(factors: tuple[Factor, ...], doppler_hz: float, shadow_doppler_hz: float) -> Floats:
     """(2π·p·f)² for each factor."""
     return np.array([(math.tau * f.power * (shadow_doppler_hz if f.shadowing else doppler_hz)) ** 2 for f in factors])
 
@@ -42,7 +42,7 @@ class _Term:
     high: float
     step: float
 
-    def sample(self, x: Array, log_t: Array) -> tuple[Array, Array]:
+    def sample(self, x: Floats, log_t: Floats) -> tuple[Floats, Floats]:
         """Its density at x times exp(−t·S_i), a row per t; and the same times √t·S_i, where S_i is its share of S."""
         log_gain = np.clip(x, self.low, self.high) / self.p
         log_density = log_gamma_density(self.m, log_gain) - math.log(abs(self.p))
@@ -51,7 +51,7 @@ class _Term:
         return np.exp(damped), np.exp(damped + log_share + log_t[:, None] / 2)
 
 
-def log_crossing_rate(mellin: Mellin, rates: Array, y: Array, log_density: Callable[[Array], Array]) -> Array:
+def log_crossing_rate(mellin: Mellin, rates: Floats, y: Floats, log_density: Callable[[Floats], Floats]) -> Floats:
     """ln LCR at each y. Past ±300 dB it is a power law, and past 1e-200 it follows the density."""
     reach = 70 * max(1.0, *(abs(p) for _, p in mellin.terms))
     rare = mellin.levels_at(-460.0)
@@ -67,7 +67,7 @@ def log_crossing_rate(mellin: Mellin, rates: Array, y: Array, log_density: Calla
     return result
 
 
-def _convolved(mellin: Mellin, rates: Array, y: Array) -> Array:
+def _convolved(mellin: Mellin, rates: Floats, y: Floats) -> Floats:
     terms, span = _plan(mellin, rates, y.min(), y.max())
     finest, step = terms[0].step, terms[-1].step
     shares = np.sort([np.log(t.rate / t.m) - np.array([t.low, t.high]) / t.p for t in terms], axis=1)
@@ -112,7 +112,7 @@ def _convolved(mellin: Mellin, rates: Array, y: Array) -> Array:
     return _interpolate(np.log(total / (math.pi * math.sqrt(2))), (y - grids[-1][0] * finest) / step)
 
 
-def _plan(mellin: Mellin, rates: Array, first: float, last: float) -> tuple[list[_Term], tuple[float, float]]:
+def _plan(mellin: Mellin, rates: Floats, first: float, last: float) -> tuple[list[_Term], tuple[float, float]]:
     """The terms, narrowest first, and the span that any partial sum of them needs for levels from first to last."""
     first, last = min(first, mellin.mean), max(last, mellin.mean)
     tilts = np.interp([first, last], mellin.level, mellin.s)
@@ -135,7 +135,7 @@ def _plan(mellin: Mellin, rates: Array, first: float, last: float) -> tuple[list
     return terms, span
 
 
-def _interpolate(values: Array, places: Array) -> Array:
+def _interpolate(values: Floats, places: Floats) -> Floats:
     """Local polynomial interpolation of evenly spaced values, at fractional indices."""
     start = np.clip(np.floor(places).astype(int) - _STENCIL // 2 + 1, 0, len(values) - _STENCIL)
     numerator, denominator = np.zeros(places.size), np.zeros(places.size)

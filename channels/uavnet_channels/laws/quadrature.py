@@ -6,8 +6,8 @@ import numpy as np
 from numpy.polynomial import legendre
 from numpy.typing import NDArray
 
-from uavnet_channels.statistics import Array
 from uavnet_channels.toolkit.errors import InputError
+from uavnet_channels.toolkit.records import Floats
 
 Rows = NDArray[np.intp]
 
@@ -23,13 +23,13 @@ _HOPELESS = -1e9
 """Below this logarithm, rounding in the integrand is all that refinement would find."""
 
 
-def _nodes(left: Array, right: Array) -> Array:
+def _nodes(left: Floats, right: Floats) -> Floats:
     nodes = (left + right)[:, None] / 2 + (right - left)[:, None] / 2 * _NODES
     nodes[:, 0], nodes[:, -1] = left, right  # rounding could carry a wide panel's end onto a narrow peak beside it
     return nodes
 
 
-def _apply(values: Array) -> tuple[Array, Array]:
+def _apply(values: Floats) -> tuple[Floats, Floats]:
     """The rule's sum over the last axis, and its error. The rule is exact to twice the degree of the coefficients."""
     sums = values @ _RULE
     tail = np.abs(sums[..., 1]) + np.abs(sums[..., 2])
@@ -37,7 +37,7 @@ def _apply(values: Array) -> tuple[Array, Array]:
     return sums[..., 0], tail * np.minimum(1.0, 10 * tail / np.maximum(size, 1e-300))
 
 
-def log_integral(log_f: Callable[[Rows, Array], Array], edges: Array) -> Array:
+def log_integral(log_f: Callable[[Rows, Floats], Floats], edges: Floats) -> Floats:
     """ln ∫ exp(log_f) for each row of `edges`, from its least to its greatest, with panels first cut at the others.
 
     `log_f(rows, x)` gets a column of row numbers and a matrix of abscissae.
@@ -48,8 +48,8 @@ def log_integral(log_f: Callable[[Rows, Array], Array], edges: Array) -> Array:
     return _log_integral(log_f, edges, 0)
 
 
-def _log_integral(log_f: Callable[[Rows, Array], Array], edges: Array, first_row: int) -> Array:
-    def measure(rows: Array, left: Array, right: Array) -> Array:
+def _log_integral(log_f: Callable[[Rows, Floats], Floats], edges: Floats, first_row: int) -> Floats:
+    def measure(rows: Floats, left: Floats, right: Floats) -> Floats:
         logs = log_f(rows.astype(np.intp)[:, None] + first_row, _nodes(left, right))
         top = np.maximum(logs.max(axis=1), -1e300)
         mass, error = _apply(np.exp(logs - top[:, None]))
@@ -73,10 +73,10 @@ def _log_integral(log_f: Callable[[Rows, Array], Array], edges: Array, first_row
     return totals
 
 
-def integral(f: Callable[[Array], Array], edges: Array) -> Array:
+def integral(f: Callable[[Floats], Floats], edges: Floats) -> Floats:
     """∫ f over the span of `edges`. The last axis of f's result follows its argument; the others are kept."""
 
-    def measure(left: Array, right: Array) -> tuple[Array, Array]:
+    def measure(left: Floats, right: Floats) -> tuple[Floats, Floats]:
         values = f(_nodes(left, right).ravel())
         mass, error = _apply(values.reshape(*values.shape[:-1], len(left), len(_NODES)))
         return mass * (right - left) / 2, error * (right - left) / 2

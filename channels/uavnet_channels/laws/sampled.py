@@ -5,14 +5,14 @@ import math
 import numpy as np
 
 from uavnet_channels.laws.base import Function, Law
-from uavnet_channels.statistics import Array
 from uavnet_channels.toolkit.errors import InputError
+from uavnet_channels.toolkit.records import Floats
 
 
 class Sampled(Law):
     """The empirical law of a sample."""
 
-    def __init__(self, gains: Array) -> None:
+    def __init__(self, gains: Floats) -> None:
         self.gains = np.sort(gains, axis=None)
         with np.errstate(divide="ignore"):
             self._logs = np.log(self.gains)
@@ -20,16 +20,16 @@ class Sampled(Law):
         quartiles = np.quantile(positive, [0.25, 0.5, 0.75]) if positive.size else np.zeros(3)
         self.centre, self.spread = float(quartiles[1]), float(quartiles[2] - quartiles[0]) / 1.35 or 1.0
 
-    def _share_below(self, y: Array) -> Array:
+    def _share_below(self, y: Floats) -> Floats:
         return np.searchsorted(self._logs, y, side="right") / self.gains.size
 
-    def log_cdf(self, y: Array) -> Array:
+    def log_cdf(self, y: Floats) -> Floats:
         return np.log(self._share_below(y))
 
-    def log_sf(self, y: Array) -> Array:
+    def log_sf(self, y: Floats) -> Floats:
         return np.log1p(-self._share_below(y))
 
-    def log_density(self, y: Array) -> Array:
+    def log_density(self, y: Floats) -> Floats:
         half = 1.5 * self.spread * self.gains.size**-0.2
         return np.log((self._share_below(y + half) - self._share_below(y - half)) / (2 * half))
 
@@ -39,16 +39,16 @@ class Sampled(Law):
     def log_pdf_at_zero(self) -> float:
         return math.nan  # a sample cannot tell
 
-    def log_quantile(self, p: Array) -> Array:
+    def log_quantile(self, p: Floats) -> Floats:
         return self._logs[np.maximum(np.ceil(p * self.gains.size).astype(int) - 1, 0)]
 
     def mean(self) -> float:
         return float(self.gains.mean())
 
-    def draw(self, rng: np.random.Generator, count: int) -> tuple[Array, Array]:
+    def draw(self, rng: np.random.Generator, count: int) -> tuple[Floats, Floats]:
         return rng.choice(self.gains, count), np.full(count, math.nan)
 
-    def expect(self, func: Function) -> Array:
+    def expect(self, func: Function) -> Floats:
         total = np.zeros(())
         for piece in np.array_split(self.gains, -(-self.gains.size // 8192)):
             values = func(piece)

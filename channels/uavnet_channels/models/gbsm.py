@@ -9,8 +9,8 @@ from uavnet_channels._line_of_sight import RiceFactorDb
 from uavnet_channels.channel import Channel
 from uavnet_channels.process import rays
 from uavnet_channels.process.recipe import Cylinder, Flight, Rays
-from uavnet_channels.statistics import Array
 from uavnet_channels.toolkit.errors import InputError
+from uavnet_channels.toolkit.records import Floats
 from uavnet_channels.toolkit.registry import register
 
 Share = Annotated[float, Field(ge=0, le=1)]
@@ -113,7 +113,7 @@ class TwoCylinder(Channel):
         direct = recipe.direct_power * np.exp(2j * math.pi * lags * rays.direct_doppler_hz(recipe.alone))
         return direct + scattered * j0(2 * math.pi * lags * rays.ambient_hz(recipe.alone))
 
-    def _log_lcr(self, y: Array, method: str) -> Array:
+    def _log_lcr(self, y: Floats, method: str) -> Floats:
         """The paper's (20), in logarithms and with its exponentials joined, so that neither tail overflows."""
         from scipy.special import erf
 

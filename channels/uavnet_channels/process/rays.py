@@ -19,6 +19,8 @@ Nodes = tuple[Array, Array]
 
 CELLS = 4
 RAYS_PER_CELL = 8
+RAY_WIDTH = 7
+"""The numbers that `moving_bundles` gives for each ray."""
 _STEADY_BUNDLES = 40
 
 

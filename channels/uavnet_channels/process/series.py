@@ -3,14 +3,17 @@
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from uavnet_channels.process.gain import PROCESS_FIELDS, fading, shadowing
-from uavnet_channels.process.program import Shelf, clocks_used, halves
+from uavnet_channels.process.gain import shadowing, steady_rays, with_multipath
+from uavnet_channels.process.layout import Key, Process, Tables
 from uavnet_channels.process.rays import maximum_doppler_hz
+from uavnet_channels.process.reading import Read
 from uavnet_channels.process.recipe import Rays, Recipe
+from uavnet_channels.process.table_cache import TableCache, clocks_used, halves
 from uavnet_channels.toolkit.compiled import kernel
 from uavnet_channels.toolkit.errors import InputError
+from uavnet_channels.toolkit.records import Floats
 
 if TYPE_CHECKING:
     from uavnet_channels.channel import Channel
@@ -18,7 +21,7 @@ if TYPE_CHECKING:
 MOST_CYCLES = 1e11
 
 
-def series(channel: "Channel", times_s: ArrayLike, seed: Any) -> NDArray[np.float64]:
+def series(channel: "Channel", times_s: ArrayLike, seed: Any) -> Floats:
     """The gain at each time. It depends on the seed and on that time alone, whatever other times are asked for."""
     recipe = channel.recipe()
     if recipe is None:
@@ -33,14 +36,15 @@ def series(channel: "Channel", times_s: ArrayLike, seed: Any) -> NDArray[np.floa
         np.isfinite(times).all() and np.abs(times).max(initial=0) * max(doppler_hz, shadow_doppler_hz) < MOST_CYCLES
     ):
         raise InputError(f"times_s must be finite, and within {MOST_CYCLES:.0e} Doppler cycles of 0")
-    shelf = Shelf(int(table_seed))
+    cache, gains = TableCache(int(table_seed)), np.ones((2, times.size))
     parts = [part for part in halves(recipe) if part is not None]
-    processes = np.zeros(len(parts), np.dtype(PROCESS_FIELDS, align=True))
+    processes = Process.zeros(len(parts))
     for process, part in zip(processes, parts, strict=True):
-        shelf.program(process, part)
-    tables, gains = shelf.tables.joined(), np.ones((2, times.size))
+        cache.load(process, part)
+    tables = Tables(cache.values.joined(), cache.bounds.joined())
+    trace = _trace_rays if isinstance(recipe, Rays) else _trace
     for process, key, out in zip(processes, keys, gains, strict=False):
-        _trace(process, tables, key, doppler_hz, shadow_doppler_hz, times.flatten(), out)
+        trace(process, tables, key, doppler_hz * times.ravel(), shadow_doppler_hz * times.ravel(), out)
     return (gains[0] / gains[1]).reshape(times.shape)[()]
 
 
@@ -57,7 +61,13 @@ def _dopplers(channel: "Channel", recipe: Recipe) -> tuple[float, float]:
 
 
 @kernel
-def _trace(process: Any, tables: Any, key: Any, doppler_hz: float, shadow_hz: float, times_s: Any, out: Any) -> None:
-    for k in range(times_s.size):
-        slow = shadowing(process, tables, key, shadow_hz * times_s[k])
-        out[k] = fading(process, tables, key, doppler_hz * times_s[k], slow)
+def _trace(process: Process, tables: Tables, key: Key, cycles: Floats, slow_cycles: Floats, out: Floats) -> None:
+    for k in range(out.size):
+        slow = shadowing(process, tables, key, slow_cycles[k], Read.VALUE)
+        out[k] = with_multipath(process, tables, key, cycles[k], slow, Read.VALUE)
+
+
+@kernel
+def _trace_rays(process: Process, tables: Tables, key: Key, cycles: Floats, _slow_cycles: Floats, out: Floats) -> None:
+    for k in range(out.size):
+        out[k] = steady_rays(process, tables, key, cycles[k])

@@ -10,7 +10,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from uavnet_channels.process.gain import KNEE, SAMPLES_PER_CYCLE
+from uavnet_channels.process.layout import KNEE, SAMPLES_PER_CYCLE
 
 SAMPLES = 2**18
 CLARKE, GAUSSIAN = range(2)

@@ -12,7 +12,7 @@ signed = cast(Callable[[Any], int], np.int64)
 
 
 @inline_kernel
-def splitmix64(key: Any) -> Any:
+def splitmix64(key: np.uint64) -> np.uint64:
     """The output step of SplitMix64: every bit of the result depends on every bit of the key."""
     key = (key ^ (key >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     key = (key ^ (key >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)

@@ -1,147 +1,170 @@
 """Builds the state that the compiled links read."""
 
 import math
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
-from numpy.typing import NDArray
 
 from uavnet import streams
 from uavnet.mobility.trajectory import Trajectory
+from uavnet.radio.links.budget import link_budget, sampled_trace_slot, steady_rays_slot
 from uavnet.radio.links.ends import Interferer
-from uavnet.radio.links.motion import CLOCK_WIDTH
-from uavnet.radio.links.moving_rays import RAYS_WIDTH
-from uavnet.radio.links.path_program import program_path
+from uavnet.radio.links.moving_rays import moving_rays_slot
+from uavnet.radio.links.path_laws import load_path_loss
+from uavnet.radio.links.pruning import MOST_CANDIDATES
 from uavnet.radio.links.rules import RuleBook
-from uavnet.radio.links.shortlist import NEAR_WIDTH
-from uavnet.radio.links.state import COMMON, FOLLOWS_MOTION, LEG, NEAR, NODE, NONE, RULE, State
+from uavnet.radio.links.state import (
+    FOLLOWS_MOTION,
+    NONE,
+    Candidate,
+    Clock,
+    Common,
+    CompiledRule,
+    Leg,
+    Node,
+    RayStep,
+    State,
+)
 from uavnet.units import SPEED_OF_LIGHT_MPS, from_dbm
 from uavnet_channels.channel import Channel
-from uavnet_channels.process.gain import MOVING_RAYS
-from uavnet_channels.process.program import Shelf, clocks_used, halves
-from uavnet_channels.process.recipe import Product
+from uavnet_channels.process.layout import MOVING_RAYS
+from uavnet_channels.process.recipe import Product, Rays
 from uavnet_channels.process.sampled import sample
+from uavnet_channels.process.table_cache import TableCache, clocks_used, halves
+from uavnet_channels.toolkit.native import address_of
+from uavnet_channels.toolkit.records import Records
 
-# With more links than this, some share a place in the memo. That costs time, and changes no result.
-MOST_CLOCK_SLOTS = 2**24
-MOST_RAY_SLOTS = 2**21
+# With more links than this, some share a memo. That costs time, and changes no result.
+MOST_CLOCKS = 2**24
+MOST_RAY_STEPS = 2**21
 
 _SAME_SPEED = 1e-6
 _AMBIENT_SPEED_MPS = Channel.model_fields["ambient_speed_mps"].default
 
-
-def build_state(book: RuleBook, frequency_hz: float, noise_w: float, duration_s: float, seed: int) -> State:
-    nodes, legs, edges_s = _nodes(book, seed)
-    shelf = Shelf(streams.key(seed, "fading"), outlined=True)
-    rules = _rules(book, shelf, frequency_hz, duration_s, seed)
-    stations = sum(not isinstance(end, Interferer) for end in book.ends)
-    holder = np.zeros(1, COMMON)
-    common = holder[0]
-    common["stations"], common["classes"] = stations, len(book.numbers)
-    common["noise_w"], common["per_wavelength"] = noise_w, frequency_hz / SPEED_OF_LIGHT_MPS
-    common["top_speed_mps"], common["spots_s"] = math.sqrt(legs["speed_squared"].max()), math.nan
-
-    links = max(1, len(nodes) * (len(nodes) - 1) // 2)
-    any_clock = (rules["doppler_hz"] == FOLLOWS_MOTION).any() and (nodes["first_pace_end_s"] < math.inf).any()
-    common["clock_slots"] = min(links, MOST_CLOCK_SLOTS) if any_clock else 1
-    common["ray_slots"] = min(links, MOST_RAY_SLOTS) if (rules["kind"] == MOVING_RAYS).any() else 1
-    common["clocks_at"] = len(edges_s)
-    common["rays_at"] = common["clocks_at"] + CLOCK_WIDTH * common["clock_slots"]
-    memo = np.zeros(common["rays_at"] + RAYS_WIDTH * common["ray_slots"])  # takes up memory only where it is written to
-    memo[: len(edges_s)] = edges_s
-    rule_numbers = np.where(book.numbers < 0, len(rules) - 1, book.numbers).astype(np.int32).ravel()
-    spots, near = np.zeros((3, stations)), np.zeros((NEAR_WIDTH + 1) * stations, NEAR)
-    tables, outlines = shelf.tables.joined(), shelf.outlines.joined()
-    return State(holder, nodes, legs, rules, rule_numbers, tables, outlines, spots, near, memo)
+Kernel = Callable[..., float]
 
 
-def _nodes(book: RuleBook, seed: int) -> tuple[NDArray[Any], NDArray[Any], list[float]]:
+class Builder:
+    """Its `state` is whole but for the addresses of kernels, which `compile` fills in."""
+
+    def __init__(self, book: RuleBook, frequency_hz: float, noise_w: float, duration_s: float, seed: int) -> None:
+        self._frequency_hz, self._duration_s, self._seed = frequency_hz, duration_s, seed
+        self._cache = cache = TableCache(streams.key(seed, "fading"), bounded=True)
+        self._slots: list[tuple[object, str, Kernel | None]] = []
+        (nodes, legs, switches_s), rules = _nodes(book, seed), self._rules(book)
+        stations, common = sum(not isinstance(end, Interferer) for end in book.ends), Common.zeros(1)
+        common["stations"], common["classes"] = stations, len(book.numbers)
+        common["noise_w"], common["per_wavelength"] = noise_w, frequency_hz / SPEED_OF_LIGHT_MPS
+        common["top_speed_mps"], common["cached_s"] = math.sqrt(legs["speed_squared"].max()), math.nan
+        links = max(1, len(nodes) * (len(nodes) - 1) // 2)
+        any_clock = (rules["doppler_hz"] == FOLLOWS_MOTION).any() and (nodes["first_stretch_end_s"] < math.inf).any()
+        self.state = State(
+            values=cache.values.joined(),
+            bounds=cache.bounds.joined(),
+            common=common,
+            nodes=nodes,
+            legs=legs,
+            rules=rules,
+            rule_numbers=np.where(book.numbers < 0, len(rules) - 1, book.numbers).astype(np.uint32),
+            switches_s=np.array(switches_s, float),
+            cached_positions=np.zeros((3, stations)),
+            candidates=Candidate.zeros((MOST_CANDIDATES + 1) * stations),
+            clocks=Clock.zeros(min(links, MOST_CLOCKS) if any_clock else 1),  # zeros take no memory until written to
+            ray_steps=RayStep.zeros(min(links, MOST_RAY_STEPS) if (rules["kind"] == MOVING_RAYS).any() else 1),
+        )
+
+    def compile(self) -> State:
+        state = self.state
+        state.common["budget_address"] = address_of(link_budget, state, 0, 0, 0.0, 0, False)
+        for record, slot, function in self._slots:
+            setattr(record, slot, address_of(function, state, state.rules[0], 0, 0, 0.0) if function else 0)
+        return state
+
+    def _rules(self, book: RuleBook) -> Records[CompiledRule]:
+        """A record for each rule, one for the own interferer of each, and a last of no gain for where no link is."""
+        count, flights = len(book.rules), [end.trajectory for end in book.ends]
+        records = CompiledRule.zeros(2 * count + 1)
+        records["own_interferer"] = NONE
+        loaded: dict[int, tuple[int, Kernel | None]] = {}
+        for number, rule in enumerate(book.rules):
+            if id(rule.channel) not in loaded:
+                loaded[id(rule.channel)] = number, self._load_channel(records, number, count + number, rule.channel)
+            first, multipath = loaded[id(rule.channel)]
+            records[number] = records[first]
+            self._slots.append((records[number], "multipath_slot", multipath))
+        for record, rule in zip(records, book.rules, strict=False):
+            path = load_path_loss(record, rule, self._cache, self._frequency_hz, flights)
+            record.has_rough_mean &= path is None
+            self._slots.append((record, "path_slot", path))
+        return records
+
+    def _load_channel(self, records: Records[CompiledRule], own: int, spare: int, channel: Channel) -> Kernel | None:
+        """Returns the kernel for the record's `multipath_slot`, if it needs one."""
+        record, doppler_hz, ambient_mps = records[own], channel.doppler_hz, channel.ambient_speed_mps
+        record.shadow_ratio = ratio = SPEED_OF_LIGHT_MPS / self._frequency_hz / (math.pi * channel.shadow_distance_m)
+        record.shadow_doppler_hz = FOLLOWS_MOTION if channel.shadow_doppler_hz is None else channel.shadow_doppler_hz
+        record.ambient_squared = (_AMBIENT_SPEED_MPS if ambient_mps is None else ambient_mps) ** 2
+        record.doppler_hz = FOLLOWS_MOTION if doppler_hz is None else doppler_hz
+        recipe = channel.recipe()
+        if recipe is None or type(channel).series is not Channel.series:
+            trace = sample(channel, streams.key(self._seed, "sampled fading") >> 33, self._duration_s, ratio)
+            self._cache.load_trace(record, trace.gains, trace.samples_per_cycle, trace.is_random)
+            record.varies, record.local_mean = True, record.scatter_power
+            record.doppler_hz = FOLLOWS_MOTION if trace.doppler_hz is None else trace.doppler_hz
+            return sampled_trace_slot
+        record.has_rough_mean = getattr(channel, "unit_mean", True)
+        signal, interferer = halves(recipe)
+        if interferer is not None and isinstance(recipe, Product) and recipe.interference_dbm is not None:
+            records[spare] = record
+            self._cache.load(records[spare], interferer)
+            records[spare].near_gain, records[spare].varies = from_dbm(recipe.interference_dbm), True
+            record.own_interferer = spare
+        self._cache.load(record, signal, moving=doppler_hz is None)
+        record.varies = not isinstance(recipe, Product) or any(clocks_used(recipe))
+        if isinstance(recipe, Rays):
+            record.local_mean = 1.0 if doppler_hz is None else record.scale + record.scatter_power
+            return moving_rays_slot if doppler_hz is None else steady_rays_slot
+        record.has_bound = record.varies
+        return None
+
+
+def _nodes(book: RuleBook, seed: int) -> tuple[Records[Node], Records[Leg], list[float]]:
     """Nodes, their legs, and the times at which interferers go on and off."""
     flights = [_legs(end.trajectory) for end in book.ends]
-    legs, nodes = np.concatenate(flights, dtype=LEG), np.zeros(len(flights), NODE)
+    legs, nodes = np.concatenate(flights, dtype=Leg.dtype), Node.zeros(len(flights))
     counts = np.array([len(flight) for flight in flights])
     nodes["last_leg"] = np.cumsum(counts) - 1
     nodes["leg"] = nodes["first_leg"] = first = nodes["last_leg"] + 1 - counts
-    nodes["first_pace_end_s"], nodes["first_speed_squared"] = legs["pace_end_s"][first], legs["speed_squared"][first]
+    nodes["first_stretch_end_s"] = legs["stretch_end_s"][first]
+    nodes["first_speed_squared"] = legs["speed_squared"][first]
     nodes["key"] = np.array([streams.key(seed, "link", end.name) for end in book.ends], np.uint64)
     nodes["group"], nodes["threshold_w"] = book.class_of, math.nan
-    nodes["power_w"] = [end.tx_power_w for end in book.ends]
-    nodes["is_ground"] = [end.is_ground for end in book.ends]
-    edges_s: list[float] = []
+    nodes["power_w"], nodes["is_ground"] = [end.tx_power_w for end in book.ends], [end.is_ground for end in book.ends]
+    switches_s: list[float] = []
     for node, end in zip(nodes, book.ends, strict=True):
         if isinstance(end, Interferer):
             own = [0.0] if end.active_s is None else [edge for span in end.active_s for edge in span]
-            node["spans_at"], node["span_edges"] = len(edges_s), len(own)
-            edges_s += own
-    return nodes, legs, edges_s
+            node.switches_at, node.switches = len(switches_s), len(own)
+            switches_s += own
+    return nodes, legs, switches_s
 
 
-def _legs(trajectory: Trajectory) -> NDArray[Any]:
+def _legs(trajectory: Trajectory) -> Records[Leg]:
     """From time 0 on. The last is at rest for ever."""
     times_s, rest = trajectory.times_s, np.zeros((1, 3))
     past = int(np.searchsorted(times_s, 0.0, side="right"))
     starts_s = np.append(0.0, times_s[past:])
     velocities = np.concatenate([rest, trajectory.leg_velocities_mps(), rest])[past:]
-    legs = np.zeros(starts_s.size, LEG)
+    legs = Leg.zeros(starts_s.size)
     legs["start_s"], legs["end_s"] = starts_s, np.append(starts_s[1:], math.inf)
     legs["x"], legs["y"], legs["z"] = trajectory.position_m(starts_s).T
     legs["vx"], legs["vy"], legs["vz"] = velocities.T
     speeds = np.sqrt((velocities**2).sum(axis=1))
     legs["flown_m"][1:] = np.cumsum(speeds[:-1] * np.diff(starts_s))
-    # Speeds that differ only by rounding form one pace, unless they creep away from its first.
+    # Speeds that differ only by rounding form one stretch, unless they creep away from its first.
     changes = np.append(True, np.abs(np.diff(speeds)) > _SAME_SPEED * speeds[1:])
     changes |= np.abs(speeds - speeds[changes][np.cumsum(changes) - 1]) > 10 * _SAME_SPEED * speeds
-    pace, pace_starts_s = np.cumsum(changes) - 1, np.append(starts_s[changes], math.inf)
-    legs["pace_start_s"], legs["pace_end_s"] = pace_starts_s[pace], pace_starts_s[pace + 1]
-    legs["speed_squared"] = speeds[changes][pace] ** 2
+    stretch, stretch_starts_s = np.cumsum(changes) - 1, np.append(starts_s[changes], math.inf)
+    legs["stretch_start_s"], legs["stretch_end_s"] = stretch_starts_s[stretch], stretch_starts_s[stretch + 1]
+    legs["speed_squared"] = speeds[changes][stretch] ** 2
     return legs
-
-
-def _rules(book: RuleBook, shelf: Shelf, frequency_hz: float, duration_s: float, seed: int) -> NDArray[Any]:
-    """A record for each rule, one for the interferer of each, and a last one of no gain for where there is no link."""
-    count = len(book.rules)
-    records = np.zeros(2 * count + 1, RULE)
-    records["companion"] = NONE
-    done: dict[int, int] = {}
-    for number, rule in enumerate(book.rules):
-        first = done.setdefault(id(rule.channel), number)
-        if first == number:
-            _program_channel(records, number, count + number, rule.channel, shelf, frequency_hz, duration_s, seed)
-        records[number] = records[first]
-    trajectories = [end.trajectory for end in book.ends]
-    for record, rule in zip(records, book.rules, strict=False):
-        program_path(record, rule, shelf, frequency_hz, trajectories)
-    return records
-
-
-def _program_channel(
-    records: Any,
-    own: int,
-    spare: int,
-    channel: Channel,
-    shelf: Shelf,
-    frequency_hz: float,
-    duration_s: float,
-    seed: int,
-) -> None:
-    record, doppler_hz = records[own], channel.doppler_hz
-    record["shadow_ratio"] = ratio = SPEED_OF_LIGHT_MPS / frequency_hz / (math.pi * channel.shadow_distance_m)
-    record["shadow_doppler_hz"] = FOLLOWS_MOTION if channel.shadow_doppler_hz is None else channel.shadow_doppler_hz
-    ambient_mps = channel.ambient_speed_mps
-    record["ambient_squared"] = (_AMBIENT_SPEED_MPS if ambient_mps is None else ambient_mps) ** 2
-    record["doppler_hz"] = FOLLOWS_MOTION if doppler_hz is None else doppler_hz
-    recipe = channel.recipe()
-    if recipe is None or type(channel).series is not Channel.series:
-        trace = sample(channel, streams.key(seed, "sampled fading") >> 33, duration_s, ratio)
-        shelf.program_trace(record, trace.gains, trace.samples_per_cycle, trace.is_random)
-        record["varies"], record["doppler_hz"] = True, FOLLOWS_MOTION if trace.doppler_hz is None else trace.doppler_hz
-        return
-    record["unit_mean"] = getattr(channel, "unit_mean", True)
-    signal, interferer = halves(recipe)
-    if interferer is not None and isinstance(recipe, Product) and recipe.interference_dbm is not None:
-        records[spare] = record
-        shelf.program(records[spare], interferer)
-        records[spare]["near_gain"], records[spare]["varies"] = from_dbm(recipe.interference_dbm), True
-        record["companion"] = spare
-    shelf.program(record, signal, moving=doppler_hz is None)
-    record["varies"] = not isinstance(recipe, Product) or any(clocks_used(recipe))

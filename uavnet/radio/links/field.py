@@ -8,9 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from uavnet.radio.links import queries
-from uavnet.radio.links.build import build_state
+from uavnet.radio.links.build import Builder
 from uavnet.radio.links.ends import Interferer, Station
-from uavnet.radio.links.power import install_gain
 from uavnet.radio.links.rules import RuleBook
 from uavnet.radio.links.settings import LinkSettings
 from uavnet.radio.links.state import NONE, State
@@ -49,15 +48,14 @@ class Links:
         self._count = len(stations)
         self._book = RuleBook(settings, stations, interferers)
         warn_of_ranges(self._book, [end.trajectory for end in self._book.ends], frequency_hz, noise_w, duration_s)
-        self._state = build_state(self._book, frequency_hz, noise_w, duration_s, seed)
-        self.has_background = bool(interferers) or bool((self._state.rules["companion"] != NONE).any())
+        self._builder = Builder(self._book, frequency_hz, noise_w, duration_s, seed)
+        self.has_background = bool(interferers) or bool((self._builder.state.rules["own_interferer"] != NONE).any())
         """Whether any link has interference from outside the network."""
 
     @cached_property
     def state(self) -> State:
         """What the compiled functions of `uavnet.radio.links.power` take. Its first use compiles or loads them."""
-        install_gain(self._state)
-        return self._state
+        return self._builder.compile()
 
     def channel(self, a: int, b: int) -> Channel:
         return self._book.rule(a, b).channel

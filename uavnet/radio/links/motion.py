@@ -1,15 +1,14 @@
 """Where the nodes are, and how far a link's clock has run."""
 
 import math
-from typing import Any
 
 import numpy as np
 
-from uavnet.radio.links.state import FOLLOWS_MOTION, State, link_number
+from uavnet.radio.links.state import FOLLOWS_MOTION, Clock, CompiledRule, Leg, Node, State, link_number
 from uavnet_channels.toolkit.compiled import inline_kernel, kernel
+from uavnet_channels.toolkit.records import Records
 
-CLOCK_WIDTH = 5
-_OWNER, _START, _END, _FLOWN, _SPEED = range(CLOCK_WIDTH)
+Vector = tuple[float, float, float]
 
 
 @inline_kernel
@@ -25,16 +24,16 @@ def just_before(t: float) -> float:
 
 
 @inline_kernel
-def leg_at(state: State, node: int, t: float) -> Any:
+def leg_at(state: State, node: int, t: float) -> Leg:
     record = state.nodes[node]
     leg = state.legs[np.uint64(record.leg)]
     if not leg.start_s <= t < leg.end_s:
-        _seek(record, state.legs, t)
+        _seek_leg(record, state.legs, t)
     return state.legs[np.uint64(record.leg)]
 
 
 @kernel
-def _seek(node: Any, legs: Any, t: float) -> None:
+def _seek_leg(node: Node, legs: Records[Leg], t: float) -> None:
     low, high = node.first_leg, node.last_leg
     near = max(low, node.leg - 1), min(high, node.leg + 1)
     if legs[near[0]].start_s <= t < legs[near[1]].end_s:
@@ -49,18 +48,24 @@ def _seek(node: Any, legs: Any, t: float) -> None:
 
 
 @inline_kernel
-def along(leg: Any, t: float) -> tuple[float, float, float]:
+def along(leg: Leg, t: float) -> Vector:
     elapsed = t - leg.start_s
     return leg.x + leg.vx * elapsed, leg.y + leg.vy * elapsed, leg.z + leg.vz * elapsed
 
 
 @inline_kernel
-def odometer_m(leg: Any, t: float) -> float:
+def position_m(state: State, node: int, t: float) -> Vector:
+    return along(leg_at(state, node, t), t)
+
+
+@inline_kernel
+def odometer_m(state: State, node: int, t: float) -> float:
+    leg = leg_at(state, node, t)
     return leg.flown_m + math.sqrt(leg.vx**2 + leg.vy**2 + leg.vz**2) * (t - leg.start_s)
 
 
 @inline_kernel
-def link_doppler_hz(state: State, rule: Any, a: int, b: int, t: float) -> float:
+def link_doppler_hz(state: State, rule: CompiledRule, a: int, b: int, t: float) -> float:
     if rule.doppler_hz != FOLLOWS_MOTION:
         return rule.doppler_hz
     squared = leg_at(state, a, t).speed_squared + leg_at(state, b, t).speed_squared
@@ -68,31 +73,29 @@ def link_doppler_hz(state: State, rule: Any, a: int, b: int, t: float) -> float:
 
 
 @inline_kernel
-def clocks(state: State, rule: Any, a: int, b: int, t: float) -> tuple[float, float]:
+def clocks(state: State, rule: CompiledRule, a: int, b: int, t: float) -> tuple[float, float]:
     """∫f dt of the multipath, and of the shadowing."""
     first, second = state.nodes[a], state.nodes[b]
     if rule.doppler_hz != FOLLOWS_MOTION:
         cycles = rule.doppler_hz * t
-    elif t < min(first.first_pace_end_s, second.first_pace_end_s):
+    elif t < min(first.first_stretch_end_s, second.first_stretch_end_s):
         speed = math.sqrt(first.first_speed_squared + second.first_speed_squared + rule.ambient_squared)
         cycles = speed * t * state.common[0].per_wavelength
     else:
-        memo, number = state.memo, link_number(a, b)
-        slot = number if number < state.common[0].clock_slots else number % state.common[0].clock_slots
-        at = state.common[0].clocks_at + CLOCK_WIDTH * slot
-        if memo[at + _OWNER] != number + 1 or not memo[at + _START] <= t < memo[at + _END]:
-            _wind(state, rule, a, b, t, at)
-        cycles = (memo[at + _FLOWN] + memo[at + _SPEED] * (t - memo[at + _START])) * state.common[0].per_wavelength
+        number = link_number(a, b)
+        clock = state.clocks[np.uint64(number if number < state.clocks.size else number % state.clocks.size)]
+        if clock.owner != number + 1 or not clock.start_s <= t < clock.end_s:
+            _seek_clock(state, rule, a, b, t, clock)
+        cycles = (clock.flown_m + clock.speed_mps * (t - clock.start_s)) * state.common[0].per_wavelength
     slow_cycles = cycles * rule.shadow_ratio if rule.shadow_doppler_hz == FOLLOWS_MOTION else rule.shadow_doppler_hz * t
     return cycles, slow_cycles
 
 
 @kernel
-def _wind(state: State, rule: Any, a: int, b: int, t: float, at: int) -> None:
-    """Move a link's clock, forwards or backwards, to the stretch around `t` in which neither end changes speed."""
-    memo, owner = state.memo, link_number(a, b) + 1
-    start, end, flown, speed = memo[at + _START], memo[at + _END], memo[at + _FLOWN], memo[at + _SPEED]
-    if memo[at + _OWNER] != owner or t < start / 2:
+def _seek_clock(state: State, rule: CompiledRule, a: int, b: int, t: float, clock: Clock) -> None:
+    """Move a link's clock, forwards or backwards, to the interval around `t` in which neither end changes speed."""
+    owner, start, end, flown, speed = link_number(a, b) + 1, clock.start_s, clock.end_s, clock.flown_m, clock.speed_mps
+    if clock.owner != owner or t < start / 2:
         start = end = flown = speed = 0.0
     while not start <= t < end:
         forwards = t >= end
@@ -100,9 +103,8 @@ def _wind(state: State, rule: Any, a: int, b: int, t: float, at: int) -> None:
             flown += exact(speed * (end - start))
         moment = end if forwards else just_before(start)
         first, second = leg_at(state, a, moment), leg_at(state, b, moment)
-        start, end = max(first.pace_start_s, second.pace_start_s), min(first.pace_end_s, second.pace_end_s)
+        start, end = max(first.stretch_start_s, second.stretch_start_s), min(first.stretch_end_s, second.stretch_end_s)
         speed = math.sqrt(first.speed_squared + second.speed_squared + rule.ambient_squared)
         if not forwards:
             flown -= exact(speed * (end - start))
-    memo[at + _OWNER], memo[at + _START], memo[at + _END] = owner, start, end
-    memo[at + _FLOWN], memo[at + _SPEED] = flown, speed
+    clock.owner, clock.start_s, clock.end_s, clock.flown_m, clock.speed_mps = owner, start, end, flown, speed

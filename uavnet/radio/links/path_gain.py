@@ -1,89 +1,90 @@
-"""The compiled path loss, as a power gain."""
+"""The kernels that fill a rule's `path_slot`."""
 
 import math
-from typing import Any
+from weakref import WeakValueDictionary
 
+import numba
 import numpy as np
 
-from uavnet.radio.links.motion import along, leg_at, odometer_m
-from uavnet.radio.links.state import ALWAYS, BY_ELEVATION, CONSTANT, NEVER, POWER_LAW, RANDOM, TABULATED, State, key_of
-from uavnet_channels.process.gain import gaussians
-from uavnet_channels.toolkit.compiled import inline_kernel, kernel
-from uavnet_channels.toolkit.integers import splitmix64
+from uavnet.radio.links.motion import odometer_m, position_m
+from uavnet.radio.links.state import CompiledRule, State, key_of
+from uavnet.radio.path_loss import sight
+from uavnet.radio.path_loss.base import Path, PathLoss
+from uavnet.units import NEPERS_PER_DB, SPEED_OF_LIGHT_MPS
+from uavnet_channels.process.reading import Read, gaussians
+from uavnet_channels.toolkit.compiled import compiled, inline_kernel, kernel
+from uavnet_channels.toolkit.errors import InputError
+from uavnet_channels.toolkit.integers import signed, splitmix64
 
 GRID_POINTS_PER_UNIT = (32, 16, 8)
 """A user's path loss is tabulated over asinh of the horizontal distance, the difference in height and the lower
 height, each in metres."""
+PLUGINS: WeakValueDictionary[int, PathLoss] = WeakValueDictionary()
+"""The users' models that read positions, and so cannot be tabulated, by their `id`."""
 
-_LN_GAIN_PER_DB = -math.log(10) / 10
-_SIGHT = np.uint64(0x8CB92BA72F3D8DD7)
+_SIGHT_KEY = np.uint64(0x8CB92BA72F3D8DD7)
+_sight_chance, _sight_loss_db = inline_kernel(sight.chance_of_sight), inline_kernel(sight.mean_loss_db)
 
 
 @inline_kernel
-def path_gain(state: State, rule: Any, a: int, b: int, t: float) -> float:
-    if rule.path == CONSTANT:
-        return rule.near_gain
-    ax, ay, az = along(leg_at(state, a, t), t)
-    bx, by, bz = along(leg_at(state, b, t), t)
-    horizontal_squared = (ax - bx) ** 2 + (ay - by) ** 2
-    if rule.path == POWER_LAW:
-        squared = max(horizontal_squared + (az - bz) ** 2, 1.0)
-        if squared <= rule.reference_squared:
-            return rule.near_gain / squared
-        return rule.far_gain * math.exp(-0.5 * rule.exponent * math.log(squared))
-    horizontal_m, low_m, high_m = math.sqrt(horizontal_squared), min(az, bz), max(az, bz)
-    if rule.path == TABULATED:
-        loss_db = _tabulated_db(rule, state.tables, horizontal_m, low_m, high_m)
-    else:
-        a_ground, b_ground = state.nodes[a].is_ground, state.nodes[b].is_ground
-        aerial_m = high_m if a_ground == b_ground else bz if a_ground else az
-        loss_db = _sight_db(state, rule, a, b, t, horizontal_m, low_m, high_m, aerial_m)
-    return rule.near_gain * math.exp(_LN_GAIN_PER_DB * loss_db)
+def _geometry(state: State, a: int, b: int, t: float) -> tuple[float, float, float, float]:
+    """The horizontal distance, and the heights of the lower, the higher and the aerial end."""
+    (ax, ay, az), (bx, by, bz) = position_m(state, a, t), position_m(state, b, t)
+    a_ground, b_ground = state.nodes[a].is_ground, state.nodes[b].is_ground
+    aerial_m = max(az, bz) if a_ground == b_ground else bz if a_ground else az
+    return math.sqrt((ax - bx) ** 2 + (ay - by) ** 2), min(az, bz), max(az, bz), aerial_m
+
+
+@inline_kernel
+def gain_of(loss_db: float) -> float:
+    return math.exp(-2 * NEPERS_PER_DB * loss_db)
 
 
 @kernel
-def _sight_db(
-    state: State, rule: Any, a: int, b: int, t: float, horizontal_m: float, low_m: float, high_m: float, aerial_m: float
-) -> float:
-    height_m, sight = min(max(aerial_m, rule.lowest_m), rule.highest_m), rule.sight
-    log_h = math.log10(height_m)
-    if rule.sight_state == ALWAYS or rule.sight_state == NEVER:
-        chance = 1.0 if rule.sight_state == ALWAYS else 0.0
-    elif rule.path == BY_ELEVATION:
-        elevation_deg = math.degrees(math.atan2(high_m - low_m, horizontal_m))
-        chance = 1 / (1 + sight[0] * math.exp(-sight[1] * (elevation_deg - sight[0])))
-    else:
-        d1, p1 = max(sight[0] * log_h + sight[1], sight[2]), max(sight[3] * log_h + sight[4], sight[5])
-        near = d1 / max(horizontal_m, d1)
-        chance = 1.0 if height_m > sight[6] else near + math.exp(-horizontal_m / p1) * (1 - near)
-    if rule.sight_state == RANDOM and chance < 1.0:
+def sight_slot(state: State, rule: CompiledRule, a: int, b: int, t: float) -> float:
+    horizontal_m, low_m, high_m, aerial_m = _geometry(state, a, b, t)
+    chance = _sight_chance(rule, horizontal_m, high_m - low_m, aerial_m)
+    if rule.sight_state == sight.RANDOM and chance < 1.0:
         # The link is clear while a slow Gaussian process, turned into a uniform one, lies below the chance.
-        flown_m = odometer_m(leg_at(state, a, t), t) + odometer_m(leg_at(state, b, t), t)
-        key = splitmix64(key_of(state, a, b) ^ _SIGHT)
-        x, _ = gaussians(state.tables, rule.sight_noise_at, rule.noise_mask, key, flown_m * rule.sight_cycles_per_m)
+        cycles = (odometer_m(state, a, t) + odometer_m(state, b, t)) * (1 / (math.pi * rule.persistence_m))
+        key = splitmix64(key_of(state, a, b) ^ _SIGHT_KEY)
+        x, _ = gaussians(state, rule.sight_noise_at, signed(0), rule.noise_mask, key, cycles, Read.VALUE)
         chance = 1.0 if math.erfc(x * math.sqrt(0.5)) < 2 * chance else 0.0
-    log_d = 0.5 * math.log10(max(horizontal_m**2 + (high_m - low_m) ** 2, 1.0))
-    terms = rule.terms
-    clear = blocked = -math.inf
-    for k in range(3):
-        clear = max(clear, terms[0, k, 0] + (terms[0, k, 1] + terms[0, k, 2] * log_h) * log_d)
-        blocked = max(blocked, terms[1, k, 0] + (terms[1, k, 1] + terms[1, k, 2] * log_h) * log_d)
-    return blocked + chance * (clear - blocked)
+    return rule.near_gain * gain_of(_sight_loss_db(rule, horizontal_m, high_m - low_m, aerial_m, chance))
+
+
+@kernel
+def tabulated_slot(state: State, rule: CompiledRule, a: int, b: int, t: float) -> float:
+    horizontal_m, low_m, high_m, _ = _geometry(state, a, b, t)
+    (i, u), (j, v), (k, w) = _cell(rule, 0, horizontal_m), _cell(rule, 1, high_m - low_m), _cell(rule, 2, low_m)
+    loss_db, values = 0.0, state.values
+    for corner in range(4):
+        di, dj = corner >> 1, corner & 1
+        at = rule.grid_at + ((i + di) * rule.grid_size[1] + j + dj) * rule.grid_size[2] + k
+        loss_db += (u if di else 1 - u) * (v if dj else 1 - v) * ((1 - w) * values[at] + w * values[at + 1])
+    return rule.near_gain * gain_of(loss_db)
 
 
 @inline_kernel
-def _cell(rule: Any, axis: int, value_m: float) -> tuple[int, float]:
+def _cell(rule: CompiledRule, axis: int, value_m: float) -> tuple[int, float]:
     place = math.asinh(value_m) * GRID_POINTS_PER_UNIT[axis]
     point = min(max(math.floor(place), rule.grid_first[axis]), rule.grid_first[axis] + rule.grid_size[axis] - 2)
     return point - rule.grid_first[axis], place - point
 
 
-@kernel
-def _tabulated_db(rule: Any, tables: Any, horizontal_m: float, low_m: float, high_m: float) -> float:
-    (i, u), (j, v), (k, w) = _cell(rule, 0, horizontal_m), _cell(rule, 1, high_m - low_m), _cell(rule, 2, low_m)
-    total = 0.0
-    for corner in range(4):
-        di, dj = corner >> 1, corner & 1
-        at = rule.grid_at + ((i + di) * rule.grid_size[1] + j + dj) * rule.grid_size[2] + k
-        total += (u if di else 1 - u) * (v if dj else 1 - v) * ((1 - w) * tables[at] + w * tables[at + 1])
-    return total
+@compiled
+def plugin_slot(state: State, rule: CompiledRule, a: int, b: int, t: float) -> float:
+    """Calls the model in Python."""
+    plugin, frequency_hz = rule.plugin, state.common[0].per_wavelength * SPEED_OF_LIGHT_MPS
+    geometry, a_m, b_m = _geometry(state, a, b, t), position_m(state, a, t), position_m(state, b, t)
+    with numba.objmode(loss_db="float64"):
+        loss_db = _ask_plugin(plugin, frequency_hz, geometry, a_m, b_m)
+    return rule.near_gain * gain_of(loss_db)
+
+
+def _ask_plugin(plugin: int, frequency_hz: float, geometry: tuple[float, ...], *ends_m: tuple[float, ...]) -> float:
+    model, (horizontal_m, low_m, high_m, aerial_m) = PLUGINS[plugin], np.array(geometry)[:, None]
+    path = Path(horizontal_m, low_m, high_m, frequency_hz, aerial_m, np.array(ends_m)[:, None])
+    if not math.isfinite(loss_db := np.asarray(model.loss_db(path), float).item()):
+        raise InputError(f"the path loss '{model.name}' is not finite between {ends_m[0]} and {ends_m[1]}")
+    return loss_db

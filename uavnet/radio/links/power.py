@@ -1,61 +1,28 @@
 """Powers at receivers, for compiled callers. Times are in seconds from 0, and powers in watts."""
 
 import math
-from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from uavnet.radio.links.motion import clocks, link_doppler_hz
-from uavnet.radio.links.moving_rays import moving_rays
-from uavnet.radio.links.path_gain import path_gain
-from uavnet.radio.links.shortlist import shortlist, spots_apart_squared
-from uavnet.radio.links.state import NONE, POWER_LAW, State, key_of, rule_of
-from uavnet_channels.process.ceiling import has_ceiling, rough_log2
-from uavnet_channels.process.fetch import fetch_rows
-from uavnet_channels.process.gain import MOVING_RAYS, fading, local_mean, shadowing
-from uavnet_channels.toolkit.compiled import address_of, call_at, inline_kernel, kernel, prefetch
-from uavnet_channels.toolkit.integers import signed, splitmix64
-
-# How much of the fading a power takes in.
-NO_FADING, SHADOWING, ALL_FADING = range(3)
+from uavnet.radio.links.budget import ALL_FADING, NO_FADING, SHADOWING, fading
+from uavnet.radio.links.motion import link_doppler_hz
+from uavnet.radio.links.pruning import cached_distance_squared, prune, rough_power
+from uavnet.radio.links.state import NONE, Node, State, key_of, rule_of
+from uavnet_channels.process.reading import Read
+from uavnet_channels.toolkit.compiled import inline_kernel, kernel
+from uavnet_channels.toolkit.integers import signed
+from uavnet_channels.toolkit.native import call_at, prefetch
+from uavnet_channels.toolkit.records import Floats
 
 _FAINT_FROM_M = 200.0
-"""Nearer than this, the few metres that a spot may be out would matter."""
-_COMPANION = np.uint64(0xA0761D6478BD642F)
-
-
-@kernel
-def _gain(state: State, a: int, b: int, companion: bool, t: float, depth: int) -> float:
-    """The gain of a link, or the power of its own interferer."""
-    rule, key = rule_of(state, a, b), key_of(state, a, b)
-    if companion:
-        rule, key = state.rules[rule.companion], splitmix64(key ^ _COMPANION)
-    # The fading comes first, so that the path loss is worked out while its tables are fetched.
-    if depth == NO_FADING or not rule.varies:
-        fade = 1.0 if depth == NO_FADING else rule.scale
-    elif rule.kind == MOVING_RAYS:
-        fade = moving_rays(state, rule, a, b, key, t) if depth == ALL_FADING else 1.0
-    else:
-        cycles, slow_cycles = clocks(state, rule, a, b, t)
-        slow = shadowing(rule, state.tables, key, slow_cycles)
-        fade = fading(rule, state.tables, key, cycles, slow) if depth == ALL_FADING else local_mean(rule, slow)
-    return fade * path_gain(state, rule, a, b, t)
-
-
-def install_gain(state: State) -> None:
-    """Tell the state where `_gain` is. It holds every model, and is too large to compile again into each caller."""
-    state.common["gain_address"] = address_of(_gain, state, 0, 0, False, 0.0, 0)
-
-
-@inline_kernel
-def _call_gain(state: State, a: int, b: int, companion: bool, t: float, depth: int) -> float:
-    arguments = state, signed(a), signed(b), bool(companion), float(t), signed(depth)
-    return call_at(state.common[0].gain_address, arguments)
+"""Nearer than this, the few metres that a cached position may be out would matter."""
 
 
 @inline_kernel
 def link_gain(state: State, a: int, b: int, t: float, depth: int) -> float:
-    return _call_gain(state, a, b, False, t, depth)
+    """Calls `budget.link_budget` by its address, so that it is not compiled again into each caller."""
+    return call_at(state.common[0].budget_address, (state, signed(a), signed(b), float(t), signed(depth), False))
 
 
 @inline_kernel
@@ -81,9 +48,8 @@ def expect(state: State, a: int, b: int, t: float) -> None:
     prefetch(state.legs, state.nodes[a].leg)
     prefetch(state.legs, state.nodes[b].leg)
     rule = rule_of(state, a, b)
-    if rule.varies and has_ceiling(rule):
-        cycles, slow_cycles = clocks(state, rule, a, b, t)
-        fetch_rows(rule, state.tables, key_of(state, a, b), cycles, slow_cycles)
+    if rule.has_bound:
+        fading(state, rule, key_of(state, a, b), a, b, t, signed(ALL_FADING), Read.PREFETCH)
 
 
 @inline_kernel
@@ -93,27 +59,17 @@ def faint_mean_w(state: State, tx: int, rx: int, faint_w: float) -> tuple[bool, 
     That is for a power-law path loss, and as of the latest call of `audible`.
     """
     rule = rule_of(state, tx, rx)
-    if not (faint_w > 0 and rule.unit_mean and rule.path == POWER_LAW):
+    if not (faint_w > 0 and rule.has_rough_mean):
         return False, 0.0
-    squared = spots_apart_squared(state, tx, rx)
-    mean_w = state.nodes[tx].power_w * rule.far_gain * _rough_power(squared, -0.5 * rule.exponent)
+    squared = cached_distance_squared(state, tx, rx)
+    mean_w = state.nodes[tx].power_w * rule.far_gain * rough_power(squared, -0.5 * rule.exponent)
     return (mean_w * rule.peak < faint_w) & (squared > max(rule.reference_squared, _FAINT_FROM_M**2)), mean_w
-
-
-@inline_kernel
-def _rough_power(base: float, exponent: float) -> float:
-    """Within 2%, at a fifth of the cost: a float's bits are nearly its logarithm, and a parabola mends the rest."""
-    log2 = rough_log2(max(base, 1.0))
-    part = log2 - np.floor(log2)
-    log2 = max(exponent * (log2 + 0.346 * part * (1 - part)), -1000.0)
-    part = log2 - np.floor(log2)
-    return float(np.int64((log2 - 0.344 * part * (1 - part) + 1023) * 2.0**52).view(np.float64))
 
 
 @inline_kernel
 def background_w(state: State, tx: int, rx: int, t: float) -> float:
     """All that `rx` hears while it listens to `tx`, but for noise and the network's other frames."""
-    if state.nodes.size == state.common[0].stations and rule_of(state, tx, rx).companion == NONE:
+    if state.nodes.size == state.common[0].stations and rule_of(state, tx, rx).own_interferer == NONE:
         return 0.0
     return interference_w(state, signed(tx), signed(rx), t, signed(ALL_FADING))
 
@@ -122,10 +78,12 @@ def background_w(state: State, tx: int, rx: int, t: float) -> float:
 def interference_w(state: State, tx: int, rx: int, t: float, depth: int) -> float:
     """The link's own interferer, and the outside ones."""
     rule, total_w = rule_of(state, tx, rx), 0.0
-    if rule.companion != NONE:
-        total_w = _call_gain(state, tx, rx, True, t, depth)
+    if rule.own_interferer != NONE:
+        total_w = call_at(
+            state.common[0].budget_address, (state, signed(tx), signed(rx), float(t), signed(depth), True)
+        )
     for other in range(state.common[0].stations, state.nodes.size):
-        if _switches_passed(state.nodes[other], state.memo, t) & 1:
+        if _switches_passed(state.nodes[other], state.switches_s, t) & 1:
             total_w += state.nodes[other].power_w * link_gain(state, other, rx, t, depth)
     return total_w
 
@@ -136,21 +94,21 @@ def background_steady_s(state: State, rx: int, t: float, cycles: float) -> float
     steady_s = math.inf
     for other in range(state.common[0].stations, state.nodes.size):
         node = state.nodes[other]
-        passed = _switches_passed(node, state.memo, t)
-        if passed < node.span_edges:
-            steady_s = min(steady_s, state.memo[node.spans_at + passed] - t)
+        passed = _switches_passed(node, state.switches_s, t)
+        if passed < node.switches:
+            steady_s = min(steady_s, state.switches_s[node.switches_at + passed] - t)
         if passed & 1:
             steady_s = min(steady_s, cycles / doppler_hz(state, other, signed(rx), t))
     return steady_s
 
 
 @inline_kernel
-def _switches_passed(node: Any, memo: Any, t: float) -> int:
+def _switches_passed(node: Node, switches_s: Floats, t: float) -> int:
     """How often an interferer has gone on or off by `t`. It is on after an odd number."""
-    passed, most = 0, node.span_edges
+    passed, most = 0, node.switches
     while passed < most:
         middle = (passed + most) >> 1
-        if memo[node.spans_at + middle] <= t:
+        if switches_s[node.switches_at + middle] <= t:
             passed = middle + 1
         else:
             most = middle
@@ -165,12 +123,14 @@ def doppler_hz(state: State, a: int, b: int, t: float) -> float:
 
 
 @kernel
-def audible(state: State, tx: int, t: float, threshold_w: float, nodes_out: Any, powers_out: Any) -> int:
+def audible(
+    state: State, tx: int, t: float, threshold_w: float, nodes_out: NDArray[np.int32], powers_out: Floats
+) -> int:
     """List, in order, every other station that receives `tx` at or above the threshold, and return how many.
 
     Both arrays need room for all stations.
     """
-    count, listed = 0, shortlist(state, signed(tx), t, threshold_w, nodes_out)
+    count, listed = 0, prune(state, signed(tx), t, threshold_w, nodes_out)
     for k in range(listed):
         expect(state, tx, signed(nodes_out[k]), t)
     for k in range(listed):

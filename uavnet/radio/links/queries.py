@@ -1,12 +1,12 @@
 """The compiled side of the questions that Python asks of the links."""
 
-from typing import Any
-
-from uavnet.radio.links.motion import along, clocks, leg_at, link_doppler_hz
-from uavnet.radio.links.power import ALL_FADING, NO_FADING, SHADOWING, interference_w, link_gain, mean_received_w
+from uavnet.radio.links.budget import ALL_FADING, NO_FADING, SHADOWING
+from uavnet.radio.links.motion import along, clocks, leg_at, link_doppler_hz, position_m
+from uavnet.radio.links.power import interference_w, link_gain, mean_received_w
 from uavnet.radio.links.state import FOLLOWS_MOTION, State, rule_of
 from uavnet_channels.toolkit.compiled import kernel
 from uavnet_channels.toolkit.integers import signed
+from uavnet_channels.toolkit.records import Floats
 
 GAIN, MEAN_SNR, SINR, LOCAL_MEAN_SINR, MEAN_BACKGROUND, DOPPLER, SHADOW_DOPPLER, CYCLES = range(8)
 
@@ -31,7 +31,7 @@ def answer(state: State, question: int, a: int, b: int, t: float) -> float:
 
 
 @kernel
-def answer_each(state: State, question: int, a: int, b: int, values: Any) -> None:
+def answer_each(state: State, question: int, a: int, b: int, values: Floats) -> None:
     """Replace each time in `values` by its answer."""
     for k in range(values.size):
         values[k] = answer(state, question, a, b, values[k])
@@ -46,13 +46,13 @@ def motion(state: State, node: int, t: float) -> tuple[float, float, float, floa
 
 
 @kernel
-def fill_positions(state: State, t: float, out: Any) -> None:
+def fill_positions(state: State, t: float, out: Floats) -> None:
     for node in range(out.shape[0]):
-        out[node, 0], out[node, 1], out[node, 2] = along(leg_at(state, node, t), t)
+        out[node, 0], out[node, 1], out[node, 2] = position_m(state, node, t)
 
 
 @kernel
-def fill_mean_snrs(state: State, t: float, out: Any) -> None:
+def fill_mean_snrs(state: State, t: float, out: Floats) -> None:
     for tx in range(out.shape[0]):
         for rx in range(out.shape[0]):
             out[tx, rx] = 0.0 if tx == rx else mean_received_w(state, tx, rx, t) / state.common[0].noise_w

@@ -69,13 +69,12 @@ class Rule:
     ) -> float:
         """The horizontal distance at which the loss between these heights first exceeds the budget.
 
-        On a link to a ground node, `aerial_m` is the UAV's height.
+        On a link to a ground node, `aerial_m` is the UAV's height. The link runs east from the origin.
         """
         distances_m = np.append(0.0, np.geomspace(0.01, 1e9, 4000))
-        low, high, aerial = np.outer(
-            [low_m, high_m, high_m if aerial_m is None else aerial_m], np.ones(distances_m.size)
-        )
-        losses_db = np.broadcast_to(self.loss_db(Path(distances_m, low, high, frequency_hz, aerial)), distances_m.shape)
+        ends_m = (0, 0, low_m), np.outer(distances_m, (1, 0, 0)) + (0, 0, high_m)
+        path = Path.between(*ends_m, frequency_hz, aerial=0 if aerial_m == low_m else 1)
+        losses_db = np.broadcast_to(self.loss_db(path), distances_m.shape)
         if losses_db.max() <= budget_db:
             return math.inf
         last = int(np.argmax(losses_db > budget_db))

@@ -1,143 +1,161 @@
 """The layout of what the compiled links read and remember. Its type is the same in every scenario."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from uavnet_channels.process.gain import PROCESS_FIELDS
-from uavnet_channels.toolkit.arrays import Arrays
+from uavnet.radio.path_loss.sight import SightLaw
+from uavnet_channels.process.layout import Key, Process, Tables
 from uavnet_channels.toolkit.compiled import inline_kernel
-from uavnet_channels.toolkit.integers import splitmix64
+from uavnet_channels.toolkit.integers import signed, splitmix64
+from uavnet_channels.toolkit.native import call_at
+from uavnet_channels.toolkit.records import Floats, Integers, Record, Records
 
-CONSTANT, POWER_LAW, BY_ELEVATION, BY_DISTANCE, TABULATED = range(5)
-SIGHT_STATES = ("random", "average", "always", "never")
-RANDOM, AVERAGE, ALWAYS, NEVER = range(4)
 FOLLOWS_MOTION = -1.0
 NONE = -1
+BUNDLES = 12
 
 
 def record_type(*more: Any, **fields: Any) -> np.dtype[np.void]:
     return np.dtype([*fields.items(), *more], align=True)
 
 
-COMMON = record_type(
-    stations="i8",  # the interferers follow them among the nodes
-    classes="i8",
-    gain_address="i8",
-    noise_w="f8",
-    per_wavelength="f8",
-    top_speed_mps="f8",
-    spots_s="f8",  # when the stations were where `spots` has them
-    clocks_at="i8",  # in the memo
-    clock_slots="i8",
-    rays_at="i8",
-    ray_slots="i8",
-)
+class Common(Record):
+    """What holds for all links. A field that ends in `_slot` is the address of a kernel for `call_slot`, or 0."""
 
-LEG = record_type(
-    start_s="f8",
-    end_s="f8",
-    x="f8",
-    y="f8",
-    z="f8",
-    vx="f8",
-    vy="f8",
-    vz="f8",
-    flown_m="f8",  # by its start
-    pace_start_s="f8",  # a pace is a run of legs at one speed
-    pace_end_s="f8",
-    speed_squared="f8",
-)
+    stations: int  # how many there are; the interferers follow them among the nodes
+    classes: int  # of ends, in the rule book
+    noise_w: float
+    per_wavelength: float
+    top_speed_mps: float  # of any node
+    cached_s: float  # when the stations were at their `cached_positions`
+    budget_address: int  # of `budget.link_budget`
 
-NODE = record_type(
-    key="u8",
-    group="i8",  # its class in the rule book
-    power_w="f8",
-    is_ground="?",
-    leg="i8",  # the one last asked about
-    first_leg="i8",
-    last_leg="i8",
-    first_pace_end_s="f8",
-    first_speed_squared="f8",
-    threshold_w="f8",  # the last that it was asked to reach, and the furthest that it can
-    reach_m="f8",
-    near_s="f8",  # the `spots_s` at which the stations within that reach were listed, how many, and where
-    near="i8",
-    near_at="i8",
-    log2_budget="f8",  # its power over that threshold
-    spans_at="i8",  # in the memo: the times at which an interferer goes on and off
-    span_edges="i8",
-)
 
-NEAR = record_type(
-    key="u8",
-    log2_spare="f8",  # the most by which the mean power can exceed the sender's threshold
-    node="u4",
-    rule="u4",
-)
+class Leg(Record):
+    """A straight part of a flight, at one velocity. A stretch is a run of legs at one speed."""
 
-RULE = record_type(
-    *PROCESS_FIELDS,
-    path="i8",
-    exponent="f8",
-    reference_squared="f8",
-    near_gain="f8",  # the gain at 1 m of the law within the reference distance, and of the law beyond it
-    far_gain="f8",
-    varies="?",
-    unit_mean="?",  # whether the mean of the fading is known to be 1
-    doppler_hz="f8",
-    shadow_doppler_hz="f8",
-    shadow_ratio="f8",
-    ambient_squared="f8",
-    companion="i8",  # the rule of the link's own interferer, whose constant path gain is its mean power
-    log2_top_gain="f8",  # the path gain never exceeds the top gain / distance ** least exponent
-    least_exponent="f8",
-    sight_state="i8",
-    sight_cycles_per_m="f8",
-    sight_noise_at="i8",
-    lowest_m="f8",
-    highest_m="f8",
-    sight=("f8", 7),
-    terms=("f8", (2, 3, 3)),
-    grid_at="i8",
-    grid_first=("i8", 3),
-    grid_size=("i8", 3),
-)
+    start_s: float
+    end_s: float
+    x: float  # east, north and up at its start
+    y: float
+    z: float
+    vx: float
+    vy: float
+    vz: float
+    flown_m: float  # by its start
+    stretch_start_s: float
+    stretch_end_s: float
+    speed_squared: float  # of its stretch
+
+
+class Node(Record):
+    """A station or an interferer."""
+
+    key: Key  # from its name and the seed
+    group: int  # its class in the rule book
+    power_w: float  # what it sends with
+    is_ground: bool
+    leg: int  # the one last asked about
+    first_leg: int
+    last_leg: int
+    first_stretch_end_s: float  # until then, the clocks of its links need no memo
+    first_speed_squared: float
+    threshold_w: float  # the received power that it was last asked to reach
+    reach_m: float  # no station further away receives that much
+    listed_s: float  # the `cached_s` at which its candidates were listed
+    candidates_at: int
+    candidates: int
+    switches_at: int  # where an interferer's times start in `switches_s`
+    switches: int
+
+
+class Candidate(Record):
+    """A station within a sender's reach."""
+
+    key: Key  # of their link
+    least_fading: float  # with a lower fading gain, the station cannot receive the sender's threshold
+    node: Annotated[int, np.uint32]
+    rule: Annotated[int, np.uint32]
+
+
+class CompiledRule(Process, SightLaw):
+    """The models of a set of links. A slot is 0 for the models that `budget.py` has built in."""
+
+    path_slot: int
+    near_gain: float  # the extra loss, as a gain; for a power law, the gain at 1 m within the reference distance
+    far_gain: float  # the gain at 1 m of the power law beyond that distance
+    exponent: float
+    reference_squared: float
+    top_gain: float  # the path gain never exceeds top_gain / distance ** least_exponent
+    least_exponent: float
+    sight_noise_at: int  # the Gaussian noise behind a random line of sight
+    grid_at: int  # a tabulated path loss
+    grid_first: Annotated[Integers, 3]  # its first point on each axis of the lattice
+    grid_size: Annotated[Integers, 3]
+    plugin: int  # the `id` of a path-loss model that is called in Python
+    multipath_slot: int
+    local_mean: float  # of the fading in that slot, which has no shadowing
+    varies: bool  # whether there is any fading
+    has_bound: bool  # whether `Read.BOUND` bounds that fading
+    has_rough_mean: bool  # whether the mean gain is the power law's, and no more
+    doppler_hz: float  # or FOLLOWS_MOTION
+    shadow_doppler_hz: float  # or FOLLOWS_MOTION
+    shadow_ratio: float  # the shadowing's Doppler over the multipath's, where it follows the motion
+    ambient_squared: float  # the speed of the surroundings
+    own_interferer: int  # the rule by which the link's own interferer fades, with its mean power as near_gain; or NONE
+
+
+class Memo(Record):
+    """What is known of one link during an interval. It saves work, and never changes an answer."""
+
+    owner: int  # the `link_number`, plus 1
+    start_s: float
+    end_s: float
+
+
+class Clock(Memo):
+    """For an interval in which neither end changes speed."""
+
+    flown_m: float  # the integral of the link's speed, by the start
+    speed_mps: float
+
+
+class RayStep(Memo):
+    """For a step in which the Dopplers of a link's rays are held."""
+
+    phases: Annotated[Floats, (BUNDLES, 2)]  # each bundle's phase and clock at the start, in cycles
+    rates_hz: Annotated[Floats, (BUNDLES, 2)]
 
 
 @dataclass(frozen=True, eq=False)
-class State(Arrays):
-    common: Any
-    """One record."""
-    nodes: Any
-    legs: Any
-    rules: Any
-    rule_numbers: Any
-    """Class by class."""
-    tables: Any
-    outlines: Any
-    spots: Any
-    """The stations' easts, norths and ups, a row each, as of a recent moment."""
-    near: Any
-    """The stations within each sender's reach."""
-    memo: Any
-    """Mostly shortcuts to results worked out before. What it holds never changes an answer."""
+class State(Tables):
+    common: Records[Common]  # one record
+    nodes: Records[Node]
+    legs: Records[Leg]
+    rules: Records[CompiledRule]
+    rule_numbers: NDArray[np.uint32]  # by the classes of the two ends
+    switches_s: Floats  # when interferers go on and off
+    cached_positions: Floats  # the stations' easts, norths and ups, a row each
+    candidates: Records[Candidate]
+    clocks: Records[Clock]
+    ray_steps: Records[RayStep]
 
 
 @inline_kernel
-def rule_number(state: State, a: int, b: int) -> Any:
-    place = state.nodes[np.uint64(a)].group * state.common[0].classes + state.nodes[np.uint64(b)].group
-    return np.uint32(state.rule_numbers[np.uint64(place)])
+def rule_number(state: State, a: int, b: int) -> int:
+    return state.rule_numbers[np.uint64(state.nodes[np.uint64(a)].group), np.uint64(state.nodes[np.uint64(b)].group)]
 
 
 @inline_kernel
-def rule_of(state: State, a: int, b: int) -> Any:
+def rule_of(state: State, a: int, b: int) -> CompiledRule:
     return state.rules[rule_number(state, a, b)]
 
 
 @inline_kernel
-def key_of(state: State, a: int, b: int) -> Any:
+def key_of(state: State, a: int, b: int) -> Key:
     return splitmix64(state.nodes[np.uint64(a)].key + state.nodes[np.uint64(b)].key)
 
 
@@ -146,3 +164,9 @@ def link_number(a: int, b: int) -> int:
     """From 0, the same both ways, and different for every pair."""
     high = max(a, b)
     return (high * (high - 1) >> 1) + min(a, b)
+
+
+@inline_kernel
+def call_slot(address: int, state: State, rule: CompiledRule, a: int, b: int, t: float) -> float:
+    """Call the kernel that fills a slot of the link budget. Only the kernels that a scenario uses are compiled."""
+    return call_at(address, (state, rule, signed(a), signed(b), t))

@@ -7,19 +7,17 @@ import math
 from abc import abstractmethod
 from typing import ClassVar
 
-from uavnet.radio.path_loss._sight import WithSight
-from uavnet.radio.path_loss.base import ByDistance, SightLaw, Term, friis_at_1_m_db
+from uavnet.radio.path_loss.base import friis_at_1_m_db
+from uavnet.radio.path_loss.sight import SightLaw, Terms, WithSight
 from uavnet_channels.toolkit.registry import register
 
 _G_LESS_F_DB = 20 * math.log10(40 * math.pi / 3)
 _HIGHEST_BASE_M = 50.0
 
-Terms = tuple[Term, ...]
-
 
 class _Aerial(WithSight):
     heights_m: ClassVar[tuple[float, float]]
-    sight: ClassVar[ByDistance]
+    sight: ClassVar[tuple[float, ...]]  # the coefficients of d1 and of p1, and the height that is always in sight
     frequencies_hz = (0.5e9, 100e9)  # those of TR 38.901, which the models extend
     farthest_m = 4e3
 
@@ -43,7 +41,7 @@ class _Aerial(WithSight):
 
     def _law(self, frequency_hz: float) -> SightLaw:
         clear, blocked = self._terms(20 * math.log10(frequency_hz / 1e9))
-        return SightLaw(clear, blocked, self.sight, self.heights_m, self.line_of_sight, self.persistence_m)
+        return self._sight_law(clear, blocked, self.heights_m, self.sight)
 
 
 @register("3gpp-rma-av")
@@ -53,7 +51,7 @@ class RuralMacro(_Aerial):
     heights_m = (10.0, 300.0)
     frequencies_hz = (0.5e9, 30e9)
     farthest_m = 10e3
-    sight = ByDistance(d1=(1350.8, -1602, 18), p1=(15021, -16053, 1000), always_above_m=40)
+    sight = (1350.8, -1602, 18, 15021, -16053, 1000, 40)
 
     def _terms(self, f_db: float) -> tuple[Terms, Terms]:
         g_db = f_db + _G_LESS_F_DB
@@ -66,7 +64,7 @@ class UrbanMacro(_Aerial):
     """3GPP urban macro cell, 22.5 to 300 m: 28 + 22D + F, or if blocked −17.5 + (46 − 7L)·D + G."""
 
     heights_m = (22.5, 300.0)
-    sight = ByDistance(d1=(460, -700, 18), p1=(4300, -3800, 1), always_above_m=100)
+    sight = (460, -700, 18, 4300, -3800, 1, 100)
 
     def _terms(self, f_db: float) -> tuple[Terms, Terms]:
         return ((28 + f_db, 22.0, 0.0),), ((-17.5 + f_db + _G_LESS_F_DB, 46.0, -7.0),)
@@ -80,7 +78,7 @@ class UrbanMicro(_Aerial):
     """
 
     heights_m = (22.5, 300.0)
-    sight = ByDistance(d1=(294.05, -432.94, 18), p1=(233.98, -0.95, 1), always_above_m=math.inf)
+    sight = (294.05, -432.94, 18, 233.98, -0.95, 1, math.inf)
 
     def _terms(self, f_db: float) -> tuple[Terms, Terms]:
         clear = (friis_at_1_m_db(1e9) + f_db, 20.0, 0.0), (30.9 + f_db, 22.25, -0.5)

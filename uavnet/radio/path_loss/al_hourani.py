@@ -3,8 +3,8 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from uavnet.radio.path_loss._sight import AnySpelling, WithSight
-from uavnet.radio.path_loss.base import ByElevation, SightLaw, friis_at_1_m_db
+from uavnet.radio.path_loss.base import friis_at_1_m_db
+from uavnet.radio.path_loss.sight import AnySpelling, SightLaw, WithSight
 from uavnet_channels.toolkit.registry import register
 
 # a, b, and the loss in excess of free space with and without a line of sight, in dB
@@ -42,4 +42,4 @@ class AlHourani(WithSight):
     def _law(self, frequency_hz: float) -> SightLaw:
         a, b, *excess_db = _ENVIRONMENTS[self.environment]
         clear, blocked = ((friis_at_1_m_db(frequency_hz) + excess, 20.0, 0.0) for excess in excess_db)
-        return SightLaw((clear,), (blocked,), ByElevation(a, b), (1, math.inf), self.line_of_sight, self.persistence_m)
+        return self._sight_law((clear,), (blocked,), (1, math.inf), (a, b))

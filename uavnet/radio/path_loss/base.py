@@ -1,8 +1,8 @@
-"""The base class of path-loss models, and the two forms of law that compiled code evaluates exactly."""
+"""The base class of path-loss models, and the geometry that they are given."""
 
 import math
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -12,8 +12,10 @@ from uavnet_channels.toolkit.errors import InputError
 from uavnet_channels.toolkit.registry import Model
 
 Array = NDArray[np.float64]
-Term = tuple[float, float, float]
-"""(A, B, C) of a loss in dB of A + (B + C·log10 h)·log10 d, for a distance d and the aerial end's height h."""
+
+
+class NoPositionsError(LookupError):
+    """A model asked for the ends' positions, on a path that stands for any two ends at its distance and heights."""
 
 
 @dataclass(frozen=True)
@@ -27,15 +29,31 @@ class Path:
     frequency_hz: float
     aerial_m: Array | None = None
     """The height of the UAV on a link to a ground node, where it may be the lower end."""
+    ends_m: Array | None = None
+    """The positions of the two ends, in any order, along the first axis."""
 
     @classmethod
     def between(cls, a_m: ArrayLike, b_m: ArrayLike, frequency_hz: float, aerial: int | None = None) -> "Path":
         """From positions [east, north, up] along the last axis. On a link to a ground node, `aerial` is 0 if the first
         end is the UAV, and 1 if the second is."""
-        a, b = np.asarray(a_m, float), np.asarray(b_m, float)
+        a, b = ends_m = np.array(np.broadcast_arrays(a_m, b_m), float)
         horizontal_m = np.hypot(a[..., 0] - b[..., 0], a[..., 1] - b[..., 1])
         low_m, high_m = np.minimum(a[..., 2], b[..., 2]), np.maximum(a[..., 2], b[..., 2])
-        return cls(horizontal_m, low_m, high_m, frequency_hz, None if aerial is None else (a, b)[aerial][..., 2])
+        return cls(
+            horizontal_m, low_m, high_m, frequency_hz, None if aerial is None else ends_m[aerial, ..., 2], ends_m
+        )
+
+    @property
+    def positions_m(self) -> tuple[Array, Array]:
+        """The lower end and the higher one, each as [east, north, up] along the last axis.
+
+        Ends at one height are in order of east and then of north, so a loss is the same both ways.
+        """
+        if self.ends_m is None:
+            raise NoPositionsError("this path has no positions; make it with Path.between")
+        a, b = self.ends_m
+        a_first = (np.sign(b - a) @ [2, 1, 4] >= 0)[..., None]
+        return np.where(a_first, a, b), np.where(a_first, b, a)
 
     @property
     def aerial_height_m(self) -> Array:
@@ -60,6 +78,12 @@ def friis_at_1_m_db(frequency_hz: float) -> float:
     return 20 * math.log10(4 * math.pi * frequency_hz / SPEED_OF_LIGHT_MPS)
 
 
+class Law(Protocol):
+    """A built-in model's loss at one frequency, in a form that compiled code evaluates exactly."""
+
+    def loss_db(self, path: Path) -> Array: ...
+
+
 @dataclass(frozen=True)
 class PowerLaw:
     """Free space up to `reference_m`, and `exponent` beyond it."""
@@ -71,58 +95,6 @@ class PowerLaw:
         return path.free_space_db + 10 * (self.exponent - 2) * np.log10(
             np.maximum(path.distance_m / self.reference_m, 1)
         )
-
-
-@dataclass(frozen=True)
-class ByElevation:
-    """P(line of sight) = 1 / (1 + a·exp(−b·(θ − a))), for the elevation θ in degrees."""
-
-    a: float
-    b: float
-
-    def chance(self, path: Path, height_m: Array) -> Array:
-        return 1 / (1 + self.a * np.exp(np.minimum(-self.b * (path.elevation_deg - self.a), 600)))
-
-
-@dataclass(frozen=True)
-class ByDistance:
-    """P(line of sight) = 1 up to d1, then d1/d + exp(−d/p1)·(1 − d1/d), for the horizontal distance d.
-
-    Each of d1 and p1 is given as (slope, offset, least), for max(slope·log10 h + offset, least).
-    """
-
-    d1: tuple[float, float, float]
-    p1: tuple[float, float, float]
-    always_above_m: float
-
-    def chance(self, path: Path, height_m: Array) -> Array:
-        d1, p1 = (np.maximum(slope * np.log10(height_m) + offset, least) for slope, offset, least in (self.d1, self.p1))
-        near = d1 / np.maximum(path.horizontal_m, d1)
-        return np.where(height_m > self.always_above_m, 1.0, near + np.exp(-path.horizontal_m / p1) * (1 - near))
-
-
-@dataclass(frozen=True)
-class SightLaw:
-    """One loss with a line of sight and one without, each the largest of up to three terms."""
-
-    clear: tuple[Term, ...]
-    blocked: tuple[Term, ...]
-    sight: ByElevation | ByDistance
-    heights_m: tuple[float, float]
-    """The aerial end's height is held within these."""
-    state: str
-    """`random`, `average`, `always` or `never`."""
-    persistence_m: float
-
-    def loss_db(self, path: Path) -> Array:
-        """The mean over both states, in dB."""
-        height_m, log_d = np.clip(path.aerial_height_m, *self.heights_m), np.log10(path.distance_m)
-        clear, blocked = (
-            np.max([a + (b + c * np.log10(height_m)) * log_d for a, b, c in terms], axis=0)
-            for terms in (self.clear, self.blocked)
-        )
-        chance = {"always": 1.0, "never": 0.0}.get(self.state, self.sight.chance(path, height_m))
-        return blocked + chance * (clear - blocked)
 
 
 class PathLoss(Model):
@@ -149,5 +121,5 @@ class PathLoss(Model):
         """What to warn of, if the links' aerial ends lie between two heights and their other ends reach `base_m`."""
         return None
 
-    def _law(self, frequency_hz: float) -> PowerLaw | SightLaw | None:
+    def _law(self, frequency_hz: float) -> Law | None:
         return None

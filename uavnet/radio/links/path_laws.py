@@ -2,66 +2,61 @@
 
 import math
 import warnings
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from uavnet.mobility.trajectory import Trajectory
-from uavnet.radio.links.path_gain import GRID_POINTS_PER_UNIT
+from uavnet.radio.links.path_gain import GRID_POINTS_PER_UNIT, PLUGINS, plugin_slot, sight_slot, tabulated_slot
 from uavnet.radio.links.settings import Rule
-from uavnet.radio.links.state import BY_DISTANCE, BY_ELEVATION, POWER_LAW, RANDOM, SIGHT_STATES, TABULATED
-from uavnet.radio.path_loss.base import Array, ByElevation, Path, PathLoss, PowerLaw, SightLaw, friis_at_1_m_db
+from uavnet.radio.links.state import CompiledRule
+from uavnet.radio.path_loss.base import Array, NoPositionsError, Path, PathLoss, PowerLaw, friis_at_1_m_db
+from uavnet.radio.path_loss.sight import RANDOM, SightLaw
 from uavnet.units import from_db
-from uavnet_channels.process.program import Shelf
+from uavnet_channels.process.table_cache import TableCache
 from uavnet_channels.process.tables import GAUSSIAN, SAMPLES
 from uavnet_channels.toolkit.errors import InputError, InputWarning
 
 _TOLERATED_DB = 0.1
 
 
-def program_path(record: Any, rule: Rule, shelf: Shelf, frequency_hz: float, flights: Sequence[Trajectory]) -> None:
+def load_path_loss(
+    record: CompiledRule, rule: Rule, cache: TableCache, frequency_hz: float, flights: Sequence[Trajectory]
+) -> Callable[..., float] | None:
+    """Fill the record's path gain and its bound. Returns the kernel for its `path_slot`, if it needs one."""
     model = rule.path_loss
     law = model._law(frequency_hz) if type(model).loss_db is PathLoss.loss_db else None
-    record["near_gain"] = from_db(-rule.extra_loss_db)
+    record.near_gain = from_db(-rule.extra_loss_db)
     if isinstance(law, PowerLaw):
-        record["path"], record["exponent"] = POWER_LAW, law.exponent
-        record["near_gain"] *= from_db(-friis_at_1_m_db(frequency_hz))
-        record["far_gain"] = record["near_gain"] * law.reference_m ** (law.exponent - 2)
-        record["reference_squared"] = math.inf if law.exponent == 2 else law.reference_m**2
-        top_gain, record["least_exponent"] = max(record["near_gain"], record["far_gain"]), law.exponent
-    elif isinstance(law, SightLaw):
-        _program_sight(record, law, shelf)
-        least_db, record["least_exponent"] = _least_loss(law)
-        top_gain = record["near_gain"] * from_db(-least_db)
-    else:
-        axes = _axes(flights)
-        record["path"] = TABULATED
-        record["grid_first"], record["grid_size"] = [axis[0] for axis in axes], [axis.size for axis in axes]
-        record["grid_at"] = shelf.tables.add(("path", id(model)), lambda: _tabulate(model, axes, frequency_hz))
-        top_gain = math.inf
-    record["log2_top_gain"] = math.log2(top_gain)
+        record.near_gain *= from_db(-friis_at_1_m_db(frequency_hz))
+        record.far_gain = record.near_gain * law.reference_m ** (law.exponent - 2)
+        record.exponent = record.least_exponent = law.exponent
+        record.reference_squared = math.inf if law.exponent == 2 else law.reference_m**2
+        record.top_gain = max(record.near_gain, record.far_gain)
+        return None
+    if isinstance(law, SightLaw):
+        for name, value in vars(law).items():
+            setattr(record, name, value)
+        if law.sight_state == RANDOM:
+            record.sight_noise_at, record.noise_mask = cache.noise(GAUSSIAN), SAMPLES - 1
+        least_db, record.least_exponent = _least_loss(law)
+        record.top_gain = record.near_gain * from_db(-least_db)
+        return sight_slot
+    axes, record.top_gain = _axes(flights), math.inf
+    try:
+        record.grid_at = cache.values.add(("path", id(model)), lambda: _tabulate(model, axes, frequency_hz))
+    except NoPositionsError:
+        record.plugin, PLUGINS[id(model)] = id(model), model
+        return plugin_slot
+    record.grid_first[:], record.grid_size[:] = [axis[0] for axis in axes], [axis.size for axis in axes]
+    return tabulated_slot
 
 
 def _least_loss(law: SightLaw) -> tuple[float, float]:
     """A loss at 1 m and an exponent that neither state ever falls below."""
-    log_heights = np.log10(np.minimum(law.heights_m, 1e9))
-    bounds = [max((a, (b + c * log_heights).min() / 10) for a, b, c in terms) for terms in (law.clear, law.blocked)]
+    log_heights = np.log10([law.lowest_m, min(law.highest_m, 1e9)])
+    bounds = [max((a, (b + c * log_heights).min() / 10) for a, b, c in terms) for terms in law.terms]
     return min(loss_db for loss_db, _ in bounds), min(exponent for _, exponent in bounds)
-
-
-def _program_sight(record: Any, law: SightLaw, shelf: Shelf) -> None:
-    sight = law.sight
-    if isinstance(sight, ByElevation):
-        record["path"], record["sight"][:2] = BY_ELEVATION, (sight.a, sight.b)
-    else:
-        record["path"], record["sight"] = BY_DISTANCE, (*sight.d1, *sight.p1, sight.always_above_m)
-    record["terms"] = [(terms * 3)[:3] for terms in (law.clear, law.blocked)]
-    record["lowest_m"], record["highest_m"] = law.heights_m
-    record["sight_state"] = SIGHT_STATES.index(law.state)
-    if record["sight_state"] == RANDOM:
-        record["sight_noise_at"], record["noise_mask"] = shelf.noise(GAUSSIAN), SAMPLES - 1
-        record["sight_cycles_per_m"] = 1 / (math.pi * law.persistence_m)
 
 
 def _axes(flights: Sequence[Trajectory]) -> list[Array]:

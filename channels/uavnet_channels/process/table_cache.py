@@ -8,8 +8,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from uavnet_channels.process import rays
-from uavnet_channels.process.ceiling import gamma_outline, noise_outlines
-from uavnet_channels.process.gain import LINE_OF_SIGHT, MOST_FACTORS, MOVING_RAYS, PRODUCT, SAMPLED, STEADY_RAYS
+from uavnet_channels.process.bounds import gamma_bounds, noise_bounds
+from uavnet_channels.process.layout import (
+    LINE_OF_SIGHT,
+    MOST_FACTORS,
+    MOVING_RAYS,
+    PRODUCT,
+    SAMPLED,
+    STEADY_RAYS,
+    Process,
+)
 from uavnet_channels.process.recipe import Constant, Factor, LineOfSight, LogNormal, Product, Rays, Recipe
 from uavnet_channels.process.tables import CLARKE, GAUSSIAN, SAMPLES, deepening, gamma_table, gaussian_table
 from uavnet_channels.toolkit.errors import InputError
@@ -17,7 +25,6 @@ from uavnet_channels.toolkit.errors import InputError
 ABOVE_PEAK = 1e-7
 """The gain exceeds a process's `peak` with at most this probability."""
 
-_HUGE_PAGE = 2**21
 _MOVING_RAY_SAMPLES = 2**14
 """A dozen bundles at unequal speeds never repeat together, so theirs can be a table that fits in the cache."""
 _ORDERS = np.geomspace(0.02, 2000, 80).tolist()
@@ -54,111 +61,100 @@ class Store:
     def add(self, label: Hashable, make: Callable[[], NDArray[Any]]) -> int:
         """Where the array with this label starts."""
         if label not in self._places:
-            self._places[label] = self._size
             self._parts.append(make().ravel())
+            self._places[label] = self._size
             self._size += self._parts[-1].size
         return self._places[label]
 
     def joined(self) -> NDArray[Any]:
-        """The array starts at a multiple of 2 MiB in a block of over 4 MiB, for which NumPy asks for huge pages."""
-        dtype = self._parts[0].dtype
-        size = self._size * dtype.itemsize
-        if size < _HUGE_PAGE // 8:
-            return np.concatenate(self._parts, dtype=dtype)
-        block = np.empty(size + 2 * _HUGE_PAGE, np.uint8)
-        start = -block.ctypes.data % _HUGE_PAGE
-        return np.concatenate(self._parts, out=block[start : start + size].view(dtype))
+        return np.concatenate(self._parts, dtype=self._parts[0].dtype)
 
 
-class Shelf:
-    """The tables of one seed and, if `outlined`, their outlines."""
+class TableCache:
+    """The tables of one seed and, if `bounded`, their bounds."""
 
-    def __init__(self, seed: int, outlined: bool = False) -> None:
-        self.tables, self.outlines = Store(np.float32), Store(np.uint8)
-        self._seed, self._outlined = seed, outlined
+    def __init__(self, seed: int, bounded: bool = False) -> None:
+        self.values, self.bounds = Store(np.float32), Store(np.uint8)
+        self._seed, self._bounded = seed, bounded
 
     def noise(self, spectrum: int, samples: int = SAMPLES) -> int:
-        return self.tables.add((spectrum, samples), lambda: gaussian_table(self._seed, spectrum, samples))
+        return self.values.add((spectrum, samples), lambda: gaussian_table(self._seed, spectrum, samples))
 
-    def program(self, process: Any, recipe: Recipe, moving: bool = False) -> None:
-        """Fill a zeroed record of `PROCESS_FIELDS`. With `moving`, rays follow a flight that the caller supplies."""
-        self._program(process, recipe, moving)
-        process["log2_scale"] = math.log2(max(process["scale"], 1e-300))
-
-    def _program(self, process: Any, recipe: Recipe, moving: bool) -> None:
-        process["multipath_mean"] = 1.0
+    def load(self, process: Process, recipe: Recipe, moving: bool = False) -> None:
+        """Fill a zeroed record. With `moving`, rays follow a flight that the caller supplies."""
+        process.multipath_mean = 1.0
         if isinstance(recipe, Product):
-            process["kind"], process["scale"] = PRODUCT, recipe.scale
+            process.kind, process.scale = PRODUCT, recipe.scale
             self._factors(process, recipe.factors)
             mean = _log_moment([factor for factor in recipe.factors if not factor.shadowing], 1.0)
-            process["multipath_mean"] = math.exp(mean) if mean < math.inf else 1.0
-            process["peak"] = recipe.scale * _peak(recipe.factors)
+            process.multipath_mean = math.exp(mean) if mean < math.inf else 1.0
+            process.peak = recipe.scale * _peak(recipe.factors)
             return
         if isinstance(recipe, LineOfSight):
             direct_peak, scatter_power = self._line_of_sight(process, recipe), recipe.scatter_power
         else:
             direct_peak, scatter_power = self._rays(process, recipe, moving), 1 - recipe.direct_power
-        process["scatter_power"], process["scatter_amplitude"] = scatter_power, math.sqrt(scatter_power / 2)
-        process["peak"] = (math.sqrt(direct_peak) + math.sqrt(scatter_power * math.log(2 / ABOVE_PEAK))) ** 2
+        process.scatter_power, process.scatter_amplitude = scatter_power, math.sqrt(scatter_power / 2)
+        process.peak = (math.sqrt(direct_peak) + math.sqrt(scatter_power * math.log(2 / ABOVE_PEAK))) ** 2
 
-    def program_trace(self, process: Any, gains: NDArray[Any], samples_per_cycle: float, shifted: bool) -> None:
-        process["kind"], process["scatter_power"], process["peak"] = SAMPLED, gains.mean(), gains.max() * (1 + 1e-6)
-        process["data_at"], process["data_count"] = self.tables.add(object(), lambda: gains), gains.size
-        process["samples_per_cycle"], process["shifted"] = samples_per_cycle, shifted
+    def load_trace(self, process: Process, gains: NDArray[Any], samples_per_cycle: float, shifted: bool) -> None:
+        process.kind, process.scatter_power, process.peak = SAMPLED, gains.mean(), gains.max() * (1 + 1e-6)
+        process.data_at, process.data_count = self.values.add(object(), lambda: gains), gains.size
+        process.samples_per_cycle, process.shifted = samples_per_cycle, shifted
 
-    def _factors(self, process: Any, factors: Sequence[Factor]) -> None:
+    def _factors(self, process: Process, factors: Sequence[Factor]) -> None:
         if len(factors) > MOST_FACTORS or any(factor.shape < 0.5 for factor in factors):
             raise InputError(f"a channel's recipe takes at most {MOST_FACTORS} factors, with shapes from 0.5")
-        process["factors"], process["slow_factors"] = len(factors), sum(factor.shadowing for factor in factors)
+        process.factors, process.slow_factors = len(factors), sum(factor.shadowing for factor in factors)
         for k, factor in enumerate(sorted(factors, key=lambda factor: not factor.shadowing)):
             self._factor(process, k, factor)
 
-    def _factor(self, process: Any, k: int, factor: Factor) -> None:
+    def _factor(self, process: Process, k: int, factor: Factor) -> None:
         # The sum of two gamma processes is one too. A shape too small to halve gets a longer table instead.
         twice = factor.shape >= 1
         shape, samples = (factor.shape / 2, SAMPLES) if twice else (factor.shape, 4 * SAMPLES)
         spectrum = GAUSSIAN if factor.shadowing else CLARKE
-        at = self.tables.add((spectrum, shape, samples), lambda: gamma_table(self._seed, spectrum, shape, samples))
-        process["factor_at"][k], process["factor_mask"][k] = at, samples - 1
-        process["factor_twice"][k], process["factor_power"][k] = twice, factor.power
-        process["factor_deepening"][k] = deeper = deepening(self._seed, spectrum, shape, samples)
-        if self._outlined:
-            process["factor_outline_at"][k] = self.outlines.add(
+        at = self.values.add((spectrum, shape, samples), lambda: gamma_table(self._seed, spectrum, shape, samples))
+        process.factor_at[k], process.factor_mask[k] = at, samples - 1
+        process.factor_twice[k], process.factor_power[k] = twice, factor.power
+        process.factor_deepening[k] = deeper = deepening(self._seed, spectrum, shape, samples)
+        if self._bounded:
+            process.factor_bounds_at[k] = self.bounds.add(
                 (at, factor.power > 0),
-                lambda: gamma_outline(gamma_table(self._seed, spectrum, shape, samples), deeper, factor.power > 0),
+                lambda: gamma_bounds(gamma_table(self._seed, spectrum, shape, samples), deeper, factor.power > 0),
             )
 
-    def _noise(self, process: Any, pace: str, spectrum: int) -> None:
-        process[f"{pace}_noise_at"], process["noise_mask"] = self.noise(spectrum), SAMPLES - 1
-        if self._outlined:
-            process[f"{pace}_outline_at"] = self.outlines.add(
-                spectrum, lambda: noise_outlines(gaussian_table(self._seed, spectrum))
-            )
+    def _bounded_noise(self, spectrum: int) -> tuple[int, int]:
+        """Where the noise starts, and its bounds: on the magnitude for scatter, and on the parts for shadowing."""
+        if not self._bounded:
+            return self.noise(spectrum), 0
+        at = self.bounds.add(spectrum, lambda: noise_bounds(gaussian_table(self._seed, spectrum), spectrum == CLARKE))
+        return self.noise(spectrum), at
 
-    def _line_of_sight(self, process: Any, recipe: LineOfSight) -> float:
+    def _line_of_sight(self, process: Process, recipe: LineOfSight) -> float:
         """Returns the direct ray's peak power."""
-        process["kind"] = LINE_OF_SIGHT
-        self._noise(process, "fast", CLARKE)
+        process.kind, process.noise_mask = LINE_OF_SIGHT, SAMPLES - 1
+        process.fast_noise_at, process.fast_bounds_at = self._bounded_noise(CLARKE)
         amplitude = recipe.amplitude
         if isinstance(amplitude, Constant):
-            process["scale"] = amplitude.a**2
+            process.scale = amplitude.a**2
             return amplitude.a**2
         if isinstance(amplitude, LogNormal):
-            process["scale"], process["log_spread"] = math.exp(2 * amplitude.mu), 2 * math.sqrt(amplitude.d0)
-            self._noise(process, "slow", GAUSSIAN)
-            return process["scale"] * math.exp(process["log_spread"] * math.sqrt(-2 * math.log(ABOVE_PEAK)))
+            process.scale, process.log_spread = math.exp(2 * amplitude.mu), 2 * math.sqrt(amplitude.d0)
+            process.slow_noise_at, process.slow_bounds_at = self._bounded_noise(GAUSSIAN)
+            return process.scale * math.exp(process.log_spread * math.sqrt(-2 * math.log(ABOVE_PEAK)))
         factors = [Factor(amplitude.m, 1.0, shadowing=True)]
-        process["scale"] = amplitude.omega
+        process.scale = amplitude.omega
         self._factors(process, factors)
         return amplitude.omega * _peak(factors, ABOVE_PEAK / 2)
 
-    def _rays(self, process: Any, recipe: Rays, moving: bool) -> float:
+    def _rays(self, process: Process, recipe: Rays, moving: bool) -> float:
         """Returns the direct ray's power."""
-        process["kind"], process["scale"] = MOVING_RAYS if moving else STEADY_RAYS, recipe.direct_power
+        process.kind, process.scale = MOVING_RAYS if moving else STEADY_RAYS, recipe.direct_power
         spectrum, samples = (GAUSSIAN, _MOVING_RAY_SAMPLES) if moving else (CLARKE, SAMPLES)
-        process["fast_noise_at"], process["bundle_mask"] = self.noise(spectrum, samples), samples - 1
+        process.fast_noise_at, process.bundle_mask = self.noise(spectrum, samples), samples - 1
         data = rays.moving_bundles(recipe) if moving else rays.steady_bundles(recipe)
-        process["data_at"], process["data_count"] = self.tables.add((recipe, moving), lambda: data), len(data)
+        process.data_at, process.data_count = self.values.add((recipe, moving), lambda: data), len(data)
         return recipe.direct_power
 
 

@@ -1,0 +1,93 @@
+"""Reads unit processes from the shared tables, at places that a link's key picks.
+
+A process is read at two places, one moving forwards and one backwards. The two speeds wander by 2% in opposite senses,
+so a trace does not come round again when a table does.
+"""
+
+from enum import Enum
+
+import numpy as np
+
+from uavnet_channels.process.bounds import GAMMA_LEVELS, NOISE_LEVELS, ROW_BITS
+from uavnet_channels.process.layout import KNEE, SAMPLES_PER_CYCLE, Key, Process, Tables
+from uavnet_channels.toolkit.compiled import inline_kernel
+from uavnet_channels.toolkit.integers import signed
+from uavnet_channels.toolkit.native import prefetch
+
+_FRACTION_BITS = 20
+TICKS_PER_CYCLE = SAMPLES_PER_CYCLE * 2.0**_FRACTION_BITS
+_WANDER_CYCLES = 6258.1  # the length of a table over the square of the golden ratio
+_WANDER_TICKS = 0.01 * _WANDER_CYCLES * TICKS_PER_CYCLE
+
+
+class Read(Enum):
+    """What to get from the tables. Callers pass a constant, and the compiler drops the other branches."""
+
+    VALUE = 0
+    BOUND = 1
+    """A number that makes the gain come out no lower than it is, and is quicker to get."""
+    PREFETCH = 2
+    """Nothing: the memory that `VALUE` will need is only asked for, so that several links wait for theirs together."""
+
+
+@inline_kernel
+def next_key(key: Key) -> Key:
+    return key * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
+
+
+@inline_kernel
+def read_offsets(key: Key, cycles: float) -> tuple[int, int]:
+    """How far the forward and the backward reading have moved, in ticks."""
+    turn = cycles * (1 / _WANDER_CYCLES) + signed(key & np.uint64(0xFFFF)) * 2.0**-16
+    s = 2 * (turn - np.floor(turn)) - 1
+    wander, ticks = int(_WANDER_TICKS * s * (1 - abs(s))), int(cycles * TICKS_PER_CYCLE)
+    return wander + ticks, wander - ticks
+
+
+@inline_kernel
+def _rows(tables: Tables, at: int, mask: int, key: Key, ticks: int, read: Read) -> tuple[int, tuple[np.float32, ...]]:
+    """The number of a reading's bound; then the two rows around the reading, and how far between them it lies."""
+    place = ticks + signed(key >> np.uint64(24))
+    row, values = (place >> _FRACTION_BITS) & mask, tables.values
+    k = np.uint64(at + 2 * row)
+    if read == Read.PREFETCH:
+        prefetch(values, k)
+    u = np.float32(place & (2**_FRACTION_BITS - 1)) * np.float32(2.0**-_FRACTION_BITS)
+    return row >> ROW_BITS, (values[k], values[k + np.uint64(1)], values[k + np.uint64(2)], values[k + np.uint64(3)], u)
+
+
+@inline_kernel
+def gamma(process: Process, tables: Tables, factor: int, key: Key, ticks: int, read: Read) -> float:
+    """One reading of a factor's gamma process."""
+    block, rows = _rows(tables, process.factor_at[factor], process.factor_mask[factor], key, ticks, read)
+    if read == Read.BOUND:
+        return GAMMA_LEVELS[tables.bounds[np.uint64(process.factor_bounds_at[factor] + block)]]
+    power, bend, next_power, _, u = rows
+    value = np.float64(abs(power + u * (next_power - power - (np.float32(1) - u) * bend))) + 1e-20
+    if process.factor_deepening[factor]:
+        value *= 1 - process.factor_deepening[factor] * KNEE / (value + KNEE)
+    return value
+
+
+@inline_kernel
+def noise(
+    tables: Tables, at: int, bounds_at: int, mask: int, key: Key, ticks: int, read: Read
+) -> tuple[np.float32, np.float32]:
+    """One reading of complex Gaussian noise of unit power."""
+    block, (x, y, next_x, next_y, u) = _rows(tables, at, mask, key, ticks, read)
+    if read == Read.BOUND:
+        k = np.uint64(bounds_at + 2 * block)
+        return NOISE_LEVELS[tables.bounds[k]], NOISE_LEVELS[tables.bounds[k + np.uint64(1)]]
+    return x + u * (next_x - x), y + u * (next_y - y)
+
+
+@inline_kernel
+def gaussians(
+    tables: Tables, at: int, bounds_at: int, mask: int, key: Key, cycles: float, read: Read
+) -> tuple[float, float]:
+    """Two independent Gaussian processes of unit variance. As a bound, the first is at least the true first or, with
+    bounds on the magnitude, at least the magnitude of the true pair."""
+    forward, backward = read_offsets(key, cycles)
+    x, y = noise(tables, at, bounds_at, mask, key, forward, read)
+    other_x, other_y = noise(tables, at, bounds_at, mask, next_key(key), backward, read)
+    return np.float64(x + other_y), np.float64(y - other_x)

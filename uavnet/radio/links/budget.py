@@ -1,0 +1,73 @@
+"""The link budget, in linear terms:
+
+    received power = transmit power × antennas × path gain × obstruction × shadowing × multipath
+
+| Term | Worked out in | Upper bound, for `pruning.py` |
+|---|---|---|
+| transmit power | `power.py` | `Node.power_w` |
+| path gain | `_power_law`, or the rule's `path_slot` | `top_gain` / distance ** `least_exponent` |
+| shadowing, multipath | `fading`, or the rule's `multipath_slot` | `peak` at any time, and `Read.BOUND` at one time |
+"""
+
+import math
+
+import numpy as np
+
+from uavnet.radio.links.motion import clocks, position_m
+from uavnet.radio.links.state import CompiledRule, State, call_slot, key_of, rule_of
+from uavnet_channels.process.gain import local_mean, sampled_trace, shadowing, steady_rays, with_multipath
+from uavnet_channels.process.layout import Key
+from uavnet_channels.process.reading import Read
+from uavnet_channels.toolkit.compiled import inline_kernel, kernel
+from uavnet_channels.toolkit.integers import splitmix64
+
+# How much of the fading a gain takes in.
+NO_FADING, SHADOWING, ALL_FADING = range(3)
+
+_OWN_INTERFERER_KEY = np.uint64(0xA0761D6478BD642F)
+
+
+@kernel
+def link_budget(state: State, a: int, b: int, t: float, depth: int, of_own_interferer: bool) -> float:
+    """The gain of a link; or the power of the interferer that its channel brings with it."""
+    rule, key = rule_of(state, a, b), key_of(state, a, b)
+    if of_own_interferer:
+        rule, key = state.rules[rule.own_interferer], splitmix64(key ^ _OWN_INTERFERER_KEY)
+    # The fading comes first, so that the path gain is worked out while its tables are fetched.
+    fade = 1.0 if depth == NO_FADING else fading(state, rule, key, a, b, t, depth, Read.VALUE)
+    if of_own_interferer:
+        return fade * rule.near_gain
+    return fade * (
+        call_slot(rule.path_slot, state, rule, a, b, t) if rule.path_slot else _power_law(state, rule, a, b, t)
+    )
+
+
+@inline_kernel
+def fading(state: State, rule: CompiledRule, key: Key, a: int, b: int, t: float, depth: int, read: Read) -> float:
+    """Shadowing × multipath; at the depth `SHADOWING`, with the multipath averaged."""
+    if not rule.varies:
+        return rule.scale
+    if read == Read.VALUE and rule.multipath_slot:
+        return call_slot(rule.multipath_slot, state, rule, a, b, t) if depth == ALL_FADING else rule.local_mean
+    cycles, slow_cycles = clocks(state, rule, a, b, t)
+    slow = shadowing(rule, state, key, slow_cycles, read)
+    return with_multipath(rule, state, key, cycles, slow, read) if depth == ALL_FADING else local_mean(rule, slow)
+
+
+@inline_kernel
+def _power_law(state: State, rule: CompiledRule, a: int, b: int, t: float) -> float:
+    (ax, ay, az), (bx, by, bz) = position_m(state, a, t), position_m(state, b, t)
+    squared = max((ax - bx) ** 2 + (ay - by) ** 2 + (az - bz) ** 2, 1.0)
+    if squared <= rule.reference_squared:
+        return rule.near_gain / squared
+    return rule.far_gain * math.exp(-0.5 * rule.exponent * math.log(squared))
+
+
+@kernel
+def steady_rays_slot(state: State, rule: CompiledRule, a: int, b: int, t: float) -> float:
+    return steady_rays(rule, state, key_of(state, a, b), clocks(state, rule, a, b, t)[0])
+
+
+@kernel
+def sampled_trace_slot(state: State, rule: CompiledRule, a: int, b: int, t: float) -> float:
+    return sampled_trace(rule, state, key_of(state, a, b), clocks(state, rule, a, b, t)[0])

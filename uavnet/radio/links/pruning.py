@@ -1,0 +1,106 @@
+"""Which stations might hear a frame, found from the upper bounds of the link budget's terms."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from uavnet.radio.links.budget import ALL_FADING, fading
+from uavnet.radio.links.motion import position_m
+from uavnet.radio.links.state import Node, State, key_of, rule_number
+from uavnet_channels.process.reading import Read
+from uavnet_channels.toolkit.compiled import inline_kernel
+from uavnet_channels.toolkit.integers import signed
+
+_SLACK_M = 5.0
+"""How far a station may have moved from its cached position."""
+_MARGIN = 1.05
+"""Covers `rough_power` and rounding."""
+MOST_CANDIDATES = 256
+"""A sender's candidates are remembered until the positions are cached again, if they are no more than this."""
+
+
+@inline_kernel
+def prune(state: State, tx: int, t: float, threshold_w: float, nodes_out: NDArray[np.int32]) -> int:
+    """List in order the stations that may receive the threshold, and return how many there are.
+
+    The first cut drops those that even the channel's peak gain would not reach, and is wrong with a chance below
+    `ABOVE_PEAK` for each. The second takes a bound on each link's fading at this moment, and is never wrong.
+    """
+    common, own = state.common[0], state.nodes[tx]
+    if own.threshold_w != threshold_w:
+        _set_reach(state, own, threshold_w)
+    if not abs(t - common.cached_s) * common.top_speed_mps <= _SLACK_M:
+        _cache_positions(state, t)
+    if own.listed_s != common.cached_s:
+        _list_candidates(state, tx, nodes_out)
+    first, count = own.candidates_at, np.uint64(0)
+    for place in range(own.candidates):
+        other = state.candidates[np.uint64(first + place)]
+        rule, most = state.rules[other.rule], math.inf
+        if rule.has_bound:
+            most = fading(state, rule, other.key, tx, signed(other.node), t, signed(ALL_FADING), Read.BOUND)
+        nodes_out[place] = most >= other.least_fading
+    for place in range(own.candidates):  # a loop of its own, or each bound would wait for the one before
+        passed = nodes_out[place]
+        nodes_out[count] = state.candidates[np.uint64(first + place)].node
+        count += np.uint64(passed)
+    return signed(count)
+
+
+@inline_kernel
+def cached_distance_squared(state: State, a: int, b: int) -> float:
+    """Between two stations, each as placed, within a few metres, by the latest `prune`."""
+    xyz, one, other = state.cached_positions, np.uint64(a), np.uint64(b)
+    east, north, up = xyz[0, one] - xyz[0, other], xyz[1, one] - xyz[1, other], xyz[2, one] - xyz[2, other]
+    return east * east + north * north + up * up
+
+
+@inline_kernel
+def rough_power(base: float, exponent: float) -> float:
+    """Within 2%, at a fifth of the cost: a float's bits are nearly its logarithm, and a parabola mends the rest."""
+    log2 = np.float64(max(base, 1.0)).view(np.int64) * 2.0**-52 - 1023
+    part = log2 - np.floor(log2)
+    log2 = max(exponent * (log2 + 0.346 * part * (1 - part)), -1000.0)
+    part = log2 - np.floor(log2)
+    return float(np.int64((log2 - 0.344 * part * (1 - part) + 1023) * 2.0**52).view(np.float64))
+
+
+@inline_kernel
+def _list_candidates(state: State, tx: int, room: NDArray[np.int32]) -> None:
+    """Fill the sender's row of `candidates`; or, for this frame alone, the long row that follows all the others."""
+    own, stations = state.nodes[tx], state.common[0].stations
+    limit, count = (own.reach_m + 2 * _SLACK_M) ** 2, 0
+    for rx in range(stations):  # a loop of its own, which the compiler does several stations at a time
+        room[np.uint64(rx)] = cached_distance_squared(state, tx, rx) <= limit
+    room[tx] = False
+    for rx in range(stations):
+        if room[np.uint64(rx)]:
+            room[np.uint64(count)] = rx
+            count += 1
+    fits = count <= MOST_CANDIDATES
+    own.candidates, own.candidates_at = count, (tx if fits else stations) * MOST_CANDIDATES
+    own.listed_s = state.common[0].cached_s if fits else math.nan
+    for place in range(count):
+        other, rx = state.candidates[own.candidates_at + place], signed(room[place])
+        other.node, other.rule, other.key = rx, rule_number(state, tx, rx), key_of(state, tx, rx)
+        rule, apart_m = state.rules[other.rule], math.sqrt(cached_distance_squared(state, tx, rx)) - 2 * _SLACK_M
+        most_w = _MARGIN * own.power_w * rule.top_gain * rough_power(apart_m, -rule.least_exponent)
+        other.least_fading = own.threshold_w / most_w
+
+
+@inline_kernel
+def _set_reach(state: State, node: Node, threshold_w: float) -> None:
+    node.threshold_w, node.reach_m, node.listed_s = threshold_w, 0.0 if threshold_w > 0 else math.inf, math.nan
+    for other in range(state.common[0].classes):
+        rule = state.rules[state.rule_numbers[node.group, other]]
+        if rule.peak > 0:
+            most_w = _MARGIN * node.power_w * rule.top_gain * rule.peak
+            node.reach_m = max(node.reach_m, (most_w / threshold_w) ** (1 / rule.least_exponent))
+
+
+@inline_kernel
+def _cache_positions(state: State, t: float) -> None:
+    xyz, state.common[0].cached_s = state.cached_positions, t
+    for k in range(state.common[0].stations):
+        xyz[0, k], xyz[1, k], xyz[2, k] = position_m(state, k, t)
