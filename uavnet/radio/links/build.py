@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import cast
 
 import numpy as np
 
@@ -131,7 +132,7 @@ class Builder:
 def _nodes(book: RuleBook, seed: int) -> tuple[Records[Node], Records[Leg], list[float]]:
     """Nodes, their legs, and the times at which interferers go on and off."""
     flights = [_legs(end.trajectory) for end in book.ends]
-    legs, nodes = np.concatenate(flights, dtype=Leg.dtype), Node.zeros(len(flights))
+    legs, nodes = cast(Records[Leg], np.concatenate(flights, dtype=Leg.dtype)), Node.zeros(len(flights))
     counts = np.array([len(flight) for flight in flights])
     nodes["last_leg"] = np.cumsum(counts) - 1
     nodes["leg"] = nodes["first_leg"] = first = nodes["last_leg"] + 1 - counts

@@ -139,7 +139,7 @@ class Links:
         if isinstance(t, float) and 0 <= t <= _LAST_TIME_S:
             return np.array(self._motion_at(self.state, node, t))
         times, record = _times(t), self.state.nodes[node]
-        legs = self.state.legs[record["first_leg"] : record["last_leg"] + 1]
+        legs = self.state.legs[record.first_leg : record.last_leg + 1]
         legs = legs[np.searchsorted(legs["end_s"], times, side="right")]
         positions = [legs[axis] + legs[f"v{axis}"] * (times - legs["start_s"]) for axis in "xyz"]
         return np.stack([*positions, legs["vx"], legs["vy"], legs["vz"]], axis=-1)

@@ -59,7 +59,7 @@ def cached_distance_squared(state: State, a: int, b: int) -> float:
 @inline_kernel
 def rough_power(base: float, exponent: float) -> float:
     """Within 2%, at a fifth of the cost: a float's bits are nearly its logarithm, and a parabola mends the rest."""
-    log2 = np.float64(max(base, 1.0)).view(np.int64) * 2.0**-52 - 1023
+    log2: float = np.float64(max(base, 1.0)).view(np.int64) * 2.0**-52 - 1023
     part = log2 - np.floor(log2)
     log2 = max(exponent * (log2 + 0.346 * part * (1 - part)), -1000.0)
     part = log2 - np.floor(log2)
