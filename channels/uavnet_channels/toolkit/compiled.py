@@ -13,7 +13,7 @@ import tempfile
 from functools import cache
 from pathlib import Path
 
-from uavnet_channels.toolkit.native import F, bind, jit
+from uavnet_channels.toolkit.native import F, bind, callee, entry_point
 
 __all__ = ["bind", "compiled", "inline_kernel", "kernel"]
 
@@ -22,17 +22,17 @@ _IMPORT = re.compile(r"^(?:from|import) (uavnet[\w.]*)(?: import (\([^)]*\)|.*))
 
 def compiled(function: F) -> F:
     """Compile and cache a function that may allocate arrays."""
-    return jit(function, _cache_folder(function.__module__), allocates=True)
+    return entry_point(function, _cache_folder(function.__module__), allocates=True)
 
 
 def kernel(function: F) -> F:
     """Compile and cache a function of the per-frame path. It cannot allocate, and so skips reference counting."""
-    return jit(function, _cache_folder(function.__module__))
+    return entry_point(function, _cache_folder(function.__module__), allocates=False)
 
 
 def inline_kernel(function: F) -> F:
     """A `kernel` that is merged into its callers, which spares the call. Python cannot call it."""
-    return jit(function, None, inline=True)
+    return callee(function, inline=True)
 
 
 @cache

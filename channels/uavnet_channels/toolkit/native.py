@@ -2,11 +2,15 @@
 
 import zlib
 from collections.abc import Callable
+from types import SimpleNamespace
 from typing import Any, TypeVar, cast
 
 import numba
 from llvmlite import ir
 from numba.core import cgutils
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
+from numba.core.registry import CPUDispatcher
 from numba.core.typing.templates import AttributeTemplate, infer_getattr
 from numba.extending import NativeValue, intrinsic, lower_getattr_generic, models, register_model, unbox
 
@@ -14,17 +18,55 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 WORDS_PER_ARRAY = 3
 """In the table of an `ArraysType`: an array's address, and its length along up to two axes."""
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 _WORD = ir.IntType(64)
 
 
-def jit(function: F, cache_folder: str | None, *, allocates: bool = False, inline: bool = False) -> F:
-    """Compile on first use. Code that does not allocate skips reference counting, and inlined code needs no wrapper."""
-    options = {"_nrt": allocates, "forceinline": inline, "no_cpython_wrapper": inline, "no_cfunc_wrapper": True}
+def entry_point(function: F, cache_folder: str | None, allocates: bool) -> F:
+    """Compiled on first use, for Python to call. Code that does not allocate skips reference counting."""
     usual_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, cache_folder
     try:
-        return cast(F, numba.njit(cache=cache_folder is not None, error_model="numpy", **options)(function))
+        dispatcher = numba.njit(cache=cache_folder is not None, _nrt=allocates, **_OPTIONS)(function)
     finally:
         numba.config.CACHE_DIR = usual_folder
+    if not allocates:
+        dispatcher.__class__, dispatcher.as_callee = _EntryPoint, callee(function, inline=False)
+    return cast(F, dispatcher)
+
+
+def callee(function: F, inline: bool) -> F:
+    """For compiled code to call. It is optimised and turned into machine code only as a part of an entry point.
+
+    Numba would do both for each function alone, and again in each caller and each caller's caller.
+    """
+    options = {"_nrt": False, "forceinline": inline, "no_cpython_wrapper": True, "pipeline_class": _CalleeCompiler}
+    return cast(F, numba.njit(**options, **_OPTIONS)(function))
+
+
+class _EntryPoint(CPUDispatcher):
+    @property
+    def _numba_type_(self) -> Any:
+        return self.as_callee._numba_type_
+
+
+class _CalleeCompiler(Compiler):
+    def compile_extra(self, function: Any) -> Any:
+        self.state.library = _CalleeLibrary(self.state.targetctx.codegen(), function.__qualname__)
+        return super().compile_extra(function)
+
+
+class _CalleeLibrary(JITCodeLibrary):
+    """Holds LLVM code for others to link in."""
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+    @property
+    def codegen(self) -> Any:
+        return SimpleNamespace(set_env=lambda *_: None) if self._finalized else self._codegen
 
 
 def bind(function: F, *example: Any) -> F:
