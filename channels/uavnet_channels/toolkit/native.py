@@ -8,6 +8,7 @@ from typing import Any, TypeVar, cast
 import numba
 from llvmlite import ir
 from numba.core import cgutils
+from numba.core.caching import FunctionCache
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.core.registry import CPUDispatcher
@@ -31,6 +32,8 @@ def entry_point(function: F, cache_folder: str | None, allocates: bool) -> F:
         numba.config.CACHE_DIR = usual_folder
     if not allocates:
         dispatcher.__class__, dispatcher.as_callee = _EntryPoint, callee(function, inline=False)
+        if cache_folder is not None:
+            dispatcher._cache.__class__ = _KernelCache
     return cast(F, dispatcher)
 
 
@@ -47,6 +50,13 @@ class _EntryPoint(CPUDispatcher):
     @property
     def _numba_type_(self) -> Any:
         return self.as_callee._numba_type_
+
+
+class _KernelCache(FunctionCache):
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        """Numba would first import all that it could compile, SciPy included. A kernel's machine code needs none."""
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(signature, context)
 
 
 class _CalleeCompiler(Compiler):

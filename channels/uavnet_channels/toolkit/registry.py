@@ -23,7 +23,9 @@ ENTRY_POINT_GROUP = "uavnet.plugins"
 
 ANY_CASE = BeforeValidator(lambda word: word.strip().lower() if isinstance(word, str) else word)
 """Lets one of a set of words be given in any letter case."""
-_REGISTERED: dict[str, dict[str, type["Model"]]] = {}
+REGISTERED: dict[str, dict[str, type["Model"]]] = {}
+"""The models imported so far, by kind and name."""
+_REGISTERED = REGISTERED
 
 
 class Params(BaseModel):
@@ -110,7 +112,7 @@ class Model(Params):
     def lookup(cls, name: str) -> type[Self]:
         """The model of this kind called `name`, in any letter case."""
         key = _normal(name)
-        known: dict[str, Any] = _REGISTERED.setdefault(cls.kind, {})
+        known: dict[str, Any] = REGISTERED.setdefault(cls.kind, {})
         if key not in known:
             cls._import_builtin(key)
         if key not in known and key not in cls.available():
@@ -122,7 +124,7 @@ class Model(Params):
         """Every model of this kind, built in or from a plugin, by name."""
         cls._import_builtins()
         _load_entry_points()
-        known: dict[str, Any] = _REGISTERED.setdefault(cls.kind, {})
+        known: dict[str, Any] = REGISTERED.setdefault(cls.kind, {})
         return dict(sorted(known.items()))
 
     @classmethod
@@ -155,7 +157,7 @@ def register(name: str) -> Callable[[M], M]:
         key = _normal(name)
         if not model.__module__.startswith(model.home):
             model._import_builtins()  # so that a plugin cannot silently stand in for a built-in model
-        known = _REGISTERED.setdefault(model.kind, {})
+        known = REGISTERED.setdefault(model.kind, {})
         taken = known.get(key, model)
         if (taken.__module__, taken.__qualname__) != (model.__module__, model.__qualname__):
             raise InputError(f"the {model.kind} name '{key}' is taken by {taken.__module__}.{taken.__qualname__}")
