@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
 from typing import IO, Any
 
 from uavnet.campaign import cells
@@ -24,44 +23,38 @@ _DIFFERENCES = (
 _NO_FLOWS = {"flow": True, "from": True, "to": True, "sent": False, "delivered": False, "delivery_ratio": False}
 
 
-@dataclass
-class _Survey:
-    """What the first pass over the records finds. Variants may differ in their tables and columns."""
-
-    finished: int = 0
-    metrics: dict[str, bool] = field(default_factory=dict)
-    tables: dict[str, dict[str, bool]] = field(default_factory=lambda: {"flows": {}})
-
-
 def write_tables(store: Store, seeds: range, **progress: Any) -> int:
     """Replace the tables and the manifest together. Returns the number of runs in them."""
-    plan, survey, samples = store.plan, _survey(store, seeds), Samples()
+    plan, samples, finished = store.plan, Samples(), 0
+    found: dict[str, dict[str, bool]] = {"runs": {}, "summary": _SUMMARY, "differences": _DIFFERENCES, "flows": {}}
+    for _, _, head in _finished(store, seeds):  # variants may differ in their tables and columns
+        finished += 1
+        own = {_file_stem(name): layout for name, layout in head["columns"].items()}
+        for name, layout in (own | {"runs": columns([head["metrics"]])}).items():
+            known = found.setdefault(name, {})
+            known |= {column: is_text or known.get(column, False) for column, is_text in layout.items()}
+    found["flows"] = found["flows"] or _NO_FLOWS
+    layouts = {name: layout for name, layout in found.items() if layout or name == "runs"}
     keys = {key: isinstance(cell, str) for key, cell in plan.variants[0].values.items()}
-    survey.tables["flows"] = survey.tables["flows"] or _NO_FLOWS
-    own = dict(zip(_OWN_TABLES, (survey.metrics, _SUMMARY, _DIFFERENCES), strict=True))
-    names = {name: _file_stem(name) for name, found in survey.tables.items() if found}
-    layouts = own | {stem: survey.tables[name] for name, stem in names.items()}
     old = [name for name in store.earlier.get("tables", ()) if name not in layouts]
     with replacing(*(store.folder / f"{name}.csv" for name in layouts), store.folder / MANIFEST) as files:
         out = {name: _Table(name, layouts[name], keys, file) for name, file in zip(layouts, files, strict=False)}
         for variant, seed, head in _finished(store, seeds):
             out["runs"].write(variant, [head["metrics"]], seed)
             for name, rows in _read_run(store, variant, seed, head, samples).items():
-                out[names[name]].write(variant, rows, seed)
+                out[_file_stem(name)].write(variant, rows, seed)
         for variant in plan.variants:
             out["summary"].write(variant, _summary(samples, variant))
         for variant, key, baseline in _neighbours(plan.variants):
             out["differences"].write(variant, _differences(samples, variant, key, baseline))
-        complete = survey.finished == len(plan.variants) * len(seeds)
+        complete = finished == len(plan.variants) * len(seeds)
         described = {name: {"text": table.text} for name, table in out.items()}
         files[-1].write(
-            store.manifest(
-                seeds=list(seeds), complete=complete, finished_runs=survey.finished, tables=described, **progress
-            )
+            store.manifest(seeds=list(seeds), complete=complete, finished_runs=finished, tables=described, **progress)
         )
     for name in old:
         (store.folder / f"{_file_stem(name)}.csv").unlink(missing_ok=True)
-    return survey.finished
+    return finished
 
 
 def read_samples(store: Store, seeds: range) -> Samples:
@@ -107,21 +100,6 @@ def _finished(store: Store, seeds: range) -> Iterator[tuple[Variant, int, dict[s
         for seed in seeds:
             if (head := store.head(variant.index, seed)) is not None:
                 yield variant, seed, head
-
-
-def _survey(store: Store, seeds: range) -> _Survey:
-    survey = _Survey()
-    for _, _, head in _finished(store, seeds):
-        survey.finished += 1
-        _merge(survey.metrics, columns([head["metrics"]]))
-        for name, found in head["columns"].items():
-            _merge(survey.tables.setdefault(name, {}), found)
-    return survey
-
-
-def _merge(known: dict[str, bool], found: dict[str, bool]) -> None:
-    for column, is_text in found.items():
-        known[column] = known.get(column, False) or is_text
 
 
 def _summary(samples: Samples, variant: Variant) -> Iterator[dict[str, Any]]:

@@ -1,7 +1,7 @@
 """What a study found, in sentences. None calls one variant better than another unless their paired interval does."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from uavnet.campaign.labels import counted
@@ -101,8 +101,6 @@ def _compared(study: Study, comparison: Comparison) -> Iterator[Finding]:
         if first:
             yield from map(Finding, outage_causes(study, comparison))
             yield Finding(_bounds(study, blocks[0]))
-            if comparison.topic == "selection":
-                yield from _switching(study, comparison)
     sweep = comparison.sweep
     if sweep and comparison.conditions == (sweep,):
         baseline = blocks[0].baseline
@@ -120,17 +118,6 @@ def _bounds(study: Study, block: Block) -> str:
     if not bounds or len(block.entries) - len(bounds) < 2 or len(study.results.seeds) < 2:
         return ""
     return f"The ranking leaves out {listed(bounds)}, which {'is' if len(bounds) == 1 else 'are'} told true values."
-
-
-def _switching(study: Study, comparison: Comparison) -> Iterator[Finding]:
-    what = quantity("switches_per_s")
-    rates: dict[str, list[IntervalEstimate]] = {}
-    for block in comparison.blocks:
-        for entry in study.measured(what.column, block.entries):
-            rates.setdefault(entry.label, []).append(study.estimate(what.column, entry))
-    if 0 < len(rates) <= _MOST_LISTED:
-        text = listed(f"{what.extent(each)} for {named(label)}" for label, each in rates.items())
-        yield Finding(f"Switches per second: {text}.", headline=False)
 
 
 def _gaps(study: Study) -> Iterator[Finding]:
@@ -168,7 +155,8 @@ def _losses(study: Study, comparison: Comparison) -> Iterator[Finding]:
             f"{listed(causes)}.",
             headline=comparison.subject is None,
         )
-    waiting = _largest_share(study, "in_flight", comparison.blocks)
+    means = [[study.results.estimate(name, v).mean for name in ("in_flight", "sent")] for v in comparison.variants]
+    waiting = max((in_flight / sent for in_flight, sent in means if sent > 0), default=0)
     if waiting > 0.05:
         yield Finding(
             f"Up to {_per_cent(waiting)} of a variant's packets were still in flight when the run ended. They count as "
@@ -185,11 +173,6 @@ def _estimates(study: Study) -> Iterator[Finding]:
             errors.append(f"{what.extent([study.results.estimate(what.column, v) for v in variants])} dB in {name}")
     if errors:
         yield Finding(f"The nodes' link estimates had an RMS error of {listed(errors)}.", headline=False)
-
-
-def _largest_share(study: Study, column: str, blocks: Sequence[Block]) -> float:
-    pairs = [(study.estimate(column, e).mean, study.estimate("sent", e).mean) for b in blocks for e in b.entries]
-    return max((part / sent for part, sent in pairs if sent > 0), default=0)
 
 
 def _per_cent(share: float) -> str:

@@ -18,10 +18,9 @@ _MOST_SEEDS, _MOST_PANELS, _MOST_BARS = 30, 3, 24
 
 
 def charts(study: Study) -> Iterator[Chart]:
-    for comparison in study.comparisons:
-        if comparison.topic == "packets":
-            yield from _delays(study, comparison)
-            yield from _drops(study, comparison)
+    if comparison := study.comparison("packets"):
+        yield from _delays(study, comparison)
+        yield from _drops(study, comparison)
 
 
 def arrived_within(study: Study, entry: Entry) -> NDArray[np.float64] | None:

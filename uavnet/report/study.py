@@ -185,6 +185,9 @@ class Study:
         if own_columns:
             self.comparisons.append(self._compare(PLUGINS, own_columns, []))
 
+    def comparison(self, topic: str) -> Comparison | None:
+        return next((each for each in self.comparisons if each.topic == topic), None)
+
     def has(self, column: str, variants: Iterable[Variant] | None = None) -> bool:
         return any(self._values(column, variant) for variant in variants or self.results.variants)
 

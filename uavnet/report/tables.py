@@ -110,7 +110,7 @@ def gap_table(study: Study) -> Table | None:
 def theory_table(study: Study) -> Table | None:
     """Every simulated column that has a prediction, for the variants to which one applies."""
     columns = [name for name in study.metrics if THEORY + name in study.metrics and study.has(THEORY + name)]
-    comparison = next((each for each in study.comparisons if each.topic == "selection"), None)
+    comparison = study.comparison("selection")
     if not comparison or set(columns) <= {comparison.main.column}:
         return None
     table = Table("Simulation beside theory", ["Metric", *_frame(comparison, []).label_headings])
@@ -127,32 +127,28 @@ def theory_table(study: Study) -> Table | None:
 
 
 def cause_table(study: Study) -> Table | None:
-    comparison = next((each for each in study.comparisons if each.topic == "selection"), None)
-    if not comparison or not any(map(study.ever_positive, list(OUTAGE_CAUSES)[1:])):
-        return None
-    rows = [(block, entry) for block in comparison.blocks for entry in block.entries]
-    table = _frame(comparison, rows)
-    table.title = "Outage by cause"
-    for column in ("outage", *filter(study.ever_positive, OUTAGE_CAUSES)):
-        table.columns += _with_theory(study, quantity(column), [entry for _, entry in rows])[:1]
-    return _footnoted(table)
+    causes = list(filter(study.ever_positive, OUTAGE_CAUSES))
+    columns = [] if causes in ([], ["outage_fading"]) else ["outage", *causes]
+    return _plain_table(study, "selection", "Outage by cause", list(map(quantity, columns)))
 
 
 def estimate_table(study: Study) -> Table | None:
-    comparison = next((each for each in study.comparisons if each.topic == "packets"), None)
     columns = [
         Quantity(column, f"{name}, {heading}", "dB")
         for stem, name in ESTIMATED.items()
         for kind, heading in (("bias", "bias"), ("rms", "RMS"))
         if study.has(column := f"estimate_{stem}_{kind}_db")
     ]
-    if not comparison or not columns:
+    return _plain_table(study, "packets", "Error of the link estimates: estimate minus truth", columns)
+
+
+def _plain_table(study: Study, topic: str, title: str, columns: list[Quantity]) -> Table | None:
+    """With a row for each of the topic's entries that has the first column."""
+    if not columns or not (comparison := study.comparison(topic)):
         return None
     rows = [(block, e) for block in comparison.blocks for e in study.measured(columns[0].column, block.entries)]
     table = _frame(comparison, rows)
-    table.title = "Error of the link estimates: estimate minus truth"
-    for what in columns:
-        table.columns += _with_theory(study, what, [entry for _, entry in rows])
+    table.title, table.columns = title, [_with_theory(study, what, [e for _, e in rows])[0] for what in columns]
     return _footnoted(table)
 
 
