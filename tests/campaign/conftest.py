@@ -1,7 +1,7 @@
 import pytest
 from campaign_tools import STUDY
 
-from uavnet_channels.toolkit.registry import _REGISTERED
+from uavnet_channels.toolkit.registry import REGISTERED
 
 
 @pytest.fixture
@@ -15,6 +15,6 @@ def study(tmp_path, monkeypatch):
 @pytest.fixture(autouse=True)
 def _forget_plugins():
     yield
-    for known in _REGISTERED.values():
+    for known in REGISTERED.values():
         for name in [name for name, model in known.items() if model.__module__.startswith("_uavnet_plugin_")]:
             del known[name]

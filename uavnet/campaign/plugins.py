@@ -17,7 +17,7 @@ from pydantic import BaseModel
 from uavnet.formats.text import decode, read_bytes
 from uavnet.scenario_files.source import MAX_BYTES
 from uavnet_channels.toolkit.errors import InputError
-from uavnet_channels.toolkit.registry import _REGISTERED, Model, register
+from uavnet_channels.toolkit.registry import REGISTERED, Model, register
 
 _PREFIX = "_uavnet_plugin_"
 _brought: list[type[Model]] = []
@@ -87,6 +87,6 @@ def install(plugins: Iterable[Plugin], models: bytes) -> None:
 
 
 def _forget(is_stale: Callable[[type[Model]], bool]) -> None:
-    for known in _REGISTERED.values():
+    for known in REGISTERED.values():
         for name in [name for name, model in known.items() if is_stale(model)]:
             del known[name]
