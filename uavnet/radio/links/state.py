@@ -1,7 +1,7 @@
 """The layout of what the compiled links read and remember. Its type is the same in every scenario."""
 
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,10 +16,6 @@ from uavnet_channels.toolkit.records import Floats, Integers, Record, Records
 FOLLOWS_MOTION = -1.0
 NONE = -1
 BUNDLES = 12
-
-
-def record_type(*more: Any, **fields: Any) -> np.dtype[np.void]:
-    return np.dtype([*fields.items(), *more], align=True)
 
 
 class Common(Record):
