@@ -3,7 +3,7 @@ import random
 from uavnet.mac.timers import NEVER, build_timers, set_timer
 
 
-def test_the_heap_always_gives_the_earliest_timer():
+def test_row_one_always_gives_the_earliest_timer():
     rng = random.Random(1)
     timers, model = build_timers(20), {}
     for _ in range(5000):

@@ -23,7 +23,7 @@ from uavnet.mac.stations import (
     Station,
     Stations,
 )
-from uavnet.mac.timers import NEVER, earliest, set_timer
+from uavnet.mac.timers import NEVER, set_timer
 from uavnet.radio.links.state import State
 from uavnet.radio.medium import COLLISION, DEAD_NODE, begin_frame, cause_of_loss, end_frame, is_full, release
 from uavnet.radio.radios import NOBODY, Medium
@@ -37,7 +37,7 @@ def advance(mac: Stations, medium: Medium, links: State, until: int) -> int:
     event = mac.event[0]
     event.receivers, event.is_finished, event.is_acked, event.is_pending = 0, False, False, False
     while True:
-        now, timer = earliest(mac.timers)
+        now, timer = mac.timers[1].due, mac.timers[1].number
         event.needs_room = is_full(medium)
         if now >= until or event.needs_room:
             return now
