@@ -6,18 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from uavnet.cli import table_options as table
 from uavnet.cli.options import flag, say
-from uavnet.cli.table_options import (
-    DateOrder,
-    Decimal,
-    Encoding,
-    HeaderLine,
-    Missing,
-    Separator,
-    TimeColumn,
-    TimeUnit,
-    table_options,
-)
 
 if TYPE_CHECKING:
     from uavnet.formats.flights.flight import Flight
@@ -42,14 +32,14 @@ def flight(
     altitude_column: Annotated[str | None, flag("COLUMN", "Altitude above sea level.")] = None,
     node_column: Annotated[str | None, flag("COLUMN", "What tells vehicles apart, or none.")] = None,
     length_unit: Annotated[str | None, flag("UNIT", "m, cm, mm, km, ft or mi.")] = None,
-    encoding: Encoding = None,
-    separator: Separator = None,
-    decimal: Decimal = None,
-    header_line: HeaderLine = None,
-    time_column: TimeColumn = None,
-    time_unit: TimeUnit = None,
-    date_order: DateOrder = None,
-    missing: Missing = None,
+    encoding: table.Encoding = None,
+    separator: table.Separator = None,
+    decimal: table.Decimal = None,
+    header_line: table.HeaderLine = None,
+    time_column: table.TimeColumn = None,
+    time_unit: table.TimeUnit = None,
+    date_order: table.DateOrder = None,
+    missing: table.Missing = None,
 ) -> None:
     """Show a mission or a flight log as a simulation would fly it."""
     arguments = dict(locals())
@@ -60,7 +50,7 @@ def flight(
 
     if plot and plot.suffix.lower() not in (".png", ".pdf", ".svg"):
         raise InputError(f"--plot {plot}: the name must end in .png, .pdf or .svg")
-    options = {name: arguments[name] for name in FlightOptions.model_fields} | dict(table_options(arguments))
+    options = {name: arguments[name] for name in FlightOptions.model_fields} | dict(table.table_options(arguments))
     found = read_flight(InputFile.read(file), FlightOptions.parse(options))
     for message in found.warnings:
         warnings.warn(f"{file}: {message}", InputWarning, stacklevel=1)
@@ -89,8 +79,8 @@ def _write_csv(found: "Flight") -> None:
     zero = min(track.times_s[0] for track in found.tracks)
     for track in found.tracks:
         name = line([track.name]).removesuffix("\n")
-        table = np.column_stack([(track.times_s - zero).round(6), track.positions_m.round(4)]) + 0.0  # no -0.0
-        for block in np.array_split(table, 1 + len(table) // 50_000):
+        rows = np.column_stack([(track.times_s - zero).round(6), track.positions_m.round(4)]) + 0.0  # no -0.0
+        for block in np.array_split(rows, 1 + len(rows) // 50_000):
             print("\n".join(f"{name},{t:.6f},{east:.4f},{north:.4f},{up:.4f}" for t, east, north, up in block.tolist()))
 
 

@@ -16,7 +16,7 @@ from uavnet_channels.toolkit.errors import InputError
 MAX_BYTES = 200_000_000
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class InputFile:
     """The type of a parameter that names a file. Validation reads it, so a scenario needs no disk afterwards.
 
@@ -30,12 +30,6 @@ class InputFile:
     @cached_property
     def sha256(self) -> str:
         return hashlib.sha256(self.data).hexdigest()
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, InputFile) and (self.path, self.sha256) == (other.path, other.sha256)
-
-    def __hash__(self) -> int:
-        return hash((self.path, self.sha256))
 
     def describe(self) -> str:
         return self.path

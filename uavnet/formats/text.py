@@ -1,18 +1,13 @@
 """The one place that reads and decodes users' files."""
 
 import codecs
+import json
 import os
 import re
 from dataclasses import dataclass
 
 from uavnet_channels.toolkit.errors import InputError
 
-_MARKS = (  # UTF-32's little-endian mark starts with UTF-16's, so it comes first
-    (codecs.BOM_UTF32_LE, "utf-32-le"),
-    (codecs.BOM_UTF32_BE, "utf-32-be"),
-    (codecs.BOM_UTF16_LE, "utf-16-le"),
-    (codecs.BOM_UTF16_BE, "utf-16-be"),
-)
 _BINARY = {
     b"PK\x03\x04": "a ZIP archive (or an .xlsx, .ods or .kmz file); unpack it, or save it as CSV",
     b"\x1f\x8b": "compressed with gzip; unpack it first",
@@ -86,9 +81,8 @@ def _strictly(data: bytes, name: str, encoding: str) -> str:
 
 def _wide_encoding(data: bytes) -> str | None:
     """UTF-16 or UTF-32, from the byte-order mark or from where the zero bytes of ASCII characters fall."""
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return encoding
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE, codecs.BOM_UTF32_BE)):
+        return json.detect_encoding(data) + ("-le" if data[0] == 0xFF else "-be")
     head = data[:4096].rstrip(b"\x00")
     if b"\x00" not in head:
         return None

@@ -1,6 +1,6 @@
 """Tells a trajectory file's format from its content, and reads it."""
 
-from uavnet.formats.flights import gpx, ns2, plan, wpl
+from uavnet.formats.flights import gpx, log, ns2, plan, wpl
 from uavnet.formats.flights.flight import MAX_POINTS, Flight
 from uavnet.formats.flights.options import FlightOptions
 from uavnet.formats.source import InputFile
@@ -14,7 +14,7 @@ _NOT_FOR_TABLES = {"encoding", "speed_mps", "climb_mps", "vehicle", "above_home"
 def read_flight(file: InputFile, options: FlightOptions) -> Flight:
     """The tracks in a mission, a GPX file, an ns-2 trace or a CSV log. Every error names the file."""
     try:
-        flight = _read_unless_table(file, options) or _read_table(file, options)
+        flight = _read_unless_table(file, options) or log.read(file, options)
         if flight.timed and options.speed_mps:
             raise InputError("has times of its own, so speed_mps cannot apply")
         if (options.climb_mps or options.vehicle) and not flight.is_mission:
@@ -39,9 +39,3 @@ def _read_unless_table(file: InputFile, options: FlightOptions) -> Flight | None
     if text.count("\n") > MAX_POINTS:
         raise InputError(f"is over the limit of {MAX_POINTS:,} lines")
     return None
-
-
-def _read_table(file: InputFile, options: FlightOptions) -> Flight:
-    from uavnet.formats.flights import log
-
-    return log.read(file, options)
