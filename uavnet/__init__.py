@@ -33,35 +33,4 @@ if TYPE_CHECKING:
     from uavnet_channels.toolkit.registry import register as register
 
 __version__ = "0.1.0"
-
-_HOMES = {
-    "InputError": "uavnet_channels.toolkit.errors",
-    "InputWarning": "uavnet_channels.toolkit.errors",
-    "register": "uavnet_channels.toolkit.registry",
-    "Channel": "uavnet_channels.channel",
-    "run": "uavnet.api",
-    "load": "uavnet.api",
-    "RunsFailed": "uavnet.api",
-    "fit": "uavnet.fitting",
-    "Scenario": "uavnet.simulation.scenario",
-    "Simulation": "uavnet.simulation.run",
-    "Metric": "uavnet.routing.metrics.base",
-    "Protocol": "uavnet.routing.base",
-    "Router": "uavnet.network.router",
-    "Policy": "uavnet.selection.policies.base",
-    "Mobility": "uavnet.mobility.base",
-    "Trajectory": "uavnet.mobility.trajectory",
-    "PathLoss": "uavnet.radio.path_loss.base",
-    "Traffic": "uavnet.traffic.base",
-    "Network": "uavnet.network.network",
-    "Packet": "uavnet.network.packets",
-    "Link": "uavnet.routing.metrics.link",
-    "Terminal": "uavnet.selection.terminal",
-    "Results": "uavnet.campaign.results",
-}
-__all__ = sorted(_HOMES)
-__getattr__ = lazy_names(__name__, _HOMES)
-
-
-def __dir__() -> list[str]:
-    return [*__all__, "__version__"]
+__all__, __getattr__, __dir__ = lazy_names(__name__, __file__)
