@@ -1,0 +1,1 @@
+"""Buildings and terrain, and the loss that they cause."""
