@@ -13,7 +13,7 @@ from typer.testing import CliRunner
 from uavnet.cli.app import app
 from uavnet.mobility.base import Area, Mobility
 from uavnet.mobility.fleet import Group, fly
-from uavnet_channels.toolkit.registry import _REGISTERED
+from uavnet_channels.toolkit.registry import REGISTERED
 
 ROOT = Path(__file__).parents[2]
 REAL = ROOT.parent / "shared" / "real-files"
@@ -76,7 +76,7 @@ def test_the_real_survey_agrees_with_a_calculation_by_hand():
 
 
 def test_the_examples_in_the_docs_fly(monkeypatch):
-    monkeypatch.setitem(_REGISTERED, "mobility", Mobility.available())  # a copy, which the example may add to
+    monkeypatch.setitem(REGISTERED, "mobility", Mobility.available())  # a copy, which the example may add to
     page = (ROOT / "docs" / "mobility.md").read_text(encoding="utf-8")
     scenario = tomllib.loads("".join(re.findall(r"```toml\n(.*?)```", page, re.DOTALL)))
     exec(re.findall(r"```python\n(.*?)```", page, re.DOTALL)[0], {"__name__": "example"})

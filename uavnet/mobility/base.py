@@ -3,16 +3,21 @@
 import warnings
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import Annotated, Any, ClassVar
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import BeforeValidator, Field, field_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from uavnet.formats.geodesy import Place
+from uavnet.geography.buildings.base import Buildings
+from uavnet.geography.settings import PATH_ALONE, MapFile
 from uavnet.mobility.trajectory import Trajectory
 from uavnet_channels.toolkit.errors import InputError, InputWarning
-from uavnet_channels.toolkit.registry import Model, Params
+from uavnet_channels.toolkit.registry import ANY_CASE, Model, Params
+
+if TYPE_CHECKING:
+    from uavnet.geography.terrain import Terrain
 
 GROUND_HEIGHT_M = 1.5
 MAX_COORDINATE_M = 1e8
@@ -45,7 +50,7 @@ RANGE = BeforeValidator(_range)
 
 
 class Area(Params):
-    """The box in which nodes are placed and move at random, and where on the Earth its corner lies."""
+    """The box in which nodes are placed and move at random, where on the Earth it lies, and what stands there."""
 
     size_m: Annotated[tuple[Length, Length], BeforeValidator(_pair)] = Field(
         default=(1000, 1000), description="Extent [east, north] from the origin, or the side of a square"
@@ -53,16 +58,41 @@ class Area(Params):
     altitude_m: Annotated[tuple[Coordinate, Coordinate], RANGE] = Field(
         default=(50, 150), description="UAVs' heights: [min, max], or one number"
     )
-    origin: tuple[float, float, Coordinate] | None = Field(
-        default=None, description="[latitude, longitude, altitude] of [0, 0, 0]; by default the first file's home"
+    origin: Annotated[tuple[Coordinate, ...], Field(min_length=2, max_length=3)] | None = Field(
+        default=None,
+        description="[latitude, longitude, altitude] of [0, 0, 0]; by default the first file's home. "
+        "Without the altitude, it lies on the ground",
     )
+    buildings: Annotated[Buildings | None, PATH_ALONE] = Field(
+        default=None, description="A GeoJSON file, or the synthetic city `itu`"
+    )
+    terrain: Annotated[MapFile | None, PATH_ALONE] = Field(
+        default=None, description="A GeoTIFF or ESRI ASCII file, or a table with its `path` and its `crs`"
+    )
+    earth: Annotated[Literal["flat", "curved"], ANY_CASE] = Field(
+        default="flat", description="`flat`, or `curved` for diffraction over the bulge of the Earth"
+    )
+    k_factor: float | None = Field(
+        default=None, ge=0.1, le=1e6, description="Effective over true radius of a curved Earth; by default 4/3"
+    )
+
+    @property
+    def has_obstacles(self) -> bool:
+        return bool(self.buildings or self.terrain or self.earth == "curved")
 
     @field_validator("origin")
     @classmethod
-    def _on_earth(cls, origin: tuple[float, float, float] | None) -> tuple[float, float, float] | None:
+    def _on_earth(cls, origin: tuple[float, ...] | None) -> tuple[float, ...] | None:
         if origin and (abs(origin[0]) > 90 or abs(origin[1]) > 180):
-            raise InputError("must be [latitude, longitude, altitude], within ±90 and ±180 degrees")
+            hint = ". Latitude and longitude seem swapped" if abs(origin[1]) <= 90 < abs(origin[0]) <= 180 else ""
+            raise InputError(f"must be [latitude, longitude, altitude], within ±90 and ±180 degrees{hint}")
         return origin
+
+    @model_validator(mode="after")
+    def _k_factor_acts(self) -> Self:
+        if self.k_factor is not None and self.earth == "flat":
+            warnings.warn('area.k_factor has no effect unless area.earth is "curved"', InputWarning, stacklevel=1)
+        return self
 
 
 @dataclass(frozen=True)
@@ -86,6 +116,8 @@ class Context:
     leader: Trajectory | None = None
     """The path of what `Mobility.follows` named."""
     max_points: int = 2_000_000
+    terrain: "Terrain | None" = None
+    """The ground, if it is not flat. A ground node's path is given above it, and is lifted onto it afterwards."""
 
     @property
     def height_m(self) -> float:
@@ -127,4 +159,8 @@ class Mobility(Model):
 
     def anchor(self) -> Place | None:
         """Where on the Earth this motion starts, if it is tied to a place."""
+        return None
+
+    def top_speed_mps(self) -> float | None:
+        """The speed limit, if commands can steer the node during a run."""
         return None

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from graphlib import CycleError, TopologicalSorter
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,6 +13,9 @@ from uavnet.formats.geodesy import Place
 from uavnet.mobility.base import GROUND_HEIGHT_M, Area, Context, Mobility
 from uavnet.mobility.trajectory import Trajectory
 from uavnet_channels.toolkit.errors import InputError, unknown
+
+if TYPE_CHECKING:
+    from uavnet.geography.terrain import Terrain
 
 MAX_POINTS = 10_000_000
 """For all nodes together; `Context.max_points` is the limit for one."""
@@ -30,18 +34,32 @@ class Group:
 
 def fly(groups: Sequence[Group], area: Area, duration_s: float, seed: int) -> dict[str, Trajectory]:
     """Each node's path by name, in the order of `groups`. It ends with the leg under way at `duration_s`."""
-    fleet = _Fleet(area, duration_s, seed, find_origin(groups, area))
+    fleet = _Fleet(area, duration_s, seed, *find_frame(groups, area))
     for group in _leaders_first(groups):
         with _errors_name(group):
-            fleet.paths.update(zip(group.members, fleet.fly(group, group.mobility, group.members), strict=True))
+            paths = fleet.fly(group, group.mobility, group.members)
+            fleet.paths.update(zip(group.members, fleet.on_ground(group, paths), strict=True))
     return {name: _truncated(fleet.paths[name], duration_s) for group in groups for name in group.members}
+
+
+def find_frame(groups: Sequence[Group], area: Area) -> tuple[Place | None, "Terrain | None"]:
+    """The origin and the terrain around it. An origin with no altitude is put on that terrain."""
+    origin = find_origin(groups, area)
+    if area.terrain is None:
+        return origin, None
+    from uavnet.geography.terrain import load_terrain  # compiled code that other scenarios do not need
+
+    terrain = load_terrain(area.terrain, origin)
+    return terrain.origin, terrain
 
 
 def find_origin(groups: Sequence[Group], area: Area) -> Place | None:
     """`area.origin`, or else the home of the first geographic file, at the first altitude that any file gives."""
-    if area.origin:
+    if area.origin and len(area.origin) == 3:
         return Place(*area.origin)
-    homes: list[Place] = []
+    homes = [Place(area.origin[0], area.origin[1], None)] if area.origin else []
+    if homes and area.terrain:
+        return homes[0]
     for group in groups:
         with _errors_name(group):
             homes += filter(None, (step.anchor() for step in _leader_chain(group) if isinstance(step, Mobility)))
@@ -50,8 +68,11 @@ def find_origin(groups: Sequence[Group], area: Area) -> Place | None:
 
 
 class _Fleet:
-    def __init__(self, area: Area, duration_s: float, seed: int, origin: Place | None) -> None:
+    def __init__(
+        self, area: Area, duration_s: float, seed: int, origin: Place | None, terrain: "Terrain | None"
+    ) -> None:
         self.area, self.duration_s, self.seed, self.origin = area, duration_s, seed, origin
+        self.terrain = terrain
         self.paths: dict[str, Trajectory] = {}
         self.points_left = MAX_POINTS
 
@@ -62,7 +83,7 @@ class _Fleet:
         if isinstance(followed, Mobility):
             (leader,) = self.fly(group, followed, [f"{names[0]}\0path"])
         paths = []
-        most = min(Context.max_points, max(1, self.points_left // max(1, len(names))))
+        most = self._most_points(len(names))
         for index, name in enumerate(names):
             rng = streams.generator(self.seed, "mobility", name)
             node = Context(
@@ -78,6 +99,7 @@ class _Fleet:
                 origin=self.origin,
                 leader=leader if isinstance(followed, Mobility) else self.paths.get(followed or ""),
                 max_points=most,
+                terrain=self.terrain,
             )
             path = mobility.trajectory(node) if mobility else Trajectory.at_rest(node.start_m)
             if not isinstance(path, Trajectory):
@@ -87,12 +109,30 @@ class _Fleet:
             paths.append(path)
         return paths
 
+    def on_ground(self, group: Group, paths: list[Trajectory]) -> list[Trajectory]:
+        """The paths, lifted onto the terrain if they are those of ground nodes."""
+        if self.terrain is None or not group.is_ground:
+            return paths
+        if _is_steered(group.mobility):
+            raise InputError("a steered ground node cannot follow area.terrain. Give it a fixed path")
+        most = self._most_points(len(paths))
+        lifted = [Trajectory(*self.terrain.follow(path.times_s, path.positions_m, most)) for path in paths]
+        self.points_left -= sum(new.times_s.size - old.times_s.size for new, old in zip(lifted, paths, strict=True))
+        return lifted
+
+    def _most_points(self, nodes: int) -> int:
+        return min(Context.max_points, max(1, self.points_left // max(1, nodes)))
+
     def _start_m(self, group: Group, rng: np.random.Generator) -> np.ndarray:
         east, north, up = rng.random(3).tolist()  # drawn in any case, so that position_m moves only the start
         if group.position_m is not None:
             return np.array(group.position_m, float)
         low, high = (GROUND_HEIGHT_M,) * 2 if group.is_ground else self.area.altitude_m
         return np.array([east * self.area.size_m[0], north * self.area.size_m[1], low + up * (high - low)])
+
+
+def _is_steered(step: Mobility | str | None) -> bool:
+    return isinstance(step, Mobility) and step.top_speed_mps() is not None
 
 
 def _leader_chain(group: Group) -> Iterator[Mobility | str]:
@@ -111,6 +151,11 @@ def _leaders_first(groups: Sequence[Group]) -> list[Group]:
         if leaders and leaders[0] not in owner:
             raise InputError(f"nodes.{group.name}.mobility.leader: {unknown('node', leaders[0], owner)}")
         needs[number] = [owner[name] for name in leaders]
+        if any(map(_is_steered, [*list(_leader_chain(group))[1:], *(groups[k].mobility for k in needs[number])])):
+            raise InputError(
+                f"nodes.{group.name}.mobility: a formation cannot follow a steered flight, whose path is not known "
+                "in advance. Steer its members too"
+            )
     try:
         return [groups[number] for number in TopologicalSorter(needs).static_order()]
     except CycleError as error:
