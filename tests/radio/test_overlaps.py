@@ -3,7 +3,7 @@ import pytest
 from scenario_tools import at
 
 from uavnet import Scenario
-from uavnet.radio.medium import begin_frame, build_medium, is_full, with_more_room
+from uavnet.radio.medium import begin_frame, build_medium, with_more_room
 from uavnet.radio.overlaps import CROWD, list_overlaps
 from uavnet.simulation.world import build_links
 
@@ -19,8 +19,8 @@ def test_overlapping_frames_are_listed_with_their_powers(frames):
     starts = np.sort(rng.integers(0, 10**6, frames))
     ends = starts + np.append(2 * 10**6, rng.integers(10**4, 5 * 10**5, frames - 1))  # the first keeps all in mind
     for sender, (start, end) in enumerate(zip(starts.tolist(), ends.tolist(), strict=True)):
-        medium = with_more_room(medium) if is_full(medium) else medium
-        begin_frame(medium, links.state, sender, start, end - start, 100)
+        medium = with_more_room(medium)
+        begin_frame(medium, links.state, sender, start, end - start, 100, 0)
 
     start, end, latest = ends[1], starts[-2], (ends[1] + starts[-2]) // 2  # frames that only touch do not overlap
     due = [k for k in range(1, frames) if starts[k] < end and ends[k] > start]

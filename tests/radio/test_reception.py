@@ -31,9 +31,9 @@ def simulated_loss(links, medium, size_bytes, frames, rival_after_ns=None):
     """Frames go at 1 Mbit/s. A rival's frame of the same size may begin inside each."""
     lost, state, bits = 0, links.state, 8 * size_bytes
     for start in range(0, frames * GAP_NS, GAP_NS):
-        air.begin_frame(medium, state, 1, start, 1000 * bits, bits)
+        air.begin_frame(medium, state, 1, start, 1000 * bits, bits, 0)
         if rival_after_ns:
-            air.begin_frame(medium, state, 2, start + rival_after_ns, 1000 * bits, bits)
+            air.begin_frame(medium, state, 2, start + rival_after_ns, 1000 * bits, bits, 0)
         lost += not air.end_frame(medium, state, 1, 0)
         if rival_after_ns:
             air.end_frame(medium, state, 2, 1)

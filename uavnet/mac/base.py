@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from pydantic import Field
 
-from uavnet.radio.phys.base import Phy
+from uavnet.radio.phys.base import MultiRatePhy, Phy
 from uavnet_channels.toolkit.errors import InputWarning
 from uavnet_channels.toolkit.registry import Model
 
@@ -39,6 +39,11 @@ class AccessRules:
     turn_s: float = 0.0
     """Where positive, the stations own turns of this length in rotation, and send only in their own."""
 
+    @property
+    def mean_wait_s(self) -> float:
+        """DIFS and the mean backoff before a first try, for a station that listens."""
+        return self.difs_s + self.listens * self.window_min * self.backoff_slot_s / 2
+
     def exchange_s(self, phy: Phy, size_bytes: int) -> float:
         """From the start of a unicast frame of this size, or of its RTS, to the end of its ACK."""
         reply_s = self.sifs_s + phy.duration_s(ACK_BYTES)
@@ -62,8 +67,10 @@ class Mac(Model):
         raise NotImplementedError
 
     def check(self, phy: Phy, largest_payload_bytes: int) -> None:
-        """Refuse settings that cannot carry such packets, and warn of frames that the PHY does not allow."""
-        self.rules(phy, largest_payload_bytes)
+        """Refuse settings that cannot carry such packets, and warn of those that do not suit the PHY."""
+        if not self.rules(phy, largest_payload_bytes).acknowledges and isinstance(phy, MultiRatePhy):
+            message = "radio.phy.rate_control: without ACKs it learns nothing, so every frame goes at the lowest rate"
+            warnings.warn(message, InputWarning, stacklevel=1)
         if phy.max_frame_bytes and (size_bytes := largest_payload_bytes + self.header_bytes) > phy.max_frame_bytes:
             message = (
                 f"flows: the largest packet makes a frame of {size_bytes:,} bytes with its headers, but the limit of "

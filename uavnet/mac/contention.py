@@ -4,7 +4,9 @@ No timer runs per slot. A station has one timer for the moment its backoff would
 timer is cancelled and the slots that have passed are subtracted.
 """
 
-from uavnet.mac.stations import ACCESS_TIMER, CONTENDING, NO_FRAME, Station, Stations
+import math
+
+from uavnet.mac.stations import ACCESS_TIMER, CHAIN_BITS, CONTENDING, MANAGEMENT, NO_FRAME, Station, Stations
 from uavnet.mac.timers import NEVER, set_timer
 from uavnet.radio.draws import uniform
 from uavnet.radio.radios import Medium, Radio
@@ -21,6 +23,15 @@ def set_station_timer(mac: Stations, kind: int, node: int, due: int) -> None:
 def draw_backoff(station: Station) -> None:
     station.backoff = int(uniform(station) * (station.window + 1))
     station.may_skip_backoff = False
+
+
+@inline_kernel
+def take_next_rate(mac: Stations, node: int) -> None:
+    """Set the rate of the station's next try."""
+    station = mac.stations[node]
+    station.rate = station.retry_chain & (1 << CHAIN_BITS) - 1
+    station.retry_chain >>= CHAIN_BITS
+    station.duration = mac.durations[node, station.rate]
 
 
 @kernel
@@ -60,13 +71,31 @@ def resume(mac: Stations, radio: Radio, node: int, now: int) -> None:
 
 @kernel
 def submit(
-    mac: Stations, medium: Medium, node: int, now: int, addressee: int, bits: int, duration: int, is_control: bool
+    mac: Stations,
+    medium: Medium,
+    node: int,
+    now: int,
+    addressee: int,
+    bits: int,
+    duration: int,
+    purpose: int,
+    retry_chain: int,
 ) -> int:
-    """Give an idle station a frame. Returns when the next timer of any station is due."""
+    """Give an idle station a frame. Returns when the next timer of any station is due.
+
+    `duration` is at the lowest rate.
+    """
     rules, station = mac.rules[0], mac.stations[node]
     station.state, station.attempts, station.is_delivered = CONTENDING, 0, False
-    station.addressee, station.bits, station.duration, station.is_control = addressee, bits, duration, is_control
-    if rules.listens and station.backoff == 0:
+    station.addressee, station.bits, station.purpose, station.snr = addressee, bits, purpose, math.nan
+    station.retry_chain, mac.durations[node, 0] = retry_chain, duration
+    take_next_rate(mac, node)
+    if rules.listens and purpose == MANAGEMENT:  # or all who answer one broadcast would collide
+        if station.counting and station.count_from + station.backoff * rules.backoff_slot <= now:
+            station.count_from, station.backoff = now, 0
+        if station.backoff == 0:
+            draw_backoff(station)
+    elif rules.listens and station.backoff == 0:
         station.may_skip_backoff = True  # but only if the medium is idle now, and stays so
         radio = medium.radios[node]
         if radio.sensed > 0 or radio.sending or station.nav > now:
@@ -83,7 +112,7 @@ def _schedule_access(mac: Stations, node: int, now: int) -> None:
     if rules.tdma_slot > 0:
         cycle = rules.tdma_slot * rules.stations
         into_slot = (due - node * rules.tdma_slot) % cycle
-        needed = station.duration + (rules.sifs + rules.reply_duration if station.addressee >= 0 else 0)
+        needed = station.duration + (rules.sifs + mac.acks[station.rate].duration if station.addressee >= 0 else 0)
         if into_slot > 0 and into_slot + needed > rules.tdma_slot:
             due += cycle - into_slot
     station.access_at = due

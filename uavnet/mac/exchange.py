@@ -4,7 +4,7 @@
 """
 
 from uavnet.mac.base import ACK_BYTES, RTS_BYTES
-from uavnet.mac.contention import draw_backoff, freeze, resume, set_station_timer
+from uavnet.mac.contention import draw_backoff, freeze, resume, set_station_timer, take_next_rate
 from uavnet.mac.stations import (
     ACCESS_TIMER,
     ACK,
@@ -15,8 +15,10 @@ from uavnet.mac.stations import (
     DATA,
     END_TIMER,
     IDLE,
+    MANAGEMENT,
     NO_FRAME,
     REPLY_TIMER,
+    ROUTING,
     RTS,
     SENDING,
     Rules,
@@ -26,7 +28,7 @@ from uavnet.mac.stations import (
 from uavnet.mac.timers import NEVER, set_timer
 from uavnet.radio.links.state import State
 from uavnet.radio.medium import COLLISION, DEAD_NODE, begin_frame, cause_of_loss, end_frame, is_full, release
-from uavnet.radio.radios import NOBODY, Medium
+from uavnet.radio.radios import NOBODY, NS, Medium
 from uavnet_channels.toolkit.compiled import inline_kernel, kernel
 from uavnet_channels.toolkit.integers import signed
 
@@ -38,7 +40,7 @@ def advance(mac: Stations, medium: Medium, links: State, until: int) -> int:
     event.receivers, event.is_finished, event.is_acked, event.is_pending = 0, False, False, False
     while True:
         now, timer = mac.timers[1].due, mac.timers[1].number
-        event.needs_room = is_full(medium)
+        event.needs_room = is_full(medium) or mac.rules[0].logged + mac.stations.size > mac.receptions.size
         if now >= until or event.needs_room:
             return now
         set_timer(mac.timers, timer, NEVER)
@@ -53,6 +55,7 @@ def advance(mac: Stations, medium: Medium, links: State, until: int) -> int:
         if event.receivers or event.is_finished:
             station = mac.stations[event.node]
             event.attempts, event.loss, event.is_pending = station.attempts, station.loss, True
+            event.rate, event.snr = station.rate, station.snr
             return now
 
 
@@ -84,7 +87,7 @@ def _choose_frame(mac: Stations, medium: Medium, node: int, timer_kind: int) -> 
     station.attempts += 1
     station.tx_kind, station.tx_to, station.tx_nav = DATA, station.addressee, 0
     if station.addressee != NOBODY:
-        station.tx_nav = rules.sifs + rules.reply_duration
+        station.tx_nav = rules.sifs + mac.acks[station.rate].duration
         if station.bits >= rules.rts_from_bits:
             station.tx_kind = RTS
             station.tx_nav += 2 * rules.sifs + rules.reply_duration + station.duration
@@ -94,15 +97,21 @@ def _choose_frame(mac: Stations, medium: Medium, node: int, timer_kind: int) -> 
 @inline_kernel
 def _send(mac: Stations, medium: Medium, links: State, node: int, now: int) -> None:
     rules, station, radio = mac.rules[0], mac.stations[node], medium.radios[node]
-    duration, bits = rules.reply_duration, 8 * ACK_BYTES
+    asking = mac.stations[station.tx_to if station.tx_kind in (ACK, CTS) else node]
+    duration, bits, rate = rules.reply_duration, 8 * ACK_BYTES, 0
     if station.tx_kind == DATA:
-        duration, bits = station.duration, station.bits
-        if station.is_control:
+        duration, bits, rate = station.duration, station.bits, station.rate
+        if station.purpose == ROUTING:
             rules.control_bits += bits
+    elif station.tx_kind == ACK:
+        duration, rate = mac.acks[asking.rate].duration, mac.acks[asking.rate].rate
     elif station.tx_kind == RTS:
         duration, bits = rules.rts_duration, 8 * RTS_BYTES
+    if asking.purpose == MANAGEMENT:
+        rules.signalling_bits += bits
+        rules.signalling_ns += duration
     freeze(mac, node, now)
-    begin_frame(medium, links, node, now, duration, bits)
+    begin_frame(medium, links, node, now, duration, bits, rate)
     set_station_timer(mac, END_TIMER, node, now + duration)
     if rules.listens:
         for k in range(radio.listeners):
@@ -120,10 +129,11 @@ def _end(mac: Stations, medium: Medium, links: State, node: int, now: int) -> No
     """A frame ends."""
     rules, station, event = mac.rules[0], mac.stations[node], mac.event[0]
     kind, addressee = station.tx_kind, station.tx_to
+    is_logged = rules.logs_overheard and kind in (DATA, RTS)  # wherever it is decoded
     for k in range(medium.radios[node].listeners):
         other = mac.stations[medium.listeners[node, k]]
         at_stake = rules.judges_idle or other.state != IDLE or kind in (RTS, CTS)
-        medium.radios[medium.listeners[node, k]].judges_overheard = rules.listens and at_stake
+        medium.radios[medium.listeners[node, k]].judges_overheard = (rules.listens and at_stake) or is_logged
     arrived = end_frame(medium, links, node, addressee)
     if not arrived and addressee != NOBODY and kind in (DATA, RTS, CTS):
         asking = mac.stations[addressee if kind == CTS else node]
@@ -145,7 +155,11 @@ def _end(mac: Stations, medium: Medium, links: State, node: int, now: int) -> No
     for k in range(medium.radios[node].listeners):
         listener = signed(medium.listeners[node, k])
         if medium.snrs[k] > 0.0 and kind != NO_FRAME:
-            if addressee in (NOBODY, listener):
+            is_addressed = addressee in (NOBODY, listener)
+            if is_logged or (rules.logs and is_addressed):
+                _log(mac, node, listener, medium.snrs[k], now)
+            if is_addressed:
+                station.snr = medium.snrs[k] if kind == DATA else station.snr
                 medium.listeners[node, event.receivers], medium.snrs[event.receivers] = listener, medium.snrs[k]
                 event.receivers += is_new
             elif rules.listens:
@@ -153,6 +167,14 @@ def _end(mac: Stations, medium: Medium, links: State, node: int, now: int) -> No
         if medium.radios[listener].sensed == 0 or not rules.listens:
             resume(mac, medium.radios[listener], listener, now)
     resume(mac, medium.radios[node], node, now)
+
+
+@inline_kernel
+def _log(mac: Stations, sender: int, receiver: int, snr: float, now: int) -> None:
+    row, addressee = mac.receptions[mac.rules[0].logged], mac.stations[sender].tx_to
+    row.time_s, row.snr, row.sender, row.receiver = now * NS, snr, sender, receiver
+    row.overheard, row.is_broadcast = addressee not in (NOBODY, receiver), addressee == NOBODY
+    mac.rules[0].logged += 1
 
 
 @inline_kernel
@@ -173,7 +195,7 @@ def _answer(mac: Stations, sender: int, node: int, now: int) -> None:
     if station.reply_kind != NO_FRAME or (asking.tx_kind == RTS and station.nav > now):
         return
     station.reply_kind, station.reply_to = (CTS if asking.tx_kind == RTS else ACK), sender
-    station.reply_nav = asking.tx_nav - rules.sifs - rules.reply_duration
+    station.reply_nav = asking.tx_nav - rules.sifs - rules.reply_duration if asking.tx_kind == RTS else 0
     freeze(mac, node, now)
     set_station_timer(mac, REPLY_TIMER, node, now + rules.sifs)
 
@@ -190,7 +212,7 @@ def _take_reply(mac: Stations, sender: int, node: int, now: int) -> bool:
         _finish(mac, station)
         return True
     station.state, station.reply_kind, station.reply_to = SENDING, DATA, sender
-    station.reply_nav = rules.sifs + rules.reply_duration
+    station.reply_nav = rules.sifs + mac.acks[station.rate].duration
     set_station_timer(mac, REPLY_TIMER, node, now + rules.sifs)
     return False
 
@@ -205,6 +227,7 @@ def _time_out(mac: Stations, medium: Medium, node: int, now: int) -> None:
         _finish(mac, station)
     else:
         station.state = CONTENDING
+        take_next_rate(mac, node)
         if rules.listens:
             station.window = min(2 * station.window + 1, rules.window_max)
         draw_backoff(station)

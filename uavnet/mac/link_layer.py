@@ -1,33 +1,36 @@
-"""The nodes' queues, and the SimPy side of the compiled stations.
-
-Backoffs, replies and retries run in compiled code, ahead of the SimPy clock but never past its next event, so nothing
-can come between. They come back only when a frame arrives or is finished with, and the clock then catches up.
-"""
+"""The nodes' queues, and all that the layers above may ask of the MAC."""
 
 from collections import deque
-from collections.abc import Iterator
-from typing import Any, Protocol, cast
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple, Protocol
 
-import numpy as np
 import simpy
-from simpy.events import NORMAL
 
 from uavnet.mac.base import Mac
-from uavnet.mac.contention import submit
-from uavnet.mac.exchange import advance, set_alive
-from uavnet.mac.stations import MacEvent, build_stations, nanoseconds
-from uavnet.mac.timers import NEVER
+from uavnet.mac.driver import Driver
+from uavnet.mac.rate_control import RateControl, start_rate_control
+from uavnet.mac.stations import MANAGEMENT, ROUTING, TRAFFIC, MacEvent, Reception, build_stations, nanoseconds
 from uavnet.radio.links.field import Links
-from uavnet.radio.medium import LOSSES, build_medium, with_more_room
-from uavnet.radio.radios import NOBODY
+from uavnet.radio.medium import LOSSES, build_medium, cause_of_loss
+from uavnet.radio.phys.base import Phy
+from uavnet.radio.radios import NOBODY, NS
 from uavnet.radio.settings import RadioSettings
-from uavnet_channels.toolkit.compiled import bind
 from uavnet_channels.toolkit.errors import InputError
+from uavnet_channels.toolkit.records import Records
 
 BROADCAST = NOBODY
 
-_Frame = tuple[int, Any, int, bool]  # addressee, payload, payload bytes, is control
-_LATEST_S = NEVER / 2e9
+_Frame = tuple[int, Any, int, int]  # addressee, payload, bytes with all headers, purpose
+
+
+class Hop(NamedTuple):
+    """How a frame has crossed one hop."""
+
+    snr: float
+    """Linear, at the start of the latest try that was decoded; NaN if none was."""
+    rate_bps: float
+    """Of the latest try."""
+    tries: int
 
 
 class Client(Protocol):
@@ -37,16 +40,26 @@ class Client(Protocol):
         """A control frame was decoded: by its addressee, for the first time, or by those a broadcast reached."""
 
     def data_heard(self, receiver: int, payload: Any) -> None:
-        """A data frame was decoded by its addressee, for the first time."""
+        """A data frame was decoded: by its addressee, for the first time, or by one of those a broadcast reached."""
 
     def frame_finished(
         self, sender: int, addressee: int, payload: Any, acked: bool | None, attempts: int, loss: str
     ) -> None:
-        """A unicast frame is finished with. `acked` is None without ACKs; `loss` is empty if the frame arrived."""
+        """A unicast or data frame is finished with. `acked` is None without ACKs; `loss` is empty if it arrived."""
+
+
+class Manager(Protocol):
+    """Whoever sends management frames, such as those of scanning and reassociation."""
+
+    def management_heard(self, sender: int, payload: Any, receivers: list[int], snrs: list[float]) -> None:
+        """As `Client.control_heard`."""
+
+    def management_finished(self, sender: int, addressee: int, payload: Any, acked: bool | None) -> None:
+        """A frame is finished with. `acked` is None for a broadcast, and without ACKs."""
 
 
 class LinkLayer:
-    """Every node's MAC. Control frames wait in a queue of their own, which is served first."""
+    """Every node's MAC. A node serves its management frames first, then its control frames, and then its data."""
 
     def __init__(
         self,
@@ -60,158 +73,229 @@ class LinkLayer:
     ) -> None:
         names = [station.name for station in links.stations]
         self._env, self._client, self._phy, self._settings = env, client, radio.phy, mac
-        self._rules = mac.rules(radio.phy, largest_payload_bytes)
-        self.max_payload_bytes = mac.max_payload_bytes(radio.phy, self._rules)
+        self._rules = rules = mac.rules(radio.phy, largest_payload_bytes)
+        self.max_payload_bytes = mac.max_payload_bytes(radio.phy, rules)
         """The largest payload that fits one frame, and one TDMA slot with its ACK."""
-        self._links = links.state
-        self._medium = build_medium(radio, names, seed)
-        self._stations = build_stations(self._rules, mac.attempts, radio.phy, names, seed)
-        self._submit = bind(submit, self._stations, self._medium, 0, 0, 0, 0, 0, False)
-        self._advance = bind(advance, self._stations, self._medium, self._links, 0)
+        stations = build_stations(rules, mac.attempts, radio.phy, names, seed)
+        self._driver = Driver(env, stations, build_medium(radio, names, seed), links.state, self._report)
+        self._rate_control: RateControl | None = start_rate_control(radio.phy, rules, mac.attempts, names, seed)
+        self._rates_bps = [rate.rate_bps for rate in radio.phy.rates]
+        self._manager: Manager
         self._numbers = list(range(len(names)))  # one object for each, which the routers' dicts find the soonest
-        self._control: list[deque[_Frame]] = [deque() for _ in names]
-        self._data: list[deque[_Frame]] = [deque() for _ in names]
+        self._queues: list[list[deque[_Frame]]] = [[deque(), deque(), deque()] for _ in names]  # by purpose
         self._in_service: list[_Frame | None] = [None] * len(names)
         self._is_delivered = [False] * len(names)
-        self._sizes: dict[int, tuple[int, int]] = {}
-        # The same memory through ctypes, which reads a field a hundred times faster than NumPy does.
-        self._event = cast(MacEvent, np.ctypeslib.as_ctypes_type(MacEvent.dtype).from_buffer(self._stations.event))
-        self._alarm: simpy.Event | None = None
-        self._alarm_ns = NEVER  # negative while this layer is awake, when it needs no alarm
+        self._on_hold: set[int] = set()
+        self._durations_ns: dict[int, list[int]] = {}
+
+    # Sending
 
     def send(self, node: int, addressee: int, payload: Any, size_bytes: int, is_control: bool) -> bool:
-        """Queue a frame; False if the queue is full."""
-        frame = addressee, payload, size_bytes, is_control
-        if self._in_service[node] is None:
+        """Queue a payload for a neighbour or for BROADCAST; False if the queue is full."""
+        purpose = ROUTING if is_control else TRAFFIC
+        frame = addressee, payload, size_bytes + self._settings.header_bytes, purpose
+        if self._in_service[node] is None and (is_control or node not in self._on_hold):
             self._serve(node, frame)
             return True
-        queue = (self._control if is_control else self._data)[node]
+        return self._enqueue(node, frame)
+
+    def recall(self, node: int, addressee: int) -> list[Any]:
+        """Take back the payloads of the data frames that wait for this addressee. The frame in service goes on."""
+        queue = self._queues[node][TRAFFIC]
+        recalled = [frame[1] for frame in queue if frame[0] == addressee]
+        if recalled:
+            self._queues[node][TRAFFIC] = deque(frame for frame in queue if frame[0] != addressee)
+        return recalled
+
+    def hold(self, node: int, on_hold: bool) -> None:
+        """Keep a node's data frames in their queue, or let them go again. The frame in service goes on."""
+        (self._on_hold.add if on_hold else self._on_hold.discard)(node)
+        if self._in_service[node] is None:
+            self._serve_next(node)
+
+    def switch(self, node: int, on: bool) -> list[tuple[Any, bool]]:
+        """Switch a radio on or off. Returns each payload that it held, and whether its addressee already has it."""
+        queues = self._queues[node]
+        lost = [(frame[1], False) for frame in (*queues[ROUTING], *queues[TRAFFIC])]
+        if (frame := self._in_service[node]) is not None and frame[3] != MANAGEMENT:
+            lost.append((frame[1], self._is_delivered[node]))
+        for queue in queues:
+            queue.clear()
+        self._in_service[node] = None
+        self._driver.switch(node, on)
+        return lost
+
+    def manage(self, manager: Manager) -> None:
+        """Name who is told of management frames."""
+        self._manager = manager
+
+    def send_management(self, node: int, addressee: int, payload: Any, frame_bytes: int) -> bool:
+        """Queue a frame of this size in all. It goes at the lowest rate, and always after a backoff.
+
+        Returns False if the queue is full or the radio is off.
+        """
+        frame = addressee, payload, frame_bytes, MANAGEMENT
+        if not (self._driver.medium.radios["alive"][node] and self._enqueue(node, frame)):
+            return False
+        if self._in_service[node] is None:
+            self._serve_next(node)
+        return True
+
+    def cancel_management(self, node: int) -> list[Any]:
+        """Take back the payloads of the management frames that wait. The frame in service goes on."""
+        queue, self._queues[node][MANAGEMENT] = self._queues[node][MANAGEMENT], deque()
+        return [frame[1] for frame in queue]
+
+    # What became of frames
+
+    def hop(self) -> Hop:
+        """Of the frame that the client is being told of."""
+        event = self._driver.event
+        return Hop(event.snr, self._rates_bps[event.rate], event.attempts)
+
+    def loss_at(self, node: int) -> str:
+        """Why a node missed the broadcast that the client is being told of."""
+        driver = self._driver
+        return LOSSES[cause_of_loss(driver.medium, driver.links, driver.event.node, node)]
+
+    def record_receptions(self, sink: Callable[[Records[Reception]], None], overheard: bool = False) -> None:
+        """Log each frame that its addressee decodes, or anyone if it is a broadcast. Retries and replies count.
+
+        With `overheard`, so do data and RTS frames that others decode; a CTS or an ACK does not say who sent it. `sink`
+        gets the rows in order of time, when the log is full or on `flush_receptions`. They last only for that call.
+        """
+        self._driver.sinks.append(sink)
+        self._driver.rules.logs = True
+        self._driver.rules.logs_overheard |= overheard
+
+    def flush_receptions(self) -> None:
+        self._driver.flush_receptions()
+
+    # The state of a node
+
+    def held(self) -> Iterator[Any]:
+        """The payloads of all data frames that are waiting or in service."""
+        for frame, queues in zip(self._in_service, self._queues, strict=True):
+            if frame is not None and frame[3] == TRAFFIC:
+                yield frame[1]
+            yield from (frame[1] for frame in queues[TRAFFIC])
+
+    def queue_length(self, node: int) -> int:
+        return sum(map(len, self._queues[node])) + (self._in_service[node] is not None)
+
+    def rate(self, node: int, neighbour: int) -> Phy:
+        """The rate that the node now takes to be best for this neighbour."""
+        return self._phy.rates[self._rate_control.best_rate(node, neighbour) if self._rate_control else 0]
+
+    def idle_s(self, node: int) -> float:
+        """For how long the medium has been idle at this radio: 0 while it senses or sends a frame."""
+        radios = self._driver.medium.radios
+        if radios["sensed"][node] or radios["sending"][node]:
+            return 0.0
+        return max(0.0, self._env.now - NS * int(max(radios["sensed_until"][node], radios["end"][node])))
+
+    def busy_s(self, node: int) -> tuple[float, float]:
+        """A radio's time spent sending, and receiving, in frames that have ended."""
+        radios = self._driver.medium.radios
+        return int(radios["sending_ns"][node]) * NS, int(radios["receiving_ns"][node]) * NS
+
+    def hop_time_s(self, payload_bytes: int) -> float:
+        """One try on an idle medium: DIFS and the mean backoff, or a whole TDMA cycle; then the frame and its ACK."""
+        rules, size_bytes = self._rules, payload_bytes + self._settings.header_bytes
+        return rules.mean_wait_s + rules.turn_s * len(self._numbers) + rules.exchange_s(self._phy, size_bytes)
+
+    # Totals so far
+
+    @property
+    def frames(self) -> int:
+        """Frames put on the air, of every kind."""
+        return int(self._driver.medium.common["sent"][0])
+
+    @property
+    def airtime_s(self) -> float:
+        """The air time of all frames that have ended."""
+        return int(self._driver.medium.radios["sending_ns"].sum()) * NS
+
+    @property
+    def control_bytes(self) -> int:
+        """Bytes of routing frames put on the air, with headers and retries."""
+        return self._driver.rules.control_bits // 8
+
+    @property
+    def signalling_bytes(self) -> int:
+        """Bytes of management frames put on the air, with their retries and replies."""
+        return self._driver.rules.signalling_bits // 8
+
+    @property
+    def signalling_s(self) -> float:
+        """The air time of those."""
+        return self._driver.rules.signalling_ns * NS
+
+    def _enqueue(self, node: int, frame: _Frame) -> bool:
+        queue = self._queues[node][frame[3]]
         if len(queue) >= self._settings.queue_frames:
             return False
         queue.append(frame)
         return True
 
-    def recall(self, node: int, addressee: int) -> list[Any]:
-        """Take back the payloads of the data frames that wait for this addressee. The frame in service goes on."""
-        queue = self._data[node]
-        recalled = [frame[1] for frame in queue if frame[0] == addressee]
-        if recalled:
-            self._data[node] = deque(frame for frame in queue if frame[0] != addressee)
-        return recalled
-
-    def switch(self, node: int, on: bool) -> list[tuple[Any, bool]]:
-        """Switch a radio on or off. Returns each payload that it held, and whether its addressee already has it."""
-        lost = [(frame[1], False) for frame in (*self._control[node], *self._data[node])]
-        if (frame := self._in_service[node]) is not None:
-            lost.append((frame[1], self._is_delivered[node]))
-        self._control[node].clear()
-        self._data[node].clear()
-        self._in_service[node] = None
-        set_alive(self._stations, self._medium, node, nanoseconds(self._env.now), on)
-        return lost
-
-    def held(self) -> Iterator[Any]:
-        """The payloads of all data frames that are waiting or in service."""
-        for frame, queue in zip(self._in_service, self._data, strict=True):
-            if frame is not None and not frame[3]:
-                yield frame[1]
-            yield from (frame[1] for frame in queue)
-
-    def queue_length(self, node: int) -> int:
-        return len(self._control[node]) + len(self._data[node]) + (self._in_service[node] is not None)
-
-    def hop_time_s(self, payload_bytes: int) -> float:
-        """One try on an idle medium: DIFS and the mean backoff, or a whole TDMA cycle; then the frame and its ACK."""
-        rules = self._rules
-        wait_s = rules.difs_s + rules.listens * rules.window_min * rules.backoff_slot_s / 2
-        size_bytes = payload_bytes + self._settings.header_bytes
-        return wait_s + rules.turn_s * len(self._numbers) + rules.exchange_s(self._phy, size_bytes)
-
-    @property
-    def frames(self) -> int:
-        """Frames put on the air so far, of every kind."""
-        return int(self._medium.common["sent"][0])
-
-    @property
-    def control_bytes(self) -> int:
-        """Bytes of routing frames put on the air so far, with headers and retries."""
-        return int(self._stations.rules["control_bits"][0]) // 8
-
-    def busy_s(self, node: int) -> tuple[float, float]:
-        """A radio's time spent sending, and receiving, in frames that have ended."""
-        radios = self._medium.radios
-        return int(radios["sending_ns"][node]) * 1e-9, int(radios["receiving_ns"][node]) * 1e-9
+    def _serve_next(self, node: int) -> None:
+        data, control, management = self._queues[node]
+        if queue := management or control or (node not in self._on_hold and data):
+            self._serve(node, queue.popleft())
+        else:
+            self._in_service[node] = None
 
     def _serve(self, node: int, frame: _Frame) -> None:
         self._in_service[node], self._is_delivered[node] = frame, False
-        addressee, _, size_bytes, is_control = frame
-        bits, duration_ns = self._sizes.get(size_bytes) or self._measure(size_bytes)
-        due_ns = self._submit(
-            self._stations, self._medium, node, round(self._env.now * 1e9), addressee, bits, duration_ns, is_control
-        )
-        if due_ns < self._alarm_ns:
-            self._set_alarm(due_ns)
+        addressee, _, size_bytes, purpose = frame
+        durations_ns, retry_chain = self._durations_ns.get(size_bytes) or self._measure(size_bytes), 0
+        if self._rate_control and addressee != BROADCAST and purpose != MANAGEMENT:
+            retry_chain = self._rate_control.retry_chain(node, addressee, self._env.now)
+            self._driver.mac.durations[node] = durations_ns
+        self._driver.submit(node, addressee, 8 * size_bytes, durations_ns[0], purpose, retry_chain)
 
-    def _measure(self, payload_bytes: int) -> tuple[int, int]:
-        size_bytes = payload_bytes + self._settings.header_bytes
+    def _measure(self, size_bytes: int) -> list[int]:
         if 0 < self._rules.turn_s < (needed_s := self._rules.exchange_s(self._phy, size_bytes)) - 1e-12:
             raise InputError(
                 f"mac.slot_s: a frame of {size_bytes} bytes and its ACK need {needed_s:g} s, "
                 f"but a slot lasts {self._rules.turn_s:g} s"
             )
-        air = self._sizes[payload_bytes] = 8 * size_bytes, max(1, nanoseconds(self._phy.duration_s(size_bytes)))
-        return air
-
-    def _set_alarm(self, due_ns: int, spent: simpy.Event | None = None) -> None:
-        """`spent` is an alarm that has gone off, which is quicker to schedule again than a new one."""
-        delay_s = due_ns / 1e9 - self._env.now
-        if delay_s < 0:
-            delay_s = 0.0
-        if spent is None:
-            spent = simpy.Timeout(self._env, delay_s)
-        else:
-            self._env.schedule(spent, NORMAL, delay_s)
-        spent.callbacks = [self._wake]
-        self._alarm, self._alarm_ns = spent, due_ns
-
-    def _wake(self, alarm: simpy.Event) -> None:
-        if alarm is not self._alarm:
-            return  # an earlier alarm took its place
-        event, now_ns, self._alarm_ns = self._event, self._alarm_ns, -1
-        due_ns = now_ns
-        while due_ns <= now_ns or event.needs_room:
-            if event.is_pending:
-                self._report(event)
-            elif event.needs_room:
-                self._medium = with_more_room(self._medium)
-            until_ns = round(next_s * 1e9) if (next_s := self._env.peek()) < _LATEST_S else NEVER
-            due_ns = self._advance(self._stations, self._medium, self._links, max(until_ns, now_ns + 1))
-        if due_ns == NEVER:
-            self._alarm, self._alarm_ns = None, NEVER
-        else:
-            self._set_alarm(due_ns, alarm)
+        self._durations_ns[size_bytes] = [max(1, nanoseconds(rate.duration_s(size_bytes))) for rate in self._phy.rates]
+        return self._durations_ns[size_bytes]
 
     def _report(self, event: MacEvent) -> None:
         node = self._numbers[event.node]
         frame = self._in_service[node]
         assert frame is not None
-        addressee, payload, _, is_control = frame
-        if count := event.receivers:
+        addressee, payload, _, purpose = frame
+        if event.receivers:
             self._is_delivered[node] = True
-            if is_control:
-                receivers, snrs = self._medium.listeners[node, :count].tolist(), self._medium.snrs[:count].tolist()
-                self._client.control_heard(node, payload, receivers, snrs)
-            else:
+            if purpose == TRAFFIC and addressee != BROADCAST:
                 self._client.data_heard(addressee, payload)
+            else:
+                self._hand_up(event, node, payload, purpose)
         if not event.is_finished:
             return
-        if addressee != BROADCAST:
-            # The frame stays in service meanwhile, so that whatever the client sends keeps its place in the queue.
-            acked = event.is_acked if self._rules.acknowledges else None
+        # The frame stays in service meanwhile, so that whatever the client sends keeps its place in the queue.
+        acked = event.is_acked if addressee != BROADCAST and self._rules.acknowledges else None
+        if purpose == MANAGEMENT:
+            self._manager.management_finished(node, addressee, payload, acked)
+        elif addressee != BROADCAST:
+            if self._rate_control:
+                self._rate_control.learn(node, addressee, event.attempts, event.is_acked, event.snr)
             loss = "" if self._is_delivered[node] else LOSSES[event.loss]
             self._client.frame_finished(node, addressee, payload, acked, event.attempts, loss)
-        queue = self._control[node] or self._data[node]
-        if queue:
-            self._serve(node, queue.popleft())
+        elif purpose == TRAFFIC:
+            self._client.frame_finished(node, BROADCAST, payload, None, 1, "")
+        self._serve_next(node)
+
+    def _hand_up(self, event: MacEvent, sender: int, payload: Any, purpose: int) -> None:
+        medium, count = self._driver.medium, event.receivers
+        receivers, snrs = medium.listeners[sender, :count].tolist(), medium.snrs[:count].tolist()
+        if purpose == ROUTING:
+            self._client.control_heard(sender, payload, receivers, snrs)
+        elif purpose == MANAGEMENT:
+            self._manager.management_heard(sender, payload, receivers, snrs)
         else:
-            self._in_service[node] = None
+            for receiver, event.snr in zip(receivers, snrs, strict=True):
+                self._client.data_heard(receiver, payload)

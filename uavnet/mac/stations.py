@@ -2,26 +2,32 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
 
 from uavnet import streams
-from uavnet.mac.base import CTS_BYTES, RTS_BYTES, AccessRules
+from uavnet.mac.base import ACK_BYTES, CTS_BYTES, RTS_BYTES, AccessRules
 from uavnet.mac.timers import NEVER, Timer, build_timers
 from uavnet.radio.phys.base import Phy
 from uavnet_channels.toolkit.arrays import Arrays
-from uavnet_channels.toolkit.records import Record, Records
+from uavnet_channels.toolkit.records import Integers, Record, Records
 
 # A station's state.
 IDLE, CONTENDING, SENDING, AWAITING_CTS, AWAITING_ACK = range(5)
 # Kinds of frame. A frame whose sender died while it was on the air becomes NO_FRAME.
 NO_FRAME, DATA, ACK, RTS, CTS = range(5)
+# What a DATA frame is for.
+TRAFFIC, ROUTING, MANAGEMENT = range(3)
 # Each station's timers, in the order that they fire at equal times.
 END_TIMER, REPLY_TIMER, ACCESS_TIMER = range(3)
 
+CHAIN_BITS = 4
+_LOG_ROWS = 4096
+
 
 class Rules(Record):
-    """What all stations follow: the `AccessRules`, with the times that they imply."""
+    """What all stations follow: the `AccessRules`, with the times that they imply. Also their common counters."""
 
     stations: int
     attempts: int
@@ -33,12 +39,17 @@ class Rules(Record):
     eifs: int
     backoff_slot: int
     tdma_slot: int  # or 0
-    reply_duration: int  # of an ACK or a CTS
+    reply_duration: int  # of a CTS, or an ACK at the lowest rate
     rts_duration: int
     reply_timeout: int  # from the end of a frame until a reply would have ended
     difs_head_start: int  # how much of the next DIFS has passed by then, if no reply was sensed
     nav_timeout: int  # how long an RTS that nothing follows holds the NAV
-    control_bits: int  # sent so far
+    control_bits: int  # sent so far in routing frames
+    signalling_bits: int  # sent so far in management frames and their replies
+    signalling_ns: int
+    logged: int  # the rows of `Stations.receptions` in use
+    logs: bool  # whether receptions are logged
+    logs_overheard: bool
     listens: bool
     acknowledges: bool
     judges_idle: bool
@@ -51,7 +62,11 @@ class Station(Record):
     state: int
     addressee: int  # of the frame in service, or NOBODY for a broadcast
     bits: int
-    duration: int
+    purpose: int
+    retry_chain: int  # the rate of each try in CHAIN_BITS bits, from the lowest bits on
+    rate: int  # of the current try: an index into `Phy.rates`
+    duration: int  # at that rate
+    snr: float  # at the addressee, of the latest try that it decoded; or NaN
     attempts: int  # made so far
     loss: int  # why the last attempt failed: an index into `LOSSES`
     window: int  # the contention window
@@ -66,7 +81,6 @@ class Station(Record):
     reply_kind: int  # the frame that it must send after SIFS
     reply_to: int
     reply_nav: int
-    is_control: bool
     is_delivered: bool  # the addressee has the frame in service, so a retry is a duplicate
     counting: bool  # whether the backoff is running
     may_skip_backoff: bool  # the medium has been idle since the frame was handed over
@@ -77,12 +91,32 @@ class MacEvent(Record):
 
     node: int
     receivers: int  # how many decoded it for the first time: the first of the node's `listeners`, and of `snrs`
-    attempts: int
-    loss: int  # as `Station.loss`
+    attempts: int  # this and the next three are as in `Station`
+    loss: int
+    rate: int
+    snr: float
     is_finished: bool  # the station has done with the frame
     is_acked: bool
     is_pending: bool  # whether this record holds an event
-    needs_room: bool  # no event, but the medium needs `with_more_room` before it can go on
+    needs_room: bool  # no event, but the medium or the log of receptions is full
+
+
+class Ack(Record):
+    """The ACK to a frame of one rate."""
+
+    rate: int
+    duration: int
+
+
+class Reception(Record):
+    """A frame that a node decoded."""
+
+    time_s: float  # of the frame's end
+    snr: float  # linear, over noise and outside interference
+    sender: Annotated[int, np.int32]
+    receiver: Annotated[int, np.int32]
+    overheard: bool  # it was addressed to another node
+    is_broadcast: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,6 +127,11 @@ class Stations(Arrays):
     timers: Records[Timer]
     event: Records[MacEvent]
     """One record: the latest."""
+    acks: Records[Ack]
+    """By the rate of the frame."""
+    durations: Integers
+    """Row n: the air time of n's frame in service at each rate that its retry chain has."""
+    receptions: Records[Reception]
 
 
 def nanoseconds(seconds: float) -> int:
@@ -128,4 +167,8 @@ def build_stations(rules: AccessRules, attempts: int, phy: Phy, names: Sequence[
     stations["stream"] = np.array([streams.key(seed, "mac", name) for name in names], np.uint64)
     stations["window"] = rules.window_min
     stations["counting"] = True
-    return Stations(record, stations, build_timers(3 * len(names)), MacEvent.zeros(1))
+    acks = Ack.zeros(len(phy.rates))
+    acks["rate"] = [phy.rates.index(phy.ack_rate(rate)) for rate in phy.rates]
+    acks["duration"] = [nanoseconds(phy.ack_rate(rate).duration_s(ACK_BYTES)) for rate in phy.rates]
+    durations, receptions = np.zeros((len(names), acks.size), np.int64), Reception.zeros(_LOG_ROWS + len(names))
+    return Stations(record, stations, build_timers(3 * len(names)), MacEvent.zeros(1), acks, durations, receptions)

@@ -44,28 +44,30 @@ _EVEN_ODDS = math.log(2)
 
 def build_medium(radio: RadioSettings, names: Sequence[str], seed: int) -> Medium:
     count = len(names)
-    log_bit_loss, error_free_sinr = tabulate_errors(radio.phy)
     common = Common.zeros(1)
     for field in ("noise_w", "sensitivity_w", "carrier_sense_w"):
         common[field] = getattr(radio, field)
     common["faint_w"] = FAINT_OVER_NOISE * radio.noise_w
-    common["error_free_sinr"], common["preamble_sinr"] = error_free_sinr, radio.phy.preamble_sinr
+    common["preamble_sinr"] = radio.phy.preamble_sinr
     radios = Radio.zeros(count)
     radios["stream"] = np.array([streams.key(seed, "reception", name) for name in names], np.uint64)
     radios["locked"] = NOBODY
     radios["alive"] = True
     listeners, powers_w = np.zeros((count, count), np.int32), np.zeros(count)
     recent, overlaps = Frame.zeros(16), Overlap.zeros(16)
-    return Medium(common, radios, recent, overlaps, listeners, powers_w, np.zeros(count), log_bit_loss)
+    return Medium(common, radios, recent, overlaps, listeners, powers_w, np.zeros(count), *tabulate_errors(radio.phy))
 
 
 def with_more_room(medium: Medium) -> Medium:
+    """The same medium, with room for another frame."""
+    if medium.common["recent"][0] < medium.recent.size:
+        return medium
     recent = Frame.zeros(2 * medium.recent.size)
     recent[: medium.recent.size] = medium.recent
     return replace(medium, recent=recent, overlaps=Overlap.zeros(recent.size))
 
 
-@kernel
+@inline_kernel
 def is_full(medium: Medium) -> bool:
     """Whether the next frame needs `with_more_room` first: compiled code here cannot allocate."""
     return medium.common[0].recent == medium.recent.size
@@ -81,12 +83,12 @@ def release(medium: Medium, node: int, now: int) -> None:
 
 
 @kernel
-def begin_frame(medium: Medium, links: State, sender: int, now: int, duration: int, bits: int) -> None:
+def begin_frame(medium: Medium, links: State, sender: int, now: int, duration: int, bits: int, rate: int) -> None:
     """Put a frame on the air. Every free radio that it reaches locks onto it."""
     common, radios = medium.common[0], medium.radios
     release(medium, sender, now)  # half duplex
     own = radios[sender]
-    own.sending, own.start, own.end, own.bits = True, now, now + duration, bits
+    own.sending, own.start, own.end, own.bits, own.rate = True, now, now + duration, bits, rate
     common.sent += 1
     remember(medium, sender, now, now + duration)
 
@@ -152,7 +154,7 @@ def cause_of_loss(medium: Medium, links: State, sender: int, node: int) -> int:
         return INTERFERENCE
     mean_w = mean_received_w(links, sender, node, own.start * NS)
     is_detected = mean_w >= max(common.sensitivity_w, common.preamble_sinr * common.noise_w)
-    is_decoded = bit_loss(medium, mean_w / common.noise_w) * own.bits <= radio.tolerated
+    is_decoded = bit_loss(medium, own.rate, mean_w / common.noise_w) * own.bits <= radio.tolerated
     return FADING if is_detected and is_decoded else OUT_OF_RANGE
 
 

@@ -20,7 +20,6 @@ class Common(Record):
     sensitivity_w: float
     carrier_sense_w: float
     faint_w: float  # in a crowd, a frame that cannot reach this power interferes by its mean
-    error_free_sinr: float  # from here on, bit errors are negligible
     preamble_sinr: float  # what preamble detection needs
     recent: int  # the rows of `Medium.recent` in use
     sent: int  # frames so far
@@ -33,6 +32,7 @@ class Radio(Record):
     start: int  # of its own latest frame
     end: int
     bits: int
+    rate: int  # an index into `Phy.rates`
     sending_ns: int  # in all, so far
     receiving_ns: int
     sensed_until: int  # the end of the latest frame that it sensed
@@ -83,4 +83,6 @@ class Medium(Arrays):
     snrs: Floats
     """For each listener of the frame that ended last, its SNR if it decoded the frame, or else 0."""
     log_bit_loss: Floats
-    """ln(−ln(1 − BER)) over ln SINR."""
+    """A row for each rate: ln(−ln(1 − BER)) over ln SINR."""
+    error_free_sinrs: Floats
+    """For each rate, the SINR from which bit errors are negligible."""

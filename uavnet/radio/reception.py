@@ -6,9 +6,9 @@ signal can dip much more sharply, so it is sampled as finely as needed wherever 
 """
 
 import math
+from functools import lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
 
 from uavnet.radio.links.power import background_steady_s, background_w, doppler_hz, local_mean_w, received_w
 from uavnet.radio.links.state import State
@@ -23,6 +23,7 @@ from uavnet.radio.overlaps import (
 from uavnet.radio.phys.base import Phy
 from uavnet.radio.radios import NS, Medium
 from uavnet_channels.toolkit.compiled import inline_kernel, kernel
+from uavnet_channels.toolkit.records import Floats
 
 # What a frame is held against. Each includes the ones before it.
 NOISE, OUTSIDE_INTERFERERS, OTHER_FRAMES = range(3)
@@ -42,21 +43,22 @@ _LOG_SINR_MIN, _LOG_SINR_MAX, _LOG_SINR_STEP = -14.0, 9.0, 0.005
 _NEGLIGIBLE_BER = 1e-12
 
 
-def tabulate_errors(phy: Phy) -> tuple[NDArray[np.float64], float]:
-    """ln `bit_loss` over ln SINR, and the SINR from which errors are negligible."""
+@lru_cache(maxsize=16)
+def tabulate_errors(phy: Phy) -> tuple[Floats, Floats]:
+    """`Medium.log_bit_loss` and `Medium.error_free_sinrs`."""
     sinr = np.exp(np.arange(_LOG_SINR_MIN, _LOG_SINR_MAX, _LOG_SINR_STEP))
-    ber = np.clip(phy.ber(sinr), 1e-300, 1 - 1e-9)
-    return np.log(-np.log1p(-ber)), sinr[min(np.count_nonzero(ber > _NEGLIGIBLE_BER), sinr.size - 2)]
+    ber = np.clip([rate.ber(sinr) for rate in phy.rates], 1e-300, 1 - 1e-9)
+    return np.log(-np.log1p(-ber)), sinr[np.count_nonzero(ber > _NEGLIGIBLE_BER, axis=1).clip(max=sinr.size - 2)]
 
 
 @inline_kernel
-def bit_loss(medium: Medium, sinr: float) -> float:
+def bit_loss(medium: Medium, rate: int, sinr: float) -> float:
     """−ln(1 − BER)."""
-    if sinr >= medium.common[0].error_free_sinr:
+    if sinr >= medium.error_free_sinrs[rate]:
         return 0.0
     table, place = medium.log_bit_loss, max(0.0, (math.log(sinr) - _LOG_SINR_MIN) / _LOG_SINR_STEP)
     k = int(place)
-    return math.exp(table[k] + (place - k) * (table[k + 1] - table[k]))
+    return math.exp(table[rate, k] + (place - k) * (table[rate, k + 1] - table[rate, k]))
 
 
 @kernel
@@ -89,7 +91,7 @@ def survives(medium: Medium, links: State, sender: int, node: int, signal_w: flo
             last, slope = math.sqrt(end_signal_w), _TOP_SLOPE * rms * pace_hz * NS
             least = max(0.0, min(least, last, (least + last - slope * (end - start)) / 2))
         top_floor_w = common.noise_w + _TOP_BULGE * (max(floor_w, end_floor_w) - common.noise_w + others_w)
-        at_worst = (end - start) * bit_loss(medium, least * least / top_floor_w)
+        at_worst = (end - start) * bit_loss(medium, own.rate, least * least / top_floor_w)
         if at_worst > (spare if end == own.end else 0.0):
             add_bulges(medium, links, node, count)
             floor_slope = (end_floor_w - floor_w) / (end - start)
@@ -130,13 +132,11 @@ def _loss_in_piece(
     `signal` is its power now, and the bound on its envelope's slope. `floor` is the power of noise and outside
     interference now, its slope, and the most that it reaches together with the other frames.
     """
-    common, overlaps = medium.common[0], medium.overlaps
+    common, overlaps, rate = medium.common[0], medium.overlaps, medium.radios[sender].rate
     envelope, top_slope = math.sqrt(signal[0]), signal[1]
     floor_w, floor_slope, top_floor_w = floor
-    safe, hopeless = (
-        math.sqrt(common.error_free_sinr * top_floor_w),
-        math.sqrt(common.error_free_sinr * common.noise_w) / 4,
-    )
+    safe = math.sqrt(medium.error_free_sinrs[rate] * top_floor_w)  # no errors above this envelope
+    hopeless = math.sqrt(medium.error_free_sinrs[rate] * common.noise_w) / 4  # below this, finer samples tell nothing
     ending, started, ended = order_by_end(medium, count, end), 0, 0
     loss, slope, sampled_to = 0.0, 0.0, now if top_slope > 0 else end
     while now < end and loss <= enough:
@@ -158,6 +158,6 @@ def _loss_in_piece(
         until = min(until, overlaps[started].start) if started < count else until
         until = min(until, overlaps[overlaps[ended].order].end) if ended < ending else until
         step = until - now
-        loss += step * bit_loss(medium, (envelope + slope * step / 2) ** 2 / (floor_w + floor_slope * step / 2))
+        loss += step * bit_loss(medium, rate, (envelope + slope * step / 2) ** 2 / (floor_w + floor_slope * step / 2))
         now, envelope, floor_w = until, envelope + slope * step, floor_w + floor_slope * step
     return loss

@@ -15,7 +15,7 @@ THERMAL_NOISE_DBM_PER_HZ = -173.975
 class RadioSettings(Params):
     """The radio that every node carries."""
 
-    phy: Phy = Field(default=cast(Any, "ofdm-6"), description="Modulation and code of every frame")
+    phy: Phy = Field(default=cast(Any, "ofdm-6"), description="Modulation and code")
     frequency_hz: float = Field(default=2.4e9, ge=1e6, le=1e12, description="Carrier frequency")
     tx_power_dbm: float = Field(default=20, ge=-100, le=100, description="Transmit power, antenna gains included")
     noise_figure_db: float = Field(default=7, ge=0, le=100, description="Receiver noise figure")

@@ -1,13 +1,16 @@
 """What the medium needs to know of a physical layer."""
 
 import math
+from typing import Annotated, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from pydantic import Field
 
-from uavnet_channels.toolkit.registry import Model
+from uavnet_channels.toolkit.registry import ANY_CASE, Model
 
 _erfc = np.vectorize(math.erfc, otypes=[float])
+_WHOLE_SYMBOLS_BYTES = 2160
 
 
 def q_function(x: ArrayLike) -> NDArray[np.float64]:
@@ -16,7 +19,7 @@ def q_function(x: ArrayLike) -> NDArray[np.float64]:
 
 
 class Phy(Model):
-    """A modulation and code, used for every frame of a run."""
+    """A modulation and code: how long a frame lasts, and how often it has errors."""
 
     kind = "phy"
     home = "uavnet.radio.phys"
@@ -50,6 +53,21 @@ class Phy(Model):
         """The weakest frame that marks the medium busy, unless the sensitivity is lower; None for the sensitivity."""
         return None
 
+    @property
+    def rates(self) -> tuple["Phy", ...]:
+        """The single-rate PHYs that a frame may take, slowest first. This PHY's own figures are those of the first."""
+        return (self,)
+
+    def ack_rate(self, rate: "Phy") -> "Phy":
+        """The one of `rates` that acknowledges a frame sent at `rate`."""
+        return rate
+
+    @property
+    def rate_bps(self) -> float:
+        """The data rate, without the preamble."""
+        size_bytes = _WHOLE_SYMBOLS_BYTES
+        return round(8 * size_bytes / (self.duration_s(2 * size_bytes) - self.duration_s(size_bytes)), 3)
+
     def duration_s(self, size_bytes: int) -> float:
         """The air time of a frame of this size, headers included."""
         raise NotImplementedError
@@ -60,3 +78,11 @@ class Phy(Model):
         A frame of n bits survives with probability (1 − BER)^n, so a decoder's burst of errors should count once.
         """
         raise NotImplementedError
+
+
+class MultiRatePhy(Phy):
+    """A PHY with several `rates`, among which each sender chooses for each neighbour."""
+
+    rate_control: Annotated[Literal["minstrel", "snr"], ANY_CASE] = Field(
+        default="minstrel", description="`minstrel` learns from lost frames; `snr` is told each frame's SNR in its ACK"
+    )

@@ -2,14 +2,17 @@
 
 import math
 from fractions import Fraction
+from functools import cache
 from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from pydantic import Field
 
-from uavnet.radio.phys.base import Phy, q_function
+from uavnet.radio.phys.base import MultiRatePhy, Phy, q_function
 from uavnet_channels.toolkit.registry import ANY_CASE, register
+
+Decoding = Literal["soft", "hard"]
 
 SUBCARRIERS = 48
 SYMBOL_S = 4e-6
@@ -41,7 +44,7 @@ class Ofdm(Phy):
     wrong bits on the paths.
     """
 
-    decoding: Annotated[Literal["soft", "hard"], ANY_CASE] = Field(
+    decoding: Annotated[Decoding, ANY_CASE] = Field(
         default="soft",
         description="`soft` has a preamble detector that needs 4 dB; `hard` has none, and decodes 3 to 4 dB worse",
     )
@@ -153,3 +156,25 @@ class Ofdm54(Ofdm):
     """802.11a/g at 54 Mbit/s: 64-QAM, rate 3/4."""
 
     bits_per_carrier, code_rate, standard_sensitivity_dbm = 6, Fraction(3, 4), -65
+
+
+@register("ofdm")
+class OfdmAllRates(MultiRatePhy, Ofdm6):
+    """802.11a/g with all eight rates, under rate control. Broadcasts, RTS, CTS and management frames go at 6 Mbit/s.
+
+    One `sensitivity_dbm` detects frames of every rate. ACKs go at the highest of 6, 12 and 24 Mbit/s that is no faster
+    than the data.
+    """
+
+    @property
+    def rates(self) -> tuple[Phy, ...]:
+        return _all_rates(self.decoding)
+
+    def ack_rate(self, rate: Phy) -> Phy:
+        basic = self.rates[4], self.rates[2], self.rates[0]
+        return next(each for each in basic if each.rate_bps <= rate.rate_bps)
+
+
+@cache
+def _all_rates(decoding: Decoding) -> tuple[Phy, ...]:
+    return tuple(rate(decoding=decoding) for rate in (Ofdm6, Ofdm9, Ofdm12, Ofdm18, Ofdm24, Ofdm36, Ofdm48, Ofdm54))
