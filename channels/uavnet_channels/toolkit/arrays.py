@@ -34,6 +34,13 @@ class Arrays(int):
         vars(self).update(_table=table, _numba_type_=kind)
         return self
 
+    def swap(self, name: str, array: Any) -> None:
+        """Put another array of the same type in a field's place, for all who hold this group."""
+        if numba.typeof(array) != vars(self)["_numba_type_"].members[name]:
+            raise TypeError(f"{name} must keep its type")
+        row = vars(self)["_table"][[field.name for field in fields(self)].index(name)]
+        vars(self)[name], row[: 1 + array.ndim] = array, (array.ctypes.data, *array.shape)
+
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy needs a table of its own."""
         return type(self), tuple(getattr(self, field.name) for field in fields(self))

@@ -2,15 +2,14 @@
 
 import math
 from collections.abc import Callable
-from typing import cast
 
 import numpy as np
 
 from uavnet import streams
-from uavnet.mobility.trajectory import Trajectory
 from uavnet.radio.links.budget import link_budget, sampled_trace_slot, steady_rays_slot
 from uavnet.radio.links.ends import Interferer
 from uavnet.radio.links.moving_rays import moving_rays_slot
+from uavnet.radio.links.path_gain import tabulated_slot
 from uavnet.radio.links.path_laws import load_path_loss
 from uavnet.radio.links.pruning import MOST_CANDIDATES
 from uavnet.radio.links.rules import RuleBook
@@ -33,44 +32,44 @@ from uavnet_channels.process.recipe import Product, Rays
 from uavnet_channels.process.sampled import sample
 from uavnet_channels.process.table_cache import TableCache, clocks_used, halves
 from uavnet_channels.toolkit.native import address_of
-from uavnet_channels.toolkit.records import Records
+from uavnet_channels.toolkit.records import Floats, Records
 
 # With more links than this, some share a memo. That costs time, and changes no result.
 MOST_CLOCKS = 2**24
 MOST_RAY_STEPS = 2**21
 
-_SAME_SPEED = 1e-6
 _AMBIENT_SPEED_MPS = Channel.model_fields["ambient_speed_mps"].default
 
 Kernel = Callable[..., float]
 
 
 class Builder:
-    """Its `state` is whole but for the addresses of kernels, which `compile` fills in."""
+    """Its `state` is whole but for the legs and the addresses of kernels."""
 
     def __init__(self, book: RuleBook, frequency_hz: float, noise_w: float, duration_s: float, seed: int) -> None:
         self._frequency_hz, self._duration_s, self._seed = frequency_hz, duration_s, seed
         self._cache = cache = TableCache(streams.key(seed, "fading"), bounded=True)
         self._slots: list[tuple[object, str, Kernel | None]] = []
-        (nodes, legs, switches_s), rules = _nodes(book, seed), self._rules(book)
+        self._book, points_m = book, np.concatenate([end.trajectory.positions_m for end in book.ends])
+        self._box_m = np.array([points_m.min(axis=0), points_m.max(axis=0)])
+        self._tabulated: list[int] = []
+        (nodes, switches_s), rules = _nodes(book, seed), self._rules(book)
         stations, common = sum(not isinstance(end, Interferer) for end in book.ends), Common.zeros(1)
         common["stations"], common["classes"] = stations, len(book.numbers)
         common["noise_w"], common["per_wavelength"] = noise_w, frequency_hz / SPEED_OF_LIGHT_MPS
-        common["top_speed_mps"], common["cached_s"] = math.sqrt(legs["speed_squared"].max()), math.nan
         links = max(1, len(nodes) * (len(nodes) - 1) // 2)
-        any_clock = (rules["doppler_hz"] == FOLLOWS_MOTION).any() and (nodes["first_stretch_end_s"] < math.inf).any()
         self.state = State(
             values=cache.values.joined(),
             bounds=cache.bounds.joined(),
             common=common,
             nodes=nodes,
-            legs=legs,
+            legs=Leg.zeros(0),
             rules=rules,
             rule_numbers=np.where(book.numbers < 0, len(rules) - 1, book.numbers).astype(np.uint32),
             switches_s=np.array(switches_s, float),
             cached_positions=np.zeros((3, stations)),
             candidates=Candidate.zeros((MOST_CANDIDATES + 1) * stations),
-            clocks=Clock.zeros(min(links, MOST_CLOCKS) if any_clock else 1),  # zeros take no memory until written to
+            clocks=Clock.zeros(min(links, MOST_CLOCKS)),  # zeros take no memory until written to
             ray_steps=RayStep.zeros(min(links, MOST_RAY_STEPS) if (rules["kind"] == MOVING_RAYS).any() else 1),
         )
 
@@ -81,9 +80,22 @@ class Builder:
             setattr(record, slot, address_of(function, state, state.rules[0], 0, 0, 0.0) if function else 0)
         return state
 
+    def cover(self, positions_m: Floats) -> None:
+        """Extend the tables of path loss to these positions, with room to spare."""
+        if not self._tabulated:
+            return
+        low_m, high_m = np.minimum(self._box_m[0], positions_m.min(0)), np.maximum(self._box_m[1], positions_m.max(0))
+        if (is_outside := self._box_m != [low_m, high_m]).any():
+            spare_m = np.outer([-0.5, 0.5], high_m - low_m)
+            spare_m[0, 2] = -abs(low_m[2]) / 2  # a model need not hold below the ground
+            self._box_m = np.array([low_m, high_m]) + is_outside * spare_m
+            for k in self._tabulated:
+                load_path_loss(self.state.rules[k], self._book.rules[k], self._cache, self._frequency_hz, self._box_m)
+            self.state.swap("values", self._cache.values.joined())
+
     def _rules(self, book: RuleBook) -> Records[CompiledRule]:
         """A record for each rule, one for the own interferer of each, and a last of no gain for where no link is."""
-        count, flights = len(book.rules), [end.trajectory for end in book.ends]
+        count = len(book.rules)
         records = CompiledRule.zeros(2 * count + 1)
         records["own_interferer"] = NONE
         loaded: dict[int, tuple[int, Kernel | None]] = {}
@@ -93,8 +105,9 @@ class Builder:
             first, multipath = loaded[id(rule.channel)]
             records[number] = records[first]
             self._slots.append((records[number], "multipath_slot", multipath))
-        for record, rule in zip(records, book.rules, strict=False):
-            path = load_path_loss(record, rule, self._cache, self._frequency_hz, flights)
+        for number, (record, rule) in enumerate(zip(records, book.rules, strict=False)):
+            path = load_path_loss(record, rule, self._cache, self._frequency_hz, self._box_m)
+            self._tabulated += [number] * (path is tabulated_slot)
             record.has_rough_mean &= path is None
             self._slots.append((record, "path_slot", path))
         return records
@@ -129,15 +142,9 @@ class Builder:
         return None
 
 
-def _nodes(book: RuleBook, seed: int) -> tuple[Records[Node], Records[Leg], list[float]]:
-    """Nodes, their legs, and the times at which interferers go on and off."""
-    flights = [_legs(end.trajectory) for end in book.ends]
-    legs, nodes = cast(Records[Leg], np.concatenate(flights, dtype=Leg.dtype)), Node.zeros(len(flights))
-    counts = np.array([len(flight) for flight in flights])
-    nodes["last_leg"] = np.cumsum(counts) - 1
-    nodes["leg"] = nodes["first_leg"] = first = nodes["last_leg"] + 1 - counts
-    nodes["first_stretch_end_s"] = legs["stretch_end_s"][first]
-    nodes["first_speed_squared"] = legs["speed_squared"][first]
+def _nodes(book: RuleBook, seed: int) -> tuple[Records[Node], list[float]]:
+    """The nodes, and the times at which interferers go on and off."""
+    nodes = Node.zeros(len(book.ends))
     nodes["key"] = np.array([streams.key(seed, "link", end.name) for end in book.ends], np.uint64)
     nodes["group"], nodes["threshold_w"] = book.class_of, math.nan
     nodes["power_w"], nodes["is_ground"] = [end.tx_power_w for end in book.ends], [end.is_ground for end in book.ends]
@@ -147,25 +154,4 @@ def _nodes(book: RuleBook, seed: int) -> tuple[Records[Node], Records[Leg], list
             own = [0.0] if end.active_s is None else [edge for span in end.active_s for edge in span]
             node.switches_at, node.switches = len(switches_s), len(own)
             switches_s += own
-    return nodes, legs, switches_s
-
-
-def _legs(trajectory: Trajectory) -> Records[Leg]:
-    """From time 0 on. The last is at rest for ever."""
-    times_s, rest = trajectory.times_s, np.zeros((1, 3))
-    past = int(np.searchsorted(times_s, 0.0, side="right"))
-    starts_s = np.append(0.0, times_s[past:])
-    velocities = np.concatenate([rest, trajectory.leg_velocities_mps(), rest])[past:]
-    legs = Leg.zeros(starts_s.size)
-    legs["start_s"], legs["end_s"] = starts_s, np.append(starts_s[1:], math.inf)
-    legs["x"], legs["y"], legs["z"] = trajectory.position_m(starts_s).T
-    legs["vx"], legs["vy"], legs["vz"] = velocities.T
-    speeds = np.sqrt((velocities**2).sum(axis=1))
-    legs["flown_m"][1:] = np.cumsum(speeds[:-1] * np.diff(starts_s))
-    # Speeds that differ only by rounding form one stretch, unless they creep away from its first.
-    changes = np.append(True, np.abs(np.diff(speeds)) > _SAME_SPEED * speeds[1:])
-    changes |= np.abs(speeds - speeds[changes][np.cumsum(changes) - 1]) > 10 * _SAME_SPEED * speeds
-    stretch, stretch_starts_s = np.cumsum(changes) - 1, np.append(starts_s[changes], math.inf)
-    legs["stretch_start_s"], legs["stretch_end_s"] = stretch_starts_s[stretch], stretch_starts_s[stretch + 1]
-    legs["speed_squared"] = speeds[changes][stretch] ** 2
-    return legs
+    return nodes, switches_s

@@ -17,6 +17,8 @@ class Station:
     is_ground: bool
     trajectory: Trajectory
     tx_power_w: float
+    top_speed_mps: float | None = None
+    """Set for a node that can be steered during the run, by `Links.replan`."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,5 +1,6 @@
 """The links of one run."""
 
+import math
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
@@ -7,9 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from uavnet.mobility.trajectory import Trajectory
 from uavnet.radio.links import queries
 from uavnet.radio.links.build import Builder
 from uavnet.radio.links.ends import Interferer, Station
+from uavnet.radio.links.flights import Flights
 from uavnet.radio.links.rules import RuleBook
 from uavnet.radio.links.settings import LinkSettings
 from uavnet.radio.links.state import NONE, State
@@ -17,11 +20,13 @@ from uavnet.radio.links.validity import warn_of_ranges
 from uavnet.units import SPEED_OF_LIGHT_MPS
 from uavnet_channels.channel import Channel
 from uavnet_channels.toolkit.compiled import bind
+from uavnet_channels.toolkit.errors import InputError
 
 __all__ = ["Interferer", "Links", "Station"]
 
 Array = NDArray[np.float64]
 _LAST_TIME_S = 1e9
+_MOST_JUMP_M = 1e-3
 
 
 class Links:
@@ -47,7 +52,13 @@ class Links:
         self.wavelength_m = SPEED_OF_LIGHT_MPS / frequency_hz
         self._count = len(stations)
         self._book = RuleBook(settings, stations, interferers)
-        warn_of_ranges(self._book, [end.trajectory for end in self._book.ends], frequency_hz, noise_w, duration_s)
+        self._frequency_hz, self._duration_s = frequency_hz, duration_s
+        self.steerable = frozenset(k for k, station in enumerate(stations) if station.top_speed_mps is not None)
+        """The nodes whose flights may change during the run."""
+        self.replan_watchers: list[Callable[[int, float], None]] = []
+        """Each is called after a `replan`, with the node and the time from which its flight has changed."""
+        self._trajectories: list[Trajectory | None] = [end.trajectory for end in self._book.ends]
+        self.warn_of_ranges()
         self._builder = Builder(self._book, frequency_hz, noise_w, duration_s, seed)
         self.has_background = bool(interferers) or bool((self._builder.state.rules["own_interferer"] != NONE).any())
         """Whether any link has interference from outside the network."""
@@ -55,7 +66,36 @@ class Links:
     @cached_property
     def state(self) -> State:
         """What the compiled functions of `uavnet.radio.links.power` take. Its first use compiles or loads them."""
+        self._flights = Flights(self._builder.state, [end.trajectory for end in self._book.ends])
         return self._builder.compile()
+
+    def trajectory(self, node: int) -> Trajectory:
+        """The node's path as flown and as planned."""
+        if (path := self._trajectories[node]) is None:
+            legs = self._flights.legs(node)
+            path = self._trajectories[node] = Trajectory(legs["start_s"], np.column_stack([legs[x] for x in "xyz"]))
+        return path
+
+    def replan(self, node: int, trajectory: Trajectory) -> None:
+        """From the trajectory's first time on, the node follows it. It must start where the node then is.
+
+        No gain before that time changes. The cost grows with the new legs, and not with those already flown.
+        """
+        if node not in self.steerable:
+            raise InputError(f"the node '{self.stations[node].name}' is not steered, so its flight cannot change")
+        from_s = float(trajectory.times_s[0])
+        if (jump_m := math.dist(self.motion(node, from_s)[:3], trajectory.positions_m[0])) > _MOST_JUMP_M:
+            raise InputError(f"the new path of '{self.stations[node].name}' starts {jump_m:.3g} m from the node")
+        self._builder.cover(trajectory.positions_m)
+        self._flights.replan(node, trajectory)
+        self._trajectories[node] = None
+        for watcher in self.replan_watchers:
+            watcher(node, from_s)
+
+    def warn_of_ranges(self) -> None:
+        """Warn where the flights take a model outside its range. For steered flights, call it again at the end."""
+        flights = [self.trajectory(end) for end in range(len(self._book.ends))]
+        warn_of_ranges(self._book, flights, self._frequency_hz, self.noise_w, self._duration_s)
 
     def channel(self, a: int, b: int) -> Channel:
         return self._book.rule(a, b).channel
@@ -90,6 +130,10 @@ class Links:
     def cycles(self, a: int, b: int, t: Any) -> Any:
         """The integral of `doppler_hz` from 0: wavelengths flown, unless the channel fixes its Doppler."""
         return self._ask(queries.CYCLES, a, b, t)
+
+    def next_turn_s(self, a: int, b: int, t: Any) -> Any:
+        """The next time after `t` at which either end starts a new leg, as planned so far; or infinity."""
+        return self._ask(queries.NEXT_TURN, a, b, t)
 
     def position_m(self, node: int, t: Any) -> Array:
         """East, north and up, along the last axis."""

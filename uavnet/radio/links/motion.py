@@ -59,9 +59,21 @@ def position_m(state: State, node: int, t: float) -> Vector:
 
 
 @inline_kernel
+def speed_mps(leg: Leg) -> float:
+    return math.sqrt(leg.vx**2 + leg.vy**2 + leg.vz**2)
+
+
+@inline_kernel
+def _stretch_at(state: State, node: int, t: float) -> Leg:
+    """The first leg of the stretch."""
+    earlier = leg_at(state, node, t).in_stretch
+    return state.legs[state.nodes[node].leg - earlier]
+
+
+@inline_kernel
 def odometer_m(state: State, node: int, t: float) -> float:
     leg = leg_at(state, node, t)
-    return leg.flown_m + math.sqrt(leg.vx**2 + leg.vy**2 + leg.vz**2) * (t - leg.start_s)
+    return leg.flown_m + speed_mps(leg) * (t - leg.start_s)
 
 
 @inline_kernel
@@ -102,8 +114,8 @@ def _seek_clock(state: State, rule: CompiledRule, a: int, b: int, t: float, cloc
         if forwards:
             flown += exact(speed * (end - start))
         moment = end if forwards else just_before(start)
-        first, second = leg_at(state, a, moment), leg_at(state, b, moment)
-        start, end = max(first.stretch_start_s, second.stretch_start_s), min(first.stretch_end_s, second.stretch_end_s)
+        first, second = _stretch_at(state, a, moment), _stretch_at(state, b, moment)
+        start, end = max(first.start_s, second.start_s), min(first.stretch_end_s, second.stretch_end_s)
         speed = math.sqrt(first.speed_squared + second.speed_squared + rule.ambient_squared)
         if not forwards:
             flown -= exact(speed * (end - start))

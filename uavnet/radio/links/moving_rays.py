@@ -2,7 +2,7 @@
 
 The cylinders travel with their ends and turn with the link. Each bundle of rays has a phase, the integral of its mean
 Doppler less the direct ray's, and a clock, the integral of its spread. The Dopplers are held over short steps that
-depend on the two trajectories alone, so the gain has no jumps and does not depend on when it is asked for.
+depend on the two flights so far alone, so the gain has no jumps and does not depend on when it is asked for.
 """
 
 import math
@@ -20,6 +20,7 @@ from uavnet_channels.toolkit.compiled import inline_kernel, kernel
 _STEP_SHARE = 0.1
 """In a step, the ends move against each other by at most this share of their horizontal distance."""
 _LEAST_STEP_M = 0.25
+_LONGEST_STEP_S = 64.0
 _DETUNING = 0.00731
 
 
@@ -72,17 +73,20 @@ def _advance(step: RayStep, sign: float) -> None:
 
 @inline_kernel
 def _step(first: Leg, second: Leg, t: float) -> tuple[float, float, float]:
-    """Start, end and middle of the step around `t`: the time that the two legs share, halved until short enough."""
-    start, end = max(first.start_s, second.start_s), min(first.end_s, second.end_s)
-    if end == math.inf:
-        return start, end, start
+    """Start and end of the step around `t`, and the time whose geometry holds for it.
+
+    A cell of a fixed grid is halved until it is short enough, as if both legs went on for ever. The step is the part of
+    that cell that the legs share, so how long they will last changes nothing before they end.
+    """
+    start = _LONGEST_STEP_S * np.floor(t / _LONGEST_STEP_S)
+    end = start + _LONGEST_STEP_S
     speed = math.sqrt((first.vx - second.vx) ** 2 + (first.vy - second.vy) ** 2 + (first.vz - second.vz) ** 2)
     while True:
         middle = (start + end) / 2
         here, there = along(first, middle), along(second, middle)
         apart_m = math.sqrt((here[0] - there[0]) ** 2 + (here[1] - there[1]) ** 2)
         if speed * (end - start) <= max(_STEP_SHARE * apart_m, _LEAST_STEP_M) or not start < middle < end:
-            return start, end, middle
+            return max(start, first.start_s, second.start_s), min(end, first.end_s, second.end_s), middle
         start, end = (start, middle) if t < middle else (middle, end)
 
 

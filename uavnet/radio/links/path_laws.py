@@ -2,11 +2,10 @@
 
 import math
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import numpy as np
 
-from uavnet.mobility.trajectory import Trajectory
 from uavnet.radio.links.path_gain import GRID_POINTS_PER_UNIT, PLUGINS, plugin_slot, sight_slot, tabulated_slot
 from uavnet.radio.links.settings import Rule
 from uavnet.radio.links.state import CompiledRule
@@ -21,9 +20,12 @@ _TOLERATED_DB = 0.1
 
 
 def load_path_loss(
-    record: CompiledRule, rule: Rule, cache: TableCache, frequency_hz: float, flights: Sequence[Trajectory]
+    record: CompiledRule, rule: Rule, cache: TableCache, frequency_hz: float, box_m: Array
 ) -> Callable[..., float] | None:
-    """Fill the record's path gain and its bound. Returns the kernel for its `path_slot`, if it needs one."""
+    """Fill the record's path gain and its bound. Returns the kernel for its `path_slot`, if it needs one.
+
+    `box_m` is the lowest and the highest corner of a box that holds all nodes.
+    """
     model = rule.path_loss
     law = model._law(frequency_hz) if type(model).loss_db is PathLoss.loss_db else None
     record.near_gain = from_db(-rule.extra_loss_db)
@@ -42,9 +44,9 @@ def load_path_loss(
         least_db, record.least_exponent = _least_loss(law)
         record.top_gain = record.near_gain * from_db(-least_db)
         return sight_slot
-    axes, record.top_gain = _axes(flights), math.inf
+    axes, record.top_gain = _axes(box_m), math.inf
     try:
-        record.grid_at = cache.values.add(("path", id(model)), lambda: _tabulate(model, axes, frequency_hz))
+        record.grid_at = cache.values.add((id(model), box_m.tobytes()), lambda: _tabulate(model, axes, frequency_hz))
     except NoPositionsError:
         record.plugin, PLUGINS[id(model)] = id(model), model
         return plugin_slot
@@ -59,11 +61,10 @@ def _least_loss(law: SightLaw) -> tuple[float, float]:
     return min(loss_db for loss_db, _ in bounds), min(exponent for _, exponent in bounds)
 
 
-def _axes(flights: Sequence[Trajectory]) -> list[Array]:
-    """The part of a fixed lattice that the flights span, so that no link's loss depends on the other nodes."""
-    points = np.concatenate([flight.positions_m for flight in flights])
-    east_m, north_m, up_m = np.ptp(points, axis=0)
-    spans_m = (0, math.hypot(east_m, north_m)), (0, up_m), (points[:, 2].min(), points[:, 2].max())
+def _axes(box_m: Array) -> list[Array]:
+    """The part of a fixed lattice that the box spans, so that no link's loss depends on the other nodes."""
+    east_m, north_m, up_m = box_m[1] - box_m[0]
+    spans_m = (0, math.hypot(east_m, north_m)), (0, up_m), box_m[:, 2]
     places = np.arcsinh(spans_m) * np.array(GRID_POINTS_PER_UNIT)[:, None]
     return [np.arange(math.floor(low), math.floor(high) + 2.0) for low, high in places]
 

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from uavnet.radio.links.budget import ALL_FADING, fading
 from uavnet.radio.links.motion import position_m
-from uavnet.radio.links.state import Node, State, key_of, rule_number
+from uavnet.radio.links.state import NONE, Node, State, key_of, rule_number
 from uavnet_channels.process.reading import Read
 from uavnet_channels.toolkit.compiled import inline_kernel
 from uavnet_channels.toolkit.integers import signed
@@ -30,9 +30,9 @@ def prune(state: State, tx: int, t: float, threshold_w: float, nodes_out: NDArra
     common, own = state.common[0], state.nodes[tx]
     if own.threshold_w != threshold_w:
         _set_reach(state, own, threshold_w)
-    if not abs(t - common.cached_s) * common.top_speed_mps <= _SLACK_M:
-        _cache_positions(state, t)
-    if own.listed_s != common.cached_s:
+    if not abs(t - common.checked_s) * common.top_speed_mps <= common.spare_m:
+        _check_positions(state, t)
+    if own.listed != common.cachings:
         _list_candidates(state, tx, nodes_out)
     first, count = own.candidates_at, np.uint64(0)
     for place in range(own.candidates):
@@ -80,7 +80,7 @@ def _list_candidates(state: State, tx: int, room: NDArray[np.int32]) -> None:
             count += 1
     fits = count <= MOST_CANDIDATES
     own.candidates, own.candidates_at = count, (tx if fits else stations) * MOST_CANDIDATES
-    own.listed_s = state.common[0].cached_s if fits else math.nan
+    own.listed = state.common[0].cachings if fits else NONE
     for place in range(count):
         other, rx = state.candidates[own.candidates_at + place], signed(room[place])
         other.node, other.rule, other.key = rx, rule_number(state, tx, rx), key_of(state, tx, rx)
@@ -91,7 +91,7 @@ def _list_candidates(state: State, tx: int, room: NDArray[np.int32]) -> None:
 
 @inline_kernel
 def _set_reach(state: State, node: Node, threshold_w: float) -> None:
-    node.threshold_w, node.reach_m, node.listed_s = threshold_w, 0.0 if threshold_w > 0 else math.inf, math.nan
+    node.threshold_w, node.reach_m, node.listed = threshold_w, 0.0 if threshold_w > 0 else math.inf, NONE
     for other in range(state.common[0].classes):
         rule = state.rules[state.rule_numbers[node.group, other]]
         if rule.peak > 0:
@@ -100,7 +100,14 @@ def _set_reach(state: State, node: Node, threshold_w: float) -> None:
 
 
 @inline_kernel
-def _cache_positions(state: State, t: float) -> None:
-    xyz, state.common[0].cached_s = state.cached_positions, t
-    for k in range(state.common[0].stations):
-        xyz[0, k], xyz[1, k], xyz[2, k] = position_m(state, k, t)
+def _check_positions(state: State, t: float) -> None:
+    """Cache the positions again if a station has moved too far. When that happens depends on no later motion."""
+    common, xyz, squared = state.common[0], state.cached_positions, 0.0
+    for k in range(common.stations):
+        x, y, z = position_m(state, k, t)
+        squared = max(squared, (x - xyz[0, k]) ** 2 + (y - xyz[1, k]) ** 2 + (z - xyz[2, k]) ** 2)
+    common.checked_s, common.spare_m = t, _SLACK_M - math.sqrt(squared)
+    if common.spare_m < 0:
+        common.cachings, common.spare_m = common.cachings + 1, _SLACK_M
+        for k in range(common.stations):
+            xyz[0, k], xyz[1, k], xyz[2, k] = position_m(state, k, t)

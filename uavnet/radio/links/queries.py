@@ -8,7 +8,7 @@ from uavnet_channels.toolkit.compiled import kernel
 from uavnet_channels.toolkit.integers import signed
 from uavnet_channels.toolkit.records import Floats
 
-GAIN, MEAN_SNR, SINR, LOCAL_MEAN_SINR, MEAN_BACKGROUND, DOPPLER, SHADOW_DOPPLER, CYCLES = range(8)
+GAIN, MEAN_SNR, SINR, LOCAL_MEAN_SINR, MEAN_BACKGROUND, DOPPLER, SHADOW_DOPPLER, CYCLES, NEXT_TURN = range(9)
 
 
 @kernel
@@ -23,6 +23,8 @@ def answer(state: State, question: int, a: int, b: int, t: float) -> float:
         return state.nodes[a].power_w * gain / floor_w
     if question == MEAN_BACKGROUND:
         return interference_w(state, a, b, t, signed(NO_FADING))
+    if question == NEXT_TURN:
+        return min(leg_at(state, a, t).end_s, leg_at(state, b, t).end_s)
     if question == CYCLES:
         return clocks(state, rule, a, b, t)[0]
     if question == SHADOW_DOPPLER and rule.shadow_doppler_hz != FOLLOWS_MOTION:

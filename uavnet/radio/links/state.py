@@ -26,7 +26,9 @@ class Common(Record):
     noise_w: float
     per_wavelength: float
     top_speed_mps: float  # of any node
-    cached_s: float  # when the stations were at their `cached_positions`
+    cachings: int  # how often `cached_positions` has been filled
+    checked_s: float  # when the stations were last found near enough to those positions
+    spare_m: float  # how much further each could then move
     budget_address: int  # of `budget.link_budget`
 
 
@@ -42,8 +44,10 @@ class Leg(Record):
     vy: float
     vz: float
     flown_m: float  # by its start
-    stretch_start_s: float
-    stretch_end_s: float
+    heading_east: float  # a unit vector: where a UAV last moved over the ground; north before that, and on the ground
+    heading_north: float
+    in_stretch: int  # how many legs of its stretch come before it
+    stretch_end_s: float  # kept only in the first leg of a stretch
     speed_squared: float  # of its stretch
 
 
@@ -61,7 +65,7 @@ class Node(Record):
     first_speed_squared: float
     threshold_w: float  # the received power that it was last asked to reach
     reach_m: float  # no station further away receives that much
-    listed_s: float  # the `cached_s` at which its candidates were listed
+    listed: int  # the number of `cachings` when its candidates were listed
     candidates_at: int
     candidates: int
     switches_at: int  # where an interferer's times start in `switches_s`
