@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from uavnet.routing.metrics.link import LinkEstimate, Vector
+from uavnet.routing.metrics.link import Link, LinkEstimate, Vector
 
 
 @dataclass(slots=True, eq=False)
@@ -28,6 +28,26 @@ class Beacon:
         return x + u * age_s, y + v * age_s, z + w * age_s
 
 
+@dataclass(frozen=True, slots=True)
+class Neighbour:
+    """One row of a node's neighbour table. Everything in it comes from beacons that the node has heard."""
+
+    heard_s: float
+    """When the latest beacon arrived."""
+    snr_db: float
+    """That beacon's SNR."""
+    position_m: Vector
+    """Where the neighbour is now, if it has kept its velocity. NaN unless beacons carry motion."""
+    velocity_mps: Vector
+    """Its velocity when it sent the beacon. NaN unless beacons carry motion."""
+    cost: float
+    """The link's cost under the protocol's metric; infinite unless the link is usable and works both ways."""
+    link: Link
+    """The estimates that the metric is shown."""
+    payload: Any
+    """What the protocol put in the beacon. Every receiver shares this object, so do not change it."""
+
+
 @dataclass(slots=True, eq=False)
 class NeighbourState:
     """What one node knows of another."""
@@ -39,6 +59,8 @@ class NeighbourState:
     """The number of the latest beacon that has been counted, as heard or as missed."""
     inbound: LinkEstimate
     """The link from the neighbour, as of the node's own latest beacon."""
+    snr: float = 0.0
+    """Of the latest beacon, as a ratio."""
     symmetric: bool = False
     """Whether each is known to hear the other."""
     history: int = 0

@@ -4,10 +4,11 @@ import math
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
-from uavnet.routing.discovery.beacons import Beacon, NeighbourState
+from uavnet.routing.discovery.beacons import Beacon, Neighbour, NeighbourState
 from uavnet.routing.discovery.settings import MetricProtocol
 from uavnet.routing.metrics.base import checked_cost
 from uavnet.routing.metrics.link import Link, LinkEstimate, Vector
+from uavnet.units import to_db
 
 if TYPE_CHECKING:
     from uavnet.network.network import Network
@@ -33,6 +34,7 @@ class Neighbours:
     - `compose(node)` gives a beacon's payload and the bytes that it adds. The node's costs have just been renewed.
     - `on_lost(node, neighbour)` is called after a neighbour has left `costs[node]`, but not on `reset`.
     - `on_change(node)` is called after any change in `costs[node]`, but not on `reset`.
+    - `skip(node)` may return True to leave out a periodic beacon.
     - `motion` puts position and velocity in beacons, whatever the metric needs.
     - `handshake = False` spares the list of neighbours where the metric needs no reports: a link that is heard is
       then taken to work both ways.
@@ -46,6 +48,7 @@ class Neighbours:
         compose: Callable[[int], tuple[Any, int]] = lambda node: (None, 0),
         on_lost: Callable[[int, int], None] = lambda node, neighbour: None,
         on_change: Callable[[int], None] = lambda node: None,
+        skip: Callable[[int], bool] = lambda node: False,
         header_bytes: int = 8,
         motion: bool = False,
         handshake: bool = True,
@@ -57,7 +60,7 @@ class Neighbours:
         """Each node's symmetric neighbours whose cost is finite, with that cost. Read only."""
         self.hold_s = settings.hold_intervals * settings.hello_interval_s
         self._network, self._env, self._settings = network, network.env, settings
-        self._compose, self._on_lost, self._on_change = compose, on_lost, on_change
+        self._compose, self._on_lost, self._on_change, self._skip = compose, on_lost, on_change, skip
         self._known: list[dict[int, NeighbourState]] = [{} for _ in nodes]
         self._measures = needs != "nothing"
         self._estimator: ChannelEstimator | None = None
@@ -67,7 +70,7 @@ class Neighbours:
             self._estimator = estimator.ChannelEstimator(network, needs == "model", settings.estimator.memory_s)
         self._lists = handshake or self._measures
         self._motion = network.links.motion if motion or self._estimator else None
-        self._header_bytes = header_bytes + (MOTION_BYTES if self._motion else 0)
+        self._header_bytes = header_bytes
         self._entry_bytes = (ADDRESS_BYTES + REPORT_BYTES[needs]) * self._lists
         self._flat_cost = 0.0 if self._measures else checked_cost(settings.metric, Link(_UNMEASURED, _UNMEASURED))
         self._sent = [0 for _ in nodes]
@@ -80,6 +83,27 @@ class Neighbours:
         """What the link to a neighbour costs; inf unless it is symmetric."""
         return self.costs[node].get(neighbour, math.inf)
 
+    def table(self, node: int, usable: bool = True) -> dict[int, Neighbour]:
+        """The node's neighbours: those that it can send to or, with `usable=False`, all that it hears."""
+        now, motion, costs = self._env.now, self._own_motion(node), self.costs[node]
+        return {
+            other: Neighbour(
+                known.heard_s,
+                to_db(known.snr),
+                known.beacon.position_at(now),
+                known.beacon.velocity_mps,
+                costs.get(other, math.inf),
+                self._link(node, known, motion),
+                known.beacon.payload,
+            )
+            for other, known in self.heard[node].items()
+            if other in costs or not usable
+        }
+
+    def share_motion(self) -> None:
+        """Have beacons carry their sender's position and velocity from now on."""
+        self._motion = self._network.links.motion
+
     def lately_lost(self, node: int) -> int:
         """How many neighbours the node has lost, and last heard within two hold times."""
         since_s, heard = self._env.now - 2 * self.hold_s, self.heard[node]
@@ -91,7 +115,7 @@ class Neighbours:
             known = self._known[node].get(sender)
             if known is None:
                 known = self._known[node][sender] = NeighbourState(beacon, now, -1, _UNMEASURED)
-            known.beacon, known.heard_s = beacon, now
+            known.beacon, known.heard_s, known.snr = beacon, now, snr
             self.heard[node][sender] = known
             if self._measures:
                 self._count(node, sender, known, beacon.number, snr)
@@ -147,7 +171,8 @@ class Neighbours:
     def _tick(self, node: int) -> None:
         wait_s = self._settings.hello_interval_s * (1 - JITTER * self._jitter[node].random())
         self._network.after(wait_s, self._tick, node)
-        self.send_beacon(node)
+        if not self._skip(node):
+            self.send_beacon(node)
 
     def send_beacon(self, node: int) -> None:
         """Send one now, besides the periodic ones."""
@@ -167,7 +192,8 @@ class Neighbours:
         position_m, velocity_mps = self._own_motion(node)
         beacon = Beacon(self._sent[node], now, listed, position_m, velocity_mps, payload)
         self._sent[node] += 1
-        network.broadcast(node, beacon, self._header_bytes + self._entry_bytes * len(heard) + size_bytes)
+        size_bytes += self._header_bytes + self._entry_bytes * len(heard) + (MOTION_BYTES if self._motion else 0)
+        network.broadcast(node, beacon, size_bytes)
 
     def _own_motion(self, node: int) -> tuple[Vector, Vector]:
         if self._motion is None:
@@ -226,14 +252,17 @@ class Neighbours:
     def _price(self, node: int, known: NeighbourState, motion: tuple[Vector, Vector] | None = None) -> float:
         if not self._measures:
             return self._flat_cost
-        assert known.beacon.heard is not None
-        link = Link(known.beacon.heard[node], known.inbound, self._network.mac.attempts)
+        return checked_cost(self._settings.metric, self._link(node, known, motion))
+
+    def _link(self, node: int, known: NeighbourState, motion: tuple[Vector, Vector] | None) -> Link:
+        reported = known.beacon.heard or {}
+        link = Link(reported.get(node, _UNMEASURED), known.inbound, self._network.mac.attempts)
         if self._motion:
             (x, y, z), (u, v, w) = motion or self._own_motion(node)
             there, velocity = known.beacon.position_at(self._env.now), known.beacon.velocity_mps
             link.offset_m = there[0] - x, there[1] - y, there[2] - z
             link.velocity_mps = velocity[0] - u, velocity[1] - v, velocity[2] - w
-        return checked_cost(self._settings.metric, link)
+        return link
 
     def _set_cost(self, node: int, neighbour: int, cost: float) -> bool:
         """Adopt a cost unless it is close to the one in use; True if it was adopted."""
