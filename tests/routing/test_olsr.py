@@ -9,7 +9,7 @@ from scenario_tools import SHORT_RANGE, at, chain, dropped, flow, simulate
 
 from uavnet import Scenario, Simulation
 from uavnet.routing.link_state.database import Database
-from uavnet.routing.link_state.mpr import select_mprs
+from uavnet.routing.link_state.mpr import as_bits, select_mprs
 from uavnet.routing.link_state.search import NO_ROUTE
 from uavnet.routing.protocols.olsr import Tc
 
@@ -18,7 +18,7 @@ from uavnet.routing.protocols.olsr import Tc
 def test_relays_reach_every_node_two_hops_away(seed):
     graph = nx.random_geometric_graph(80, 0.25, seed=seed)
     for node in graph:
-        relays = select_mprs(node, {near: sum(1 << far for far in graph[near]) for near in graph[node]})
+        relays = set(select_mprs(as_bits([node, *graph[node]]), {near: as_bits(graph[near]) for near in graph[node]}))
         two_hops = {far for far, hops in nx.single_source_shortest_path_length(graph, node, 2).items() if hops == 2}
         assert relays <= set(graph[node]) and two_hops <= {far for relay in relays for far in graph[relay]}
         assert len(relays) <= 8
@@ -28,34 +28,36 @@ def test_relays_reach_every_node_two_hops_away(seed):
 def test_routes_are_those_of_networkx(seed):
     graph, rng = nx.gnp_random_graph(60, 0.06, seed=seed, directed=True), np.random.default_rng(seed)
     nx.set_edge_attributes(graph, {edge: 10 ** rng.uniform(-6, 0) for edge in graph.edges}, "weight")
-    database = Database(60)
+    database = Database(60, 15.0)
     for origin in graph:
-        advert = database.advertise({other: edge["weight"] for other, edge in graph[origin].items()})
+        advert = database.advertise({other: edge["weight"] for other, edge in graph[origin].items()}, 0.0)
         if origin == 0 or origin in graph[0]:
-            database.take_near(0, origin, advert)
+            database.store_hello([0], origin, advert)
         else:
-            database.take_far({0}, origin, (1, advert), 0.0, 15.0)
+            database.store_tc([0], origin, 1, advert, 15.0)
     costs, paths = nx.single_source_dijkstra(graph, 0)
     for target in range(1, 60):
         expected = (paths[target][1], pytest.approx(costs[target])) if target in costs else (NO_ROUTE, math.inf)
-        assert database.route(0, target, 1.0)[:2] == expected
+        assert database.route(0, target, 1.0) == expected
 
 
 def test_adverts_expire_and_older_ones_are_ignored():
-    database = Database(4)
-    database.take_near(0, 0, database.advertise({1: 1.0}))
-    database.take_near(0, 1, database.advertise({2: 1.0}))
-    database.take_far({0}, 2, (5, database.advertise({3: 1.0})), 0.0, 15.0)
-    database.take_far({0}, 2, (4, database.advertise({})), 1.0, 15.0)
-    assert database.route(0, 3, 14.9)[:2] == (1, 3)
+    database = Database(4, 15.0)
+    database.store_hello([0], 0, database.advertise({1: 1.0}, 0.0))
+    database.store_hello([0], 1, database.advertise({2: 1.0}, 0.0))
+    database.store_tc([0], 2, 5, database.advertise({3: 1.0}, 0.0), 15.0)
+    database.store_tc([0], 2, 4, database.advertise({}, 1.0), 16.0)
+    assert database.route(0, 3, 14.9) == (1, 3)
     assert database.route(0, 3, 15.0)[0] == NO_ROUTE
 
 
-def test_the_store_does_not_grow_with_the_adverts_sent():
-    database = Database(2)
-    for number in range(1000):
-        database.take_far({0}, 1, (number, database.advertise({0: number + 1.0})), float(number), 15.0)
-    assert len(database._store) <= 4
+def test_rows_are_used_again_but_not_while_a_node_may_hold_them():
+    database, used_s = Database(2, 15.0), {}
+    for now in range(1000):
+        row = database.advertise({0: 1.0}, now).row
+        assert now - used_s.get(row, -math.inf) > 15
+        used_s[row] = now
+    assert len(used_s) < 40
 
 
 def messages(nodes, duration_s=60):
@@ -87,7 +89,7 @@ def test_only_relays_forward_and_only_once():
     carried = [(node, tc) for node, packet, _ in messages(nodes) if type(packet) is list for tc in packet]
     assert all(type(tc) is Tc for _, tc in carried)
     assert {node for node, _ in carried} == {2, 4, 6}
-    assert len({(node, tc.origin, tc.numbered[0]) for node, tc in carried}) == len(carried)
+    assert len({(node, tc.origin, tc.number) for node, tc in carried}) == len(carried)
 
 
 def run(routing, nodes, flows, duration_s=50, link=SHORT_RANGE, seed=1, **tables):

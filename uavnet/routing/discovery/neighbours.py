@@ -34,7 +34,6 @@ class Neighbours:
     - `compose(node)` gives a beacon's payload and the bytes that it adds. The node's costs have just been renewed.
     - `on_lost(node, neighbour)` is called after a neighbour has left `costs[node]`, but not on `reset`.
     - `on_change(node)` is called after any change in `costs[node]`, but not on `reset`.
-    - `skip(node)` may return True to leave out a periodic beacon.
     - `motion` puts position and velocity in beacons, whatever the metric needs.
     - `handshake = False` spares the list of neighbours where the metric needs no reports: a link that is heard is
       then taken to work both ways.
@@ -48,7 +47,6 @@ class Neighbours:
         compose: Callable[[int], tuple[Any, int]] = lambda node: (None, 0),
         on_lost: Callable[[int, int], None] = lambda node, neighbour: None,
         on_change: Callable[[int], None] = lambda node: None,
-        skip: Callable[[int], bool] = lambda node: False,
         header_bytes: int = 8,
         motion: bool = False,
         handshake: bool = True,
@@ -60,8 +58,8 @@ class Neighbours:
         """Each node's symmetric neighbours whose cost is finite, with that cost. Read only."""
         self.hold_s = settings.hold_intervals * settings.hello_interval_s
         self._network, self._env, self._settings = network, network.env, settings
-        self._compose, self._on_lost, self._on_change, self._skip = compose, on_lost, on_change, skip
-        self._known: list[dict[int, NeighbourState]] = [{} for _ in nodes]
+        self._compose, self._on_lost, self._on_change = compose, on_lost, on_change
+        self._silent: list[dict[int, NeighbourState]] = [{} for _ in nodes]  # those lost, but not yet forgotten
         self._measures = needs != "nothing"
         self._estimator: ChannelEstimator | None = None
         if needs in ("channel", "model"):
@@ -106,17 +104,17 @@ class Neighbours:
 
     def lately_lost(self, node: int) -> int:
         """How many neighbours the node has lost, and last heard within two hold times."""
-        since_s, heard = self._env.now - 2 * self.hold_s, self.heard[node]
-        return sum(known.heard_s > since_s and other not in heard for other, known in self._known[node].items())
+        since_s = self._env.now - 2 * self.hold_s
+        return len([None for known in self._silent[node].values() if known.heard_s > since_s])
 
     def hear(self, sender: int, beacon: Beacon, receivers: list[int], snrs: list[float]) -> None:
-        now, listed = self._env.now, beacon.heard
+        now, listed, heard = self._env.now, beacon.heard, self.heard
         for node, snr in zip(receivers, snrs, strict=True):
-            known = self._known[node].get(sender)
+            known = heard[node].get(sender)
             if known is None:
-                known = self._known[node][sender] = NeighbourState(beacon, now, -1, _UNMEASURED)
+                known = self._silent[node].pop(sender, None) or NeighbourState(beacon, now, -1, _UNMEASURED)
+                heard[node][sender] = known
             known.beacon, known.heard_s, known.snr = beacon, now, snr
-            self.heard[node][sender] = known
             if self._measures:
                 self._count(node, sender, known, beacon.number, snr)
             if not self._watching[node]:
@@ -149,13 +147,13 @@ class Neighbours:
     def lose(self, node: int, neighbour: int) -> None:
         """Drop a neighbour until its next beacon is heard. The estimates of its link are kept."""
         if (known := self.heard[node].pop(neighbour, None)) is not None:
-            known.symmetric, known.failures = False, 0
+            known.symmetric, known.failures, self._silent[node][neighbour] = False, 0, known
             if self._set_cost(node, neighbour, math.inf):
                 self._on_change(node)
 
     def reset(self, node: int) -> None:
         """The node forgets everything."""
-        for table in (self._known, self.heard, self.costs):
+        for table in (self._silent, self.heard, self.costs):
             table[node].clear()
         if self._estimator:
             self._estimator.reset(node)
@@ -171,24 +169,26 @@ class Neighbours:
     def _tick(self, node: int) -> None:
         wait_s = self._settings.hello_interval_s * (1 - JITTER * self._jitter[node].random())
         self._network.after(wait_s, self._tick, node)
-        if not self._skip(node):
-            self.send_beacon(node)
+        self.send_beacon(node)
 
     def send_beacon(self, node: int) -> None:
         """Send one now, besides the periodic ones."""
         network, now = self._network, self._env.now
         if not network.alive[node]:
             return
-        known, heard = self._known[node], self.heard[node]
+        silent, heard = self._silent[node], self.heard[node]
         kept_s = _FORGET_HOLDS * self.hold_s
-        for other in [other for other, one in known.items() if now - one.heard_s > kept_s]:
-            del known[other]
+        for other in [other for other, one in silent.items() if now - one.heard_s > kept_s]:
+            del silent[other]
             if self._estimator:
                 del self._estimator.filters[node][other]
+        listed: dict[int, LinkEstimate] | None
         if self._measures:
             self._renew_costs(node)
+            listed = {other: one.inbound for other, one in heard.items()}
+        else:
+            listed = dict.fromkeys(heard, _UNMEASURED) if self._lists else None
         payload, size_bytes = self._compose(node)
-        listed = {other: one.inbound for other, one in heard.items()} if self._lists else None
         position_m, velocity_mps = self._own_motion(node)
         beacon = Beacon(self._sent[node], now, listed, position_m, velocity_mps, payload)
         self._sent[node] += 1
@@ -206,13 +206,16 @@ class Neighbours:
 
     def _watch(self, node: int) -> None:
         """Lose the neighbours that have fallen silent, and wake again when the next one may have."""
-        heard, silent_s = self.heard[node], self._env.now - self.hold_s + 1e-9
-        for other in [other for other, known in heard.items() if known.heard_s <= silent_s]:
-            self.lose(node, other)
+        now, heard = self._env.now, self.heard[node]
+        oldest_s, silent_s = math.inf, now - self.hold_s + 1e-9
+        for other, known in tuple(heard.items()):
+            if known.heard_s <= silent_s:
+                self.lose(node, other)
+            elif known.heard_s < oldest_s:
+                oldest_s = known.heard_s
         self._watching[node] = bool(heard)
         if heard:
-            due_s = min(known.heard_s for known in heard.values()) + self.hold_s
-            self._network.after(due_s - self._env.now, self._watch, node)
+            self._network.after(oldest_s + self.hold_s - now, self._watch, node)
 
     def _count(self, node: int, sender: int, known: NeighbourState, number: int, snr: float | None) -> None:
         """Count the sender's beacons up to `number` as missed; but that one as heard, if it has an SNR."""
@@ -227,7 +230,7 @@ class Neighbours:
 
     def _renew_costs(self, node: int) -> None:
         now, interval_s = self._env.now, self._settings.hello_interval_s
-        for other, known in self._known[node].items():
+        for other, known in (self.heard[node] | self._silent[node]).items():
             overdue = known.beacon.number + int((now - known.heard_s) / interval_s)
             if overdue > known.counted:
                 self._count(node, other, known, overdue, None)

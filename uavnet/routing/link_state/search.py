@@ -1,6 +1,7 @@
 """The steps of Dijkstra's algorithm.
 
-The frontier of a radio network is short, so it is a plain list that is scanned for its cheapest node.
+The nodes reached are kept in one list, sorted by cost, which the search walks through. A new node usually belongs near
+the end of the list, and with equal link costs always does, so this is quicker than a heap.
 """
 
 from typing import Annotated
@@ -20,41 +21,38 @@ class Label(Record):
     """Of the cheapest path to the node so far."""
     previous: Annotated[int, np.int32]
     """The node before it on that path."""
-    frontier: Annotated[int, np.int32]
-    """This column is not by node: it lists the nodes that have been reached but not settled."""
+    queue: Annotated[int, np.int32]
+    """This column is not by node: it is the sorted list."""
+    is_neighbour: bool
+    """Whether the source has a link to the node. It starts false, and is the caller's to set."""
 
 
 @inline_kernel
 def begin(work: Records[Label], source: int) -> int:
-    """Start from `source`, and return the size of the frontier."""
+    """Start from `source`, and return the length of the list."""
     for node in range(work.size):
-        work[node].cost = np.inf
-    work[source].cost, work[source].previous, work[0].frontier = 0.0, source, source
+        work[node].cost, work[node].is_neighbour = np.inf, False
+    work[source].cost, work[source].previous, work[0].queue = 0.0, source, source
     return 1
 
 
 @inline_kernel
-def take_cheapest(work: Records[Label], size: int) -> int:
-    """Remove the cheapest node from a frontier of `size`, which is then one shorter."""
-    best, least = 0, np.inf
-    for k in range(size):
-        cost = work[work[k].frontier].cost
-        if cost < least:
-            best, least = k, cost
-    node = work[best].frontier
-    work[best].frontier = work[size - 1].frontier
-    return np.int64(node)  # type: ignore[return-value]
-
-
-@inline_kernel
 def offer(work: Records[Label], size: int, via: int, node: int, cost: float) -> int:
-    """Reach `node` from `via` at this total cost, if that is cheaper than before; return the frontier's size."""
+    """Reach `node` from `via` at this total cost, if that is cheaper than before; return the length of the list."""
     reached = work[node]
-    if cost < reached.cost:
-        if reached.cost == np.inf:
-            work[size].frontier = node
-            size += 1
-        reached.cost, reached.previous = cost, via
+    if cost >= reached.cost:
+        return size
+    place = size
+    if reached.cost == np.inf:
+        size += 1
+    else:
+        place -= 1
+        while work[place].queue != node:
+            place -= 1
+    while work[work[place - 1].queue].cost > cost:
+        work[place].queue = work[place - 1].queue
+        place -= 1
+    work[place].queue, reached.cost, reached.previous = node, cost, via
     return size
 
 

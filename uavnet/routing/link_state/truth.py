@@ -10,11 +10,12 @@ from uavnet.radio.frame_loss import GAINS_DB, Array, Receiver
 from uavnet.radio.links.power import ALL_FADING, NO_FADING, SHADOWING, doppler_hz, interference_w, link_gain
 from uavnet.radio.links.state import State
 from uavnet.routing.estimation.pricing import LinkModel
-from uavnet.routing.link_state.search import NO_ROUTE, Label, begin, first_hop, offer, take_cheapest
+from uavnet.routing.link_state.search import NO_ROUTE, Label, begin, first_hop, offer
 from uavnet.routing.metrics.base import Metric, checked_cost
 from uavnet.routing.metrics.link import Link, LinkEstimate
 from uavnet.units import from_db, to_db
 from uavnet_channels.toolkit.compiled import bind, inline_kernel, kernel
+from uavnet_channels.toolkit.integers import signed
 from uavnet_channels.toolkit.records import Records
 
 if TYPE_CHECKING:
@@ -165,10 +166,10 @@ def _search(
     now: float,
 ) -> int:
     """No route's weights add up to 1, so a link that does not work is taken only where nothing else leads on."""
-    size = begin(work, source)
-    while size:
-        node = take_cheapest(work, size)
-        size -= 1
+    size, settled = begin(work, source), 0
+    while settled < size:
+        node = signed(work[settled].queue)
+        settled += 1
         if node == target:
             return first_hop(work, source, target)
         for other in range(work.size):

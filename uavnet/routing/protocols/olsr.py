@@ -9,7 +9,7 @@ from uavnet.network.router import Router
 from uavnet.routing.discovery.neighbours import ADDRESS_BYTES, JITTER
 from uavnet.routing.discovery.settings import MetricProtocol
 from uavnet.routing.link_state.database import Advert, Database
-from uavnet.routing.link_state.mpr import select_mprs
+from uavnet.routing.link_state.mpr import as_bits, select_mprs
 from uavnet.routing.link_state.search import NO_ROUTE
 from uavnet.routing.sensing import LastResortRouter
 from uavnet_channels.toolkit.registry import register
@@ -58,19 +58,23 @@ class Olsr(MetricProtocol):
 
 @dataclass(slots=True)
 class Hello:
-    relays: frozenset[int]
+    relays: list[int]
     """The sender's multipoint relays."""
     advert: Advert
     """Its symmetric links."""
+    members: int
+    """The nodes at their far ends, as a bit each."""
 
 
 @dataclass(slots=True)
 class Tc:
     origin: int
-    numbered: tuple[int, Advert]
+    number: int
+    """The origin's sequence number."""
+    advert: Advert
     size_bytes: int
     seen_by: set[int]
-    """This message's entry in each node's duplicate set. It goes when the last copy does."""
+    """This message's entry in each node's duplicate set."""
 
 
 class OlsrRouter(LastResortRouter):
@@ -87,9 +91,9 @@ class OlsrRouter(LastResortRouter):
         self._cost_bytes = 0 if self.is_flat else COST_BYTES
         self._tc_hold_s = settings.hold_intervals * settings.tc_interval_s
         self._jitter_s = JITTER * min(settings.hello_interval_s, settings.tc_interval_s)
-        self._database = Database(len(nodes))
+        self._database = Database(len(nodes), max(self._tc_hold_s, self.neighbours.hold_s))
         self._own: list[Advert | None] = [None for _ in nodes]  # None after a change
-        self._flooded: list[tuple[int, Advert | None]] = [(0, None) for _ in nodes]
+        self._flooded: list[Tc | None] = [None for _ in nodes]  # each node's latest
         self._flood_until_s = [0.0 for _ in nodes]
         self._selectors: list[dict[int, float]] = [{} for _ in nodes]  # with the time until which each counts
         self._triggered_s = [-math.inf for _ in nodes]  # when the latest early update was, or is due
@@ -131,13 +135,12 @@ class OlsrRouter(LastResortRouter):
             return
         now, costs, selectors = self.env.now, self.neighbours.costs, self._selectors
         symmetric = {node for node in receivers if sender in costs[node]}
-        relays = [node for node in symmetric if selectors[node].get(sender, 0.0) > now]
         for tc in message:
             if fresh := symmetric - tc.seen_by:
                 tc.seen_by |= fresh
-                self._database.take_far(fresh, tc.origin, tc.numbered, now, self._tc_hold_s)
-                for node in relays:
-                    if node in fresh:
+                self._database.store_tc(fresh, tc.origin, tc.number, tc.advert, now + self._tc_hold_s)
+                for node in fresh:
+                    if selectors[node].get(sender, 0.0) > now:
                         self._relay(node, tc)
 
     def reset(self, node: int) -> None:
@@ -159,30 +162,32 @@ class OlsrRouter(LastResortRouter):
         if advert is None:
             costs = self.neighbours.costs[node]
             dearer = {other: costs[other] + _LAST_RESORT * max(1, costs[other]) for other in self.suspect[node]}
-            advert = self._own[node] = self._database.advertise(costs | dearer)
-        self._database.take_near(node, node, advert)
+            advert = self._own[node] = self._database.advertise(costs | dearer, self.env.now)
+            self._database.store_hello((node,), node, advert)
         return advert
 
     def _compose_hello(self, node: int) -> tuple[Hello, int]:
         heard, costs = self.neighbours.heard[node], self.neighbours.costs[node]
-        relays = select_mprs(node, {other: heard[other].beacon.payload.advert.members for other in costs})
+        members = as_bits(costs)
+        relays = select_mprs(members | 1 << node, {other: heard[other].beacon.payload.members for other in costs})
         lost = self.neighbours.lately_lost(node)
         link_codes = sum(
             map(bool, (relays, len(costs) - len(relays), len(heard) - len(costs), lost, self.suspect[node]))
         )
         size_bytes = LINK_CODE_BYTES * link_codes + ADDRESS_BYTES * lost + self._cost_bytes * len(costs)
-        return Hello(relays, self._own_advert(node)), size_bytes
+        return Hello(relays, self._own_advert(node), members), size_bytes
 
     def _hear_hello(self, sender: int, hello: Hello, receivers: list[int]) -> None:
-        for node in receivers:
-            self._database.take_near(node, sender, hello.advert)
-            if node in hello.relays:
-                self._selectors[node][sender] = self.env.now + self.neighbours.hold_s
+        self._database.store_hello(receivers, sender, hello.advert)
+        until_s = self.env.now + self.neighbours.hold_s
+        for node in hello.relays:
+            if node in receivers:
+                self._selectors[node][sender] = until_s
 
     def _update_early(self, node: int) -> None:
         self.neighbours.send_beacon(node)
-        flooded = self._flooded[node][1]
-        if flooded and any(flooded.costs.get(other, math.inf) < _LAST_RESORT for other in self.suspect[node]):
+        flooded = self._flooded[node]
+        if flooded and any(flooded.advert.costs.get(other, math.inf) < _LAST_RESORT for other in self.suspect[node]):
             self._originate_tc(node)
 
     def _tc_tick(self, node: int) -> None:
@@ -197,10 +202,11 @@ class OlsrRouter(LastResortRouter):
         if costs:
             self._flood_until_s[node] = now + self._tc_hold_s  # empty TCs go on until then, to withdraw this one
         if now < self._flood_until_s[node]:
-            numbered = self._flooded[node] = self._flooded[node][0] + 1, self._database.advertise(costs)
             size_bytes = MESSAGE_HEADER_BYTES + (ADDRESS_BYTES + self._cost_bytes) * len(costs)
             size_bytes += LINK_CODE_BYTES * (self.is_flat and not self.suspect[node].keys().isdisjoint(costs))
-            self._waiting[node].append(Tc(node, numbered, size_bytes, {node}))
+            number = previous.number + 1 if (previous := self._flooded[node]) else 1
+            tc = self._flooded[node] = Tc(node, number, self._database.advertise(costs, now), size_bytes, {node})
+            self._waiting[node].append(tc)
             self._send_waiting(node)
 
     def _relay(self, node: int, tc: Tc) -> None:
