@@ -128,3 +128,27 @@ def test_hop_count_loads_no_estimator():
     modules = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
     assert "uavnet.routing.protocols.olsr" in modules
     assert {"uavnet.routing.estimation.estimator", "networkx", "scipy.special"}.isdisjoint(modules)
+
+
+def test_airtime_follows_the_standard():
+    link = Link(LinkEstimate(rate_bps=24e6, rate_loss=0.2), LinkEstimate(ack_loss=0.1))
+    assert cost("airtime", link) == pytest.approx((0.185 + 8192 / 24e3) / 0.8)
+
+
+@pytest.mark.parametrize("protocol", ["olsr", "oracle"])
+def test_airtime_pays_for_a_hop_only_where_that_gives_a_faster_rate(protocol):
+    # 5.4 dB end to end carries 12 Mbit/s at best; 17.4 dB to the relay carries 36 or 48.
+    def run(phy, metric):
+        table = {
+            "duration_s": 13,
+            "warmup_s": 12,
+            "radio": {"phy": phy, "sensitivity_dbm": -90},
+            "link": {"path_loss": {"model": "log-distance", "exponent": 4}},
+            "routing": {"model": protocol, "metric": metric},
+            "nodes": {"a": at(0), "relay": at(26), "b": at(52)},
+            "flows": {"f": flow("a", "b", size_bytes=1000)},
+        }
+        return simulate(table).metrics["hops_mean"]
+
+    several, long_frames = {"model": "ofdm", "rate_control": "snr"}, {"model": "airtime", "test_frame_bytes": 1500}
+    assert (run(several, long_frames), run(several, "hops"), run("ofdm-6", long_frames)) == (2, 1, 1)

@@ -13,6 +13,13 @@ if TYPE_CHECKING:
 
 _USUAL_PAYLOAD_BYTES = 512
 _BEACON_BYTES = 150
+_OVERHEAD_S = 150e-6
+"""About what a try takes besides its frame: the gaps, a first backoff and the ACK."""
+
+
+def priced_frame_bytes(network: "Network") -> int:
+    """The size of the data frames that links are priced for."""
+    return (network.payload_bytes or _USUAL_PAYLOAD_BYTES) + network.mac.header_bytes
 
 
 class LinkModel:
@@ -23,10 +30,12 @@ class LinkModel:
 
     def __init__(self, network: "Network") -> None:
         self._radio, self._links = network.radio, network.links
-        self.frame_bytes = (network.payload_bytes or _USUAL_PAYLOAD_BYTES) + network.mac.header_bytes
-        """The size of the data frames that links are priced for."""
+        self.frame_bytes = priced_frame_bytes(network)
+        self._rates = [
+            (rate.rate_bps, rate.duration_s(self.frame_bytes) + _OVERHEAD_S) for rate in network.radio.phy.rates
+        ]
         self._thresholds_db: dict[int, float] = {}
-        self._tables: dict[tuple[LawGrid, int], ErrorTable] = {}
+        self._tables: dict[tuple[LawGrid, int, int], ErrorTable] = {}
         self._models: dict[int, tuple[LawGrid, tuple[float, float]]] = {}
 
     def threshold_db(self, rise_db: int) -> float:
@@ -44,16 +53,22 @@ class LinkModel:
             self._models[id(channel)] = law, loo_parameters(channel) or nearest_loo(law)
         return self._models[id(channel)]
 
-    def table(self, laws: LawGrid, rise_db: int) -> ErrorTable:
-        """The error rates of data frames under these laws."""
-        table = self._tables.get((laws, rise_db))
+    def table(self, laws: LawGrid, rise_db: int, rate: int = 0) -> ErrorTable:
+        """The error rates of data frames under these laws. `rate` is an index into the PHY's rates."""
+        table = self._tables.get((laws, rise_db, rate))
         if table is None:
-            table = self._tables[laws, rise_db] = error_table(laws, Receiver.of(self._radio, rise_db), self.frame_bytes)
+            receiver = Receiver(self._radio.phy.rates[rate], Receiver.of(self._radio, rise_db).floor_db)
+            table = self._tables[laws, rise_db, rate] = error_table(laws, receiver, self.frame_bytes)
         return table
 
     def estimate(
         self, laws: LawGrid, mean_snr_db: float, shape: tuple[float, float], doppler_hz: float, rise_db: int
     ) -> LinkEstimate:
         """All but `delivery` and `range_m`. `shape` is K and σ in dB."""
-        rates = self.table(laws, rise_db).look_up(mean_snr_db, *shape, doppler_hz)
-        return LinkEstimate(math.nan, mean_snr_db, *shape, *rates)
+        ber, frame_loss, ack_loss = self.table(laws, rise_db).look_up(mean_snr_db, *shape, doppler_hz)
+        (best_bps, best_s), best_loss = self._rates[0], frame_loss
+        for rate, (rate_bps, try_s) in enumerate(self._rates[1:], 1):
+            loss = self.table(laws, rise_db, rate).look_up(mean_snr_db, *shape, doppler_hz)[1]
+            if (1 - loss) / try_s > (1 - best_loss) / best_s:
+                best_bps, best_s, best_loss = rate_bps, try_s, loss
+        return LinkEstimate(math.nan, mean_snr_db, *shape, ber, frame_loss, ack_loss, math.nan, best_bps, best_loss)

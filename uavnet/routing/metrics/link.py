@@ -26,6 +26,10 @@ class LinkEstimate:
     """The same for an ACK."""
     range_m: float = math.nan
     """The distance at which half of the beacons would be lost."""
+    rate_bps: float = math.nan
+    """The bit rate that would carry the most data. `ber` and `frame_loss` are for the slowest rate."""
+    rate_loss: float = math.nan
+    """The chance that one try of a data frame is lost at `rate_bps`."""
 
 
 @dataclass(slots=True)
