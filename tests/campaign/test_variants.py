@@ -3,7 +3,7 @@ import pytest
 from uavnet import InputError, InputWarning
 from uavnet.campaign.labels import cells_for, variant_labels
 from uavnet.scenario_files.keys import parse_assignments, split
-from uavnet.scenario_files.variants import make_grid
+from uavnet.scenario_files.variants import first_variant, make_grid
 
 
 def tables(table, *assignments):
@@ -113,3 +113,9 @@ def test_labels_are_short_and_differ():
     assert len(set(long)) == 3 and max(map(len, long)) < 70
     rows = [{"routing": name, "nodes.uav.count": n, "mac": "csma"} for name in ("olsr", "aodv") for n in (5, 9)]
     assert variant_labels(rows) == ["olsr, count=5", "olsr, count=9", "aodv, count=5", "aodv, count=9"]
+
+
+def test_the_first_variant_has_the_overrides_and_none_of_the_campaign_s_keys(study):
+    table, folder = first_variant(study, {"duration_s": 9})
+    assert (table["duration_s"], table["radio"]["tx_power_dbm"], folder) == (9, 10, study.parent)
+    assert not {"seeds", "compare"} & set(table)

@@ -106,15 +106,13 @@ def make_plan(
     overrides: Mapping[str, Any] | None = None,
     plugins: Iterable[str | os.PathLike[str]] | None = None,
 ) -> Plan:
-    if not isinstance(overrides, Mapping | None):
-        raise InputError('overrides must be a dict, such as {"nodes.uav.count": 30}')
     with collected() as warnings:
         source = read_source(scenario)
         loaded = load_plugins(plugins)
         try:
-            return _plan(source, plain(seeds), plain(overrides or {}), loaded, warnings)
+            return _plan(source, plain(seeds), plain({} if overrides is None else overrides), loaded, warnings)
         except InputError as error:
-            raise InputError(_within(source.shown, error)) from None
+            raise source.blamed(error) from None
 
 
 def _plan(
@@ -154,7 +152,3 @@ def _plan(
     models = [model for model in classes if fingerprints.own_modules(model) and model.__module__ not in in_files]
     groups = list(worlds.values())
     return Plan(source.name, header, overrides, variants, scenarios, tables, groups, files, plugins, models, warnings)
-
-
-def _within(where: str, error: InputError) -> str:
-    return f"{where}: " + str(error).replace("\n", "\n  ")

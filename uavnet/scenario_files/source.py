@@ -39,6 +39,10 @@ class Source:
     """Where its relative paths start."""
     table: dict[str, Any]
 
+    def blamed(self, error: InputError) -> InputError:
+        """The same error, with the scenario's name in front."""
+        return InputError(f"{self.shown}: " + str(error).replace("\n", "\n  "))
+
 
 def shipped() -> dict[str, Path]:
     """The example scenarios by name: a checkout's, or else those in the installed package."""

@@ -2,12 +2,15 @@
 
 import itertools
 import math
+import os
 import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from uavnet.scenario_files.keys import ABSENT, Key, assign, inside, join, lookup, split
+from uavnet.scenario_files.source import plain, read_source
 from uavnet_channels.toolkit.errors import InputError, InputWarning, unknown
 
 MAX_VARIANTS = 10_000
@@ -51,8 +54,21 @@ class Grid:
         warnings.warn(f"{join(key)} adds '{name}' to the {section} {', '.join(list(names)[:8])}", InputWarning, 2)
 
 
-def make_grid(table: dict[str, Any], overrides: Mapping[str, Any]) -> Grid:
-    fixed = {split(dotted): value for dotted, value in overrides.items()}
+def first_variant(
+    scenario: str | os.PathLike[str] | Mapping[str, Any], overrides: Mapping[str, Any] | None = None
+) -> tuple[dict[str, Any], Path]:
+    """The scenario's table with each compared key at its first value, and the folder where its paths start."""
+    source = read_source(scenario)
+    try:
+        return next(make_grid(source.table, overrides).tables()), source.folder
+    except InputError as error:
+        raise source.blamed(error) from None
+
+
+def make_grid(table: dict[str, Any], overrides: Mapping[str, Any] | None) -> Grid:
+    if not isinstance(overrides, Mapping | None):
+        raise InputError('overrides must be a dict, such as {"nodes.uav.count": 30}')
+    fixed = {split(dotted): value for dotted, value in plain(overrides or {}).items()}
     header = {name: table[name] for name in FILE_KEYS if name in table}
     header |= {name: fixed.pop((name,)) for name in FILE_KEYS if (name,) in fixed}
     compared = dict(_compared(header.pop("compare", {})))
