@@ -65,8 +65,9 @@ def test_a_sweep_says_where_a_metric_wins_and_where_it_loses(tmp_path):
         return packets(0.6 + (metric == "ber") * (0.05 * (sigma_db - 2) + 0.002 * (-1) ** seed))
 
     text = told(make_folder(tmp_path, METRICS | {"link.channel.sigma_db": [0, 2, 4, 6]}, run))
-    assert "ber was higher at sigma_db = 4 and 6 (by 10.0 to 20.0 points), and lower at sigma_db = 0 (by 10.0" in text
-    assert "no clear difference at sigma_db = 2" in text
+    assert "The delivery of ber was 10.0 to 20.0 points higher than that of hops at sigma_db = 4 and 6." in text
+    assert re.search(r"of ber was 10.0 ± 0.4 points lower than that of hops at sigma_db = 0\.", text)
+    assert "sigma_db = 2" not in text
 
 
 def test_a_peak_inside_a_sweep_is_not_hidden_by_its_ends(tmp_path):
@@ -160,7 +161,7 @@ def test_no_flows_and_no_deliveries_are_said_plainly(tmp_path):
 def test_the_share_of_the_gap_to_the_oracle(tmp_path):
     means = {"hops": 0.5, "etx": 0.6, "ber": 0.8, "oracle": 0.9}
     results = make_folder(tmp_path, {"routing": list(means)}, lambda m, s: packets(means[m] + s / 100), scenario=routed)
-    assert "oracle delivered 40" in told(results) and "ber 75% (75 to 75) and etx 25% (25 to 25)" in told(results)
+    assert "oracle delivered 40" in told(results) and "closed by ber: 75% (75 to 75)" in told(results)
 
 
 def test_no_share_is_given_of_an_unclear_gap(tmp_path):

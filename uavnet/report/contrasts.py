@@ -43,14 +43,13 @@ def standing(study: Study, what: Quantity, entries: Sequence[Entry]) -> str:
         alike = listed(map(shown, level), "or") if level else ""
     if behind:
         side, end = ("above", "highest") if what.better > 0 else ("below", "lowest")
-        if len(behind) <= _MOST_NAMED:
-            margins = listed(f"{what.margin(difference)} {side} {shown(entry)}" for entry, difference in behind)
-        else:
-            nearest, difference = behind[0]
-            margins = f"{what.margin(difference)} {side} {shown(nearest)}, and clearly {side} {len(behind) - 1} more"
+        nearest, difference = behind[0]
         amount, name = what.amount(means[id(best)]), named(best.label)
         lead = f"{amount} for {name}" if level or unpaired else f"{end} for {name}, at {amount}"
-        text = f"{capitalised(what.name)} was {lead}: {margins}."
+        text = f"{capitalised(what.name)} was {lead}: {what.margin(difference)} {side} {shown(nearest)}."
+        if further := [entry for entry, _ in behind[1:]]:
+            others = listed(map(shown, further)) if len(further) < _MOST_NAMED else f"{len(further)} more"
+            text += f" It was also clearly {side} {others}."
         if level:
             text += f" There is {_UNCLEAR} between it and {alike}."
     elif level:
@@ -63,7 +62,7 @@ def standing(study: Study, what: Quantity, entries: Sequence[Entry]) -> str:
 
 
 def against_baseline(study: Study, what: Quantity, comparison: Comparison) -> Iterator[str]:
-    """For each entry, the blocks in which it was better than the baseline, and those in which it was worse."""
+    """For each entry, where it was clearly better than the baseline, and where it was clearly worse."""
     blocks, baseline = comparison.blocks, comparison.blocks[0].baseline
     outcomes: dict[str, dict[str, list[tuple[Block, IntervalEstimate]]]] = {}
     for block in blocks:
@@ -73,19 +72,15 @@ def against_baseline(study: Study, what: Quantity, comparison: Comparison) -> It
                 if difference.seeds > 1 and not entry.is_bound:
                     outcomes.setdefault(entry.label, {}).setdefault(difference.verdict, []).append((block, difference))
     for label, verdicts in list(outcomes.items())[:_MOST_RIVALS]:
-        clauses = [
-            f"{verdict} {where(comparison, [block for block, _ in cases])} (by {_span(what, [d for _, d in cases])})"
-            for verdict in ("higher", "lower")[:: what.better or 1]
-            if (cases := verdicts.get(verdict))
-        ]
-        unclear = where(comparison, [block for block, _ in verdicts[_UNCLEAR]]) if _UNCLEAR in verdicts else ""
-        if clauses:
-            rest = f"; there is {_UNCLEAR} {unclear}" if unclear else ""
-            subject = f"the {what.name} of {named(label)}"
-            yield f"Against {named(baseline.label)}, {subject} was {', and '.join(clauses)}{rest}."
-        elif unclear:
-            unclear = unclear.replace("at every", "at any").replace("in all", "in any of")
-            yield f"There is {_UNCLEAR} in {what.name} between {named(label)} and {named(baseline.label)} {unclear}."
+        for verdict in ("higher", "lower")[:: what.better or 1]:
+            if cases := verdicts.get(verdict):
+                by, places = _span(what, [d for _, d in cases]), where(comparison, [block for block, _ in cases])
+                subject = f"The {what.name} of {named(label)}"
+                yield f"{subject} was {by} {verdict} than that of {named(baseline.label)} {places}."
+        if set(verdicts) == {_UNCLEAR}:
+            places = where(comparison, [block for block, _ in verdicts[_UNCLEAR]])
+            places = places.replace("at every", "at any").replace("in all", "in any of")
+            yield f"There is {_UNCLEAR} in {what.name} between {named(label)} and {named(baseline.label)} {places}."
     if len(outcomes) > _MOST_RIVALS:
         yield f"The table has the other {len(outcomes) - _MOST_RIVALS}."
 
@@ -130,9 +125,11 @@ def leaders(study: Study, what: Quantity, comparison: Comparison) -> str:
                 wins.setdefault(entry.label, []).append(block)
     if not wins:
         return f"In no setting was one clearly ahead of all the others in {what.name}."
-    leaders = "; ".join(f"{named(label)} {where(comparison, won)}" for label, won in wins.items())
-    rest = "" if sum(map(len, wins.values())) == len(comparison.blocks) else " Elsewhere none was."
-    return f"Clearly ahead of all the others in {what.name}: {leaders}.{rest}"
+    end = "highest" if what.better > 0 else "lowest"
+    return " ".join(
+        f"{capitalised(what.name)} was clearly {end} for {named(label)} {where(comparison, won)}."
+        for label, won in wins.items()
+    )
 
 
 def _range(what: Quantity, means: Collection[IntervalEstimate]) -> str:

@@ -11,6 +11,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
+from matplotlib.transforms import ScaledTranslation, Transform
+from numpy.typing import ArrayLike
 
 from uavnet.campaign.columns import THEORY
 from uavnet.campaign.labels import counted
@@ -23,6 +25,8 @@ from uavnet.report.style import INK, MUTED, Chart, add_legend, line_style, new_f
 MOST_SERIES = 10
 BAND_ALPHA = 0.13
 _MOST_POINTS, _MOST_ANNOTATED, _MOST_FACETS = 48, 12, 9
+_MOST_BANDS = 3
+"""More curves than this get thin bars in place of bands, and each its own panel for the difference."""
 _LOG_FROM_RATIO = 40
 _PANELS = {"packets": ("delay_mean_ms", "control_bytes"), "selection": ("switches_per_s", "net_capacity_bps_hz")}
 _THEORY_STYLE: dict[str, Any] = {"marker": "x", "markersize": 6, "color": INK, "linestyle": "none", "zorder": 4}
@@ -60,14 +64,17 @@ def charts(study: Study) -> Iterator[Chart]:
         others = _PANELS.get(comparison.topic, comparison.columns[1:3])
         panels += [_Panel(quantity(column)) for column in others if study.ever_positive(column)]
         if sweep := comparison.sweep:
-            yield _sweep_chart(study, comparison, sweep, panels)
+            is_crowded = sweep is not comparison.subject and len(comparison.blocks[0].entries) > _MOST_BANDS
+            apart = [panel for panel in panels if panel.baseline and is_crowded and len(comparison.conditions) == 1]
+            yield _sweep_chart(study, comparison, sweep, [panel for panel in panels if panel not in apart])
+            yield from (_difference_chart(study, comparison, sweep, panel) for panel in apart)
         else:
             yield _point_chart(study, comparison, panels[:3])
 
 
-def heading(label: str) -> str:
-    """For above a panel that is a third of a page wide."""
-    return fill(label, 32, max_lines=4, placeholder=" …", break_on_hyphens=False)
+def heading(label: str, width: int = 32) -> str:
+    """For above a panel. The default `width`, in letters, suits a third of a page."""
+    return fill(label, width, max_lines=4, placeholder=" …", break_on_hyphens=False)
 
 
 def series_labels(labels: Sequence[str]) -> list[str]:
@@ -113,13 +120,20 @@ def _sweep_chart(study: Study, comparison: Comparison, sweep: Factor, panels: li
             x = [position for position, _, _ in points]
             mean, low, high = np.array([panel.measure(study, block, entry) for _, block, entry in points]).T
             style = line_style(series)
-            axes.fill_between(
-                x, low, high, color=MUTED if style["color"] == INK else style["color"], alpha=BAND_ALPHA, linewidth=0
-            )
+            if len(levels) > _MOST_BANDS:
+                style |= {"linewidth": 0.9, "markersize": 3.2, "transform": _dodged(axes, series, len(levels))}
+                axes.vlines(x, low, high, color=style["color"], linewidth=0.6, transform=style["transform"])
+                axes.update_datalim(
+                    [point for point in zip(x * 2, [*low, *high], strict=True) if math.isfinite(point[1])]
+                )
+                axes.autoscale_view()
+            else:
+                _band(axes, x, low, high, style["color"])
             (handles[level],) = axes.plot(x, mean, markevery=math.ceil(len(x) / 15), **style)
             means += list(mean)
             if not panel.baseline:
                 axes.plot(x, [_theory(study, panel.what, entry) for _, _, entry in points], **_THEORY_STYLE)
+        axes.margins(x=0.05 + 0.03 * (len(levels) > _MOST_BANDS))
         _sweep_axis(axes, sweep)
         _value_axis(axes, "y", panel, [] if extras else means)
         if extras:
@@ -133,7 +147,50 @@ def _sweep_chart(study: Study, comparison: Comparison, sweep: Factor, panels: li
     _legend(study, figure, subject, {} if sweep is subject else handles, shown)
     left_out = len(facets) > _MOST_FACETS or (sweep is not subject and len(subject.levels) > MOST_SERIES)
     title = f"{_names(shown)} against {sweep.name}"
-    return Chart(title, _caption(study, shown, "bands", left_out), f"{comparison.topic.split()[-1]}-sweep", figure)
+    return Chart(
+        title,
+        _caption(study, shown, "bars" if len(levels) > _MOST_BANDS else "bands", left_out),
+        f"{comparison.topic.split()[-1]}-sweep",
+        figure,
+    )
+
+
+def _difference_chart(study: Study, comparison: Comparison, sweep: Factor, panel: _Panel) -> Chart:
+    """A small panel for each value of the subject, so that no band hides another."""
+    subject = comparison.subject
+    assert subject is not None
+    blocks = sorted(comparison.blocks, key=lambda block: sweep.position(block.levels[sweep.key]))
+    x = [sweep.position(block.levels[sweep.key]) for block in blocks]
+    places = [place for place, entry in enumerate(blocks[0].entries) if entry is not blocks[0].baseline]
+    shown = places[:_MOST_ANNOTATED]
+    rows = math.ceil(len(shown) / 4)
+    columns = math.ceil(len(shown) / rows)
+    figure, grid = new_figure(rows, columns, height_in=0.4 + 1.6 * rows, sharey=True)
+    for axes, place in zip(grid, shown, strict=False):
+        mean, low, high = np.array([panel.measure(study, block, block.entries[place]) for block in blocks]).T
+        style = line_style(place)
+        _band(axes, x, low, high, style["color"])
+        axes.plot(x, mean, markevery=math.ceil(len(x) / 15), **style)
+        _sweep_axis(axes, sweep)
+        _value_axis(axes, "y", panel, [])
+        axes.set(title=heading(subject.marked(blocks[0].entries[place].level), 26), xlabel="", ylabel="")
+    for axes in grid[len(shown) :]:
+        axes.remove()
+    figure.supxlabel(sweep.axis, size=8)
+    figure.supylabel(panel.label, size=8)
+    title = f"{_names([panel])}: the difference from {panel.baseline}"
+    caption = _caption(study, [panel], "bands", len(shown) < len(places))
+    return Chart(title, caption, f"{comparison.topic.split()[-1]}-differences", figure)
+
+
+def _band(axes: Axes, x: Sequence[float], low: ArrayLike, high: ArrayLike, colour: str) -> None:
+    axes.fill_between(x, low, high, color=MUTED if colour == INK else colour, alpha=BAND_ALPHA, linewidth=0)
+
+
+def _dodged(axes: Axes, series: int, count: int) -> Transform:
+    """Moves a series sideways by a few points, so that its bars stand clear of the others'."""
+    shift_in = (series - (count - 1) / 2) * 1.5 / 72
+    return axes.transData + ScaledTranslation(shift_in, 0, axes.figure.dpi_scale_trans)
 
 
 def _point_chart(study: Study, comparison: Comparison, panels: list[_Panel]) -> Chart:

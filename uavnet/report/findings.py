@@ -69,13 +69,10 @@ def _alone(study: Study, comparison: Comparison, entry: Entry) -> str:
         return quantity(column).interval(study.estimate(column, entry))
 
     if comparison.topic == "selection":
-        return f"Outage was {of('outage')}, and switches came at {of('switches_per_s')}."
+        return f"Outage was {of('outage')}. Switches came at {of('switches_per_s')}."
     if not study.ever_positive("delivered"):
         return "No packet was delivered."
-    return (
-        f"Delivery was {of('delivery_ratio')}, at a goodput of {of('goodput_bps')} "
-        f"and a mean delay of {of('delay_mean_ms')}."
-    )
+    return f"Delivery was {of('delivery_ratio')}. The mean delay was {of('delay_mean_ms')}."
 
 
 def _compared(study: Study, comparison: Comparison) -> Iterator[Finding]:
@@ -133,8 +130,8 @@ def _gaps(study: Study) -> Iterator[Finding]:
     where = f"With {named(gap.label)}, where the gap is widest, " if len(found) > 1 else ""
     text = f"{where}{named(gap.bound)} delivered {what.margin(gap.size)} more than {named(gap.baseline)}."
     if shares:
-        closed = ("{} {}% ({})".format(named(label), *share_text(share)) for share, label in shares[:_MOST_LISTED])
-        text += f" The share of that gap closed, with its 95% interval: {listed(closed)}."
+        share, label = shares[0]
+        text += " The largest share of that gap was closed by {}: {}% ({}).".format(named(label), *share_text(share))
     yield Finding(text)
 
 

@@ -25,17 +25,18 @@ _NO_VALUE = IntervalEstimate(0, math.nan, math.nan, math.nan)
 PLUGINS = "columns from plugins"
 OUTAGE_CAUSES = {"outage_fading": "fading", "outage_switching": "switching", "outage_down": "a UAV that was down"}
 _TABLE_COLUMNS = {
-    "packets": ("delivery_ratio", "delay_mean_ms", "goodput_bps", "delay_p95_ms", "hops_mean", "control_bytes"),
+    "packets": (
+        *("delivery_ratio", "delay_mean_ms", "delay_p95_ms", "goodput_bps", "hops_mean", "control_bytes"),
+        *("jitter_ms", "age_mean_ms", "airtime"),
+    ),
     "selection": (
-        "switches_per_s",
-        "unavailable",
-        "net_capacity_bps_hz",
-        "probes_per_s",
-        "comparisons_per_s",
-        "overhead_fraction",
+        *("switches_per_s", "handover_gap_ms", "unavailable", "net_capacity_bps_hz", "shared_capacity_bps_hz"),
+        *("signalling_airtime", "handover_failures_per_s", "probes_per_s", "comparisons_per_s", "overhead_fraction"),
     ),
 }
 """After the main one, in order of importance: a narrow terminal leaves out the last."""
+_TWINS = {"unavailable": "outage", "shared_capacity_bps_hz": "net_capacity_bps_hz"}
+"""A column that is left out where it says no more than the other."""
 
 
 def printable(text: object) -> str:
@@ -177,8 +178,9 @@ class Study:
                 selection.insert(2, "delivery_ratio")
         if self.has("outage"):
             predicted = [column for column in self.metrics if THEORY + column in self.metrics]
-            if all(self._values("unavailable", v) == self._values("outage", v) for v in results.variants):
-                selection.remove("unavailable")
+            for column, twin in _TWINS.items():
+                if all(self._values(column, v) == self._values(twin, v) for v in results.variants):
+                    selection.remove(column)
             self.comparisons.append(self._compare("selection", selection, [*predicted, *OUTAGE_CAUSES]))
         if self.factors and all(factor.is_selection for factor in self.factors):
             self.comparisons.reverse()
