@@ -59,11 +59,13 @@ _PER_DELIVERY = Pooling(least=0, weight=_first("delivered"))
 _BY_TERMINAL = Pooling(least=0, table="terminals")
 _WHILE_USABLE = replace(_BY_TERMINAL, weight=_first("usable_s", "measured_s"))
 _PER_PACKET = replace(_BY_TERMINAL, weight=_first("packets"))
+_GAPS = Pooling(least=0, table="handovers", source="gap_ms", weight=_first(), events=_first())
 _FADES, _SWITCHES = _counted("fades"), _counted("switches")
 
 ALWAYS = {
     **dict.fromkeys(("sent", "delivered", "in_flight", "looped", "goodput_bps", "frames", "control_bytes"), AMOUNT),
-    **dict.fromkeys(("route_changes", "energy_radio_j", "energy_flight_j"), AMOUNT),
+    **dict.fromkeys(("route_changes", "energy_radio_j", "energy_flight_j", "airtime", "age_mean_ms"), AMOUNT),
+    "jitter_ms": _PER_DELIVERY,
     "delivery_ratio": replace(_SHARE, weight=_first("sent"), is_binomial=True),
     "delay_mean_ms": _PER_DELIVERY,
     "delay_p95_ms": Pooling(least=0, table="delays", source="delay_ms", weight=_first("packets"), percentile=0.95),
@@ -81,7 +83,10 @@ WITH_SELECTION = {
     "fades_per_s": replace(_BY_TERMINAL, events=_FADES, is_rare=True),
     "fade_duration_s": replace(_BY_TERMINAL, total="faded_s", weight=_first("fades", "fades_per_s"), events=_FADES),
     "dwell_s": replace(_BY_TERMINAL, total="measured_s", weight=_first("switches"), events=_SWITCHES),
-    "net_capacity_bps_hz": AMOUNT,
+    **dict.fromkeys(("net_capacity_bps_hz", "shared_capacity_bps_hz"), AMOUNT),
+    **dict.fromkeys(("signalling_bytes", "signalling_airtime", "handover_failures_per_s"), AMOUNT),
+    "handover_gap_ms": _GAPS,
+    "handover_gap_p95_ms": replace(_GAPS, percentile=0.95),
     "mean_snr_db": replace(_WHILE_USABLE, least=-math.inf, scale=_DECIBELS),
     "ber": replace(_WHILE_USABLE, most=0.5),
     "handover_loss": replace(_PER_PACKET, most=1),
