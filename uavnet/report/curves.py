@@ -2,67 +2,44 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from textwrap import fill
-from typing import Any, Literal
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import ScaledTranslation, Transform
 from numpy.typing import ArrayLike
 
-from uavnet.campaign.columns import THEORY
-from uavnet.campaign.labels import counted
-from uavnet.campaign.statistics import IntervalEstimate
-from uavnet.report.quantities import Quantity, capitalised, quantity
-from uavnet.report.sentences import listed
-from uavnet.report.study import Block, Comparison, Entry, Factor, Level, Study, level_text
-from uavnet.report.style import INK, MUTED, Chart, add_legend, line_style, new_figure
+from uavnet.report.panels import (
+    THEORY_STYLE,
+    Panel,
+    add_series_legend,
+    heading,
+    panel_caption,
+    panel_names,
+    series_labels,
+    set_sweep_axis,
+    set_value_axis,
+    theory_value,
+)
+from uavnet.report.quantities import quantity
+from uavnet.report.study import Block, Comparison, Factor, Study
+from uavnet.report.style import INK, MUTED, Chart, line_style, new_figure
 
 MOST_SERIES = 10
-BAND_ALPHA = 0.13
+_BAND_ALPHA = 0.13
 _MOST_POINTS, _MOST_ANNOTATED, _MOST_FACETS = 48, 12, 9
 _MOST_BANDS = 3
 """More curves than this get thin bars in place of bands, and each its own panel for the difference."""
-_LOG_FROM_RATIO = 40
 _PANELS = {"packets": ("delay_mean_ms", "control_bytes"), "selection": ("switches_per_s", "net_capacity_bps_hz")}
-_THEORY_STYLE: dict[str, Any] = {"marker": "x", "markersize": 6, "color": INK, "linestyle": "none", "zorder": 4}
-
-
-@dataclass(frozen=True)
-class _Panel:
-    what: Quantity
-    baseline: str = ""
-    """Where given, the panel shows the difference from this."""
-
-    @property
-    def label(self) -> str:
-        if self.baseline:
-            baseline = self.baseline if len(self.baseline) <= 24 else "the baseline"
-            return fill(f"Difference from {baseline} ({self.what.difference_unit})", 32, break_on_hyphens=False)
-        return self.what.heading
-
-    def estimate(self, study: Study, block: Block, entry: Entry) -> IntervalEstimate:
-        if self.baseline:
-            return study.difference(self.what.column, entry, block.baseline)
-        return study.estimate(self.what.column, entry)
-
-    def measure(self, study: Study, block: Block, entry: Entry) -> tuple[float, float, float]:
-        """The mean and the ends of its interval, in the unit shown."""
-        mean, low, high = (self.what.scale * value for value in self.estimate(study, block, entry)[1:])
-        return mean, low, high
 
 
 def charts(study: Study) -> Iterator[Chart]:
     for comparison in (each for each in study.comparisons if each.subject):
-        panels = [_Panel(comparison.main)]
+        panels = [Panel(comparison.main)]
         if len(study.results.seeds) > 1 and comparison.sweep is not comparison.subject:
-            panels.append(_Panel(comparison.main, comparison.blocks[0].baseline.label))
+            panels.append(Panel(comparison.main, comparison.blocks[0].baseline.label))
         others = _PANELS.get(comparison.topic, comparison.columns[1:3])
-        panels += [_Panel(quantity(column)) for column in others if study.ever_positive(column)]
+        panels += [Panel(quantity(column)) for column in others if study.ever_positive(column)]
         if sweep := comparison.sweep:
             is_crowded = sweep is not comparison.subject and len(comparison.blocks[0].entries) > _MOST_BANDS
             apart = [panel for panel in panels if panel.baseline and is_crowded and len(comparison.conditions) == 1]
@@ -72,25 +49,7 @@ def charts(study: Study) -> Iterator[Chart]:
             yield _point_chart(study, comparison, panels[:3])
 
 
-def heading(label: str, width: int = 32) -> str:
-    """For above a panel. The default `width`, in letters, suits a third of a page."""
-    return fill(label, width, max_lines=4, placeholder=" …", break_on_hyphens=False)
-
-
-def series_labels(labels: Sequence[str]) -> list[str]:
-    """In lines short enough for a legend or an axis."""
-    return [fill(label, 36, break_on_hyphens=False) for label in labels]
-
-
-def spread_out(blocks: Sequence[Block], most: int) -> list[Block]:
-    """At most this many, evenly from the first to the last."""
-    return [
-        blocks[k]
-        for k in np.unique(np.linspace(0, len(blocks) - 1, min(max(most, 1), len(blocks))).round().astype(int))
-    ]
-
-
-def _sweep_chart(study: Study, comparison: Comparison, sweep: Factor, panels: list[_Panel]) -> Chart:
+def _sweep_chart(study: Study, comparison: Comparison, sweep: Factor, panels: list[Panel]) -> Chart:
     subject = comparison.subject
     assert subject is not None
     levels = [""] if sweep is subject else list(subject.levels[:MOST_SERIES])
@@ -132,10 +91,10 @@ def _sweep_chart(study: Study, comparison: Comparison, sweep: Factor, panels: li
             (handles[level],) = axes.plot(x, mean, markevery=math.ceil(len(x) / 15), **style)
             means += list(mean)
             if not panel.baseline:
-                axes.plot(x, [_theory(study, panel.what, entry) for _, _, entry in points], **_THEORY_STYLE)
+                axes.plot(x, [theory_value(study, panel.what, entry) for _, _, entry in points], **THEORY_STYLE)
         axes.margins(x=0.05 + 0.03 * (len(levels) > _MOST_BANDS))
-        _sweep_axis(axes, sweep)
-        _value_axis(axes, "y", panel, [] if extras else means)
+        set_sweep_axis(axes, sweep)
+        set_value_axis(axes, "y", panel, [] if extras else means)
         if extras:
             axes.set_title(heading(title))
             axes.set_ylabel(panel.label if number % columns == 0 else "")
@@ -144,18 +103,18 @@ def _sweep_chart(study: Study, comparison: Comparison, sweep: Factor, panels: li
     for axes in grid[len(cells) :]:
         axes.remove()
     shown = [panel for panel, _, _ in cells]
-    _legend(study, figure, subject, {} if sweep is subject else handles, shown)
+    add_series_legend(study, figure, subject, {} if sweep is subject else handles, shown)
     left_out = len(facets) > _MOST_FACETS or (sweep is not subject and len(subject.levels) > MOST_SERIES)
-    title = f"{_names(shown)} against {sweep.name}"
+    title = f"{panel_names(shown)} against {sweep.name}"
     return Chart(
         title,
-        _caption(study, shown, "bars" if len(levels) > _MOST_BANDS else "bands", left_out),
+        panel_caption(study, shown, "bars" if len(levels) > _MOST_BANDS else "bands", left_out),
         f"{comparison.topic.split()[-1]}-sweep",
         figure,
     )
 
 
-def _difference_chart(study: Study, comparison: Comparison, sweep: Factor, panel: _Panel) -> Chart:
+def _difference_chart(study: Study, comparison: Comparison, sweep: Factor, panel: Panel) -> Chart:
     """A small panel for each value of the subject, so that no band hides another."""
     subject = comparison.subject
     assert subject is not None
@@ -171,20 +130,20 @@ def _difference_chart(study: Study, comparison: Comparison, sweep: Factor, panel
         style = line_style(place)
         _band(axes, x, low, high, style["color"])
         axes.plot(x, mean, markevery=math.ceil(len(x) / 15), **style)
-        _sweep_axis(axes, sweep)
-        _value_axis(axes, "y", panel, [])
+        set_sweep_axis(axes, sweep)
+        set_value_axis(axes, "y", panel, [])
         axes.set(title=heading(subject.marked(blocks[0].entries[place].level), 26), xlabel="", ylabel="")
     for axes in grid[len(shown) :]:
         axes.remove()
     figure.supxlabel(sweep.axis, size=8)
     figure.supylabel(panel.label, size=8)
-    title = f"{_names([panel])}: the difference from {panel.baseline}"
-    caption = _caption(study, [panel], "bands", len(shown) < len(places))
+    title = f"{panel_names([panel])}: the difference from {panel.baseline}"
+    caption = panel_caption(study, [panel], "bands", len(shown) < len(places))
     return Chart(title, caption, f"{comparison.topic.split()[-1]}-differences", figure)
 
 
 def _band(axes: Axes, x: Sequence[float], low: ArrayLike, high: ArrayLike, colour: str) -> None:
-    axes.fill_between(x, low, high, color=MUTED if colour == INK else colour, alpha=BAND_ALPHA, linewidth=0)
+    axes.fill_between(x, low, high, color=MUTED if colour == INK else colour, alpha=_BAND_ALPHA, linewidth=0)
 
 
 def _dodged(axes: Axes, series: int, count: int) -> Transform:
@@ -193,7 +152,7 @@ def _dodged(axes: Axes, series: int, count: int) -> Transform:
     return axes.transData + ScaledTranslation(shift_in, 0, axes.figure.dpi_scale_trans)
 
 
-def _point_chart(study: Study, comparison: Comparison, panels: list[_Panel]) -> Chart:
+def _point_chart(study: Study, comparison: Comparison, panels: list[Panel]) -> Chart:
     subject = comparison.subject
     assert subject is not None
     grouped = len(comparison.blocks) > 1
@@ -231,8 +190,8 @@ def _point_chart(study: Study, comparison: Comparison, panels: list[_Panel]) -> 
                     text, (mean[0], y[0]), (0, 4.5), textcoords="offset points", ha="center", size=6.5, in_layout=False
                 )
             if not panel.baseline:
-                axes.plot([_theory(study, panel.what, entry) for _, _, entry in points], y, **_THEORY_STYLE)
-        _value_axis(axes, "x", panel, means)
+                axes.plot([theory_value(study, panel.what, entry) for _, _, entry in points], y, **THEORY_STYLE)
+        set_value_axis(axes, "x", panel, means)
         axes.yaxis.grid(not few and not grouped)
         axes.tick_params(axis="y", length=0)
         for number in range(1, len(blocks)):
@@ -243,72 +202,9 @@ def _point_chart(study: Study, comparison: Comparison, panels: list[_Panel]) -> 
     else:
         grid[0].set_yticks(range(len(levels)), labels)
         grid[0].set_ylim(len(levels) - 0.5, -0.7)
-    _legend(study, figure, subject, handles if grouped else {}, panels)
+    add_series_legend(study, figure, subject, handles if grouped else {}, panels)
     left_out = len(blocks) < len(comparison.blocks) or len(levels) < len(subject.levels)
-    title = f"{_names(panels)} by {subject.name}"
-    return Chart(title, _caption(study, panels, "bars", left_out), f"{comparison.topic.split()[-1]}-comparison", figure)
-
-
-def _theory(study: Study, what: Quantity, entry: Entry) -> float:
-    return study.estimate(THEORY + what.column, entry).mean * what.scale
-
-
-def _sweep_axis(axes: Axes, sweep: Factor) -> None:
-    positions = sorted(sweep.positions)
-    axes.set_xlabel(sweep.axis)
-    steps = np.diff(positions)
-    if positions[0] > 0 and positions[-1] >= 20 * positions[0] and steps[-1] > 4 * steps[0]:
-        axes.set_xscale("log")
-    elif len(positions) <= 7 and steps.min() >= (positions[-1] - positions[0]) / 9:
-        axes.set_xticks(positions, [level_text(position).replace("-", "−") for position in positions])
-    else:
-        axes.xaxis.set_major_locator(
-            MaxNLocator(5, steps=[1, 2, 5, 10], integer=all(p.is_integer() for p in positions))
-        )
-
-
-def _value_axis(axes: Axes, name: Literal["x", "y"], panel: _Panel, means: Sequence[float]) -> None:
-    """Linear from zero, or logarithmic where the means are far apart. Delivery and differences fit their range."""
-    axes.set(**{f"{name}label": panel.label})
-    positive = [mean for mean in means if mean > 0]
-    if panel.baseline:
-        (axes.axvline if name == "x" else axes.axhline)(
-            0, color=MUTED, linewidth=0.8, linestyle=(0, (3, 2)), zorder=1.5
-        )
-    elif panel.what.better < 0 and positive and max(positive) > _LOG_FROM_RATIO * min(positive):
-        floor = 10 ** math.floor(math.log10(min(positive)))
-        if 0 in means:
-            getattr(axes, f"set_{name}scale")("symlog", linthresh=floor, linscale=0.5)
-            axes.set(**{f"{name}lim": (-0.3 * floor, 2 * max(positive))})
-        else:
-            axes.set(**{f"{name}scale": "log", f"{name}lim": (min(positive) / 2, 2 * max(positive))})
-    elif panel.what.better < 0:
-        axes.update_datalim([(0, 0)], updatex=name == "x", updatey=name == "y")
-        axes.autoscale_view()
-
-
-def _legend(study: Study, figure: Figure, subject: Factor, handles: dict[Level, Any], panels: list[_Panel]) -> None:
-    labels = series_labels([subject.marked(level) for level in handles])
-    entries = dict(zip(labels, handles.values(), strict=True))
-    if any(study.has(THEORY + panel.what.column) for panel in panels):
-        entries["theory"] = Line2D([], [], **_THEORY_STYLE)
-    add_legend(figure, entries=entries)
-
-
-def _names(panels: Sequence[_Panel]) -> str:
-    return capitalised(listed(dict.fromkeys(panel.what.name for panel in panels)))
-
-
-def _caption(study: Study, panels: Sequence[_Panel], intervals: str, left_out: bool) -> str:
-    seeds = len(study.results.seeds)
-    text = f"Pooled over {counted(seeds, 'seed')}; the {intervals} are 95% intervals."
-    text = text if seeds > 1 else "One seed, so there are no intervals."
-    for panel in panels:
-        if panel.baseline:
-            text += (
-                f" The difference in {panel.what.name} from {panel.baseline} is paired by seed, and is clear where its "
-                "interval leaves out zero."
-            )
-        elif panel.what.column == "delay_mean_ms":
-            text += " Delay counts only the packets that arrived."
-    return text + (" Not every variant fits here; the tables have them all." if left_out else "")
+    title = f"{panel_names(panels)} by {subject.name}"
+    return Chart(
+        title, panel_caption(study, panels, "bars", left_out), f"{comparison.topic.split()[-1]}-comparison", figure
+    )

@@ -7,7 +7,8 @@ import numpy as np
 from matplotlib.patches import Patch
 from numpy.typing import NDArray
 
-from uavnet.report.curves import MOST_SERIES, heading, series_labels, spread_out
+from uavnet.report.curves import MOST_SERIES
+from uavnet.report.panels import heading, series_labels, spread_out
 from uavnet.report.study import Comparison, Entry, Study
 from uavnet.report.style import MUTED, Chart, add_legend, fill_style, line_style, new_figure
 
