@@ -23,6 +23,9 @@ class Pooling:
 
     least: float = -math.inf
     most: float = math.inf
+    """The bounds, in linear units."""
+    tail: float = 0
+    """The least skewness of the runs' values that is assumed, over their coefficient of variation."""
     weight: Callable[[Row], float] | None = None
     """What a row's value is a mean over, such as its packets. The column is then a ratio of sums."""
     total: str = ""
@@ -51,6 +54,8 @@ def _counted(column: str) -> Callable[[Row], float]:
     return lambda row: row.get(column, math.inf)
 
 
+_SHADOWED = 4
+"""A log-normal value with a coefficient of variation of 1 has a skewness of 4."""
 AMOUNT = Pooling(least=0)
 _SHARE = Pooling(least=0, most=1)
 _DECIBELS = Scale(lambda db: 10 ** (db / 10), lambda linear: 10 * math.log10(linear) if linear else -math.inf)
@@ -87,14 +92,14 @@ WITH_SELECTION = {
     **dict.fromkeys(("signalling_bytes", "signalling_airtime", "handover_failures_per_s"), AMOUNT),
     "handover_gap_ms": _GAPS,
     "handover_gap_p95_ms": replace(_GAPS, percentile=0.95),
-    "mean_snr_db": replace(_WHILE_USABLE, least=-math.inf, scale=_DECIBELS),
+    "mean_snr_db": replace(_WHILE_USABLE, scale=_DECIBELS, tail=_SHADOWED),
     "ber": replace(_WHILE_USABLE, most=0.5),
     "handover_loss": replace(_PER_PACKET, most=1),
     "handover_delay_ms": _PER_PACKET,
     "handover_forwarded": _PER_PACKET,
     **dict.fromkeys((f"{THEORY}net_capacity_bps_hz", f"{THEORY}fades_per_s"), AMOUNT),
     **dict.fromkeys((f"{THEORY}outage", f"{THEORY}ber"), _SHARE),
-    f"{THEORY}mean_snr_db": Pooling(table="terminals", weight=_first("measured_s"), scale=_DECIBELS),
+    f"{THEORY}mean_snr_db": replace(_BY_TERMINAL, weight=_first("measured_s"), scale=_DECIBELS),
     f"{THEORY}fade_duration_s": replace(_BY_TERMINAL, weight=_first(f"{THEORY}fades_per_s")),
 }
 BUILT_IN = ALWAYS | WITH_SELECTION

@@ -66,7 +66,8 @@ class Samples:
         """Over the seeds that both have. It rests on few events only if both sides do."""
         rule, ours, theirs = pooling(metric), self._by_seed(metric, variant), self._by_seed(metric, baseline)
         seeds = [seed for seed in ours if seed in theirs]
-        first, second = (_pooled(rule, {seed: parts[seed] for seed in seeds}) for parts in (ours, theirs))
+        pooled = (_pooled(rule, {seed: parts[seed] for seed in seeds}) for parts in (ours, theirs))
+        first, second = (each.converted(rule.scale.from_linear) for each in pooled)
         found, widest = statistics.interval(first.minus(second)), rule.most - rule.least
         few = found.seeds > 1 and all(self.estimate(metric, each).few_events for each in (variant, baseline))
         low, high = max(found.low, -widest), min(found.high, widest)
@@ -75,7 +76,8 @@ class Samples:
     def _estimate(self, metric: str, variant: int) -> IntervalEstimate:
         rule = pooling(metric)
         parts = {seed: part for seed, part in self._by_seed(metric, variant).items() if any(part[:2])}
-        found = statistics.interval(_pooled(rule, parts), rule.least, rule.most)
+        found = statistics.interval(_pooled(rule, parts), rule.least, rule.most, rule.tail)
+        found = type(found)(found.seeds, *map(rule.scale.from_linear, found[1:]))
         if math.isnan(found.low) or rule.percentile:
             return found
         total, weight, events = map(math.fsum, zip(*parts.values(), strict=True))
@@ -113,4 +115,4 @@ def _summed(rule: Pooling, column: str, rows: Iterable[Row]) -> _Sums:
 def _pooled(rule: Pooling, parts: dict[int, Any]) -> Jackknife:
     if any(isinstance(part, list) for part in parts.values()):
         return statistics.percentile(parts, rule.percentile)
-    return statistics.ratio(parts, rule.scale.from_linear)
+    return statistics.ratio(parts)

@@ -65,6 +65,18 @@ class Jackknife(NamedTuple):
         centre = math.fsum(values) / count
         return math.hypot(*(value - centre for value in values)) * math.sqrt((count - 1) / count)
 
+    def skewness(self) -> float:
+        """Of the runs' parts in the figure. Leaving out a large part lowers the figure, hence the sign."""
+        count, error = len(self.without), self.standard_error()
+        if count < 3 or not error:
+            return 0.0
+        centre = math.fsum(self.without.values()) / count
+        cubes = math.fsum(((centre - value) / error) ** 3 for value in self.without.values())
+        return cubes * (count - 1) ** 2 / ((count - 2) * math.sqrt(count))
+
+    def converted(self, convert: Callable[[float], float]) -> "Jackknife":
+        return Jackknife(self.seeds, convert(self.value), {seed: convert(v) for seed, v in self.without.items()})
+
     def minus(self, other: "Jackknife") -> "Jackknife":
         """Both are from the same seeds. Figures that differ by rounding alone count as equal."""
 
@@ -75,17 +87,17 @@ class Jackknife(NamedTuple):
         return Jackknife(min(self.seeds, other.seeds), gap(self.value, other.value), without)
 
 
-def ratio(sums: Mapping[int, Sequence[float]], convert: Callable[[float], float] = float) -> Jackknife:
-    """`convert` of the sum of the totals over the sum of the weights, from each seed's total and weight."""
+def ratio(sums: Mapping[int, Sequence[float]]) -> Jackknife:
+    """The sum of the totals over the sum of the weights, from each seed's total and weight."""
     totals, weights = ([each[place] for each in sums.values()] for place in (0, 1))
     seeds = sum(map(bool, weights))
     if seeds < 2 or not all(map(math.isfinite, totals)):
-        return Jackknife(seeds, convert(sum(totals) / sum(weights)) if seeds else math.nan, {})
+        return Jackknife(seeds, sum(totals) / sum(weights) if seeds else math.nan, {})
     if len(own := {t / w if w else math.inf for t, w in zip(totals, weights, strict=True) if t or w}) == 1:
-        value = convert(own.pop())  # a sum of equal values would be rounded
+        value = own.pop()  # a sum of equal values would be rounded
         return Jackknife(seeds, value, dict.fromkeys(sums, value))
-    without = (convert(total / weight) for total, weight in zip(_others(totals), _others(weights), strict=True))
-    return Jackknife(seeds, convert(math.fsum(totals) / math.fsum(weights)), dict(zip(sums, without, strict=True)))
+    without = (total / weight for total, weight in zip(_others(totals), _others(weights), strict=True))
+    return Jackknife(seeds, math.fsum(totals) / math.fsum(weights), dict(zip(sums, without, strict=True)))
 
 
 def percentile(samples: Mapping[int, Sequence[tuple[float, float]]], share: float) -> Jackknife:
@@ -112,24 +124,28 @@ def percentile(samples: Mapping[int, Sequence[tuple[float, float]]], share: floa
     return Jackknife(seeds, leaving_out(()) if seeds else math.nan, without)
 
 
-def interval(figure: Jackknife, least: float = -math.inf, most: float = math.inf) -> IntervalEstimate:
+def interval(figure: Jackknife, least: float = -math.inf, most: float = math.inf, tail: float = 0) -> IntervalEstimate:
     """Student's interval, unless that comes near a bound.
 
-    It is then Student's interval of the logarithm (for two bounds, of the logit), which stays inside the bounds and is
-    longer on the side where rare, large values lie.
+    It is then made for the logarithm (with two bounds, the logit), and Johnson's term for skewness lengthens it away
+    from the bound. Few runs seldom show all of their skewness, so it is taken as at least `tail` times their
+    coefficient of variation.
     """
     if not figure.without:
         return IntervalEstimate(figure.seeds, figure.value, math.nan, math.nan)
-    value, error = figure.value, figure.standard_error()
-    half_width, above, below = _student(figure.seeds - 1) * error, value - least, most - value
+    value, error, student = figure.value, figure.standard_error(), _student(figure.seeds - 1)
+    above, below = value - least, most - value
     room = min(above, below)
-    if half_width <= _SYMMETRIC_UP_TO * room or room <= 0:
-        low, high = max(value - half_width, min(least, value)), min(value + half_width, max(most, value))
+    if student * error <= _SYMMETRIC_UP_TO * room or room <= 0:
+        low, high = value - student * error, value + student * error
     else:
-        stretch = math.exp(min(half_width / above + half_width / below, 100))
-        low, high = (least + above * s / (1 + above * (s - 1) / (most - least)) for s in (1 / stretch, stretch))
+        away = 1 if above <= below else -1
+        skew = max(away * figure.skewness() / math.sqrt(figure.seeds), tail * error / room) if figure.seeds > 2 else 0
+        steps = sorted((-away * student, away * (student + skew * (2 * student**2 + 1) / 6)))
+        stretches = (math.exp(min(step * (error / above + error / below), 100)) for step in steps)
+        low, high = (least + above * s / (1 + above * (s - 1) / (most - least)) for s in stretches)
     kind = FewEvents if error > _MOST_RELATIVE_ERROR * room > 0 else IntervalEstimate
-    return kind(figure.seeds, value, low, min(high, max(most, value)))
+    return kind(figure.seeds, value, max(low, min(least, value)), min(high, max(most, value)))
 
 
 def binomial_interval(successes: float, trials: float) -> tuple[float, float]:

@@ -67,13 +67,17 @@ class Quantity:
     def _range(self, estimate: IntervalEstimate) -> list[str]:
         """The mean and both ends, with the digits that tell them apart."""
         values = mean, low, high = [value * self.scale for value in estimate[1:]]
-        if high < 1e-3 or high > 1e7:
+        if 0 < mean < 1e-3 and low >= 0:
             return [f"{value:.1e}" if value else "0" for value in values]
         arm = min(arm for arm in (mean - low, high - mean) if arm > 0)
         places = min(6, max(_decimals(arm, 1), _decimals(mean, 2)))
-        texts = [f"{value:,.{places}f}" for value in values]
-        exact = [f"{value:.0f}" if value in (0, 100) else text for value, text in zip(values, texts, strict=True)]
-        return [exact[0], f"{low:.1g}" if 0 < low < 10.0**-places and low > 1e-4 else exact[1], exact[2]]
+
+        def text(value: float) -> str:
+            if 0 < value < 10.0**-places or value > max(1e6, 100 * mean):
+                return f"{value:.1g}"
+            return _written(f"{value:,.{0 if value in (0, 100) else places}f}")
+
+        return list(map(text, values))
 
     def _rounded(self, estimate: IntervalEstimate, signed: bool) -> tuple[str, str]:
         """The mean and the half-width of its interval, which is empty where there is none."""
