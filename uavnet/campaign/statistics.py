@@ -14,7 +14,7 @@ from typing import NamedTuple
 FEWEST_EVENTS = 10
 _MOST_RELATIVE_ERROR = 0.3
 """Of a standard error, against the distance to the nearest bound. Past it, a few runs hold most of what was seen."""
-_SYMMETRIC_UP_TO = 1 / 3
+_SYMMETRIC_UP_TO = 0.2
 """Of a half-width, against the same distance."""
 _ROUNDING = 1e-12
 
@@ -136,7 +136,7 @@ def interval(figure: Jackknife, least: float = -math.inf, most: float = math.inf
     value, error, student = figure.value, figure.standard_error(), _student(figure.seeds - 1)
     above, below = value - least, most - value
     room = min(above, below)
-    if student * error <= _SYMMETRIC_UP_TO * room or room <= 0:
+    if room <= 0 or student * error <= (0 if tail else _SYMMETRIC_UP_TO * room):
         low, high = value - student * error, value + student * error
     else:
         away = 1 if above <= below else -1
