@@ -4,6 +4,8 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
+from uavnet.campaign.statistics import LONG_TAIL, SHORT_TAIL
+
 THEORY = "theory_"
 DROPPED = "dropped_"
 Row = Mapping[str, float]
@@ -54,8 +56,6 @@ def _counted(column: str) -> Callable[[Row], float]:
     return lambda row: row.get(column, math.inf)
 
 
-_SHADOWED = 6
-"""Shadowing gives the mean SNR a long tail. With less than this, benchmarks/intervals.py covers under 90%."""
 AMOUNT = Pooling(least=0)
 _SHARE = Pooling(least=0, most=1)
 _DECIBELS = Scale(lambda db: 10 ** (db / 10), lambda linear: 10 * math.log10(linear) if linear else -math.inf)
@@ -81,19 +81,21 @@ ALWAYS = {
 WITH_SELECTION = {
     **dict.fromkeys(("comparisons_per_s", "probes_per_s", "feedback_bits_per_s", "no_service_s"), AMOUNT),
     **dict.fromkeys(("outage_switching", "outage_down", "overhead_fraction", "unavailable"), _SHARE),
-    "outage": replace(_SHARE, table="terminals", events=_counted("outages"), is_rare=True),
-    "outage_fading": replace(_SHARE, table="terminals", events=_FADES, is_rare=True),
+    "outage": replace(_SHARE, table="terminals", events=_counted("outages"), is_rare=True, tail=SHORT_TAIL),
+    "outage_fading": replace(_SHARE, table="terminals", events=_FADES, is_rare=True, tail=SHORT_TAIL),
     "switches_per_s": replace(_BY_TERMINAL, events=_SWITCHES),
     "ping_pongs_per_s": replace(_BY_TERMINAL, events=_counted("ping_pongs")),
-    "fades_per_s": replace(_BY_TERMINAL, events=_FADES, is_rare=True),
-    "fade_duration_s": replace(_BY_TERMINAL, total="faded_s", weight=_first("fades", "fades_per_s"), events=_FADES),
+    "fades_per_s": replace(_BY_TERMINAL, events=_FADES, is_rare=True, tail=SHORT_TAIL),
+    "fade_duration_s": replace(
+        _BY_TERMINAL, total="faded_s", weight=_first("fades", "fades_per_s"), events=_FADES, tail=LONG_TAIL
+    ),
     "dwell_s": replace(_BY_TERMINAL, total="measured_s", weight=_first("switches"), events=_SWITCHES),
     **dict.fromkeys(("net_capacity_bps_hz", "shared_capacity_bps_hz"), AMOUNT),
     **dict.fromkeys(("signalling_bytes", "signalling_airtime", "handover_failures_per_s"), AMOUNT),
     "handover_gap_ms": _GAPS,
     "handover_gap_p95_ms": replace(_GAPS, percentile=0.95),
-    "mean_snr_db": replace(_WHILE_USABLE, scale=_DECIBELS, tail=_SHADOWED),
-    "ber": replace(_WHILE_USABLE, most=0.5),
+    "mean_snr_db": replace(_WHILE_USABLE, scale=_DECIBELS, tail=LONG_TAIL),
+    "ber": replace(_WHILE_USABLE, most=0.5, tail=SHORT_TAIL),
     "handover_loss": replace(_PER_PACKET, most=1),
     "handover_delay_ms": _PER_PACKET,
     "handover_forwarded": _PER_PACKET,

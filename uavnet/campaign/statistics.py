@@ -16,6 +16,8 @@ _MOST_RELATIVE_ERROR = 0.3
 """Of a standard error, against the distance to the nearest bound. Past it, a few runs hold most of what was seen."""
 _SYMMETRIC_UP_TO = 0.2
 """Of a half-width, against the same distance."""
+SHORT_TAIL, LONG_TAIL = 3, 6
+"""Values of `tail` for `interval`, set by benchmarks/intervals.py. A long tail never gets a symmetric interval."""
 _ROUNDING = 1e-12
 
 
@@ -136,7 +138,7 @@ def interval(figure: Jackknife, least: float = -math.inf, most: float = math.inf
     value, error, student = figure.value, figure.standard_error(), _student(figure.seeds - 1)
     above, below = value - least, most - value
     room = min(above, below)
-    if room <= 0 or student * error <= (0 if tail else _SYMMETRIC_UP_TO * room):
+    if room <= 0 or student * error <= _SYMMETRIC_UP_TO * room * (tail < LONG_TAIL):
         low, high = value - student * error, value + student * error
     else:
         away = 1 if above <= below else -1
