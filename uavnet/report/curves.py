@@ -26,7 +26,7 @@ from uavnet.report.study import Block, Comparison, Factor, Study
 from uavnet.report.style import INK, MUTED, Chart, line_style, new_figure
 
 MOST_SERIES = 10
-_BAND_ALPHA = 0.13
+BAND_ALPHA = 0.13
 _MOST_POINTS, _MOST_ANNOTATED, _MOST_FACETS = 48, 12, 9
 _MOST_BANDS = 3
 """More curves than this get thin bars in place of bands, and each its own panel for the difference."""
@@ -143,7 +143,7 @@ def _difference_chart(study: Study, comparison: Comparison, sweep: Factor, panel
 
 
 def _band(axes: Axes, x: Sequence[float], low: ArrayLike, high: ArrayLike, colour: str) -> None:
-    axes.fill_between(x, low, high, color=MUTED if colour == INK else colour, alpha=_BAND_ALPHA, linewidth=0)
+    axes.fill_between(x, low, high, color=MUTED if colour == INK else colour, alpha=BAND_ALPHA, linewidth=0)
 
 
 def _dodged(axes: Axes, series: int, count: int) -> Transform:
