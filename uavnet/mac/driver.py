@@ -40,17 +40,26 @@ class Driver:
         self.sinks: list[Callable[[Records[Reception]], None]] = []
         """Each is given the log of receptions before it is cleared."""
         self._env, self._report = env, report
+        self._listeners, self._snrs = [row.data for row in medium.listeners], medium.snrs.data  # quicker to slice
         self._submit = bind(submit, mac, medium, 0, 0, 0, 0, 0, 0, 0)
         self._advance = bind(advance, mac, medium, links, 0)
+        self._callbacks: list[Any] = [self._wake]
         self._alarm: simpy.Event | None = None
-        self._alarm_ns = NEVER  # negative while the driver is awake, when it needs no alarm
+        self._alarm_ns = NEVER
+        self._is_awake = False
 
     def submit(self, node: int, addressee: int, bits: int, duration_ns: int, purpose: int, retry_chain: int) -> None:
         """Give an idle station a frame."""
-        now_ns = round(self._env.now * 1e9)
+        now_ns = self._alarm_ns if self._is_awake else round(self._env.now * 1e9)
         due_ns = self._submit(self.mac, self.medium, node, now_ns, addressee, bits, duration_ns, purpose, retry_chain)
-        if due_ns < self._alarm_ns:
-            self._set_alarm(due_ns, None)
+        if due_ns < self._alarm_ns and not self._is_awake:
+            self._alarm = simpy.Timeout(self._env, max(0.0, due_ns / 1e9 - self._env.now))
+            self._alarm.callbacks, self._alarm_ns = self._callbacks, due_ns
+
+    def receivers(self) -> tuple[list[int], list[Any]]:
+        """Those who decoded the frame of the latest event, and their SNRs."""
+        count = self.event.receivers
+        return self._listeners[self.event.node][:count].tolist(), self._snrs[:count].tolist()
 
     def switch(self, node: int, on: bool) -> None:
         set_alive(self.mac, self.medium, node, nanoseconds(self._env.now), on)
@@ -61,22 +70,10 @@ class Driver:
             for sink in self.sinks:
                 sink(self.mac.receptions[:count])
 
-    def _set_alarm(self, due_ns: int, spent: simpy.Event | None) -> None:
-        """`spent` is an alarm that has gone off, which is quicker to schedule again than a new one."""
-        delay_s = due_ns / 1e9 - self._env.now
-        if delay_s < 0:
-            delay_s = 0.0
-        if spent is None:
-            spent = simpy.Timeout(self._env, delay_s)
-        else:
-            self._env.schedule(spent, NORMAL, delay_s)
-        spent.callbacks = [self._wake]
-        self._alarm, self._alarm_ns = spent, due_ns
-
     def _wake(self, alarm: simpy.Event) -> None:
         if alarm is not self._alarm:
             return  # an earlier alarm took its place
-        event, now_ns, self._alarm_ns = self.event, self._alarm_ns, -1
+        env, event, now_ns, self._is_awake = self._env, self.event, self._alarm_ns, True
         due_ns = now_ns
         while due_ns <= now_ns or event.needs_room:
             if event.is_pending:
@@ -84,9 +81,9 @@ class Driver:
             elif event.needs_room:
                 self.medium = with_more_room(self.medium)
                 self.flush_receptions()
-            until_ns = round(next_s * 1e9) if (next_s := self._env.peek()) < _LATEST_S else NEVER
+            until_ns = round(next_s * 1e9) if (next_s := env.peek()) < _LATEST_S else NEVER
             due_ns = self._advance(self.mac, self.medium, self.links, until_ns if until_ns > now_ns else now_ns + 1)
-        if due_ns == NEVER:
-            self._alarm, self._alarm_ns = None, NEVER
-        else:
-            self._set_alarm(due_ns, alarm)
+        self._is_awake, self._alarm_ns = False, due_ns
+        if due_ns != NEVER:
+            alarm.callbacks = self._callbacks  # to schedule a spent alarm again is quicker than to make a new one
+            env.schedule(alarm, NORMAL, due_ns / 1e9 - env.now)

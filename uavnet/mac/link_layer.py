@@ -290,8 +290,7 @@ class LinkLayer:
         self._serve_next(node)
 
     def _hand_up(self, event: MacEvent, sender: int, payload: Any, purpose: int) -> None:
-        medium, count = self._driver.medium, event.receivers
-        receivers, snrs = medium.listeners[sender, :count].tolist(), medium.snrs[:count].tolist()
+        receivers, snrs = self._driver.receivers()
         if purpose == ROUTING:
             self._client.control_heard(sender, payload, receivers, snrs)
         elif purpose == MANAGEMENT:
