@@ -61,6 +61,15 @@ def on_a_chain(count: int, sources: Any, sink: str, rts_cts: bool = False) -> fl
     )
 
 
+def on_a_link(rate_control: str, snr_db: float) -> float:
+    """At 1 m in free space, the SNR would be 73.91 dB."""
+    return goodput_mbps(
+        {"a": {"position_m": [0, 0, 50]}, "b": {"position_m": [10 ** ((73.913 - snr_db) / 20), 0, 50]}},
+        {"from": "a", "to": "b", "model": "saturated", "size_bytes": 1500},
+        radio={"phy": {"model": "ofdm", "rate_control": rate_control}, "sensitivity_dbm": -90},
+    )
+
+
 def show(case: str, ours: float, reference: float) -> None:
     print(f"| {case} | {ours:.3f} | {reference:.3f} | {ours / reference - 1:+.1%} |", flush=True)
 
@@ -81,6 +90,10 @@ def compare(program: str) -> None:
     for rts_cts in (False, True):
         ours = on_a_chain(3, ["n0", "n2"], "n1", rts_cts)
         show("Hidden pair" + ", RTS/CTS" * rts_cts, ours, ns3(program, case="hidden", rtsCts=int(rts_cts)))
+    for control, manager in (("snr", "Ideal"), ("minstrel", "Minstrel")):
+        for snr_db in (5, 8, 14, 18, 25):
+            theirs = ns3(program, case="link", manager=manager, snrDb=snr_db)
+            show(f"{control} at {snr_db} dB", on_a_link(control, snr_db), theirs)
     for load in (0.25, 0.5, 1, 2):
         flow = to_sink | {"model": "poisson", "rate_pps": load / FRAME_S / 200}
         mbps_carried = goodput_mbps(crowd(200), flow, mac="aloha", radio={"phy": {"decoding": "hard"}})

@@ -110,6 +110,11 @@ def test_a_frame_over_the_phys_limit_is_warned_of():
         mac.check(phy, 4096 - 36)
 
 
+def test_an_aloha_retry_window_shorter_than_a_frame_is_warned_of():
+    with pytest.warns(InputWarning, match="retry_window_s"):
+        Mac.parse({"model": "aloha", "attempts": 2}).check(Phy.parse({"model": "bpsk", "bit_rate_bps": 9600}), 100)
+
+
 def test_a_frame_is_tried_as_often_as_allowed():
     table = {"duration_s": 1.0, "mac": {"attempts": 4}, "nodes": {"a": at(0), "b": at(90_000)}}
     metrics = simulate(table | {"flows": {"data": flow("a", "b", stop_s=0.5)}}).metrics

@@ -1,7 +1,10 @@
+import warnings
+
 from pydantic import Field
 
 from uavnet.mac.base import AccessRules, Mac
 from uavnet.radio.phys.base import Phy
+from uavnet_channels.toolkit.errors import InputWarning
 from uavnet_channels.toolkit.registry import register
 
 _RETRY_STEPS = 1024
@@ -9,13 +12,23 @@ _RETRY_STEPS = 1024
 
 @register("aloha")
 class Aloha(Mac):
-    """Pure ALOHA: send at once, without listening. At offered load G, equal-power frames give throughput G·exp(−2G).
+    """Pure ALOHA: send at once, without listening. If every overlap is fatal, a load G has throughput G·exp(−2G).
 
     With one attempt there are no ACKs, so routing gets no word of a broken link from the MAC.
     """
 
     attempts: int = Field(default=1, ge=1, le=255, description="Tries of a unicast frame; above 1, ACKs are sent")
     retry_window_s: float = Field(default=0.05, ge=1e-5, le=100, description="A retry waits a uniform time up to this")
+
+    def check(self, phy: Phy, largest_payload_bytes: int) -> None:
+        super().check(phy, largest_payload_bytes)
+        frame_s = phy.duration_s(largest_payload_bytes + self.header_bytes)
+        if self.attempts > 1 and self.retry_window_s < frame_s:
+            message = (
+                f"mac.retry_window_s: {self.retry_window_s:g} s is shorter than a frame of {frame_s:g} s, so frames "
+                "that collide will mostly collide again. Make it several frames long"
+            )
+            warnings.warn(message, InputWarning, stacklevel=1)
 
     def rules(self, phy: Phy, largest_payload_bytes: int) -> AccessRules:
         return AccessRules(
