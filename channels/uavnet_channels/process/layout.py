@@ -46,6 +46,7 @@ class Process(Record):
     factor_bounds_at: Annotated[Integers, MOST_FACTORS]
     factor_mask: Annotated[Integers, MOST_FACTORS]
     factor_deepening: Annotated[Floats, MOST_FACTORS]  # see `tables.deepening`
+    factor_shape: Annotated[Floats, MOST_FACTORS]
     factor_power: Annotated[Floats, MOST_FACTORS]  # the exponent of a factor in the product
 
 

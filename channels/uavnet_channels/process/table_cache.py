@@ -116,6 +116,7 @@ class TableCache:
         spectrum = GAUSSIAN if factor.shadowing else CLARKE
         at = self.values.add((spectrum, shape, samples), lambda: gamma_table(self._seed, spectrum, shape, samples))
         process.factor_at[k], process.factor_mask[k] = at, samples - 1
+        process.factor_shape[k] = factor.shape
         process.factor_twice[k], process.factor_power[k] = twice, factor.power
         process.factor_deepening[k] = deeper = deepening(self._seed, spectrum, shape, samples)
         if self._bounded:

@@ -2,6 +2,8 @@
 
 import zlib
 from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from pathlib import Path
 from types import SimpleNamespace
 from typing import Any, TypeVar, cast
 
@@ -11,6 +13,7 @@ from numba.core import cgutils
 from numba.core.caching import FunctionCache
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
 from numba.core.typing.templates import AttributeTemplate, infer_getattr
 from numba.extending import NativeValue, intrinsic, lower_getattr_generic, models, register_model, unbox
@@ -30,10 +33,10 @@ def entry_point(function: F, cache_folder: str | None, allocates: bool) -> F:
         dispatcher = numba.njit(cache=cache_folder is not None, _nrt=allocates, **_OPTIONS)(function)
     finally:
         numba.config.CACHE_DIR = usual_folder
-    if not allocates:
-        dispatcher.__class__, dispatcher.as_callee = _EntryPoint, callee(function, inline=False)
-        if cache_folder is not None:
-            dispatcher._cache.__class__ = _KernelCache
+    dispatcher.__class__, dispatcher.cache_folder = _EntryPoint, cache_folder
+    dispatcher.as_callee = None if allocates else callee(function, inline=False)
+    if cache_folder is not None and not allocates:
+        dispatcher._cache.__class__ = _KernelCache
     return cast(F, dispatcher)
 
 
@@ -47,9 +50,21 @@ def callee(function: F, inline: bool) -> F:
 
 
 class _EntryPoint(CPUDispatcher):
+    as_callee = None
+
     @property
     def _numba_type_(self) -> Any:
-        return self.as_callee._numba_type_
+        return numba.types.Dispatcher(self.as_callee or self)
+
+    def compile(self, signature: Any) -> Any:
+        """Processes that share a cache take turns at one function, so that only the first compiles it."""
+        with global_compiler_lock, ExitStack() as stack:
+            with suppress(ImportError, OSError, TypeError):  # without file locks or a cache, it only costs time
+                import fcntl
+
+                lock = stack.enter_context(Path(self.cache_folder, f"{self.py_func.__name__}.lock").open("ab"))
+                fcntl.flock(lock, fcntl.LOCK_EX)
+            return super().compile(signature)
 
 
 class _KernelCache(FunctionCache):

@@ -25,7 +25,6 @@ ANY_CASE = BeforeValidator(lambda word: word.strip().lower() if isinstance(word,
 """Lets one of a set of words be given in any letter case."""
 REGISTERED: dict[str, dict[str, type["Model"]]] = {}
 """The models imported so far, by kind and name."""
-_REGISTERED = REGISTERED
 
 
 class Params(BaseModel):

@@ -5,8 +5,11 @@
 | Term | Worked out in | Upper bound, for `pruning.py` |
 |---|---|---|
 | transmit power | `power.py` | `Node.power_w` |
+| antennas | `Common.antennas_slot` | `Node.antenna_gain` of each end |
 | path gain | `_power_law`, or the rule's `path_slot` | `top_gain` / distance ** `least_exponent` |
-| shadowing, multipath | `fading`, or the rule's `multipath_slot` | `peak` at any time, and `Read.BOUND` at one time |
+| obstruction | `Common.obstruction_slot` | 1 |
+| shadowing | `gain.shadowing`, or the rule's `shadowing_slot` | with the multipath: `peak` at any time, and |
+| multipath | `gain.with_multipath`, or the rule's `multipath_slot` | `Read.BOUND` at one time |
 """
 
 import math
@@ -14,7 +17,7 @@ import math
 import numpy as np
 
 from uavnet.radio.links.motion import clocks, position_m
-from uavnet.radio.links.state import CompiledRule, State, call_slot, key_of, rule_of
+from uavnet.radio.links.state import NONE, CompiledRule, State, call_slot, key_of, rule_of
 from uavnet_channels.process.gain import local_mean, sampled_trace, shadowing, steady_rays, with_multipath
 from uavnet_channels.process.layout import Key
 from uavnet_channels.process.reading import Read
@@ -30,16 +33,21 @@ _OWN_INTERFERER_KEY = np.uint64(0xA0761D6478BD642F)
 @kernel
 def link_budget(state: State, a: int, b: int, t: float, depth: int, of_own_interferer: bool) -> float:
     """The gain of a link; or the power of the interferer that its channel brings with it."""
-    rule, key = rule_of(state, a, b), key_of(state, a, b)
+    common, rule, key = state.common[0], rule_of(state, a, b), key_of(state, a, b)
+    obstruction = call_slot(common.obstruction_slot, state, rule, a, b, t) if common.obstruction_slot else 1.0
+    if obstruction < 0:
+        rule, obstruction = state.rules[rule.blocked], -obstruction
     if of_own_interferer:
+        if rule.own_interferer == NONE:
+            return 0.0
         rule, key = state.rules[rule.own_interferer], splitmix64(key ^ _OWN_INTERFERER_KEY)
-    # The fading comes first, so that the path gain is worked out while its tables are fetched.
+    # The fading comes early, so that the rest is worked out while its tables are fetched.
     fade = 1.0 if depth == NO_FADING else fading(state, rule, key, a, b, t, depth, Read.VALUE)
     if of_own_interferer:
         return fade * rule.near_gain
-    return fade * (
-        call_slot(rule.path_slot, state, rule, a, b, t) if rule.path_slot else _power_law(state, rule, a, b, t)
-    )
+    antennas = call_slot(common.antennas_slot, state, rule, a, b, t) if common.antennas_slot else 1.0
+    path = call_slot(rule.path_slot, state, rule, a, b, t) if rule.path_slot else _power_law(state, rule, a, b, t)
+    return antennas * path * obstruction * fade
 
 
 @inline_kernel
@@ -50,7 +58,10 @@ def fading(state: State, rule: CompiledRule, key: Key, a: int, b: int, t: float,
     if read == Read.VALUE and rule.multipath_slot:
         return call_slot(rule.multipath_slot, state, rule, a, b, t) if depth == ALL_FADING else rule.local_mean
     cycles, slow_cycles = clocks(state, rule, a, b, t)
-    slow = shadowing(rule, state, key, slow_cycles, read)
+    if read == Read.VALUE and rule.shadowing_slot:
+        slow = call_slot(rule.shadowing_slot, state, rule, a, b, t)
+    else:
+        slow = shadowing(rule, state, key, slow_cycles, read)
     return with_multipath(rule, state, key, cycles, slow, read) if depth == ALL_FADING else local_mean(rule, slow)
 
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from uavnet.mobility.trajectory import Trajectory
+from uavnet.radio.antennas.base import Antenna
 from uavnet.radio.path_loss.base import PathLoss
 from uavnet_channels.channel import Channel
 
@@ -19,6 +20,8 @@ class Station:
     tx_power_w: float
     top_speed_mps: float | None = None
     """Set for a node that can be steered during the run, by `Links.replan`."""
+    antenna: Antenna | None = None
+    """None is isotropic."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +37,7 @@ class Interferer:
     path_loss: PathLoss | None = None
     active_s: Sequence[tuple[float, float]] | None = None
     """When it sends, as (start, end) in order; None for always."""
+    antenna: Antenna | None = None
 
     @property
     def tx_power_w(self) -> float:

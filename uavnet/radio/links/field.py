@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +12,6 @@ from uavnet.mobility.trajectory import Trajectory
 from uavnet.radio.links import queries
 from uavnet.radio.links.build import Builder
 from uavnet.radio.links.ends import Interferer, Station
-from uavnet.radio.links.flights import Flights
 from uavnet.radio.links.rules import RuleBook
 from uavnet.radio.links.settings import LinkSettings
 from uavnet.radio.links.state import NONE, State
@@ -21,6 +20,9 @@ from uavnet.units import SPEED_OF_LIGHT_MPS
 from uavnet_channels.channel import Channel
 from uavnet_channels.toolkit.compiled import bind
 from uavnet_channels.toolkit.errors import InputError
+
+if TYPE_CHECKING:
+    from uavnet.geography.obstruction import Obstacles
 
 __all__ = ["Interferer", "Links", "Station"]
 
@@ -45,12 +47,16 @@ class Links:
         noise_w: float,
         duration_s: float,
         seed: int,
+        obstacles: "Obstacles | None" = None,
     ) -> None:
         self.stations = list(stations)
         self.interferers = list(interferers)
         self.noise_w = noise_w
+        self.obstacles = obstacles
+        """The buildings, the terrain and the bulge of the Earth; None under an open sky."""
         self.wavelength_m = SPEED_OF_LIGHT_MPS / frequency_hz
         self._count = len(stations)
+        settings = settings if obstacles else settings.model_copy(update={"blocked": None})
         self._book = RuleBook(settings, stations, interferers)
         self._frequency_hz, self._duration_s = frequency_hz, duration_s
         self.steerable = frozenset(k for k, station in enumerate(stations) if station.top_speed_mps is not None)
@@ -59,20 +65,19 @@ class Links:
         """Each is called after a `replan`, with the node and the time from which its flight has changed."""
         self._trajectories: list[Trajectory | None] = [end.trajectory for end in self._book.ends]
         self.warn_of_ranges()
-        self._builder = Builder(self._book, frequency_hz, noise_w, duration_s, seed)
+        self._builder = Builder(self._book, obstacles, frequency_hz, noise_w, duration_s, seed)
         self.has_background = bool(interferers) or bool((self._builder.state.rules["own_interferer"] != NONE).any())
         """Whether any link has interference from outside the network."""
 
     @cached_property
     def state(self) -> State:
         """What the compiled functions of `uavnet.radio.links.power` take. Its first use compiles or loads them."""
-        self._flights = Flights(self._builder.state, [end.trajectory for end in self._book.ends])
         return self._builder.compile()
 
     def trajectory(self, node: int) -> Trajectory:
         """The node's path as flown and as planned."""
         if (path := self._trajectories[node]) is None:
-            legs = self._flights.legs(node)
+            legs = self._builder.flights.legs(node)
             path = self._trajectories[node] = Trajectory(legs["start_s"], np.column_stack([legs[x] for x in "xyz"]))
         return path
 
@@ -86,8 +91,8 @@ class Links:
         from_s = float(trajectory.times_s[0])
         if (jump_m := math.dist(self.motion(node, from_s)[:3], trajectory.positions_m[0])) > _MOST_JUMP_M:
             raise InputError(f"the new path of '{self.stations[node].name}' starts {jump_m:.3g} m from the node")
-        self._builder.cover(trajectory.positions_m)
-        self._flights.replan(node, trajectory)
+        self._builder.rules.cover(self.state, trajectory.positions_m)
+        self._builder.flights.replan(node, trajectory)
         self._trajectories[node] = None
         for watcher in self.replan_watchers:
             watcher(node, from_s)
@@ -95,17 +100,32 @@ class Links:
     def warn_of_ranges(self) -> None:
         """Warn where the flights take a model outside its range. For steered flights, call it again at the end."""
         flights = [self.trajectory(end) for end in range(len(self._book.ends))]
-        warn_of_ranges(self._book, flights, self._frequency_hz, self.noise_w, self._duration_s)
+        warn_of_ranges(self._book, flights, self.obstacles, self._frequency_hz, self.noise_w, self._duration_s)
 
     def channel(self, a: int, b: int) -> Channel:
+        """While the line of sight is not blocked. So are `doppler_hz`, `shadow_doppler_hz` and `cycles`."""
         return self._book.rule(a, b).channel
 
+    def is_stationary(self, a: int, b: int) -> bool:
+        """Whether the link keeps its channel when it is blocked."""
+        rule = self._book.rule(a, b)
+        return rule.blocked is None or rule.blocked.channel is rule.channel
+
+    def by_place(self, a: int, b: int) -> bool:
+        """Whether the link has shadowing that follows the place, and so is not independent of other links'."""
+        record = self._builder.state.rules[self._book.number(a, b)]
+        return bool(record.shadow_distance_m or self._builder.state.rules[record.blocked].shadow_distance_m)
+
+    def blocked(self, a: int, b: int, t: Any) -> Any:
+        """Whether a building or the ground cuts the line of sight."""
+        return self._ask(queries.BLOCKED, a, b, t) > 0
+
     def gain(self, a: int, b: int, t: Any) -> Any:
-        """Received over transmitted power: path gain × fading."""
+        """Received over transmitted power: antennas × path gain × obstruction × fading."""
         return self._ask(queries.GAIN, a, b, t)
 
     def mean_snr(self, tx: int, rx: int, t: Any) -> Any:
-        """By the link budget alone."""
+        """Without the fading."""
         return self._ask(queries.MEAN_SNR, tx, rx, t)
 
     def sinr(self, tx: int, rx: int, t: Any) -> Any:

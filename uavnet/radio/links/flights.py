@@ -12,7 +12,7 @@ import numpy as np
 
 from uavnet.mobility.trajectory import Trajectory
 from uavnet.radio.links.motion import clocks, just_before, leg_at, speed_mps
-from uavnet.radio.links.state import Leg, Memo, State, call_slot, link_number, rule_of
+from uavnet.radio.links.state import CompiledRule, Leg, Memo, State, call_slot, memo_number, rule_of
 from uavnet_channels.toolkit.compiled import bind, inline_kernel, kernel
 from uavnet_channels.toolkit.records import Floats, Records
 
@@ -69,19 +69,26 @@ def _follow(leg: Leg, before: Leg, stretch: Leg) -> None:
 def cut_flight(state: State, node: int, t: float) -> int:
     """Take the memos of the node's links back to before `t`, and return how many of its legs start before then."""
     for other in range(state.nodes.size):
-        rule, number = rule_of(state, node, other), link_number(node, other)
         if other != node:
-            clock, step = state.clocks[number % state.clocks.size], state.ray_steps[number % state.ray_steps.size]
-            if clock.owner == number + 1:
-                if clock.start_s >= t:
-                    clocks(state, rule, node, other, just_before(t))
-                _reopen(clock, t)
-            if step.owner == number + 1:
-                if step.start_s >= t:
-                    call_slot(rule.multipath_slot, state, rule, node, other, just_before(t))
-                _reopen(step, t)
+            rule = rule_of(state, node, other)
+            _rewind(state, rule, node, other, t)
+            _rewind(state, state.rules[rule.blocked], node, other, t)
     is_cut = leg_at(state, node, t).start_s < t
     return state.nodes[node].leg - state.nodes[node].first_leg + is_cut
+
+
+@kernel
+def _rewind(state: State, rule: CompiledRule, a: int, b: int, t: float) -> None:
+    number = memo_number(rule, a, b)
+    clock, step = state.clocks[number % state.clocks.size], state.ray_steps[number % state.ray_steps.size]
+    if clock.owner == number + 1:
+        if clock.start_s >= t:
+            clocks(state, rule, a, b, just_before(t))
+        _reopen(clock, t)
+    if step.owner == number + 1:
+        if step.start_s >= t:
+            call_slot(rule.multipath_slot, state, rule, a, b, just_before(t))
+        _reopen(step, t)
 
 
 @inline_kernel

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from uavnet.radio.links.state import FOLLOWS_MOTION, Clock, CompiledRule, Leg, Node, State, link_number
+from uavnet.radio.links.state import FOLLOWS_MOTION, Clock, CompiledRule, Leg, Node, State, memo_number
 from uavnet_channels.toolkit.compiled import inline_kernel, kernel
 from uavnet_channels.toolkit.records import Records
 
@@ -94,7 +94,7 @@ def clocks(state: State, rule: CompiledRule, a: int, b: int, t: float) -> tuple[
         speed = math.sqrt(first.first_speed_squared + second.first_speed_squared + rule.ambient_squared)
         cycles = speed * t * state.common[0].per_wavelength
     else:
-        number = link_number(a, b)
+        number = memo_number(rule, a, b)
         clock = state.clocks[np.uint64(number if number < state.clocks.size else number % state.clocks.size)]
         if clock.owner != number + 1 or not clock.start_s <= t < clock.end_s:
             _seek_clock(state, rule, a, b, t, clock)
@@ -106,7 +106,13 @@ def clocks(state: State, rule: CompiledRule, a: int, b: int, t: float) -> tuple[
 @kernel
 def _seek_clock(state: State, rule: CompiledRule, a: int, b: int, t: float, clock: Clock) -> None:
     """Move a link's clock, forwards or backwards, to the interval around `t` in which neither end changes speed."""
-    owner, start, end, flown, speed = link_number(a, b) + 1, clock.start_s, clock.end_s, clock.flown_m, clock.speed_mps
+    owner, start, end, flown, speed = (
+        memo_number(rule, a, b) + 1,
+        clock.start_s,
+        clock.end_s,
+        clock.flown_m,
+        clock.speed_mps,
+    )
     if clock.owner != owner or t < start / 2:
         start = end = flown = speed = 0.0
     while not start <= t < end:

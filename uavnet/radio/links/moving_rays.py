@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from uavnet.radio.links.motion import Vector, along, exact, just_before, leg_at
-from uavnet.radio.links.state import BUNDLES, CompiledRule, Leg, RayStep, State, key_of, link_number
+from uavnet.radio.links.state import BUNDLES, CompiledRule, Leg, RayStep, State, key_of, memo_number
 from uavnet_channels.process.gain import bundle
 from uavnet_channels.process.rays import CELLS, RAY_WIDTH, RAYS_PER_CELL
 from uavnet_channels.process.reading import next_key
@@ -26,7 +26,7 @@ _DETUNING = 0.00731
 
 @kernel
 def moving_rays_slot(state: State, rule: CompiledRule, a: int, b: int, t: float) -> float:
-    number, key = link_number(a, b), key_of(state, a, b)
+    number, key = memo_number(rule, a, b), key_of(state, a, b)
     step = state.ray_steps[number if number < state.ray_steps.size else number % state.ray_steps.size]
     if step.owner != number + 1 or not step.start_s <= t < step.end_s:
         _seek_step(state, rule, min(a, b), max(a, b), max(t, 0.0), step)
@@ -46,7 +46,7 @@ def moving_rays_slot(state: State, rule: CompiledRule, a: int, b: int, t: float)
 @kernel
 def _seek_step(state: State, rule: CompiledRule, a: int, b: int, t: float, step: RayStep) -> None:
     """Move a link's memo, forwards or backwards, to the step that holds `t`."""
-    owner = link_number(a, b) + 1
+    owner = memo_number(rule, a, b) + 1
     if step.owner != owner or t < step.start_s / 2:
         step.owner, step.start_s, step.end_s = owner, 0.0, 0.0
         for k in range(BUNDLES):

@@ -7,7 +7,7 @@ import numba
 import numpy as np
 
 from uavnet.radio.links.motion import odometer_m, position_m
-from uavnet.radio.links.state import CompiledRule, State, key_of
+from uavnet.radio.links.state import CompiledRule, State, call_slot, key_of
 from uavnet.radio.path_loss import sight
 from uavnet.radio.path_loss.base import Path, PathLoss
 from uavnet.units import NEPERS_PER_DB, SPEED_OF_LIGHT_MPS
@@ -15,6 +15,7 @@ from uavnet_channels.process.reading import Read, gaussians
 from uavnet_channels.toolkit.compiled import compiled, inline_kernel, kernel
 from uavnet_channels.toolkit.errors import InputError
 from uavnet_channels.toolkit.integers import signed, splitmix64
+from uavnet_channels.toolkit.native import call_at
 
 GRID_POINTS_PER_UNIT = (32, 16, 8)
 """A user's path loss is tabulated over asinh of the horizontal distance, the difference in height and the lower
@@ -27,12 +28,25 @@ _sight_chance, _sight_loss_db = inline_kernel(sight.chance_of_sight), inline_ker
 
 
 @inline_kernel
-def _geometry(state: State, a: int, b: int, t: float) -> tuple[float, float, float, float]:
-    """The horizontal distance, and the heights of the lower, the higher and the aerial end."""
+def _geometry(state: State, a: int, b: int, t: float) -> tuple[float, float, float]:
+    """The horizontal distance, and the `up` of the lower and of the higher end."""
     (ax, ay, az), (bx, by, bz) = position_m(state, a, t), position_m(state, b, t)
-    a_ground, b_ground = state.nodes[a].is_ground, state.nodes[b].is_ground
-    aerial_m = max(az, bz) if a_ground == b_ground else bz if a_ground else az
-    return math.sqrt((ax - bx) ** 2 + (ay - by) ** 2), min(az, bz), max(az, bz), aerial_m
+    return math.sqrt((ax - bx) ** 2 + (ay - by) ** 2), min(az, bz), max(az, bz)
+
+
+@inline_kernel
+def _aerial_m(state: State, rule: CompiledRule, a: int, b: int, t: float) -> float:
+    """The height above the ground of the UAV on a link to a ground node, and otherwise the greater of the two."""
+    (a_m, b_m), a_ground = _above_ground_m(state, rule, a, b, t), state.nodes[a].is_ground
+    return max(a_m, b_m) if a_ground == state.nodes[b].is_ground else b_m if a_ground else a_m
+
+
+@inline_kernel
+def _above_ground_m(state: State, rule: CompiledRule, a: int, b: int, t: float) -> tuple[float, float]:
+    slot, a_m, b_m = state.common[0].ground_slot, position_m(state, a, t)[2], position_m(state, b, t)[2]
+    if not slot:
+        return a_m, b_m
+    return a_m - call_slot(slot, state, rule, a, b, t), b_m - call_slot(slot, state, rule, b, a, t)
 
 
 @inline_kernel
@@ -42,20 +56,30 @@ def gain_of(loss_db: float) -> float:
 
 @kernel
 def sight_slot(state: State, rule: CompiledRule, a: int, b: int, t: float) -> float:
-    horizontal_m, low_m, high_m, aerial_m = _geometry(state, a, b, t)
+    (horizontal_m, low_m, high_m), aerial_m = _geometry(state, a, b, t), _aerial_m(state, rule, a, b, t)
     chance = _sight_chance(rule, horizontal_m, high_m - low_m, aerial_m)
     if rule.sight_state == sight.RANDOM and chance < 1.0:
         # The link is clear while a slow Gaussian process, turned into a uniform one, lies below the chance.
-        cycles = (odometer_m(state, a, t) + odometer_m(state, b, t)) * (1 / (math.pi * rule.persistence_m))
-        key = splitmix64(key_of(state, a, b) ^ _SIGHT_KEY)
-        x, _ = gaussians(state, rule.sight_noise_at, signed(0), rule.noise_mask, key, cycles, Read.VALUE)
+        if rule.sight_noise_slot:
+            x = call_slot(rule.sight_noise_slot, state, rule, a, b, t)
+        else:
+            cycles = (odometer_m(state, a, t) + odometer_m(state, b, t)) * (1 / (math.pi * rule.persistence_m))
+            key = splitmix64(key_of(state, a, b) ^ _SIGHT_KEY)
+            x, _ = gaussians(state, rule.sight_noise_at, signed(0), rule.noise_mask, key, cycles, Read.VALUE)
         chance = 1.0 if math.erfc(x * math.sqrt(0.5)) < 2 * chance else 0.0
     return rule.near_gain * gain_of(_sight_loss_db(rule, horizontal_m, high_m - low_m, aerial_m, chance))
 
 
 @kernel
+def compiled_law_slot(state: State, rule: CompiledRule, a: int, b: int, t: float) -> float:
+    horizontal_m, (a_m, b_m) = _geometry(state, a, b, t)[0], _above_ground_m(state, rule, a, b, t)
+    parameters = state.law_parameters[rule.law_at : rule.law_at + rule.law_size]
+    return rule.near_gain * call_at(rule.law_address, (parameters, horizontal_m, min(a_m, b_m), max(a_m, b_m)))
+
+
+@kernel
 def tabulated_slot(state: State, rule: CompiledRule, a: int, b: int, t: float) -> float:
-    horizontal_m, low_m, high_m, _ = _geometry(state, a, b, t)
+    horizontal_m, low_m, high_m = _geometry(state, a, b, t)
     (i, u), (j, v), (k, w) = _cell(rule, 0, horizontal_m), _cell(rule, 1, high_m - low_m), _cell(rule, 2, low_m)
     loss_db, values = 0.0, state.values
     for corner in range(4):
@@ -76,7 +100,8 @@ def _cell(rule: CompiledRule, axis: int, value_m: float) -> tuple[int, float]:
 def plugin_slot(state: State, rule: CompiledRule, a: int, b: int, t: float) -> float:
     """Calls the model in Python."""
     plugin, frequency_hz = rule.plugin, state.common[0].per_wavelength * SPEED_OF_LIGHT_MPS
-    geometry, a_m, b_m = _geometry(state, a, b, t), position_m(state, a, t), position_m(state, b, t)
+    geometry = _geometry(state, a, b, t) + (_aerial_m(state, rule, a, b, t),)
+    a_m, b_m = position_m(state, a, t), position_m(state, b, t)
     with numba.objmode(loss_db="float64"):
         loss_db = _ask_plugin(plugin, frequency_hz, geometry, a_m, b_m)
     return rule.near_gain * gain_of(loss_db)

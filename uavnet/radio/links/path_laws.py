@@ -6,21 +6,29 @@ from collections.abc import Callable
 
 import numpy as np
 
-from uavnet.radio.links.path_gain import GRID_POINTS_PER_UNIT, PLUGINS, plugin_slot, sight_slot, tabulated_slot
+from uavnet.radio.links.path_gain import (
+    GRID_POINTS_PER_UNIT,
+    PLUGINS,
+    compiled_law_slot,
+    plugin_slot,
+    sight_slot,
+    tabulated_slot,
+)
 from uavnet.radio.links.settings import Rule
 from uavnet.radio.links.state import CompiledRule
-from uavnet.radio.path_loss.base import Array, NoPositionsError, Path, PathLoss, PowerLaw, friis_at_1_m_db
+from uavnet.radio.path_loss.base import Array, CompiledLaw, NoPositionsError, Path, PathLoss, PowerLaw, friis_at_1_m_db
 from uavnet.radio.path_loss.sight import RANDOM, SightLaw
 from uavnet.units import from_db
-from uavnet_channels.process.table_cache import TableCache
+from uavnet_channels.process.table_cache import Store, TableCache
 from uavnet_channels.process.tables import GAUSSIAN, SAMPLES
 from uavnet_channels.toolkit.errors import InputError, InputWarning
+from uavnet_channels.toolkit.native import address_of
 
 _TOLERATED_DB = 0.1
 
 
 def load_path_loss(
-    record: CompiledRule, rule: Rule, cache: TableCache, frequency_hz: float, box_m: Array
+    record: CompiledRule, rule: Rule, cache: TableCache, parameters: Store, frequency_hz: float, box_m: Array
 ) -> Callable[..., float] | None:
     """Fill the record's path gain and its bound. Returns the kernel for its `path_slot`, if it needs one.
 
@@ -44,6 +52,11 @@ def load_path_loss(
         least_db, record.least_exponent = _least_loss(law)
         record.top_gain = record.near_gain * from_db(-least_db)
         return sight_slot
+    if isinstance(law, CompiledLaw):
+        record.law_at, record.law_size = parameters.add(id(model), lambda: law.parameters), law.parameters.size
+        record.law_address = address_of(law.kernel, law.parameters, 0.0, 0.0, 0.0)
+        record.top_gain, record.least_exponent = record.near_gain * from_db(-law.least_loss_db), law.least_exponent
+        return compiled_law_slot
     axes, record.top_gain = _axes(box_m), math.inf
     try:
         record.grid_at = cache.values.add((id(model), box_m.tobytes()), lambda: _tabulate(model, axes, frequency_hz))

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from uavnet.radio.links.budget import ALL_FADING, NO_FADING, SHADOWING, fading
 from uavnet.radio.links.motion import link_doppler_hz
 from uavnet.radio.links.pruning import cached_distance_squared, prune, rough_power
-from uavnet.radio.links.state import NONE, Node, State, key_of, rule_of
+from uavnet.radio.links.state import NONE, CompiledRule, Node, State, key_of, rule_of
 from uavnet_channels.process.reading import Read
 from uavnet_channels.toolkit.compiled import inline_kernel, kernel
 from uavnet_channels.toolkit.integers import signed
@@ -69,16 +69,22 @@ def faint_mean_w(state: State, tx: int, rx: int, faint_w: float) -> tuple[bool, 
 @inline_kernel
 def background_w(state: State, tx: int, rx: int, t: float) -> float:
     """All that `rx` hears while it listens to `tx`, but for noise and the network's other frames."""
-    if state.nodes.size == state.common[0].stations and rule_of(state, tx, rx).own_interferer == NONE:
+    if state.nodes.size == state.common[0].stations and not _has_own_interferer(state, tx, rx):
         return 0.0
     return interference_w(state, signed(tx), signed(rx), t, signed(ALL_FADING))
+
+
+@inline_kernel
+def _has_own_interferer(state: State, a: int, b: int) -> bool:
+    rule = rule_of(state, a, b)
+    return rule.own_interferer != NONE or state.rules[rule.blocked].own_interferer != NONE
 
 
 @kernel
 def interference_w(state: State, tx: int, rx: int, t: float, depth: int) -> float:
     """The link's own interferer, and the outside ones."""
-    rule, total_w = rule_of(state, tx, rx), 0.0
-    if rule.own_interferer != NONE:
+    total_w = 0.0
+    if _has_own_interferer(state, tx, rx):
         total_w = call_at(
             state.common[0].budget_address, (state, signed(tx), signed(rx), float(t), signed(depth), True)
         )
@@ -117,8 +123,16 @@ def _switches_passed(node: Node, switches_s: Floats, t: float) -> int:
 
 @inline_kernel
 def doppler_hz(state: State, a: int, b: int, t: float) -> float:
-    """The pace of the fading: 0 for a channel that does not vary."""
+    """The pace of the fading, blocked or not: 0 for a channel that does not vary."""
     rule = rule_of(state, a, b)
+    pace_hz = _pace_hz(state, rule, a, b, t)
+    if state.common[0].obstruction_slot:
+        return max(pace_hz, _pace_hz(state, state.rules[rule.blocked], a, b, t))
+    return pace_hz
+
+
+@inline_kernel
+def _pace_hz(state: State, rule: CompiledRule, a: int, b: int, t: float) -> float:
     return max(link_doppler_hz(state, rule, a, b, t), rule.shadow_doppler_hz) if rule.varies else 0.0
 
 

@@ -85,18 +85,21 @@ def _list_candidates(state: State, tx: int, room: NDArray[np.int32]) -> None:
         other, rx = state.candidates[own.candidates_at + place], signed(room[place])
         other.node, other.rule, other.key = rx, rule_number(state, tx, rx), key_of(state, tx, rx)
         rule, apart_m = state.rules[other.rule], math.sqrt(cached_distance_squared(state, tx, rx)) - 2 * _SLACK_M
-        most_w = _MARGIN * own.power_w * rule.top_gain * rough_power(apart_m, -rule.least_exponent)
+        antennas = own.antenna_gain * state.nodes[other.node].antenna_gain
+        most_w = _MARGIN * own.power_w * antennas * rule.top_gain * rough_power(apart_m, -rule.least_exponent)
         other.least_fading = own.threshold_w / most_w
 
 
 @inline_kernel
 def _set_reach(state: State, node: Node, threshold_w: float) -> None:
     node.threshold_w, node.reach_m, node.listed = threshold_w, 0.0 if threshold_w > 0 else math.inf, NONE
+    most_w = _MARGIN * node.power_w * node.antenna_gain * state.common[0].top_antenna_gain
     for other in range(state.common[0].classes):
-        rule = state.rules[state.rule_numbers[node.group, other]]
-        if rule.peak > 0:
-            most_w = _MARGIN * node.power_w * rule.top_gain * rule.peak
-            node.reach_m = max(node.reach_m, (most_w / threshold_w) ** (1 / rule.least_exponent))
+        clear = state.rules[state.rule_numbers[node.group, other]]
+        for rule in (clear, state.rules[clear.blocked]):
+            if rule.peak > 0:
+                reach_m = (most_w * rule.top_gain * rule.peak / threshold_w) ** (1 / rule.least_exponent)
+                node.reach_m = max(node.reach_m, reach_m)
 
 
 @inline_kernel

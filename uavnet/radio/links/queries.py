@@ -1,14 +1,16 @@
 """The compiled side of the questions that Python asks of the links."""
 
+import math
+
 from uavnet.radio.links.budget import ALL_FADING, NO_FADING, SHADOWING
 from uavnet.radio.links.motion import along, clocks, leg_at, link_doppler_hz, position_m
 from uavnet.radio.links.power import interference_w, link_gain, mean_received_w
-from uavnet.radio.links.state import FOLLOWS_MOTION, State, rule_of
-from uavnet_channels.toolkit.compiled import kernel
+from uavnet.radio.links.state import FOLLOWS_MOTION, CompiledRule, State, call_slot, rule_of
+from uavnet_channels.toolkit.compiled import inline_kernel, kernel
 from uavnet_channels.toolkit.integers import signed
 from uavnet_channels.toolkit.records import Floats
 
-GAIN, MEAN_SNR, SINR, LOCAL_MEAN_SINR, MEAN_BACKGROUND, DOPPLER, SHADOW_DOPPLER, CYCLES, NEXT_TURN = range(9)
+GAIN, MEAN_SNR, SINR, LOCAL_MEAN_SINR, MEAN_BACKGROUND, DOPPLER, SHADOW_DOPPLER, CYCLES, NEXT_TURN, BLOCKED = range(10)
 
 
 @kernel
@@ -23,6 +25,10 @@ def answer(state: State, question: int, a: int, b: int, t: float) -> float:
         return state.nodes[a].power_w * gain / floor_w
     if question == MEAN_BACKGROUND:
         return interference_w(state, a, b, t, signed(NO_FADING))
+    if question == BLOCKED:
+        return 1.0 if common.obstruction_slot and call_slot(common.obstruction_slot, state, rule, a, b, t) < 0 else 0.0
+    if question == SHADOW_DOPPLER and rule.shadowing_slot:
+        return _by_place_speed_mps(state, rule, a, b, t) / (math.pi * rule.shadow_distance_m)
     if question == NEXT_TURN:
         return min(leg_at(state, a, t).end_s, leg_at(state, b, t).end_s)
     if question == CYCLES:
@@ -30,6 +36,14 @@ def answer(state: State, question: int, a: int, b: int, t: float) -> float:
     if question == SHADOW_DOPPLER and rule.shadow_doppler_hz != FOLLOWS_MOTION:
         return rule.shadow_doppler_hz
     return link_doppler_hz(state, rule, a, b, t) * (1.0 if question == DOPPLER else rule.shadow_ratio)
+
+
+@inline_kernel
+def _by_place_speed_mps(state: State, rule: CompiledRule, a: int, b: int, t: float) -> float:
+    """A UAV's motion does not change the part of a shadow that belongs to the ground end."""
+    a_ground, b_ground = state.nodes[a].is_ground, state.nodes[b].is_ground
+    squared = leg_at(state, a, t).speed_squared * (1 - rule.shared * (b_ground and not a_ground))
+    return math.sqrt(squared + leg_at(state, b, t).speed_squared * (1 - rule.shared * (a_ground and not b_ground)))
 
 
 @kernel

@@ -40,10 +40,13 @@ class RuleBook:
         self._drop_unused(len(stations))
 
     def rule(self, a: int, b: int) -> Rule:
+        return self.rules[self.number(a, b)]
+
+    def number(self, a: int, b: int) -> int:
         number = self.numbers[self.class_of[a], self.class_of[b]]
         if number == UNUSED:
             raise IndexError(f"there is no link from node {a} to node {b}")
-        return self.rules[number]
+        return int(number)
 
     def _override(self, override: Any, blocks: list[tuple[list[int], list[int]]]) -> None:
         successors: dict[int, int] = {}

@@ -3,12 +3,13 @@
 import math
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
-from typing import Annotated, Any, Self, cast
+from typing import Annotated, Any, Literal, Self, cast
 
 import numpy as np
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from uavnet.radio.path_loss.base import Array, Path, PathLoss
+from uavnet.radio.path_loss.sight import AnySpelling
 from uavnet_channels.channel import Channel
 from uavnet_channels.process.recipe import Product
 from uavnet_channels.toolkit.errors import InputError, unknown
@@ -34,12 +35,39 @@ ExtraLoss = Annotated[float, Field(ge=-300, le=1000)]
 NamePair = Annotated[list[str], Field(min_length=2, max_length=2)]
 
 
+class Shadowing(Params):
+    """What the shadowing and a random line of sight depend on."""
+
+    model: Annotated[Literal["per-link", "by-place"], AnySpelling] = Field(
+        default="per-link",
+        description="`per-link`: each link has its own, over the distance flown. `by-place`: a function of the two "
+        "ends' positions, so that neighbouring links and later laps meet like shadows",
+    )
+    shared: float = Field(
+        default=0.0, ge=0, le=1, description="Part of the variance that depends on the ground end alone, by place"
+    )
+
+    @model_validator(mode="after")
+    def _shares_by_place(self) -> Self:
+        if self.shared and not self.by_place:
+            raise InputError('shared acts only with model = "by-place"')
+        return self
+
+    @property
+    def by_place(self) -> bool:
+        return self.model == "by-place"
+
+
+NamedShadowing = Annotated[Shadowing, BeforeValidator(lambda v: {"model": v} if isinstance(v, str) else v)]
+
+
 class Override(Params):
     """Replaces only the keys that it gives."""
 
     path_loss: PathLoss | None = Field(default=None, description="Path loss of these links")
     channel: LinkChannel | None = Field(default=None, description="Fading of these links")
     extra_loss_db: ExtraLoss | None = Field(default=None, description="Loss of these links on top of the path loss")
+    shadowing: NamedShadowing | None = Field(default=None, description="What the shadowing of these links depends on")
 
 
 class PairOverride(Override):
@@ -55,10 +83,13 @@ class Rule:
     path_loss: PathLoss
     channel: Channel
     extra_loss_db: float
+    shadowing: Shadowing
+    blocked: "Rule | None" = None
+    """What holds instead while a building or the ground cuts the line of sight."""
 
     def overridden(self, other: Any) -> Self:
-        given = {key: getattr(other, key, None) for key in ("path_loss", "channel", "extra_loss_db")}
-        return replace(self, **{key: value for key, value in given.items() if value is not None})
+        given = {key: value for key in Override.model_fields if (value := getattr(other, key, None)) is not None}
+        return replace(self, **given, blocked=self.blocked and self.blocked.overridden(other))
 
     def loss_db(self, path: Path) -> Array:
         """Path loss and extra loss, without fading. Where a line of sight comes and goes, the mean in dB."""
@@ -86,14 +117,20 @@ class Rule:
 
 
 class LinkSettings(Params):
-    """Path loss and fading: of all links, then by the kinds of their ends, then pair by pair."""
+    """Path loss and fading: of all links, then by the kinds of their ends, then while blocked, then pair by pair."""
 
     path_loss: PathLoss = Field(default=cast(Any, "free-space"), description="Path loss of every link")
     channel: LinkChannel = Field(default=cast(Any, "none"), description="Fading of every link")
     extra_loss_db: ExtraLoss = Field(default=0.0, description="Loss of every link on top of the path loss")
+    shadowing: NamedShadowing = Field(
+        default=cast(Any, "per-link"), description="What the shadowing and a random line of sight depend on"
+    )
     air_air: Override | None = Field(default=None, description="Overrides for links between UAVs")
     air_ground: Override | None = Field(default=None, description="Overrides for links from a UAV to a ground node")
     ground_ground: Override | None = Field(default=None, description="Overrides for links between ground nodes")
+    blocked: Override | None = Field(
+        default=None, description="Overrides for a link while a building or the ground cuts its line of sight"
+    )
     pair: Annotated[list[PairOverride], BeforeValidator(_listed)] = Field(
         default=[], max_length=MAX_PAIR_TABLES, description="Overrides for named links; a later one wins"
     )
@@ -108,8 +145,9 @@ class LinkSettings(Params):
 
     def rule(self, ground_ends: int, a: Collection[str] = (), b: Collection[str] = ()) -> Rule:
         """The rule of a link with 0, 1 or 2 ground ends. `a` and `b` hold each end's name and its group's."""
-        rule = Rule(self.path_loss, self.channel, self.extra_loss_db)
+        rule = Rule(self.path_loss, self.channel, self.extra_loss_db, self.shadowing)
         rule = rule.overridden((self.air_air, self.air_ground, self.ground_ground)[ground_ends])
+        rule = replace(rule, blocked=self.blocked and rule.overridden(self.blocked))
         for pair in self.pair:
             if any((x in a and y in b) or (x in b and y in a) for x, y in pair.between):
                 rule = rule.overridden(pair)

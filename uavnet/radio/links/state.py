@@ -30,6 +30,10 @@ class Common(Record):
     checked_s: float  # when the stations were last found near enough to those positions
     spare_m: float  # how much further each could then move
     budget_address: int  # of `budget.link_budget`
+    antennas_slot: int
+    obstruction_slot: int
+    ground_slot: int
+    top_antenna_gain: float  # of any station
 
 
 class Leg(Record):
@@ -58,6 +62,8 @@ class Node(Record):
     group: int  # its class in the rule book
     power_w: float  # what it sends with
     is_ground: bool
+    antenna_at: int  # where its pattern starts in `antennas`, or NONE if it is isotropic
+    antenna_gain: float  # the highest of that pattern
     leg: int  # the one last asked about
     first_leg: int
     last_leg: int
@@ -92,10 +98,19 @@ class CompiledRule(Process, SightLaw):
     top_gain: float  # the path gain never exceeds top_gain / distance ** least_exponent
     least_exponent: float
     sight_noise_at: int  # the Gaussian noise behind a random line of sight
+    sight_noise_slot: int  # stands for that noise where the line of sight follows the place
+    law_address: int  # of the kernel of a `CompiledLaw`
+    law_at: int  # its parameters in `law_parameters`
+    law_size: int
     grid_at: int  # a tabulated path loss
     grid_first: Annotated[Integers, 3]  # its first point on each axis of the lattice
     grid_size: Annotated[Integers, 3]
     plugin: int  # the `id` of a path-loss model that is called in Python
+    shadowing_slot: int
+    place_key: Key  # picks the field of shadows, where they follow the place
+    shared: float  # the part of its variance that depends on a ground end alone
+    shadow_distance_m: float  # of such shadows; 0 where there are none
+    quantiles_at: int  # the logarithm of the product of the shadowing factors, over a normal deviate
     multipath_slot: int
     local_mean: float  # of the fading in that slot, which has no shadowing
     varies: bool  # whether there is any fading
@@ -106,12 +121,14 @@ class CompiledRule(Process, SightLaw):
     shadow_ratio: float  # the shadowing's Doppler over the multipath's, where it follows the motion
     ambient_squared: float  # the speed of the surroundings
     own_interferer: int  # the rule by which the link's own interferer fades, with its mean power as near_gain; or NONE
+    blocked: int  # the rule that holds while the line of sight is cut; it may be this one
+    first_memo: int  # a channel that holds only then has memos of its own
 
 
 class Memo(Record):
     """What is known of one link during an interval. It saves work, and never changes an answer."""
 
-    owner: int  # the `link_number`, plus 1
+    owner: int  # the `memo_number`, plus 1
     start_s: float
     end_s: float
 
@@ -138,6 +155,9 @@ class State(Tables):
     rules: Records[CompiledRule]
     rule_numbers: NDArray[np.uint32]  # by the classes of the two ends
     switches_s: Floats  # when interferers go on and off
+    antennas: Floats  # the tables of their patterns
+    obstacles: Floats  # the table of buildings and terrain
+    law_parameters: Floats
     cached_positions: Floats  # the stations' easts, norths and ups, a row each
     candidates: Records[Candidate]
     clocks: Records[Clock]
@@ -160,10 +180,10 @@ def key_of(state: State, a: int, b: int) -> Key:
 
 
 @inline_kernel
-def link_number(a: int, b: int) -> int:
+def memo_number(rule: CompiledRule, a: int, b: int) -> int:
     """From 0, the same both ways, and different for every pair."""
     high = max(a, b)
-    return (high * (high - 1) >> 1) + min(a, b)
+    return rule.first_memo + (high * (high - 1) >> 1) + min(a, b)
 
 
 @inline_kernel

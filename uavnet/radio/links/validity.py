@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -14,6 +15,9 @@ from uavnet.radio.path_loss.base import Array, Path
 from uavnet.units import SPEED_OF_LIGHT_MPS
 from uavnet_channels.process.recipe import Rays
 from uavnet_channels.toolkit.errors import InputWarning
+
+if TYPE_CHECKING:
+    from uavnet.geography.obstruction import Obstacles
 
 _EFFECTIVE_EARTH_RADIUS_M = 4 / 3 * 6371e3  # the standard atmosphere bends rays around a larger Earth
 _LEAST_HEIGHT_M = 1.0
@@ -35,20 +39,35 @@ def radio_horizon_m(low_m: ArrayLike, high_m: ArrayLike) -> Array:
 
 
 def warn_of_ranges(
-    book: RuleBook, flights: Sequence[Trajectory], frequency_hz: float, noise_w: float, duration_s: float
+    book: RuleBook,
+    flights: Sequence[Trajectory],
+    obstacles: "Obstacles | None",
+    frequency_hz: float,
+    noise_w: float,
+    duration_s: float,
 ) -> None:
     """Heights are checked along the whole flights, and distances at up to 257 times."""
-    survey = _Survey(book, flights, frequency_hz, noise_w, duration_s)
+    survey = _Survey(book, flights, obstacles, frequency_hz, noise_w, duration_s)
     for message in dict.fromkeys(survey.faults()):
         warnings.warn(message, InputWarning, stacklevel=2)
 
 
 class _Survey:
     def __init__(
-        self, book: RuleBook, flights: Sequence[Trajectory], frequency_hz: float, noise_w: float, duration_s: float
+        self,
+        book: RuleBook,
+        flights: Sequence[Trajectory],
+        obstacles: "Obstacles | None",
+        frequency_hz: float,
+        noise_w: float,
+        duration_s: float,
     ) -> None:
         self._book, self._flights, self._frequency_hz, self._duration_s = book, flights, frequency_hz, duration_s
         flown_m = [flight.position_m(np.clip(flight.times_s, 0, duration_s)) for flight in flights]
+        self._is_curved = obstacles is not None and obstacles.is_curved
+        if obstacles and obstacles.has_terrain:
+            for xyz in flown_m:
+                xyz[:, 2] -= obstacles.ground_m(xyz[:, 0], xyz[:, 1])
         self._least_m, self._most_m = np.array([(xyz.min(axis=0), xyz.max(axis=0)) for xyz in flown_m]).swapaxes(0, 1)
         self._lowest_m, self._highest_m = self._least_m[:, 2], self._most_m[:, 2]
         self._across_m = math.hypot(*(self._most_m.max(axis=0) - self._least_m.min(axis=0))[:2])
@@ -65,11 +84,13 @@ class _Survey:
         # On a link to a ground node, the UAV comes second.
         swap = self._is_ground[second]
         first, second = np.where(swap, second, first), np.where(swap, first, second)
+        if any(rule.shadowing.shared for rule in book.rules) and not self._is_ground.any():
+            yield 'shadowing.shared does not act: it needs a node of kind = "ground"'
         for number, rule in enumerate(book.rules):
             a, b = first[numbers == number], second[numbers == number]
-            for fault in self._by_height(rule, a, b):
-                yield f"the path loss '{rule.path_loss.name}' {fault}"
-            yield from self._by_distance(rule, a, b)
+            for form in filter(None, (rule, rule.blocked)):
+                yield from (f"the path loss '{form.path_loss.name}' {fault}" for fault in self._by_height(form, a, b))
+                yield from self._by_distance(form, a, b)
 
     def _outermost(self, ends: Ends) -> Ends:
         """Of ends that share their rules, those that go furthest in each direction stand for all."""
@@ -117,7 +138,7 @@ class _Survey:
                 f"the channel '{rule.channel.name}' holds while its two cylinders are apart, but two nodes come closer "
                 f"than their radii of {cylinders_m:g} m together"
             )
-        horizon_m = radio_horizon_m(path.low_m, path.high_m)
+        horizon_m = radio_horizon_m(path.low_m, path.high_m) * (math.inf if self._is_curved else 1)
         if (beyond := path.horizontal_m > horizon_m).any():
             budgets_db = np.maximum(self._budgets_db[a], self._budgets_db[b])[:, None]
             beyond &= budgets_db - rule.loss_db(path) > _NEGLIGIBLE_SNR_DB
@@ -125,5 +146,6 @@ class _Survey:
             worst = np.where(beyond, path.horizontal_m / horizon_m, 0).argmax()
             yield (
                 f"a link is {path.horizontal_m.flat[worst] / 1e3:.3g} km long, but its radio horizon is "
-                f"{horizon_m.flat[worst] / 1e3:.3g} km; the Earth is taken as flat, so the link is too strong"
+                f"{horizon_m.flat[worst] / 1e3:.3g} km; the Earth is taken as flat, so the link is too strong. "
+                'Set area.earth = "curved"'
             )

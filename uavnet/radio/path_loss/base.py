@@ -1,7 +1,9 @@
 """The base class of path-loss models, and the geometry that they are given."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import ClassVar, Protocol
 
 import numpy as np
@@ -95,6 +97,21 @@ class PowerLaw:
         return path.free_space_db + 10 * (self.exponent - 2) * np.log10(
             np.maximum(path.distance_m / self.reference_m, 1)
         )
+
+
+@dataclass(frozen=True, eq=False)
+class CompiledLaw:
+    """A law that a kernel states, as the gain `kernel(parameters, horizontal_m, low_m, high_m)`."""
+
+    kernel: Callable[[Array, float, float, float], float]
+    parameters: Array
+    least_loss_db: float
+    """At a distance d, the loss is at least this plus 10·`least_exponent`·log10 d."""
+    least_exponent: float
+
+    def loss_db(self, path: Path) -> Array:
+        gain = np.vectorize(partial(self.kernel, self.parameters), [float])
+        return -10 * np.log10(np.maximum(gain(path.horizontal_m, path.low_m, path.high_m), 1e-300))
 
 
 class PathLoss(Model):
