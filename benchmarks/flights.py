@@ -1,6 +1,8 @@
 """CPU time and peak memory of `uavnet flight` on large synthetic files, and on files past the limits.
 
-Run: python benchmarks/flights.py
+Run: python benchmarks/flights.py [KIND ...].
+The binary logs are those of the tests, repeated, and need the extra `test`.
+Most of their records are ones that must be read, which costs more than a real log does.
 """
 
 import math
@@ -10,7 +12,12 @@ import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from datetime import UTC, datetime
+from importlib import import_module
+from itertools import islice, repeat
 from pathlib import Path
+
+sys.path.append(str(Path(__file__).parents[1] / "tests"))
+samples = import_module("autopilot_samples")
 
 
 def fixes(count: int) -> Iterator[tuple[float, float, float, float]]:
@@ -41,29 +48,46 @@ def jumps(count: int) -> Iterator[str]:
     yield f"2 0 3 16 0 0 0 0 50.002 10 30 1\n3 0 0 177 1 {count} 0 0 0 0 0 1\n"
 
 
-CASES: list[tuple[Callable[[int], Iterator[str]], int]] = [
-    (csv, 100_000),
-    (csv, 1_000_000),
-    (gpx, 1_000_000),
-    (ns2, 1_000_000),
-    (csv, 2_000_001),
-    (jumps, 1_000_000_000),
-]
+def wide(count: int) -> Iterator[str]:
+    """A table as spreadsheets save it, with twenty more columns."""
+    yield "\ufefftime_s,lat,lon,alt_m" + "".join(f",sensor{n}" for n in range(20)) + "\r\n"
+    yield from (line.replace("\n", ",-12.345" * 20 + "\r\n") for line in islice(csv(count), 1, None))
+
+
+def repeated(data: bytes, megabytes: int) -> Iterator[bytes]:
+    return repeat(data, megabytes * 1_000_000 // len(data))
+
+
+CASES: dict[str, tuple[Callable[[int], Iterator[str] | Iterator[bytes]], list[int]]] = {
+    "tlog": (lambda size: repeated(samples.tlog(1000), size), [50, 200]),
+    "bin": (lambda size: repeated(samples.dataflash(seconds=1000), size), [50, 200]),
+    "log": (lambda size: repeated(samples.dataflash_text(seconds=1000).encode(), size), [50, 200]),
+    "ulg": (lambda size: repeated(samples.ulog(seconds=1000), size), [50, 200]),
+    "wide": (wide, [250_000, 1_000_000]),
+    "csv": (csv, [1_000_000, 2_000_001]),
+    "gpx": (gpx, [1_000_000]),
+    "ns2": (ns2, [1_000_000]),
+    "jumps": (jumps, [1_000_000_000]),
+}
 
 
 def main() -> None:
-    print(f"{'file':6} {'count':>14} {'MB':>6} {'CPU s':>6} {'peak MB':>8}  result")
+    print(f"{'file':6} {'MB':>6} {'CPU s':>6} {'peak MB':>8} {'progress lines':>15}  result")
     with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "flight")
-        for lines, count in CASES:
-            with path.open("w") as file:
-                file.writelines(lines(count))
-            command = [sys.executable, "-c", "from uavnet.cli.app import main; main()", "flight", str(path)]
-            process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-            _, status, usage = os.wait4(process.pid, 0)
-            result = {0: "read", 2: "refused"}.get(os.waitstatus_to_exitcode(status), "failed")
-            size, cpu, peak = path.stat().st_size / 1e6, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024
-            print(f"{lines.__name__:6} {count:14,} {size:6.0f} {cpu:6.1f} {peak:8.0f}  {result}")
+        path, messages = Path(folder, "flight"), Path(folder, "messages")
+        for kind in sys.argv[1:] or CASES:
+            make, counts = CASES[kind]
+            for count in counts:
+                with path.open("wb") as file:
+                    file.writelines(part.encode() if isinstance(part, str) else part for part in make(count))
+                command = [sys.executable, "-c", "from uavnet.cli.app import main; main()", "flight", str(path)]
+                with messages.open("w") as file:
+                    process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=file)
+                    _, status, usage = os.wait4(process.pid, 0)
+                result = {0: "read", 2: "refused"}.get(os.waitstatus_to_exitcode(status), "failed")
+                size, cpu, peak = path.stat().st_size / 1e6, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024
+                lines = messages.read_text().count("reading ")
+                print(f"{kind:6} {size:6.0f} {cpu:6.1f} {peak:8.0f} {lines:15}  {result}", flush=True)
 
 
 if __name__ == "__main__":

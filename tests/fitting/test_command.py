@@ -3,6 +3,7 @@
 import csv
 import json
 import re
+import runpy
 import shlex
 import shutil
 import tomllib
@@ -145,23 +146,46 @@ def test_a_real_telemetry_radio():
     assert any("too slow to show multipath" in note for note in result.notes)
 
 
+def test_a_telemetry_log_gives_the_channel_that_it_was_drawn_from():
+    result = uavnet.fit(ROOT / "docs/examples/flight.tlog", frequency_hz=915e6, models="loo")
+    assert abs(result.path_loss.exponent - 2.6) < result.path_loss.ci95 < 0.15
+    assert abs(result.best.params["sigma_db"] - 4) < result.best.ci95["sigma_db"]
+    assert result.fading.data.speed_mps == pytest.approx(15, rel=0.02)
+    assert any("take-off point" in note for note in result.notes)
+
+
+def test_a_scenario_keeps_the_station_and_the_way_of_reading_and_overwrites_nothing(tmp_path):
+    time_s = np.arange(300.0)
+    level_db = draws_db("rician", 300) - 20 * np.log10(np.hypot(5 * time_s + 40, 28))
+    log = write(tmp_path / "a b.csv", t=time_s, a=5 * time_s, b=0 * time_s, up=0 * time_s + 30, rssi_dbm=level_db)
+    arguments = "fit", log, "--column", "rssi", "--east-column", "a", "--north-column", "b", "--models", "rician"
+    target = tmp_path / "s.toml"
+    assert "--station" in command(*arguments, "--scenario", target, status=2).stderr
+    command(*arguments, "--station", "-40,0,2", "--scenario", target)
+    written = tomllib.loads(target.read_text())
+    assert written["nodes"]["station"]["position_m"] == [-40, 0, 2]
+    assert written["nodes"]["uav"]["mobility"] == {
+        "model": "file",
+        "path": "a b.csv",
+        "east_column": "a",
+        "north_column": "b",
+    }
+    assert written["radio"]["tx_power_dbm"] == pytest.approx(
+        40.05, abs=2
+    )  # free space loses that much in the first metre
+    assert "exists already" in command(*arguments, "--scenario", target, status=2).stderr
+
+
 def test_the_walk_through_runs_as_written(tmp_path, monkeypatch):
     page = (ROOT / "docs/your-own-flight.md").read_text(encoding="utf-8")
     monkeypatch.chdir(shutil.copytree(ROOT / "docs/examples", tmp_path / "examples"))
-    printed = {}
-    for line in re.findall(r"^uavnet (.*)$", page, re.MULTILINE):
-        arguments = shlex.split(line)
-        quick = ["--seeds", "1", "--jobs", "1"] if arguments[0] == "run" else []
-        printed[arguments[0]] = command(*arguments, *quick).stdout
-    assert list(printed) == ["fit", "flight", "check", "run"]
-
-    fitted = tomllib.loads(printed["fit"].split("Paste into a scenario:")[1])["link"]
-    scenario = tomllib.loads(Path("my-flight.toml").read_text())["link"]
-    shown = tomllib.loads(re.search(r"^\[link\]\n.*\n.*", page, re.MULTILINE)[0])["link"]
-    assert shown == scenario
-    for slot, table in fitted.items():
-        assert scenario[slot].pop("model") == table.pop("model")
-        assert scenario[slot] == pytest.approx(table, rel=0.02)
+    runpy.run_path("make_tlog.py")
+    commands = [shlex.split(line) for line in re.findall(r"^uavnet (.*)$", page, re.MULTILINE)]
+    assert [arguments[0] for arguments in commands] == ["flight", "fit", "run"]
+    quick = {"run": ["--seeds", "1", "--jobs", "1"]}
+    printed = "".join(command(*arguments, *quick.get(arguments[0], [])).stdout for arguments in commands)
+    for line in "".join(re.findall(r"```text\n(.*?)```", page, re.DOTALL)).splitlines():
+        assert line in printed
     with Path("my-results/runs.csv").open() as file:
         delivered = {row["routing.metric"]: float(row["delivery_ratio"]) for row in csv.DictReader(file)}
     assert list(delivered) == ["hops", "etx", "ber"]

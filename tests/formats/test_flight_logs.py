@@ -77,7 +77,7 @@ def test_every_layout_gives_the_same_path(text, options, home):
 
 
 def test_positions_row_by_row():
-    positions, home = row_positions(parse_table(PX4_GPS.encode(), "f"), FlightOptions())
+    positions, home, _ = row_positions(parse_table(PX4_GPS.encode(), "f"), FlightOptions())
     assert_allclose(positions, [[float("nan")] * 3, *(point[1:] for point in PATH)], atol=0.02)
     assert home == HOME
 

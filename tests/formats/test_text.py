@@ -47,7 +47,7 @@ def test_one_stray_byte_does_not_spoil_utf8():
     ("data", "encoding", "message"),
     [
         (b"PK\x03\x04abc", None, "ZIP"),
-        (b"ULog\x01\x12\x35", None, "ulog2csv"),
+        (b"ULog\x01\x12\x35", None, "PX4 ULog"),
         (bytes(range(256)) * 8, None, "not a text file"),
         (b"a\xff", "utf-8", "not valid utf-8 text at byte 1"),
         (b"a", "klingon", "unknown encoding"),

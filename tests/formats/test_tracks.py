@@ -69,7 +69,7 @@ def test_a_clock_that_restarts_is_refused():
         ('<!DOCTYPE gpx [<!ENTITY a "aa"><!ENTITY b "&a;&a;">]><gpx><name>&b;</name></gpx>', "entities are not"),
         ('<!DOCTYPE gpx [<!ENTITY a SYSTEM "other.txt">]><gpx>&a;</gpx>', "entities are not expanded"),
         ("<gpx>" + "<a>" * 1000, "nested deeper"),
-        ("<kml></kml>", "not <gpx>"),
+        ("<osm></osm>", "not <gpx>"),
         ("<gpx></gpx>", "no track"),
         (gpx(PATH)[:-30], "not valid XML"),
         (gpx(PATH).replace("2024-05-31T", "05/06/24 "), "line 3: the time"),

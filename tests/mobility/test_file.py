@@ -1,6 +1,7 @@
 """Files in a scenario: one frame, tracks for members, and endless missions."""
 
 import pytest
+from autopilot_samples import kml, kml_line
 from flight_samples import HOME, gpx, item, lat_lon, plan, wpl
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -69,3 +70,52 @@ def test_a_formation_lines_up_before_its_leader_sets_off():
     short, long = (fly(groups, Area(), duration, 1)["w"].position_m(2) for duration in (3, 60))
     assert_array_equal(short, long)
     assert_allclose(short, [-30 / 2**0.5, -30 / 2**0.5, 10], atol=0.02)
+
+
+def hill(*groups, origin=HOME):
+    """Flights over a ridge that runs north: the ground is at 300 m at home, and 40 m higher 100 m east of it."""
+    cell = lat_lon(20, 0)[1] - HOME[1]
+    row = " ".join(str(300 + max(0, 40 - 8 * abs(column - 15))) for column in range(41))
+    head = f"ncols 41\nnrows 41\nxllcenter {HOME[1] - 10 * cell}\nyllcenter {HOME[0] - 20 * cell}\ncellsize {cell}\n"
+    files = {"hill.asc": (head + "\n".join([row] * 41)).encode()}
+    return fly(groups, Area.parse({"terrain": "hill.asc", "origin": origin}, {"files": files}), 300, 1)["n"]
+
+
+def heights_m(path, *times_s):
+    return path.position_m(list(times_s))[:, 2].tolist()
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(("frame", "expected"), [(10, [50, 70, 90, 70, 50]), (3, [50] * 5)])
+def test_only_heights_above_terrain_follow_it_also_on_later_laps(frame, expected):
+    there, back = (item(16, at=(east, 0), up=50, frame=frame) for east in (200, 0))
+    path = hill(group(plan(item(22, up=50, frame=frame), there, back, item(177, 2, -1))))
+    for start_s in (10, 170):  # at 5 m/s, a lap takes 80 s
+        assert heights_m(path, *(start_s + 10 * n for n in range(5))) == pytest.approx(expected, abs=0.3)
+
+
+def test_a_landing_ends_on_the_terrain():
+    path = hill(group(plan(item(22, up=50), item(21, at=(100, 0)))))
+    assert heights_m(path, 20, 30, 299) == pytest.approx([50, 50, 40], abs=0.3)
+
+
+def test_a_line_relative_to_the_ground_follows_it_wherever_it_starts_and_is_moved():
+    line = kml(kml_line("relativeToGround", (50, 0, 10), (150, 0, 10)))
+    assert heights_m(hill(group(line, speed_mps=5)), 0, 10, 20) == pytest.approx([30, 50, 30], abs=0.3)
+    moved = hill(group(line, speed_mps=5, offset_m=(50, 0, 1)))
+    assert heights_m(moved, 0, 10, 20) == pytest.approx([51, 31, 11], abs=0.3)
+
+
+def test_a_home_without_an_altitude_stands_on_the_terrain_and_a_buried_one_is_pointed_out():
+    top = lat_lon(100, 0)
+    assert heights_m(hill(group(wpl(item(22, up=20), home=(*top, 0)), speed_mps=5)), 0, 9) == pytest.approx(
+        [40, 60], abs=0.3
+    )
+    with pytest.warns(InputWarning, match="30 m below the terrain"):
+        hill(group(wpl(item(22, up=20), home=(*top, 310)), speed_mps=5))
+
+
+def test_level_flight_keeps_its_height_over_a_curved_earth():
+    far = group(plan(item(22, up=50), item(16, at=(0, 10_000), up=50), hoverSpeed=50))
+    ends = [heights_m(fly([far], Area(earth=earth), 300, 1)["n"], 300)[0] for earth in ("flat", "curved")]
+    assert ends == pytest.approx([50 - 7.85, 50], abs=0.05)

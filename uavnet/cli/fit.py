@@ -14,10 +14,11 @@ if TYPE_CHECKING:
 
 
 def fit(
-    log: Annotated[Path, typer.Argument(help="A CSV file, or any other table in text.")],
+    log: Annotated[Path, typer.Argument(help="A .tlog, .bin or .ulg, or a table as text or .xlsx.")],
     column: Annotated[str | None, flag("NAME", "Name or number of the column of levels.")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
     plot: Annotated[Path | None, flag("FILE", "Draw PDF, CDF and crossing rate to a .png, .pdf or .svg.")] = None,
+    scenario: Annotated[Path | None, flag("FILE", "Write a scenario that flies the log over the fit.")] = None,
     models: Annotated[str | None, flag("A,B,C", "Fit only these models.")] = None,
     start_s: Annotated[float | None, flag("S", "Use the log from this time, counted from its start.")] = None,
     end_s: Annotated[float | None, flag("S", "Use the log up to this time.")] = None,
@@ -35,11 +36,15 @@ def fit(
     east_column: Annotated[str | None, flag("NAME", "Column of distance east.")] = None,
     north_column: Annotated[str | None, flag("NAME", "Column of distance north.")] = None,
     up_column: Annotated[str | None, flag("NAME", "Column of height above take-off, or none.")] = None,
+    down_column: Annotated[str | None, flag("NAME", "Column of depth below take-off.")] = None,
+    altitude_column: Annotated[str | None, flag("NAME", "Column of altitude above sea level.")] = None,
+    above_home: Annotated[bool, typer.Option("--above-home", help="Use altitudes as heights, as written.")] = False,
     length_unit: Annotated[str | None, flag("UNIT", "Of positions and distances: m, cm, mm, km, ft or mi.")] = None,
     level_unit: table.LevelUnit = None,
     scale: table.Scale = None,
     offset_db: table.OffsetDb = None,
     floor_db: table.FloorDb = None,
+    sheet: table.Sheet = None,
     encoding: table.Encoding = None,
     separator: table.Separator = None,
     decimal: table.Decimal = None,
@@ -56,14 +61,18 @@ def fit(
     from uavnet.fitting import analysis
     from uavnet.fitting.figure import check_name
     from uavnet.fitting.options import POSITION_KEYS, FitOptions
+    from uavnet.fitting.scenario import check_target, write_scenario
 
     if plot:
         check_name(plot)
+    if scenario:
+        check_target(scenario)
     options = {
         name: arguments[name] for name in (*FitOptions.model_fields, *POSITION_KEYS) if arguments[name] is not None
     }
     options |= dict(table.table_options(arguments)) | dict(table.level_options(arguments))
-    result = analysis.fit(log, column, **options)
+    with table.showing_progress():
+        result = analysis.fit(log, column, **options)
     if as_json:
         typer.echo(json.dumps(result.to_dict(), indent=2, allow_nan=False))
     else:
@@ -71,6 +80,9 @@ def fit(
             say(line)
     if plot:
         result.plot(plot)
+    if scenario:
+        write_scenario(result, log, scenario)
+        say(f"Scenario: {scenario}", as_json)
 
 
 def _summary(result: "FitResult") -> Iterator[str]:
@@ -87,6 +99,8 @@ def _summary(result: "FitResult") -> Iterator[str]:
     if (law := result.path_loss) and law.identified:
         span = f"{law.nearest_m:,.0f} to {law.farthest_m:,.0f} m"
         yield f"Path-loss exponent: {law.exponent:.2f} ± {law.ci95:.2f} (95% interval), over {span}"
+    if law and law.doubt():
+        yield "Warning: the path-loss exponent is not plausible. See the notes"
     if parts := result.separation:
         spreads = f"shadowing {parts.shadowing_db:.1f} dB, multipath {parts.multipath_db:.1f} dB"
         yield f"Standard deviations, by a window of {parts.window_s:.3g} s: {spreads}"

@@ -16,7 +16,7 @@ MOST_ROWS = 20
 
 
 def flight(
-    file: Annotated[Path, typer.Argument(help="A .plan, a QGC WPL mission, GPX, an ns-2 trace or a CSV log.")],
+    file: Annotated[Path, typer.Argument(help="A mission, a .ulg, .bin or .tlog, GPX, KML, an ns-2 trace or a table.")],
     as_csv: Annotated[bool, typer.Option("--csv", help="Print node,t_s,east_m,north_m,up_m.")] = False,
     plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw it to a .png, .pdf or .svg file.")] = None,
     speed_mps: Annotated[float | None, flag("M/S", "Speed of a route, or a mission's first.")] = None,
@@ -32,6 +32,7 @@ def flight(
     altitude_column: Annotated[str | None, flag("COLUMN", "Altitude above sea level.")] = None,
     node_column: Annotated[str | None, flag("COLUMN", "What tells vehicles apart, or none.")] = None,
     length_unit: Annotated[str | None, flag("UNIT", "m, cm, mm, km, ft or mi.")] = None,
+    sheet: table.Sheet = None,
     encoding: table.Encoding = None,
     separator: table.Separator = None,
     decimal: table.Decimal = None,
@@ -51,7 +52,8 @@ def flight(
     if plot and plot.suffix.lower() not in (".png", ".pdf", ".svg"):
         raise InputError(f"--plot {plot}: the name must end in .png, .pdf or .svg")
     options = {name: arguments[name] for name in FlightOptions.model_fields} | dict(table.table_options(arguments))
-    found = read_flight(InputFile.read(file), FlightOptions.parse(options))
+    with table.showing_progress():
+        found = read_flight(InputFile.read(file), FlightOptions.parse(options))
     for message in found.warnings:
         warnings.warn(f"{file}: {message}", InputWarning, stacklevel=1)
     if as_csv:
@@ -96,6 +98,9 @@ def _print_summary(file: Path, found: "Flight") -> None:
     spans = zip(("east", "north", "up"), everywhere.min(axis=0), everywhere.max(axis=0), strict=True)
     extent = [f"{axis} {low:.1f} to {high:.1f} m" for axis, low, high in spans]
     say(f"Extent: {', '.join(extent if found.has_height else [*extent[:2], 'no heights'])}")
+    ground_m = sum(np.hypot(*np.diff(track.positions_m[:, :2], axis=0).T).sum() for track in found.tracks)
+    away = f", at most {np.hypot(*everywhere[:, :2].T).max():.1f} m from home" if found.home else ""
+    say(f"Over the ground: {ground_m:.1f} m{away}")
     rows = [["node", "points", "duration_s", "length_m", "mean_speed_mps", "top_speed_mps"]]
     laps = []
     for track in found.tracks[:MOST_ROWS]:

@@ -1,9 +1,10 @@
-"""The flags that override the table reader's guesses, shared by every command that reads a CSV file.
+"""The flags that override the table reader's guesses, shared by every command that reads a table.
 
 A command declares `encoding: Encoding = None` and so on, under these names, and calls `table_options(locals())`.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Annotated, Any
 
 from uavnet.cli.options import flag
@@ -12,6 +13,7 @@ if TYPE_CHECKING:
     from uavnet.formats.table.options import LevelOptions, TableOptions
 
 
+Sheet = Annotated[str | None, flag("NAME", "Name or number of the sheet of an .xlsx workbook.")]
 Encoding = Annotated[str | None, flag("NAME", "Text encoding, such as utf-8 or cp1252.")]
 Separator = Annotated[str | None, flag("MARK", "One character, or comma, semicolon, tab, pipe, space or none.")]
 Decimal = Annotated[str | None, flag("MARK", "Decimal mark: point or comma.")]
@@ -25,6 +27,22 @@ LevelUnit = Annotated[str | None, flag("UNIT", "db, dbm, dbw, mw, w, power or am
 Scale = Annotated[float | None, flag("DB", "dB per count of a raw RSSI.")]
 OffsetDb = Annotated[float | None, flag("DB", "Added to the levels after scaling.")]
 FloorDb = Annotated[float | None, flag("DB", "Levels at or below this are noise.")]
+
+
+@contextmanager
+def showing_progress() -> Iterator[None]:
+    """Print how far the reading of a large file has come."""
+    import logging
+
+    from uavnet.formats.progress import LOGGER
+
+    handler = logging.StreamHandler()
+    LOGGER.addHandler(handler)
+    LOGGER.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        LOGGER.removeHandler(handler)
 
 
 def table_options(arguments: Mapping[str, Any]) -> "TableOptions":

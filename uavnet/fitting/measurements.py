@@ -9,20 +9,14 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from uavnet.fitting.families import Array
+from uavnet.fitting.geometry import NEAR_STATION_M, STATION_HEIGHT_M, find_geometry, mean_speed
 from uavnet.fitting.options import FitOptions
-from uavnet.formats.flights.log import row_positions
 from uavnet.formats.flights.options import FlightOptions
-from uavnet.formats.geodesy import to_local
 from uavnet.formats.table.columns import Table
 from uavnet.formats.table.levels import MAX_LEVEL_DB, read_levels
-from uavnet.formats.table.names import METRES, METRES_PER_SECOND
 from uavnet.formats.table.options import LevelOptions
 from uavnet.formats.table.reader import read_table
 from uavnet_channels.toolkit.errors import InputError
-
-_DISTANCES = ("distance_3d", "dist_3d", "d3d", "slant_range", "link_distance", "distance", "dist", "range")
-_SPEEDS = ("speed", "ground_speed", "groundspeed", "osd_hspeed")
-_POSITIONS = ("lat", "latitude", "east", "x")
 
 
 @dataclass
@@ -36,6 +30,12 @@ class Measurements:
     distance_m: Array | None = None
     speed_mps: float | None = None
     notes: list[str] = field(default_factory=list)
+    station: tuple[float, float, float] | None = None
+    """The fixed end, as given or assumed."""
+    reading: FlightOptions | None = None
+    """How the file was read."""
+    in_counts: bool = False
+    """Whether the levels are a telemetry radio's."""
 
     def keep(self, rows: NDArray[Any]) -> None:
         self.level_db, self.floored = self.level_db[rows], self.floored[rows]
@@ -112,21 +112,24 @@ def from_file(
     units: LevelOptions,
 ) -> Measurements:
     table = read_table(path, reading)
-    levels = read_levels(table, [_only_column(table) if column is None else column], units)
+    levels = read_levels(table, [column if column is not None else table.level_column or _only_column(table)], units)
     found = Measurements(levels.level_db[:, 0], levels.floored[:, 0], levels.unit, levels.time_s, notes=table.notes)
     rows = levels.rows[found.cut(options, levels.rows)]
     _note_several_links(table, rows)
-    positions_m = _positions(table, options, reading)
-    if positions_m is not None:
-        positions_m = positions_m[rows]
-    if options.station is not None and positions_m is not None:
-        found.distance_m = np.linalg.norm(positions_m, axis=1)
-    elif (distance_m := _distance(table, options, reading.length_unit)) is not None:
-        found.distance_m = distance_m[rows]
-    elif positions_m is not None:
-        table.note("the log has positions: give the other end's with --station, and the path loss is fitted too")
+    geometry = find_geometry(table, options, reading)
+    found.station, found.reading, found.in_counts = geometry.station, reading, bool(table.in_counts)
+    if geometry.distance_m is not None:
+        found.distance_m = geometry.distance_m[rows]
+    if geometry.is_assumed and found.distance_m is not None:
+        far = ~(found.distance_m < NEAR_STATION_M)
+        table.note(
+            f"the station is assumed to stand at the take-off point, {STATION_HEIGHT_M} m up, so the {(~far).sum():,} "
+            f"report(s) from within {NEAR_STATION_M:.0f} m of it are left out (--station)"
+        )
+        found.keep(far)
+        rows = rows[far]
     if options.speed_mps is None and found.time_s is not None:
-        found.speed_mps = _speed(table, rows, found.time_s, positions_m)
+        found.speed_mps = mean_speed(table, rows, found.time_s, geometry.positions_m)
     return found
 
 
@@ -149,71 +152,3 @@ def _note_several_links(table: Table, rows: NDArray[np.intp]) -> None:
             f"the column '{table.names[number - 1]}' takes turns between {len(names)} values. If they are different "
             "links, this fit mixes them: keep one link's rows"
         )
-
-
-def _distance(table: Table, options: FitOptions, length_unit: str | None) -> Array | None:
-    given = options.distance_column
-    if options.trend in ("time", "none") or (isinstance(given, str) and given.lower() == "none"):
-        return None
-    number = table.find(*_DISTANCES) if given is None else table.number(given)
-    if number is None or (given is None and not table.sample(number)):
-        return None
-    column = table.column(number)
-    unit = length_unit or column.unit or "m"
-    if unit not in METRES:
-        raise InputError(
-            f"{table.name}: '{column.name}' is in '{unit}', which is not a length. "
-            "Give --distance-column with another column, or none"
-        )
-    table.note(f"distance between the two ends from '{column.name}', in {unit} (--distance-column)")
-    return column.values * METRES[unit]
-
-
-def _positions(table: Table, options: FitOptions, reading: FlightOptions) -> Array | None:
-    """Each row's position, counted from the station if that is given."""
-    wanted = options.station or reading.lat_column or reading.east_column
-    if not wanted and not any(key.split("_")[-1] in _POSITIONS for key in table.keys):
-        return None
-    notes = list(table.notes)
-    try:
-        positions_m, home = row_positions(table, reading.model_copy(update={"node_column": "none"}))
-    except InputError as error:
-        if wanted:
-            raise InputError(f"{table.name}: {str(error).removeprefix(f'{table.name}: ')}") from None
-        table.notes[:] = notes
-        return None
-    if options.station is None:
-        return positions_m
-    first, second, height_m = options.station
-    if home is None:
-        return positions_m - options.station
-    if abs(first) > 90 or abs(second) > 360:
-        raise InputError("the log is in latitude and longitude, so --station is latitude,longitude,height")
-    positions_m = positions_m - to_local(first, second, height_m, home)
-    if (nearest_m := np.nanmin(np.linalg.norm(positions_m, axis=1))) > 200e3:
-        raise InputError(f"--station is {nearest_m / 1e3:,.0f} km from the flight. It is latitude,longitude,height")
-    return positions_m
-
-
-def _speed(table: Table, rows: NDArray[np.intp], time_s: Array, positions_m: Array | None) -> float | None:
-    """The mean speed, from a column that states its unit, or from positions about two seconds apart."""
-    number = table.find(*_SPEEDS)
-    if number and table.units[number - 1] in METRES_PER_SECOND and table.sample(number):
-        column = table.column(number)
-        speeds = np.abs(column.values[rows]) * METRES_PER_SECOND[column.unit or "m/s"]
-        if np.isfinite(speeds).any():
-            table.note(f"speed from '{column.name}' (--speed-mps)")
-            return float(np.nanmean(speeds))
-    if positions_m is None:
-        return None
-    known = np.isfinite(positions_m).all(axis=1)
-    times, places = time_s[known], positions_m[known]
-    picks = np.unique(times // 2, return_index=True)[1]
-    if len(picks) < 3:
-        return None
-    spans, legs = np.diff(times[picks]), np.linalg.norm(np.diff(places[picks], axis=0), axis=1)
-    sound = (spans < 5 * np.median(spans)) & (legs < 300 * spans)
-    if not sound.any():
-        return None
-    table.note("speed from the positions (--speed-mps)")
-    return float(legs[sound].sum() / spans[sound].sum())

@@ -9,7 +9,8 @@ from uavnet.formats.table.options import TableOptions
 from uavnet_channels.toolkit.errors import unknown
 from uavnet_channels.toolkit.registry import Params
 
-POSITION_KEYS = ("lat_column", "lon_column", "east_column", "north_column", "up_column", "length_unit")
+POSITION_KEYS: tuple[str, ...] = ("lat_column", "lon_column", "east_column", "north_column", "up_column")
+POSITION_KEYS += ("down_column", "altitude_column", "above_home", "length_unit")
 READING_KEYS = (*TableOptions.model_fields, *POSITION_KEYS)
 """The options that say how to read the log: those of any table, and those of a flight log that find its positions."""
 

@@ -122,7 +122,10 @@ class Fading:
             if faded.any():
                 data.add_lost(faded, self.losses.floor_db)
                 self.grid = None if data.time_s is None else timing.SampleGrid.of(data.time_s)
-        if not data.floored.any() and losses.looks_cut_off(data.level_db, residual_db, data.time_s, self.step_db):
+        whole = counted is not None and counted[0].sum() < 0.01 * len(counted[0])
+        if not (whole or data.floored.any()) and losses.looks_cut_off(
+            data.level_db, residual_db, data.time_s, self.step_db
+        ):
             self.cut_off = True
             self.notes.append(
                 f"levels below about {np.quantile(data.level_db, 0.005):.0f} {data.unit} seem to be missing. If the "

@@ -112,8 +112,26 @@ class FitResult:
         return speed_mps / (math.pi * doppler_hz) if doppler_hz and speed_mps else None
 
     @property
+    def frequency_hz(self) -> float:
+        """The carrier as given, or else the default radio's."""
+        return self.fading.options.frequency_hz or 2.4e9
+
+    @property
+    def tx_power_dbm(self) -> float | None:
+        """The transmit power with which `block` gives the log's levels, if those are in dBm and it has a path loss."""
+        law, fit = self.path_loss, self.pasted
+        if not (law and law.is_plausible) or self.unit != "dBm" or FAMILIES[fit.model].ratio:
+            return None
+        loss_db = 20 * math.log10(4 * math.pi * self.frequency_hz / SPEED_OF_LIGHT_MPS)
+        return fit.offset_db + loss_db + 10 * round(law.exponent, 2) * math.log10(law.distance_m)
+
+    @property
     def block(self) -> str:
         """TOML to paste into a scenario."""
+        return self.link_table(with_budget=True)
+
+    def link_table(self, with_budget: bool) -> str:
+        """`block`, with or without its comment on the transmit power."""
         fit, law = self.pasted, self.path_loss
         params = dict(fit.params)
         if distance_m := self.shadow_distance_m:
@@ -121,13 +139,13 @@ class FitResult:
         elif doppler_hz := self.shadow_doppler_hz(fit):
             params["shadow_doppler_hz"] = float(f"{min(doppler_hz, 1e6):.3g}")
         lines = ["[link]", f"channel = {_inline(fit.model, params)}"]
-        if law and law.identified and 1 <= law.exponent <= 8:
+        if law and law.is_plausible:
             lines.append(f"path_loss = {_inline('log-distance', {'exponent': round(law.exponent, 2)})}")
-        for remark in self._remarks(fit, with_path_loss=len(lines) > 2):
+        for remark in self._remarks(fit, with_budget):
             lines += textwrap.wrap(remark, 100, initial_indent="# ", subsequent_indent="# ", break_on_hyphens=False)
         return "\n".join(lines) + "\n"
 
-    def _remarks(self, fit: ModelFit, with_path_loss: bool) -> list[str]:
+    def _remarks(self, fit: ModelFit, with_budget: bool) -> list[str]:
         remarks, law = [], self.path_loss
         if self.fading.cut_off:
             remarks.append("Weak packets seem to be missing from the log, so this channel may be too mild.")
@@ -147,15 +165,12 @@ class FitResult:
                 f"This law's mean {why}. The log's mean power is {self.fading.mean_power_db:.1f} {self.unit}, "
                 f"but the link budget must give {fit.offset_db:.1f} {self.unit}."
             )
-        if law and not with_path_loss and law.identified:
+        if law and law.identified and not law.is_plausible:
             remarks.append(f"A path-loss exponent of {law.exponent:.2f} is not plausible, and is left out.")
-        if law and with_path_loss and self.unit == "dBm" and not FAMILIES[fit.model].ratio:
-            frequency_hz = self.fading.options.frequency_hz or 2.4e9
-            loss_db = 20 * math.log10(4 * math.pi * frequency_hz / SPEED_OF_LIGHT_MPS)
-            loss_db += 10 * round(law.exponent, 2) * math.log10(law.distance_m)
+        if law and with_budget and self.tx_power_dbm is not None:
             remarks.append(
                 f"For the log's {fit.offset_db:.1f} dBm at {law.distance_m:.0f} m, give [radio] "
-                f"frequency_hz = {frequency_hz:.4g} and tx_power_dbm = {fit.offset_db + loss_db:.1f}."
+                f"frequency_hz = {self.frequency_hz:.4g} and tx_power_dbm = {self.tx_power_dbm:.1f}."
             )
         return remarks
 
@@ -188,6 +203,14 @@ class FitResult:
 def _cautions(result: FitResult) -> list[str]:
     best, worth, ks_limit, fading = result.best, result.independent_samples, result.ks_limit, result.fading
     cautions = []
+    if doubt := result.path_loss and result.path_loss.doubt():
+        cautions.append(doubt)
+    centred_db = fading.level_db - fading.level_db.mean()
+    if fading.level_db.mean() > 30 and (centred_db**3).mean() > 0.5 * centred_db.std() ** 3:
+        cautions.append(
+            "the levels have peaks where fading has dips. If they are losses, or dBm without the minus sign, "
+            "give --scale -1"
+        )
     if worth < FEW_INDEPENDENT_SAMPLES:
         cautions.append(f"the log is worth only about {worth} independent samples, too few to trust the ranking")
     if best.ks > ks_limit:

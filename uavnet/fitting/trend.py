@@ -29,6 +29,26 @@ class PathLoss:
     def identified(self) -> bool:
         return self.standard_error <= LARGEST_EXPONENT_ERROR
 
+    @property
+    def is_plausible(self) -> bool:
+        return self.identified and 1 <= self.exponent <= 8
+
+    def doubt(self) -> str | None:
+        """The likely cause of an exponent that no radio link has."""
+        said = f"a path-loss exponent of {self.exponent:.2f}"
+        if self.exponent + self.ci95 < 0:
+            return (
+                f"{said} means that the level rises with the distance. The column probably holds a loss, or dBm "
+                "without the minus sign (--scale -1). Or the distance is from another point than the link's other end "
+                "(--station, --distance-column), or the UAV passes over the null of an antenna"
+            )
+        if self.is_plausible or not self.identified:
+            return None
+        return (
+            f"{said} is not plausible. The levels may be raw counts (--scale), or the distances may be wrong "
+            "(--station, --distance-column). A receiver that saturates, and an antenna's pattern, also change it"
+        )
+
 
 def by_distance(level_db: Array, floored: NDArray[np.bool_], distance_m: Array) -> tuple[Array, PathLoss | None]:
     """The trend, with a mean of zero, and the law behind it. No law if the distance does not change."""

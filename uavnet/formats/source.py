@@ -13,7 +13,7 @@ from pydantic_core import CoreSchema, core_schema
 from uavnet.formats.text import read_bytes
 from uavnet_channels.toolkit.errors import InputError
 
-MAX_BYTES = 200_000_000
+MAX_BYTES = 250_000_000
 
 
 @dataclass(frozen=True)

@@ -11,9 +11,9 @@ from uavnet_channels.toolkit.errors import InputError
 _BINARY = {
     b"PK\x03\x04": "a ZIP archive (or an .xlsx, .ods or .kmz file); unpack it, or save it as CSV",
     b"\x1f\x8b": "compressed with gzip; unpack it first",
-    b"\xd0\xcf\x11\xe0": "an Excel or Word document; save it as CSV",
-    b"ULog\x01": "a PX4 ULog; convert it to CSV with ulog2csv",
-    b"\xa3\x95\x80": "an ArduPilot binary log; convert it to CSV with mavlogdump.py",
+    b"\xd0\xcf\x11\xe0": "an old or encrypted Excel or Word document; save it as .xlsx or CSV",
+    b"ULog\x01": "a PX4 ULog",
+    b"\xa3\x95\x80": "an ArduPilot binary log",
     b"%PDF-": "a PDF document",
     b"\x89PNG": "an image",
     b"\xff\xd8\xff": "an image",
@@ -94,9 +94,9 @@ def _wide_encoding(data: bytes) -> str | None:
 def _narrow(data: bytes) -> Decoded:
     """UTF-8, UTF-8 with stray bytes, or a legacy code page."""
     try:
-        return Decoded(data.decode("utf-8"), "utf-8")
+        return Decoded(data.decode("utf-8-sig"), "utf-8")
     except UnicodeDecodeError as error:
-        first = error.start
+        first = error.start + 3 * data.startswith(codecs.BOM_UTF8)
     line = data.count(b"\n", 0, first) + 1
     text = data.decode("utf-8", "replace")
     stray = text.count("\ufffd")

@@ -4,19 +4,18 @@ import math
 from collections import Counter, defaultdict
 from itertools import pairwise
 
-import numpy as np
-
-from uavnet.formats.flights.flight import DEFAULT_SPEED_MPS, Flight, Track, first_few
+from uavnet.formats.flights.flight import DEFAULT_SPEED_MPS, Flight, first_few
 from uavnet.formats.flights.mission import (
     LANDINGS,
     TAKEOFFS,
-    UP,
+    TERRAIN,
     Command,
     Item,
     Mission,
     Target,
     find_home,
     find_targets,
+    grounds_at,
 )
 from uavnet.formats.flights.options import FlightOptions
 from uavnet.formats.flights.vehicle import MAX_LEGS, Vehicle
@@ -42,7 +41,7 @@ def fly_mission(mission: Mission, options: FlightOptions, flight: Flight) -> Fli
         raise InputError("; ".join(["the mission holds no waypoints", *flight.warnings]))
     pilot.run()
     pilot.report_skipped()
-    flight.tracks.append(Track("0", np.array(pilot.vehicle.times_s), np.array(pilot.vehicle.points), pilot.lap))
+    flight.tracks.append(pilot.vehicle.track(pilot.lap))
     return flight
 
 
@@ -57,7 +56,8 @@ class _Autopilot:
         self.is_vtol, self.on_wings = kind == "vtol", kind == "fixed-wing"
         self.speeds = {False: options.speed_mps or mission.hover_mps, True: options.speed_mps or mission.cruise_mps}
         self.climb_mps = options.climb_mps or math.inf
-        self.vehicle = Vehicle(self._default_speed(), self.climb_mps)
+        self.vehicle = Vehicle(self._default_speed(), self.climb_mps, above_ground=True)
+        self.home = self.vehicle.ground
         self.speed_is_set = False
         self.airborne = False
         self.lap: int | None = None
@@ -102,14 +102,17 @@ class _Autopilot:
             self._change_speed(item)
         elif command == Command.VTOL_TRANSITION and item.params[0] in (3, 4):  # MAV_VTOL_STATE: multirotor, wings
             self._transition(item.params[0] == 4)
+        elif command == Command.SET_HOME:
+            self._set_home(item)
         elif command == Command.DELAY:
             if item.params[0] < 0:
                 self.flight.warn(f"skipped item {item.number}: a delay until a time of day")
             self._hold(item.params[0])
         elif command == Command.RETURN_TO_LAUNCH:
             self.flight.note("return to launch flies home at the present height, and lands")
-            self.vehicle.go(((0.0, 0.0, 0.0), UP), None)
+            self.vehicle.go(self.home, None)
             self._transition(False)
+            self.vehicle.above_ground = True
             self.vehicle.go(None, 0.0)
             return None
         elif index in self.targets:
@@ -120,11 +123,11 @@ class _Autopilot:
         """Fly an item that has a place. Returns whether the mission goes on."""
         vehicle = self.vehicle
         if not (self.speed_is_set or self.speeds[self.on_wings]):
-            self.flight.warn(
-                f"the file gives no speed, so {DEFAULT_SPEED_MPS:g} m/s is assumed (speed_mps, --speed-mps)"
-            )
+            self.flight.warn(f"the file gives no speed, so {DEFAULT_SPEED_MPS:g} m/s is assumed (--speed-mps)")
         if item.command in LANDINGS:
             return self._land(index, item, target)
+        if target.height_m is not None:
+            vehicle.above_ground = item.frame in TERRAIN
         if not self.airborne and not self.on_wings:
             if item.command not in TAKEOFFS:
                 self.flight.note(
@@ -144,12 +147,13 @@ class _Autopilot:
         return True
 
     def _land(self, index: int, item: Item, target: Target) -> bool:
-        """Land level with home. The mission goes on only if its next move is a take-off or a jump."""
+        """Land on the ground. The mission goes on only if its next move is a take-off or a jump."""
         if abs(target.height_m or 0) > 1:
             self.flight.note(f"item {item.number} lands level with home, whatever its altitude says")
         if self.is_vtol or not self.on_wings or item.command == Command.VTOL_LAND:
             self.vehicle.go(target.ground, None)
             self._transition(False)
+        self.vehicle.above_ground = True
         self.vehicle.go(target.ground, 0.0)
         self.airborne = False
         return index in self.before_takeoff
@@ -195,7 +199,7 @@ class _Autopilot:
         if 0 <= repeat <= self.jumps[index]:
             return index + 1
         found = self.labels.get((item.command, label), [])
-        if len(found) != 1:
+        if not found or (len(found) > 1 and item.command == Command.JUMP):  # of repeated tags, the first counts
             raise InputError(f"item {item.number} jumps to {label:g}, but {len(found) or 'no'} items have that number")
         if repeat >= 0:
             self.jumps[index] += 1
@@ -211,6 +215,14 @@ class _Autopilot:
             self.lap = self.states[state]
             vehicle.points[-1] = vehicle.points[self.lap]
         return None
+
+    def _set_home(self, item: Item) -> None:
+        place, first = item.new_home, self.flight.home
+        self.home = grounds_at([place[0]], [place[1]], first)[0] if place and first else self.vehicle.ground
+        if self.airborne or (place and place != first):
+            self.flight.warn(
+                f"item {item.number} moves home. Return to launch flies there, but heights still count from the first"
+            )
 
     def _change_speed(self, item: Item) -> None:
         kind, speed = item.params[:2]  # airspeed, ground speed, climb or descent; -1 keeps it, -2 is the default

@@ -17,7 +17,7 @@ def route(name: str, positions_m: Array, speed_mps: float | None, flight: Flight
     """Points with no times, flown at one speed."""
     flight.timed = False
     if speed_mps is None:
-        flight.warn(f"the file gives no times, so {DEFAULT_SPEED_MPS:g} m/s is assumed (speed_mps, --speed-mps)")
+        flight.warn(f"the file gives no times, so {DEFAULT_SPEED_MPS:g} m/s is assumed (--speed-mps)")
     times = np.append(0.0, leg_lengths_m(positions_m).cumsum()) / (speed_mps or DEFAULT_SPEED_MPS)
     keep = np.append(True, np.diff(times) > 1e-6)
     return Track(name, times[keep], positions_m[keep])
@@ -42,11 +42,11 @@ def recorded(name: str, times_s: Array, positions_m: Array, flight: Flight, labe
         flight.warn(f"{label}{gaps.sum():,} gap(s) of up to {spans.max():.0f} s are crossed in a straight line")
     if (speeds := leg_lengths_m(positions_m) / spans).max(initial=0) > FAST_MPS:
         at = times_s[speeds.argmax()] - times_s[0]
+        cause = "A fix is probably wrong there" if np.median(speeds) <= FAST_MPS else "A unit is probably wrong"
+        cause += " (--time-unit, --length-unit)" if flight.is_table and "unit" in cause else ""
         if speeds.max() > 100 * FAST_MPS and (leap := speeds.max() * spans[speeds.argmax()]) > 1000:
-            raise InputError(
-                f"{label}the position leaps {leap / 1e3:,.0f} km after {at:g} s: check the units and the fixes"
-            )
-        flight.warn(f"{label}the speed reaches {speeds.max():,.0f} m/s after {at:g} s: check the units and the fixes")
+            raise InputError(f"{label}the position leaps {leap / 1e3:,.0f} km after {at:g} s. {cause}")
+        flight.warn(f"{label}the speed reaches {speeds.max():,.0f} m/s after {at:g} s. {cause}")
     return Track(name, times_s, positions_m)
 
 

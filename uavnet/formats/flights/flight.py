@@ -16,6 +16,7 @@ MAX_DEPTH = 32
 DEFAULT_SPEED_MPS = 10.0
 BELOW_HOME_M = 10.0
 """A path that goes further below its home than this has doubtful altitudes."""
+FLAT_GROUND = "heights above terrain are flown over ground level with home"
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +28,8 @@ class Track:
     positions_m: Array
     lap: int | None = None
     """Where a flight never ends: the point from which the rest, a closed lap, repeats."""
+    above_ground: NDArray[np.bool_] | None = None
+    """The points whose height counts from the ground below them. As read, that ground is level with home."""
 
     def leg_lengths_m(self) -> Array:
         return leg_lengths_m(self.positions_m)
@@ -43,6 +46,8 @@ class Flight:
     timed: bool = True
     """False where the times were worked out from speeds."""
     is_mission: bool = False
+    is_table: bool = False
+    """Whether its columns and units were guessed, so that options can correct them."""
     notes: list[str] = field(default_factory=list)
     """What was assumed."""
     warnings: list[str] = field(default_factory=list)
@@ -55,6 +60,10 @@ class Flight:
     def warn(self, text: str) -> None:
         if text not in self.warnings:
             self.warnings.append(text)
+
+    def warn_of_flat_ground(self, where: str = "") -> None:
+        """A scenario that has terrain leaves this warning out."""
+        self.warn(f"{FLAT_GROUND}{where}, unless a scenario gives area.terrain")
 
 
 def leg_lengths_m(positions_m: Array) -> Array:

@@ -1,19 +1,19 @@
 """CSV flight logs, in local metres or in latitude and longitude; DJI, Airdata and PX4 exports among them."""
 
 import re
+from statistics import mode
 
 import numpy as np
 from numpy.typing import NDArray
 
+from uavnet.formats.flights.fix_quality import is_ardupilot_gps, without_fix
 from uavnet.formats.flights.fixes import check_depth, fill_heights, recorded, route
 from uavnet.formats.flights.flight import MAX_TRACKS, Array, Flight
 from uavnet.formats.flights.log_columns import ABOVE_HOME, ABOVE_SEA, Columns, find_columns, find_nonblank, is_px4
 from uavnet.formats.flights.options import FlightOptions
 from uavnet.formats.geodesy import Place, to_local
-from uavnet.formats.source import InputFile
 from uavnet.formats.table.columns import Table
 from uavnet.formats.table.names import METRES
-from uavnet.formats.table.reader import parse_table
 from uavnet_channels.toolkit.errors import InputError
 
 ON_GROUND_M = 5.0
@@ -22,35 +22,28 @@ ON_GROUND_M = 5.0
 Rows = NDArray[np.intp]
 
 
-def read(file: InputFile, options: FlightOptions) -> Flight:
-    try:
-        table = parse_table(file.data, file.path, options)
-    except InputError as error:
-        if str(error).endswith("no rows of numbers"):
-            raise InputError(f"{error}, and is not a plan, a QGC WPL mission, a GPX file or an ns-2 trace") from None
-        raise
-    flight = _Log(table, options).read()
-    for note in table.notes:
-        lost = ("dropped" in note and "empty" not in note and "comment" not in note) or "no number" in note
-        (flight.warn if lost else flight.note)(note)
-    return flight
+def read(table: Table, options: FlightOptions) -> Flight:
+    return _Log(table, options).read()
 
 
-def row_positions(table: Table, options: FlightOptions) -> tuple[Array, Place | None]:
-    """East, north and up of every row, NaN where it has none, and home. Remarks go to the table's notes."""
+def row_positions(table: Table, options: FlightOptions) -> tuple[Array, Place | None, bool]:
+    """East, north and up of every row, NaN where it has none; home; and whether heights count from the first row.
+
+    Remarks go to the table's notes.
+    """
     log = _Log(table, options)
     positions = log.row_positions()
     for remark in log.flight.warnings:
         table.note(remark)
-    return positions, log.flight.home
+    return positions, log.flight.home, log.from_first_row
 
 
 class _Log:
     def __init__(self, table: Table, options: FlightOptions) -> None:
-        self.table, self.options, self.flight = table, options, Flight("CSV log")
+        self.table, self.options, self.flight = table, options, Flight("CSV log", is_table=True)
         self.usable = np.ones(len(table), bool)
         self.columns: Columns = find_columns(table, options)
-        self.integer_degrees = False
+        self.integer_degrees = self.from_first_row = False
 
     def read(self) -> Flight:
         flight = self.flight
@@ -100,13 +93,19 @@ class _Log:
                 raise InputError(f"no row is left after skipping {what}")
             self.flight.warn(f"skipped {what}")
 
+    def _drop_without_fix(self) -> None:
+        if found := without_fix(self.table):
+            self._drop(found[0], f"no three-dimensional fix (by '{found[1]}')")
+        if is_ardupilot_gps(self.table) and (number := find_nonblank(self.table, "i")):
+            instance = self.table.column(number).values
+            self._drop(instance != mode(instance[self.usable].tolist()), "the fix of a second receiver")
+
     def _degrees(self) -> tuple[Array, Array]:
         latitude, longitude = (self.table.column(number or 0) for number in (self.columns.lat, self.columns.lon))
         pair = np.array([latitude.values, longitude.values])
         self._drop(np.isnan(pair).any(axis=0), "no position")
         self._drop((pair == 0).all(axis=0), "no fix (0, 0)")
-        if (fix := find_nonblank(self.table, "fix_type")) and is_px4(self.table):
-            self._drop(self.table.column(fix).values < 3, "no three-dimensional fix")
+        self._drop_without_fix()
         middle = np.abs(np.median(pair[:, self.usable], axis=1))
         if middle.max() > 1e5 and not (pair[:, self.usable] % 1).any():
             pair, middle, self.integer_degrees = pair / 1e7, middle / 1e7, True
@@ -126,6 +125,8 @@ class _Log:
         numbers = self.columns.east or 0, self.columns.north or 0
         pair = np.array([self._length(number) for number in numbers])
         self._drop(np.isnan(pair).any(axis=0), "no position")
+        if self.table.find("xy_valid"):  # other local positions need no satellites
+            self._drop_without_fix()
         held = pair[:, self.usable]
         stated = self.options.east_column or self.options.length_unit or self.table.column(numbers[0]).unit
         size, extent = np.abs(held).max(axis=1), np.ptp(held, axis=1).max()
@@ -140,7 +141,9 @@ class _Log:
 
     def _length(self, number: int, default_unit: str = "m") -> Array:
         column = self.table.column(number)
-        unit = self.options.length_unit or (None if column.unit in ABOVE_SEA + ABOVE_HOME else column.unit)
+        unit = self.options.length_unit or (
+            None if column.unit in (*ABOVE_SEA, *ABOVE_HOME, "ned", "enu") else column.unit
+        )
         if unit is None:
             self.table.note(f"lengths that state no unit are taken to be in {default_unit} (--length-unit)")
         elif unit not in METRES:
@@ -185,8 +188,11 @@ class _Log:
         up = up if up is not None and np.isfinite(up[rows]).any() else None
         known = altitude[rows][np.isfinite(altitude[rows])] if altitude is not None else np.empty(0)
         if altitude is None or not known.size:
-            if up is not None and np.nanmedian(up[rows]) < -ON_GROUND_M:
-                self.flight.warn("most heights are negative. If the column points down, give it as --down-column")
+            if up is not None and (np.nanmedian(up[rows]) < -ON_GROUND_M or self._only_sinks(up[rows])):
+                self.flight.warn(
+                    "most heights are negative. If the column points down, give it as --down-column. In the "
+                    "north-east-down frame, x is also --north-column and y is --east-column"
+                )
             return up, None
         name = self.table.names[(self.columns.altitude or 0) - 1]
         bare = self.options.altitude_column is None and not re.search("sl|sea|ele", name, re.IGNORECASE)
@@ -199,13 +205,20 @@ class _Log:
         if bare and abs(known[0]) < ON_GROUND_M:
             self.table.note(f"'{name}' starts near 0, so it is taken as height above home (--altitude-column)")
             return altitude, None
-        report = self.flight.warn if bare and not is_px4(self.table) else self.table.note
+        report = (
+            self.flight.warn if bare and not (is_px4(self.table) or is_ardupilot_gps(self.table)) else self.table.note
+        )
         report(
             f"'{name}' is taken as above sea level, so its first value, {known[0]:.1f} m, is home's. "
-            "If it is a height above home, give above_home (--above-home); if not, name it as altitude_column"
+            "If it is a height above home, give --above-home; if not, name it with --altitude-column"
         )
         check_depth(known - known[0], self.flight)
+        self.from_first_row = True
         return altitude - known[0], float(known[0])
+
+    @staticmethod
+    def _only_sinks(up: Array) -> bool:
+        return bool(np.nanmin(up) < -1 and np.nanmax(up) < -0.1 * np.nanmin(up))
 
     def _reference(self) -> Place | None:
         """The origin of PX4's local frame, which its log gives once there is a fix."""

@@ -8,16 +8,17 @@ import numpy as np
 from uavnet.formats.flights.flight import first_few
 from uavnet.formats.flights.options import FlightOptions
 from uavnet.formats.table.columns import Table
+from uavnet.formats.table.names import key as words_of
 from uavnet_channels.toolkit.errors import InputError
 
 _NAMES = {  # in order of preference
     "lat": "latitude lat lat_e7 lat_int breitengrad latitud",
     "lon": "longitude lon lng long lon_e7 lon_int längengrad longitud",
-    "east": "east easting x e",
-    "north": "north northing y n",
-    "up": "height_above_takeoff rel_alt relative_alt relative_altitude rel_altitude relhomealt alt_rel "
+    "east": "east easting x e pe x_ned x_enu",
+    "north": "north northing y n pn y_ned y_enu",
+    "up": "height_above_takeoff rel_alt relative_alt relative_altitude rel_altitude relhomealt ralt alt_rel "
     "altitude_relative up height alt_agl altitude_agl height_agl agl",
-    "down": "down",
+    "down": "down pd",
     "altitude": "altitude_above_sealevel altitude_msl altitude_amsl alt_msl alt_amsl "
     "height_msl hmsl amsl msl elevation ele altitude alt",
     "node": "node node_id uav uav_id drone drone_id vehicle vehicle_id agent agent_id track_id sysid id name",
@@ -25,6 +26,14 @@ _NAMES = {  # in order of preference
 _PREFIXES = ("", "osd_", "gps_", "pos_", "position_", "pose_position_", "uav_", "drone_", "aircraft_")
 _ELSEWHERE = re.compile(r"home|max|min|ref|rc_|app|pilot|target|station|setpoint|err|std|acc|vel|speed|gyro|mag|rate")
 ABOVE_SEA, ABOVE_HOME = ("msl", "amsl", "asl", "wgs84"), ("agl", "rel", "relative")
+_BOTH = re.compile(
+    r"gps|gnss|(gps_?)?(pos|position|location|coords?|coordinates?)|geometry|wkt"
+    r"|lat[a-z]*_?lo?ng?[a-z]*|lo?ng?[a-z]*_?lat[a-z]*"
+)
+_DEGREES = r"([-+]?\d{1,3}[.,]\d+|0)°? ?([NSEW]\b)?"
+_PAIR = re.compile(
+    rf"(?:POINT ?Z? ?)?[(\[]?{_DEGREES}(?:[ ;/|]+|, *){_DEGREES}(?:(?:[ ;/|]+|, *)([-+]?[\d.]+))?[)\]]?", re.IGNORECASE
+)
 _PX4 = ("timestamp_sample", "time_utc", "timestamp_time_relative", "eph", "xy_valid", "ref_lat", "s_variance")
 
 
@@ -56,6 +65,10 @@ def find_columns(table: Table, options: FlightOptions) -> Columns:
     found = Columns(node=chosen["node"] if "node" in chosen else _guess_node(table))
     if not given.keys() & {"east", "north"}:
         found.lat, found.lon = pick("lat"), pick("lon")
+        if not (found.lat and found.lon and found.lat != found.lon) and (
+            pair := _split_coordinates(table, chosen.get("lat"))
+        ):
+            found.lat, found.lon = pair
     if not (found.lat and found.lon):
         found.lat = found.lon = None
         if not given.keys() & {"lat", "lon"}:
@@ -64,9 +77,12 @@ def find_columns(table: Table, options: FlightOptions) -> Columns:
         found.up, found.down, found.altitude = (chosen.get(role) for role in ("up", "down", "altitude"))
     else:
         found.up, found.down, found.altitude = _guess_heights(table, local=not found.lat)
-    if found.east and is_px4(table) and not chosen.keys() - {"node"} and table.keys[found.east - 1] == "x":
-        found = Columns(east=found.north, north=found.east, down=table.find("z"), node=found.node)
-        table.note("PX4's x, y and z point north, east and down")
+    if found.east and not chosen.keys() & {"east", "north"} and (frame := _points_down(table, found.east)):
+        found.east, found.north = found.north, found.east
+        if not chosen.keys() & {"up", "down", "altitude"}:
+            z = find_nonblank(table, re.sub(r"(?<![a-z])x(?![a-z])", "z", table.keys[(found.north or 0) - 1]))
+            found.up, found.down, found.altitude = (None, z, None) if z else (found.up, found.down, found.altitude)
+        table.note(f"{frame} x, y and z point north, east and down")
     if not (found.east or found.lat or given) and (part := _tuple_parts(table)):
         found = Columns(east=part[0], north=part[1], up=part[2] if len(part) == 3 else None, node=found.node)
     if not (found.lat or (found.east and found.north)):
@@ -78,11 +94,52 @@ def find_columns(table: Table, options: FlightOptions) -> Columns:
     return found
 
 
+def _points_down(table: Table, east: int) -> str | None:
+    """Whose x, y and z these are, if they are known to point north, east and down."""
+    words = words_of(table.names[east - 1]).split("_")
+    if "x" not in words or "enu" in words:
+        return None
+    if "ned" in words:
+        return "in the NED frame,"
+    if table.find("time_boot") and words == ["x"]:
+        return "MAVLink's"
+    if table.find("q_w") and table.find("timestamp") and table.names[east - 1] == "POS_X":
+        return "AirSim's"
+    return "PX4's" if is_px4(table) and words == ["x"] else None
+
+
+def _split_coordinates(table: Table, given: int | None) -> tuple[int, int] | None:
+    """Latitude and longitude as new columns, from one that holds both, such as `47.3977 8.5456`."""
+    for number in [given] if given else [n for n, name in enumerate(table.keys, 1) if _BOTH.fullmatch(name)]:
+        name, cells = table.keys[number - 1], table.sample(number)
+        precise = any(re.search(r"[.,]\d{4}", cell) for cell in cells) or not name.startswith(("pos", "loc", "coord"))
+        if not (given or (precise and not _tuple_parts(table))) or not any(map(_coordinates, cells)):
+            continue
+        lon_first = bool(re.search(r"lo?ng?.*lat", name)) or any(cell.upper().startswith("POINT") for cell in cells)
+        rows = [_coordinates(cell, lon_first) or ("", "", "") for cell in table.cells(number)]
+        table.note(f"'{table.names[number - 1]}' holds {'longitude' if lon_first else 'latitude'} first")
+        latitude, longitude, altitude = zip(*rows, strict=True)
+        if any(altitude) and not _named(table, ["altitude", "alt"]):
+            table.add_column("altitude", altitude)
+        return table.add_column("latitude", latitude), table.add_column("longitude", longitude)
+    return None
+
+
+def _coordinates(cell: str, lon_first: bool = False) -> tuple[str, str, str] | None:
+    match = _PAIR.fullmatch(cell.replace("−", "-")) if len(cell) < 100 else None
+    if match is None:
+        return None
+    first, first_side, second, second_side, altitude = (text.upper() for text in match.groups(""))
+    first, second = "-" * (first_side in ("S", "W")) + first, "-" * (second_side in ("S", "W")) + second
+    lon_first = first_side in ("E", "W") or (lon_first and not first_side)
+    return (second, first, altitude) if lon_first else (first, second, altitude)
+
+
 def find_nonblank(table: Table, *names: str) -> int | None:
     """The column with the first of these names, however its words are joined, that is not blank throughout."""
-    keys = [key.replace("_", "") for key in table.keys]
+    keys = [name.replace("_", "") for name in table.keys]
     for wanted in (name.replace("_", "") for name in names):
-        numbers = [number for number, key in enumerate(keys, 1) if key == wanted and any(table.cells(number))]
+        numbers = [number for number, name in enumerate(keys, 1) if name == wanted and any(table.cells(number))]
         if numbers:
             return next((number for number in numbers if table.units[number - 1]), numbers[0])
     return None
@@ -111,7 +168,7 @@ def _guess_heights(table: Table, local: bool) -> tuple[int | None, int | None, i
     """Up, down and altitude. Brackets may say from where a height counts, as in `alt (AGL)` and `height (MSL)`."""
     up, down, altitude = (_named(table, _NAMES[role].split()) for role in ("up", "down", "altitude"))
     if local and not (up or down):
-        up, down = _named(table, ["z", "u", "h"]), table.find("d")
+        up, down = _named(table, ["z", "u", "h", "z_enu"]), table.find("d")
     if not (up or down or altitude):
         up = _guess(table, "up", "z" if local else "")
         altitude = None if up else _guess(table, "altitude")

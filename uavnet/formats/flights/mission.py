@@ -6,6 +6,7 @@ from enum import IntEnum
 from typing import Literal, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from uavnet.formats.flights.flight import BELOW_HOME_M, Flight, first_few
 from uavnet.formats.geodesy import Place, to_local
@@ -34,6 +35,7 @@ class Command(IntEnum):
     DELAY = 93
     JUMP = 177
     CHANGE_SPEED = 178
+    SET_HOME = 179
     JUMP_TAG = 600
     JUMP_TO_TAG = 601
     VTOL_TRANSITION = 3000
@@ -60,6 +62,12 @@ class Item(NamedTuple):
     def on_earth(self) -> bool:
         return self.command in PLACED and self.frame in GLOBAL and self.params[4:6] != (0, 0)
 
+    @property
+    def new_home(self) -> Place | None:
+        """Where it puts home, if it names a place and does not mean 'where the vehicle is'."""
+        named = self.command == Command.SET_HOME and self.params[0] != 1 and self.params[4:6] != (0, 0)
+        return Place(self.params[4], self.params[5], self.params[6] or None) if named else None
+
 
 @dataclass(frozen=True)
 class Mission:
@@ -85,7 +93,7 @@ def make_item(number: float, command: float, frame: float, params: list[float]) 
     values = [0.0 if math.isnan(x) else x for x in params]
     if any(abs(x) > 2**32 for x in values):
         raise InputError(f"item {number:g} has a parameter out of range")
-    if command in PLACED and frame in GLOBAL:
+    if (command in PLACED and frame in GLOBAL) or command == Command.SET_HOME:
         latitude, longitude = values[4:6]
         if max(abs(latitude), abs(longitude)) > 1e5 and latitude.is_integer() and longitude.is_integer():
             values[4:6] = latitude / 1e7, longitude / 1e7  # as MISSION_ITEM_INT holds them
@@ -104,11 +112,20 @@ def find_home(mission: Mission, flight: Flight) -> Place | None:
     if mission.home and mission.home[:2] != (0, 0):
         # Planners write an altitude of 0 when they do not know it.
         return mission.home._replace(altitude_m=mission.home.altitude_m or None)
-    first = next((item for item in mission.items if item.on_earth), None)
+    first = next((item for item in mission.items if item.on_earth or item.new_home), None)
     if first is None:
         return None
+    if first.new_home:
+        flight.note(f"home is where item {first.number} sets it (MAV_CMD 179)")
+        return first.new_home
     flight.warn(f"there is no home position, so the flight starts on the ground at item {first.number}")
     return Place(first.params[4], first.params[5], None)
+
+
+def grounds_at(latitude: ArrayLike, longitude: ArrayLike, home: Place) -> list[tuple[Vector, Vector]]:
+    """`Target.ground` for each of these places."""
+    low, high = (to_local(latitude, longitude, np.full(np.shape(latitude), h), home) for h in (0.0, 1000.0))
+    return list(zip(map(tuple, low.tolist()), map(tuple, ((high - low) / 1000).tolist()), strict=True))
 
 
 def find_targets(items: list[Item], above_home: bool, flight: Flight) -> dict[int, Target]:
@@ -117,9 +134,7 @@ def find_targets(items: list[Item], above_home: bool, flight: Flight) -> dict[in
     located = [index for index, item in enumerate(items) if item.on_earth]
     if located and flight.home:
         latitude, longitude = np.array([items[index].params[4:6] for index in located]).T
-        low, high = (to_local(latitude, longitude, np.full(len(located), h), flight.home) for h in (0.0, 1000.0))
-        ups = (high - low) / 1000
-        grounds = dict(zip(located, zip(map(tuple, low.tolist()), map(tuple, ups.tolist()), strict=True), strict=True))
+        grounds = dict(zip(located, grounds_at(latitude, longitude, flight.home), strict=True))
     sea_m = 0.0 if above_home or not flight.home else -(flight.home.altitude_m or 0.0)
     targets = {}
     for index, item in enumerate(items):
@@ -148,9 +163,9 @@ def _report_altitudes(flown: list[tuple[Item, Target]], above_home: bool, flight
         flight.note(f"an altitude of 0 keeps the present height (item {first_few(level)})")
     heights = [(item, target.height_m) for item, target in flown if target.height_m is not None]
     if terrain := [item.number for item, _ in heights if item.frame in TERRAIN]:
-        flight.warn(f"heights above terrain are flown over ground level with home (item {first_few(terrain)})")
+        flight.warn_of_flat_ground(f" (item {first_few(terrain)})")
     absolute = [item.number for item, _ in heights if item.frame in SEA_LEVEL and not above_home]
-    remedy = "If they are heights above home, set above_home (--above-home)"
+    remedy = "If they are heights above home, give --above-home"
     if absolute and not (flight.home and flight.home.altitude_m):
         flight.warn(
             f"altitudes are above sea level and home has none, so it is put at sea level (item {first_few(absolute)})"

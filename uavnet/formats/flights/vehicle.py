@@ -2,6 +2,9 @@
 
 import math
 
+import numpy as np
+
+from uavnet.formats.flights.flight import Track
 from uavnet.formats.flights.mission import UP, Target, Vector
 from uavnet.formats.geodesy import ARC_STEP_RAD
 from uavnet_channels.toolkit.errors import InputError
@@ -10,14 +13,20 @@ MAX_LEGS = 500_000
 
 
 class Vehicle:
-    """Starts on the ground at the origin. A climb or descent that would be too fast slows the whole leg."""
+    """Starts at `height_m` above the origin. A climb or descent that would be too fast slows the whole leg."""
 
-    def __init__(self, speed_mps: float, climb_mps: float) -> None:
+    def __init__(self, speed_mps: float, climb_mps: float, height_m: float = 0.0, above_ground: bool = False) -> None:
         self.speed_mps, self.climb_mps, self.descent_mps = speed_mps, climb_mps, climb_mps
         self.ground: tuple[Vector, Vector] = ((0.0, 0.0, 0.0), UP)
-        self.height_m = 0.0
+        self.height_m, self.above_ground = height_m, above_ground
+        """Its height, and whether that counts from the terrain and not from home."""
         self.times_s = [0.0]
-        self.points: list[Vector] = [(0.0, 0.0, 0.0)]
+        self.points: list[Vector] = [(0.0, 0.0, height_m)]
+        self._above_ground = [above_ground]
+
+    def track(self, lap: int | None = None) -> Track:
+        above_ground = np.array(self._above_ground) if any(self._above_ground) else None
+        return Track("0", np.array(self.times_s), np.array(self.points), lap, above_ground)
 
     def go(self, ground: tuple[Vector, Vector] | None, height_m: float | None) -> None:
         """Fly straight to a height over a point; None leaves either as it is."""
@@ -53,6 +62,7 @@ class Vehicle:
             self._allow(1)
             self.times_s.append(self.times_s[-1] + seconds)
             self.points.append(point)
+            self._above_ground.append(self.above_ground)
 
     def _allow(self, legs: float) -> None:
         if len(self.points) + legs > MAX_LEGS:

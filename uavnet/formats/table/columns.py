@@ -1,6 +1,7 @@
 """A table's columns, by name or number, as numbers with their units."""
 
-from collections.abc import Iterator
+import warnings
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import compress
@@ -13,7 +14,7 @@ from uavnet.formats.table.layout import Layout
 from uavnet.formats.table.names import canonical_unit, fold, key, split_unit
 from uavnet.formats.table.numbers import NO_VALUE, is_number, proven_mark, read_block, tuple_parts
 from uavnet.formats.table.options import TableOptions
-from uavnet_channels.toolkit.errors import InputError, unknown
+from uavnet_channels.toolkit.errors import InputError, InputWarning, unknown
 
 _INTEGER_LIMITS = (65_535, 2_147_483_647, -2_147_483_648, 4_294_967_295)
 
@@ -42,6 +43,12 @@ class Table:
         self.lines = lines
         """Each row's line in the file."""
         self.notes: list[str] = []
+        self.in_counts: list[str] = []
+        """For an autopilot's log, the columns that hold a radio's raw counts."""
+        self.level_column: str | None = None
+        """For an autopilot's log, the column of levels to use if none is given."""
+        self.take_off: tuple[float, float] | None = None
+        """For an autopilot's log that starts on the ground, its first position, in the table's own coordinates."""
         self.has_header = bool(layout.names)
         self.names = [text or f"column {i}" for i, text in enumerate(layout.names or [""] * layout.width, 1)]
         self.units = [split_unit(text)[1] for text in self.names]
@@ -60,6 +67,19 @@ class Table:
     def note(self, text: str) -> None:
         if text not in self.notes:
             self.notes.append(text)
+
+    def warn(self, text: str) -> None:
+        """A note that is also raised as an `InputWarning`."""
+        self.note(text)
+        warnings.warn(f"{self.name}: {text}", InputWarning, stacklevel=2)
+
+    def add_column(self, name: str, cells: Iterable[str]) -> int:
+        """Add a column after the last, and return its number."""
+        self._blocks.append(["\n".join(cells)])
+        self.names.append(name)
+        self.keys.append(key(name))
+        self.units.append(None)
+        return len(self.names)
 
     def find(self, *keys: str) -> int | None:
         """The number of the column that has the first of these `keys` to be present."""

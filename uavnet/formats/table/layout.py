@@ -17,6 +17,7 @@ from uavnet_channels.toolkit.errors import InputError
 COMMENTS = ("#", "%", "//", "```")
 _TOKEN = re.compile(r'"([^"]*)"|(\[[^\[\]]{0,200}\]|\([^()]{0,200}\)|\S+)')
 _ONE_DECIMAL_COMMA = re.compile(r"\s*[-+−]?\d+(,\d+([eE][-+]?\d+)?)?\s*")
+_DEGREES = re.compile(r"-?\d{1,2}\.\d{5,} -?\d{1,3}\.\d{5,}")  # latitude and longitude in one cell
 _RUN = 5  # this many rows of data in a row end the search for a header
 
 Line = tuple[int, str]
@@ -115,7 +116,12 @@ def _find_separator(body: list[str], lines: list[Line], options: TableOptions) -
         rows = [_cells(line, separator) for line in tail]
         if separator != "none" and 2 * sum(len(cells) > 1 for cells in rows) < len(rows):
             return -1
-        parts = (part for cells in rows for cell in cells for part in tuple_parts(cell) or [cell])
+        members = (
+            cell.split() if separator == "\t" and _DEGREES.fullmatch(cell) else tuple_parts(cell) or [cell]
+            for row in rows
+            for cell in row
+        )
+        parts = (part for member in members for part in member)
         return sum(sum(map(str.isdigit, part)) for part in parts if is_value(part))
 
     best = max(["\t", ";", "|", ",", "none", " "], key=score)

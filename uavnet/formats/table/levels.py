@@ -8,12 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from uavnet.formats.table.columns import Column, Table
+from uavnet.formats.table.names import METRES_PER_SECOND
 from uavnet.formats.table.options import LevelOptions
 from uavnet_channels.toolkit.errors import InputError
 
 Array = NDArray[np.float64]
 
 MAX_LEVEL_DB = 1000.0
+SIK_COUNTS_PER_DB, SIK_OFFSET_DB = 1.9, -127.0
 _UNITS = {  # dB per decade (0 if the values are in dB already), the offset, and the unit that results
     "db": (0, 0, "dB"),
     "dbm": (0, 0, "dBm"),
@@ -29,7 +31,9 @@ _UNITS = {  # dB per decade (0 if the values are in dB already), the offset, and
 }
 _MARKERS = (0, 127, -127, -128, 255, -255, 999, -999, 9999, -9999, 32_767, -32_768)
 _AMPLITUDE = re.compile(r"(^|_)(amp|ampl|amplitude|envelope|env|mag|magnitude|abs)(_|$)")
-_IN_DB = re.compile(r"rssi|rsrp|rsrq|snr|sinr|db|loss")
+_IN_DB = re.compile(r"rssi|rsrp|rsrq|snr|sinr|db|loss|atten")
+_LOSS = re.compile(r"loss(?!less)|atten|d(ä|ae)mpfung|(^|_)(pl|fspl|att)\d*(_|$)")
+_NO_LEVELS = {"%", "deg", "rad", *METRES_PER_SECOND}
 
 
 @dataclass(frozen=True)
@@ -52,6 +56,9 @@ class Levels:
 def read_levels(table: Table, columns: Sequence[str | int], options: LevelOptions | None = None) -> Levels:
     """The levels in `columns`. What was assumed or dropped is added to `table.notes`."""
     options = options or LevelOptions()
+    for name in (table.names[table.number(column) - 1] for column in columns):
+        if name in table.in_counts and all(cell == "nan" for cell in table.cells(name)):
+            raise InputError(f"{table.name}: the radio's '{name}' holds no levels: it is always 0 or 255")
     read = [table.column(column) for column in columns]
     converted = [_decibels(table, column, options) for column in read]
     level_db = np.column_stack([values for values, _ in converted])
@@ -96,7 +103,20 @@ def _in_time_order(table: Table, rows: NDArray[np.intp], time_s: Array) -> NDArr
 
 def _decibels(table: Table, column: Column, options: LevelOptions) -> tuple[Array, str]:
     values = column.values.copy()
+    if column.name in table.in_counts and options.scale is None and options.level_unit is None:
+        offset_db = SIK_OFFSET_DB if options.offset_db is None else options.offset_db
+        options = options.model_copy(update={"scale": 1 / SIK_COUNTS_PER_DB, "offset_db": offset_db})
+        table.note(
+            f"the scale of a SiK radio is assumed: dBm = count / {SIK_COUNTS_PER_DB} {'−+'[offset_db >= 0]} "
+            f"{abs(offset_db):g}. For another radio, give --scale and --offset-db"
+        )
     raw = options.scale is not None
+    if column.unit in _NO_LEVELS and not (raw or options.level_unit):
+        raise InputError(
+            f"{table.name}: the column '{column.name}' is in {column.unit}, so it holds no levels. "
+            "If a formula turns it into dB, give --scale and --offset-db"
+        )
+    _check_constant(table, column)
     unit: str | None = options.level_unit or ("db" if raw else column.unit if column.unit in _UNITS else None)
     if table.options.missing is None and not (unit and _UNITS[unit][0]):
         for marker in _MARKERS:
@@ -122,7 +142,23 @@ def _decibels(table: Table, column: Column, options: LevelOptions) -> tuple[Arra
         )
     if raw and options.offset_db is not None and options.level_unit is None:
         result = "dBm"
+    if not raw and _LOSS.search(table.keys[table.names.index(column.name)]) and np.nanmedian(values) > 0:
+        table.note(f"{column.name}: is named like a loss, so the level is its negative (--scale 1 keeps the sign)")
+        values = -values
     return (values + offset_db) * (options.scale or 1) + (options.offset_db or 0), result
+
+
+def _check_constant(table: Table, column: Column) -> None:
+    """A sensor that is not connected is logged all the same, as 0 or as a limit of its range."""
+    known = column.values[np.isfinite(column.values)]
+    if len(known) < 5 or (known != known[0]).any():
+        return
+    if known[0] in _MARKERS and table.options.missing is None:
+        raise InputError(
+            f"{table.name}: the column '{column.name}' holds no levels: it is always {known[0]:g}, as for an antenna "
+            "that is not used. Leave it out, or give --missing none if that is a real level"
+        )
+    table.warn(f"the column '{column.name}' is constant at {known[0]:g}, so it probably holds no measured levels")
 
 
 def _count_as_marker(values: Array, marker: float) -> int:

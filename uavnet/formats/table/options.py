@@ -13,6 +13,9 @@ SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|", "space":
 class TableOptions(Params):
     """Overrides of the table reader's guesses. Whatever is left out is found from the content."""
 
+    sheet: str | None = Field(
+        default=None, coerce_numbers_to_str=True, description="Name or number of a workbook's sheet"
+    )
     encoding: str | None = Field(default=None, description="Text encoding, such as utf-8 or cp1252")
     separator: str | None = Field(
         default=None, description="One character, or comma, semicolon, tab, pipe, space (runs of it) or none"

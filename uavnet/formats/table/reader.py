@@ -9,6 +9,9 @@ from itertools import islice
 
 import numpy as np
 
+from uavnet.formats import archive, telemetry
+from uavnet.formats.progress import Progress
+from uavnet.formats.table import radio_reports, workbook
 from uavnet.formats.table.columns import Table
 from uavnet.formats.table.layout import COMMENTS, Layout, find_layout, is_value, split
 from uavnet.formats.table.options import SEPARATORS, TableOptions
@@ -27,29 +30,57 @@ _LONG, _SHORT = "with too many cells", "with too few cells"
 
 def read_table(path: str | os.PathLike[str], options: TableOptions | None = None) -> Table:
     """The table in the file at `path`."""
-    options = options or TableOptions()
-    return _parse(decode(read_bytes(path, MAX_BYTES), str(path), options.encoding), str(path), options)
+    return parse_table(read_bytes(path, MAX_BYTES), str(path), options)
 
 
 def parse_table(data: bytes, name: str, options: TableOptions | None = None) -> Table:
-    """The table in `data`, the content of a file that messages call `name`."""
+    """The table in `data`, the content of a file that messages call `name`.
+
+    It may be text, an Excel workbook, or an autopilot's log, whose rows are then its radio's reports.
+    """
     options = options or TableOptions()
-    if len(data) > MAX_BYTES:
-        raise InputError(f"{name}: is larger than the limit of {MAX_BYTES / 1e6:.3g} MB")
-    return _parse(decode(data, name, options.encoding), name, options)
+    try:
+        if len(data) > MAX_BYTES:
+            raise InputError(f"is larger than the limit of {MAX_BYTES / 1e6:.3g} MB")
+        if data.startswith(archive.MAGIC):
+            text, sheet = workbook.as_text(data, options.sheet)
+            return _parse(Decoded(text, f"sheet '{sheet}'"), name, options)
+        if options.sheet is not None:
+            raise InputError("is not a workbook, so --sheet cannot apply")
+        if log := telemetry.read_binary(data):
+            return _radio_table(log, name, options)
+        decoded = decode(data, name, options.encoding)
+        del data  # a large file need not be held twice
+        log = telemetry.read_text(decoded.text)
+        return _radio_table(log, name, options) if log else _parse(decoded, name, options)
+    except InputError as error:
+        raise InputError(f"{name}: {str(error).removeprefix(f'{name}: ')}") from None
+
+
+def _radio_table(log: telemetry.AutopilotLog, name: str, options: TableOptions) -> Table:
+    text, notes = radio_reports.as_text(log)
+    layout = {"separator": ",", "decimal": ".", "header_line": 1, "time_unit": None}
+    table = _parse(Decoded(text, "utf-8"), name, options.model_copy(update=layout))
+    table.notes[:] = notes
+    for warning in log.warnings:
+        table.warn(warning)
+    for found in log.vehicles.values() if table.find("lat", "east") else ():
+        if found.height_m is None or not found.height_m[0] > 5:
+            table.take_off = float(found.first[0]), float(found.second[0])
+    if log.radio:
+        table.level_column = next(iter(log.radio.levels))
+        table.in_counts = list(log.radio.levels) if log.radio.in_counts else []
+    return table
 
 
 def _parse(decoded: Decoded, name: str, options: TableOptions) -> Table:
     text = decoded.text
-    try:
-        if text.count("\n") > MAX_ROWS:
-            raise InputError(f"has more than the limit of {MAX_ROWS:,} lines")
-        layout = find_layout(_sample(text, options.header_line or 0), options)
-        if layout.width > MAX_COLUMNS:
-            raise InputError(f"has more than the limit of {MAX_COLUMNS:,} columns")
-        rows = _Rows(text, layout, lenient=bool(options.header_line))
-    except InputError as error:
-        raise InputError(f"{name}: {error}") from None
+    if text.count("\n") > MAX_ROWS:
+        raise InputError(f"has more than the limit of {MAX_ROWS:,} lines")
+    layout = find_layout(_sample(text, options.header_line or 0), options)
+    if layout.width > MAX_COLUMNS:
+        raise InputError(f"has more than the limit of {MAX_COLUMNS:,} columns")
+    rows = _Rows(text, layout, lenient=bool(options.header_line))
     words = {character: word for word, character in SEPARATORS.items()}
     shape = "one column" if layout.width == 1 else f"{words.get(layout.separator, layout.separator)}-separated"
     header = f"header on line {layout.header_line}" if layout.header_line else "no header"
@@ -64,7 +95,10 @@ def _parse(decoded: Decoded, name: str, options: TableOptions) -> Table:
 
 def _lines(text: str) -> Iterator[str]:
     """The lines, without ever holding all of them."""
+    progress = Progress(len(text))
     for match in re.finditer(r"(.*)\n|(.+)", text):
+        if match.start() >= progress.due:
+            progress.reach(match.start())
         if len(line := match[1] or match[2] or "") > MAX_LINE:
             raise InputError(f"has a line longer than the limit of {MAX_LINE:,} characters")
         yield line

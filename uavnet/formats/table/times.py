@@ -19,6 +19,7 @@ _SURE = re.compile(
     r"|seconds?|secs?|millis|micros|ms|zeit|temps|tiempo|tempo"
 )
 _LIKELY = re.compile(r"time|stamp|epoch|date|elapsed|clock|utc|zeit")
+_UNREAD = "cannot be read"
 _EPOCHS = (("s", 1e9), ("ms", 1e12), ("us", 1e15), ("ns", 1e18))  # 2001 to 2096, in each unit
 
 
@@ -35,21 +36,51 @@ def find_time_column(table: "Table") -> int | None:
     sure = candidates(table)
     if table.options.time_column is not None:
         return next(iter(sure), None)
-    ranked = []
+    ranked, numeric = [], any(_kind(table, number) == "number" for number in sure)
     for number, key in enumerate(table.keys, 1):
         kind = _kind(table, number)
         if kind == "number" and number in sure:
             ranked.append((0 if table.units[number - 1] in SECONDS else 2, number))
         elif kind in ("datetime", "clock"):
             ranked.append((1, number))
-        elif kind == "number" and _LIKELY.search(key) and _rises(table, number):
+        elif kind == "number" and _LIKELY.search(key) and (numeric or _rises(table, number)):
             ranked.append((3, number))
         elif kind is None and number in sure and table.sample(number):
             ranked.append((4, number))  # unreadable: an error is better than a log without its time
     if ranked:
-        return min(ranked)[1]
+        return _best_clock(table, [number for _, number in sorted(ranked)])
     bare = not table.has_header and len(table.names) > 1 and _kind(table, 1) == "number"
     return 1 if bare and _rises(table, 1) else None
+
+
+def _best_clock(table: "Table", numbers: list[int]) -> int:
+    """The first of several clocks, unless it has a fault that another lacks. A GPS's, say, is 0 until it has a fix."""
+    if len(numbers) == 1 or (fault := _fault(table, numbers[0])) in (None, _UNREAD):
+        return numbers[0]
+    for number in numbers[1:6]:
+        if _fault(table, number) is None and (_kind(table, number) != "number" or _rises(table, number)):
+            table.note(f"'{table.names[numbers[0] - 1]}' {fault}, so it is not taken as the clock (--time-column)")
+            return number
+    return numbers[0]
+
+
+def _fault(table: "Table", number: int) -> str | None:
+    notes = list(table.notes)
+    try:
+        time_s = read_times(table, number, None)
+    except InputError:
+        return _UNREAD
+    finally:
+        table.notes[:] = notes
+    steps = np.diff(time_s[np.abs(time_s) < 1e12])
+    if not steps.any():
+        return "stands still"
+    usual_s = np.median(np.abs(steps[steps != 0]))
+    if steps.min() < -10 * usual_s:
+        return "goes back"
+    if steps.max() > max(3600, 1000 * usual_s):
+        return "leaps"
+    return None
 
 
 def _kind(table: "Table", number: int) -> str | None:

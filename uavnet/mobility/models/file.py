@@ -1,15 +1,17 @@
 """A user's own mission or log."""
 
+import re
 from functools import lru_cache
 from typing import Annotated
 
 import numpy as np
 from pydantic import BeforeValidator, Field
 
-from uavnet.formats.flights.flight import Flight, Track, first_few
+from uavnet.formats.flights.flight import FLAT_GROUND, Flight, Track, first_few
 from uavnet.formats.flights.options import FlightOptions
 from uavnet.formats.flights.reader import read_flight
 from uavnet.formats.geodesy import Place, move_frame
+from uavnet.formats.maps.coordinates import EARTH_RADIUS_M
 from uavnet.formats.source import InputFile
 from uavnet.mobility.base import GROUND_HEIGHT_M, Context, Mobility, Offset, Seconds
 from uavnet.mobility.paths import HOVER_MPS, Array, polyline, repeat
@@ -19,6 +21,8 @@ from uavnet_channels.toolkit.registry import Params, register
 
 FAR_M, OFF_LEVEL_M = 100_000.0, 30.0
 """A home this far from the origin, or this far above or below it, deserves a warning."""
+OFF_GROUND_M = 5.0
+"""So does one this far above or below the terrain."""
 
 Names = Annotated[tuple[str, ...], BeforeValidator(lambda given: list(map(str, np.ravel(given))))]
 """One name or a list of them; numbers will do."""
@@ -42,7 +46,7 @@ class _Placement(Params):
 
 @register("file")
 class File(Mobility, FlightOptions, _Placement):
-    """Flies a QGroundControl plan, a QGC WPL mission, a GPX file, an ns-2 trace or a CSV log.
+    """Flies a mission, an autopilot's log, a GPX or KML file, an ns-2 trace or a table of positions.
 
     The format is told from the content. The members of a group take the file's tracks in order.
     """
@@ -57,23 +61,47 @@ class File(Mobility, FlightOptions, _Placement):
             self._warn(flight, tracks, node)
         track = tracks[node.index]
         times = track.times_s - _first_time_s(tracks) + (self.start_s + node.index * self.stagger_s)
-        positions = track.positions_m
-        if flight.home and node.origin:
-            positions = move_frame(positions, flight.home, node.origin)
+        positions, lap = _in_frame(track.positions_m, flight, node), track.lap
         if node.is_ground or not flight.has_height:
             positions = np.column_stack([positions[:, :2], np.full(times.size, node.height_m)])
-        if track.lap is not None:
-            times, positions = repeat(times, positions, track.lap, node)
+        elif node.terrain is not None:
+            lap_s = times[lap or 0]
+            times, positions = self._over_terrain(times, positions, track, flight, node)
+            lap = lap and int(times.searchsorted(lap_s))
+        if lap is not None:
+            times, positions = repeat(times, positions, lap, node)
         if times[-1] < 0:
             node.warn(f"start_s skips the whole of {self.path.path}, so the node rests at its end")
         return _during(times, positions + self.offset_m, node.duration_s)
 
+    def _over_terrain(
+        self, times: Array, positions: Array, track: Track, flight: Flight, node: Context
+    ) -> tuple[Array, Array]:
+        """A home with no altitude stands on the ground. A leg between two heights above terrain follows the terrain."""
+        assert node.terrain is not None
+        shift = np.append(self.offset_m[:2], 0)
+        home = _in_frame(np.zeros((1, 3)), flight, node)[0] + shift
+        on_ground = flight.home is not None and flight.home.altitude_m is None
+        home_m = float(node.terrain.height_m(*home[:2])) if on_ground else home[2]
+        flat = positions + shift - (0, 0, home[2])
+        if track.above_ground is None:
+            return times, flat - shift + (0, 0, home_m)
+        lifts_m = np.where(track.above_ground, node.terrain.height_m(flat[:, 0], flat[:, 1]), home_m)
+        fine_s, followed = node.terrain.follow(times, flat, node.max_points)
+        follows = np.interp(fine_s, times, track.above_ground) == 1
+        followed[~follows, 2] = np.interp(fine_s[~follows], times, flat[:, 2] + lifts_m)
+        needed = follows | np.isin(fine_s, times)
+        return fine_s[needed], followed[needed] - shift
+
     def _flight(self) -> Flight:
         options = {name: getattr(self, name) for name in FlightOptions.model_fields}
-        return _read(self.path, FlightOptions.model_construct(**options))
+        try:
+            return _read(self.path, FlightOptions.model_construct(**options))
+        except InputError as error:
+            raise InputError(_with_keys(str(error))) from None
 
     def _warn(self, flight: Flight, tracks: tuple[Track, ...], node: Context) -> None:
-        messages = list(flight.warnings)
+        messages = [_with_keys(text) for text in flight.warnings if not (node.terrain and FLAT_GROUND in text)]
         if self.tracks is None and len(flight.tracks) > node.count:
             messages.append(f"skipped track {first_few([t.name for t in flight.tracks[node.count :]])}: too few nodes")
         if not (flight.has_height or node.placed or node.is_ground):
@@ -89,10 +117,31 @@ class File(Mobility, FlightOptions, _Placement):
             rise_m = 0.0 if flight.home.altitude_m is None else flight.home.altitude_m - base_m
             if away_m > FAR_M:
                 messages.append(f"its home is {away_m / 1e3:,.0f} km from the scenario's origin")
+            elif node.terrain is not None:
+                home = _in_frame(np.zeros((1, 3)), flight, node)[0] + self.offset_m
+                rise_m = home[2] - float(node.terrain.height_m(*home[:2]))
+                if abs(rise_m) > OFF_GROUND_M and flight.home.altitude_m is not None and not node.is_ground:
+                    side = "above" if rise_m > 0 else "below"
+                    messages.append(f"its home is {abs(rise_m):.0f} m {side} the terrain; offset_m moves the flight")
             elif abs(rise_m) > OFF_LEVEL_M and not node.is_ground:
                 messages.append(f"its home is {abs(rise_m):.0f} m {'above' if rise_m > 0 else 'below'} the origin")
         for message in messages:
             node.warn(f"{self.path.path}: {message}")
+
+
+def _in_frame(positions: Array, flight: Flight, node: Context) -> Array:
+    """In the scenario's frame. Where the links allow for the Earth's bulge, `up` must not hold it a second time."""
+    if not (flight.home and node.origin):
+        return positions
+    positions = move_frame(positions, flight.home, node.origin)
+    if node.terrain is None and node.area.earth != "curved":
+        return positions
+    return positions + np.outer(np.square(positions[:, :2]).sum(axis=1) / (2 * EARTH_RADIUS_M), (0, 0, 1))
+
+
+def _with_keys(message: str) -> str:
+    """The readers suggest the flags of `uavnet flight`. A scenario has keys in their place."""
+    return re.sub(r"(?<![\w-])--([a-z][a-z-]+)", lambda flag: flag[1].replace("-", "_"), message)
 
 
 @lru_cache(maxsize=1)  # the members of a group ask in turn

@@ -1,0 +1,94 @@
+"""A first scenario from a fitted log: the same flight over the fitted channel, with a relay and a comparison."""
+
+import json
+import os
+from pathlib import Path
+
+import numpy as np
+
+from uavnet.fitting.result import FitResult
+from uavnet.formats.flights.options import FlightOptions
+from uavnet.formats.flights.reader import read_flight
+from uavnet.formats.geodesy import to_local
+from uavnet.formats.source import InputFile
+from uavnet_channels.toolkit.errors import InputError
+
+LONGEST_S = 600
+
+_TEXT = """\
+# Written by `uavnet fit`. The flight, the station and [link] come from the log.
+# The relay, the flow and the comparison are an example: change them to your own.
+duration_s = {duration_s}
+warmup_s = {warmup_s}
+seeds = 5
+
+[radio]
+{radio}
+
+{link}
+
+[nodes.uav]
+mobility = {{ {mobility} }}
+
+[nodes.station]
+kind = "ground"
+position_m = {station_m}
+
+[nodes.relay]  # hovers halfway to the farthest point
+position_m = {relay_m}
+
+[flows.telemetry]
+from = "uav"
+to = "station"
+model = "cbr"
+rate_pps = 5
+size_bytes = 100
+
+[routing]
+model = "olsr"
+
+[compare]
+"routing.metric" = ["hops", "etx", "ber"]
+"""
+
+
+def check_target(path: Path) -> None:
+    if os.path.lexists(path):
+        raise InputError(f"--scenario {path}: exists already. Remove it, or give another name")
+    if not path.parent.is_dir():
+        raise InputError(f"--scenario {path}: its folder does not exist")
+
+
+def write_scenario(result: FitResult, log: Path, path: Path) -> None:
+    """`result` is the fit of the file `log`."""
+    data, reading = result.fading.data, result.fading.data.reading or FlightOptions()
+    if data.station is None:
+        raise InputError("--scenario needs a log with positions, and the other end of its link (--station)")
+    flight = read_flight(InputFile.read(log), reading)
+    track = flight.tracks[0]
+    station_m = to_local(*data.station, flight.home) if flight.home else np.array(data.station)
+    farthest_m = track.positions_m[np.linalg.norm(track.positions_m - station_m, axis=1).argmax()]
+    skipped_s = result.fading.options.start_s or 0
+    span_s = min(np.ptp(track.times_s), result.fading.options.end_s or np.inf) - skipped_s
+    duration_s = round(float(np.clip(span_s, 10, LONGEST_S)))
+    mobility: dict[str, object] = {"model": "file", "path": Path(os.path.relpath(log, path.parent)).as_posix()}
+    mobility |= reading.model_dump(exclude_defaults=True) | ({"start_s": -skipped_s} if skipped_s else {})
+    assumed = "" if result.fading.options.frequency_hz else "  # assumed"
+    radio = [f"frequency_hz = {result.frequency_hz:.4g}{assumed}"]
+    if result.tx_power_dbm is None:
+        radio.append("# The log gives no path-loss law in dBm, so the simulated levels are not the log's.")
+    else:
+        radio.append(f"tx_power_dbm = {result.tx_power_dbm:.1f}  # gives the log's levels")
+    if data.in_counts:
+        radio.append('phy = { model = "bpsk", bit_rate_bps = 64000 }  # stands in for a telemetry radio')
+    text = _TEXT.format(
+        duration_s=duration_s,
+        warmup_s=min(15, duration_s // 4),
+        radio="\n".join(radio),
+        link=result.link_table(with_budget=False).strip(),
+        mobility=", ".join(f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in mobility.items()),
+        station_m=(station_m.round(1) + 0.0).tolist(),
+        relay_m=(np.append((station_m + farthest_m)[:2] / 2, max(farthest_m[2], 20)).round() + 0.0).tolist(),
+    )
+    with path.open("x", encoding="utf-8") as file:
+        file.write(text)

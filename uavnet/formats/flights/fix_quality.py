@@ -1,0 +1,40 @@
+"""Which rows of a table of positions were written without a fix, by whatever column tells."""
+
+import re
+
+import numpy as np
+from numpy.typing import NDArray
+
+from uavnet.formats.table.columns import Table
+from uavnet.formats.table.numbers import is_number
+from uavnet.formats.telemetry.log import FIX_3D
+
+_FIX = re.compile(r"(.*_)?(fix_?type|fix_?(quality|status|mode)?|(gps|gnss)_?(fix|status|qual|quality)|xy_valid)")
+_SATELLITES = re.compile(r"(.*_)?(n_?sats?|num_?(sats?|sv|satellites)|sats|satellites(_visible|_used)?|gps_?num)")
+_NO_FIX = re.compile(r"no(ne|t)?([ _-]?(fix|gps|lock)(ed)?)?|invalid|void|v|false|2d([ _-]?fix)?", re.IGNORECASE)
+_FEWEST_SATELLITES = 4
+
+
+def is_ardupilot_gps(table: Table) -> bool:
+    return table.find("nsats", "gps_nsats") is not None and table.find("status", "gps_status") is not None
+
+
+def without_fix(table: Table) -> tuple[NDArray[np.bool_], str] | None:
+    """The rows, and the name of the column that tells."""
+    held = [number for number in range(1, len(table.names) + 1) if table.sample(number)]
+    fixes = [number for number in held if _FIX.fullmatch(table.keys[number - 1])]
+    if number := (is_ardupilot_gps(table) and table.find("status", "gps_status")) or next(iter(fixes), None):
+        name, key = table.names[number - 1], table.keys[number - 1]
+        if not any(is_number(cell) and not cell[-1].isalpha() for cell in table.sample(number)):  # not 3D, for days
+            return np.array([bool(_NO_FIX.fullmatch(cell)) for cell in table.cells(number)]), name
+        values = table.column(number).values
+        # Autopilots count 1 for no fix and 3 for a full one. NMEA's quality, and a flag, count 0 for none.
+        as_autopilots = "type" in key or is_ardupilot_gps(table) or ("qual" not in key and (values == FIX_3D).any())
+        lacking = values < (FIX_3D if as_autopilots else 0 if (values < 0).any() else 1)  # ROS: −1 for none
+        if as_autopilots or not lacking.all():
+            return lacking, name
+    for number in held:
+        if _SATELLITES.fullmatch(table.keys[number - 1]) and any(map(is_number, table.sample(number))):
+            few = table.column(number).values < _FEWEST_SATELLITES
+            return None if few.all() else (few, table.names[number - 1])  # a column that was never filled in
+    return None

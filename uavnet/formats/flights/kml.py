@@ -1,0 +1,130 @@
+"""KML and KMZ: timed tracks, or else points with times, or else lines, or else the other points as one route."""
+
+import math
+import re
+from array import array
+
+import numpy as np
+
+from uavnet.formats.archive import open_archive, unpack
+from uavnet.formats.flights import xml
+from uavnet.formats.flights.flight import MAX_POINTS, Flight, skip_title
+from uavnet.formats.flights.mission import check_place
+from uavnet.formats.flights.options import FlightOptions
+from uavnet_channels.toolkit.errors import InputError
+
+SIGNATURE = re.compile(r"<(\w+:)?(kml|placemark)[\s>]", re.IGNORECASE)
+
+_TUPLE = re.compile(r"[^\s,]+(?:\s*,\s*[^\s,]+)*")
+
+
+def from_archive(data: bytes) -> bytes | None:
+    """The main document of a KMZ file, which is its first at the top level. None for another archive."""
+    archive = open_archive(data)
+    names = [name for name in archive.namelist() if name.lower().endswith(".kml") and "__MACOSX" not in name]
+    return unpack(archive, min(names, key=lambda name: name.count("/"))) if names else None
+
+
+def read(text: str, options: FlightOptions) -> Flight:
+    if text.count("<") > xml.MAX_TAGS:
+        raise InputError(f"is over the limit of {xml.MAX_TAGS:,} XML tags")
+    flight, reader = Flight("KML"), _Reader()
+    xml.parse(skip_title(text, "<", flight), reader.start, reader.end)
+    timed, untimed = reader.points[True], reader.points[False]
+    if len(timed.values) <= 8:  # the marks of take-off and landing
+        timed.values, untimed.values = array("d"), untimed.values + timed.values
+    kinds = {"track(s)": reader.tracks, "list of timed points": [timed], "line(s)": reader.lines}
+    kinds["list of points"] = [untimed]
+    for path in next((paths for paths in kinds.values() if any(path.values for path in paths)), []):
+        _apply_mode(path, reader.modes.get(id(path), set()), options, flight)
+    return xml.add_paths(kinds, options, flight)
+
+
+def _apply_mode(path: xml.Path, modes: set[str], options: FlightOptions, flight: Flight) -> None:
+    """KML's `altitudeMode` says from where the altitudes count. By default it ignores them."""
+    altitudes = np.frombuffer(path.values)[2::4]
+    given = altitudes[np.isfinite(altitudes) & (altitudes != 0)]
+    if len(modes) > 1 and given.size:
+        raise InputError(f"one path mixes the altitude modes {' and '.join(sorted(mode or 'none' for mode in modes))}")
+    mode = min(modes, default="")
+    if not mode and given.size and not options.above_home:
+        mode = "absolute" if np.ptp(given) else "relativetoground"
+        base = "sea level" if mode == "absolute" else "the ground"
+        flight.warn(f"there is no altitudeMode, so the altitudes are taken as above {base} (--above-home)")
+    path.above_ground = mode.startswith("relative") and not options.above_home
+    if not mode.startswith(("absolute", "relative")) and not (options.above_home and given.size):
+        if given.size:
+            flight.warn("the path is clamped to the ground, so its altitudes are not used (--above-home uses them)")
+        altitudes[:] = math.nan
+
+
+class _Reader:
+    def __init__(self) -> None:
+        self.tracks: list[xml.Path] = []
+        self.lines: list[xml.Path] = []
+        self.points = {True: xml.Path(), False: xml.Path()}
+        """The points that have a time, and those that have none."""
+        self.modes: dict[int, set[str]] = {}
+        """The altitude modes met in each path, by its `id`."""
+        self.count = 0
+        self.start(["placemark"], {})
+
+    def start(self, tags: list[str], _: dict[str, str]) -> None:
+        if tags[-1] == "placemark":
+            self.name, self.time_s = "", math.nan
+            self.parts: list[tuple[str, array, str]] = []
+        if tags[-1] in ("placemark", "multitrack"):
+            self.shared_mode = ""
+        if tags[-1] in ("placemark", "track", "linestring", "point"):
+            self.mode, self.values, self.times_s = "", array("d"), array("d")
+
+    def end(self, tags: list[str], text: str) -> None:
+        tag, parent = tags[-1], tags[-2] if len(tags) > 1 else ""
+        if tag == "coord":
+            self._add(text.split() or ["0", "0"])
+        elif tag == "when" and parent == "track":
+            self.times_s.append(xml.seconds(text) if text else math.nan)
+        elif tag == "when" and parent == "timestamp" and "placemark" in tags and len(text) > 10:
+            self.time_s = xml.seconds(text)
+        elif tag == "coordinates" and parent in ("linestring", "point"):
+            if text.count(",") > 2 * MAX_POINTS:
+                raise InputError(f"over the limit of {MAX_POINTS:,} points")
+            for match in _TUPLE.finditer(text):
+                self._add(match[0].split(","))
+        elif tag == "altitudemode" and parent == "multitrack":
+            self.shared_mode = text.lower()
+        elif tag == "altitudemode" and parent in ("track", "linestring", "point"):
+            self.mode = text.lower()
+        elif tag == "name" and parent == "placemark":
+            self.name = " ".join(text.split())[:80]
+        elif tag in ("track", "linestring", "point"):
+            if tag == "track" and len(self.times_s) != len(self.values) // 4:
+                raise InputError(f"a track has {len(self.times_s):,} times for {len(self.values) // 4:,} points")
+            if tag == "track":
+                self.values[3::4] = self.times_s
+            self.parts.append((tag, self.values, self.mode))
+        elif tag == "placemark":
+            self._finish_placemark()
+
+    def _add(self, cells: list[str]) -> None:
+        if len(cells) not in (2, 3):
+            raise InputError(f"a position is longitude, latitude and altitude, not {','.join(cells)[:60]!r}")
+        longitude, latitude, altitude = (*(xml.number(cell, "a coordinate") for cell in cells), math.nan)[:3]
+        check_place(latitude, longitude, 0, "the point (KML gives the longitude first)")
+        self.values.extend((latitude, longitude, altitude if abs(altitude) <= 1e5 else math.nan, math.nan))
+        self.count += 1
+        if self.count > MAX_POINTS:
+            raise InputError(f"over the limit of {MAX_POINTS:,} points")
+
+    def _finish_placemark(self) -> None:
+        """The segments of one placemark are joined."""
+        own = {"track": xml.Path(self.name), "linestring": xml.Path(self.name)}
+        for tag, values, mode in self.parts:
+            path = own.get(tag) or self.points[math.isfinite(self.time_s)]
+            if tag == "point":
+                values[3::4] = array("d", [self.time_s] * (len(values) // 4))
+            path.values.extend(values)
+            self.modes.setdefault(id(path), set()).add(mode or self.shared_mode)
+        self.tracks += [own["track"]] if own["track"].values else []
+        self.lines += [own["linestring"]] if own["linestring"].values else []
+        self.parts = []
