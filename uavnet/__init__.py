@@ -18,10 +18,14 @@ if TYPE_CHECKING:
     from uavnet.network.network import Network as Network
     from uavnet.network.packets import Packet as Packet
     from uavnet.network.router import Router as Router
+    from uavnet.radio.antennas.base import Antenna as Antenna
     from uavnet.radio.path_loss.base import PathLoss as PathLoss
     from uavnet.routing.base import Protocol as Protocol
+    from uavnet.routing.discovery.beacons import Neighbour as Neighbour
+    from uavnet.routing.discovery.settings import MetricProtocol as MetricProtocol
     from uavnet.routing.metrics.base import Metric as Metric
     from uavnet.routing.metrics.link import Link as Link
+    from uavnet.routing.sensing import SensingRouter as SensingRouter
     from uavnet.selection.policies.base import Policy as Policy
     from uavnet.selection.terminal import Terminal as Terminal
     from uavnet.simulation.run import Simulation as Simulation
