@@ -1,8 +1,11 @@
 """The services that traffic, routing and selection are built on."""
 
+import math
 import random
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
+from itertools import count
 from typing import Any, TypeVar
 
 import simpy
@@ -11,7 +14,8 @@ from uavnet import streams
 from uavnet.mac.base import Mac
 from uavnet.mac.link_layer import BROADCAST, LinkLayer
 from uavnet.network.fragments import MTU_BYTES, Fragmented
-from uavnet.network.packets import DROP_REASONS, Fate, Flow, Packet
+from uavnet.network.packets import DROP_REASONS, BroadcastPackets, Fate, Flow, Packet, release
+from uavnet.network.reception import Reception
 from uavnet.network.roster import Roster
 from uavnet.network.router import Access, Router
 from uavnet.network.trace import PacketTrace
@@ -61,11 +65,16 @@ class Network:
         self.watchers: list[Callable[[int, bool], None]] = []
         """Called with (node, alive) after a node fails or returns."""
         self.router = Router(self)
+        self.discovery: Router | None = None
+        """Where set, it hears control messages in the router's place, and keeps the neighbour tables."""
+        self.battery: Callable[[int], float] = lambda node: math.inf
         self.trace: PacketTrace | None = None
         self.route_changes = 0
         self._hop_limit, self._largest_bytes = hop_limit, payload_bytes + header_bytes
-        self._access: Access | None = None
-        self._terminals: frozenset[int] = frozenset()
+        self.access: Access | None = None
+        self.terminals: frozenset[int] = frozenset()
+        self._keys = count()
+        self._reception = Reception(self)
         self._next_hops: list[dict[int, int]] = [{} for _ in self.mesh]
         self._link_layer: LinkLayer | None = None
 
@@ -74,7 +83,7 @@ class Network:
         """Built on first use, so that a run with no frames compiles and loads no MAC."""
         if self._link_layer is None:
             self._link_layer = LinkLayer(
-                self.env, self, self.links, self.radio, self.mac, self._largest_bytes, self.seed
+                self.env, self._reception, self.links, self.radio, self.mac, self._largest_bytes, self.seed
             )
             for node, alive in enumerate(self.alive):
                 if not alive:
@@ -87,8 +96,8 @@ class Network:
 
     def attach(self, terminals: list[int], access: Access) -> None:
         """Take these nodes out of the mesh, before routing starts; `access` carries their packets."""
-        self._terminals, self._access = frozenset(terminals), access
-        self.mesh = [node for node in self.mesh if node not in self._terminals]
+        self.terminals, self.access = frozenset(terminals), access
+        self.mesh = [node for node in self.mesh if node not in self.terminals]
 
     def random(self, purpose: str, node: int) -> random.Random:
         """A random generator that depends on the seed, purpose and node. Keep it, as each call starts it anew."""
@@ -97,6 +106,20 @@ class Network:
     def after(self, delay_s: float, action: Callable[..., Any], *args: Any) -> None:
         """Call `action(*args)` later. It is called even if the node concerned has failed by then."""
         simpy.Timeout(self.env, delay_s).callbacks.append(lambda _: action(*args))
+
+    # What a node knows of itself
+
+    def queue_length(self, node: int) -> int:
+        """The frames that wait at a node's radio, with the one being sent."""
+        return self._link_layer.queue_length(node) if self._link_layer else 0
+
+    def battery_wh(self, node: int) -> float:
+        """The energy left in a node's battery; infinite if it has none."""
+        return self.battery(node)
+
+    def neighbour_table(self, node: int) -> Mapping[int, Any]:
+        """A `Neighbour` for each node whose beacons this one hears. It is empty if nobody sends beacons."""
+        return (self.discovery or self.router).neighbour_table(node)
 
     # Control messages
 
@@ -133,17 +156,45 @@ class Network:
 
     def originate(self, flow: Flow, on_departure: Callable[[], None] | None = None) -> None:
         """Make the flow's next packet at its source."""
-        packet = Packet(Fate(flow, flow.sent, self.env.now, on_departure), flow.destination, (flow.source,))
+        source = flow.source
+        if not flow.broadcast:
+            self.dispatch(source, self._make_packet(flow, on_departure))
+            return
+        packets = BroadcastPackets(
+            (member.destination, self._make_packet(member, on_departure if member is flow else None))
+            for member in flow.broadcast
+        )
+        if not (self.alive[source] and self.link_layer.send(source, BROADCAST, packets, flow.size_bytes, False)):
+            for packet in packets.values():
+                self.drop(packet, "queue_full" if self.alive[source] else "dead_node")
+
+    def _make_packet(self, flow: Flow, on_departure: Callable[[], None] | None) -> Packet:
+        now = self.env.now
+        packet = Packet(Fate(flow, next(self._keys), flow.sent, now, on_departure), flow.destination, (flow.source,))
+        if not flow.sent:
+            flow.first_s = now
         flow.sent += 1
         if self.trace:
-            self.trace.add(self.env.now, packet, "sent")
-        self.dispatch(flow.source, packet)
+            self.trace.add(now, packet, "sent")
+        return packet
+
+    def age_s(self, packet: Packet) -> float:
+        """The time since the packet's source made it."""
+        return self.env.now - packet.fate.sent_s
+
+    def copy(self, packet: Packet) -> Packet:
+        """Another copy of a packet, at the same node. Each copy must be forwarded, dropped or held.
+
+        The packet is delivered when its first copy arrives, and dropped when its last copy is gone.
+        """
+        packet.fate.copies += 1
+        return replace(packet, copy=packet.fate.number_copy())
 
     def dispatch(self, node: int, packet: Packet) -> None:
         """Have a packet at `node` routed on, as if it had just arrived."""
         if not self.alive[node]:
             self.drop(packet, "dead_node")
-        elif self._access is None or not self._access.intercept(node, packet):
+        elif self.access is None or not self.access.intercept(node, packet):
             self.router.route(node, packet)
 
     def forward(self, node: int, next_hop: int, packet: Packet) -> None:
@@ -163,7 +214,7 @@ class Network:
             next_hops[flow.destination] = next_hop
             self.route_changes += 1
         if self.trace:
-            by_access = node in self._terminals or next_hop in self._terminals
+            by_access = node in self.terminals or next_hop in self.terminals
             why = "serving link" if by_access else self.router.explain(node, packet, next_hop)
             self.trace.add(self.env.now, packet, "forwarded", next_hop, why)
         return None
@@ -177,19 +228,18 @@ class Network:
         if reason not in DROP_REASONS:
             raise unknown("drop reason", reason, DROP_REASONS)
         fate = packet.fate
+        row = self.trace.add(self.env.now, packet, "discarded", why=reason) if self.trace else None
         if reason != "duplicate":
-            fate.reason = reason
             fate.seen_by.discard(packet.path[-1])  # so that another copy may try its luck here
-        elif not fate.reason:
-            fate.reason = reason
-        if self.trace:
-            self.trace.add(self.env.now, packet, "dropped", why=reason)
-        self._release(packet)
+        if reason != "duplicate" or not fate.reason:
+            fate.reason, fate.drop_row = reason, row
+        release(packet)
 
     def in_flight(self) -> set[Fate]:
         """The undelivered packets that are really in a queue or a buffer: a count that owes nothing to the account."""
-        holders = (self._link_layer, self.router, self._access)
-        return {p.fate for holder in holders if holder for p in holder.held() if not p.fate.delivered}
+        holders = (self._link_layer, self.router, self.access)
+        packets = (packet for holder in holders if holder for held in holder.held() for packet in _packets_in(held))
+        return {packet.fate for packet in packets if not packet.fate.delivered}
 
     # Failures
 
@@ -199,77 +249,15 @@ class Network:
             return
         self.alive[node] = alive
         for payload, taken in self._link_layer.switch(node, alive) if self._link_layer else ():
-            if type(payload) is Packet:
-                self._settle(payload, "" if taken else "dead_node")
-        if not alive and node not in self._terminals:
-            self.router.reset(node)
+            for packet in _packets_in(payload):
+                self._reception.settle(packet, "" if taken else "dead_node")
+        if not alive and node not in self.terminals:
+            (self.discovery or self.router).reset(node)
         for watcher in self.watchers:
             watcher(node, alive)
 
-    # From the link layer
 
-    def control_heard(self, sender: int, payload: Any, receivers: list[int], snrs: list[float]) -> None:
-        left_out = self._terminals
-        if type(payload) is Fragmented:
-            left_out = left_out.union(set(receivers) - payload.completed_by(receivers))
-            payload = payload.message
-        if left_out and not left_out.isdisjoint(receivers):
-            snrs = [snr for node, snr in zip(receivers, snrs, strict=True) if node not in left_out]
-            receivers = [node for node in receivers if node not in left_out]
-        if receivers:
-            self.router.hear(sender, payload, receivers, snrs)
-
-    def frame_finished(
-        self, sender: int, addressee: int, payload: Any, acked: bool | None, attempts: int, loss: str
-    ) -> None:
-        access = self._access if sender in self._terminals or addressee in self._terminals else None
-        if acked is not None and access is None:
-            self.router.link_result(sender, addressee, acked, attempts)
-        if type(payload) is not Packet:
-            if acked is False and access is None:
-                self.router.message_lost(sender, addressee, payload.message if type(payload) is Fragmented else payload)
-            return
-        if acked is False and (access.undelivered if access else self.router.salvage)(sender, addressee, payload):
-            return
-        if acked is False:
-            payload.fate.seen_by.discard(sender)  # it cannot know whether the frame arrived
-        self._settle(payload, loss)
-
-    def _settle(self, packet: Packet, loss: str) -> None:
-        if loss:
-            self.drop(packet, loss)
-        else:
-            self._release(packet)
-
-    def data_heard(self, receiver: int, payload: Packet) -> None:
-        node, sent, fate = receiver, payload, payload.fate
-        flow = fate.flow
-        packet = Packet(fate, sent.target, sent.path + (node,), sent.header, sent.header_bytes)
-        if node == flow.destination:
-            if not fate.delivered:
-                now = self.env.now
-                fate.delivered = True
-                flow.delays_s.append(now - fate.sent_s)
-                flow.hops += len(sent.path)
-                flow.last_path, flow.last_delivery_s = packet.path, now
-                if self.trace:
-                    self.trace.add(now, packet, "delivered")
-            return
-        fate.copies += 1
-        if node in sent.path:
-            # A copy that comes back is no duplicate. A real node tells by the header's hop count and reroute marks.
-            flow.looped += not fate.looped
-            fate.looped = True
-        elif node in fate.seen_by:
-            self.drop(packet, "duplicate")
-            return
-        fate.seen_by.add(node)
-        self.dispatch(node, packet)
-
-    def _release(self, packet: Packet) -> None:
-        fate = packet.fate
-        fate.copies -= 1
-        if fate.copies == 0 and not fate.delivered:
-            fate.flow.dropped[fate.reason] += 1
-        if fate.on_departure is not None and len(packet.path) == 1:
-            fate.on_departure()
+def _packets_in(payload: Any) -> Iterable[Packet]:
+    if type(payload) is BroadcastPackets:
+        return payload.values()
+    return (payload,) if type(payload) is Packet else ()

@@ -1,6 +1,6 @@
 """What the network asks of those who decide where packets go."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any, Protocol
 
 from uavnet.network.packets import Packet
@@ -36,6 +36,17 @@ class Router:
         """The MAC gave up on this packet, after `link_result`. Return True to keep it, and route it again."""
         return False
 
+    def duplicate(self, node: int, packet: Packet) -> None:
+        """Called in place of `route` when another copy comes of a packet that the node has had. It is dropped."""
+        self.network.drop(packet, "duplicate")
+
+    def delivered(self, node: int, packet: Packet) -> None:
+        """The first copy of a packet has reached its destination. There is nothing to forward or drop."""
+
+    def neighbour_table(self, node: int) -> Mapping[int, Any]:
+        """A `Neighbour` for each node whose beacons this one hears."""
+        return {}
+
     def reset(self, node: int) -> None:
         """The node has failed: forget what it knew, and drop what it holds as "dead_node"."""
 
@@ -64,6 +75,12 @@ class Access(Protocol):
 
         To leave it to the router, set `packet.target` to another node of the mesh.
         """
+
+    def accepts(self, terminal: int, uav: int) -> bool:
+        """Whether a terminal takes a data frame from this UAV. If not, the packet is lost to the handover."""
+
+    def acknowledged(self, terminal: int, uav: int) -> None:
+        """A terminal has had the ACK for a data frame."""
 
     def undelivered(self, node: int, neighbour: int, packet: Packet) -> bool:
         """The MAC gave up on a packet to or from a terminal. True takes it over; False lets it be lost."""

@@ -12,8 +12,10 @@ from uavnet.network.packets import DROP_REASONS, Flow
 _DELAY_EDGES_MS = np.logspace(-3, 9, 12 * 20 + 1)
 
 
-def packet_metrics(flows: Sequence[Flow], in_flight: int, measured_s: float) -> dict[str, float]:
-    """Totals over these flows. A mean or ratio of no packets is NaN, not 0."""
+def packet_metrics(
+    flows: Sequence[Flow], in_flight: int, measured_s: float, now_s: float = math.inf
+) -> dict[str, float]:
+    """Totals over these flows, up to `now_s` if the run goes on. A mean or ratio of no packets is NaN, not 0."""
     sent = sum(flow.sent for flow in flows)
     delays_ms = _delays_ms(flows)
     delivered = delays_ms.size
@@ -31,10 +33,34 @@ def packet_metrics(flows: Sequence[Flow], in_flight: int, measured_s: float) -> 
         "delivery_ratio": delivered / sent if sent else math.nan,
         "delay_mean_ms": float(delays_ms.mean()) if delivered else math.nan,
         "delay_p95_ms": float(np.percentile(delays_ms, 95)) if delivered else math.nan,
-        "goodput_bps": 8 * sum(len(flow.delays_s) * flow.size_bytes for flow in flows) / measured_s,
+        "goodput_bps": 8 * sum(len(flow.delays_s) * flow.size_bytes for flow in flows) / (measured_s or math.nan),
         "hops_mean": sum(flow.hops for flow in flows) / delivered if delivered else math.nan,
         "looped": sum(flow.looped for flow in flows),
+        "jitter_ms": 1e3 * _jitter_s(flows),
+        "age_mean_ms": 1e3 * _mean_age_s(flows, now_s),
     }
+
+
+def _jitter_s(flows: Sequence[Flow]) -> float:
+    """The mean absolute difference between the delays of two packets of a flow that arrive one after the other."""
+    steps_s = np.concatenate([np.empty(0), *(np.diff(np.array(flow.delays_s)) for flow in flows)])
+    return float(np.abs(steps_s).mean()) if steps_s.size else math.nan
+
+
+def _mean_age_s(flows: Sequence[Flow], now_s: float) -> float:
+    """The time average of the age of the newest packet at each destination, from a flow's first packet to its stop.
+
+    Until a packet arrives, the age counts from the first one's making. So a flow that delivers nothing is not left out.
+    """
+    area_s2 = total_s = 0.0
+    for flow in flows:
+        if (end_s := min(flow.stop_s, now_s)) > flow.first_s:
+            created_s = np.array(flow.created_s)
+            edges_s = np.minimum(np.concatenate([[flow.first_s], created_s + np.array(flow.delays_s), [end_s]]), end_s)
+            newest_s = np.maximum.accumulate(np.concatenate([[flow.first_s], created_s]))
+            area_s2 += float(np.diff(edges_s) @ ((edges_s[:-1] + edges_s[1:]) / 2 - newest_s))
+            total_s += end_s - flow.first_s
+    return area_s2 / total_s if total_s else math.nan
 
 
 def delay_histogram(flows: Sequence[Flow]) -> dict[str, Any]:

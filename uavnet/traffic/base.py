@@ -27,7 +27,13 @@ class Traffic(Model):
     sources: str | list[str] = Field(alias="from", min_length=1, description="A node, a group, or a list of them")
     destinations: str | list[str] = Field(alias="to", min_length=1, description="A node, a group, or a list of them")
     count: int | None = Field(
-        default=None, ge=1, le=MAX_FLOWS, description="Draw this many random pairs, using no node of a group twice"
+        default=None,
+        ge=1,
+        le=MAX_FLOWS,
+        description="Draw this many random pairs, using no node of a group twice; for a broadcast, this many sources",
+    )
+    broadcast: bool = Field(
+        default=False, description="Each source sends one frame to all of `to`, with no routing, ACK or retry"
     )
     size_bytes: int = Field(default=512, ge=1, le=65_535, description="Payload of a packet")
     start_s: float | None = Field(default=None, ge=0, description="When the flow starts, if later than `warmup_s`")
@@ -65,6 +71,8 @@ class Traffic(Model):
     def pairs(self, roster: Roster, key: str, rng: random.Random) -> list[tuple[int, int]]:
         """Each flow's source and destination. `key` names the table in errors."""
         sources, destinations = roster.find(self.sources, f"{key}.from"), roster.find(self.destinations, f"{key}.to")
+        if self.broadcast:
+            return self._broadcast_pairs(sources, destinations, key, rng)
         if len(sources) == 1 or len(destinations) == 1:
             pairs = [(a, b) for a in sources for b in destinations if a != b]
             if not pairs:
@@ -83,6 +91,23 @@ class Traffic(Model):
                 "with no node of a group used twice"
             )
         return rng.sample(pairs, len(pairs))[: self.count]
+
+    def _broadcast_pairs(
+        self, sources: list[int], members: list[int], key: str, rng: random.Random
+    ) -> list[tuple[int, int]]:
+        sources = [source for source in sources if members != [source]]
+        if not sources:
+            raise InputError(f"{key}: `from` and `to` are the same node")
+        if self.count is not None:
+            if self.count > len(sources):
+                raise InputError(f"{key}.count: {self.count} is more than the {len(sources)} nodes that can broadcast")
+            sources = rng.sample(sources, self.count)
+        if (pairs := len(sources) * len(members) - len(set(sources) & set(members))) > MAX_FLOWS:
+            raise InputError(
+                f"{key}: each source and member of a broadcast count as one flow, and {pairs:,} are more than the "
+                f"limit of {MAX_FLOWS:,}. Name fewer nodes in `to`; the same frames will be sent"
+            )
+        return [(source, member) for source in sources for member in members if source != member]
 
 
 class RatedTraffic(Traffic):

@@ -78,7 +78,7 @@ class QRouter(LastResortRouter):
         else:
             network.drop(packet, "no_route")
             return
-        if not network.link_layer.queue_length(node):
+        if not network.queue_length(node):
             self._serving_since_s[node] = self.env.now
         packet.header, packet.header_bytes = (target, passed), ADDRESS_BYTES * len(passed)
         network.forward(node, next_hop, packet)
@@ -143,7 +143,7 @@ class QRouter(LastResortRouter):
 
     def _compose(self, node: int) -> tuple[dict[int, _Echo], int]:
         echoes, wanted = {}, self._wanted_s[node]
-        queued = self.network.link_layer.queue_length(node) if self.is_flat else 0
+        queued = self.network.queue_length(node) if self.is_flat else 0
         for target, wanted_s in list(wanted.items()):
             if self.env.now - wanted_s > INTEREST_S:
                 del wanted[target]

@@ -1,0 +1,102 @@
+"""The network's side of the link layer: what is done when a frame arrives, or is finished with."""
+
+from typing import TYPE_CHECKING, Any
+
+from uavnet.network.fragments import Fragmented
+from uavnet.network.packets import BroadcastPackets, Packet, release
+
+if TYPE_CHECKING:
+    from uavnet.network.network import Network
+
+
+class Reception:
+    """The link layer's `Client`."""
+
+    def __init__(self, network: "Network") -> None:
+        self._network = network
+
+    def control_heard(self, sender: int, payload: Any, receivers: list[int], snrs: list[float]) -> None:
+        network = self._network
+        left_out = network.terminals
+        if type(payload) is Fragmented:
+            left_out = left_out.union(set(receivers) - payload.completed_by(receivers))
+            payload = payload.message
+        if left_out and not left_out.isdisjoint(receivers):
+            snrs = [snr for node, snr in zip(receivers, snrs, strict=True) if node not in left_out]
+            receivers = [node for node in receivers if node not in left_out]
+        if receivers:
+            (network.discovery or network.router).hear(sender, payload, receivers, snrs)
+
+    def data_heard(self, receiver: int, payload: Packet | BroadcastPackets) -> None:
+        network = self._network
+        if isinstance(payload, BroadcastPackets):
+            if receiver in payload:
+                self._deliver(payload[receiver].received_by(receiver))
+            return
+        packet, fate = payload.received_by(receiver), payload.fate
+        if network.access and receiver in network.terminals and not network.access.accepts(receiver, payload.path[-1]):
+            fate.copies += 1
+            network.drop(packet, "handover")
+        elif receiver == fate.flow.destination:
+            if not fate.delivered:
+                self._deliver(packet)
+                network.router.delivered(receiver, packet)
+        else:
+            fate.copies += 1
+            if receiver in payload.path:
+                # A copy that comes back is no duplicate. A real node tells by its hop count and reroute marks.
+                fate.flow.looped += not fate.looped
+                fate.looped = True
+            elif receiver in fate.seen_by:
+                network.router.duplicate(receiver, packet)
+                return
+            fate.seen_by.add(receiver)
+            network.dispatch(receiver, packet)
+
+    def frame_finished(
+        self, sender: int, addressee: int, payload: Any, acked: bool | None, attempts: int, loss: str
+    ) -> None:
+        network = self._network
+        access = network.access
+        if access and sender not in network.terminals and addressee not in network.terminals:
+            access = None
+        is_packet = type(payload) is Packet
+        if is_packet and network.trace:
+            network.trace.finish_hop(payload, *network.link_layer.hop())
+        if access is None:
+            if acked is not None:
+                network.router.link_result(sender, addressee, acked, attempts)
+        elif acked and sender in network.terminals:
+            access.acknowledged(sender, addressee)
+        if is_packet:
+            if acked is False:
+                payload.reroutes += 1
+                if not loss:
+                    payload.copy = payload.fate.number_copy()
+                if (access.undelivered if access else network.router.salvage)(sender, addressee, payload):
+                    return
+                payload.fate.seen_by.discard(sender)  # it cannot know whether the frame arrived
+            self.settle(payload, loss)
+        elif type(payload) is BroadcastPackets:
+            for member, packet in payload.items():
+                self.settle(packet, "" if packet.fate.delivered else network.link_layer.loss_at(member))
+        elif acked is False and access is None:
+            network.router.message_lost(sender, addressee, payload.message if type(payload) is Fragmented else payload)
+
+    def settle(self, packet: Packet, loss: str) -> None:
+        """End a sender's copy. `loss` is empty if the addressee has the packet."""
+        if loss:
+            self._network.drop(packet, loss)
+        else:
+            release(packet)
+
+    def _deliver(self, packet: Packet) -> None:
+        network, fate = self._network, packet.fate
+        now, flow = network.env.now, fate.flow
+        fate.delivered = True
+        flow.created_s.append(fate.sent_s)
+        flow.delays_s.append(now - fate.sent_s)
+        flow.hops += len(packet.path) - 1
+        flow.last_path, flow.last_delivery_s = packet.path, now
+        if network.trace:
+            network.trace.add(now, packet, "delivered")
