@@ -1,7 +1,7 @@
 """Packets, and the account of what became of each."""
 
-from array import array
 import math
+from array import array
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any

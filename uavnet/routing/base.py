@@ -19,6 +19,9 @@ class Protocol(Model):
     default_model = "olsr"
 
     hop_limit: int = Field(default=64, ge=1, le=255, description="A packet that has made this many hops is dropped")
+    share_position: bool | None = Field(
+        default=None, description="All nodes announce their position in beacons; by default, if a controller needs it"
+    )
 
     @property
     def most_header_bytes(self) -> int:

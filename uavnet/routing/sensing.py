@@ -1,7 +1,7 @@
 """The base of routers that sense their neighbours by beacons."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
 from uavnet.network.packets import Packet
@@ -15,15 +15,34 @@ if TYPE_CHECKING:
 
 
 class SensingRouter(Router):
-    """Keeps `neighbours` informed. When the MAC loses a link, the packets that waited for it are routed again."""
+    """A `Router` whose nodes send beacons, estimate their links and price them by the protocol's `metric`.
+
+    Write `route`, and choose from `self.neighbours.table(node)`. When the MAC loses a link, the packets that were
+    queued for it are given to `route` again.
+
+    Args:
+        network: The network, as given to `Protocol.start`.
+        settings: The protocol's parameters.
+        **sensing: `motion=True` puts each node's position and velocity in its beacons.
+    """
 
     def __init__(self, network: "Network", settings: MetricProtocol, **sensing: Any) -> None:
         super().__init__(network)
         self.env = network.env
-        self.neighbours = Neighbours(network, settings, **sensing)
+        self.neighbours = Neighbours(network, settings, **{"compose": self.beacon_payload} | sensing)
         self.is_flat = settings.metric.needs == "nothing"
         """Whether every link costs the same."""
         self._link_was_lost = False
+
+    def beacon_payload(self, node: int) -> tuple[Any, int]:
+        """What the node puts in the beacon that it is about to send, and the size of that in bytes.
+
+        Its neighbours get it in `receive`, and keep the latest one as `Neighbour.payload`. Do not change it afterwards.
+        """
+        return None, 0
+
+    def neighbour_table(self, node: int) -> Mapping[int, Any]:
+        return self.neighbours.table(node, usable=False)
 
     def hear(self, sender: int, message: Any, receivers: list[int], snrs: list[float]) -> None:
         if type(message) is Beacon:
@@ -52,7 +71,7 @@ class SensingRouter(Router):
         return True
 
     def has_other_way(self, node: int, packet: Packet) -> bool:
-        """Whether a packet whose link just broke can go on. If not, it is dropped for what broke the link."""
+        """Whether to give `route` the packet that has just found a link broken. If not, it is dropped."""
         return False
 
     def reset(self, node: int) -> None:
@@ -126,3 +145,28 @@ class LastResortRouter(SensingRouter):
         super().reset(node)
         self.suspect[node].clear()
         self.suspects_changed(node, False)
+
+
+class _PositionBeacons(SensingRouter):
+    """Sends beacons of its own beside a router that has none, and passes all other messages on to that router."""
+
+    def beacon_payload(self, node: int) -> tuple[Any, int]:
+        return self, 0
+
+    def hear(self, sender: int, message: Any, receivers: list[int], snrs: list[float]) -> None:
+        if type(message) is Beacon and message.payload is self:
+            self.neighbours.hear(sender, message, receivers, snrs)
+        else:
+            self.network.router.hear(sender, message, receivers, snrs)
+
+    def reset(self, node: int) -> None:
+        super().reset(node)
+        self.network.router.reset(node)
+
+
+def share_positions(network: "Network") -> None:
+    """Have all nodes announce their position and velocity, whatever the protocol. Call it before the run starts."""
+    if isinstance(network.router, SensingRouter):
+        network.router.neighbours.share_motion()
+    elif network.discovery is None:
+        network.discovery = _PositionBeacons(network, MetricProtocol(), motion=True, handshake=False)

@@ -53,7 +53,7 @@ class _Echo(NamedTuple):
 class QRouter(LastResortRouter):
     def __init__(self, network: "Network", settings: QRouting) -> None:
         grace_s = settings.hello_interval_s / 4
-        super().__init__(network, settings, grace_s=grace_s, compose=self._beacon, on_lost=self._forget)
+        super().__init__(network, settings, grace_s=grace_s, on_lost=self._forget)
         self._settings = settings
         nodes = range(len(network.roster))
         self._wanted_s: list[dict[int, float]] = [{} for _ in nodes]
@@ -134,7 +134,7 @@ class QRouter(LastResortRouter):
             default=None,
         )
 
-    def _beacon(self, node: int) -> tuple[dict[int, _Echo], int]:
+    def beacon_payload(self, node: int) -> tuple[dict[int, _Echo], int]:
         """Measured delays fade toward the bare air time, or one bad moment would keep a link out of use for good."""
         service_s = self._service_s[node]
         for other in service_s:
