@@ -1,4 +1,5 @@
 import math
+from collections.abc import Container
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -35,6 +36,12 @@ class Gpsr(MetricProtocol):
         default=4.5, gt=1, le=1000, description="A neighbour is lost after this many intervals of silence"
     )
     extrapolate: bool = Field(default=True, description="Move each neighbour on from its beacon, at its velocity")
+    missed_beacon_penalty: float = Field(
+        default=2, ge=0, le=1000, description="Each overdue beacon adds this multiple of its cost to a link"
+    )
+    max_reroutes: int = Field(
+        default=2, ge=0, le=255, description="How often a packet is routed again after the MAC has given up on it"
+    )
 
     @property
     def most_header_bytes(self) -> int:
@@ -49,41 +56,33 @@ class _Header:
     target: int
     target_m: Vector
     walk: PerimeterState | None = None
+    """None in greedy mode."""
     arrived_as: PerimeterState | None = None
-    """The walk as the sender had it, which it goes back to if the link breaks. It is not sent."""
+    """The walk as the sender had it, which it goes back to if it takes the packet back. It is not sent."""
 
 
 @dataclass(slots=True)
 class _LocalMap:
     """Where a node takes itself and its neighbours to be."""
 
-    tick: int
+    until_s: float
     here: Vector
     neighbours: dict[int, Vector]
-    suspect: dict[int, Vector]
+    links: list[tuple[int, Vector, float]]
+    """Each neighbour with its position and its cost."""
     bearings: dict[int, float] | None = None
-
-
-class _PredictedPositions(dict[tuple[int, Beacon], Vector]):
-    """Where each beacon puts its sender at one time: the same for all who heard it, and so worked out once."""
-
-    def __init__(self, time_s: float, extrapolate: bool) -> None:
-        self.time_s, self._extrapolate = time_s, extrapolate
-
-    def __missing__(self, key: tuple[int, Beacon]) -> Vector:
-        node, beacon = key
-        place = self[key] = _shifted(node, beacon.position_at(self.time_s) if self._extrapolate else beacon.position_m)
-        return place
+    """Of the planar graph's edges; worked out when first needed."""
 
 
 class GpsrRouter(LastResortRouter):
     def __init__(self, network: "Network", settings: Gpsr) -> None:
         grace_s = settings.hello_interval_s / 4
-        super().__init__(network, settings, grace_s=grace_s, motion=True, on_change=self._forget_map)
-        self._extrapolate = settings.extrapolate
-        self._tick_s = settings.hello_interval_s / 2
+        super().__init__(network, settings, grace_s=grace_s, motion=True, on_lost=self._forget_map)
+        self._settings = settings
         self._maps: list[_LocalMap | None] = [None for _ in network.alive]
-        self._predicted = _PredictedPositions(0.0, settings.extrapolate)
+        # Where each beacon puts its sender at one time: the same for all who heard it, and so worked out once.
+        self._predicted: dict[Beacon, Vector] = {}
+        self._predicted_s = math.nan
 
     def route(self, node: int, packet: Packet) -> None:
         if (choice := self._choose(node, packet)) is None:
@@ -95,11 +94,18 @@ class GpsrRouter(LastResortRouter):
         self.network.forward(node, next_hop, packet)
 
     def has_other_way(self, node: int, packet: Packet) -> bool:
+        """A walk cannot leave out an edge. And where frames wait, more tries would only add to the collisions."""
+        if packet.header.walk or packet.reroutes > self._settings.max_reroutes or self.network.queue_length(node) > 1:
+            return False
         return self._choose(node, packet) is not None
 
     def explain(self, node: int, packet: Packet, next_hop: int) -> str:
-        left_m = math.dist(self._local_map(node).here, packet.header.target_m)
+        left_m = math.dist(self._draw_map(node).here, packet.header.target_m)
         return f"{'perimeter' if packet.header.walk else 'greedy'}, {left_m:.0f} m to go"
+
+    def reset(self, node: int) -> None:
+        super().reset(node)
+        self._forget_map(node)
 
     def _position(self, node: int, time_s: float) -> Vector:
         """Where a node is, by its present position and velocity."""
@@ -108,51 +114,50 @@ class GpsrRouter(LastResortRouter):
         ahead_s = time_s - now
         return _shifted(node, (x + u * ahead_s, y + v * ahead_s, z + w * ahead_s))
 
-    def suspects_changed(self, node: int, by_mac: bool) -> None:
-        self._forget_map(node)
-
-    def _forget_map(self, node: int) -> None:
+    def _forget_map(self, node: int, lost_neighbour: int | None = None) -> None:
         self._maps[node] = None
 
-    def _local_map(self, node: int) -> _LocalMap:
-        """Renewed twice a beacon interval, by all nodes for the same moment, so that they agree on the geometry."""
-        tick, local = int(self.env.now / self._tick_s), self._maps[node]
-        if local is None or local.tick != tick:
-            time_s, heard = (tick + 0.5) * self._tick_s, self.neighbours.heard[node]
-            if self._predicted.time_s != time_s:
-                self._predicted = _PredictedPositions(time_s, self._extrapolate)
-            predicted = self._predicted
-            neighbours = {other: predicted[other, heard[other].beacon] for other in self.neighbours.costs[node]}
-            suspect = {other: neighbours.pop(other) for other in self.suspect[node]}
-            local = self._maps[node] = _LocalMap(tick, self._position(node, time_s), neighbours, suspect)
-        return local
+    def _draw_map(self, node: int) -> _LocalMap:
+        """A map holds for half a beacon interval. All nodes draw theirs for its middle, so that they agree."""
+        settings, now, predicted = self._settings, self.env.now, self._predicted
+        interval_s, penalty = settings.hello_interval_s, settings.missed_beacon_penalty
+        time_s = (int(2 * now / interval_s) + 0.5) * interval_s / 2
+        if self._predicted_s != time_s:
+            predicted.clear()
+            self._predicted_s = time_s
+        heard, neighbours, links = self.neighbours.heard[node], {}, []
+        for other, cost in self.neighbours.costs[node].items():
+            known = heard[other]
+            if (position_m := predicted.get(beacon := known.beacon)) is None:
+                announced_m = beacon.position_at(time_s) if settings.extrapolate else beacon.position_m
+                position_m = predicted[beacon] = _shifted(other, announced_m)
+            neighbours[other] = position_m
+            links.append((other, position_m, cost * (1 + penalty * ((now - known.heard_s) // interval_s))))
+        return _LocalMap(time_s + interval_s / 4, self._position(node, time_s), neighbours, links)
 
     def _choose(self, node: int, packet: Packet) -> tuple[int, _Header] | None:
-        local, costs = self._local_map(node), self.neighbours.costs[node]
-        neighbours = local.neighbours
-        target, header = packet.target, packet.header
+        local = self._maps[node]
+        if local is None or local.until_s <= self.env.now or not local.links:
+            local = self._maps[node] = self._draw_map(node)
+        here, neighbours, target, header = local.here, local.neighbours, packet.target, packet.header
         if target in neighbours:
+            if header is not None and header.walk is not None:
+                return target, _Header(target, neighbours[target])
             header = _Header(target, neighbours[target])
         elif header is None or header.target != target:
             header = _Header(target, self._position(target, self.env.now))
-        here, target_m, walk = local.here, header.target_m, header.walk
+        target_m, walk = header.target_m, header.walk
         if walk is not None and walk.previous == node:
             walk = header.arrived_as
         left_m = math.dist(here, target_m)
-        if walk is None or target in neighbours or left_m < math.dist(walk.entered_m, target_m) - ROUNDING_M:
-            best = _most_progress(neighbours, costs, target_m, left_m)
-            if target in neighbours and (best is None or walk is not None):
-                best = target
-            if best is None and not self.is_salvaging:
-                best = _most_progress(local.suspect, costs, target_m, left_m)
-            if best is not None:
+        if walk is None or left_m < math.dist(walk.entered_m, target_m) - ROUNDING_M:
+            if (best := _most_progress(local.links, self.suspect[node], target_m, left_m)) is not None:
                 return best, header if header.walk is None else _Header(target, target_m)
             walk = None
         if local.bearings is None:
             heard = self.neighbours.heard[node]
-            local.bearings = planar_bearings(
-                here, neighbours, {other: heard[other].beacon.heard or () for other in neighbours}
-            )
+            heard_by = {other: heard[other].beacon.heard or () for other in neighbours}
+            local.bearings = planar_bearings(here, neighbours, heard_by)
         step = next_perimeter_hop(node, here, target_m, neighbours, local.bearings, walk)
         return None if step is None else (step[0], _Header(target, target_m, step[1], walk))
 
@@ -163,11 +168,17 @@ def _shifted(node: int, position_m: Vector) -> Vector:
 
 
 def _most_progress(
-    neighbours: dict[int, Vector], costs: dict[int, float], target_m: Vector, left_m: float
+    links: list[tuple[int, Vector, float]], suspect: Container[int], target_m: Vector, left_m: float
 ) -> int | None:
-    best, most = None, 0.0
-    for other, position_m in neighbours.items():
-        progress_m = left_m - math.dist(position_m, target_m)
-        if progress_m > 0.0 and (worth := progress_m / costs[other]) > most:
-            best, most = other, worth
-    return best
+    """The neighbour with the most progress for its cost.
+
+    A suspect link comes last, but before a walk: the other nodes still count on it, so they would not see a void here.
+    """
+    best, last_resort, most, most_suspect, dist = None, None, 0.0, 0.0, math.dist
+    for other, position_m, cost in links:
+        if (worth := (left_m - dist(position_m, target_m)) / cost) > most:
+            if other not in suspect:
+                best, most = other, worth
+            elif worth > most_suspect:
+                last_resort, most_suspect = other, worth
+    return last_resort if best is None else best
