@@ -107,8 +107,6 @@ class LastResortRouter(SensingRouter):
         super().__init__(network, settings, on_lost=lost, **sensing)
         self.suspect: list[dict[int, float]] = [{} for _ in network.alive]
         """Each node's suspect links, all of them in `neighbours.costs`, with the time of the first failure."""
-        self.is_salvaging = False
-        """Whether the packet being routed has just failed on a link, and must not take a suspect one."""
         self._grace_s = grace_s
 
     def suspects_changed(self, node: int, by_mac: bool) -> None:
@@ -134,12 +132,6 @@ class LastResortRouter(SensingRouter):
         elif failed and self.env.now - suspect[neighbour] > self._grace_s:
             self.neighbours.lose(node, neighbour)
         return failed
-
-    def salvage(self, node: int, neighbour: int, packet: Packet) -> bool:
-        self.is_salvaging = True
-        kept = super().salvage(node, neighbour, packet)
-        self.is_salvaging = False
-        return kept
 
     def reset(self, node: int) -> None:
         super().reset(node)

@@ -55,6 +55,7 @@ class QRouter(LastResortRouter):
         grace_s = settings.hello_interval_s / 4
         super().__init__(network, settings, grace_s=grace_s, on_lost=self._forget)
         self._settings = settings
+        self._is_salvaging = False  # a packet that has just failed on a link must not take a suspect one
         nodes = range(len(network.roster))
         self._wanted_s: list[dict[int, float]] = [{} for _ in nodes]
         self._onward: list[dict[int, dict[int, tuple[float, int]]]] = [{} for _ in nodes]  # by target and neighbour
@@ -82,6 +83,12 @@ class QRouter(LastResortRouter):
             self._serving_since_s[node] = self.env.now
         packet.header, packet.header_bytes = (target, passed), ADDRESS_BYTES * len(passed)
         network.forward(node, next_hop, packet)
+
+    def salvage(self, node: int, neighbour: int, packet: Packet) -> bool:
+        self._is_salvaging = True
+        kept = super().salvage(node, neighbour, packet)
+        self._is_salvaging = False
+        return kept
 
     def has_other_way(self, node: int, packet: Packet) -> bool:
         return self._best(node, packet.target, packet.header[1]) is not None
@@ -128,7 +135,7 @@ class QRouter(LastResortRouter):
             (
                 (value + (service_s.get(other, self._air_s) if self.is_flat else costs[other]), other, hops + 1)
                 for other, (value, hops) in options.items()
-                if other in costs and other not in passed and not (self.is_salvaging and other in suspect)
+                if other in costs and other not in passed and not (self._is_salvaging and other in suspect)
             ),
             key=lambda option: (option[1] in suspect, option),
             default=None,

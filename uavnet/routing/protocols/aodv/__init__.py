@@ -22,6 +22,12 @@ class Aodv(MetricProtocol):
     hold_intervals: float = Field(
         default=2, gt=1, le=1000, description="A neighbour is lost after this many intervals of silence"
     )
+    feedback_attempts: int = Field(
+        default=14, ge=1, description="With `link_feedback`: a link breaks after this many tries without an ACK"
+    )
+    gray_zone_delay_s: float = Field(
+        default=0.02, ge=0, le=10, description="With `hops`, a request waits this long if its sender's HELLO is overdue"
+    )
     active_route_timeout_s: float = Field(default=3, gt=0, description="An unused route expires after this")
     node_traversal_s: float = Field(
         default=0.04, ge=1e-4, le=60, description="Time of one hop, for timeouts; at least two frames' time is used"

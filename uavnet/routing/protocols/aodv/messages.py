@@ -31,6 +31,8 @@ class RouteReply:
     hops: int
     cost: float
     lifetime_s: float
+    is_resent: bool = False
+    """Whether the sender has already queued it a second time. It is not sent."""
 
 
 @dataclass(slots=True)

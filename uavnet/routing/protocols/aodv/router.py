@@ -3,9 +3,11 @@
 import math
 from collections import defaultdict, deque
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from uavnet.network.packets import Packet
+from uavnet.routing.protocols.aodv.links import LinkMonitor
 from uavnet.routing.protocols.aodv.messages import (
     COST_BYTES,
     ERROR_BYTES,
@@ -28,6 +30,8 @@ TTL_START, TTL_INCREMENT, TTL_THRESHOLD, TIMEOUT_BUFFER = 1, 2, 7, 2
 MESSAGES_PER_S = 10
 """The rate limit on a node's own requests, and on its errors."""
 JITTER_S = 0.01
+MAX_RESENDS = 3
+"""How often a packet may be queued again on its whole way."""
 COST_HYSTERESIS = 0.9
 """A later copy of a request counts only if it costs less than this share of the best so far."""
 
@@ -40,30 +44,33 @@ class AodvRouter(SensingRouter):
         self._routes: list[dict[int, Route]] = [{} for _ in nodes]
         self._sequence = [0 for _ in nodes]
         self._waiting: list[dict[int, deque[Packet]]] = [{} for _ in nodes]  # a search runs for each key
-        self._contact_s: list[dict[int, float]] = [{} for _ in nodes]  # by any frame but a beacon
-        self._blacklist_s: list[dict[int, float]] = [{} for _ in nodes]
-        self._acked_s: list[dict[int, float]] = [{} for _ in nodes]
-        self._failed_s: list[dict[int, float]] = [{} for _ in nodes]
+        self._released: set[Packet] = set()  # those that have a route, and wait for their turn
         self._sent_s: dict[tuple[int, type], deque[float]] = defaultdict(lambda: deque(maxlen=MESSAGES_PER_S))
         self._rngs = {node: network.random("aodv", node) for node in network.mesh}
         one_try_s = network.link_layer.hop_time_s(max(network.payload_bytes, REQUEST_BYTES + COST_BYTES))
         self._hop_s = max(settings.node_traversal_s, 2 * one_try_s)  # with one frame ahead in the queue
         self._traversal_s = 2 * self._hop_s * settings.net_diameter
-        self._blacklist_timeout_s = max(1, settings.request_retries) * self._traversal_s
+        blacklist_timeout_s = max(1, settings.request_retries) * self._traversal_s
+        self._links = [LinkMonitor(node, self.neighbours, self.is_flat, blacklist_timeout_s) for node in nodes]
+        # A frame is queued again if one more round of the MAC's tries will decide whether its link is broken.
+        tries = network.mac.attempts
+        self._resends = settings.link_feedback and tries < settings.feedback_attempts <= 2 * tries
         self._cost_bytes = 0 if self.is_flat else COST_BYTES
 
     # Packets
 
     def route(self, node: int, packet: Packet) -> None:
-        target = packet.target
+        target, path = packet.target, packet.path
         if (route := self._usable_route(node, target)) is not None:
-            until_s = self.env.now + self._settings.active_route_timeout_s  # 6.2
-            next_hop = self._next_hop(node, target, route)
-            if next_hop == route.next_hop:
-                route.expires_s = max(route.expires_s, until_s)
-            if len(packet.path) > 1:
-                route.precursors.add(packet.path[-2])
-                if (back := self._routes[node].get(packet.source)) and self.env.now < back.expires_s < until_s:
+            now, next_hop = self.env.now, route.next_hop
+            until_s = now + self._settings.active_route_timeout_s  # 6.2
+            if next_hop != target and self._takes_shortcut(node, target, route, now):
+                next_hop = target
+            elif route.expires_s < until_s:
+                route.expires_s = until_s
+            if len(path) > 1:
+                route.precursors.add(path[-2])
+                if (back := self._routes[node].get(path[0])) and now < back.expires_s < until_s:
                     back.expires_s = until_s
             packet.header = target
             self.network.forward(node, next_hop, packet)
@@ -74,11 +81,18 @@ class AodvRouter(SensingRouter):
             known = self._routes[node].get(target)
             self._send_error(node, [(target, known.sequence if known else UNKNOWN)])  # 6.11 (ii)
 
+    def salvage(self, node: int, neighbour: int, packet: Packet) -> bool:
+        if self._resends and not self._link_was_lost and packet.reroutes <= MAX_RESENDS:
+            self.network.dispatch(node, packet)
+            return True
+        return super().salvage(node, neighbour, packet)
+
     def has_other_way(self, node: int, packet: Packet) -> bool:
         return self._starts_here(packet) or self._usable_route(node, packet.target) is not None
 
     def held(self) -> Iterator[Packet]:
-        return (packet for waiting in self._waiting for queue in waiting.values() for packet in queue)
+        yield from self._released
+        yield from (packet for waiting in self._waiting for queue in waiting.values() for packet in queue)
 
     def explain(self, node: int, packet: Packet, next_hop: int) -> str:
         route = self._routes[node][packet.target]
@@ -91,8 +105,8 @@ class AodvRouter(SensingRouter):
         super().reset(node)
         for target in list(self._waiting[node]):
             self._give_up(node, target, "dead_node")
-        for table in (self._routes, self._contact_s, self._blacklist_s, self._acked_s, self._failed_s):
-            table[node].clear()
+        self._routes[node].clear()
+        self._links[node].clear()
 
     def _starts_here(self, packet: Packet) -> bool:
         """Whether the holder is the packet's source, or has taken it in from a terminal or turned it to a new UAV."""
@@ -103,36 +117,25 @@ class AodvRouter(SensingRouter):
     def _usable_route(self, node: int, target: int) -> Route | None:
         now, route = self.env.now, self._routes[node].get(target)
         if route is not None and route.expires_s > now:
-            if self._is_neighbour(node, route.next_hop):
+            if self._links[node].is_neighbour(route.next_hop, now):
                 return route
             self._break_link(node, route.next_hop)
-        if self.is_flat and self._direct_cost(node, target) < math.inf:  # 6.9: whoever is heard is one hop away
+        if self.is_flat and self._links[node].is_usable(target, now):  # 6.9: whoever is heard is one hop away
             sequence = route.sequence if route else UNKNOWN
             route = self._routes[node][target] = Route(target, sequence, 1, 1.0, now + self.neighbours.hold_s)
             return route
         return None
 
-    def _next_hop(self, node: int, target: int, route: Route) -> int:
+    def _takes_shortcut(self, node: int, target: int, route: Route, now: float) -> bool:
         """A destination that is heard is one hop away (6.9). The longer route stays a while, as a fallback."""
-        if route.next_hop == target or (cost := self._direct_cost(node, target)) >= COST_HYSTERESIS * route.cost:
-            return route.next_hop
-        now = self.env.now
-        if now - self._failed_s[node].get(target, -math.inf) < self._blacklist_timeout_s:
-            return route.next_hop
-        if route.expires_s - now < self._settings.active_route_timeout_s / 2 and not self._may_be_one_way(node, target):
+        links = self._links[node]
+        if not links.is_usable(target, now) or links.has_failed_lately(target, now):
+            return False
+        if (cost := links.cost(target)) >= COST_HYSTERESIS * route.cost:
+            return False
+        if route.expires_s - now < self._settings.active_route_timeout_s / 2 and not links.may_be_one_way(target, now):
             route.next_hop, route.hops, route.cost = target, 1, cost
-        return target
-
-    def _direct_cost(self, node: int, other: int) -> float:
-        """The cost of the link to a neighbour that is not blacklisted; inf for any other node."""
-        if not self._is_neighbour(node, other) or self._blacklist_s[node].get(other, 0.0) > self.env.now:
-            return math.inf
-        return self._link_cost(node, other)
-
-    def _is_neighbour(self, node: int, other: int) -> bool:
-        if other in self.neighbours.costs[node]:
-            return True
-        return self.is_flat and self.env.now - self._contact_s[node].get(other, -math.inf) < self.neighbours.hold_s
+        return True
 
     def _learn(self, node: int, target: int, offer: Route) -> Route | None:
         """Take a route if it is fresher than the one known, or as fresh and cheaper (6.2, 6.7)."""
@@ -145,9 +148,8 @@ class AodvRouter(SensingRouter):
             if valid:
                 offer.precursors, offer.expires_s = old.precursors, max(offer.expires_s, old.expires_s)
         self._routes[node][target] = offer
-        if target in self._waiting[node] and self._usable_route(node, target):
-            for packet in self._waiting[node].pop(target):
-                self.network.dispatch(node, packet)
+        if target in self._waiting[node] and (route := self._usable_route(node, target)):
+            self._release(node, target, route)
         return offer
 
     # Discovery
@@ -169,9 +171,8 @@ class AodvRouter(SensingRouter):
         settings = self._settings
         if self._waiting[node].get(target) is not queue:
             return
-        if self._usable_route(node, target):
-            for packet in self._waiting[node].pop(target):
-                self.network.dispatch(node, packet)
+        if route := self._usable_route(node, target):
+            self._release(node, target, route)
         elif floods > settings.request_retries:
             self._give_up(node, target, "no_route")
         elif not self._within_rate(node, RouteRequest):
@@ -186,6 +187,17 @@ class AodvRouter(SensingRouter):
             wanted = old.sequence if old else UNKNOWN
             self._broadcast(node, RouteRequest(node, self._sequence[node], target, wanted, ttl, 0, 0.0, {node: 0.0}))
             self.network.after(wait_s, self._search, node, target, queue, ttl + TTL_INCREMENT, floods)
+
+    def _release(self, node: int, target: int, route: Route) -> None:
+        """The packets that waited leave one by one. In a burst they would collide with each other along the route."""
+        gap_s = self._hop_s / 4 * min(route.hops - 1, 2)
+        for place, packet in enumerate(self._waiting[node].pop(target)):
+            self._released.add(packet)
+            self.network.after(place * gap_s, self._take_turn, node, packet)
+
+    def _take_turn(self, node: int, packet: Packet) -> None:
+        self._released.remove(packet)
+        self.network.dispatch(node, packet)
 
     def _give_up(self, node: int, target: int, reason: str) -> None:
         for packet in self._waiting[node].pop(target):
@@ -203,28 +215,36 @@ class AodvRouter(SensingRouter):
         return True
 
     def receive(self, sender: int, message: Any, receivers: list[int]) -> None:
-        now, kind, is_flat = self.env.now, type(message), self.is_flat
+        now, links = self.env.now, self._links
         for node in receivers:
-            self._contact_s[node][sender] = now
-            if kind is RouteRequest:
-                if not (is_flat and node in message.seen_by):
-                    self._on_request(node, sender, message)
-            elif kind is RouteReply:
-                self._on_reply(node, sender, message)
-            else:
-                self._on_error(node, sender, message)
+            links[node].contact_s[sender] = now
+        if type(message) is RouteRequest:
+            self._hear_request(sender, message, receivers)
+        else:
+            handle = self._on_reply if type(message) is RouteReply else self._on_error
+            for node in receivers:
+                handle(node, sender, message)
 
-    def _link_cost(self, node: int, neighbour: int) -> float:
-        return 1.0 if self.is_flat else self.neighbours.cost(node, neighbour)
+    def _hear_request(self, sender: int, request: RouteRequest, receivers: list[int]) -> None:
+        """The first copy of a request sets the route, so one that came over a lossy link lets the others go first."""
+        settings, heard = self._settings, self.neighbours.heard
+        overdue_s = self.env.now - settings.hello_interval_s
+        for node in receivers:
+            if not self.is_flat:
+                self._on_request(node, sender, request)
+            elif node not in request.seen_by:
+                if (known := heard[node].get(sender)) is not None and known.heard_s >= overdue_s:
+                    self._on_request(node, sender, request)
+                else:
+                    self.network.after(settings.gray_zone_delay_s, self._on_request, node, sender, request)
 
     def _on_request(self, node: int, sender: int, request: RouteRequest) -> None:
         """6.5 and 6.6."""
-        settings, now = self._settings, self.env.now
-        hops, cost = request.hops + 1, request.cost + self._link_cost(node, sender)
-        if (
-            cost >= COST_HYSTERESIS * request.seen_by.get(node, math.inf)
-            or self._blacklist_s[node].get(sender, 0) > now
-        ):
+        settings, now, links = self._settings, self.env.now, self._links[node]
+        hops, cost = request.hops + 1, request.cost + links.cost(sender)
+        if node in request.seen_by and (self.is_flat or cost >= COST_HYSTERESIS * request.seen_by[node]):
+            return
+        if cost == math.inf or links.blacklisted_until_s.get(sender, 0.0) > now or not self.network.alive[node]:
             return
         request.seen_by[node] = cost
         lifetime_s = 2 * self._traversal_s - 2 * hops * self._hop_s
@@ -251,12 +271,13 @@ class AodvRouter(SensingRouter):
         """Whether a node on the way may answer for the destination with this route (6.6)."""
         if not self.is_flat or self._settings.destination_only or route.sequence < max(wanted_sequence, 0):
             return False
-        return route.expires_s > self.env.now and route.next_hop != asker and self._is_neighbour(node, route.next_hop)
+        now = self.env.now
+        return route.expires_s > now and route.next_hop != asker and self._links[node].is_neighbour(route.next_hop, now)
 
     def _on_reply(self, node: int, sender: int, reply: RouteReply) -> None:
         """6.7. A reply that teaches this node nothing still goes on, with the node's own route, as its origin waits."""
         now, target = self.env.now, reply.target
-        cost = reply.cost + self._link_cost(node, sender)
+        cost = reply.cost + self._links[node].cost(sender)
         if node == target or cost == math.inf:
             return
         self._learn(node, target, Route(sender, reply.sequence, reply.hops + 1, cost, now + reply.lifetime_s))
@@ -279,31 +300,26 @@ class AodvRouter(SensingRouter):
     # Broken links
 
     def loses_link(self, node: int, neighbour: int, acked: bool, attempts: int) -> bool:
-        was_heard = neighbour in self.neighbours.heard[node]
-        # With a metric the neighbour stays, or no request could be priced over this link until its next beacon.
-        judge = self.neighbours.link_result if self.is_flat else self.neighbours.has_failed
-        lost = judge(node, neighbour, acked, attempts)
+        failed = self.neighbours.has_failed(node, neighbour, acked, attempts)
         if acked:
-            self._contact_s[node][neighbour] = self._acked_s[node][neighbour] = self.env.now
-            return False
-        if self._settings.link_feedback and (lost or not was_heard):
+            links = self._links[node]
+            links.contact_s[neighbour] = links.acked_s[neighbour] = self.env.now
+        elif failed or (self._settings.link_feedback and neighbour not in self.neighbours.heard[node]):
+            if self.is_flat:  # with a metric it stays, or no request could be priced over it until its next HELLO
+                self.neighbours.lose(node, neighbour)
             self._give_up_link(node, neighbour)
             return True
         return False
 
     def message_lost(self, node: int, neighbour: int, message: Any) -> None:
         """A reply has failed (6.8). The MAC's ACK stands in for the RREP-ACK, even without `link_feedback`."""
-        if self.is_flat and self._may_be_one_way(node, neighbour):
+        if self._resends and not message.is_resent:
+            self.network.unicast(node, neighbour, replace(message, is_resent=True), REPLY_BYTES + self._cost_bytes)
+        elif self.is_flat and self._links[node].may_be_one_way(neighbour, self.env.now):
             self._give_up_link(node, neighbour)
 
-    def _may_be_one_way(self, node: int, neighbour: int) -> bool:
-        return self.env.now - self._acked_s[node].get(neighbour, -math.inf) > self._blacklist_timeout_s
-
     def _give_up_link(self, node: int, neighbour: int) -> None:
-        if self.is_flat and self._may_be_one_way(node, neighbour):
-            self._blacklist_s[node][neighbour] = self.env.now + self._blacklist_timeout_s
-        self._failed_s[node][neighbour] = self.env.now
-        self._contact_s[node].pop(neighbour, None)
+        self._links[node].fail(neighbour, self.env.now)
         self._break_link(node, neighbour)
 
     def _break_link(self, node: int, neighbour: int) -> None:
