@@ -36,6 +36,11 @@ class Aodv(MetricProtocol):
     request_retries: int = Field(default=2, ge=0, le=16, description="Repeats of a network-wide request")
     expanding_ring: bool = Field(default=True, description="Search 1, 3, 5 and 7 hops before the whole network")
     destination_only: bool = Field(default=False, description="Only the destination answers a request")
+    suppress_copies: int = Field(
+        default=3,
+        ge=0,
+        description="A node that has heard this many copies of a request for a lost route stays silent; 0: never",
+    )
     buffer_packets: int = Field(default=64, ge=1, le=100_000, description="Packets that a node keeps while it searches")
 
     def start(self, network: "Network") -> Router:

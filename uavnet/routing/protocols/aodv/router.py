@@ -1,7 +1,7 @@
 """AODV at work. Section numbers are those of RFC 3561."""
 
 import math
-from collections import defaultdict, deque
+from collections import Counter, defaultdict, deque
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
@@ -185,7 +185,13 @@ class AodvRouter(SensingRouter):
             self._sequence[node] += 1
             old = self._routes[node].get(target)
             wanted = old.sequence if old else UNKNOWN
-            self._broadcast(node, RouteRequest(node, self._sequence[node], target, wanted, ttl, 0, 0.0, {node: 0.0}))
+            # A first search and a repeated flood must reach everyone. Other searches may spare redundant copies.
+            heard: Counter[int] | None = None
+            if old and floods <= 1 and self.is_flat and settings.suppress_copies:
+                heard = Counter()
+            self._broadcast(
+                node, RouteRequest(node, self._sequence[node], target, wanted, ttl, 0, 0.0, {node: 0.0}, heard)
+            )
             self.network.after(wait_s, self._search, node, target, queue, ttl + TTL_INCREMENT, floods)
 
     def _release(self, node: int, target: int, route: Route) -> None:
@@ -204,8 +210,18 @@ class AodvRouter(SensingRouter):
             self.network.drop(packet, reason)
 
     def _broadcast(self, node: int, request: RouteRequest) -> None:
-        delay_s = JITTER_S * self._rngs[node].random()
-        self.network.after(delay_s, self.network.broadcast, node, request, REQUEST_BYTES + self._cost_bytes)
+        self.network.after(JITTER_S * self._rngs[node].random(), self._send_request, node, request)
+
+    def _send_request(self, node: int, request: RouteRequest) -> None:
+        """The counter-based scheme of Ni et al., "The broadcast storm problem in a mobile ad hoc network".
+
+        A node that has carried packets to the target, or hears it, may be the only way there, and always sends.
+        """
+        if request.copies_heard is not None and request.copies_heard[node] >= self._settings.suppress_copies:
+            old = self._routes[node].get(request.target)
+            if not (old and old.precursors) and request.target not in self.neighbours.heard[node]:
+                return
+        self.network.broadcast(node, request, REQUEST_BYTES + self._cost_bytes)
 
     def _within_rate(self, node: int, kind: type) -> bool:
         sent_s = self._sent_s[node, kind]
@@ -227,24 +243,33 @@ class AodvRouter(SensingRouter):
 
     def _hear_request(self, sender: int, request: RouteRequest, receivers: list[int]) -> None:
         """The first copy of a request sets the route, so one that came over a lossy link lets the others go first."""
-        settings, heard = self._settings, self.neighbours.heard
-        overdue_s = self.env.now - settings.hello_interval_s
+        if not self.is_flat:
+            self._on_requests(sender, request, receivers)
+            return
+        if request.copies_heard is not None:
+            request.copies_heard.update(receivers)
+        heard, overdue_s, late = self.neighbours.heard, self.env.now - self._settings.hello_interval_s, []
         for node in receivers:
-            if not self.is_flat:
-                self._on_request(node, sender, request)
-            elif node not in request.seen_by:
+            if node not in request.seen_by:
                 if (known := heard[node].get(sender)) is not None and known.heard_s >= overdue_s:
                     self._on_request(node, sender, request)
                 else:
-                    self.network.after(settings.gray_zone_delay_s, self._on_request, node, sender, request)
+                    late.append(node)
+        if late:
+            self.network.after(self._settings.gray_zone_delay_s, self._on_requests, sender, request, late)
+
+    def _on_requests(self, sender: int, request: RouteRequest, receivers: list[int]) -> None:
+        for node in receivers:
+            if self.network.alive[node] and not (self.is_flat and node in request.seen_by):
+                self._on_request(node, sender, request)
 
     def _on_request(self, node: int, sender: int, request: RouteRequest) -> None:
         """6.5 and 6.6."""
         settings, now, links = self._settings, self.env.now, self._links[node]
         hops, cost = request.hops + 1, request.cost + links.cost(sender)
-        if node in request.seen_by and (self.is_flat or cost >= COST_HYSTERESIS * request.seen_by[node]):
+        if cost >= COST_HYSTERESIS * request.seen_by.get(node, math.inf):
             return
-        if cost == math.inf or links.blacklisted_until_s.get(sender, 0.0) > now or not self.network.alive[node]:
+        if links.blacklisted_until_s.get(sender, 0.0) > now:
             return
         request.seen_by[node] = cost
         lifetime_s = 2 * self._traversal_s - 2 * hops * self._hop_s
@@ -262,10 +287,8 @@ class AodvRouter(SensingRouter):
             self._send_reply(node, RouteReply(request.origin, target, known.sequence, known.hops, known.cost, left_s))
         elif request.ttl > 1:
             wanted = max(wanted, known.sequence) if known else wanted
-            origin, sequence = request.origin, request.origin_sequence
-            self._broadcast(
-                node, RouteRequest(origin, sequence, target, wanted, request.ttl - 1, hops, cost, request.seen_by)
-            )
+            origin, sequence, shared = request.origin, request.origin_sequence, (request.seen_by, request.copies_heard)
+            self._broadcast(node, RouteRequest(origin, sequence, target, wanted, request.ttl - 1, hops, cost, *shared))
 
     def _may_answer(self, node: int, asker: int, route: Route, wanted_sequence: int) -> bool:
         """Whether a node on the way may answer for the destination with this route (6.6)."""
