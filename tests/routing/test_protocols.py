@@ -53,6 +53,23 @@ def test_concurrent_flows(protocol):
 
 
 @every_protocol
+def test_concurrent_flows_with_hidden_senders(protocol):
+    """Nodes two hops apart cannot sense each other, so their frames collide and can pass for a broken link."""
+    grid = {f"g{x}{y}": at(240 * x, 240 * y) for x in range(4) for y in range(4)}
+    flows = {a: flow(a, b, "poisson") for a, b in [("g00", "g33"), ("g33", "g00"), ("g03", "g30"), ("g10", "g13")]}
+    result = run(protocol, grid, flows)
+    assert min(ratios(result).values()) >= 0.9 and result.metrics["delivery_ratio"] >= 0.95
+    assert result.metrics["hops_mean"] <= 1.25 * (6 + 6 + 6 + 3) / 4
+
+
+@every_protocol
+def test_two_hidden_senders_share_a_relay(protocol):
+    nodes = {"a": at(0), "relay": at(250), "b": at(500), "sink": at(250, 250)}
+    flows = {name: flow(name, "sink", "poisson", rate_pps=50) for name in "ab"}
+    assert min(ratios(run(protocol, nodes, flows, WARMUP_S + 10)).values()) >= 0.95
+
+
+@every_protocol
 def test_broken_link(protocol):
     # The short way is through `relay` until it fails; the long way round is through `left` and `right`.
     nodes = {"a": at(0), "relay": at(250, down_s=[[35]]), "b": at(500), "left": at(120, 250), "right": at(380, 250)}

@@ -29,7 +29,8 @@ class SensingRouter(Router):
     def __init__(self, network: "Network", settings: MetricProtocol, **sensing: Any) -> None:
         super().__init__(network)
         self.env = network.env
-        self.neighbours = Neighbours(network, settings, **{"compose": self.beacon_payload} | sensing)
+        sensing.setdefault("compose", self.beacon_payload)
+        self.neighbours = Neighbours(network, settings, **sensing)
         self.is_flat = settings.metric.needs == "nothing"
         """Whether every link costs the same."""
         self._link_was_lost = False
