@@ -2,9 +2,11 @@
 
     python benchmarks/selection.py            16 runs of 1000 s: CPU time, outage and switches
     python benchmarks/selection.py memory     peak memory at 100 s and at 3000 s
+    python benchmarks/selection.py frames     CPU time of 30 terminals and 10 UAVs that signal by frames
+    python benchmarks/selection.py adaptive   its capacity against the better of the two classic policies
 
-The setting is three equal `ds-ds` links at a mean SNR of 21.5 dB, with outage below 8.5 dB. The first two reference
-outages are exact; the other values are from a separate brute-force simulation of 8,400 s (standard error 1 to 3%).
+The first setting is three equal `ds-ds` links at a mean SNR of 21.5 dB, with outage below 8.5 dB. The first two
+reference outages are exact. The others are from a separate brute-force simulation of 8,400 s, good to 1 to 3%.
 """
 
 import resource
@@ -14,6 +16,7 @@ import sys
 import time
 from typing import Any
 
+import uavnet
 from uavnet import Scenario, Simulation
 
 SEEDS = range(1, 5)
@@ -69,10 +72,67 @@ def memory() -> None:
         print(f"{policy:14} {short} MiB at 100 s, {long} MiB at 3000 s")
 
 
+def frames() -> bool:
+    print(f"{'':14} {'CPU s a simulated s':>20} {'frames/s':>9} {'signalling air':>15} {'delivery':>9}")
+    roaming = {"model": "random-waypoint", "speed_mps": 6}
+    table: dict[str, Any] = {
+        "duration_s": 6,
+        "warmup_s": 1,
+        "area": {"size_m": [400, 400], "altitude_m": [80, 120]},
+        "link": {"path_loss": {"model": "log-distance", "exponent": 2.2}, "air_ground": {"channel": CHANNEL}},
+        "nodes": {
+            "uav": {"count": 10, "mobility": roaming},
+            "user": {"count": 30, "kind": "ground", "mobility": roaming},
+            "gateway": {"position_m": [200, 200, 150]},
+        },
+        "flows": {"down": {"from": "gateway", "to": "user", "rate_pps": 10, "size_bytes": 200}},
+    }
+    slowest = 0.0
+    for number, policy in enumerate(["fixed", "shadowing", "load-aware", "adaptive", "threshold", "instantaneous"]):
+        table["selection"] = {"terminals": "user", "candidates": "uav", "signalling": "frames", "policy": policy}
+        start_s = time.process_time()
+        found = Simulation(Scenario.parse(table)).run().metrics
+        if number:  # the first run loads the compiled code
+            slowest = max(slowest, cost := (time.process_time() - start_s) / table["duration_s"])
+            rate, air = found["frames"] / table["duration_s"], found["signalling_airtime"]
+            print(f"{policy:14} {cost:20.2f} {rate:9.0f} {air:15.3f} {found['delivery_ratio']:9.3f}")
+    return slowest <= 1
+
+
+def adaptive() -> bool:
+    """In the `crossover` study at 6.2 m/s, on its seeds, which `adaptive` was not tuned on."""
+    policies, worst = ["instantaneous", "shadowing", "adaptive"], 0.0
+    costs: list[Any] = [
+        {"switch_time_s": seconds, "probe_time_s": 50e-6, "feedback_bits": 64} for seconds in (0, 0.002, 0.02)
+    ]
+    print(
+        f"{'lead, %':10}", *(f"{heading:>14}" for heading in ("timed, 0 ms", "timed, 2 ms", "timed, 20 ms", "frames"))
+    )
+    for name in "ds-ds", "loo", "gbsm", "rayleigh":
+        cells = []
+        for keys in *costs, {"signalling": "frames"}:
+            overrides = {
+                "link.channel": CHANNEL | {"m2": 1.8} if name == "ds-ds" else name,
+                "selection": {"terminals": "user", "outage_snr_db": 8.5, **keys},
+                "compare": {"selection.policy": policies},
+            }
+            results = uavnet.run("crossover", overrides=overrides, jobs=1)
+            best, rival = max((results.estimate("net_capacity_bps_hz", policy).mean, policy) for policy in policies[:2])
+            lead = results.difference("net_capacity_bps_hz", "adaptive", rival)
+            cells.append(f"{100 * lead.mean / best:+.1f} ± {100 * lead.half_width / best:.1f}")
+            worst = min(worst, lead.mean / best if keys in costs else 0.0)
+        print(f"{name:10}", *(f"{cell:>14}" for cell in cells), flush=True)
+    return worst >= -0.01
+
+
 if __name__ == "__main__":
     match sys.argv[1:]:
         case []:
             sys.exit(not accuracy_and_speed())
+        case ["frames"]:
+            sys.exit(not frames())
+        case ["adaptive"]:
+            sys.exit(not adaptive())
         case ["memory"]:
             memory()
         case ["peak", policy, duration_s]:

@@ -7,9 +7,10 @@ from scenario_tools import simulate
 
 from uavnet import Policy
 from uavnet.formats.table import Levels
+from uavnet.selection.costs import Costs
 from uavnet.selection.replay import Replay, ReplayOptions
-from uavnet.selection.settings import Costs
 
+BUILT_IN = "adaptive fixed genie hysteresis instantaneous load-aware nearest random shadowing threshold".split()  # noqa: SIM905
 DOPPLER_HZ = 40
 RAYLEIGH = {"model": "rayleigh", "doppler_hz": DOPPLER_HZ}
 # 20 dBm at 2 GHz over 500 m of free space, against 20 MHz of noise with a 7 dB noise figure.
@@ -44,3 +45,21 @@ def play(policy, *columns_db, rate_hz=1.0, **costs):
     replay = Replay(levels, ReplayOptions(outage_db=10, noise_db=0, rate_hz=rate_hz), Costs(**costs))
     results, details = replay.run(Policy.parse(policy))
     return results, "".join(names[n] for n in details["traces"][0]["serving"])
+
+
+class InTurn(Policy):
+    """A switch every half second, unless told otherwise."""
+
+    interval_s: float = 0.5
+
+    def run(self, terminal):
+        while True:
+            yield terminal.wait(self.interval_s)
+            terminal.select((terminal.serving + 1) % terminal.count)
+
+
+def backhauled(policy, traffic, duration_s=20, channel="none", **selection):
+    table = ring(policy, duration_s, channel=channel, candidates=["u0", "u1", "u2"], **selection)
+    table["radio"]["tx_power_dbm"] = 30
+    table["nodes"]["base"] = {"position_m": [0, 0, 600]}
+    return table | {"flows": {"data": traffic}}

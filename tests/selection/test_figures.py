@@ -61,9 +61,23 @@ def test_a_terminal_that_is_never_served_can_still_be_drawn():
     assert set(found["distribution"].axes[0].lines[0].get_ydata()) == {1}
 
 
-@pytest.mark.parametrize("name", ["selection", "selection-interval", "selection-interference", "crossover", "convoy"])
+@pytest.mark.parametrize(
+    "name", ["selection", "selection-interval", "selection-interference", "crossover", "convoy", "handover"]
+)
 def test_a_shipped_study_runs(name):
     warmup_s = parse_toml((SCENARIOS / f"{name}.toml").read_text())["warmup_s"]
     overrides = {"duration_s": warmup_s + 1, "selection.policy": "shadowing"}
     overrides |= {"nodes.uav.mobility.speed_mps": 6.2} if name == "crossover" else {}
+    overrides |= {"nodes.user.count": 2} if name == "handover" else {}
     assert uavnet.run(name, seeds=1, overrides=overrides, jobs=1).runs.outage.between(0, 1).all()
+
+
+def test_frames_give_the_distribution_of_gaps_and_one_timeline():
+    table = ring("fixed", 3, channel="none", signalling="frames", switch_time_s=0.01)
+    results, found = figures(table, {"selection.policy": [{"model": "random", "interval_s": 0.05}, "fixed"]})
+    gaps_ms = results.table("handovers").gap_ms
+    (curve,) = found["handover-gaps"].axes[0].lines
+    assert curve.get_ydata() == pytest.approx([(gaps_ms > edge).mean() for edge in curve.get_xdata()], abs=0.02)
+    axes = found["handover-timeline"].axes[0]
+    assert [label.get_text() for label in axes.get_yticklabels()][:2] == ["disassociation", "processing"]
+    assert axes.patches[0].get_width() == pytest.approx(gaps_ms.median(), rel=0.03)

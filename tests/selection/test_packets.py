@@ -2,28 +2,10 @@
 
 import pytest
 from scenario_tools import binomial_error, dropped, flow, simulate
-from selection_tools import ring
-
-from uavnet import Policy
+from selection_tools import InTurn, backhauled
 
 UP, DOWN = flow("user", "base", "poisson", rate_pps=100), flow("base", "user", "poisson", rate_pps=100)
 BOTH_WAYS = pytest.mark.parametrize("traffic", [UP, DOWN], ids=["up", "down"])
-
-
-class InTurn(Policy):
-    """A switch every half second."""
-
-    def run(self, terminal):
-        while True:
-            yield terminal.wait(0.5)
-            terminal.select((terminal.serving + 1) % terminal.count)
-
-
-def backhauled(policy, traffic, duration_s=20, channel="none", **selection):
-    table = ring(policy, duration_s, channel=channel, candidates=["u0", "u1", "u2"], **selection)
-    table["radio"]["tx_power_dbm"] = 30
-    table["nodes"]["base"] = {"position_m": [0, 0, 600]}
-    return table | {"flows": {"data": traffic}}
 
 
 @BOTH_WAYS

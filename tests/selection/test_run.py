@@ -7,13 +7,12 @@ from pathlib import Path
 import pytest
 import simpy
 from scenario_tools import simulate
-from selection_tools import DOPPLER_HZ, MEAN_SNR_DB, over_seeds, ring
+from selection_tools import BUILT_IN, DOPPLER_HZ, MEAN_SNR_DB, RAYLEIGH, over_seeds, ring
 
 import uavnet
 from uavnet import InputError, Policy, Scenario, Simulation
 
 ROOT = Path(__file__).parents[2]
-BUILT_IN = ["adaptive", "fixed", "genie", "hysteresis", "instantaneous", "nearest", "random", "shadowing", "threshold"]
 SHADOWED = {"model": "ds-ds", "m1": 1.5, "m2": 1.5, "alpha1": 2, "alpha2": 2.5, "doppler_hz": DOPPLER_HZ}
 
 
@@ -180,12 +179,18 @@ def test_the_genie_bounds_the_others_on_every_channel(model):
     assert bound + 1e-9 >= max(others) >= min(others) > 1
 
 
-@pytest.mark.parametrize("costs", [{}, {"feedback_delay_s": 0.02, "probe_time_s": 2e-4}, {"switch_time_s": 0.02}])
-def test_adaptive_keeps_up_with_the_better_paper_policy(costs):
-    channel = SHADOWED | {"shadow_doppler_hz": 0.064}
+@pytest.mark.parametrize(
+    ("channel", "costs"),
+    [
+        (SHADOWED | {"shadow_doppler_hz": 0.064}, {}),
+        (SHADOWED | {"shadow_doppler_hz": 0.064}, {"feedback_delay_s": 0.02, "probe_time_s": 2e-4}),
+        (RAYLEIGH, {"switch_time_s": 0.02}),
+    ],
+)
+def test_adaptive_keeps_up_with_the_better_paper_policy(channel, costs):
     names = "adaptive", "instantaneous", "shadowing"
     own, *others = (over_seeds(ring(n, 30, channel=channel, **costs), 2)["net_capacity_bps_hz"][0] for n in names)
-    assert own > 0.98 * max(others)
+    assert own > 0.99 * max(others)
 
 
 @pytest.mark.parametrize(

@@ -128,8 +128,11 @@ def test_the_genie_under_interference_follows_the_sir_law():
         lambda t: t["selection"].update(policy="random", switch_time_s=0.01),
         lambda t: t["selection"].update(policy={"model": "shadowing", "ideal": True, "interval_s": 1}),
         lambda t: t["link"]["air_ground"].update(channel={"model": "sir-alpha-mu", "interference_dbm": -90}),
+        lambda t: t["selection"].update(co_channel_load=0.1),
+        lambda t: t["selection"].update(signalling="frames"),
+        lambda t: t["link"].update(shadowing="by-place", air_ground={"channel": SHADOWED}),
     ],
-    ids=["moving", "failing", "interferer", "overhead", "stale", "noise-matters"],
+    ids=["moving", "failing", "interferer", "overhead", "stale", "noise-matters", "co-channel", "frames", "by-place"],
 )
 def test_theory_is_left_out_where_it_does_not_hold(change):
     table = ring("fixed", 8, channel=SHADOWED | {"shadow_doppler_hz": 1})

@@ -73,8 +73,8 @@ def replay(
     from uavnet.campaign.plugins import load_plugins
     from uavnet.formats.table import read_levels, read_table
     from uavnet.report.study import printable
+    from uavnet.selection.costs import Costs
     from uavnet.selection.replay import Replay, ReplayOptions
-    from uavnet.selection.settings import Costs
     from uavnet_channels.toolkit.errors import InputError
 
     options = ReplayOptions.parse({name: given[name] for name in ReplayOptions.model_fields if name in given})

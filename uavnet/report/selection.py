@@ -8,6 +8,7 @@ from typing import Any
 from matplotlib.axes import Axes
 
 from uavnet.campaign.results import Results, Variant
+from uavnet.report.selection_handover import gap_chart, timeline_chart
 from uavnet.report.selection_map import winner_map
 from uavnet.report.selection_traces import draw_distributions, power_figure, short
 from uavnet.report.study import Factor, Study
@@ -24,11 +25,14 @@ def charts(results: Results) -> Iterable[Chart]:
     policy = next((factor for factor in factors if factor.key in (_POLICY, f"{_POLICY}.model")), None)
     others = [factor for factor in factors if factor is not policy]
     blocks = _blocks(results, policy, others)
+    has_frames = "handover_gap_ms" in results.metrics
     made = (
         winner_map(results, policy, others) if policy else None,
         _trade_off(results, factors),
         _distributions(results, *blocks[0]),
         next(filter(None, (_power(results, *block) for block in blocks)), None),
+        next(filter(None, (_gaps(results, *block) for block in blocks)), None) if has_frames else None,
+        next(filter(None, (_timeline(results, *block) for block in blocks)), None) if has_frames else None,
     )
     return [chart for chart in made if chart]
 
@@ -40,7 +44,9 @@ def _blocks(results: Results, policy: Factor | None, others: Sequence[Factor]) -
     blocks: dict[str, dict[str, Variant]] = {}
     for variant in results.variants:
         where = ", ".join(factor.phrase(variant.values[factor.key]) for factor in others)
-        blocks.setdefault(where and f" At {where}.", {})[str(variant.values[policy.key])] = variant
+        level = variant.values[policy.key]
+        label = policy.marked(level) if level in policy.bounds else str(level)
+        blocks.setdefault(where and f" At {where}.", {})[label] = variant
 
     def spread(block: tuple[str, dict[str, Variant]]) -> float:
         outages = [results.estimate("outage", variant).mean for variant in block[1].values()]
@@ -89,6 +95,19 @@ def _distributions(results: Results, where: str, variants: dict[str, Variant]) -
         f"counts as below every level. The upright line is the outage threshold.{where}"
     )
     return Chart("Distribution of the served SNR", caption, "selection-distribution", figure)
+
+
+def _gaps(results: Results, where: str, variants: dict[str, Variant]) -> Chart | None:
+    seeds, shown = results.seeds[:_MOST_SEEDS], _some(variants, _MOST_CURVES)
+    runs = {label: [results.details(v, seed).get("selection", {}) for seed in seeds] for label, v in shown.items()}
+    return gap_chart(runs, where)
+
+
+def _timeline(results: Results, where: str, variants: dict[str, Variant]) -> Chart | None:
+    for label, variant in variants.items():
+        if "handover" in (details := results.details(variant).get("selection", {})):
+            return timeline_chart(label, details, where)
+    return None
 
 
 def _trade_off(results: Results, factors: Sequence[Factor]) -> Chart | None:

@@ -1,73 +1,90 @@
 """Carries packets between terminals and their serving UAVs, and through each handover."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
+from typing import NamedTuple
 
 from uavnet.network.network import Network
 from uavnet.network.packets import Flow, Packet
-from uavnet.selection.terminal import Terminal
+from uavnet.selection.signalling import Signalling
+from uavnet.selection.timeline import NOBODY, SERVED, SWITCHING
 
 
-class Handover:
-    """The network's `Access`. A packet that enters the mesh is addressed to the UAV chosen at that moment.
+class _Held(NamedTuple):
+    packet: Packet
+    since_s: float
+    by_switch: bool
 
-    While a terminal probes, reports or switches, its packets wait: at the terminal, and at the UAV that will serve it.
+
+class TerminalAccess:
+    """The network's `Access`. Each node acts on what it knows of who serves whom.
+
+    A packet that enters the mesh is addressed to the UAV that its first node knows of. While a terminal's link is
+    paused, its packets wait at both ends.
     """
 
     def __init__(
         self,
         network: Network,
-        terminals: Mapping[int, Terminal],
+        signalling: Mapping[int, Signalling],
         candidates: Sequence[int],
         buffer_packets: int | None,
         forwarding: bool,
     ) -> None:
-        self._network, self._terminals, self._candidates = network, terminals, candidates
+        self._network, self._signalling, self._candidates = network, signalling, candidates
         self._buffer = network.mac.queue_frames if buffer_packets is None else buffer_packets
         self._forwarding = forwarding
-        self._waiting: dict[tuple[int, int], list[tuple[Packet, float]]] = {}  # by holder and terminal, with arrival
-        self._flows: dict[int, set[Flow]] = {node: set() for node in terminals}
-        self._forwarded = dict.fromkeys(terminals, 0)
-        self._waited_s = dict.fromkeys(terminals, 0.0)
-        for node, terminal in terminals.items():
-            terminal.on_break = partial(self._take_back, node)
+        self._waiting: dict[tuple[int, int], list[_Held]] = {}  # by holder and terminal
+        self._flows: dict[int, set[Flow]] = {node: set() for node in signalling}
+        self._forwarded = dict.fromkeys(signalling, 0)
+        self._waited_s = dict.fromkeys(signalling, 0.0)
+        if network.payload_bytes:
+            for node, own in signalling.items():
+                own.on_change = partial(self._link_changed, node)
         network.watchers.append(self._switched)
 
-    def serving(self, terminal: int) -> int:
-        return self._candidates[self._terminals[terminal].serving]
-
     def intercept(self, node: int, packet: Packet) -> bool:
-        if node in self._terminals:
+        if node in self._signalling:
             self._flows[node].add(packet.fate.flow)
             self._send(node, node, packet)
             return True
         terminal = packet.destination
-        if terminal not in self._terminals:
+        if terminal not in self._signalling:
             return False
+        uav, _ = self._known_at(node, terminal)
         if packet.target == terminal:
             self._flows[terminal].add(packet.fate.flow)
-            packet.target = self.serving(terminal)
-        if node != packet.target and node != self.serving(terminal):
+            packet.target = node if uav == NOBODY else uav
+        if node not in (packet.target, uav):
             return False
         self._send(node, terminal, packet)
         return True
 
     def undelivered(self, node: int, neighbour: int, packet: Packet) -> bool:
         """A frame that was on the air at a switch gets another chance by way of the new UAV."""
-        terminal, uav = (node, neighbour) if node in self._terminals else (neighbour, node)
-        if uav == self.serving(terminal):
+        terminal, uav = (node, neighbour) if node in self._signalling else (neighbour, node)
+        known, state = self._known_at(node, terminal)
+        if uav == known and state != SWITCHING:
             return False
         self._send(node, terminal, packet)
         return True
 
     def accepts(self, terminal: int, uav: int) -> bool:
-        return True
+        return self._signalling[terminal].hear_data(uav)
 
     def acknowledged(self, terminal: int, uav: int) -> None:
-        pass
+        self._signalling[terminal].hear_data(uav)
 
     def held(self) -> Iterable[Packet]:
-        return [packet for waiting in self._waiting.values() for packet, _ in waiting]
+        return [held.packet for waiting in self._waiting.values() for held in waiting]
+
+    def reroute(self, node: int, terminal: int, neighbour: int | None = None) -> None:
+        """What a node knows of a terminal has changed: the packets that it has for the link must wait, or move on."""
+        waiting = self._waiting.pop((node, terminal), ())
+        for packet in self._network.recall(node, terminal if neighbour is None else neighbour):
+            self._send(node, terminal, packet)
+        self._release(node, terminal, waiting)
 
     def packets(self, terminal: int) -> int:
         """How many packets were sent from and to this terminal."""
@@ -75,23 +92,28 @@ class Handover:
 
     def results(self, terminal: int) -> dict[str, float]:
         """What handovers did to the flows from and to this terminal, for each packet sent."""
-        flows = self._flows[terminal]
-        packets = self.packets(terminal) or float("nan")
+        packets = self.packets(terminal) or math.nan
         return {
-            "handover_loss": sum(flow.dropped["handover"] for flow in flows) / packets,
+            "handover_loss": sum(flow.dropped["handover"] for flow in self._flows[terminal]) / packets,
             "handover_delay_ms": 1e3 * self._waited_s[terminal] / packets,
             "handover_forwarded": self._forwarded[terminal] / packets,
         }
 
+    def _known_at(self, node: int, terminal: int) -> tuple[int, int]:
+        candidate, state = self._signalling[terminal].known_at(node)
+        return NOBODY if candidate == NOBODY else self._candidates[candidate], state
+
     def _send(self, node: int, terminal: int, packet: Packet) -> None:
         """Move on a packet that is at the terminal, or has reached the UAV through which it was to get there."""
-        network, state, uav = self._network, self._terminals[terminal], self.serving(terminal)
+        network, (uav, state) = self._network, self._known_at(node, terminal)
         packet.header, packet.header_bytes = None, 0
-        if node in (terminal, uav):
-            if network.env.now < state.free_s:
-                self._hold(node, terminal, packet)
-            else:
+        if uav == NOBODY:
+            network.drop(packet, "no_route")
+        elif node in (terminal, uav):
+            if state == SERVED:
                 network.forward(node, uav if node == terminal else terminal, packet)
+            else:
+                self._hold(node, terminal, packet, state == SWITCHING)
         elif self._forwarding:
             self._forwarded[terminal] += 1
             packet.target = uav
@@ -99,37 +121,32 @@ class Handover:
         else:
             network.drop(packet, "handover")
 
-    def _hold(self, node: int, terminal: int, packet: Packet) -> None:
-        network, state = self._network, self._terminals[terminal]
-        now_s = network.env.now
-        if (node, terminal) not in self._waiting:
-            network.after(state.free_s - now_s, self._release, node, terminal)
+    def _hold(self, node: int, terminal: int, packet: Packet, by_switch: bool) -> None:
+        network, now_s = self._network, self._network.env.now
+        if (node, terminal) not in self._waiting and (free_s := self._signalling[terminal].free_s) > now_s:
+            network.after(free_s - now_s, self._pause_ended, node, terminal)
         waiting = self._waiting.setdefault((node, terminal), [])
-        if now_s < state.switched_s and len(waiting) >= self._buffer:
-            network.drop(packet, "handover")
-        elif now_s >= state.switched_s and len(waiting) >= network.mac.queue_frames:
-            network.drop(packet, "queue_full")
+        if len(waiting) >= (self._buffer if by_switch else network.mac.queue_frames):
+            network.drop(packet, "handover" if by_switch else "queue_full")
         else:
-            waiting.append((packet, now_s))
+            waiting.append(_Held(packet, now_s, by_switch))
 
-    def _release(self, node: int, terminal: int) -> None:
-        state, now_s = self._terminals[terminal], self._network.env.now
-        for packet, since_s in self._waiting.pop((node, terminal), ()):
-            self._waited_s[terminal] += now_s - since_s if since_s < state.switched_s else 0.0
+    def _pause_ended(self, node: int, terminal: int) -> None:
+        self._release(node, terminal, self._waiting.pop((node, terminal), ()))
+
+    def _release(self, node: int, terminal: int, waiting: Iterable[_Held]) -> None:
+        for packet, since_s, by_switch in waiting:
+            self._waited_s[terminal] += self._network.env.now - since_s if by_switch else 0.0
             self._send(node, terminal, packet)
 
-    def _take_back(self, terminal: int, candidate: int) -> None:
-        """Service has paused or moved: what was queued on the link must wait, or go another way."""
-        network, uav = self._network, self._candidates[candidate]
-        if not network.has_sent:
-            return
-        for node, neighbour in (terminal, uav), (uav, terminal):
-            for packet in network.recall(node, neighbour):
-                self._send(node, terminal, packet)
+    def _link_changed(self, terminal: int, candidate: int) -> None:
+        uav = self._candidates[candidate]
+        self.reroute(terminal, terminal, uav)
+        if self._signalling[terminal].is_known_at_once:
+            self.reroute(uav, terminal)
 
     def _switched(self, node: int, alive: bool) -> None:
         if not alive:
-            for waiting in [waiting for (holder, _), waiting in self._waiting.items() if holder == node]:
-                for packet, _ in waiting:
-                    self._network.drop(packet, "dead_node")
-                waiting.clear()
+            for key in [key for key in self._waiting if key[0] == node]:
+                for held in self._waiting.pop(key):
+                    self._network.drop(held.packet, "dead_node")

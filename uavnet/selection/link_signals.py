@@ -2,7 +2,7 @@
 
 import math
 from bisect import bisect_right
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,8 +16,8 @@ from uavnet_channels.toolkit.compiled import bind, kernel
 from uavnet_channels.toolkit.errors import InputError
 
 MAX_SAMPLES = 2e10
-_LONGEST_CELL_S, _LONGEST_BLOCK_S = 0.01, 10.0
-_DOPPLER_CHECKS = 32
+_LONGEST_CELL_S = 0.01
+_DOPPLER_CHECK_S = 0.1
 _OUT_OF_STEP = 2 ** (1 / 37)
 """Irrational, since samples in step with a policy's rounds would always see its choice at the same few ages."""
 
@@ -39,48 +39,62 @@ class LinkSignals(Signals):
         uavs: Sequence[int],
         down_s: Mapping[int, list[float]],
         samples_per_wavelength: int,
+        co_channel_load: float,
     ) -> None:
         """`down_s` holds, for each candidate that has failed so far, the times of its failures and returns in turn."""
         self.links, self.node, self.uavs = network.links, node, uavs
         self.names = [network.roster.names[uav] for uav in uavs]
         self.start_s, self.stop_s = network.warmup_s, network.duration_s
         self._down_s, self._samples_per_wavelength = down_s, samples_per_wavelength
+        self.co_channel_load = co_channel_load
+        self.is_steerable = not self.links.steerable.isdisjoint([node, *uavs])
         self._legs = [(0.0, 0.0, 0.0)] * len(uavs)
         self._senders, self._answers = np.array(uavs, np.int64), np.empty(len(uavs))
         self._fill = bind(_answer_all, self.links.state, 0, self._senders, 0, 0.0, 0.0, self._answers)
 
     def snrs(self, time_s: float, candidates: Sequence[int] | None = None, slot_s: float = 0.0) -> list[float]:
+        if self.co_channel_load and (slot_s or candidates is not None or self.links.has_background):
+            reads = slots(range(len(self.uavs)) if candidates is None else candidates, time_s, slot_s)
+            return self.snr(np.array([n for n, _ in reads], np.intp), np.array([at_s for _, at_s in reads])).tolist()
         if candidates is not None:
             sinr, reads = self.links.sinr, slots(candidates, float(time_s), slot_s)
             return [sinr(self.uavs[n], self.node, at_s) if self._is_up(n, at_s) else 0.0 for n, at_s in reads]
         return self._ask_all(SINR, time_s, slot_s)
 
     def snr(self, candidate: int | NDArray[np.intp], times_s: Floats) -> Floats:
-        if isinstance(candidate, int):
-            values: Floats = self.links.sinr(self.uavs[candidate], self.node, times_s)
-            if candidate in self._down_s:
-                values[np.searchsorted(self._down_s[candidate], times_s, "right") % 2 == 1] = 0.0
+        values = self._each(self.links.sinr, candidate, times_s)
+        if not self.co_channel_load:
             return values
-        values = np.empty(times_s.size)
-        for number in np.flatnonzero(np.bincount(candidate)).tolist():
-            own = candidate == number
-            values[own] = self.snr(number, times_s[own])
-        return values
+        # Without outside interference, every link has the same noise and an SNR stands for a power.
+        power = self._received_w if self.links.has_background else self.links.sinr
+        own = self._each(power, candidate, times_s)
+        others = sum(self._each(power, n, times_s) for n in range(len(self.uavs))) - own
+        return values / (1 + self.co_channel_load * others * values / np.where(own > 0, own, 1))
 
     def edges(self, start_s: float, stop_s: float) -> Floats:
-        end_s = min(stop_s, start_s + _LONGEST_BLOCK_S)
-        rate_hz = self._sample_rate_hz(start_s, end_s)
-        end_s = min(end_s, start_s + BLOCK_SAMPLES / rate_hz)
-        return np.linspace(start_s, end_s, math.ceil((end_s - start_s) * rate_hz) + 1)
+        rate_hz = float(self._needed_hz(np.array([start_s]))[0])
+        cells = min(BLOCK_SAMPLES, math.ceil((stop_s - start_s) * rate_hz - 1e-6) or 1)
+        edges_s = start_s + np.arange(cells + 1) / rate_hz
+        if cells < BLOCK_SAMPLES or edges_s[-1] > stop_s:
+            edges_s[-1] = stop_s
+        checked = np.arange(0, cells, math.ceil(_DOPPLER_CHECK_S * rate_hz))
+        needed_hz = self._needed_hz((edges_s[checked] + edges_s[checked + 1]) / 2)
+        unfit = checked[(needed_hz > 1.25 * rate_hz) | (needed_hz < rate_hz / 2)]
+        return edges_s[: unfit[0] + 2] if unfit.size else edges_s
+
+    def sample_rate_hz(self, candidate: int, time_s: float) -> float:
+        return max(self._samples_per_wavelength * self.leg(candidate, time_s)[1], 1 / _LONGEST_CELL_S)
+
+    def steered(self) -> None:
+        """The flight of the terminal or of a candidate has changed from now on."""
+        self._legs = [(0.0, 0.0, 0.0)] * len(self.uavs)
+        self.changes += 1
 
     def leg(self, candidate: int, time_s: float) -> tuple[float, float]:
         start_s, end_s, doppler_hz = self._legs[candidate]
         if not start_s <= time_s < end_s:
-            uav, end_s = self.uavs[candidate], math.inf
-            for node in uav, self.node:
-                turns_s = self.links.stations[node].trajectory.times_s
-                if (turn := turns_s.searchsorted(time_s, "right")) < turns_s.size:
-                    end_s = min(end_s, float(turns_s[turn]))
+            uav = self.uavs[candidate]
+            end_s = self.links.next_turn_s(uav, self.node, time_s)
             doppler_hz = self.links.doppler_hz(uav, self.node, float(time_s))
             self._legs[candidate] = time_s, end_s, doppler_hz
         return end_s, doppler_hz
@@ -98,7 +112,8 @@ class LinkSignals(Signals):
 
     def check_size(self, terminals: int) -> None:
         """Refuse a run that would take hours to sample, if this terminal is like the others."""
-        samples = terminals * (self.stop_s - self.start_s) * self._sample_rate_hz(self.start_s, self.stop_s)
+        rate_hz = self._needed_hz(np.linspace(self.start_s, self.stop_s, 32)).max()
+        samples = terminals * (self.stop_s - self.start_s) * rate_hz * (len(self.uavs) if self.co_channel_load else 1)
         if samples > MAX_SAMPLES:
             raise InputError(
                 f"selection: terminals × duration_s × Doppler × samples_per_wavelength comes to {samples:.2g} samples; "
@@ -111,13 +126,34 @@ class LinkSignals(Signals):
         for candidate in self._down_s:
             if not self._is_up(candidate, max(0.0, time_s - (len(answers) - 1 - candidate) * slot_s)):
                 answers[candidate] = 0.0
+        if load := self.co_channel_load:
+            total = math.fsum(answers)
+            return [snr / (1 + load * (total - snr)) for snr in answers]
         return answers
 
-    def _sample_rate_hz(self, start_s: float, end_s: float) -> float:
-        links, times_s = self.links, np.linspace(start_s, end_s, _DOPPLER_CHECKS)
-        paces = links.doppler_hz, links.shadow_doppler_hz
-        fastest_hz = max(float(pace(uav, self.node, times_s).max()) for uav in self.uavs for pace in paces)
-        return _OUT_OF_STEP * max(self._samples_per_wavelength * fastest_hz, 1 / _LONGEST_CELL_S)
+    def _each(self, ask: Callable[..., Floats], candidate: int | NDArray[np.intp], times_s: Floats) -> Floats:
+        """What `ask(uav, terminal, times)` gives for one candidate or for one at each time; 0 where it is down."""
+        if isinstance(candidate, int):
+            values = ask(self.uavs[candidate], self.node, times_s)
+            if candidate in self._down_s:
+                values[np.searchsorted(self._down_s[candidate], times_s, "right") % 2 == 1] = 0.0
+            return values
+        values = np.empty(times_s.size)
+        for number in np.flatnonzero(np.bincount(candidate)).tolist():
+            own = candidate == number
+            values[own] = self._each(ask, number, times_s[own])
+        return values
+
+    def _received_w(self, uav: int, node: int, times_s: Floats) -> Floats:
+        received_w: Floats = self.links.stations[uav].tx_power_w * self.links.gain(uav, node, times_s)
+        return received_w
+
+    def _needed_hz(self, times_s: Floats) -> Floats:
+        """The sample rate that the fastest link needs at each time."""
+        paces = self.links.doppler_hz, self.links.shadow_doppler_hz
+        fastest_hz = np.max([pace(uav, self.node, times_s) for uav in self.uavs for pace in paces], axis=0)
+        needed_hz: Floats = _OUT_OF_STEP * np.maximum(self._samples_per_wavelength * fastest_hz, 1 / _LONGEST_CELL_S)
+        return needed_hz
 
     def _is_up(self, candidate: int, time_s: float) -> bool:
         return bisect_right(self._down_s.get(candidate, ()), time_s) % 2 == 0

@@ -111,7 +111,8 @@ class RecordedSignals(Signals):
 
     def edges(self, start_s: float, stop_s: float) -> Floats:
         first = self._edges_s.searchsorted(start_s, "right")
-        return np.append(start_s, self._edges_s[first : first + BLOCK_SAMPLES])
+        last = min(first + BLOCK_SAMPLES, self._edges_s.searchsorted(stop_s))
+        return np.concatenate([[start_s], self._edges_s[first:last], [min(stop_s, self._edges_s[last])]])
 
     def leg(self, candidate: int, time_s: float) -> tuple[float, float]:
         return math.inf, self._doppler_hz

@@ -10,12 +10,14 @@ from pydantic import Field, model_validator
 
 from uavnet import streams
 from uavnet.formats.table.levels import Levels
+from uavnet.selection.costs import Costs
 from uavnet.selection.figures import TRACE_POINTS, served_distribution, trace
 from uavnet.selection.meter import Meter
 from uavnet.selection.policies.base import COHERENCE_WAVELENGTHS, Policy
 from uavnet.selection.recording import MAX_CANDIDATES, RecordedSignals, lay_out
-from uavnet.selection.settings import Costs
+from uavnet.selection.signalling import TimedSignalling
 from uavnet.selection.terminal import Terminal
+from uavnet.selection.timeline import Timeline
 from uavnet.units import SPEED_OF_LIGHT_MPS, from_db
 from uavnet_channels.toolkit.errors import InputError
 from uavnet_channels.toolkit.registry import Params
@@ -94,18 +96,22 @@ class Replay:
         self.check(policy)
         env, signals, edges_s = simpy.Environment(), self._signals, self.recording.edges_s
         threshold = from_db(self.outage_db - self._noise_db) * (1 - 1e-9)  # a level equal to it is not below it
-        meter = Meter(env, signals, threshold, 0.0, self.duration_s)
+        timeline = Timeline([0] * len(signals.names), 0.0, self.duration_s, self._costs.ping_pong_s)
+        meter = Meter(signals, timeline, threshold)
         meter.watched_s = ((edges_s[:-1] + edges_s[1:]) / 2)[:: math.ceil(edges_s.size / (2 * TRACE_POINTS))]
-        Terminal(env, policy, signals, self._costs, meter, streams.key(self._options.seed, "selection")).start()
+        signalling = TimedSignalling(env, signals, timeline, self._costs, policy.is_bound)
+        Terminal(policy.name, policy.run, signalling, meter, streams.key(self._options.seed, "selection")).start()
         env.run()
-        results = meter.results(self._costs.feedback_bits) | meter.totals()
+        totals = meter.totals(self.duration_s)
+        results = totals.columns(self._costs.feedback_bits) | totals.sums()
+        del results["shared_capacity_bps_hz"]
         results["mean_level_db"] = results["mean_snr_db"] + self._noise_db
         if not self._knows_ping_pongs:
             results["ping_pongs"] = results["ping_pongs_per_s"] = math.nan
         if self._options.noise_db is None:
             del results["mean_snr_db"], results["net_capacity_bps_hz"], results["ber"]
-        traces = [trace(signals, meter, meter.watched_s)]
-        return results, {"offset_db": self._noise_db, "distribution": served_distribution([meter]), "traces": traces}
+        traces, distribution = [trace(meter, totals, meter.watched_s)], served_distribution([totals], threshold)
+        return results, {"offset_db": self._noise_db, "distribution": distribution, "traces": traces}
 
     def _doppler_hz(self) -> float:
         options, step_s = self._options, self.recording.step_s

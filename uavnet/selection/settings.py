@@ -1,39 +1,24 @@
 """The `[selection]` table."""
 
-from typing import Annotated, Any, cast
+import warnings
+from typing import Annotated, Any, Literal, cast
 
 from pydantic import Field
 
 from uavnet.network.roster import Roster
+from uavnet.selection.costs import Costs
 from uavnet.selection.policies.base import Policy
-from uavnet_channels.toolkit.errors import InputError
-from uavnet_channels.toolkit.registry import Params
+from uavnet_channels.toolkit.errors import InputError, InputWarning
+from uavnet_channels.toolkit.registry import ANY_CASE
 
 MAX_LINKS = 100_000
+_UNUSED = {
+    "frames": ("feedback_delay_s", "probe_time_s", "feedback_rate_bps"),
+    "timed": ("handover", "beacon_interval_s", "missed_beacons", "max_channel_time_s", "response_timeout_s"),
+}
+"""The keys that have no effect under each kind of signalling."""
 
 Names = Annotated[str | list[str], Field(min_length=1)]
-
-
-class Costs(Params):
-    """What measuring and switching cost, and how the result is judged. A simulation and a replay share these."""
-
-    outage_snr_db: float | None = Field(
-        default=None, ge=-100, le=200, description="Below this SNR a link is out; by default the radio's sensitivity"
-    )
-    feedback_delay_s: float = Field(default=0, ge=0, le=3600, description="From a measurement to acting on it")
-    measurement_error_db: float = Field(default=0, ge=0, le=50, description="Standard deviation of a probe's error")
-    probe_time_s: float = Field(default=0, ge=0, le=3600, description="Air time to measure one candidate")
-    feedback_bits: int = Field(default=0, ge=0, le=10**9, description="Sent to report each decision")
-    feedback_rate_bps: float | None = Field(
-        default=None, ge=1, le=1e12, description="The rate at which those bits go; by default the radio's"
-    )
-    switch_time_s: float = Field(default=0, ge=0, le=3600, description="The gap in service at a switch")
-    ping_pong_s: float = Field(default=1, ge=0, description="Going back to the last UAV sooner is a ping-pong")
-
-    @property
-    def feedback_time_s(self) -> float:
-        """The air time of one report."""
-        return self.feedback_bits / self.feedback_rate_bps if self.feedback_rate_bps else 0.0
 
 
 class SelectionSettings(Costs):
@@ -51,6 +36,31 @@ class SelectionSettings(Costs):
     forwarding: bool = Field(default=True, description="The former UAV passes a terminal's packets on; else drops them")
     samples_per_wavelength: int = Field(
         default=32, ge=4, le=4096, description="How finely the served SNR is sampled, for the results and the genie"
+    )
+    co_channel_load: float = Field(
+        default=0, ge=0, le=1, description="The share of its power with which each other live candidate interferes"
+    )
+    signalling: Annotated[Literal["timed", "frames"], ANY_CASE] = Field(
+        default="timed", description="`timed`: probes and switches take the times given here. `frames`: they are sent"
+    )
+    handover: Annotated[Literal["break-before-make", "make-before-break"], ANY_CASE] = Field(
+        default="break-before-make", description="With frames: `break-before-make` or `make-before-break`"
+    )
+    beacon_interval_s: float = Field(default=0.1024, ge=1e-3, le=60, description="With frames: time between beacons")
+    missed_beacons: int = Field(
+        default=7, ge=1, le=1000, description="With frames: a UAV that is silent for so many beacons is out of reach"
+    )
+    max_channel_time_s: float | None = Field(
+        default=None, ge=1e-5, le=60, description="With frames: the longest wait for probe responses; usually 10.24 ms"
+    )
+    response_timeout_s: float | None = Field(
+        default=None, ge=1e-5, le=60, description="With frames: the wait for a handover's response; usually 51.2 ms"
+    )
+    trace: bool = Field(
+        default=False, description="Write `served.csv` and `handovers.csv` for every seed, and not only the first"
+    )
+    trace_interval_s: float | None = Field(
+        default=None, ge=1e-6, description="Time between the rows of `served.csv`; by default 2,000 rows a run"
     )
 
     def members(self, roster: Roster) -> tuple[list[int], list[int]]:
@@ -73,3 +83,7 @@ class SelectionSettings(Costs):
             self.policy.check([roster.names[node] for node in candidates])
         except InputError as error:
             raise InputError(f"selection.policy: {error}") from None
+        for key in _UNUSED[self.signalling]:
+            if getattr(self, key) != type(self).model_fields[key].default:
+                message = f'selection.{key} has no effect with signalling = "{self.signalling}"'
+                warnings.warn(message, InputWarning, stacklevel=1)

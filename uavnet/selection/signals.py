@@ -1,5 +1,6 @@
 """What selection needs to know of one terminal's links, whether they are simulated or measured."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
@@ -27,6 +28,10 @@ class Signals(ABC):
     names: list[str]
     step_s = 0.0
     """For a log, the time between samples: it holds nothing finer. 0 for links that can be read at any time."""
+    is_steerable = False
+    """Whether a flight may yet change, so that the future must not be relied on."""
+    changes = 0
+    """How often one has."""
 
     @abstractmethod
     def snrs(self, time_s: float, candidates: Sequence[int] | None = None, slot_s: float = 0.0) -> list[float]:
@@ -38,7 +43,18 @@ class Signals(ABC):
 
     @abstractmethod
     def edges(self, start_s: float, stop_s: float) -> Floats:
-        """One block of cells, each so short that one sample stands for it. It may end before `stop_s`."""
+        """One block of cells, each so short that one sample stands for it. It may end before `stop_s`.
+
+        A cell depends on no flight after its own middle.
+        """
+
+    def sample(self, candidate: int, start_s: float, stop_s: float) -> Floats:
+        """The SNR at evenly spaced times, which stand for a short span."""
+        cells = math.ceil((stop_s - start_s) * self.sample_rate_hz(candidate, start_s))
+        return self.snr(candidate, start_s + (np.arange(cells) + 0.5) * ((stop_s - start_s) / cells))
+
+    def sample_rate_hz(self, candidate: int, time_s: float) -> float:
+        return 1 / self.step_s
 
     @abstractmethod
     def leg(self, candidate: int, time_s: float) -> tuple[float, float]:

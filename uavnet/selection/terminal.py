@@ -3,81 +3,85 @@
 import math
 import random
 import warnings
-from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Generator, Sequence
+from typing import Any
 
-from simpy import Environment, Event, Interrupt, Timeout
-from simpy import Process as SimPyProcess
+from simpy import Event, Timeout
 
-from uavnet.selection.signals import Signals
+from uavnet.selection.costs import Costs
+from uavnet.selection.meter import Meter, Score
+from uavnet.selection.signalling import Signalling
 from uavnet.units import NEPERS_PER_DB
 from uavnet_channels.toolkit.errors import InputError, InputWarning
 
-if TYPE_CHECKING:
-    from uavnet.selection.meter import Meter
-    from uavnet.selection.policies.base import Policy, Process
-    from uavnet.selection.settings import Costs
+Process = Generator[Any, Any, None]
 
 _ROUNDING = 1e-9
-_SOONER = 1 - 1e-6
-"""A return after exactly `ping_pong_s` is no ping-pong, however the two times were rounded."""
 
 
 class Terminal:
     """A node that one UAV at a time serves, as `Policy.run` is given it. Candidates are numbered from 0.
 
-    Its radio does one thing at a time: it probes, then reports its choice, then switches.
+    A policy works in rounds. In each it measures with `probe` or `listen`, decides with `select`, and yields `wait`.
+    The radio does one thing at a time, so `probe` and `select` can take simulated time before they return.
+    The same calls serve timed signalling, frames, and the replay of a log.
+
+    Attributes:
+        candidates: The names of the UAVs that may serve.
+        count: How many of them there are.
+        outage_snr: The linear SNR below which a link is in outage.
+        rng: The policy's own random stream.
     """
 
     def __init__(
-        self, env: Environment, policy: "Policy", truth: Signals, costs: "Costs", meter: "Meter", seed: int
+        self, policy_name: str, run: Callable[["Terminal"], Process], signalling: Signalling, meter: Meter, seed: int
     ) -> None:
-        self.candidates = truth.names
-        self.count = len(truth.names)
-        self.serving = 0
-        self.costs = type(costs)(ping_pong_s=costs.ping_pong_s) if policy.is_bound else costs
+        self.truth = signalling.signals  # the real links, for bounds and ideal variants only
+        self.candidates = self.truth.names
+        self.count = len(self.candidates)
         self.outage_snr = meter.threshold
-        self.stop_s = meter.stop_s
+        self.stop_s = meter.timeline.stop_s
         self.rng = random.Random(seed)
-        """The policy's own random stream."""
-        self.truth = truth
-        """The real links: for bounds and ideal variants only."""
-        self.free_s = 0.0
-        """When the radio will have finished probing, reporting and switching."""
-        self.switched_s = 0.0
-        """When the latest switch ends."""
-        self.on_break: Callable[[int], None] | None = None
-        """Called with the candidate that was serving, whenever service is paused or moved."""
-        self._env, self._policy, self._meter = env, policy, meter
-        self._errors = random.Random(seed + 1)
-        self._last_s = meter.stop_s * (1 - _ROUNDING)
-        self._report_s = self.costs.feedback_time_s
-        self._process: SimPyProcess | None = None
+        self._env, self._name, self._signalling, self._meter = signalling.env, policy_name, signalling, meter
+        self._run_policy = run
+        self._errors, self._spread = random.Random(seed + 1), signalling.costs.measurement_error_db * 2 * NEPERS_PER_DB
+        self._last_s = self.stop_s * (1 - _ROUNDING)
+        self._process: Process | None = None
         self._started_s = self._flown_s = self._flown = 0.0
-        self._left: tuple[int, float] = -1, -math.inf
+        self._share = 1.0  # of the next interval, which is waited
+        self._round_s, self._resumed_s = 0.0, math.nan  # when the round began, and when its latest call returned
+        self._alarm: tuple[Event, float, Callable[[], float]] | None = None  # a wait that steering could move
 
-    # For policies
+    @property
+    def serving(self) -> int:
+        """The candidate that serves. With frames it is not the chosen one after a failed handover or a lost link."""
+        return self._signalling.serving
+
+    @property
+    def costs(self) -> Costs:
+        """The cost keys of `[selection]`. With frames, `probe_time_s` and `switch_time_s` are its own recent means."""
+        return self._signalling.costs
 
     @property
     def now_s(self) -> float:
-        return self._env.now
+        """The time at which this round began."""
+        now_s = self._env.now
+        return self._round_s if now_s == self._resumed_s else now_s
 
     @property
     def measured_s(self) -> float:
         """When the latest measurements that a decision can act on were taken."""
-        now_s = self._env.now
-        measured_s = (now_s if now_s > self.free_s else self.free_s) - self.costs.feedback_delay_s
-        return measured_s if measured_s > 0 else 0.0
+        return self._signalling.measured_s
 
     @property
     def doppler_hz(self) -> float:
         """The serving link's maximum Doppler, which is also the wavelengths flown a second."""
-        return self.truth.leg(self.serving, self._env.now)[1]
+        return self.truth.leg(self.serving, math.nextafter(self.now_s, 0))[1]  # a turn at this instant may yet come
 
     @property
     def wavelengths(self) -> float:
-        """Wavelengths flown so far: the integral of the serving link's Doppler."""
-        now_s = self._env.now
+        """Wavelengths flown until this round: the integral of the serving link's Doppler."""
+        now_s = self.now_s
         while self._flown_s < now_s:
             end_s, doppler_hz = self.truth.leg(self.serving, self._flown_s)
             end_s = end_s if end_s < now_s else now_s
@@ -85,128 +89,160 @@ class Terminal:
             self._flown_s = end_s
         return self._flown
 
-    def probe(self, candidates: Sequence[int] | None = None) -> list[float]:
-        """Measure these candidates, or all: linear SNRs, late and in error as the costs say, and 0 for no answer.
+    @property
+    def in_reach(self) -> list[bool]:
+        """Whether each candidate seems to be there.
 
-        They are measured one after another, each at the end of its own `probe_time_s`.
+        With timed signalling, it answered its latest probe. With frames a single answer is easily lost, so it is
+        enough that the candidate was heard within the last `missed_beacons` beacon intervals.
         """
-        costs = self.costs
-        count = self.count if candidates is None else len(candidates)
+        return self._signalling.in_reach()
+
+    @property
+    def loads(self) -> list[int]:
+        """How many terminals each candidate serves, this one included, as it last advertised."""
+        return self._signalling.loads()
+
+    @property
+    def distances_m(self) -> list[float]:
+        """How far away each candidate is, by the position that it last advertised."""
+        return self._signalling.distances_m()
+
+    def probe(self, candidates: Sequence[int] | None = None) -> list[float]:
+        """Ask these candidates, or all, for a measurement. Returns their linear SNRs, with 0 for no answer."""
         for candidate in candidates or ():
             self._check(candidate)
-        self._meter.count("probes", count)
-        if costs.probe_time_s:
-            self._pause(count * costs.probe_time_s)
-        snrs = self.truth.snrs(self.measured_s, candidates, costs.probe_time_s)
-        if spread := costs.measurement_error_db * (2 * NEPERS_PER_DB):
-            return [snr * math.exp(self._errors.gauss(0.0, spread)) for snr in snrs]
-        return snrs
+        self._round_s = self.now_s
+        return self._measured(self._signalling.probe(candidates))
+
+    def listen(self) -> list[float]:
+        """Each candidate's mean SNR over the beacons, data and ACKs decoded since the last call, with 0 for none.
+
+        It sends nothing. Timed signalling has no beacons, so there it is the same as `probe()`.
+        """
+        self._round_s = self.now_s
+        return self._measured(self._signalling.listen())
 
     def best(self, scores: Sequence[float]) -> int:
         """The candidate with the highest score; on a tie, the serving one."""
-        top = max(scores)
-        return self.serving if scores[self.serving] == top else list(scores).index(top)
+        top, serving = max(scores), self._signalling.serving
+        return serving if scores[serving] == top else list(scores).index(top)
 
     def select(self, candidate: int) -> None:
-        """End a round of comparison with this choice, which may be to stay. The choice at the very start is free."""
-        if candidate != self.serving:
-            self._check(candidate)
-        now_s, meter = self._env.now, self._meter
-        attaching = now_s == self._started_s
-        if not (attaching or self._policy.is_bound):
-            meter.count("comparisons")
-            if self._report_s:
-                self._pause(self._report_s)
-        if candidate == self.serving:
-            return
-        _ = self.wavelengths  # those flown so far belong to the link being left
-        former, self.serving = self.serving, int(candidate)
-        start_s = max(now_s, self.free_s)
-        meter.serve(start_s, self.serving)
-        if not attaching:
-            meter.count("switches")
-            if self._left[0] == candidate and start_s - self._left[1] < self.costs.ping_pong_s * _SOONER:
-                meter.count("ping_pongs")
-            self._left = former, start_s
-            self.free_s = self.switched_s = start_s + self.costs.switch_time_s
-            if self.free_s > start_s:
-                meter.switching.add(start_s, self.free_s)
-                meter.count("gaps")
-        if self.on_break:
-            self.on_break(former)
+        """End a round of comparison with this choice, which may be to stay. The first choice is not counted."""
+        self._select(candidate, None)
 
     def wait(self, seconds: float | None = None, wavelengths: float | None = None) -> Event:
-        """The event to yield: so many seconds or wavelengths from now, whichever is sooner.
+        """The event to yield: so many seconds or wavelengths after this round began, whichever is sooner.
 
         Rounds that would fall while the radio is still probing or switching are skipped.
         """
-        now_s = self._env.now
-        step_s = math.inf if wavelengths is None else self._seconds_to_fly(wavelengths)
-        if seconds is not None and not seconds >= step_s:
-            step_s = seconds
-        if step_s == math.inf and wavelengths is not None and not self.doppler_hz:
+        now_s, free_s, share = self.now_s, max(self._env.now, self._signalling.free_s), self._share
+        serving, self._share = self.serving, 1.0
+
+        def due_s() -> float:
+            step_s = math.inf if wavelengths is None else self._seconds_to_fly(serving, now_s, wavelengths)
+            if seconds is not None and not seconds >= step_s:
+                step_s = seconds
+            if not now_s + step_s > now_s:
+                raise InputError(f"the policy '{self._name}' must wait for longer than 0 (got {step_s:g} s)")
+            step_s = max(step_s, self.truth.step_s)
+            if now_s + share * step_s < free_s:
+                return now_s + step_s * (share + math.ceil((free_s - now_s) / step_s - share - _ROUNDING))
+            return now_s + share * step_s
+
+        if wavelengths is None:
+            return self.until(due_s())
+        if seconds is None and not (self.truth.is_steerable or self.doppler_hz) and due_s() == math.inf:
             message = (
-                f"selection.policy: '{self._policy.name}' waits in wavelengths, but its link's Doppler is 0, so it "
+                f"selection.policy: '{self._name}' waits in wavelengths, but its link's Doppler is 0, so it "
                 "never decides again, even if its UAV fails. Give it a pace in seconds, such as interval_s"
             )
             warnings.warn(message, InputWarning, stacklevel=1)
-        if not now_s + step_s > now_s:
-            raise InputError(f"the policy '{self._policy.name}' must wait for longer than 0 (got {step_s:g} s)")
-        if step_s < self.truth.step_s:
-            step_s = self.truth.step_s
-        if now_s + step_s < self.free_s:
-            step_s *= math.ceil((self.free_s - now_s) / step_s - _ROUNDING)
-        return self.until(now_s + step_s)
+        return self._until_due(due_s)
 
     def until(self, time_s: float) -> Event:
         """The event to yield to go on at this time. It never comes if the run is over by then."""
+        self._resumed_s, self._alarm = math.nan, None
         if time_s >= self._last_s:
             return self._env.event()
         delay_s = time_s - self._env.now
         return Timeout(self._env, delay_s if delay_s > 0 else 0.0)
 
-    # For the run
+    def score(self) -> Score:
+        """The true outage, capacity and counts so far, for a learning agent's reward.
+
+        It samples the link between calls by itself, so it agrees with the run's results to within sampling error.
+        """
+        return self._meter.score(min(self._env.now, self.stop_s))
+
+    # For the run and the genie
 
     def start(self) -> None:
-        self._started_s = self._env.now
-        self._process = self._env.process(self._run())
+        """The run calls this when the terminal is switched on. A policy has no use for it."""
+        delay_s = self._signalling.start()
+        self._started_s, self._share = self._env.now + delay_s, self._signalling.first_wait
+        self._restart(delay_s)
 
-    def candidates_changed(self) -> None:
-        """A candidate has failed or returned. Only a bound is told."""
-        if self._policy.is_bound and self._process is not None:
-            self.stop()
-            self._process = self._env.process(self._run())
+    def _restart(self, delay_s: float = 0.0) -> None:
+        self._close()
+        self._process, self._resumed_s = self._run(delay_s), math.nan
+        if self._signalling.complete:
+            from uavnet.selection.blocking import in_greenlet
 
-    def stop(self) -> None:
-        if self._process is not None and self._process.is_alive:
-            self._process.interrupt()
-        self._process = None
+            self._process = in_greenlet(self._process)
+        self._env.process(self._process)
 
-    def _run(self) -> "Process":
-        try:
-            yield from self._policy.run(self)
-        except Interrupt:
-            return
+    def _run(self, delay_s: float) -> Process:
+        if delay_s:
+            yield Timeout(self._env, delay_s)
+        yield from self._run_policy(self)
+
+    def _close(self) -> None:
+        if self._process is not None:
+            self._process.close()
+        self._process = self._alarm = None
+
+    def _select(self, candidate: int, since_s: float | None) -> None:
+        """With `since_s`, the meter takes the switch to have been made at that earlier time."""
+        if candidate != self._signalling.serving:
+            self._check(candidate)
+            _ = self.wavelengths  # those flown so far belong to the link being left
+        self._round_s = now_s = self.now_s
+        self._signalling.select(int(candidate), now_s == self._started_s, since_s)
+        self._resumed_s = self._env.now
+
+    def _until_due(self, due_s: Callable[[], float]) -> Event:
+        """As `until`, for a time that is worked out again whenever a flight changes."""
+        time_s = due_s()
+        # A time whose last bit is 0 is reached exactly, whenever the timeout is set.
+        event = self.until(time_s - time_s % (2 * math.ulp(time_s)) if time_s < math.inf else time_s)
+        self._alarm = event, time_s, due_s
+        return event
+
+    def _steered(self) -> None:
+        if self._alarm and (waiting := self._alarm[0].callbacks) and self._alarm[2]() != self._alarm[1]:
+            self._until_due(self._alarm[2]).callbacks.extend(waiting)
+            waiting.clear()
+
+    def _measured(self, snrs: list[float]) -> list[float]:
+        self._resumed_s = self._env.now
+        if self._spread:
+            return [snr * math.exp(self._errors.gauss(0.0, self._spread)) for snr in snrs]
+        return snrs
 
     def _check(self, candidate: int) -> None:
         if candidate not in range(self.count):
             raise InputError(
-                f"the policy '{self._policy.name}' named candidate {candidate!r}; they run from 0 to {self.count - 1}"
+                f"the policy '{self._name}' named candidate {candidate!r}; they run from 0 to {self.count - 1}"
             )
 
-    def _pause(self, air_s: float) -> None:
-        start_s = max(self._env.now, self.free_s)
-        self.free_s = start_s + air_s
-        self._meter.signalling.add(start_s, self.free_s)
-        if self.on_break:
-            self.on_break(self.serving)
-
-    def _seconds_to_fly(self, wavelengths: float) -> float:
-        time_s = now_s = self._env.now
+    def _seconds_to_fly(self, candidate: int, start_s: float, wavelengths: float) -> float:
+        time_s = start_s
         while time_s < self.stop_s:
-            end_s, doppler_hz = self.truth.leg(self.serving, time_s)
+            end_s, doppler_hz = self.truth.leg(candidate, time_s)
             on_leg = (end_s - time_s) * doppler_hz if doppler_hz else 0.0
             if doppler_hz and not on_leg < wavelengths:
-                return time_s - now_s + wavelengths / doppler_hz
+                return time_s - start_s + wavelengths / doppler_hz
             time_s, wavelengths = end_s, wavelengths - on_leg
         return math.inf

@@ -13,7 +13,8 @@ from uavnet_channels.process.recipe import Rays
 
 _MOST_LINKS = 64
 """Terminals × candidates. Beyond this the integrals would take longer than the run."""
-_CHECKS = 257
+_CHECKS = 2049
+"""Times at which the mean SNR, with antennas and obstacles, must be the same."""
 _STEADY = 1.01
 _NOISE_IS_NEGLIGIBLE = 1000
 _MOST_REMEMBERED = 256
@@ -32,7 +33,8 @@ class _Link(NamedTuple):
 
 def theory(form: str | int | None, signals: LinkSignals, threshold: float, terminals: int) -> dict[str, float]:
     """The `theory_` columns for the policy's `ideal_form`; none where there is no theory."""
-    if form is None or signals.links.interferers or terminals * len(signals.uavs) > _MOST_LINKS:
+    interfered = signals.links.interferers or signals.co_channel_load
+    if form is None or interfered or terminals * len(signals.uavs) > _MOST_LINKS:
         return {}
     found = [_steady_link(signals, uav) for uav in ([signals.uavs[form]] if isinstance(form, int) else signals.uavs)]
     links = [link for link in found if link]
@@ -48,6 +50,9 @@ def theory(form: str | int | None, signals: LinkSignals, threshold: float, termi
 
 def _steady_link(signals: LinkSignals, uav: int) -> _Link | None:
     links, node = signals.links, signals.node
+    # Shadows that follow the place are shared between links, repeat on each lap and stand still in a hover.
+    if links.by_place(uav, node) or not links.is_stationary(uav, node):
+        return None
     channel = links.channel(uav, node)
     # Irregular times, so that no periodic flight can pass for a steady one.
     times_s = signals.start_s + (signals.stop_s - signals.start_s) * np.linspace(0, 1, _CHECKS) ** math.sqrt(2)

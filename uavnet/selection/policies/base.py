@@ -1,18 +1,16 @@
 """What a selection policy is, and the pace that most of them keep."""
 
 from abc import abstractmethod
-from collections.abc import Generator, Mapping, Sequence
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import Field, model_validator
 
+from uavnet.selection.terminal import Process as Process
+from uavnet.selection.terminal import Terminal
 from uavnet_channels.toolkit.errors import InputError
 from uavnet_channels.toolkit.registry import Model
 
-if TYPE_CHECKING:
-    from uavnet.selection.terminal import Terminal
-
-Process = Generator[Any, Any, None]
 Seconds = Annotated[float, Field(ge=1e-5, le=1e9)]
 Wavelengths = Annotated[float, Field(ge=1e-3, le=1e9)]
 
@@ -27,6 +25,8 @@ class Policy(Model):
     home: ClassVar[str] = "uavnet.selection.policies"
     is_bound: ClassVar[bool] = False
     """A bound pays no cost, makes no comparisons, and starts afresh whenever a candidate fails or returns."""
+    roams: ClassVar[bool] = True
+    """With frames, a terminal that has lost service joins the strongest UAV that answers; if False, only its own."""
 
     @property
     def uses_true_values(self) -> bool:
@@ -34,7 +34,7 @@ class Policy(Model):
         return self.is_bound or self.needs() == "shadowing"
 
     @abstractmethod
-    def run(self, terminal: "Terminal") -> Process:
+    def run(self, terminal: Terminal) -> Process:
         """One terminal's SimPy process: `terminal.probe()`, `terminal.select(...)`, `yield terminal.wait(...)`.
 
         The policy object is shared, so keep state in local variables. The process starts afresh when a failed
@@ -48,7 +48,7 @@ class Policy(Model):
         """What the policy reads that a log of received power does not hold."""
         return None
 
-    def ideal_form(self, terminal: "Terminal") -> Literal["snr", "shadowing", "chance"] | int | None:
+    def ideal_form(self, terminal: Terminal) -> Literal["snr", "shadowing", "chance"] | int | None:
         """The rule whose theory holds for this policy on steady links, if there is one.
 
         That is the best link by SNR or by shadowing at every instant, any link by chance, or one candidate's number.
@@ -81,6 +81,15 @@ class Paced(Policy):
                 data[f"{name}_{unit}"] = value
         return data
 
-    def pause(self, terminal: "Terminal") -> Any:
+    def pause(self, terminal: Terminal) -> Any:
         """The wait until the next decision."""
         return terminal.wait(self.interval_s, self.interval_wavelengths)
+
+
+class Listening(Paced):
+    """A policy that needs only slow averages, and so can do without probes where there are beacons."""
+
+    passive: bool = Field(default=True, description="With frames, live on beacons and traffic, and send no probes")
+
+    def measure(self, terminal: Terminal) -> list[float]:
+        return terminal.listen() if self.passive else terminal.probe()

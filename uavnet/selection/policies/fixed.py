@@ -1,4 +1,5 @@
 from collections.abc import Sequence
+from typing import ClassVar
 
 from pydantic import Field
 
@@ -11,6 +12,8 @@ from uavnet_channels.toolkit.registry import register
 @register("fixed")
 class Fixed(Policy):
     """One UAV throughout, even while it is down. It measures nothing."""
+
+    roams: ClassVar[bool] = False
 
     uav: str | None = Field(default=None, description="Its name; by default the first candidate")
 

@@ -3,7 +3,7 @@ from typing import ClassVar
 
 from pydantic import Field
 
-from uavnet.selection.policies.base import Paced, Process
+from uavnet.selection.policies.base import Listening, Process
 from uavnet.selection.terminal import Terminal
 from uavnet.units import to_db
 from uavnet_channels.toolkit.registry import register
@@ -12,10 +12,10 @@ _ROUNDING_S = 1e-9
 
 
 @register("hysteresis")
-class Hysteresis(Paced):
+class Hysteresis(Listening):
     """Switch once another UAV has been better by a margin for a time to trigger, as in 3GPP's event A3.
 
-    Levels are probed every 40 ms by default, and smoothed in dB. A serving UAV that does not answer is left at once.
+    Levels are measured every 40 ms by default, and smoothed in dB. A serving UAV that is out of reach is left at once.
     """
 
     spans: ClassVar[dict[str, tuple[str, float]]] = {"interval": ("s", 0.04)}
@@ -25,18 +25,18 @@ class Hysteresis(Paced):
     filter_s: float = Field(default=0.2, ge=0, description="Time constant of the smoothing; 0 for none")
 
     def run(self, terminal: Terminal) -> Process:
-        levels_db = [to_db(snr) for snr in terminal.probe()]
+        levels_db = [to_db(snr) for snr in self.measure(terminal)]
         terminal.select(terminal.best(levels_db))
         ahead_since_s: dict[int, float] = {}
+        heard_s = [terminal.now_s] * terminal.count
         while True:
-            last_s = terminal.now_s
             yield self.pause(terminal)
             now_s = terminal.now_s
-            kept = math.exp((last_s - now_s) / self.filter_s) if self.filter_s else 0.0
-            levels_db = [
-                new + kept * (old - new) if math.isfinite(old + new) else new
-                for old, new in zip(levels_db, map(to_db, terminal.probe()), strict=True)
-            ]
+            for n, (snr, is_there) in enumerate(zip(self.measure(terminal), terminal.in_reach, strict=True)):
+                if snr or not is_there:
+                    old, new = levels_db[n], to_db(snr)
+                    kept = math.exp((heard_s[n] - now_s) / self.filter_s) if self.filter_s else 0.0
+                    levels_db[n], heard_s[n] = new + kept * (old - new) if math.isfinite(old + new) else new, now_s
             bar_db = levels_db[terminal.serving] + self.margin_db
             ahead_since_s = {n: ahead_since_s.get(n, now_s) for n, level in enumerate(levels_db) if level > bar_db}
             needed_s = self.time_to_trigger_s - _ROUNDING_S if math.isfinite(bar_db) else 0.0

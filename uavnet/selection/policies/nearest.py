@@ -14,9 +14,9 @@ class Nearest(Paced):
 
     def run(self, terminal: Terminal) -> Process:
         while True:
-            answers = terminal.probe()
-            distances_m = terminal.truth.distances_m(terminal.measured_s)
-            closeness = [-far if heard else -math.inf for far, heard in zip(distances_m, answers, strict=True)]
+            terminal.probe()
+            reached = zip(terminal.distances_m, terminal.in_reach, strict=True)
+            closeness = [-far if is_there else -math.inf for far, is_there in reached]
             terminal.select(terminal.best(closeness))
             yield self.pause(terminal)
 

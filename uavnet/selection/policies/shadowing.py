@@ -7,7 +7,7 @@ from pydantic import Field
 from uavnet.selection.policies.base import (
     COHERENCE_WAVELENGTHS,
     STATIONARY_WAVELENGTHS,
-    Paced,
+    Listening,
     Process,
     Seconds,
     Wavelengths,
@@ -20,11 +20,11 @@ _FROZEN_SHADOW_CYCLES = 0.005
 
 
 @register("shadowing")
-class Shadowing(Paced):
+class Shadowing(Listening):
     """The highest mean power over a sliding window: by default every 40 wavelengths, over the last 40.
 
     From Bithas, Nikolaidis, Kanatas and Karagiannidis, "UAV-to-ground communications: channel modeling and UAV
-    selection". A decision comes at the first probe after it falls due, or at once if the serving UAV does not answer.
+    selection". A decision comes at the first probe after it falls due, or at once if the serving UAV is out of reach.
     """
 
     spans: ClassVar[dict[str, tuple[str, float]]] = {
@@ -42,9 +42,13 @@ class Shadowing(Paced):
     def run(self, terminal: Terminal) -> Process:
         return self._ideal(terminal) if self.ideal else self._measured(terminal)
 
+    def choose(self, terminal: Terminal, means: list[float]) -> int:
+        """The candidate to take, given each one's mean SNR."""
+        return terminal.best(means)
+
     def _ideal(self, terminal: Terminal) -> Process:
         while True:
-            terminal.select(terminal.best(terminal.truth.local_means(terminal.measured_s)))
+            terminal.select(self.choose(terminal, terminal.truth.local_means(terminal.measured_s)))
             yield self.pause(terminal)
 
     def _measured(self, terminal: Terminal) -> Process:
@@ -54,17 +58,17 @@ class Shadowing(Paced):
         probe_wavelengths = _shorter(self.probe_interval_wavelengths, self.interval_wavelengths)
         window: deque[tuple[float, list[float]]] = deque()
         first = terminal.now_s if self.interval_s else terminal.wavelengths
-        decided = -1
+        decided, means = -1, [0.0] * terminal.count
         while True:
-            snrs, now_s, flown = terminal.probe(), terminal.now_s, terminal.wavelengths
+            snrs, now_s, flown = self.measure(terminal), terminal.now_s, terminal.wavelengths
             here = now_s if self.window_s else flown
             window.append((here, snrs))
             while window[0][0] <= here - reach:
                 window.popleft()
             due = math.floor(((now_s if self.interval_s else flown) - first) / interval + _ROUNDING)
-            if due > decided or (not snrs[terminal.serving] and any(snrs)):
-                decided = due
-                terminal.select(terminal.best(_means(window)))
+            if due > decided or (not snrs[terminal.serving] and any(snrs) and not terminal.in_reach[terminal.serving]):
+                decided, means = due, _means(window, terminal.in_reach, means)
+                terminal.select(self.choose(terminal, means))
             yield terminal.wait(probe_s, probe_wavelengths)
 
     def needs(self) -> Literal["shadowing"] | None:
@@ -84,7 +88,10 @@ def _shorter(a: float | None, b: float | None) -> float | None:
     return min(a, b) if a and b else a or b
 
 
-def _means(window: deque[tuple[float, list[float]]]) -> list[float]:
-    """Each candidate's mean over the probes that it answered; 0 if it missed the latest."""
+def _means(window: deque[tuple[float, list[float]]], in_reach: list[bool], before: list[float]) -> list[float]:
+    """Each candidate's mean over the times that it was heard, or else its last mean; 0 if it is out of reach."""
     columns = zip(*(snrs for _, snrs in window), strict=True)
-    return [sum(column) / (len(column) - column.count(0.0)) if column[-1] else 0.0 for column in columns]
+    return [
+        (sum(column) / max(1, len(column) - column.count(0.0)) or last) if is_there else 0.0
+        for column, is_there, last in zip(columns, in_reach, before, strict=True)
+    ]

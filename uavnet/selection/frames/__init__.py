@@ -1,0 +1,1 @@
+"""Signalling as real frames, after 802.11's scanning and reassociation."""

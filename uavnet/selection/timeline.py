@@ -1,0 +1,139 @@
+"""The record of one terminal's service: who served it, what its radio was doing, and its handovers."""
+
+import math
+from bisect import bisect_left, bisect_right
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from uavnet.selection.signals import Floats
+
+NOBODY = -1
+
+SERVED, SIGNALLING, SWITCHING, SEARCHING, OFF = range(5)
+"""A terminal's states. It keeps its UAV while SIGNALLING, and has none while SWITCHING or SEARCHING for one."""
+
+_SOONER = 1 - 1e-6
+"""A return after exactly `ping_pong_s` is no ping-pong, however the two times were rounded."""
+
+
+class Steps:
+    """A whole number that changes in steps over time."""
+
+    def __init__(self, first: int) -> None:
+        self.times_s, self.values = [-math.inf], [first]
+
+    def set(self, time_s: float, value: int) -> None:
+        """The value from this time on, whatever was planned for later."""
+        while self.times_s[-1] >= time_s:
+            del self.times_s[-1], self.values[-1]
+        self.times_s.append(time_s)
+        self.values.append(value)
+
+    def between(self, start_s: float, stop_s: float) -> tuple[list[float], list[int]]:
+        """The times that divide this span into steps, both its ends included, and the value of each step."""
+        first = bisect_right(self.times_s, start_s)
+        last = max(first, bisect_left(self.times_s, stop_s))
+        return [start_s, *self.times_s[first:last], stop_s], self.values[first - 1 : last]
+
+    def at(self, times_s: Floats) -> NDArray[np.intp]:
+        """The value at each of these times, which are in order."""
+        if not times_s.size:
+            return np.empty(0, np.intp)
+        ends_s, values = self.between(times_s[0], math.nextafter(times_s[-1], math.inf))
+        return np.array(values)[np.searchsorted(ends_s[1:-1], times_s, "right")]
+
+    def seconds(self, edges_s: Floats, kinds: int) -> Floats:
+        """The time spent at each value (a row) in each cell (a column)."""
+        ends_s, values = self.between(edges_s[0], edges_s[-1])
+        ends, steps, spent_s = np.array(ends_s), np.array(values), np.zeros((kinds, edges_s.size - 1))
+        for value in set(values):
+            spent_s[value] = np.diff(
+                np.interp(edges_s, ends, np.append(0, (np.diff(ends) * (steps == value)).cumsum()))
+            )
+        return spent_s
+
+    def forget(self, before_s: float) -> None:
+        past = bisect_right(self.times_s, before_s) - 1
+        del self.times_s[1 : past + 1], self.values[:past]
+
+
+@dataclass(slots=True)
+class Handover:
+    """One move away from a UAV, until the terminal has service again. The UAVs are candidates' numbers."""
+
+    start_s: float
+    former: int
+    target: int
+    """The UAV that the policy chose, or NOBODY if the link was lost."""
+    outcome: str = "unfinished"
+    joined: int = NOBODY
+    """The UAV that served afterwards."""
+    break_s: float = math.inf
+    """When service stopped."""
+    end_s: float = math.inf
+    steps: list[tuple[str, float, float]] = field(default_factory=list)
+    """For the report: each part of the exchange, with its start and its end."""
+
+    def gap_s(self, now_s: float) -> float:
+        """The time without service, so far."""
+        return max(0.0, min(self.end_s, now_s) - self.break_s)
+
+
+class Timeline:
+    """Signalling writes it, and the meter reads it. Events are counted from `start_s` to `stop_s`."""
+
+    def __init__(self, loads: list[int], start_s: float, stop_s: float, ping_pong_s: float, most_rows: int = 0) -> None:
+        self.loads = loads
+        """How many terminals each candidate serves at present. All timelines of a run share it."""
+        self.start_s, self.stop_s = start_s, stop_s
+        self.serving, self.state = Steps(NOBODY), Steps(OFF)
+        self.counts = dict.fromkeys(("comparisons", "probes", "switches", "ping_pongs", "gaps"), 0)
+        self.handovers: list[Handover] = []
+        self.most_rows = most_rows
+        """How many handovers are kept."""
+        self._ping_pong_s, self._left = ping_pong_s, (NOBODY, -math.inf)
+
+    def count(self, time_s: float, what: str, number: int = 1) -> None:
+        if self.start_s <= time_s < self.stop_s:
+            self.counts[what] += number
+
+    def serve(self, time_s: float, candidate: int) -> None:
+        if (former := self.serving.values[-1]) != NOBODY:
+            self.loads[former] -= 1
+        if candidate != NOBODY:
+            self.loads[candidate] += 1
+        self.serving.set(time_s, candidate)
+
+    def count_switch(self, time_s: float, former: int, candidate: int) -> None:
+        self.count(time_s, "switches")
+        if self._left[0] == candidate and time_s - self._left[1] < self._ping_pong_s * _SOONER:
+            self.count(time_s, "ping_pongs")
+        self._left = former, time_s
+
+    def keep(self, handover: Handover) -> None:
+        if self.start_s <= handover.start_s < self.stop_s and len(self.handovers) < self.most_rows:
+            self.handovers.append(handover)
+
+
+class Loads:
+    """How many terminals each candidate served over a span of time."""
+
+    def __init__(self, timelines: list[Timeline], start_s: float, stop_s: float) -> None:
+        ends_s: dict[int, list[float]] = {}
+        for timeline in timelines:
+            times_s, candidates = timeline.serving.between(start_s, stop_s)
+            for step, candidate in enumerate(candidates):
+                ends_s.setdefault(candidate, []).extend(times_s[step : step + 2])
+        self._stays_s = {candidate: (np.sort(own[::2]), np.sort(own[1::2])) for candidate, own in ends_s.items()}
+
+    def at(self, candidates: NDArray[np.intp], times_s: Floats) -> Floats:
+        """The load of each candidate at its time."""
+        loads = np.ones(times_s.size)
+        for candidate in np.unique(candidates).tolist():
+            own, (arrivals_s, departures_s) = candidates == candidate, self._stays_s[candidate]
+            loads[own] = arrivals_s.searchsorted(times_s[own], "right") - departures_s.searchsorted(
+                times_s[own], "right"
+            )
+        return np.maximum(loads, 1)
