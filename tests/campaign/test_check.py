@@ -4,7 +4,7 @@ import pytest
 from campaign_tools import uavnet
 from scenario_tools import at, flow
 
-from uavnet import Scenario
+from uavnet import InputWarning, Scenario
 from uavnet.campaign.budgets import budgets
 
 # At 2.4 GHz the first metre loses 40.05 dB, and 100 m another 40. Noise in 1 MHz is −106.98 dBm.
@@ -37,3 +37,11 @@ def test_check_warns_of_a_model_outside_its_range(tmp_path):
         'nodes.mast = { kind = "ground", position_m = [0, 0, 25] }\n'
     )
     assert "'3gpp-uma-av' holds for heights of 22.5" in uavnet("check", tmp_path / "low.toml").stderr
+
+
+def test_a_blocked_link_is_priced_with_its_blocked_channel():
+    link = {"blocked": {"channel": {"model": "rayleigh", "doppler_hz": 40}}}
+    area, nodes = {"buildings": {"model": "itu", "max_loss_db": 10}}, {"a": at(0, 22, 0), "b": at(100, 22, 0)}
+    with pytest.warns(InputWarning, match="nodes.b: is inside a building"):
+        (budget,) = budgets(rayleigh_links(40, link=link, area=area, nodes=nodes), 1)
+    assert budget.frame_loss == pytest.approx(0.0311, rel=0.05)

@@ -14,6 +14,7 @@ from uavnet.radio.links.field import Links
 from uavnet.simulation.scenario import Scenario
 from uavnet.simulation.world import build_links
 from uavnet.units import to_db
+from uavnet_channels import Channel
 
 Array = NDArray[np.float64]
 Nodes = NDArray[np.int64]
@@ -63,7 +64,7 @@ def budgets(scenario: Scenario, seed: int) -> Iterator[Budget]:
         a_m, b_m = positions_m[:, a], positions_m[:, b]
         rule = scenario.link.rule(roster.is_ground[a[0]] + roster.is_ground[b[0]], [first], [second])
         power_w = min(links.stations[a[0]].tx_power_w, links.stations[b[0]].tx_power_w)
-        heights_m = [float(np.median(ends[..., 2])) for ends in (a_m, b_m)]
+        heights_m = [float(np.median(ends[..., 2] - _ground_m(links, ends))) for ends in (a_m, b_m)]
         low_m, high_m = sorted(heights_m)
         aerial_m = heights_m[roster.is_ground[a[0]]] if roster.is_ground[a[0]] != roster.is_ground[b[0]] else None
         horizontal_m = rule.range_m(to_db(power_w / radio.sensitivity_w), low_m, high_m, radio.frequency_hz, aerial_m)
@@ -85,15 +86,30 @@ def _mean_frame_loss(scenario: Scenario, links: Links, a: Nodes, b: Nodes, times
     alike = defaultdict(list)
     for moment, link in zip(*np.unravel_index(chosen, snr_db.shape), strict=True):
         when = int(a[link]), int(b[link]), float(times_s[moment])
-        channel, doppler_hz = links.channel(*when[:2]), links.doppler_hz(*when)
+        channel, doppler_hz, shadow_hz = _fading(scenario, links, *when)
         _, octave = math.frexp(doppler_hz)
-        alike[id(channel), octave].append((channel, snr_db[moment, link], doppler_hz, links.shadow_doppler_hz(*when)))
+        alike[id(channel), octave].append((channel, snr_db[moment, link], doppler_hz, shadow_hz))
     total = 0.0
     for samples in alike.values():
         channels, snrs_db, *dopplers_hz = zip(*samples, strict=True)
         doppler_hz, shadow_hz = np.mean(dopplers_hz, axis=1).tolist()
         total += frame_loss(scenario.radio, frame_bytes(scenario), channels[0], snrs_db, doppler_hz, shadow_hz).sum()
     return total / chosen.size
+
+
+def _fading(scenario: Scenario, links: Links, a: int, b: int, t: float) -> tuple[Channel, float, float]:
+    """The channel of a link at this time, and its two Dopplers."""
+    dopplers_hz = links.doppler_hz(a, b, t), links.shadow_doppler_hz(a, b, t)
+    if links.is_stationary(a, b) or not links.blocked(a, b, t):
+        return links.channel(a, b), *dopplers_hz
+    ends = links.stations[a], links.stations[b]
+    rule = scenario.link.rule(sum(end.is_ground for end in ends), *((end.name, end.group) for end in ends))
+    channel = (rule.blocked or rule).channel
+    return channel, channel.doppler_hz or dopplers_hz[0], channel.shadow_doppler_hz or dopplers_hz[1]
+
+
+def _ground_m(links: Links, positions_m: Array) -> Array | float:
+    return links.obstacles.ground_m(positions_m[..., 0], positions_m[..., 1]) if links.obstacles else 0.0
 
 
 def _extent(values: Array) -> tuple[float, float]:

@@ -1,10 +1,11 @@
 """The scenario's tables for nodes, interferers and traces."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self, cast
 
 from pydantic import AfterValidator, Field, model_validator
 
 from uavnet.mobility.base import Coordinate, Mobility
+from uavnet.radio.antennas.base import Antenna
 from uavnet.radio.path_loss.base import PathLoss
 from uavnet_channels.channel import Channel
 from uavnet_channels.toolkit.errors import InputError
@@ -39,8 +40,12 @@ class Placed(Params):
     kind: Annotated[Literal["uav", "ground"], ANY_CASE] = Field(
         default="uav", description="`uav` or `ground`; it decides which `[link]` rule applies"
     )
-    position_m: Position | None = Field(default=None, description="[east, north, up]; random in the area if absent")
+    position_m: Position | None = Field(
+        default=None,
+        description="[east, north, up]; random in the area if absent. A ground node's up counts from the terrain",
+    )
     mobility: Mobility | None = Field(default=None, description="How it moves; static if absent")
+    antenna: Antenna = Field(default=cast(Any, "isotropic"), description="Its gain by direction, to send and receive")
 
 
 class NodeSettings(Placed):
@@ -69,6 +74,8 @@ class InterfererSettings(Placed):
     def _is_somewhere(self) -> Self:
         if self.position_m is None and self.mobility is None:
             raise InputError("give the interferer a position_m or a mobility")
+        if self.mobility and self.mobility.top_speed_mps() is not None:
+            raise InputError("an interferer cannot be steered. Give it a fixed path")
         return self
 
 

@@ -1,27 +1,35 @@
 """Puts a scenario's nodes in the air and links them."""
 
-from uavnet.mobility.fleet import Group, fly
+import warnings
+from typing import TYPE_CHECKING
+
+from uavnet.mobility.fleet import Group, find_frame, fly
 from uavnet.radio.links.field import Interferer, Links, Station
 from uavnet.simulation.scenario import Scenario
 from uavnet.simulation.tables import merged_spans
 from uavnet.units import from_dbm
+from uavnet_channels.toolkit.errors import InputWarning
+
+if TYPE_CHECKING:
+    from uavnet.geography.obstruction import Obstacles
 
 
 def place(scenario: Scenario, seed: int) -> tuple[list[Station], list[Interferer]]:
     """The nodes and interferers with their trajectories under this seed."""
-    placed = {**scenario.nodes, **scenario.interferers}
-    members = {name: node.members(name) for name, node in scenario.nodes.items()}
-    groups = [
-        Group(name, members.get(name, [name]), table.kind == "ground", table.position_m, table.mobility)
-        for name, table in placed.items()
+    trajectories = fly(_groups(scenario), scenario.area, scenario.duration_s, seed)
+    stations = [
+        Station(
+            name,
+            group,
+            node.kind == "ground",
+            trajectories[name],
+            from_dbm(scenario.radio.tx_power_dbm if node.tx_power_dbm is None else node.tx_power_dbm),
+            top_speed_mps=node.mobility.top_speed_mps() if node.mobility else None,
+            antenna=None if node.antenna.is_isotropic else node.antenna,
+        )
+        for group, node in scenario.nodes.items()
+        for name in node.members(group)
     ]
-    trajectories = fly(groups, scenario.area, scenario.duration_s, seed)
-    stations = []
-    for group, node in scenario.nodes.items():
-        power_w = from_dbm(scenario.radio.tx_power_dbm if node.tx_power_dbm is None else node.tx_power_dbm)
-        stations += [
-            Station(name, group, node.kind == "ground", trajectories[name], power_w) for name in members[group]
-        ]
     interferers = [
         Interferer(
             name,
@@ -31,6 +39,7 @@ def place(scenario: Scenario, seed: int) -> tuple[list[Station], list[Interferer
             table.channel,
             table.path_loss,
             None if table.active_s is None else merged_spans(table.active_s),
+            antenna=None if table.antenna.is_isotropic else table.antenna,
         )
         for name, table in scenario.interferers.items()
     ]
@@ -38,5 +47,35 @@ def place(scenario: Scenario, seed: int) -> tuple[list[Station], list[Interferer
 
 
 def build_links(scenario: Scenario, seed: int) -> Links:
-    radio = scenario.radio
-    return Links(scenario.link, *place(scenario, seed), radio.frequency_hz, radio.noise_w, scenario.duration_s, seed)
+    radio, (stations, interferers) = scenario.radio, place(scenario, seed)
+    obstacles = _obstacles(scenario, stations, interferers, seed) if scenario.area.has_obstacles else None
+    if scenario.link.blocked and obstacles is None:
+        warnings.warn("link.blocked does not act: the area has no buildings or terrain", InputWarning, stacklevel=1)
+    return Links(
+        scenario.link, stations, interferers, radio.frequency_hz, radio.noise_w, scenario.duration_s, seed, obstacles
+    )
+
+
+def surface_m(links: Links, east_m: float, north_m: float) -> float:
+    """The `up` at which a UAV would land here: that of the roof, or else of the ground."""
+    obstacles = links.obstacles
+    return float(max(obstacles.ground_m(east_m, north_m), obstacles.roof_m(east_m, north_m))) if obstacles else 0.0
+
+
+def _groups(scenario: Scenario) -> list[Group]:
+    members = {name: node.members(name) for name, node in scenario.nodes.items()}
+    return [
+        Group(name, members.get(name, [name]), table.kind == "ground", table.position_m, table.mobility)
+        for name, table in {**scenario.nodes, **scenario.interferers}.items()
+    ]
+
+
+def _obstacles(scenario: Scenario, stations: list[Station], interferers: list[Interferer], seed: int) -> "Obstacles":
+    from uavnet.simulation import site  # compiled code that other scenarios do not need
+
+    obstacles = site.build_obstacles(scenario, *find_frame(_groups(scenario), scenario.area), seed)
+    flights = {f"interferers.{end.name}": [end.trajectory] for end in interferers}
+    for end in stations:
+        flights.setdefault(f"nodes.{end.group}", []).append(end.trajectory)
+    site.check_flights(scenario, obstacles, flights)
+    return obstacles
