@@ -1,11 +1,12 @@
 """`uavnet check`."""
 
 from itertools import islice
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from uavnet.cli.options import SCENARIO_HELP, Assignments, Plugins, Seeds, print_table
+from uavnet.cli.options import SCENARIO_HELP, Assignments, Plugins, Seeds, flag, print_table, say
 
 if TYPE_CHECKING:
     from uavnet.campaign.budgets import Budget
@@ -21,16 +22,39 @@ def check(
     seeds: Seeds = None,
     assignments: Assignments = None,
     plugins: Plugins = None,
+    map_file: Annotated[
+        Path | None,
+        typer.Option("--map", metavar="FILE", help="Draw the mean SNR over the area, as .png, .pdf or .svg."),
+    ] = None,
+    map_from: Annotated[str | None, flag("NODE", "The map's sender; by default the first node.")] = None,
+    map_to: Annotated[
+        str | None, flag("NODE", "The receiver that is moved over the map; by default the next table's first node.")
+    ] = None,
 ) -> None:
     """Validate a scenario, and print its link budgets, ranges, frame losses and size."""
     from uavnet.campaign.notices import Notices
     from uavnet.campaign.plan import make_plan
     from uavnet.scenario_files.keys import parse_assignments
+    from uavnet_channels.toolkit.errors import InputError
 
+    if map_file is None and (map_from or map_to):
+        raise InputError("--map-from and --map-to need --map FILE")
+    if map_file and map_file.suffix.lower() not in (".png", ".pdf", ".svg"):
+        raise InputError(f"--map: {map_file} must end in .png, .pdf or .svg")
     plan = make_plan(scenario, seeds, parse_assignments(assignments or ()), plugins)
     Notices().add(plan.warnings)
     print_table(f"{scenario} is valid", ["", ""], _size(plan))
     _print_budgets(plan)
+    if map_file:
+        from uavnet.campaign.coverage import coverage
+        from uavnet.report.coverage import plot_coverage
+
+        covered = coverage(plan.scenarios[0], plan.header.first_seed, map_from, map_to)
+        try:
+            plot_coverage(covered, map_file)
+        except OSError as error:
+            raise InputError(f"--map: {map_file} cannot be written ({error.strerror})") from None
+        say(f"Drew {map_file}" + f" for {plan.variants[0].label}" * (len(plan.worlds) > 1))
 
 
 def _size(plan: "Plan") -> list[tuple[str, str]]:
@@ -76,7 +100,13 @@ def _print_budgets(plan: "Plan") -> None:
         print(f"Variants not shown: {left:,}. Choose one with --set.")
     print(f"From the warm-up to the end of seed {plan.header.first_seed}, without interference.")
     print("SNR, margin and range leave out fading. The margin is over the sensitivity, and is zero at the range.")
+    if any(map(_has_site, plan.scenarios)):
+        print("The range also leaves out antennas, buildings and terrain. The other columns include them.")
     print("The frame loss includes fading. It is the mean over links and time, for one try of a data frame.")
+
+
+def _has_site(scenario: "Scenario") -> bool:
+    return scenario.area.has_obstacles or not all(node.antenna.is_isotropic for node in scenario.nodes.values())
 
 
 def _radio(scenario: "Scenario") -> str:

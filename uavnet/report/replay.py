@@ -17,16 +17,18 @@ _BUDGET_BYTES = 3_000_000
 def packed_replays(results: Results) -> str:
     """Gzipped JSON in base 64, which holds nothing that HTML could read as markup. Empty if no run was recorded.
 
-    Under one seed most variants fly the same paths over the same links, so each such `world` is stored once.
+    Under one seed most variants fly the same paths over the same links, so each such `world` is stored once,
+    as is each scenery.
     """
     worlds: dict[str, int] = {}
+    sceneries: dict[str, int] = {}
     runs: list[str] = []
     size = 0
     for variant in results.variants[:_MOST_RECORDED]:
         replay = results.details(variant).get("replay")
         if not replay or not replay["frames"]:
             continue
-        frames = replay["frames"]
+        frames, scenery = replay["frames"], _json(replay.get("scenery", {}))
         world = _json(
             {
                 "names": [printable(name) for name in replay["names"]],
@@ -40,18 +42,20 @@ def packed_replays(results: Results) -> str:
             {
                 "label": printable(variant.label),
                 "world": worlds.get(world, len(worlds)),
+                "scenery": sceneries.get(scenery, len(sceneries)),
                 "flows": [flow | {"name": printable(flow["name"])} for flow in replay["flows"]],
                 **{key: [frame[key] for frame in frames] for key in ("down", "routes", "serving")},
             }
         )
-        size += len(run) + len(world) * (world not in worlds)
+        size += len(run) + len(world) * (world not in worlds) + len(scenery) * (scenery not in sceneries)
         if runs and size > _BUDGET_BYTES:
             break
         worlds.setdefault(world, len(worlds))
+        sceneries.setdefault(scenery, len(sceneries))
         runs.append(run)
     if not runs:
         return ""
-    text = f'{{"worlds":[{",".join(worlds)}],"runs":[{",".join(runs)}]}}'
+    text = f'{{"worlds":[{",".join(worlds)}],"sceneries":[{",".join(sceneries)}],"runs":[{",".join(runs)}]}}'
     return base64.b64encode(gzip.compress(text.encode(), compresslevel=6, mtime=0)).decode()
 
 

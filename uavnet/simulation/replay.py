@@ -4,15 +4,27 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from uavnet.network.network import Network
 from uavnet.network.packets import Flow
+from uavnet.radio.links.field import Links
 from uavnet.simulation.topology import usable_links
 
 _MOST_SNAPSHOTS, _FEWEST_SNAPSHOTS = 120, 10
 _NODE_SNAPSHOTS = 6_000
 _LINKS_PER_NODE = 8
 _ROUTE_STAYS_S = 2.0
+_MOST_BUILDINGS, _RELIEF_SIDE = 4_000, 64
+
+
+def surroundings(links: Links, box_m: NDArray[np.float64]) -> dict[str, Any]:
+    """The `scenery` in a box, which is empty without a map."""
+    if links.obstacles is None:
+        return {}
+    from uavnet.geography.scenery import scenery  # compiled code that other scenarios do not need
+
+    return scenery(links.obstacles, box_m, _MOST_BUILDINGS, _RELIEF_SIDE)
 
 
 class Replay:
@@ -23,6 +35,8 @@ class Replay:
     - `links` as [node, node, mean SNR in dB], at most the strongest eight for each node on average;
     - `routes` as [flow, [node, ...]], the path of each flow's latest delivery, if that was recent;
     - `serving` as [terminal, UAV].
+
+    With a map, it also holds the `scenery` around the nodes.
     """
 
     def __init__(self, network: Network, flows: list[Flow], serving: Callable[[], dict[int, int]]) -> None:
@@ -30,7 +44,7 @@ class Replay:
         roster = network.roster
         count = max(_FEWEST_SNAPSHOTS, min(_MOST_SNAPSHOTS, _NODE_SNAPSHOTS // len(roster)))
         self._step_s = network.duration_s / count
-        self.data: dict[str, Any] = {
+        self._data: dict[str, Any] = {
             "names": roster.names,
             "ground": roster.is_ground,
             "flows": [{"name": flow.name, "from": flow.source, "to": flow.destination} for flow in flows],
@@ -39,12 +53,23 @@ class Replay:
         for number in range(count):
             network.after((number + 0.5) * self._step_s, self._take_snapshot)
 
+    @property
+    def data(self) -> dict[str, Any]:
+        links, frames = self._network.links, self._data["frames"]
+        if links.obstacles is None or not frames:
+            return self._data
+        places_m = np.concatenate([frame["positions_m"] for frame in frames])[:, :2]
+        low_m, high_m = places_m.min(axis=0), places_m.max(axis=0)
+        half_m = max(0.75 * (high_m - low_m).max(), 100.0)
+        box_m = np.append((low_m + high_m) / 2 - half_m, (low_m + high_m) / 2 + half_m)
+        return self._data | {"scenery": surroundings(links, box_m)}
+
     def _take_snapshot(self) -> None:
         network, now = self._network, self._network.env.now
         pairs, snrs_db = usable_links(network, now, network.alive)
         strongest = np.argsort(-snrs_db, kind="stable")[: _LINKS_PER_NODE * len(network.alive)]
         recent_s = now - max(_ROUTE_STAYS_S, self._step_s)
-        self.data["frames"].append(
+        self._data["frames"].append(
             {
                 "t_s": round(now, 6),
                 "positions_m": network.links.positions_m(now).round(1).tolist(),

@@ -5,7 +5,7 @@
   const svg = byId("map"), slider = byId("time"), play = byId("play"), chooser = byId("variant"), view = byId("view");
   const MOST_LABELS = 30, MOST_LISTED_ROUTES = 12, PLAY_MS = 15000;
   const packed = Uint8Array.from(atob(byId("replay-data").textContent), (c) => c.charCodeAt(0));
-  const { worlds, runs } = await new Response(
+  const { worlds, sceneries, runs } = await new Response(
     new Response(packed).body.pipeThrough(new DecompressionStream("gzip")),
   ).json();
 
@@ -24,8 +24,12 @@
   byId("key-fair").textContent = `${fair} to ${strong} dB`;
   byId("key-strong").textContent = `${strong} dB or more`;
 
-  function extent(world, axis) {
-    let low = axis === 2 ? 0 : Infinity, high = -Infinity;
+  function extent(world, axis, { relief, buildings = [] }) {
+    let low = Infinity, high = -Infinity;
+    if (axis === 2) {
+      const levels = [...(relief?.heights_m.flat() ?? [0]), ...buildings.map(([, roof]) => roof)];
+      [low, high] = [Math.min(...levels), Math.max(...levels)];
+    }
     for (const frame of world.positions) {
       for (const position of frame) {
         low = Math.min(low, position[axis]);
@@ -42,11 +46,62 @@
     return values;
   }
 
+  // From above, the ground is an image that is darker where it is higher, and lit from the north-west.
+  function reliefImage({ box_m: [west, , east], heights_m: heights }, low, high) {
+    const side = heights.length, canvas = Object.assign(document.createElement("canvas"), { width: side, height: side });
+    const pixels = new ImageData(side, side), within = (k) => Math.min(Math.max(k, 0), side - 1);
+    const at = (row, column) => heights[within(row)][within(column)], step = (east - west) / (side - 1);
+    heights.forEach((values, row) => values.forEach((height, column) => {
+      const share = (height - low) / (high - low || 1), slope = (at(row - 1, column + 1) - at(row + 1, column - 1)) / step;
+      const colour = [232 - 42 * share, 240 - 72 * share, 222 - 92 * share].map((c) => c + 22 * Math.tanh(slope));
+      pixels.data.set([...colour, 255], 4 * ((side - 1 - row) * side + column));
+    }));
+    canvas.getContext("2d").putImageData(pixels, 0, 0);
+    return canvas.toDataURL();
+  }
+
+  // Draws the ground and the buildings, and returns the words for the key.
+  function drawScenery(parent, { relief, buildings = [], buildings_left_out: leftOut }, x, y, fromAbove) {
+    const words = [], metres = (value) => Math.round(value).toLocaleString("en").replace("-", "−");
+    if (relief) {
+      const [west, south, east, north] = relief.box_m, heights = relief.heights_m, last = heights.length - 1;
+      const low = Math.min(...heights.flat()), high = Math.max(...heights.flat());
+      if (fromAbove) {
+        const [across, along] = [(east - west) / last / 2, (north - south) / last / 2];
+        const [left, right, top, bottom] = [x(west - across), x(east + across), y(north + along), y(south - along)];
+        const href = reliefImage(relief, low, high);
+        add(parent, "image", { class: "relief", href, x: left, y: top, width: right - left, height: bottom - top });
+      } else {
+        for (const [pick, fill] of [[Math.max, "#e8e4d2"], [Math.min, "#cfc5a5"]]) {
+          const line = heights[0].map((_, k) => `${x(west + ((east - west) * k) / last)} ${y(pick(...heights.map((row) => row[k])))}`);
+          add(parent, "path", { class: "relief", d: `M${x(west)} 9999L${line.join("L")}V9999Z`, style: `fill:${fill}` });
+        }
+      }
+      const how = fromAbove ? "darker where it is higher" : "its highest and lowest along each line of view";
+      words.push(`Ground: ${metres(low)} to ${metres(high)} m, ${how}.`);
+    }
+    const tallest = Math.max(1, ...buildings.map(([ground, roof]) => roof - ground));
+    for (const [ground, roof, ...rings] of buildings) {
+      const easts = rings[0].filter((_, k) => k % 2 === 0), lightness = 90 - 35 * Math.sqrt((roof - ground) / tallest);
+      const d = fromAbove
+        ? rings.map((ring) => `M${ring.map((value, k) => (k % 2 ? y(value) : x(value))).join(" ")}Z`).join("")
+        : `M${x(Math.min(...easts))} ${y(ground)}V${y(roof)}H${x(Math.max(...easts))}V${y(ground)}Z`;
+      const style = `fill:hsl(30 18% ${lightness}%);fill-rule:evenodd;opacity:${fromAbove ? 1 : 0.45}`;
+      add(add(parent, "path", { class: "building", d, style }), "title", {}, `${metres(roof - ground)} m tall`);
+    }
+    if (buildings.length) words.push(`Buildings: up to ${metres(tallest)} m, darker where they are taller.`);
+    if (leftOut) words.push(`The ${metres(leftOut)} lowest are not drawn.`);
+    return words.join(" ");
+  }
+
+  const sceneryKey = Object.assign(document.createElement("div"), { id: "key-scenery", className: "key" });
+  byId("routes").before(sceneryKey);
   let scene, timer = 0;
 
   function layOut() {
     const run = runs[chooser.selectedIndex], world = worlds[run.world], up = Number(view.value);
-    const across = extent(world, 0), along = extent(world, up), margin = { left: 58, right: 8, top: 8, bottom: 40 };
+    const scenery = sceneries[run.scenery], across = extent(world, 0, scenery), along = extent(world, up, scenery);
+    const margin = { left: 58, right: 8, top: 8, bottom: 40 };
     const width = Math.max(240, svg.parentNode.clientWidth), plotWidth = width - margin.left - margin.right;
     const room = (pixels) => pixels - Math.min(90, pixels / 4);
     const natural = up === 1 ? (plotWidth * along.span) / across.span + 40 : 0;
@@ -69,7 +124,10 @@
       add(axes, "path", { d: `M${margin.left} ${y(value)}h${plotWidth}` });
       add(axes, "text", { x: margin.left - 5, y: y(value) + 4, "text-anchor": "end" }, number(value));
     }
-    add(axes, "rect", { x: margin.left, y: margin.top, width: plotWidth, height: plotHeight });
+    const plot = { x: margin.left, y: margin.top, width: plotWidth, height: plotHeight };
+    const clipped = add(svg, "svg", { ...plot, viewBox: Object.values(plot).join(" ") });
+    sceneryKey.textContent = drawScenery(clipped, scenery, x, y, up === 1);
+    add(axes, "rect", plot);
     add(axes, "text", { x: margin.left + plotWidth / 2, y: bottom + 34, "text-anchor": "middle" }, "East (m)");
     const turned = { transform: `translate(12 ${margin.top + plotHeight / 2}) rotate(-90)`, "text-anchor": "middle" };
     add(axes, "text", turned, up === 1 ? "North (m)" : "Height (m)");
