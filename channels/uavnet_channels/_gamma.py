@@ -1,33 +1,17 @@
 """What the models that are products of gamma processes share."""
 
-import math
-from collections.abc import Iterable
 from typing import Annotated, ClassVar
 
 from pydantic import Field
 
 from uavnet_channels.channel import Channel
-from uavnet_channels.process.recipe import Factor, Product
+from uavnet_channels.process.recipe import Product
 from uavnet_channels.toolkit.records import Floats
 
 LARGEST_SHAPE = 1e5
 
 Shape = Annotated[float, Field(ge=0.5, le=LARGEST_SHAPE)]
 UnitMean = Annotated[bool, Field(description="Scale the gain to a mean of 1; false gives the paper's own scale")]
-
-
-def mean_of(factors: Iterable[Factor]) -> float:
-    """E[∏ G(m)^p] = ∏ Γ(m + p) / (Γ(m)·m^p), or infinity."""
-    mean = 1.0
-    for factor in factors:
-        m, p = factor.shape, factor.power
-        if m + p <= 0:
-            return math.inf
-        if p == int(p):  # a finite product, which keeps every digit
-            mean *= math.prod((m + k) / m for k in range(int(p))) / math.prod((m + k) / m for k in range(int(p), 0))
-        else:
-            mean *= math.exp(math.lgamma(m + p) - math.lgamma(m) - p * math.log(m))
-    return mean
 
 
 def require_finite_mean(unit_mean: bool, above: float, **shapes: float) -> None:

@@ -6,13 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
-from uavnet_channels._gamma import mean_of
 from uavnet_channels.laws.base import Fixed, Function, Law, Shadowed
 from uavnet_channels.laws.curves import ladder
 from uavnet_channels.laws.mellin import Mellin, log_gamma_density
 from uavnet_channels.laws.product_crossings import log_crossing_rate, velocities
 from uavnet_channels.laws.quadrature import log_integral
-from uavnet_channels.process.recipe import Factor
+from uavnet_channels.process.recipe import Factor, mean_of
 from uavnet_channels.toolkit.records import Floats
 
 

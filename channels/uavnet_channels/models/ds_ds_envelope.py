@@ -2,8 +2,8 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
-from uavnet_channels._gamma import Shape, UnitMean, WithLaplace, mean_of, require_finite_mean
-from uavnet_channels.process.recipe import Factor, Product
+from uavnet_channels._gamma import Shape, UnitMean, WithLaplace, require_finite_mean
+from uavnet_channels.process.recipe import Factor, Product, mean_of
 from uavnet_channels.toolkit.registry import register
 
 

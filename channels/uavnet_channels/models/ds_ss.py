@@ -2,9 +2,9 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
-from uavnet_channels._gamma import Shape, UnitMean, mean_of, require_finite_mean
+from uavnet_channels._gamma import Shape, UnitMean, require_finite_mean
 from uavnet_channels.channel import Channel
-from uavnet_channels.process.recipe import Factor, Product
+from uavnet_channels.process.recipe import Factor, Product, mean_of
 from uavnet_channels.toolkit.registry import register
 
 

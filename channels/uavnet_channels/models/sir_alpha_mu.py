@@ -4,8 +4,8 @@ from typing import Any
 
 from pydantic import Field, field_validator
 
-from uavnet_channels._gamma import Shape, WithLaplace, mean_of
-from uavnet_channels.process.recipe import Factor, Product
+from uavnet_channels._gamma import Shape, WithLaplace
+from uavnet_channels.process.recipe import Factor, Product, mean_of
 from uavnet_channels.toolkit.registry import register
 
 

@@ -1,5 +1,7 @@
 """What a channel's gain is made of. A channel gives a recipe, and the compiled process turns it into a trace."""
 
+import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 Vector = tuple[float, float, float]
@@ -97,3 +99,17 @@ class Rays:
 
 
 Recipe = Product | LineOfSight | Rays
+
+
+def mean_of(factors: Iterable[Factor]) -> float:
+    """E[∏ G(m)^p] = ∏ Γ(m + p) / (Γ(m)·m^p), or infinity."""
+    mean = 1.0
+    for factor in factors:
+        m, p = factor.shape, factor.power
+        if m + p <= 0:
+            return math.inf
+        if p == int(p):  # a finite product, which keeps every digit
+            mean *= math.prod((m + k) / m for k in range(int(p))) / math.prod((m + k) / m for k in range(int(p), 0))
+        else:
+            mean *= math.exp(math.lgamma(m + p) - math.lgamma(m) - p * math.log(m))
+    return mean
