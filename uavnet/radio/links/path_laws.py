@@ -77,7 +77,7 @@ def _least_loss(law: SightLaw) -> tuple[float, float]:
 def _axes(box_m: Array) -> list[Array]:
     """The part of a fixed lattice that the box spans, so that no link's loss depends on the other nodes."""
     east_m, north_m, up_m = box_m[1] - box_m[0]
-    spans_m = (0, math.hypot(east_m, north_m)), (0, up_m), box_m[:, 2]
+    spans_m = np.array([(0, math.hypot(east_m, north_m)), (0, up_m), box_m[:, 2]])
     places = np.arcsinh(spans_m) * np.array(GRID_POINTS_PER_UNIT)[:, None]
     return [np.arange(math.floor(low), math.floor(high) + 2.0) for low, high in places]
 

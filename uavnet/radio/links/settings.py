@@ -147,7 +147,7 @@ class LinkSettings(Params):
         """The rule of a link with 0, 1 or 2 ground ends. `a` and `b` hold each end's name and its group's."""
         rule = Rule(self.path_loss, self.channel, self.extra_loss_db, self.shadowing)
         rule = rule.overridden((self.air_air, self.air_ground, self.ground_ground)[ground_ends])
-        rule = replace(rule, blocked=self.blocked and rule.overridden(self.blocked))
+        rule = replace(rule, blocked=rule.overridden(self.blocked) if self.blocked else None)
         for pair in self.pair:
             if any((x in a and y in b) or (x in b and y in a) for x, y in pair.between):
                 rule = rule.overridden(pair)
