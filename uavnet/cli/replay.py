@@ -55,6 +55,7 @@ def replay(
     plugins: Plugins = None,
     plot: Annotated[Path | None, flag("FILE", "Draw the levels and their distributions, as PNG and PDF.")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print every result as JSON.")] = False,
+    sheet: flags.Sheet = None,
     encoding: flags.Encoding = None,
     separator: flags.Separator = None,
     decimal: flags.Decimal = None,
@@ -83,7 +84,8 @@ def replay(
         raise InputError(f"--plot {plot}: give a name that ends in .png or .pdf, in a folder that exists")
     load_plugins(plugins)
     chosen = _policies(policy or [])
-    table = read_table(log, flags.table_options(given))
+    with flags.showing_progress():
+        table = read_table(log, flags.table_options(given))
     names = [columns] if columns in table.names else [name.strip() for name in columns.split(",") if name.strip()]
     if not names:
         raise InputError(f"--columns: name at least one of {', '.join(table.names[:30])}")
