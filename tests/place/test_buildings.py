@@ -54,7 +54,8 @@ def test_indoors_is_blocked_even_straight_up_but_a_courtyard_and_a_roof_are_not(
     losses_db, blocked = links.obstacles.between(ends, ends + [0, 0, 100])
     assert (losses_db.tolist(), blocked.tolist()) == ([30, 0, 0], [True, False, False])
     assert [name for name in nodes if f"nodes.{name}: is inside a building" in warned] == ["indoors"]
-    assert [surface_m(links, east, 50) for east in (20, 50, 120)] == [20, 0, 0]
+    assert surface_m(links, [20, 50, 120], 50).tolist() == [20, 0, 0]
+    assert surface_m(links, [], []).size == 0
 
 
 def test_a_building_stands_on_the_terrain(tmp_path):

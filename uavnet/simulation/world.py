@@ -3,6 +3,9 @@
 import warnings
 from typing import TYPE_CHECKING
 
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
 from uavnet.mobility.fleet import Group, find_frame, fly
 from uavnet.radio.links.field import Interferer, Links, Station
 from uavnet.simulation.scenario import Scenario
@@ -56,10 +59,10 @@ def build_links(scenario: Scenario, seed: int) -> Links:
     )
 
 
-def surface_m(links: Links, east_m: float, north_m: float) -> float:
-    """The `up` at which a UAV would land here: that of the roof, or else of the ground."""
+def surface_m(links: Links, east_m: ArrayLike, north_m: ArrayLike) -> NDArray[np.float64] | float:
+    """The `up` at which a UAV would land at each place: that of the roof, or else of the ground."""
     obstacles = links.obstacles
-    return float(max(obstacles.ground_m(east_m, north_m), obstacles.roof_m(east_m, north_m))) if obstacles else 0.0
+    return np.maximum(obstacles.ground_m(east_m, north_m), obstacles.roof_m(east_m, north_m)) if obstacles else 0.0
 
 
 def _groups(scenario: Scenario) -> list[Group]:
