@@ -1,6 +1,7 @@
 """What the link layer offers to the layers above."""
 
 import math
+import random
 
 import numpy as np
 import pytest
@@ -101,3 +102,32 @@ def test_the_time_for_which_the_medium_has_been_idle():
         bench.at(time, lambda: seen.extend(bench.layer.idle_s(node) for node in (0, 1)))
     bench.run()
     assert seen == pytest.approx([0, 0, 500e-6, 500e-6])
+
+
+@pytest.mark.parametrize("phy", ["ofdm", {"model": "ofdm", "rate_control": "snr"}, "ofdm-54", "bpsk"])
+@pytest.mark.parametrize("mac", [{}, {"rts_cts": True}, {"model": "tdma"}, {"model": "aloha", "attempts": 3}])
+def test_every_frame_is_finished_with_once_among_hidden_and_failing_radios(phy, mac):
+    bench, rng, accepted, gone, heard = Bench(range(0, 24, 3), mac, phy), random.Random(1), [], [], []
+    layer, alive = bench.layer, [True] * 8
+
+    def finished(sender, addressee, label, acked, attempts, loss):
+        gone.append(label)
+        assert addressee == BROADCAST or (label in heard) == (not loss) >= acked
+
+    def act(label):
+        node, other = rng.sample(range(8), 2)
+        if rng.random() < (0.02 if alive[node] else 0.5):
+            alive[node] = not alive[node]
+            gone.extend(payload for payload, _ in layer.switch(node, alive[node]))
+        elif rng.random() < 0.2:
+            layer.send_management(node, rng.choice([other, BROADCAST]), -label, 60)
+        elif alive[node] and layer.send(node, rng.choice([other, other, BROADCAST]), label, rng.randrange(900), False):
+            accepted.append(label)
+
+    bench.frame_finished, bench.data_heard = finished, lambda _, label: heard.append(label)
+    for label in range(1, 1000):
+        bench.at(rng.uniform(0, 1e6), act, label)
+    bench.run()
+    assert sorted(gone) == sorted(accepted)
+    assert len(heard) > 20
+    assert not any(map(layer.queue_length, range(8)))
