@@ -4,10 +4,9 @@ import json
 import os
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-if TYPE_CHECKING:
-    from uavnet.simulation.result import RunResult
+from uavnet.simulation.result import RunResult
 
 
 @dataclass(frozen=True)
@@ -32,7 +31,7 @@ class Failed:
     traceback: str = ""
 
 
-def encode(result: "RunResult", task: Task, campaign: str, warnings: list[str]) -> bytes:
+def encode(result: RunResult, task: Task, campaign: str, warnings: list[str]) -> bytes:
     body = _line(result.details) + _line(result.tables)
     head = {
         "campaign": campaign,
@@ -66,11 +65,10 @@ def read_head(path: Path) -> dict[str, Any] | None:
         return None
 
 
-def read_tables(path: Path) -> dict[str, list[dict[str, Any]]]:
-    with path.open("rb") as file:
-        file.readline()
-        file.readline()
-        return json.loads(file.readline())
+def read_result(path: Path) -> RunResult:
+    """Without its files, which lie beside the record."""
+    head, details, tables = map(json.loads, path.read_bytes().splitlines())
+    return RunResult(head["metrics"], tables, details)
 
 
 def _line(data: Any) -> bytes:

@@ -6,7 +6,7 @@ from typing import IO, Any
 
 from uavnet.campaign import cells
 from uavnet.campaign.layout import MANIFEST, replacing
-from uavnet.campaign.records import columns, read_tables
+from uavnet.campaign.records import columns, read_result
 from uavnet.campaign.results import Variant
 from uavnet.campaign.samples import POOLED_TABLES, Samples
 from uavnet.campaign.statistics import IntervalEstimate
@@ -66,7 +66,7 @@ def read_samples(store: Store, seeds: range) -> Samples:
 
 def _read_run(store: Store, variant: Variant, seed: int, head: dict[str, Any], samples: Samples) -> dict[str, Any]:
     """Adds the run to `samples`, and returns its tables that have rows."""
-    tables = {name: rows for name, rows in read_tables(store.path(variant.index, seed)).items() if rows}
+    tables = {name: rows for name, rows in read_result(store.path(variant.index, seed)).tables.items() if rows}
     samples.add_run(variant.index, seed, head["metrics"])
     for name in tables.keys() & POOLED_TABLES:
         samples.add_rows(variant.index, seed, name, tables[name])
