@@ -12,18 +12,19 @@ import queue
 import subprocess
 import sys
 import threading
-from collections.abc import Iterator
-from pathlib import Path
+from collections.abc import Callable, Iterator
 from typing import IO, Any, cast
 
 from uavnet.campaign.plan import Plan
 from uavnet.campaign.records import Failed, Finished, Task
 from uavnet.campaign.work import CampaignStopped, Kit, execute
+from uavnet.campaign.worker import COMPILING
 
 MAX_JOBS = 1024
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _START = (
-    "import pickle, sys; sys.path[:] = pickle.load(sys.stdin.buffer); from uavnet.campaign.worker import serve; serve()"
+    "import gc, pickle, sys; gc.set_threshold(50_000); "  # imports make many objects and little garbage
+    "sys.path[:] = pickle.load(sys.stdin.buffer); from uavnet.campaign.worker import serve; serve()"
 )
 
 
@@ -32,8 +33,8 @@ def cores() -> int:
 
 
 class Pool:
-    def __init__(self, plan: Plan, jobs: int, compile_lock: Path) -> None:
-        self._plan, self._jobs, self._compile_lock = plan, jobs, compile_lock
+    def __init__(self, plan: Plan, jobs: int, on_compiling: Callable[[], None]) -> None:
+        self._plan, self._jobs, self._on_compiling = plan, jobs, on_compiling
         self._workers: list[_Process] = []
         self._replies: queue.SimpleQueue[tuple[_Process, Any]] = queue.SimpleQueue()
 
@@ -91,7 +92,8 @@ class Pool:
     def _hand_out(self, waiting: list[Task], kit: Kit) -> None:
         idle = [worker for worker in self._workers if worker.task is None]
         while len(idle) < len(waiting) and len(self._workers) < self._jobs:
-            self._workers.append(_Process(self._replies, (kit, self._compile_lock)))
+            starts_with_mac = len(self._workers) == 1 and any(scenario.flows for scenario in self._plan.scenarios)
+            self._workers.append(_Process(self._replies, (kit, starts_with_mac)))
             idle.append(self._workers[-1])
         for worker in idle[: len(waiting)]:
             worker.task = task = waiting.pop()
@@ -100,13 +102,16 @@ class Pool:
     def _next_reply(self) -> "tuple[_Process, Any]":
         while True:
             with contextlib.suppress(queue.Empty):  # on Windows, Ctrl-C cannot end a wait that has no time limit
-                return self._replies.get(timeout=1)
+                worker, reply = self._replies.get(timeout=1)
+                if reply != COMPILING:
+                    return worker, reply
+                self._on_compiling()
 
 
 class _Process:
     """A worker, and the thread that talks to it. Its last reply is None."""
 
-    def __init__(self, replies: "queue.SimpleQueue[tuple[_Process, Any]]", setup: tuple[Kit, Path]) -> None:
+    def __init__(self, replies: "queue.SimpleQueue[tuple[_Process, Any]]", setup: tuple[Kit, bool]) -> None:
         self.task: Task | None = None
         self.started = False
         self.orders: queue.SimpleQueue[Any] = queue.SimpleQueue()
@@ -127,13 +132,15 @@ class _Process:
         self._thread.join(5)
         return f"signal {-status}" if status < 0 else f"exit status {status}"
 
-    def _talk(self, replies: "queue.SimpleQueue[tuple[_Process, Any]]", setup: tuple[Kit, Path]) -> None:
+    def _talk(self, replies: "queue.SimpleQueue[tuple[_Process, Any]]", setup: tuple[Kit, bool]) -> None:
         orders, answers = cast(IO[bytes], self._process.stdin), cast(IO[bytes], self._process.stdout)
 
         def ask(order: Any) -> Any:
             pickle.dump(order, orders)
             orders.flush()
-            return pickle.load(answers)
+            while (reply := pickle.load(answers)) == COMPILING:
+                replies.put((self, reply))
+            return reply
 
         try:
             with contextlib.suppress(OSError, EOFError, pickle.UnpicklingError), orders, answers:

@@ -7,8 +7,8 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from uavnet.campaign.compiling import watching
 from uavnet.campaign.labels import counted
-from uavnet.campaign.layout import RECORDS
 from uavnet.campaign.notices import Notices
 from uavnet.campaign.plan import Plan, check_size
 from uavnet.campaign.pool import MAX_JOBS, Pool, cores
@@ -109,7 +109,7 @@ class _Campaign:
         with contextlib.closing(self._executor()) as executor:
             locked.enter_context(self._store)
             try:
-                with contextlib.closing(self._progress):
+                with contextlib.closing(self._progress), watching(self._progress.compiling):
                     self._fill(executor)
                     while self._needs_more_seeds():
                         self._fill(executor)
@@ -125,7 +125,7 @@ class _Campaign:
 
     def _executor(self) -> "Pool | Cluster":
         if self._options.scheduler is None:
-            return Pool(self._plan, int(self._options.jobs or cores()), self._store.folder / RECORDS)
+            return Pool(self._plan, int(self._options.jobs or cores()), self._progress.compiling)
         from uavnet.campaign.cluster import Cluster
 
         return Cluster(self._plan, self._options.scheduler, self._progress.say)

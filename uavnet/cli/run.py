@@ -34,6 +34,7 @@ def run(
 
     The same command again runs only what is missing.
     """
+    from uavnet.campaign.compiling import watching
     from uavnet.campaign.plan import make_plan
     from uavnet.campaign.progress import shown
     from uavnet.campaign.runner import Options, failure_lines, run_campaign
@@ -41,7 +42,8 @@ def run(
     from uavnet.scenario_files.keys import parse_assignments
 
     options = Options(jobs, scheduler, precision, max_seeds, report, shown())
-    plan = make_plan(scenario, seeds, parse_assignments(assignments or ()), plugins)
+    with watching(options.progress.compiling):
+        plan = make_plan(scenario, seeds, parse_assignments(assignments or ()), plugins)
     folder = out.expanduser() if out else plan.default_folder
     with run_campaign(plan, folder, options) as results:
         try:
