@@ -88,7 +88,8 @@ class Results:
         everything = (
             [file.relative_to(path).as_posix() for file in path.rglob("*.*") if file.is_file()] if detach else []
         )
-        self._held = {name: self._read(name) for name in ("runs.csv", "summary.csv", *everything)}
+        at_once = {"runs", "summary"} | set(self.tables) & set(POOLED_TABLES)
+        self._held = {name: self._read(name) for name in (*(f"{table}.csv" for table in at_once), *everything)}
 
     def __repr__(self) -> str:
         return f"<Results '{self.name}': {len(self.variants)} variants × {len(self.seeds)} seeds>"
