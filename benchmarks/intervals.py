@@ -1,6 +1,6 @@
 """How often the 95% intervals of the headline columns hold the exact value.
 
-    python benchmarks/intervals.py [--pool 1000] [--trials 400]
+    python benchmarks/intervals.py [--pool 1000] [--trials 1500]
 
 Each case is simulated once under a pool of seeds. Campaigns of 5, 10 and 50 seeds, and ones that follow `--precision`,
 are then drawn from that pool. A cell gives the share of campaigns whose interval holds the exact value and, in
@@ -142,7 +142,7 @@ def measure(case: Case, pool: list[RunResult], trials: int) -> float:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--pool", type=int, default=1000, help="runs of each case")
-    parser.add_argument("--trials", type=int, default=400, help="campaigns drawn for each cell")
+    parser.add_argument("--trials", type=int, default=1500, help="campaigns drawn for each cell")
     options, worst = parser.parse_args(), 0.0
     print("| Case | Column | Exact | Whole pool | 5 seeds | 10 seeds | 50 seeds | `--precision` |\n" + "|---" * 8 + "|")
     for case in cases():
