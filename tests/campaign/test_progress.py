@@ -1,6 +1,9 @@
 from types import SimpleNamespace
 
+import numba
+
 from uavnet.campaign import progress
+from uavnet.campaign.compiling import watching
 
 
 def finish_at(monkeypatch, shown, times_s, *, done, total, jobs):
@@ -25,3 +28,13 @@ def test_the_time_left_leaves_out_compilation_and_earlier_commands(monkeypatch):
 def test_a_log_counts_runs_before_it_can_tell_the_time(monkeypatch, capsys):
     finish_at(monkeypatch, progress.Log(), [100, 160, 161], done=0, total=10, jobs=1)
     assert capsys.readouterr().err.splitlines() == ["1 of 10 runs", "2 of 10 runs, about 0:08:00 left"]
+
+
+def test_compiling_the_simulator_is_said_once_and_a_user_s_function_is_not(capsys):
+    ours, theirs = (numba.njit(lambda x: x + 1) for _ in range(2))
+    ours.py_func.__module__ = "uavnet.mac"
+    with watching(progress.Log().compiling):
+        theirs(1)
+        assert capsys.readouterr().err == ""
+        ours(1), ours(1.0)
+    assert capsys.readouterr().err.count("Compiling the simulator") == 1

@@ -39,6 +39,17 @@ class Homemade(Counting, uavnet.Protocol.lookup("direct")):
     def factor(self):
         return self.weight
 """
+READER = """\
+import os
+
+import uavnet
+
+@uavnet.register("reader")
+class Reader(uavnet.Protocol.lookup("direct")):
+    def start(self, network):
+        assert os.path.samestat(os.fstat(0), os.stat(os.devnull))
+        return super().start(network)
+"""
 
 
 def run(out, *options):
@@ -62,6 +73,12 @@ def test_a_notebook_model_is_fingerprinted_by_what_it_does():
     assert fingerprint(source) == fingerprint("SEEDS = 20  # and other lines\n" + source)
     edits = [("0.25", "0.5"), ("SHARE * value", "SHARE + value"), ("return self.weight", "return -self.weight")]
     assert len({fingerprint(source.replace(*edit)) for edit in edits} | {fingerprint(source)}) == 4
+
+
+def test_nothing_waits_on_a_worker_s_standard_input(study):
+    """A thread that does so hangs the loading of SciPy on Windows."""
+    Path("reader.py").write_text(READER)
+    assert run("out", "--plugin", "reader.py", "--set", "routing=reader", "--jobs", 2).exit_code == 0
 
 
 def test_a_run_that_kills_its_process_fails_alone(study, tmp_path):
