@@ -36,7 +36,8 @@ class EpidemicRouter(uavnet.SensingRouter):
     def receive(self, sender, keys, receivers):
         for node in receivers:
             for key, packet in self.buffers[node].items():
-                if key not in keys and self.network.queue_length(node) < 32:
+                is_wanted = key not in keys and self.network.age_s(packet) < self.lifetime_s
+                if is_wanted and self.network.queue_length(node) < 32:
                     self.network.forward(node, sender, self.network.copy(packet))
 
     def reset(self, node):

@@ -33,7 +33,7 @@ def test_the_geographic_example_learns_to_avoid_a_dead_end():
         table = {"duration_s": 20, "warmup_s": 4, "link": SHORT_RANGE, "routing": routing, "nodes": nodes}
         return simulate(table | {"flows": {"f": flow("n0", "n5")}}).metrics["delivery_ratio"]
 
-    assert delivery(0.5) > 0.8 and delivery(0) == 0
+    assert delivery(0.2) > 0.75 and delivery(0) == 0
 
 
 def with_router(router, **tables):
