@@ -1,6 +1,6 @@
 import math
 from collections.abc import Container
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from pydantic import Field
@@ -65,11 +65,14 @@ class _Header:
 class _LocalMap:
     """Where a node takes itself and its neighbours to be."""
 
+    time_s: float
     until_s: float
     here: Vector
     neighbours: dict[int, Vector]
     links: list[tuple[int, Vector, float]]
     """Each neighbour with its position and its cost."""
+    greedy: dict[Vector, int | None] = field(default_factory=dict)
+    """The greedy next hop toward each position that has been asked for."""
     bearings: dict[int, float] | None = None
     """Of the planar graph's edges; worked out when first needed."""
 
@@ -103,6 +106,10 @@ class GpsrRouter(LastResortRouter):
         left_m = math.dist(self._draw_map(node).here, packet.header.target_m)
         return f"{'perimeter' if packet.header.walk else 'greedy'}, {left_m:.0f} m to go"
 
+    def suspects_changed(self, node: int, by_mac: bool) -> None:
+        if local := self._maps[node]:
+            local.greedy.clear()
+
     def reset(self, node: int) -> None:
         super().reset(node)
         self._forget_map(node)
@@ -133,7 +140,7 @@ class GpsrRouter(LastResortRouter):
                 position_m = predicted[beacon] = _shifted(other, announced_m)
             neighbours[other] = position_m
             links.append((other, position_m, cost * (1 + penalty * ((now - known.heard_s) // interval_s))))
-        return _LocalMap(time_s + interval_s / 4, self._position(node, time_s), neighbours, links)
+        return _LocalMap(time_s, time_s + interval_s / 4, self._position(node, time_s), neighbours, links)
 
     def _choose(self, node: int, packet: Packet) -> tuple[int, _Header] | None:
         local = self._maps[node]
@@ -145,13 +152,14 @@ class GpsrRouter(LastResortRouter):
                 return target, _Header(target, neighbours[target])
             header = _Header(target, neighbours[target])
         elif header is None or header.target != target:
-            header = _Header(target, self._position(target, self.env.now))
+            header = _Header(target, self._position(target, local.time_s))
         target_m, walk = header.target_m, header.walk
         if walk is not None and walk.previous == node:
             walk = header.arrived_as
-        left_m = math.dist(here, target_m)
-        if walk is None or left_m < math.dist(walk.entered_m, target_m) - ROUNDING_M:
-            if (best := _most_progress(local.links, self.suspect[node], target_m, left_m)) is not None:
+        if walk is None or math.dist(here, target_m) < math.dist(walk.entered_m, target_m) - ROUNDING_M:
+            if target_m not in local.greedy:
+                local.greedy[target_m] = _most_progress(local, self.suspect[node], target_m)
+            if (best := local.greedy[target_m]) is not None:
                 return best, header if header.walk is None else _Header(target, target_m)
             walk = None
         if local.bearings is None:
@@ -167,15 +175,14 @@ def _shifted(node: int, position_m: Vector) -> Vector:
     return position_m[0] + east_m, position_m[1] + north_m, position_m[2]
 
 
-def _most_progress(
-    links: list[tuple[int, Vector, float]], suspect: Container[int], target_m: Vector, left_m: float
-) -> int | None:
+def _most_progress(local: _LocalMap, suspect: Container[int], target_m: Vector) -> int | None:
     """The neighbour with the most progress for its cost.
 
     A suspect link comes last, but before a walk: the other nodes still count on it, so they would not see a void here.
     """
     best, last_resort, most, most_suspect, dist = None, None, 0.0, 0.0, math.dist
-    for other, position_m, cost in links:
+    left_m = dist(local.here, target_m)
+    for other, position_m, cost in local.links:
         if (worth := (left_m - dist(position_m, target_m)) / cost) > most:
             if other not in suspect:
                 best, most = other, worth
