@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 REQUEST_BYTES, REPLY_BYTES, ERROR_BYTES, ERROR_ENTRY_BYTES, COST_BYTES = 24, 20, 4, 8, 6
 UNKNOWN = -1
@@ -53,4 +53,5 @@ class Route:
     hops: int
     cost: float
     expires_s: float
-    precursors: set[int] = field(default_factory=set)
+    has_precursors: bool = False
+    """Whether other nodes use this route, and must be told if it breaks. Errors are broadcast, so no list is needed."""

@@ -1,57 +1,39 @@
-"""AODV at work. Section numbers are those of RFC 3561."""
+"""AODV's forwarding and route discovery. Section numbers are those of RFC 3561."""
 
 import math
-from collections import Counter, defaultdict, deque
-from collections.abc import Iterator, Sequence
+from collections import Counter, deque
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from uavnet.network.packets import Packet
-from uavnet.routing.protocols.aodv.links import LinkMonitor
+from uavnet.routing.protocols.aodv.maintenance import COST_HYSTERESIS, JITTER_S, MESSAGES_PER_S, RouteMaintenance
 from uavnet.routing.protocols.aodv.messages import (
     COST_BYTES,
-    ERROR_BYTES,
-    ERROR_ENTRY_BYTES,
     REPLY_BYTES,
     REQUEST_BYTES,
     UNKNOWN,
     Route,
-    RouteError,
     RouteReply,
     RouteRequest,
 )
-from uavnet.routing.sensing import SensingRouter
 
 if TYPE_CHECKING:
     from uavnet.network.network import Network
     from uavnet.routing.protocols.aodv import Aodv
 
 TTL_START, TTL_INCREMENT, TTL_THRESHOLD, TIMEOUT_BUFFER = 1, 2, 7, 2
-MESSAGES_PER_S = 10
-"""The rate limit on a node's own requests, and on its errors."""
-JITTER_S = 0.01
 MAX_RESENDS = 3
 """How often a packet may be queued again on its whole way."""
-COST_HYSTERESIS = 0.9
-"""A later copy of a request counts only if it costs less than this share of the best so far."""
 
 
-class AodvRouter(SensingRouter):
+class AodvRouter(RouteMaintenance):
     def __init__(self, network: "Network", settings: "Aodv") -> None:
-        super().__init__(network, settings, header_bytes=REPLY_BYTES, handshake=False)
-        self._settings = settings
-        nodes = range(len(network.roster))
-        self._routes: list[dict[int, Route]] = [{} for _ in nodes]
-        self._sequence = [0 for _ in nodes]
-        self._waiting: list[dict[int, deque[Packet]]] = [{} for _ in nodes]  # a search runs for each key
+        super().__init__(network, settings)
+        self._sequence = [0 for _ in network.alive]
+        self._waiting: list[dict[int, deque[Packet]]] = [{} for _ in network.alive]  # a search runs for each key
         self._released: set[Packet] = set()  # those that have a route, and wait for their turn
-        self._sent_s: dict[tuple[int, type], deque[float]] = defaultdict(lambda: deque(maxlen=MESSAGES_PER_S))
-        self._rngs = {node: network.random("aodv", node) for node in network.mesh}
-        one_try_s = network.link_layer.hop_time_s(max(network.payload_bytes, REQUEST_BYTES + COST_BYTES))
-        self._hop_s = max(settings.node_traversal_s, 2 * one_try_s)  # with one frame ahead in the queue
-        self._traversal_s = 2 * self._hop_s * settings.net_diameter
-        blacklist_timeout_s = max(1, settings.request_retries) * self._traversal_s
-        self._links = [LinkMonitor(node, self.neighbours, self.is_flat, blacklist_timeout_s) for node in nodes]
+        self._delete_period_s = 5 * max(settings.active_route_timeout_s, self.neighbours.hold_s)
         # A frame is queued again if one more round of the MAC's tries will decide whether its link is broken.
         tries = network.mac.attempts
         self._resends = settings.link_feedback and tries < settings.feedback_attempts <= 2 * tries
@@ -69,7 +51,7 @@ class AodvRouter(SensingRouter):
             elif route.expires_s < until_s:
                 route.expires_s = until_s
             if len(path) > 1:
-                route.precursors.add(path[-2])
+                route.has_precursors = True
                 if (back := self._routes[node].get(path[0])) and now < back.expires_s < until_s:
                     back.expires_s = until_s
             packet.header = target
@@ -112,47 +94,24 @@ class AodvRouter(SensingRouter):
         """Whether the holder is the packet's source, or has taken it in from a terminal or turned it to a new UAV."""
         return len(packet.path) == 1 or packet.header != packet.target
 
-    # Route table
+    # Discovery
 
-    def _usable_route(self, node: int, target: int) -> Route | None:
-        now, route = self.env.now, self._routes[node].get(target)
-        if route is not None and route.expires_s > now:
-            if self._links[node].is_neighbour(route.next_hop, now):
-                return route
-            self._break_link(node, route.next_hop)
-        if self.is_flat and self._links[node].is_usable(target, now):  # 6.9: whoever is heard is one hop away
-            sequence = route.sequence if route else UNKNOWN
-            route = self._routes[node][target] = Route(target, sequence, 1, 1.0, now + self.neighbours.hold_s)
-            return route
-        return None
-
-    def _takes_shortcut(self, node: int, target: int, route: Route, now: float) -> bool:
-        """A destination that is heard is one hop away (6.9). The longer route stays a while, as a fallback."""
-        links = self._links[node]
-        if not links.is_usable(target, now) or links.has_failed_lately(target, now):
-            return False
-        if (cost := links.cost(target)) >= COST_HYSTERESIS * route.cost:
-            return False
-        if route.expires_s - now < self._settings.active_route_timeout_s / 2 and not links.may_be_one_way(target, now):
-            route.next_hop, route.hops, route.cost = target, 1, cost
-        return True
-
-    def _learn(self, node: int, target: int, offer: Route) -> Route | None:
+    def _learn(self, node: int, target: int, offer: Route, now: float) -> None:
         """Take a route if it is fresher than the one known, or as fresh and cheaper (6.2, 6.7)."""
-        now, old = self.env.now, self._routes[node].get(target)
-        if old is not None:
-            valid = old.expires_s > now
-            forgotten = now > old.expires_s + 5 * max(self._settings.active_route_timeout_s, self.neighbours.hold_s)
-            if not forgotten and (offer.sequence, -offer.cost) <= (old.sequence, -old.cost if valid else -math.inf):
-                return None
-            if valid:
-                offer.precursors, offer.expires_s = old.precursors, max(offer.expires_s, old.expires_s)
-        self._routes[node][target] = offer
+        routes = self._routes[node]
+        if (old := routes.get(target)) is not None:
+            is_valid = old.expires_s > now
+            if offer.sequence < old.sequence and now <= old.expires_s + self._delete_period_s:
+                return
+            if is_valid:
+                if offer.sequence == old.sequence and offer.cost >= old.cost:
+                    return
+                offer.has_precursors = old.has_precursors
+                if old.expires_s > offer.expires_s:
+                    offer.expires_s = old.expires_s
+        routes[target] = offer
         if target in self._waiting[node] and (route := self._usable_route(node, target)):
             self._release(node, target, route)
-        return offer
-
-    # Discovery
 
     def _buffer(self, node: int, packet: Packet) -> None:
         waiting, target, settings = self._waiting[node], packet.target, self._settings
@@ -219,16 +178,9 @@ class AodvRouter(SensingRouter):
         """
         if request.copies_heard is not None and request.copies_heard[node] >= self._settings.suppress_copies:
             old = self._routes[node].get(request.target)
-            if not (old and old.precursors) and request.target not in self.neighbours.heard[node]:
+            if not (old and old.has_precursors) and request.target not in self.neighbours.heard[node]:
                 return
         self.network.broadcast(node, request, REQUEST_BYTES + self._cost_bytes)
-
-    def _within_rate(self, node: int, kind: type) -> bool:
-        sent_s = self._sent_s[node, kind]
-        if len(sent_s) == MESSAGES_PER_S and self.env.now - sent_s[0] < 1:
-            return False
-        sent_s.append(self.env.now)
-        return True
 
     def receive(self, sender: int, message: Any, receivers: list[int]) -> None:
         now, links = self.env.now, self._links
@@ -273,7 +225,7 @@ class AodvRouter(SensingRouter):
             return
         request.seen_by[node] = cost
         lifetime_s = 2 * self._traversal_s - 2 * hops * self._hop_s
-        self._learn(node, request.origin, Route(sender, request.origin_sequence, hops, cost, now + lifetime_s))
+        self._learn(node, request.origin, Route(sender, request.origin_sequence, hops, cost, now + lifetime_s), now)
         target, wanted = request.target, request.target_sequence
         if node == target:
             # With a metric, each answer is fresher than the last, so that it replaces it at every node on its way.
@@ -303,7 +255,7 @@ class AodvRouter(SensingRouter):
         cost = reply.cost + self._links[node].cost(sender)
         if node == target or cost == math.inf:
             return
-        self._learn(node, target, Route(sender, reply.sequence, reply.hops + 1, cost, now + reply.lifetime_s))
+        self._learn(node, target, Route(sender, reply.sequence, reply.hops + 1, cost, now + reply.lifetime_s), now)
         route = self._routes[node][target]
         if node != reply.origin and route.expires_s > now:
             self._send_reply(
@@ -316,23 +268,8 @@ class AodvRouter(SensingRouter):
             return
         back.expires_s = max(back.expires_s, now + self._settings.active_route_timeout_s)
         if forward := self._routes[node].get(reply.target):
-            forward.precursors.add(back.next_hop)
-            back.precursors.add(forward.next_hop)
+            forward.has_precursors = back.has_precursors = True
         self.network.unicast(node, back.next_hop, reply, REPLY_BYTES + self._cost_bytes)
-
-    # Broken links
-
-    def loses_link(self, node: int, neighbour: int, acked: bool, attempts: int) -> bool:
-        failed = self.neighbours.has_failed(node, neighbour, acked, attempts)
-        if acked:
-            links = self._links[node]
-            links.contact_s[neighbour] = links.acked_s[neighbour] = self.env.now
-        elif failed or (self._settings.link_feedback and neighbour not in self.neighbours.heard[node]):
-            if self.is_flat:  # with a metric it stays, or no request could be priced over it until its next HELLO
-                self.neighbours.lose(node, neighbour)
-            self._give_up_link(node, neighbour)
-            return True
-        return False
 
     def message_lost(self, node: int, neighbour: int, message: Any) -> None:
         """A reply has failed (6.8). The MAC's ACK stands in for the RREP-ACK, even without `link_feedback`."""
@@ -340,33 +277,3 @@ class AodvRouter(SensingRouter):
             self.network.unicast(node, neighbour, replace(message, is_resent=True), REPLY_BYTES + self._cost_bytes)
         elif self.is_flat and self._links[node].may_be_one_way(neighbour, self.env.now):
             self._give_up_link(node, neighbour)
-
-    def _give_up_link(self, node: int, neighbour: int) -> None:
-        self._links[node].fail(neighbour, self.env.now)
-        self._break_link(node, neighbour)
-
-    def _break_link(self, node: int, neighbour: int) -> None:
-        """6.11 (i)."""
-        routes = self._routes[node].items()
-        self._invalidate(node, neighbour, [(t, r.sequence + 1) for t, r in routes if r.next_hop == neighbour])
-
-    def _on_error(self, node: int, sender: int, error: RouteError) -> None:
-        """6.11 (iii)."""
-        self._invalidate(node, sender, error.unreachable)
-
-    def _invalidate(self, node: int, next_hop: int, unreachable: Sequence[tuple[int, int]]) -> None:
-        now, in_use = self.env.now, []
-        for target, sequence in unreachable:
-            route = self._routes[node].get(target)
-            if route is not None and route.next_hop == next_hop and route.expires_s > now:
-                route.sequence, route.expires_s = max(sequence, route.sequence + 1), now
-                if route.precursors:
-                    in_use.append((target, route.sequence))
-        for part in self.network.split(in_use, ERROR_ENTRY_BYTES, ERROR_BYTES):
-            self._send_error(node, part)
-
-    def _send_error(self, node: int, unreachable: Sequence[tuple[int, int]]) -> None:
-        if self._within_rate(node, RouteError):
-            size_bytes = ERROR_BYTES + ERROR_ENTRY_BYTES * len(unreachable)
-            delay_s = JITTER_S * self._rngs[node].random()
-            self.network.after(delay_s, self.network.broadcast, node, RouteError(unreachable), size_bytes)
