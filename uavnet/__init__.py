@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from uavnet.campaign.results import Results as Results
     from uavnet.fitting import fit as fit
     from uavnet.mobility.base import Mobility as Mobility
+    from uavnet.mobility.controllers.base import Controller as Controller
     from uavnet.mobility.trajectory import Trajectory as Trajectory
     from uavnet.network.network import Network as Network
     from uavnet.network.packets import Packet as Packet
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
     from uavnet.routing.sensing import SensingRouter as SensingRouter
     from uavnet.selection.policies.base import Policy as Policy
     from uavnet.selection.terminal import Terminal as Terminal
+    from uavnet.simulation.node import Node as Node
     from uavnet.simulation.run import Simulation as Simulation
     from uavnet.simulation.scenario import Scenario as Scenario
     from uavnet.traffic.base import Traffic as Traffic

@@ -1,5 +1,6 @@
 """A flight path: straight legs at constant speed between timed points."""
 
+import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +11,14 @@ from uavnet_channels.toolkit.errors import InputError
 
 @dataclass(frozen=True, eq=False)
 class Trajectory:
-    """East, north and up at rising times. The node rests at the first point before it, and at the last after it."""
+    """East, north and up at rising times. The node rests at the first point before it, and at the last after it.
+
+    A run takes its paths when it starts, so editing one later does not move a node. Use `steered` mobility for that.
+
+    Attributes:
+        times_s: The times, of shape (n,).
+        positions_m: The positions, of shape (n, 3).
+    """
 
     times_s: NDArray[np.float64]
     positions_m: NDArray[np.float64]
@@ -27,6 +35,13 @@ class Trajectory:
     @classmethod
     def at_rest(cls, position_m: ArrayLike) -> "Trajectory":
         return cls(np.zeros(1), np.array([position_m], float))
+
+    def read_only(self) -> "Trajectory":
+        """The same path, in arrays that raise when they are written to."""
+        path = copy.copy(self)
+        for name, array in vars(self).items():
+            object.__setattr__(path, name, np.broadcast_to(array, array.shape))
+        return path
 
     def position_m(self, time_s: ArrayLike) -> NDArray[np.float64]:
         """The position at each time, along a last axis of length 3."""

@@ -12,7 +12,7 @@ from uavnet_channels.toolkit.errors import InputWarning
 from uavnet_channels.toolkit.registry import Params
 
 # The power of each airframe key in P0 ∝ ρ·s·A·U³, Pi ∝ W^1.5/√(ρ·A) and v0 ∝ √(W/(ρ·A)).
-_HOVER_LAWS = {
+_HOVER_LAWS: dict[str, dict[str, float]] = {
     "blade_profile_w": {"air_density_kg_m3": 1, "rotor_solidity": 1, "rotor_area_m2": 1, "tip_speed_mps": 3},
     "induced_w": {"weight_n": 1.5, "air_density_kg_m3": -0.5, "rotor_area_m2": -0.5},
     "induced_speed_mps": {"weight_n": 0.5, "air_density_kg_m3": -0.5, "rotor_area_m2": -0.5},

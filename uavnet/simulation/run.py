@@ -1,9 +1,13 @@
 """One run: a scenario under one seed."""
 
 import math
+import warnings
+import zlib
 from collections import Counter
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import simpy
 
 from uavnet.network.network import Network
@@ -11,28 +15,44 @@ from uavnet.network.trace import PacketTrace
 from uavnet.simulation.accounts import delay_histogram, packet_metrics
 from uavnet.simulation.delays import delay_rows
 from uavnet.simulation.energy import EnergyMeter
+from uavnet.simulation.node import Node
 from uavnet.simulation.replay import Replay
 from uavnet.simulation.result import RunResult
 from uavnet.simulation.scenario import Scenario
 from uavnet.simulation.tables import merged_spans
 from uavnet.simulation.topology import graphml, topology
-from uavnet.simulation.world import build_links
+from uavnet.simulation.world import build_links, surface_m
 from uavnet.traffic.flows import start_flows
-from uavnet_channels.toolkit.errors import InputError
+from uavnet_channels.toolkit.errors import InputError, InputWarning, unknown
 
 if TYPE_CHECKING:
     import networkx as nx
 
+_ENERGIES = "energy_radio_j", "energy_flight_j"
+
 
 class Simulation:
-    """A run that is ready to go. Call `run()`; or give it your `env`, run that to `duration_s`, and call `result()`.
+    """One run of one scenario. Call `run()`, or go through it in steps with `run_until`.
 
-    With `record`, the result also holds what the report needs to replay this run.
+    Args:
+        scenario: What to simulate.
+        seed: Decides every random draw.
+        env: Your own SimPy environment, at time 0. Run it to `duration_s`, and then call `result()`.
+        record: Whether the result also holds what the report needs to replay this run.
+
+    Example:
+        >>> simulation = Simulation(Scenario.load("relay", {"nodes.relay.mobility.controller": "hold"}), seed=1)
+        >>> simulation.node("relay").fly_to([100, 50, 80])
+        >>> simulation.run_until(15.0)
+        >>> simulation.node("relay").position_m.round(3).tolist()
+        [100.0, 50.0, 80.0]
     """
 
     def __init__(
         self, scenario: Scenario, seed: int = 1, env: simpy.Environment | None = None, *, record: bool = False
     ) -> None:
+        if not isinstance(scenario, Scenario):
+            raise InputError(f"a Simulation needs a Scenario (got {type(scenario).__name__}); call Scenario.load first")
         self.scenario, self.env = scenario, simpy.Environment() if env is None else env
         if self.env.now != 0:
             raise InputError(f"a simulation starts at time 0, but the environment is at {self.env.now}")
@@ -55,25 +75,60 @@ class Simulation:
         network.after(scenario.duration_s, self._finish)
         if scenario.trace.packets:
             network.trace = PacketTrace(scenario.roster.names)
-        self._energy = EnergyMeter(scenario.energy, network)
+        self._surface_m = partial(surface_m, network.links)
+        self._energy = EnergyMeter(scenario.energy, network, self._surface_m)
+        network.battery = self._energy.battery_wh
         self._down_s = [merged_spans(scenario.nodes[group].down_s) for group in scenario.roster.groups]
         self._schedule_failures()
-        self._selection = None
+        self.selection = None
         if scenario.selection:
             from uavnet.selection.service import Service
 
-            self._selection = Service(scenario.selection, network, record=record)
+            self.selection = Service(scenario.selection, network, record=record)
         network.router = scenario.routing.start(network)
-        self._flows = start_flows(scenario.flows, network)
-        serving = self._selection.serving if self._selection else dict
-        self._replay = Replay(network, self._flows, serving) if record else None
+        self._nodes: dict[str, Node] = {}
+        self._start_steering()
+        self._path_checksum = self._checksum_of_paths()
+        self.flows = start_flows(scenario.flows, network)
+        serving = self.selection.serving if self.selection else dict
+        self._replay = Replay(network, self.flows, serving) if record else None
 
     def run(self) -> RunResult:
+        """Run to the end, and return the result."""
         if self.env.now < self.scenario.duration_s:
-            self.env.run(until=self.scenario.duration_s)
+            self.run_until(self.scenario.duration_s)
         return self.result()
 
+    def run_until(self, time_s: float) -> None:
+        """Run on to this time, or to `duration_s` if that comes first. Stopping on the way changes no result."""
+        if not (end_s := min(time_s, self.scenario.duration_s)) >= min(self.env.now, self.scenario.duration_s):
+            raise InputError(f"run_until: the run is at {self.env.now:g} s, and cannot go to {time_s:g} s")
+        # SimPy adds a delay to the time, and that is exact only for a delay no longer than the time.
+        for stop_s in (0.75 * end_s, end_s):
+            if self.env.now < stop_s:
+                self.env.run(until=stop_s)
+
+    def metrics(self) -> dict[str, float]:
+        """The columns of `runs.csv`, from the end of the warm-up until now. A mean of nothing is NaN."""
+        if self.env.now >= self.scenario.duration_s:
+            return dict(self._finish().metrics)
+        return self._metrics()
+
+    def node(self, name: str) -> Node:
+        """What this node knows of itself and its neighbours, and its controls if it is steered."""
+        if name not in self._nodes:
+            if name not in (names := self.scenario.roster.names):
+                raise unknown("node", name, names)
+            self._nodes[name] = Node(self.network, names.index(name), None)
+        return self._nodes[name]
+
+    def close(self) -> None:
+        """Give up a run before its end, so that its memory can be freed. A finished run needs no closing."""
+        if self.selection:
+            self.selection.close()
+
     def result(self) -> RunResult:
+        """The result of a run that has reached `duration_s`."""
         if self.env.now < self.scenario.duration_s:
             raise InputError(
                 f"the run is at {self.env.now:g} s of {self.scenario.duration_s:g} s, and has no result yet"
@@ -100,7 +155,22 @@ class Simulation:
                 if end_s < network.duration_s:
                     network.after(end_s, self._revive, node)
             if battery_wh := self.scenario.nodes[group].battery_wh:
-                self.env.process(self._energy.drain(node, battery_wh))
+                self._energy.fit_battery(node, battery_wh)
+
+    def _start_steering(self) -> None:
+        steered, share_position = self.scenario.steered, self.scenario.routing.share_position
+        if share_position or (share_position is None and any(m.controller.needs_positions for m in steered.values())):
+            from uavnet.routing.sensing import share_positions
+
+            share_positions(self.network)
+        if steered:
+            from uavnet.simulation.steering import start_steering
+
+            self._nodes = start_steering(steered, self.network, self._energy, self._surface_m)
+
+    def _checksum_of_paths(self) -> list[int]:
+        paths = [station.trajectory for station in self.network.links.stations]
+        return [zlib.crc32(array.tobytes()) for path in paths for array in (path.times_s, path.positions_m)]
 
     def _revive(self, node: int) -> None:
         if node not in self._energy.emptied_s:
@@ -110,6 +180,7 @@ class Simulation:
         network, nodes = self.network, range(len(self.scenario.roster))
         return {
             "control_bytes": network.link_layer.control_bytes if network.has_sent else 0,
+            "airtime_s": network.link_layer.airtime_s if network.has_sent else 0.0,
             "energy_radio_j": [self._energy.radio_j(node) for node in nodes],
             "energy_flight_j": [self._energy.flight_j(node) for node in nodes],
         }
@@ -118,38 +189,54 @@ class Simulation:
         """The result as of `duration_s`, however far a caller's environment runs on."""
         if self._result is None:
             self._result = self._collect()
+            self.close()
+            if self.network.links.steerable:
+                self.network.links.warn_of_ranges()
+            if self._checksum_of_paths() != self._path_checksum:
+                message = 'a Trajectory was edited during the run, which moved no node. Use mobility = "steered"'
+                warnings.warn(message, InputWarning, stacklevel=1)
         return self._result
+
+    def _spent(self) -> dict[str, Any]:
+        """How much each counter has grown since the warm-up."""
+        now = self._counters()
+        return {key: np.subtract(now[key], before).tolist() for key, before in (self._at_warmup or now).items()}
+
+    def _metrics(self) -> dict[str, float]:
+        network, spent = self.network, self._spent()
+        measured_s = max(0.0, self.env.now - self.scenario.warmup_s)
+        metrics = packet_metrics(self.flows, len(network.in_flight()), measured_s, self.env.now)
+        if self.flows:
+            metrics["airtime"] = spent["airtime_s"] / (measured_s or math.nan)
+        return metrics | {
+            "frames": network.link_layer.frames if network.has_sent else 0,
+            "control_bytes": spent["control_bytes"],
+            "route_changes": network.route_changes,
+            **{key: sum(spent[key]) for key in _ENERGIES},
+            **network.router.metrics(),
+            **(self.selection.metrics() if self.selection else {}),
+        }
 
     def _collect(self) -> RunResult:
         scenario, network, names = self.scenario, self.network, self.scenario.roster.names
-        measured_s = scenario.duration_s - scenario.warmup_s
-        in_flight = Counter(fate.flow for fate in network.in_flight())
+        in_flight, spent = Counter(fate.flow for fate in network.in_flight()), self._spent()
         flow_rows = [
             {"flow": flow.name, "from": names[flow.source], "to": names[flow.destination]}
-            | packet_metrics([flow], in_flight[flow], measured_s)
-            for flow in self._flows
+            | packet_metrics([flow], in_flight[flow], scenario.duration_s - scenario.warmup_s)
+            for flow in self.flows
         ]
-        counters, energies = self._counters(), ("energy_radio_j", "energy_flight_j")
         node_rows: list[dict[str, Any]] = [
             {"node": name}
-            | {key: counters[key][node] - self._at_warmup[key][node] for key in energies}
+            | {key: spent[key][node] for key in _ENERGIES}
             | {"battery_empty_s": self._energy.emptied_s.get(node, math.nan)}
             for node, name in enumerate(names)
         ]
-        metrics = packet_metrics(self._flows, in_flight.total(), measured_s) | {
-            "frames": network.link_layer.frames if network.has_sent else 0,
-            "control_bytes": counters["control_bytes"] - self._at_warmup["control_bytes"],
-            "route_changes": network.route_changes,
-            **{key: sum(row[key] for row in node_rows) for key in energies},
-            **network.router.metrics(),
-        }
-        tables = {"flows": flow_rows, "nodes": node_rows, "delays": delay_rows(self._flows)}
-        result = RunResult(metrics, tables | network.router.tables())
-        result.details["delay_histogram"] = delay_histogram(self._flows)
-        if self._selection:
-            result.metrics |= self._selection.metrics()
-            result.tables |= self._selection.tables()
-            result.details["selection"] = self._selection.details()
+        tables = {"flows": flow_rows, "nodes": node_rows, "delays": delay_rows(self.flows)}
+        result = RunResult(self._metrics(), tables | network.router.tables())
+        result.details["delay_histogram"] = delay_histogram(self.flows)
+        if self.selection:
+            result.tables |= self.selection.tables()
+            result.details["selection"] = self.selection.details()
         if network.trace:
             result.tables["packets"] = list(network.trace.rows)
         if self._replay:

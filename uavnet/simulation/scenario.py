@@ -1,7 +1,9 @@
 """One variant of a scenario, validated as a whole."""
 
+import os
 import random
 import warnings
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Any, Self, cast
 
@@ -9,10 +11,12 @@ from pydantic import Field, model_validator
 
 from uavnet.mac.base import Mac
 from uavnet.mobility.base import Area
+from uavnet.mobility.models.steered import Steered
 from uavnet.network.roster import Roster
 from uavnet.radio.links.settings import LinkSettings
 from uavnet.radio.settings import RadioSettings
 from uavnet.routing.base import Protocol
+from uavnet.scenario_files.variants import first_variant
 from uavnet.selection.settings import SelectionSettings
 from uavnet.simulation.rotors import EnergySettings
 from uavnet.simulation.tables import MAX_NODES, InterfererSettings, NodeSettings, TraceSettings
@@ -26,7 +30,7 @@ MAX_INTERFERERS = 100
 
 
 class Scenario(Params):
-    """Everything that decides a run but its seed. `Scenario.parse(table)` builds one."""
+    """Everything that decides a run but its seed. `Scenario.load` reads one, and `Scenario.parse` takes a dict."""
 
     duration_s: float = Field(gt=0, le=MAX_DURATION_S, description="Simulated time, warm-up included")
     warmup_s: float = Field(default=0, ge=0, description="Flows start, and metrics count, from here")
@@ -43,6 +47,33 @@ class Scenario(Params):
     selection: SelectionSettings | None = Field(default=None, description="Terminals that choose a serving UAV")
     energy: EnergySettings = Field(default=cast(Any, {}), description="Power drawn by radios and rotors")
     trace: TraceSettings = Field(default=cast(Any, {}), description="What to record beyond the metrics")
+
+    @classmethod
+    def load(
+        cls, scenario: str | os.PathLike[str] | Mapping[str, Any], overrides: Mapping[str, Any] | None = None
+    ) -> Self:
+        """Read a scenario file, a shipped scenario's name, or a dict with a file's keys.
+
+        Each key of `[compare]` takes its first value. `overrides` replaces values by dotted key, as `--set` does.
+
+        >>> Scenario.load("swarm", overrides={"nodes.uav.count": 30}).nodes["uav"].count
+        30
+        """
+        table, folder = first_variant(scenario, overrides)
+        try:
+            return cls.parse(table, context={"folder": folder, "files": {}})
+        except InputError as error:
+            raise error if isinstance(scenario, Mapping) else InputError(f"{scenario}: {error}") from None
+
+    @property
+    def steered(self) -> dict[str, Steered]:
+        """The mobility of each steered node, by name."""
+        return {
+            member: node.mobility
+            for name, node in self.nodes.items()
+            if isinstance(node.mobility, Steered)
+            for member in node.members(name)
+        }
 
     @cached_property
     def roster(self) -> Roster:
@@ -68,11 +99,21 @@ class Scenario(Params):
         if max(self.trace.topology_s, default=0) > self.duration_s:
             raise InputError(f"trace.topology_s: {max(self.trace.topology_s):g} s is after the run ends")
         self._check_flows()
+        self._check_controllers()
         self._warn_of_late_spans()
         self.mac.check(self.radio.phy, self.payload_bytes + self.routing.most_header_bytes)
         if self.selection:
             self.selection.check(self.roster)
         return self
+
+    def _check_controllers(self) -> None:
+        steered = self.steered
+        for name, group in zip(self.roster.names, self.roster.groups, strict=True):
+            if name in steered:
+                try:
+                    steered[name].controller.check(name, self.roster.names)
+                except InputError as error:
+                    raise InputError(f"nodes.{group}.mobility.controller: {error}") from None
 
     def _warn_of_late_spans(self) -> None:
         spans = {f"nodes.{name}.down_s": node.down_s for name, node in self.nodes.items()}

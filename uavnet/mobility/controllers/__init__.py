@@ -1,0 +1,1 @@
+"""Controllers, which command a steered UAV from what it hears."""
