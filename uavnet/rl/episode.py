@@ -1,0 +1,105 @@
+"""One run that pauses whenever an agent must decide."""
+
+from collections import deque
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+import simpy
+from numpy.typing import NDArray
+
+from uavnet.selection.terminal import Terminal
+from uavnet.simulation.run import Simulation
+from uavnet.simulation.scenario import Scenario
+
+Observation = NDArray[np.float32]
+Mask = NDArray[np.int8]
+
+
+class Step(NamedTuple):
+    """What happened between an action and the next decision. A reward is a function of this and of the simulation.
+
+    Attributes:
+        elapsed_s: The simulated time.
+        sent: Packets made, in all flows.
+        delivered: Packets that reached their destination.
+        dropped: Packets that were lost.
+        frames: Frames that all radios sent, with retries, ACKs and beacons.
+        outage_s: Time in outage, of the agent's terminal or else summed over all terminals.
+        capacity_bits_hz: The integral of log2(1 + SNR) over the time in which a terminal's link could carry data.
+        switches: Changes of serving UAV.
+        probes: Measurements of one candidate.
+    """
+
+    elapsed_s: float
+    sent: int
+    delivered: int
+    dropped: int
+    frames: int
+    outage_s: float
+    capacity_bits_hz: float
+    switches: int
+    probes: int
+
+
+Reward = Callable[[Step, Simulation], float]
+
+
+class Question(NamedTuple):
+    """A decision that a node waits for. The action is the value of `answer`."""
+
+    observation: Observation
+    mask: Mask | None
+    answer: simpy.Event
+    node: str
+
+
+class Episode:
+    """`involve` returns the scenario with the models in it that will `ask` this episode."""
+
+    def __init__(self, involve: Callable[["Episode"], Scenario], seed: int) -> None:
+        self.env = simpy.Environment()
+        self.questions: deque[Question] = deque()
+        self._pause = self.env.event()
+        self.is_over = False
+        self.simulation = Simulation(involve(self), seed, self.env)
+        selection = self.simulation.selection
+        self.terminals: list[Terminal] = list(selection.terminals.values()) if selection else []
+        """Those whose service counts in a `Step`."""
+        self._before: Any = (0,) * len(Step._fields)
+        self.simulation.network.after(self.simulation.scenario.duration_s, self._end)
+
+    def ask(self, observation: Any, mask: Mask | None = None, node: str = "") -> simpy.Event:
+        """The event that will carry the agent's action. No simulated time passes until it does."""
+        self.questions.append(Question(np.asarray(observation, np.float32), mask, self.env.event(), node))
+        self._stop()
+        return self.questions[-1].answer
+
+    def run(self) -> Step:
+        """Run on until a question is open or the time is up, and return what happened since the last call."""
+        if self.questions:
+            self._stop()
+        self.env.run(until=self._pause)
+        self._pause = self.env.event()
+        before, self._before = self._before, self._totals()
+        return Step(*[now - then for now, then in zip(self._before, before, strict=True)])
+
+    def _totals(self) -> tuple[Any, ...]:
+        network, flows = self.simulation.network, self.simulation.flows
+        scores = [terminal.score()[1:] for terminal in self.terminals]
+        return (
+            self.env.now,
+            sum([flow.sent for flow in flows]),
+            sum([len(flow.delays_s) for flow in flows]),
+            sum([sum(flow.dropped.values()) for flow in flows]),
+            network.link_layer.frames if network.has_sent else 0,
+            *map(sum, zip((0.0, 0.0, 0, 0), *scores, strict=True)),
+        )
+
+    def _stop(self) -> None:
+        if not self._pause.triggered:
+            self._pause.succeed()
+
+    def _end(self) -> None:
+        self.is_over = True
+        self._stop()
