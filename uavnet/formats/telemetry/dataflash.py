@@ -19,6 +19,9 @@ _FMT, _FMT_RECORD = 0x80, struct.Struct("<3xBB4s16s64s")
 _WANTED = ("pos", "gps", "gps2", "rad")
 _LINE = re.compile(rf'^[ "]*(fmt|{"|".join(_WANTED)})[ "]*([,;\t])(.*)', re.MULTILINE | re.IGNORECASE)
 _CLOCKS = {"TimeUS": 1e-6, "T": 1e-3, "TimeMS": 1e-3, "Time": 1e-3, "GPSTime": 1e-6}
+_RADIO_FIELDS = {name: name for name in ("rssi", "remrssi", "noise", "remnoise")}
+_FIELDS = {"lat", "lng", "lon", "alt", "relhomealt", "relalt", "ralt", "status", "fix", "i", "u", "week"}
+_FIELDS |= {*map(str.lower, _CLOCKS), *_RADIO_FIELDS}
 _WEEK_S = 604_800
 
 
@@ -45,12 +48,17 @@ def read(data: bytes) -> AutopilotLog:
             known = name.lower() in _WANTED and letters and set(letters) <= codes.keys()
             if known and 3 + struct.calcsize("<" + "".join(codes[letter][0] for letter in letters)) == size:
                 wanted[number] = payloads[name.lower(), letters, fields.lower()]
+    wanted.clear()
     messages: dict[str, Message] = {}
-    for (name, letters, fields), joined in sorted(payloads.items(), key=lambda item: len(item[1])):
-        raw = unpack_all(joined, "".join(codes[letter][0] for letter in letters), fields.split(","))
+    for name, letters, fields in sorted(payloads, key=lambda key: len(payloads[key])):
+        raw = unpack_all(
+            payloads.pop((name, letters, fields)), "".join(codes[x][0] for x in letters), fields.split(",")
+        )
         scales = {field: codes[letter][1] for field, letter in zip(fields.split(","), letters, strict=False)}
-        if joined:
-            messages[name] = {key: floats(x, scales[key]) if scales[key] else x for key, x in raw.items()}
+        used = {key: floats(x, scales[key]) if scales[key] else x.copy() for key, x in raw.items() if key in _FIELDS}
+        if any(map(len, used.values())):
+            messages[name] = used
+        del raw  # frees the records
     return _interpret(messages, log)
 
 
@@ -88,15 +96,15 @@ def read_text(text: str) -> AutopilotLog:
 
 
 def _interpret(messages: dict[str, Message], log: AutopilotLog) -> AutopilotLog:
-    receivers = [one for name in ("gps", "gps2") if name in messages for one in _receivers(name, messages[name])]
-    fused = _positions("POS", messages.get("pos", {}))
+    receivers = [one for name in ("gps", "gps2") if name in messages for one in _receivers(name, messages.pop(name))]
+    fused = _positions("POS", messages.pop("pos", {}))
     on_boot_clock = all("week" not in one.source for one in receivers)
     if fused and on_boot_clock:
         fused.has_fix = after_first_fix(fused.time_s, receivers)
     log.add_vehicle("0", [fused, *receivers] if fused else receivers)
     log.one_clock &= all("week" not in one.source for one in log.vehicles.values())
     if clock := _clock("RAD", messages.get("rad", {})):
-        log.set_radio("RAD", clock[0], messages["rad"], {x: x for x in ("rssi", "remrssi", "noise", "remnoise")})
+        log.set_radio("RAD", clock[0], messages["rad"], _RADIO_FIELDS)
     return log
 
 

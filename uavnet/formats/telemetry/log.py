@@ -134,8 +134,9 @@ class AutopilotLog:
 
 def floats(values: np.ndarray, scale: float = 1.0) -> Array:
     with np.errstate(all="ignore"):  # damaged bytes may be any number, or a signalling NaN
-        found = values.astype(float) * scale
-    return np.where(np.abs(found) < 1e30, found, np.nan)
+        found = np.multiply(values, scale, dtype=float)
+    found[(found > 1e30) | (found < -1e30)] = np.nan
+    return found
 
 
 def after_first_fix(time_s: Array, receivers: list[Positions]) -> NDArray[np.bool_] | bool:
