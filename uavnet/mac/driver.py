@@ -11,6 +11,7 @@ import numpy as np
 import simpy
 from simpy.events import NORMAL
 
+from uavnet.mac.clock import Clock
 from uavnet.mac.contention import submit
 from uavnet.mac.exchange import advance, set_alive
 from uavnet.mac.stations import MacEvent, Reception, Rules, Stations, nanoseconds
@@ -43,6 +44,7 @@ class Driver:
         self._listeners, self._snrs = [row.data for row in medium.listeners], medium.snrs.data  # quicker to slice
         self._submit = bind(submit, mac, medium, 0, 0, 0, 0, 0, 0, 0)
         self._advance = bind(advance, mac, medium, links, 0)
+        self._skip_to = env.skip_to if isinstance(env, Clock) else lambda time_s, next_s: False
         self._callbacks: list[Any] = [self._wake]
         self._alarm: simpy.Event | None = None
         self._alarm_ns = NEVER
@@ -83,6 +85,8 @@ class Driver:
                 self.flush_receptions()
             until_ns = round(next_s * 1e9) if (next_s := env.peek()) < _LATEST_S else NEVER
             due_ns = self._advance(self.mac, self.medium, self.links, until_ns if until_ns > now_ns else now_ns + 1)
+            if event.is_pending and due_ns > now_ns and self._skip_to(due_ns / 1e9, next_s):
+                self._alarm_ns = now_ns = due_ns
         self._is_awake, self._alarm_ns = False, due_ns
         if due_ns != NEVER:
             alarm.callbacks = self._callbacks  # to schedule a spent alarm again is quicker than to make a new one
