@@ -71,6 +71,8 @@ def cost(buildings: dict[str, Any], area: dict[str, Any]) -> None:
                 f"at {altitude_m} m: open sky {open_s:.2f} s; with buildings {city_s / open_s:.2f} times; with ten "
                 f"times the buildings {cpu_s(flown | {'buildings': larger}) / city_s:.2f} times that again"
             )
+        wide = area | {"size_m": [5 * area["size_m"], 2 * area["size_m"]], "altitude_m": [40, 80]}
+        print(f"spread over all ten: {cpu_s(wide | {'buildings': larger}) / cpu_s(wide):.2f} times the open sky there")
     print(f"dipoles in the open sky: {cpu_s(flown, 'dipole') / open_s:.2f} times")
 
 

@@ -64,7 +64,7 @@ def _coverage(scenario: Scenario, seed: int, links: Links, sender: str | None, r
     own_m = nodes_m[probe.name]
     height_m = float(own_m[2] - (obstacles.ground_m(*own_m[:2]) if obstacles and probe.is_ground else 0.0))
     up_m = height_m + ground_m * probe.is_ground
-    times_s = time_s + 1.0 + np.arange(up_m.size)
+    times_s = np.arange(up_m.size, dtype=np.float64) + (time_s + 1)
     scan = Trajectory(times_s, np.stack([east_m, north_m, up_m], axis=-1).reshape(-1, 3))
     so_far_s = np.append(source.trajectory.times_s[source.trajectory.times_s < time_s], time_s + 1e-6)
     halted = Trajectory(so_far_s, source.trajectory.position_m(so_far_s))  # it keeps its heading

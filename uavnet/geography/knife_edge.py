@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from uavnet.geography.footprints import Array, Footprints
 from uavnet_channels.toolkit.compiled import inline_kernel, kernel
@@ -39,7 +40,7 @@ def building_table(footprints: Footprints, roofs_m: Array, max_loss_db: float) -
     return np.concatenate([[leaves, max_loss_db, max_nu], tree.ravel(), first_walls, walls[by_leaf].ravel()])
 
 
-def _split_by_medians(centres_m: Array, leaves: int) -> Array:
+def _split_by_medians(centres_m: Array, leaves: int) -> NDArray[np.intp]:
     """The order of a k-d tree's leaves: each half, quarter and so on is sorted along its longer side."""
     padded = np.vstack([centres_m, np.full((leaves - len(centres_m), 2), np.nan)])  # NaN sorts last
     order = np.arange(leaves)
