@@ -86,14 +86,17 @@ class _AgentRouter(SensingRouter):
         super().__init__(network, agent, motion=True)
         self._agent, self._episode = agent, agent._episode
         self._nodes = [Node(network, number, None) for number in range(len(network.alive))]
+        self._nowhere = _Advert(np.full(len(self._nodes), np.inf), np.zeros(len(self._nodes), np.int64), 0)
         self._waiting: set[Packet] = set()
 
     def beacon_payload(self, node: int) -> tuple[_Advert, int]:
-        costs, hops = np.full(len(self._nodes), np.inf), np.zeros(len(self._nodes), np.int64)
-        for heard in self.neighbours.table(node).values():
-            through = heard.payload.costs + heard.cost
-            better = (through < costs) & (heard.payload.hops < _MOST_HOPS)
-            costs[better], hops[better] = through[better], heard.payload.hops[better] + 1
+        links = self.neighbours.costs[node]
+        adverts = [self._nowhere, *(self.neighbours.heard[node][other].beacon.payload for other in links)]
+        all_hops = np.array([advert.hops for advert in adverts]) + 1
+        all_costs = np.array([advert.costs for advert in adverts]) + np.array([0, *links.values()])[:, None]
+        all_costs[all_hops > _MOST_HOPS] = np.inf
+        best = all_costs.argmin(axis=0), np.arange(len(self._nodes))
+        costs, hops = all_costs[best], all_hops[best]
         costs[node] = hops[node] = 0
         return _Advert(costs, hops, self.network.queue_length(node)), 1 + _ENTRY_BYTES * int((costs < np.inf).sum())
 
