@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -40,6 +40,8 @@ class Options:
     max_seeds: int | None = None
     record: bool = True
     progress: Progress = field(default_factory=Progress)
+    while_compiling: Callable[[], object] = lambda: None
+    """Work for this process while it waits for its workers to compile. It may be called more than once."""
 
     def __post_init__(self) -> None:
         if self.jobs is not None and self.jobs not in range(1, MAX_JOBS + 1):
@@ -125,15 +127,22 @@ class _Campaign:
 
     def _executor(self) -> "Pool | Cluster":
         if self._options.scheduler is None:
-            return Pool(self._plan, int(self._options.jobs or cores()), self._progress.compiling)
+            return Pool(self._plan, int(self._options.jobs or cores()), self._workers_compile)
         from uavnet.campaign.cluster import Cluster
 
         return Cluster(self._plan, self._options.scheduler, self._progress.say)
 
+    def _workers_compile(self) -> None:
+        self._progress.compiling()
+        self._options.while_compiling()
+
     def _missing(self) -> Iterator[Task]:
-        """Seed by seed, so that a campaign stopped early is balanced over its variants."""
+        """Seed by seed, so that a campaign stopped early is balanced over its variants.
+
+        Baselines are listed first and need the least compiled code. Starting from the end lets the rest compile early.
+        """
         for seed in self._seeds:
-            for index in range(len(self._plan.variants)):
+            for index in reversed(range(len(self._plan.variants))):
                 record = self._options.record and seed == self._seeds.start and index < RECORDED_VARIANTS
                 head = self._store.head(index, seed)
                 if head is None or (record and not head["recorded"]):

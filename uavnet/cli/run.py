@@ -1,5 +1,6 @@
 """`uavnet run`."""
 
+import importlib
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -41,7 +42,7 @@ def run(
     from uavnet.report.terminal import print_summary
     from uavnet.scenario_files.keys import parse_assignments
 
-    options = Options(jobs, scheduler, precision, max_seeds, report, shown())
+    options = Options(jobs, scheduler, precision, max_seeds, report, shown(), _load_report if report else lambda: None)
     with watching(options.progress.compiling):
         plan = make_plan(scenario, seeds, parse_assignments(assignments or ()), plugins)
     folder = out.expanduser() if out else plan.default_folder
@@ -62,3 +63,8 @@ def run(
                 print("error: " + "\n".join([*failure_lines(results), where]), file=sys.stderr)
     if results.manifest["failures"]:
         raise typer.Exit(1)
+
+
+def _load_report() -> None:
+    for module in ("uavnet.report.build", "matplotlib.backends.backend_pdf", "pandas", "scipy.special"):
+        importlib.import_module(module)

@@ -15,9 +15,10 @@ from rich.text import Text
 from uavnet.campaign.labels import counted
 from uavnet.campaign.results import Results
 from uavnet.report.findings import cautions, findings
+from uavnet.report.quantities import FEW_EVENTS
 from uavnet.report.sentences import pieces
 from uavnet.report.study import PLUGINS, Study, printable
-from uavnet.report.tables import Cell, Column, Table, comparison_table
+from uavnet.report.tables import FEWER_SEEDS, Cell, Column, Table, comparison_table
 
 _MOST_ROWS = 36
 _WIDEST_TEXT, _PIPED_WIDTH = 100, 120
@@ -50,15 +51,19 @@ def print_summary(results: Results, console: Console | None = None) -> None:
         console.print()
         say(table.title, "bold")
         shown = _shown_rows(table)
+        unused = {FEW_EVENTS, FEWER_SEEDS}
         while table.columns:
             grid, left_out = _laid_out(table, shown, console.width, signs)
             console.print(grid, crop=False)
+            printed = [cell for column in table.columns if column not in left_out for cell in column.cells[:shown]]
+            unused -= set("".join(cell.spread for cell in printed))
             table.columns = left_out if comparison.topic == PLUGINS else []
         if left := len(table.labels) - shown:
             say(f"... and {counted(left, 'more row')}, in summary.csv", "dim")
-        for note in table.notes:
-            say(note, "dim")
         headlines = [finding.text for finding in findings(study, comparison) if finding.headline]
+        for note in table.notes:
+            if note[0] not in unused or any(note[0] in sentence for sentence in headlines):
+                say(note, "dim")
         if headlines:
             console.print()
         for sentence in headlines:
