@@ -12,6 +12,7 @@ from itertools import accumulate
 from typing import NamedTuple
 
 FEWEST_EVENTS = 10
+_FEWEST_FOR_SKEWNESS = 5
 _MOST_RELATIVE_ERROR = 0.3
 """Of a standard error, against the distance to the nearest bound. Past it, a few runs hold most of what was seen."""
 _SYMMETRIC_UP_TO = 0.2
@@ -142,7 +143,8 @@ def interval(figure: Jackknife, least: float = -math.inf, most: float = math.inf
         low, high = value - student * error, value + student * error
     else:
         away = 1 if above <= below else -1
-        skew = max(away * figure.skewness() / math.sqrt(figure.seeds), tail * error / room) if figure.seeds > 2 else 0
+        skew = max(away * figure.skewness() / math.sqrt(figure.seeds), tail * error / room)
+        skew *= figure.seeds >= _FEWEST_FOR_SKEWNESS
         steps = sorted((-away * student, away * (student + skew * (2 * student**2 + 1) / 6)))
         stretches = (math.exp(min(step * (error / above + error / below), 100)) for step in steps)
         low, high = (least + above * s / (1 + above * (s - 1) / (most - least)) for s in stretches)
