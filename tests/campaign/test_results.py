@@ -13,6 +13,7 @@ import pytest
 from campaign_tools import STUDY
 
 import uavnet
+from uavnet.campaign.columns import is_built_in
 
 POWER = "radio.tx_power_dbm"
 FORMAT_1 = Path(__file__).with_name("format-1")
@@ -92,6 +93,15 @@ def test_variants_may_have_different_columns(study):
 def test_a_scenario_without_flows_has_an_empty_flows_table(study):
     results = run(study, overrides={"flows": {}})
     assert results.flows.empty and results.runs["delivery_ratio"].isna().all()
+
+
+def test_a_terminal_that_never_switches_has_an_empty_table_of_handovers(study):
+    selection = {"terminals": "b", "signalling": "frames"}
+    results = run(
+        study, seeds=1, overrides={"selection": selection, "nodes.b.kind": "ground", "warmup_s": 1, "link": {}}
+    )
+    assert results.table("handovers")["gap_ms"].empty and results.estimate("handover_gap_p95_ms").seeds == 0
+    assert all(map(is_built_in, results.metrics))
 
 
 def test_names_stay_text_in_a_spreadsheet_and_read_back_unchanged(study):

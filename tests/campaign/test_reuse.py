@@ -25,6 +25,15 @@ def test_the_folder_is_the_same_as_with_every_run_simulated(tmp_path, monkeypatc
     assert contents(tmp_path / "spared") == contents(tmp_path / "simulated")
 
 
-@pytest.mark.parametrize("link", [{"flows.telemetry.to": "vehicle"}, {"nodes.uav.battery_wh": 50}])
+@pytest.mark.filterwarnings("ignore::uavnet.InputWarning")
+@pytest.mark.parametrize(
+    "link",
+    [
+        {"flows.telemetry.to": "vehicle"},
+        {"nodes.uav.battery_wh": 50},
+        {"selection.signalling": "frames"},
+        {"nodes.scout": {"position_m": [0, 0, 50], "mobility": "steered"}},
+    ],
+)
 def test_no_run_is_spared_where_one_half_could_act_on_the_other(link):
     assert not spared(SHORT | link | {"flows.telemetry.count": 1})

@@ -94,6 +94,15 @@ def test_selection_columns_are_pooled_over_terminals_in_linear_units():
     assert {column: samples.estimate(column, 0).mean for column in expected} == pytest.approx(expected)
 
 
+def test_gaps_are_pooled_over_handovers_and_not_over_runs():
+    gaps_ms = [[1.0, 2.0, math.nan, 3.0], [50.0]]
+    samples = of_runs([{"handover_gap_ms": np.nanmean(own), "handover_gap_p95_ms": 0.0} for own in gaps_ms])
+    for seed, own in enumerate(gaps_ms):
+        samples.add_rows(0, seed, "handovers", [{"gap_ms": gap} for gap in own])
+    assert samples.estimate("handover_gap_ms", 0).mean == 14
+    assert samples.estimate("handover_gap_p95_ms", 0).mean == pytest.approx(np.percentile([1, 2, 3, 50], 95))
+
+
 def test_rms_errors_are_pooled_as_squares():
     found = of_runs([{"estimate_k_rms_db": 1}, {"estimate_k_rms_db": 7}]).estimate("estimate_k_rms_db", 0)
     assert found.mean == pytest.approx(5)

@@ -20,7 +20,21 @@ _DIFFERENCES = (
     | dict.fromkeys(("seeds", "difference", "low", "high"), False)
     | {"verdict": True, "baseline": False, "warning": True}
 )
-_NO_FLOWS = {"flow": True, "from": True, "to": True, "sent": False, "delivered": False, "delivery_ratio": False}
+_WHEN_EMPTY = {
+    "flows": {"flow": True, "from": True, "to": True, "sent": False, "delivered": False, "delivery_ratio": False},
+    "handovers": {
+        "t_s": False,
+        "terminal": True,
+        "from": True,
+        "to": True,
+        "from_snr_db": False,
+        "to_snr_db": False,
+        "gap_ms": False,
+        "outcome": True,
+        "joined": True,
+    },
+}
+"""The columns of the tables that are written even with no rows, and whether each holds text."""
 
 
 def write_tables(store: Store, seeds: range, **progress: Any) -> int:
@@ -33,7 +47,7 @@ def write_tables(store: Store, seeds: range, **progress: Any) -> int:
         for name, layout in (own | {"runs": columns([head["metrics"]])}).items():
             known = found.setdefault(name, {})
             known |= {column: is_text or known.get(column, False) for column, is_text in layout.items()}
-    found["flows"] = found["flows"] or _NO_FLOWS
+    found = {name: layout or _WHEN_EMPTY.get(name, {}) for name, layout in found.items()}
     layouts = {name: layout for name, layout in found.items() if layout or name == "runs"}
     keys = {key: isinstance(cell, str) for key, cell in plan.variants[0].values.items()}
     old = [name for name in store.earlier.get("tables", ()) if name not in layouts]

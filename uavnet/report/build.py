@@ -13,7 +13,7 @@ from uavnet.report.markdown import markdown
 from uavnet.report.quantities import capitalised
 from uavnet.report.study import Study, printable, setting
 from uavnet.report.style import Chart, paper_style, save_chart
-from uavnet.report.tables import Table, cause_table, comparison_table, gap_table, theory_table
+from uavnet.report.tables import Table, cause_table, comparison_table, gap_table, in_parts, theory_table
 from uavnet.report.webpage import webpage
 from uavnet_channels.toolkit.errors import InputError
 
@@ -50,7 +50,9 @@ def _report(study: Study, folder: Path) -> Report:
             (folder / FIGURES).mkdir(exist_ok=True)
             png, width_in = save_chart(chart, folder / FIGURES), chart.figure.get_figwidth()
             figures.append(SavedFigure(chart.title, chart.caption, f"{FIGURES}/{chart.stem}", width_in, png))
-    tables: list[Table | None] = [comparison_table(study, comparison) for comparison in study.comparisons]
+    tables: list[Table | None] = [
+        part for each in study.comparisons for part in in_parts(comparison_table(study, each))
+    ]
     tables += cause_table(study), gap_table(study), theory_table(study)
     said = {capitalised(each.topic): [found.text for found in findings(study, each)] for each in study.comparisons}
     return Report(

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from uavnet.campaign.columns import THEORY
 from uavnet.campaign.statistics import IntervalEstimate
@@ -12,7 +12,7 @@ from uavnet.report.sentences import listed, named
 from uavnet.report.study import OUTAGE_CAUSES, Block, Comparison, Entry, Factor, Level, Study, level_text
 
 FEWER_SEEDS, TRUE_VALUES = "*", "‡"
-_MOST_PAIRED = 10
+_MOST_PAIRED, _MOST_COLUMNS = 10, 5
 _FOOTNOTES = {
     FEWER_SEEDS: "From fewer seeds: a run is missing, or had nothing to measure.",
     FEW_EVENTS: "Rests on too few events, so the interval may be too narrow. Add seeds, or make the runs longer.",
@@ -72,6 +72,17 @@ def comparison_table(study: Study, comparison: Comparison) -> Table:
     if always := sorted(set.intersection(*(set(variant.true_values) for variant in study.results.variants))):
         table.notes.append(f"In every variant, {listed(map(named, always))} is told true values.")
     return _footnoted(table)
+
+
+def in_parts(table: Table) -> list[Table]:
+    """Tables of the same rows that each fit the width of a page. The last has the notes."""
+    size = max(3, math.ceil(len(table.columns) / math.ceil(len(table.columns) / _MOST_COLUMNS)))
+    parts = [
+        replace(table, title=table.title + ", continued" * bool(start), columns=table.columns[start:][:size], notes=[])
+        for start in range(0, len(table.columns), size)
+    ]
+    parts[-1].notes = table.notes
+    return parts
 
 
 def pair_table(study: Study, comparison: Comparison) -> Table | None:

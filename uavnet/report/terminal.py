@@ -93,8 +93,8 @@ def _laid_out(table: Table, rows: int, width: int, signs: Mapping[int, str]) -> 
     label_sizes = [min(_WIDEST_LABEL, max(_NARROWEST_LABEL, *map(cell_len, each))) for each in labels]
     label_headings = list(map(_folded, table.label_headings, label_sizes))
     label_sizes = [
-        min(size, max(map(cell_len, [*heading.split("\n"), *each])))
-        for size, heading, each in zip(label_sizes, label_headings, labels, strict=True)
+        min(_WIDEST_LABEL, max(map(cell_len, [*heading.split("\n"), *each])))
+        for heading, each in zip(label_headings, labels, strict=True)
     ]
 
     def needed(columns: Sequence[int]) -> int:
