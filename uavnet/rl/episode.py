@@ -8,6 +8,7 @@ import numpy as np
 import simpy
 from numpy.typing import NDArray
 
+from uavnet.mac.clock import Clock
 from uavnet.selection.terminal import Terminal
 from uavnet.simulation.run import Simulation
 from uavnet.simulation.scenario import Scenario
@@ -58,7 +59,7 @@ class Episode:
     """`involve` returns the scenario with the models in it that will `ask` this episode."""
 
     def __init__(self, involve: Callable[["Episode"], Scenario], seed: int) -> None:
-        self.env = simpy.Environment()
+        self.env = Clock()
         self.questions: deque[Question] = deque()
         self._pause = self.env.event()
         self.is_over = False

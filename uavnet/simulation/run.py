@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import simpy
 
+from uavnet.mac.clock import Clock
 from uavnet.network.network import Network
 from uavnet.network.trace import PacketTrace
 from uavnet.simulation.accounts import delay_histogram, packet_metrics
@@ -53,7 +54,7 @@ class Simulation:
     ) -> None:
         if not isinstance(scenario, Scenario):
             raise InputError(f"a Simulation needs a Scenario (got {type(scenario).__name__}); call Scenario.load first")
-        self.scenario, self.env = scenario, simpy.Environment() if env is None else env
+        self.scenario, self.env = scenario, Clock() if env is None else env
         if self.env.now != 0:
             raise InputError(f"a simulation starts at time 0, but the environment is at {self.env.now}")
         self.network = network = Network(
