@@ -108,6 +108,10 @@ def test_fix_quality(name, bad, good):
     np.testing.assert_allclose(rows(read(table(f"t_s,lat,lon,{name}", *lines))), [[0] * 4, [1, 0, 5, 0]], atol=0.02)
 
 
+def test_a_position_without_rtk_has_a_fix_all_the_same():
+    assert len(rows(read(table("t_s,lat,lon,rtk_fix", *([t, *lat_lon(0, t), t // 2] for t in range(4)))))) == 4
+
+
 @pytest.mark.parametrize(
     "wrong", [[7] * 6, [0, 0, 5e8, 5e8 + 1e3, 5e8 + 2e3, 5e8 + 3e3], [5e4, 5.1e4, 5.2e4, 0, 1e3, 2e3]]
 )

@@ -9,7 +9,9 @@ from uavnet.formats.table.columns import Table
 from uavnet.formats.table.numbers import is_number
 from uavnet.formats.telemetry.log import FIX_3D
 
-_FIX = re.compile(r"(.*_)?(fix_?type|fix_?(quality|status|mode)?|(gps|gnss)_?(fix|status|qual|quality)|xy_valid)")
+_FIX = re.compile(
+    r"(.*(gps|gnss).*_|osd_)?fix_?(type|quality|status|mode)?|(.*_)?((gps|gnss)_?(fix|status|qual|quality)|xy_valid)"
+)
 _SATELLITES = re.compile(r"(.*_)?(n_?sats?|num_?(sats?|sv|satellites)|sats|satellites(_visible|_used)?|gps_?num)")
 _NO_FIX = re.compile(r"no(ne|t)?([ _-]?(fix|gps|lock)(ed)?)?|invalid|void|v|false|2d([ _-]?fix)?", re.IGNORECASE)
 _FEWEST_SATELLITES = 4
