@@ -26,6 +26,7 @@ class Signalling(ABC):
 
     def __init__(self, env: Environment, signals: Signals, timeline: Timeline, costs: Costs) -> None:
         self.env, self.signals, self.timeline, self._costs = env, signals, timeline, costs
+        self._delay_s = costs.feedback_delay_s
         self.serving = 0
         self.free_s = 0.0
         """When the radio will have finished what it has begun, where that is known in advance."""
@@ -40,7 +41,9 @@ class Signalling(ABC):
     @property
     def measured_s(self) -> float:
         """When the latest measurements that a decision can act on were taken."""
-        return max(0.0, max(self.env.now, self.free_s) - self._costs.feedback_delay_s)
+        now_s = self.env.now
+        measured_s = (now_s if now_s > self.free_s else self.free_s) - self._delay_s
+        return measured_s if measured_s > 0 else 0.0
 
     def start(self) -> float:
         """The terminal is switched on. Returns how long its policy should wait before it begins."""
@@ -104,12 +107,13 @@ class TimedSignalling(Signalling):
 
     def probe(self, candidates: Sequence[int] | None) -> list[float]:
         slot_s, count = self._costs.probe_time_s, len(self._latest if candidates is None else candidates)
-        self.timeline.count(self.env.now, "probes", count)
+        now_s = self.env.now
+        self.timeline.count(now_s, "probes", count)
         if slot_s:
             self._occupy(SIGNALLING, count * slot_s)
         measured_s = self.measured_s
         # Until its slot has come, a UAV may yet fail or be steered elsewhere.
-        last_slot = Timeout(self.env, measured_s - self.env.now) if measured_s > self.env.now else None
+        last_slot = Timeout(self.env, measured_s - now_s) if measured_s > now_s else None
         if slot_s and self.on_change:
             self.on_change(self.serving)
         if last_slot and self.complete:
@@ -117,8 +121,9 @@ class TimedSignalling(Signalling):
         snrs = self.signals.snrs(measured_s, candidates, slot_s)
         if candidates is None:
             self._latest = snrs.copy()
-        for candidate, snr in zip(candidates or (), snrs, strict=False):
-            self._latest[candidate] = snr
+        else:
+            for candidate, snr in zip(candidates, snrs, strict=True):
+                self._latest[candidate] = snr
         return snrs
 
     def listen(self) -> list[float]:

@@ -4,6 +4,7 @@ import math
 import random
 import warnings
 from collections.abc import Callable, Generator, Sequence
+from functools import partial
 from typing import Any
 
 from simpy import Event, Timeout
@@ -137,29 +138,19 @@ class Terminal:
 
         Rounds that would fall while the radio is still probing or switching are skipped.
         """
-        now_s, free_s, share = self.now_s, max(self._env.now, self._signalling.free_s), self._share
-        serving, self._share = self.serving, 1.0
-
-        def due_s() -> float:
-            step_s = math.inf if wavelengths is None else self._seconds_to_fly(serving, now_s, wavelengths)
-            if seconds is not None and not seconds >= step_s:
-                step_s = seconds
-            if not now_s + step_s > now_s:
-                raise InputError(f"the policy '{self._name}' must wait for longer than 0 (got {step_s:g} s)")
-            step_s = max(step_s, self.truth.step_s)
-            if now_s + share * step_s < free_s:
-                return now_s + step_s * (share + math.ceil((free_s - now_s) / step_s - share - _ROUNDING))
-            return now_s + share * step_s
-
+        signalling, share, self._share = self._signalling, self._share, 1.0
+        wait = seconds, wavelengths, signalling.serving, self.now_s, max(self._env.now, signalling.free_s), share
         if wavelengths is None:
-            return self.until(due_s())
-        if seconds is None and not (self.truth.is_steerable or self.doppler_hz) and due_s() == math.inf:
+            return self.until(self._due_s(*wait))
+        if self.truth.is_steerable:
+            return self._until_due(partial(self._due_s, *wait))
+        if (time_s := self._due_s(*wait)) == math.inf and not self.doppler_hz:
             message = (
                 f"selection.policy: '{self._name}' waits in wavelengths, but its link's Doppler is 0, so it "
                 "never decides again, even if its UAV fails. Give it a pace in seconds, such as interval_s"
             )
             warnings.warn(message, InputWarning, stacklevel=1)
-        return self._until_due(due_s)
+        return self.until(_even(time_s))
 
     def until(self, time_s: float) -> Event:
         """The event to yield to go on at this time. It never comes if the run is over by then."""
@@ -215,8 +206,7 @@ class Terminal:
     def _until_due(self, due_s: Callable[[], float]) -> Event:
         """As `until`, for a time that is worked out again whenever a flight changes."""
         time_s = due_s()
-        # A time whose last bit is 0 is reached exactly, whenever the timeout is set.
-        event = self.until(time_s - time_s % (2 * math.ulp(time_s)) if time_s < math.inf else time_s)
+        event = self.until(_even(time_s))
         self._alarm = event, time_s, due_s
         return event
 
@@ -237,6 +227,21 @@ class Terminal:
                 f"the policy '{self._name}' named candidate {candidate!r}; they run from 0 to {self.count - 1}"
             )
 
+    def _due_s(
+        self, seconds: float | None, wavelengths: float | None, serving: int, now_s: float, free_s: float, share: float
+    ) -> float:
+        """When a wait ends that began in the round of `now_s`, with the radio busy until `free_s`."""
+        step_s = math.inf if wavelengths is None else self._seconds_to_fly(serving, now_s, wavelengths)
+        if seconds is not None and not seconds >= step_s:
+            step_s = seconds
+        if not now_s + step_s > now_s:
+            raise InputError(f"the policy '{self._name}' must wait for longer than 0 (got {step_s:g} s)")
+        if step_s < self.truth.step_s:
+            step_s = self.truth.step_s
+        if now_s + share * step_s < free_s:
+            share += math.ceil((free_s - now_s) / step_s - share - _ROUNDING)
+        return now_s + share * step_s
+
     def _seconds_to_fly(self, candidate: int, start_s: float, wavelengths: float) -> float:
         time_s = start_s
         while time_s < self.stop_s:
@@ -246,3 +251,8 @@ class Terminal:
                 return time_s - start_s + wavelengths / doppler_hz
             time_s, wavelengths = end_s, wavelengths - on_leg
         return math.inf
+
+
+def _even(time_s: float) -> float:
+    """The same time with its last bit cleared. A timeout reaches such a time exactly, whenever it is set."""
+    return time_s - time_s % (2 * math.ulp(time_s)) if time_s < math.inf else time_s

@@ -97,14 +97,12 @@ class Adaptive(Policy):
 
 def _choose(terminal: Terminal, rates: list[float], means: list[float], mean_trust: float, plan: _Plan) -> int:
     common = sum(means) / (len(means) - means.count(0.0) or 1)
-    levels = [common + mean_trust * (mean - common) for mean in means]
-    top = max(levels)
-    toll, lead_lasts = plan.gap * top, _LEAD_LASTS_WAVELENGTHS * mean_trust**2
-    worth = [
-        plan.stay * (level + plan.trust * (rate - level)) + max(-toll, (level - top) * lead_lasts)
-        if rate
-        else -math.inf
-        for rate, level in zip(rates, levels, strict=True)
-    ]
+    top, (_, stay, gap, trust) = common + mean_trust * (max(means) - common), plan
+    toll, lead_lasts = gap * top, _LEAD_LASTS_WAVELENGTHS * mean_trust**2
+    worth = []
+    for rate, mean in zip(rates, means, strict=True):
+        level = common + mean_trust * (mean - common)
+        way_back = min(toll, (top - level) * lead_lasts)
+        worth.append(stay * (level + trust * (rate - level)) - way_back if rate else -math.inf)
     worth[terminal.serving] += toll
     return terminal.best(worth)
