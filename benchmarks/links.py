@@ -1,6 +1,6 @@
 """Cost and accuracy of the link gains.
 
-python benchmarks/links.py             CPU time to build the links, to find who hears a frame, and for one gain
+python benchmarks/links.py             CPU time to build the links, for one gain, to find who hears a frame, and to steer
 python benchmarks/links.py accuracy    traces against theory, and what `audible` misses by skipping far nodes
 """
 
@@ -14,6 +14,7 @@ from scipy.special import gammaincinv
 
 from uavnet.mobility.base import Area, Mobility
 from uavnet.mobility.fleet import Group, fly
+from uavnet.mobility.trajectory import Trajectory
 from uavnet.radio.links.field import Links, Station
 from uavnet.radio.links.power import audible, received_w
 from uavnet.radio.links.settings import LinkSettings
@@ -30,6 +31,7 @@ CHANNELS = {
     "ds-ds": {"m1": 1.5, "m2": 1.8, "alpha1": 2, "alpha2": 2.5},
     "sir-alpha-mu": {"mu3": 4, "mu6": 4, "interference_dbm": -100},
     "gbsm": {},
+    "loo by-place": {"k_db": 10, "sigma_db": 4},
 }
 
 
@@ -38,7 +40,12 @@ def swarm(count: int, model: str, seed: int = 1) -> tuple[Links, float]:
     side_m, names = 200 * math.sqrt(count), [f"uav{k}" for k in range(count)]
     group = Group("uav", names, mobility=Mobility.parse({"model": "random-waypoint", "speed_mps": 15}))
     paths = fly([group], Area.parse({"size_m": [side_m, side_m], "altitude_m": [50, 150]}), DURATION_S, seed)
-    table = {"path_loss": {"model": "log-distance", "exponent": 2.5}, "channel": {"model": model, **CHANNELS[model]}}
+    name, _, shadowing = model.partition(" ")
+    table = {
+        "path_loss": {"model": "log-distance", "exponent": 2.5},
+        "channel": {"model": name, **CHANNELS[model]},
+        "shadowing": shadowing or "per-link",
+    }
     settings, stations = LinkSettings.parse(table), [Station(name, "uav", False, paths[name], 0.1) for name in names]
     start = time.process_time()
     return Links(settings, stations, [], 2.4e9, from_dbm(-94), DURATION_S, seed), time.process_time() - start
@@ -80,8 +87,8 @@ def speed() -> None:
     for seed, model in enumerate(CHANNELS):
         swarm(10, model, 100 + seed)  # loads the compiled code
         small, build_s = swarm(100, model, seed)
-        gain_us = cpu_us(ask_gains, small.state, 1_000_000)
-        small_us, large_us = (cpu_us(send_frames, swarm(n, model, seed)[0].state, 50_000, False) for n in (100, 1000))
+        gain_us = cpu_us(ask_gains, small.state, 500_000)
+        small_us, large_us = (cpu_us(send_frames, swarm(n, model, seed)[0].state, 10_000, False) for n in (100, 1000))
         print(f"| `{model}` | {build_s * 1e3:.0f} | {gain_us * 1e3:.0f} | {small_us:.1f} | {large_us:.1f} |")
 
 
@@ -104,10 +111,27 @@ def traces(shapes: tuple[float, ...] = (0.5, 0.6, 0.74, 1, 1.25, 3, 50)) -> None
 def misses() -> None:
     print("\n| Channel | Listeners among 1,000 nodes | Missed |\n|---|---|---|")
     for model in CHANNELS:
-        listed, due = send_frames(swarm(1000, model)[0].state, 10_000, True)
+        listed, due = send_frames(swarm(1000, model)[0].state, 3_000, True)
         print(f"| `{model}` | {due:,} | {due - listed} |")
 
 
+def steering() -> None:
+    """Fifty UAVs each get a new path of 16 legs once a second."""
+    print("\n| Seconds flown | One `replan`, µs |\n|---|---|")
+    stations = [Station(f"uav{k}", "uav", False, Trajectory.at_rest([k, 0, 50]), 0.1, 20) for k in range(50)]
+    links = Links(LinkSettings.parse({"channel": "loo"}), stations, [], 2.4e9, from_dbm(-94), 300, 1)
+    times_s, steps_m, costs_s = np.arange(17) / 16, np.outer(np.arange(17) ** 2 / 32, [1, 0, 0]), []
+    for second in range(300):
+        paths = [Trajectory(second + times_s, links.position_m(k, float(second)) + steps_m) for k in range(50)]
+        start = time.process_time()
+        for node, path in enumerate(paths):
+            links.replan(node, path)
+        costs_s.append((time.process_time() - start) / 50)
+        audible(links.state, second % 50, second + 0.5, SENSITIVITY_W, np.zeros(50, np.int32), np.zeros(50))
+    for first, last in (1, 30), (30, 300):
+        print(f"| {first} to {last} | {np.mean(costs_s[first:last]) * 1e6:.0f} |")
+
+
 if __name__ == "__main__":
-    for part in (traces, misses) if sys.argv[1:] == ["accuracy"] else (speed,):
+    for part in (traces, misses) if sys.argv[1:] == ["accuracy"] else (speed, steering):
         part()

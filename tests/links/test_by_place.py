@@ -6,6 +6,7 @@ from statistics import NormalDist
 import numpy as np
 import pytest
 from link_tools import crossings, fade, links_of, straight
+from scenario_tools import simulate
 
 from uavnet.mobility.trajectory import Trajectory
 from uavnet.radio.links.settings import LinkSettings
@@ -106,3 +107,18 @@ def test_keys_that_cannot_act_say_so():
         convoy([[0, 0, 0], [9, 0, 9]], "rayleigh")
     with pytest.warns(InputWarning, match="shared does not act"):
         convoy([[0, 0, 0], [9, 0, 9]], shared=0.5, ground=())
+
+
+def test_two_uavs_at_one_place_give_selection_by_shadowing_no_gain():
+    orbit = {"model": "orbit", "center_m": [0, 0, 1.5], "radius_m": 150, "speed_mps": 8}
+    nodes = {"uav": {"count": 2, "position_m": [0, 0, 100]}, "car": {"kind": "ground", "mobility": orbit}}
+    channel = {"model": "loo", "k_db": 15, "sigma_db": 6, "shadow_distance_m": 3}
+
+    def outage(shadowing, policy):
+        link, selection = {"channel": channel, "shadowing": shadowing, "extra_loss_db": 10}, {"terminals": "car"}
+        table = {"duration_s": 100, "link": link, "nodes": nodes, "selection": {**selection, "policy": policy}}
+        return simulate(table).metrics["outage"]
+
+    ideal = {"model": "shadowing", "ideal": True}
+    assert outage("by-place", ideal) == outage("by-place", "fixed") > 0.1
+    assert outage("per-link", ideal) < 0.7 * outage("per-link", "fixed")
