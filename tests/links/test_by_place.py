@@ -112,13 +112,13 @@ def test_keys_that_cannot_act_say_so():
 def test_two_uavs_at_one_place_give_selection_by_shadowing_no_gain():
     orbit = {"model": "orbit", "center_m": [0, 0, 1.5], "radius_m": 150, "speed_mps": 8}
     nodes = {"uav": {"count": 2, "position_m": [0, 0, 100]}, "car": {"kind": "ground", "mobility": orbit}}
-    channel = {"model": "loo", "k_db": 15, "sigma_db": 6, "shadow_distance_m": 3}
+    channel = {"model": "loo", "k_db": 15, "sigma_db": 6}
 
     def outage(shadowing, policy):
         link, selection = {"channel": channel, "shadowing": shadowing, "extra_loss_db": 10}, {"terminals": "car"}
-        table = {"duration_s": 100, "link": link, "nodes": nodes, "selection": {**selection, "policy": policy}}
+        table = {"duration_s": 1000, "link": link, "nodes": nodes, "selection": {**selection, "policy": policy}}
         return simulate(table).metrics["outage"]
 
     ideal = {"model": "shadowing", "ideal": True}
     assert outage("by-place", ideal) == outage("by-place", "fixed") > 0.1
-    assert outage("per-link", ideal) < 0.7 * outage("per-link", "fixed")
+    assert outage("per-link", ideal) == pytest.approx(outage("per-link", "fixed") ** 2, abs=0.05)
