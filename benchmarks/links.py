@@ -1,6 +1,6 @@
 """Cost and accuracy of the link gains.
 
-python benchmarks/links.py             CPU time to build the links, for one gain, to find who hears a frame, and to steer
+python benchmarks/links.py             CPU time to build, for one gain, to find who hears a frame, and to steer
 python benchmarks/links.py accuracy    traces against theory, and what `audible` misses by skipping far nodes
 """
 

@@ -1,31 +1,23 @@
 """Simulated traces, and the statistics counted on them."""
 
 from collections.abc import Callable
-from typing import Any, ClassVar, Protocol
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from uavnet_channels.process.recipe import Recipe
 from uavnet_channels.toolkit.errors import InputError
 from uavnet_channels.toolkit.records import Floats
 
 _APART = 1_000_003
 
 
-class FadingModel(Protocol):
-    """What a channel's law is worked out from."""
-
-    name: ClassVar[str]
-    doppler_hz: float | None
-
-    def recipe(self) -> Recipe | None: ...
-
+class HasSeries(Protocol):
     @property
     def series(self) -> Callable[[ArrayLike, Any], Floats]: ...
 
 
-def trace(channel: FadingModel, times_s: Floats, seed: int) -> Floats:
+def trace(channel: HasSeries, times_s: Floats, seed: int) -> Floats:
     """One trace, refused unless it is a power gain for each time."""
     gains = np.asarray(channel.series(times_s, seed))
     owner = f"{type(channel).__name__}.series"
@@ -39,7 +31,7 @@ def trace(channel: FadingModel, times_s: Floats, seed: int) -> Floats:
 
 
 def traces(
-    channel: FadingModel, seeds: int, samples: int, step_s: float, first_seed: int = 0, windows: int = 1
+    channel: HasSeries, seeds: int, samples: int, step_s: float, first_seed: int = 0, windows: int = 1
 ) -> Floats:
     """Independent traces, one a row.
 

@@ -2,6 +2,7 @@
 
 import warnings
 from functools import cached_property, lru_cache
+from typing import ClassVar, Protocol
 
 import numpy as np
 
@@ -10,11 +11,20 @@ from uavnet_channels.laws.line_of_sight import LineOfSightLaw
 from uavnet_channels.laws.product import product
 from uavnet_channels.laws.sampled import Sampled
 from uavnet_channels.process.recipe import Constant, Factor, LineOfSight, Product, Rays, Recipe
-from uavnet_channels.sampling import FadingModel, crossing_rate, traces
+from uavnet_channels.sampling import HasSeries, crossing_rate, traces
 from uavnet_channels.toolkit.errors import InputError, InputWarning
 from uavnet_channels.toolkit.records import Floats
 
 _TRACES, _SAMPLES = 128, 4096
+
+
+class FadingModel(HasSeries, Protocol):
+    """What a channel's law is worked out from."""
+
+    name: ClassVar[str]
+    doppler_hz: float | None
+
+    def recipe(self) -> Recipe | None: ...
 
 
 def law_of(channel: FadingModel) -> Law:

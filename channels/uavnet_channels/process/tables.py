@@ -16,6 +16,7 @@ SAMPLES = 2**18
 CLARKE, GAUSSIAN = range(2)
 
 _MOST_SUMMED = 128.0
+_FFT_ROWS = 512
 _SPARE = 4096
 _WHOLE = 1e-6
 
@@ -37,7 +38,24 @@ def _noise(seed: int, spectrum: int, samples: int) -> NDArray[np.complex64]:
     phases = np.random.default_rng([seed, spectrum, samples]).random(index.size, np.float32) * np.float32(2 * math.pi)
     values = np.zeros(samples, np.complex64)
     values.real[index], values.imag[index] = amplitudes * np.cos(phases), amplitudes * np.sin(phases)
-    return np.fft.ifft(values, norm="forward").astype(np.complex64, copy=False)
+    return _sum_of_sinusoids(values)
+
+
+def _sum_of_sinusoids(amplitudes: NDArray[np.complex64]) -> NDArray[np.complex64]:
+    """The inverse FFT without its scaling, as two rounds of short transforms (Bailey's four-step method).
+
+    NumPy does many short transforms side by side, which is several times faster than one long transform.
+    """
+    grid = np.fft.ifft(amplitudes.reshape(_FFT_ROWS, -1), axis=0)
+    grid *= _twiddles(amplitudes.size)
+    return np.fft.ifft(grid, axis=1).T.ravel().astype(np.complex64, copy=False)
+
+
+@lru_cache(maxsize=4)
+def _twiddles(size: int) -> NDArray[np.complex64]:
+    rows, columns = np.arange(_FFT_ROWS, dtype=np.float32), np.arange(size // _FFT_ROWS, dtype=np.float32)
+    angles = np.outer(rows, columns) * np.float32(2 * math.pi / size)
+    return (np.stack([np.cos(angles), np.sin(angles)], axis=-1) * np.float32(size)).view(np.complex64)[..., 0]
 
 
 def _ripple() -> float:
