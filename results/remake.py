@@ -23,14 +23,18 @@ RESULTS = Path(__file__).resolve().parent
 PAPERS = "papers"
 LIMIT_BYTES = 10_000_000
 WHOLE_TABLE_BYTES = 100_000
-MAIN_METRICS = ("delivery_ratio", "delay_mean_ms", "goodput_bps", "outage", "switches_per_s", "net_capacity_bps_hz")
+MAIN_METRICS = (
+    *("delivery_ratio", "delay_mean_ms", "delay_p95_ms", "goodput_bps", "hops_mean", "control_bytes"),
+    *("outage", "outage_fading", "unavailable", "switches_per_s", "net_capacity_bps_hz", "shared_capacity_bps_hz"),
+    *("handover_gap_ms", "signalling_airtime"),
+)
 INDEX = """# Results
 
 `python results/remake.py` makes everything here, this page included. Give it names to remake only those.
 
-Each study's folder holds its findings, its figures, `summary.csv` (means over seeds, with 95% intervals) and
+Each study's folder holds its findings, its figures, `summary.csv` (pooled over seeds, with 95% intervals) and
 `differences.csv` (paired by seed). A table of over 100 kB is cut to the main metrics. `uavnet run NAME` gives all of
-it, with PDF figures and a report that replays a run.
+it, with PDF figures and a report that replays a run. A † marks a value that rests on too few events.
 """
 
 
