@@ -12,6 +12,8 @@ from uavnet.mobility.trajectory import Trajectory
 from uavnet_channels.toolkit.errors import InputError
 from uavnet_channels.toolkit.registry import register
 
+_SAME_PLACE_M = 1e-6
+
 
 @register("waypoint")
 class Waypoint(Mobility):
@@ -45,7 +47,8 @@ class Waypoint(Mobility):
 
     def trajectory(self, node: Context) -> Trajectory:
         points = np.array([in_space(point, node) for point in self.points_m])
-        start = node.start_m if node.placed else points[0]
+        is_there = self.times_s and self.times_s[0] == 0 and np.linalg.norm(points[0] - node.start_m) < _SAME_PLACE_M
+        start = node.start_m if node.placed and not is_there else points[0]
         times, positions, first = self._at_speed(start, points) if self.speed_mps else self._on_time(start, points)
         times = times + (self.start_s + node.index * self.stagger_s)
         if times[0] > 0:
