@@ -121,7 +121,9 @@ def test_a_policy_holds_its_choice_and_looks_only_backward():
 
 def test_the_model_in_the_docs_keeps_the_contract(tmp_path):
     page = (Path(__file__).parents[2] / "docs/channels/own-model.md").read_text(encoding="utf-8")
-    (tmp_path / "two_wave.py").write_text(re.findall(r"```python\n(.*?)```", page, re.S)[0], encoding="utf-8")
+    (tmp_path / "two_wave.py").write_text(
+        re.findall(r"```python title=.two_wave.py.\n(.*?)```", page, re.S)[0], encoding="utf-8"
+    )
     line = "channel two-wave doppler_hz=20 delta=0.8"
     result = run(f"{line} --check --plugin", tmp_path / "two_wave.py")
     assert result.exit_code == 0, result.output
