@@ -52,7 +52,8 @@ def place(scenario: Scenario, seed: int) -> tuple[list[Station], list[Interferer
 def build_links(scenario: Scenario, seed: int) -> Links:
     radio, (stations, interferers) = scenario.radio, place(scenario, seed)
     obstacles = _obstacles(scenario, stations, interferers, seed) if scenario.area.has_obstacles else None
-    if scenario.link.blocked and obstacles is None:
+    is_control = {"buildings", "terrain"} & scenario.area.model_fields_set  # given as "none", to compare with a map
+    if scenario.link.blocked and obstacles is None and not is_control:
         warnings.warn("link.blocked does not act: the area has no buildings or terrain", InputWarning, stacklevel=1)
     return Links(
         scenario.link, stations, interferers, radio.frequency_hz, radio.noise_w, scenario.duration_s, seed, obstacles
