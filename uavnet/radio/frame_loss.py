@@ -78,8 +78,8 @@ class Receiver:
         """The chance of losing a frame of this size, headers included, at each of `SNRS_DB` along the last axis."""
         errors = 8 * size_bytes * _bit_loss(self.phy)
         steepness = np.maximum(-np.gradient(np.log(errors + _TINY), _STEP_NEPERS), _TINY)
-        first = max(np.count_nonzero(errors > min(_HOPELESS, 3 * size_bytes)) - 1, 0)  # or a third of the bits
-        window = slice(first, max(np.count_nonzero(errors > _HARMLESS), first + 1))
+        first = max(int(np.sum(errors > min(_HOPELESS, 3 * size_bytes))) - 1, 0)  # or a third of the bits
+        window = slice(first, max(int(np.sum(errors > _HARMLESS)), first + 1))
         sinrs_db, errors, steepness = _SINRS_DB[window], errors[window], steepness[window]
 
         below, density = fading.chances.cumsum(-1), fading.chances / _STEP_NEPERS

@@ -28,6 +28,10 @@ class ChannelEstimator:
         self._priors = [self._new_prior(node) for node in range(len(network.roster))]
         self.filters: list[dict[int, LinkFilter]] = [{} for _ in self._priors]
         """By receiver and sender."""
+        # One estimate for nobody has the kernels compile now, while another process may be compiling the MAC.
+        link, table = LinkFilter(loo_laws(), 0.0, 0.0, 0.0), self._model.table(loo_laws(), 0)
+        link.observe(NodePrior(0.0), 0.0, 0.0, missed=0, snr_db=0.0, threshold_db=0.0, memory_s=memory_s)
+        table.look_up(table.mean_snr_db(0.0, 0.0, 0.0), 0.0, 0.0, 0.0)
 
     def observe(self, node: int, sender: int, distance_m: float, missed: int, snr: float | None) -> None:
         """Take in some missed beacons, and then one that was heard, unless `snr` is None."""
