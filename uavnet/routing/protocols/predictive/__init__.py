@@ -1,0 +1,53 @@
+from typing import TYPE_CHECKING
+
+from pydantic import Field
+
+from uavnet.network.router import Router
+from uavnet.routing.discovery.settings import MetricProtocol
+from uavnet.routing.protocols.predictive.router import MOST_HEADER_BYTES, PredictiveRouter
+from uavnet_channels.toolkit.registry import register
+
+if TYPE_CHECKING:
+    from uavnet.network.network import Network
+
+
+@register("predictive")
+class Predictive(MetricProtocol):
+    """Distance-vector routing on forecasts of each link's shadowing.
+
+    A node tracks the level of each link from every frame that it decodes, overheard ones included, and from those that
+    it misses. It prices a hop by the air time that it expects to spend there, from the frame error rate at the forecast
+    level. Beacons carry each node's cost to every destination, its own queue included. Each packet goes to the
+    neighbour for which the price of the hop now, plus that neighbour's cost, is least. Under overload, sources drop
+    what their routes cannot carry.
+
+    `metric` ranks nothing here: it can only rule links out, by giving them an infinite cost.
+    """
+
+    hello_interval_s: float = Field(
+        default=0.15, ge=0.01, le=3600, description="Time between a node's beacons, less a jitter of up to a quarter"
+    )
+    hold_intervals: float = Field(
+        default=20, gt=1, le=1000, description="A neighbour or a destination is lost after this many silent intervals"
+    )
+    shadow_distance_m: float = Field(
+        default=20, gt=0, le=1e6, description="The distance flown over which the nodes expect shadowing to change"
+    )
+    overhear: bool = Field(default=True, description="Also measure the frames that are addressed to other nodes")
+    queue_cost: float = Field(
+        default=0.5, ge=0, le=1e6, description="The most that a relay's queue adds to a route, in transmissions"
+    )
+    backlog_frames: float = Field(
+        default=8, gt=0, description="A source starts to drop packets when this many frames are queued on their route"
+    )
+    max_reroutes: int = Field(default=3, ge=0, le=255, description="Times a packet is routed again after a hop fails")
+    max_wait_s: float = Field(
+        default=1, ge=0, le=3600, description="A packet with no good next hop waits for one until it is this old"
+    )
+
+    @property
+    def most_header_bytes(self) -> int:
+        return MOST_HEADER_BYTES
+
+    def start(self, network: "Network") -> Router:
+        return PredictiveRouter(network, self)
