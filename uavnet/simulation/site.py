@@ -72,7 +72,8 @@ def _building_faults(
         message = f"area.buildings: the map misses the flight. It covers {_describe(map_m)}"
         if min(_gap_m(map_m, flown_m), _gap_m(map_m, np.array([0, 0, *scenario.area.size_m]))) > _NEAR_M:
             raise InputError(f"{message}, and the nodes {_describe(flown_m)}. Check area.origin")
-        yield f"{message}, so no building stands between the nodes"
+        if not any(node.mobility and node.mobility.top_speed_mps() for node in scenario.nodes.values()):
+            yield f"{message}, so no building stands between the nodes"
     link = scenario.link
     for table in (link, link.air_air, link.air_ground, link.ground_ground, *link.pair, *scenario.interferers.values()):
         if table and table.path_loss and getattr(table.path_loss, "line_of_sight", None) in ("random", "average"):

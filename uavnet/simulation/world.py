@@ -51,13 +51,27 @@ def place(scenario: Scenario, seed: int) -> tuple[list[Station], list[Interferer
 
 def build_links(scenario: Scenario, seed: int) -> Links:
     radio, (stations, interferers) = scenario.radio, place(scenario, seed)
-    obstacles = _obstacles(scenario, stations, interferers, seed) if scenario.area.has_obstacles else None
+    obstacles = _obstacles(scenario, seed) if scenario.area.has_obstacles else None
     is_control = {"buildings", "terrain"} & scenario.area.model_fields_set  # given as "none", to compare with a map
     if scenario.link.blocked and obstacles is None and not is_control:
         warnings.warn("link.blocked does not act: the area has no buildings or terrain", InputWarning, stacklevel=1)
-    return Links(
+    links = Links(
         scenario.link, stations, interferers, radio.frequency_hz, radio.noise_w, scenario.duration_s, seed, obstacles
     )
+    check_site(scenario, links)
+    return links
+
+
+def check_site(scenario: Scenario, links: Links) -> None:
+    """Hold the maps against the flights. For steered flights, call it again at the end."""
+    if links.obstacles is None:
+        return
+    from uavnet.simulation import site
+
+    flights = {f"interferers.{end.name}": [end.trajectory] for end in links.interferers}
+    for node, end in enumerate(links.stations):
+        flights.setdefault(f"nodes.{end.group}", []).append(links.trajectory(node))
+    site.check_flights(scenario, links.obstacles, flights)
 
 
 def surface_m(links: Links, east_m: ArrayLike, north_m: ArrayLike) -> NDArray[np.float64] | float:
@@ -74,12 +88,7 @@ def _groups(scenario: Scenario) -> list[Group]:
     ]
 
 
-def _obstacles(scenario: Scenario, stations: list[Station], interferers: list[Interferer], seed: int) -> "Obstacles":
+def _obstacles(scenario: Scenario, seed: int) -> "Obstacles":
     from uavnet.simulation import site  # compiled code that other scenarios do not need
 
-    obstacles = site.build_obstacles(scenario, *find_frame(_groups(scenario), scenario.area), seed)
-    flights = {f"interferers.{end.name}": [end.trajectory] for end in interferers}
-    for end in stations:
-        flights.setdefault(f"nodes.{end.group}", []).append(end.trajectory)
-    site.check_flights(scenario, obstacles, flights)
-    return obstacles
+    return site.build_obstacles(scenario, *find_frame(_groups(scenario), scenario.area), seed)
