@@ -64,11 +64,15 @@ def test_nearest_switches_at_the_rate_of_a_poisson_field(seeds=12):
 
 
 def test_full_co_channel_load_gives_the_coverage_of_andrews_baccelli_and_ganti(seeds=12):
-    levels_db, covered = np.array([-5, 0, 10]), []
+    levels_db, covered, exact = np.array([-5, 0, 10]), [], []
     link = {"path_loss": {"model": "log-distance", "exponent": 4}, "channel": {"model": "rayleigh", "doppler_hz": 20}}
     for seed in range(seeds):
         table = poisson_field(seed, 100, 4000, duration_s=1, link=link)
         users = {f"t{n}": [400 * math.cos(n * math.pi / 2), 400 * math.sin(n * math.pi / 2), 0] for n in range(4)}
+        stations = np.array([node["position_m"] for node in table["nodes"].values()])
+        far_m = np.sort(np.linalg.norm(stations - np.array(list(users.values()))[:, None], axis=2))
+        ratios = 10 ** (levels_db[:, None, None] / 10) * (far_m[:, :1] / far_m[:, 1:]) ** 4
+        exact.append(np.prod(1 / (1 + ratios), axis=2).mean(axis=1))  # for this very field
         table["nodes"] |= {name: {"kind": "ground", "position_m": place} for name, place in users.items()}
         table["selection"] = {
             "terminals": list(users),
@@ -78,6 +82,7 @@ def test_full_co_channel_load_gives_the_coverage_of_andrews_baccelli_and_ganti(s
         }
         curve = simulate(table, seed).details["selection"]["distribution"]
         covered.append(1 - np.interp(levels_db, curve["levels_db"], curve["below"]))
+    assert np.mean(covered, axis=0) == pytest.approx(np.mean(exact, axis=0), abs=0.03)
     root = 10 ** (levels_db / 20)
     errors = np.abs(np.mean(covered, axis=0) - 1 / (1 + root * np.arctan(root)))
     assert (errors < 3 * np.std(covered, axis=0, ddof=1) / math.sqrt(seeds)).all()
