@@ -3,13 +3,14 @@
 import math
 from collections.abc import Mapping, Sequence
 
-from simpy import Event, Resource
+from simpy import Resource
 
 from uavnet.mac.link_layer import BROADCAST
 from uavnet.network.network import Network
 from uavnet.selection.blocking import complete
 from uavnet.selection.costs import Costs
 from uavnet.selection.frames import messages as frames
+from uavnet.selection.frames.alarm import Alarm
 from uavnet.selection.frames.mesh import MeshNode
 from uavnet.selection.frames.messages import FRAME_BYTES, Message, Timers
 from uavnet.selection.frames.observations import Observations
@@ -25,24 +26,6 @@ _EXCHANGE = (
 _COST_GAIN = 0.1
 """The weight of the latest scan or handover in the running mean of their durations."""
 _MOST_DETAILED = 100
-
-
-class Alarm:
-    """A wait that can be cut short."""
-
-    def __init__(self, network: Network) -> None:
-        self._network = network
-        self._event: Event | None = None
-
-    def wait(self, seconds: float = math.inf) -> Event:
-        event = self._event = self._network.env.event()
-        if seconds < math.inf:
-            self._network.after(seconds, lambda: event.triggered or event.succeed())
-        return event
-
-    def ring(self) -> None:
-        if self._event is not None and not self._event.triggered:
-            self._event.succeed()
 
 
 class Station(Signalling):
