@@ -17,7 +17,7 @@ class RadioSettings(Params):
 
     phy: Phy = Field(default=cast(Any, "ofdm-6"), description="Modulation and code")
     frequency_hz: float = Field(default=2.4e9, ge=1e6, le=1e12, description="Carrier frequency")
-    tx_power_dbm: float = Field(default=20, ge=-100, le=100, description="Transmit power, antenna gains included")
+    tx_power_dbm: float = Field(default=20, ge=-100, le=100, description="Transmit power into the antenna")
     noise_figure_db: float = Field(default=7, ge=0, le=100, description="Receiver noise figure")
     sensitivity_dbm: float | None = Field(
         default=None,
