@@ -51,7 +51,8 @@ def _rows(tables: Tables, at: int, mask: int, key: Key, ticks: int, read: Read) 
     row, values = (place >> _FRACTION_BITS) & mask, tables.values
     k = np.uint64(at + 2 * row)
     if read == Read.PREFETCH:
-        prefetch(values, k)
+        prefetch(values, k - np.uint64(6))  # three rows to either side, which readings later in a frame will need
+        prefetch(values, k + np.uint64(9))
     u = np.float32(place & (2**_FRACTION_BITS - 1)) * np.float32(2.0**-_FRACTION_BITS)
     return row >> ROW_BITS, (values[k], values[k + np.uint64(1)], values[k + np.uint64(2)], values[k + np.uint64(3)], u)
 
