@@ -139,3 +139,11 @@ def test_theory_is_left_out_where_it_does_not_hold(change):
     assert "theory_outage" in simulate(table).metrics
     change(table)
     assert not [key for key in simulate(table).metrics if key.startswith("theory_")]
+
+
+def test_theory_is_left_out_where_a_blockage_changes_the_channel():
+    table = ring("fixed", 1) | {"area": {"buildings": {"model": "itu", "environment": "urban"}}}
+    table["nodes"]["user"]["position_m"][2] = 1.5
+    assert "theory_outage" in simulate(table).metrics
+    table["link"]["blocked"] = {"channel": "ds-ds"}
+    assert "theory_outage" not in simulate(table).metrics
