@@ -22,7 +22,7 @@ from uavnet.simulation.result import RunResult
 from uavnet.simulation.scenario import Scenario
 from uavnet.simulation.tables import merged_spans
 from uavnet.simulation.topology import graphml, topology
-from uavnet.simulation.world import build_links, surface_m
+from uavnet.simulation.world import build_links, check_site, surface_m
 from uavnet.traffic.flows import start_flows
 from uavnet_channels.toolkit.errors import InputError, InputWarning, unknown
 
@@ -193,6 +193,7 @@ class Simulation:
             self.close()
             if self.network.links.steerable:
                 self.network.links.warn_of_ranges()
+                check_site(self.scenario, self.network.links)
             if self._checksum_of_paths() != self._path_checksum:
                 message = 'a Trajectory was edited during the run, which moved no node. Use mobility = "steered"'
                 warnings.warn(message, InputWarning, stacklevel=1)
