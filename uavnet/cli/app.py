@@ -103,7 +103,7 @@ def main() -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    gc.set_threshold(50_000, 10, 10)  # imports make many objects and little garbage
+    gc.set_threshold(500_000, 10, 10)  # imports and runs make many objects and little garbage
     try:
         app(prog_name="uavnet")
     finally:
