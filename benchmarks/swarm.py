@@ -1,10 +1,10 @@
 """Whole-process cost of scenarios/swarm.toml, beside ns-3 where Debian's library is installed.
 
-    python benchmarks/swarm.py             10, 25, 50 and 100 nodes with olsr and aodv
+    python benchmarks/swarm.py             10 to 100 nodes with olsr and aodv, 1,000 with gpsr, and a cold start
     python benchmarks/swarm.py channels    each channel model on every link, against Nakagami
     python benchmarks/swarm.py scale       1,000 nodes with gpsr; ten times the duration (half an hour)
     python benchmarks/swarm.py delivery    25 nodes without fading over 16 seeds
-    python benchmarks/swarm.py startup     --help, and a first run with nothing compiled
+    python benchmarks/swarm.py startup     --help, and the demo with nothing compiled
 
 For ns-3: apt-get install g++ ns3 libns3-dev libgsl-dev libsqlite3-dev. Run on an idle machine.
 """
@@ -62,15 +62,16 @@ def measure(command: list[str], env: dict[str, str] | None = None) -> tuple[floa
     return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024, output
 
 
-def ours(nodes: int, protocol: str, *settings: str, repeats: int = 3) -> Cost:
-    """The median of some runs of the command line, with the compile cache warm."""
+def ours(nodes: int, protocol: str, *settings: str, repeats: int = 3, cold: bool = False) -> Cost:
+    """The median of some runs of the command line, with the compile cache warm or empty."""
     side_m = 200 * math.sqrt(nodes)
     sized = f"nodes.uav.count={nodes}", f"flows.data.count={nodes // 5}", f"area.size_m=[{side_m}, {side_m}]"
     options = [word for setting in (*sized, f"routing.model={protocol}", *settings) for word in ("--set", setting)]
     costs = []
     for _ in range(repeats):
-        with tempfile.TemporaryDirectory() as folder:
-            cpu_s, mib, _ = measure([UAVNET, "run", "swarm", "--jobs", "1", "--no-report", "--out", folder, *options])
+        with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryDirectory() as cache:
+            command = [UAVNET, "run", "swarm", "--jobs", "1", "--no-report", "--out", folder, *options]
+            cpu_s, mib, _ = measure(command, os.environ | {"NUMBA_CACHE_DIR": cache} if cold else None)
             with open(Path(folder, "runs.csv"), encoding="utf-8-sig") as file:
                 (row,) = csv.DictReader(file)
         costs.append(Cost(cpu_s, mib, int(row["frames"]), float(row["delivery_ratio"])))
@@ -97,11 +98,19 @@ def against_ns3(folder: str) -> None:
     ns3 = build_ns3(folder)
     print(f"{'':15}{'uavnet':^32}" + (f" | {'ns-3':^32}" if ns3 else ""))
     print(f"protocol nodes {COLUMNS}" + (f" | {COLUMNS} | ratio" if ns3 else ""))
+    yardstick_s = math.nan
     for protocol in ("olsr", "aodv"):
         for nodes in (10, 25, 50, 100):
-            own, other = ours(nodes, protocol), theirs(ns3, nodes, protocol) if ns3 else None
+            own, other = ours(nodes, protocol, repeats=5), theirs(ns3, nodes, protocol) if ns3 else None
+            if other and (protocol, nodes) == ("olsr", 50):
+                yardstick_s = other.cpu_s
             beside = f" | {other} | {other.cpu_s / own.cpu_s:5.1f}" if other else ""
             print(f"{protocol:8} {nodes:5} {own}{beside}", flush=True)
+    for label, cost in (
+        ("gpsr      1000", ours(1000, "gpsr", "flows.data.count=50", repeats=1)),
+        ("cold olsr   50", ours(50, "olsr", cold=True)),
+    ):
+        print(f"{label} {cost} | {cost.cpu_s / yardstick_s:.2f} times ns-3's olsr with 50 nodes", flush=True)
 
 
 def channels(_: str) -> None:
@@ -160,9 +169,11 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("part", nargs="?", choices=parts, default="ns3")
     part = parts[parser.parse_args().part]
-    for protocol in ("olsr", "gpsr"):
-        ours(10, protocol, repeats=1)  # fills the compile cache
     with tempfile.TemporaryDirectory() as folder:
+        os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed copy has its bytecode
+        os.environ.setdefault("PYTHONPYCACHEPREFIX", str(Path(folder, "bytecode")))
+        for protocol in ("olsr", "aodv", "gpsr"):
+            ours(10, protocol, repeats=1)  # fills the caches
         part(folder)
 
 
