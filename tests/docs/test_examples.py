@@ -1,5 +1,6 @@
 """The files in examples/, run as the docs say."""
 
+import json
 import math
 import os
 import re
@@ -68,3 +69,21 @@ def test_a_network_in_ones_own_environment(capsys):
     links, delivered = capsys.readouterr().out.splitlines()
     assert links == "links before: [('scout', 'relay'), ('relay', 'base')]"
     assert float(delivered.split()[1]) == pytest.approx(0.5, abs=0.011)
+
+
+def test_the_notebook_draws_a_simulation_that_meets_the_theory(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    notebook, names = json.loads((EXAMPLES / "from_scenario_to_figure.ipynb").read_text(encoding="utf-8")), {}
+    for cell in notebook["cells"]:
+        if cell["cell_type"] == "code":
+            exec("".join(cell["source"]), names)
+    assert (tmp_path / "outage.pdf").read_bytes().startswith(b"%PDF") and len(names["outage"]) == 12
+    for _, row in names["outage"].iterrows():
+        due = names["theory"](int(row["nodes.uav.count"]), row["selection.outage_snr_db"])
+        assert row["mean"] == pytest.approx(due, abs=row["high"] - row["low"])  # about 4.7 standard errors
+
+
+def test_the_trained_agent_beats_instantaneous_selection_when_switches_cost():
+    example = runpy.run_path(EXAMPLES / "learn_selection.py")
+    results = example["compare"](example["train"](generations=2, population=8, episode_s=6), seeds=4, duration_s=12)
+    assert results.difference("outage", 0, "instantaneous").verdict == "lower"

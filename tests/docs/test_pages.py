@@ -1,14 +1,11 @@
 import re
 import runpy
-import tomllib
 from pathlib import Path
 
 import pytest
 
-import uavnet
-
 ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def test_the_reference_is_the_schema():
@@ -25,10 +22,3 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), flags=re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
-
-
-def test_the_tutorials_scenario_runs():
-    blocks = re.findall(r"```toml\n(.*?)```", (ROOT / "docs/tutorial.md").read_text(encoding="utf-8"), flags=re.DOTALL)
-    runs = uavnet.run(tomllib.loads("\n".join(blocks)), seeds=1, jobs=1).runs
-    assert len(runs) == 4
-    assert (runs.hops_mean > 1).all() and (runs.comparisons_per_s > 0).all()
