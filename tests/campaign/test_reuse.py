@@ -3,7 +3,6 @@
 import pytest
 from campaign_tools import contents
 
-import uavnet
 from uavnet.campaign import runner
 from uavnet.campaign.plan import make_plan
 from uavnet.campaign.records import Task
@@ -19,9 +18,11 @@ def spared(overrides):
 
 def test_the_folder_is_the_same_as_with_every_run_simulated(tmp_path, monkeypatch):
     assert len(spared(SHORT)) == 3
-    uavnet.run("demo", out=tmp_path / "spared", seeds=2, overrides=SHORT, jobs=1, report=False)
-    monkeypatch.setattr(runner, "spare", lambda *_: [])
-    uavnet.run("demo", out=tmp_path / "simulated", seeds=2, overrides=SHORT, jobs=1, report=False)
+    plan = make_plan("demo", 2, SHORT)
+    for name in ("spared", "simulated"):
+        with runner.run_campaign(plan, tmp_path / name, runner.Options(jobs=1)) as results:
+            assert "replay" in results.details(0, 1)
+        monkeypatch.setattr(runner, "spare", lambda *_: [])
     assert contents(tmp_path / "spared") == contents(tmp_path / "simulated")
 
 
