@@ -35,16 +35,15 @@ def run(
     The keywords are the options of `uavnet run`, with `overrides` for `--set`. Without `out`, no file is left and no
     report is made. Raises `InputError` for a mistake, and `RunsFailed` once the other runs have finished.
     """
-    from uavnet.campaign.compiling import watching
     from uavnet.campaign.plan import make_plan
     from uavnet.campaign.progress import Progress, shown
     from uavnet.campaign.runner import Options, failure_lines, run_campaign
 
     report = report and out is not None
     options = Options(jobs, scheduler, precision, max_seeds, report, shown() if progress else Progress())
-    with watching(options.progress.compiling):
-        plan = make_plan(scenario, seeds, overrides, [plugins] if isinstance(plugins, str | os.PathLike) else plugins)
     with contextlib.ExitStack() as stack:
+        stack.enter_context(options.compilation.watched())
+        plan = make_plan(scenario, seeds, overrides, [plugins] if isinstance(plugins, str | os.PathLike) else plugins)
         place = stack.enter_context(tempfile.TemporaryDirectory(prefix="uavnet-")) if out is None else out
         folder = Path(os.path.expanduser(place))
         results = stack.enter_context(run_campaign(plan, folder, options, detach=out is None))

@@ -2,8 +2,10 @@ from types import SimpleNamespace
 
 import numba
 
+import uavnet
 from uavnet.campaign import progress
-from uavnet.campaign.compiling import watching
+from uavnet.campaign.compiling import Compilation, compile_mac
+from uavnet.mac.exchange import advance
 
 
 def finish_at(monkeypatch, shown, times_s, *, done, total, jobs):
@@ -33,8 +35,14 @@ def test_a_log_counts_runs_before_it_can_tell_the_time(monkeypatch, capsys):
 def test_compiling_the_simulator_is_said_once_and_a_user_s_function_is_not(capsys):
     ours, theirs = (numba.njit(lambda x: x + 1) for _ in range(2))
     ours.py_func.__module__ = "uavnet.mac"
-    with watching(progress.Log().compiling):
+    with Compilation(progress.Log().say, has_spare_core=False).watched():
         theirs(1)
         assert capsys.readouterr().err == ""
         ours(1), ours(1.0)
     assert capsys.readouterr().err.count("Compiling the simulator") == 1
+
+
+def test_the_mac_that_is_compiled_ahead_is_the_one_that_a_run_uses(study):
+    compile_mac()
+    uavnet.run(study, seeds=1, jobs=1)
+    assert len(advance.signatures) == 1

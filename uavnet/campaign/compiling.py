@@ -1,18 +1,55 @@
-"""The first run on a machine compiles the simulator. This tells when that starts, and spreads it over two cores."""
+"""The first run on a machine compiles the simulator. This says when that starts, and spreads it over two cores."""
 
+import subprocess
+import sys
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
 from numba.core import event
 
-from uavnet.simulation.run import Simulation
+from uavnet.mac.exchange import advance
+from uavnet.mac.stations import build_stations
+from uavnet.radio.medium import build_medium
 from uavnet.simulation.scenario import Scenario
+from uavnet.simulation.world import build_links
+from uavnet_channels.toolkit.compiled import bind
+
+_HELPER = "import sys; sys.path[:] = sys.argv[1:]; from uavnet.campaign.compiling import compile_mac; compile_mac()"
+
+
+class Compilation:
+    """What a campaign does when the first function turns out not to be in the cache."""
+
+    def __init__(self, say: Callable[[str], None], *, has_spare_core: bool) -> None:
+        self._say, self._has_spare_core = say, has_spare_core
+        self._has_started = False
+        self._helper: subprocess.Popen[bytes] | None = None
+
+    def started(self) -> None:
+        if self._has_started:
+            return
+        self._has_started = True
+        self._say("Compiling the simulator. This takes up to half a minute, and later runs use the saved code.")
+        if self._has_spare_core:
+            silent: Any = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
+            self._helper = subprocess.Popen([sys.executable, "-P", "-c", _HELPER, *map(str, sys.path)], **silent)
+            threading.Thread(target=self._helper.wait, daemon=True).start()
+
+    @contextmanager
+    def watched(self) -> Iterator[None]:
+        try:
+            with watching(self.started):
+                yield
+        finally:
+            if self._helper:
+                self._helper.kill()
 
 
 @contextmanager
 def watching(on_start: Callable[[], object]) -> Iterator[None]:
-    """Calls `on_start` whenever one of the simulator's functions is not in the cache and has to be compiled."""
+    """Calls `on_start` whenever this process has to compile one of the simulator's functions."""
 
     class Listener(event.Listener):
         def on_start(self, started: Any) -> None:
@@ -26,7 +63,9 @@ def watching(on_start: Callable[[], object]) -> Iterator[None]:
         yield
 
 
-def load_mac() -> None:
-    """The MAC takes longest to compile, and a run comes to it late. So one worker starts with it."""
-    nodes = {"a": {"position_m": [0, 0, 50]}, "b": {"position_m": [100, 0, 50]}}
-    _ = Simulation(Scenario.parse({"duration_s": 1, "nodes": nodes})).network.link_layer
+def compile_mac() -> None:
+    """The MAC is half of all there is to compile, and a run comes to it last. Its types never change."""
+    scenario = Scenario.parse({"duration_s": 1, "nodes": {"a": {"position_m": [0, 0, 50]}}})
+    radio, mac, names = scenario.radio, scenario.mac, scenario.roster.names
+    stations = build_stations(mac.rules(radio.phy, 1), mac.attempts, radio.phy, names, 1)
+    bind(advance, stations, build_medium(radio, names, 1), build_links(scenario, 1).uncompiled_state, 0)

@@ -92,8 +92,7 @@ class Pool:
     def _hand_out(self, waiting: list[Task], kit: Kit) -> None:
         idle = [worker for worker in self._workers if worker.task is None]
         while len(idle) < len(waiting) and len(self._workers) < self._jobs:
-            starts_with_mac = len(self._workers) == 1 and any(scenario.flows for scenario in self._plan.scenarios)
-            self._workers.append(_Process(self._replies, (kit, starts_with_mac)))
+            self._workers.append(_Process(self._replies, kit))
             idle.append(self._workers[-1])
         for worker in idle[: len(waiting)]:
             worker.task = task = waiting.pop()
@@ -111,7 +110,7 @@ class Pool:
 class _Process:
     """A worker, and the thread that talks to it. Its last reply is None."""
 
-    def __init__(self, replies: "queue.SimpleQueue[tuple[_Process, Any]]", setup: tuple[Kit, bool]) -> None:
+    def __init__(self, replies: "queue.SimpleQueue[tuple[_Process, Any]]", kit: Kit) -> None:
         self.task: Task | None = None
         self.started = False
         self.orders: queue.SimpleQueue[Any] = queue.SimpleQueue()
@@ -122,7 +121,7 @@ class _Process:
             env=_ONE_THREAD | dict(os.environ),
             start_new_session=True,  # Ctrl-C is for the parent, which then ends its workers
         )
-        self._thread = threading.Thread(target=self._talk, args=(replies, setup), daemon=True)
+        self._thread = threading.Thread(target=self._talk, args=(replies, kit), daemon=True)
         self._thread.start()
 
     def stop(self) -> str:
@@ -132,7 +131,7 @@ class _Process:
         self._thread.join(5)
         return f"signal {-status}" if status < 0 else f"exit status {status}"
 
-    def _talk(self, replies: "queue.SimpleQueue[tuple[_Process, Any]]", setup: tuple[Kit, bool]) -> None:
+    def _talk(self, replies: "queue.SimpleQueue[tuple[_Process, Any]]", kit: Kit) -> None:
         orders, answers = cast(IO[bytes], self._process.stdin), cast(IO[bytes], self._process.stdout)
 
         def ask(order: Any) -> Any:
@@ -144,7 +143,7 @@ class _Process:
 
         try:
             with contextlib.suppress(OSError, EOFError, pickle.UnpicklingError), orders, answers:
-                self.started = ask(sys.path) and ask(setup)
+                self.started = ask(sys.path) and ask(kit)
                 while (order := self.orders.get()) is not None:
                     replies.put((self, ask(order)))
         finally:

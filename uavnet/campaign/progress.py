@@ -11,15 +11,8 @@ _LOG_EVERY_S = 30
 class Progress:
     """Silent; `Bar` and `Log` show something."""
 
-    _is_compiling = False
-
     def say(self, text: str) -> None:
         pass
-
-    def compiling(self) -> None:
-        if not self._is_compiling:
-            self._is_compiling = True
-            self.say("Compiling the simulator. This takes up to half a minute, and later runs use the saved code.")
 
     def begin(self, done: int, total: int, jobs: int) -> None:
         self._began_s = self._warm_s = time.monotonic()

@@ -4,10 +4,11 @@ import contextlib
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from uavnet.campaign.compiling import watching
+from uavnet.campaign.compiling import Compilation
 from uavnet.campaign.labels import counted
 from uavnet.campaign.notices import Notices
 from uavnet.campaign.plan import Plan, check_size
@@ -42,6 +43,11 @@ class Options:
     progress: Progress = field(default_factory=Progress)
     while_compiling: Callable[[], object] = lambda: None
     """Work for this process while it waits for its workers to compile. It may be called more than once."""
+
+    @cached_property
+    def compilation(self) -> Compilation:
+        """Make the plan and run it inside `compilation.watched()`."""
+        return Compilation(self.progress.say, has_spare_core=not self.scheduler and (self.jobs or cores()) > 1)
 
     def __post_init__(self) -> None:
         if self.jobs is not None and self.jobs not in range(1, MAX_JOBS + 1):
@@ -111,7 +117,7 @@ class _Campaign:
         with contextlib.closing(self._executor()) as executor:
             locked.enter_context(self._store)
             try:
-                with contextlib.closing(self._progress), watching(self._progress.compiling):
+                with contextlib.closing(self._progress):
                     self._fill(executor)
                     while self._needs_more_seeds():
                         self._fill(executor)
@@ -133,7 +139,7 @@ class _Campaign:
         return Cluster(self._plan, self._options.scheduler, self._progress.say)
 
     def _workers_compile(self) -> None:
-        self._progress.compiling()
+        self._options.compilation.started()
         self._options.while_compiling()
 
     def _missing(self) -> Iterator[Task]:

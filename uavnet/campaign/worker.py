@@ -8,7 +8,7 @@ import sys
 import threading
 from typing import Any
 
-from uavnet.campaign.compiling import load_mac, watching
+from uavnet.campaign.compiling import watching
 from uavnet.campaign.work import CampaignStopped, work
 from uavnet_channels.toolkit.errors import InputError
 
@@ -41,11 +41,9 @@ def serve() -> None:
 
     threading.Thread(target=listen, daemon=True).start()
     answer(True)
-    kit, starts_with_mac = orders.get()
+    kit = orders.get()
     answer(True)
     with watching(lambda: answer(COMPILING)):
-        if starts_with_mac:
-            load_mac()
         while True:
             gc.freeze()
             order = orders.get()

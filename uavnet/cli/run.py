@@ -1,5 +1,6 @@
 """`uavnet run`."""
 
+import contextlib
 import importlib
 import sys
 from pathlib import Path
@@ -35,7 +36,6 @@ def run(
 
     The same command again runs only what is missing.
     """
-    from uavnet.campaign.compiling import watching
     from uavnet.campaign.plan import make_plan
     from uavnet.campaign.progress import shown
     from uavnet.campaign.runner import Options, failure_lines, run_campaign
@@ -43,10 +43,11 @@ def run(
     from uavnet.scenario_files.keys import parse_assignments
 
     options = Options(jobs, scheduler, precision, max_seeds, report, shown(), _load_report if report else lambda: None)
-    with watching(options.progress.compiling):
+    with contextlib.ExitStack() as stack:
+        stack.enter_context(options.compilation.watched())
         plan = make_plan(scenario, seeds, parse_assignments(assignments or ()), plugins)
-    folder = out.expanduser() if out else plan.default_folder
-    with run_campaign(plan, folder, options) as results:
+        folder = out.expanduser() if out else plan.default_folder
+        results = stack.enter_context(run_campaign(plan, folder, options))
         try:
             if results.manifest["finished_runs"]:
                 print_summary(results)

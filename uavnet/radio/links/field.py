@@ -74,6 +74,11 @@ class Links:
         """What the compiled functions of `uavnet.radio.links.power` take. Its first use compiles or loads them."""
         return self._builder.compile()
 
+    @property
+    def uncompiled_state(self) -> State:
+        """Of the same type as `state`, to compile other code against. No kernel may be run on it."""
+        return self._builder.state
+
     def trajectory(self, node: int) -> Trajectory:
         """The node's path as flown and as planned."""
         if (path := self._trajectories[node]) is None:
