@@ -47,6 +47,7 @@ def remake(names: list[str], studies: dict[str, Path], results: Path) -> list[st
             try:
                 if name == PAPERS:
                     _uavnet(results, "reproduce", "--out", made)
+                    (made / "README.md").write_text(_papers_page(made), encoding="utf-8")
                 else:
                     _study(studies[name], made, results)
             except subprocess.CalledProcessError as error:
@@ -82,6 +83,18 @@ def _study(scenario: Path, made: Path, results: Path) -> None:
         if rows:
             with (made / table).open("w", encoding="utf-8", newline="") as file:
                 csv.writer(file, lineterminator="\n").writerows([header, *rows])
+
+
+def _papers_page(folder: Path) -> str:
+    parts = [
+        "# The papers' figures\n\n`uavnet reproduce` draws these from theory and from simulation. "
+        "[The manual](../../docs/channels/papers.md) names the papers, and says where the figures differ from theirs.\n"
+    ]
+    for stem in sorted({path.stem for path in folder.iterdir()}):
+        files = sorted(path.name for path in folder.glob(f"{stem}.*"))
+        picture = f"![{stem}]({stem}.png)\n\n" * (f"{stem}.png" in files)
+        parts.append(f"## {stem}\n\n{picture}{', '.join(f'[{name}]({name})' for name in files)}\n")
+    return "\n".join(parts)
 
 
 def _index(studies: dict[str, Path], results: Path) -> str:

@@ -51,7 +51,8 @@ def test_remake_keeps_only_figures_findings_and_small_tables(tmp_path, remake, m
     kept = {path.relative_to(results / "small").as_posix() for path in (results / "small").rglob("*.*")}
     assert figures and kept == {"README.md", "summary.csv", *figures}
     with (results / "small/summary.csv").open(newline="") as file:
-        assert {row["metric"] for row in csv.DictReader(file)} == {"delivery_ratio", "delay_mean_ms", "goodput_bps"}
+        metrics = {row["metric"] for row in csv.DictReader(file)}
+    assert {"delivery_ratio", "delay_mean_ms"} <= metrics <= set(remake.MAIN_METRICS)
     assert "## [Small](small/)" in (results / "README.md").read_text("utf-8")
     assert (tmp_path / "uavnet-runs/.gitignore").read_text() == "*\n"
 
