@@ -36,8 +36,9 @@ def table(study, rows, columns):
         found = summary.query(f"{row} and {column}")
         if found.empty:
             return "–"
-        mean, low, high = (f"{factor * found[end].item():.{digits}f}" for end in ("mean", "low", "high"))
-        return f"{mean} ({low}–{high})" if column == "metric == 'outage'" else mean
+        form = ".2g" if digits is None else f".{digits}f"
+        mean, low, high = (f"{factor * found[end].item():{form}}" for end in ("mean", "low", "high"))
+        return f"{mean} ({low}–{high})" if column.endswith("metric == 'outage'") else mean
 
     return [" | ".join(cell(row, *column) for column in columns) + " |" for row in rows]
 
@@ -86,7 +87,7 @@ TABLES = {
         [f"count == {count}" for count in range(1, 6)],
         [
             *by_policy(study, "outage", 100, 1)[:2],
-            *(by_policy(study, m, 100, 3)[2] for m in ("outage", "theory_outage")),
+            *(by_policy(study, m, 100, None)[2] for m in ("outage", "theory_outage")),
         ],
     ),
     "convoy": lambda study: table(
