@@ -126,6 +126,11 @@ def test_the_synthetic_city_follows_the_seed_unless_it_has_its_own():
     assert heights(1, seed=7) == heights(2, seed=7)
 
 
+def test_a_node_inside_the_synthetic_city_is_told_where_the_streets_are():
+    assert "streets lie at multiples of 44.72 m" in links_in({"buildings": "itu"}, {"a": at(250, 250, 0)})[1]
+    assert not links_in({"buildings": "itu"}, {"a": at(5 * 44.72, 250, 0)})[1]
+
+
 def test_too_large_a_city_is_refused():
     with pytest.raises(InputError, match="the limit is 200,000"):
         links_in({"size_m": 1e8, "buildings": "itu"})

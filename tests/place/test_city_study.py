@@ -39,7 +39,8 @@ def gain(case):
 
 def table():
     lines = [
-        "| Buildings | `shared` | Outage of `nearest`, % | Outage of `hysteresis`, % | Gain, percentage points |",
+        "| Buildings | `shared` | Outage of `nearest`, % | Outage of `hysteresis`, % | "
+        "Reduction in outage, percentage points |",
         "|---|---|---|---|---|",
     ]
     for case in CASES:

@@ -47,6 +47,7 @@ def check(
     _print_budgets(plan)
     if map_file:
         from uavnet.campaign.coverage import coverage
+        from uavnet.campaign.labels import as_text
         from uavnet.report.coverage import plot_coverage
 
         covered = coverage(plan.scenarios[0], plan.header.first_seed, map_from, map_to)
@@ -54,7 +55,10 @@ def check(
             plot_coverage(covered, map_file)
         except OSError as error:
             raise InputError(f"--map: {map_file} cannot be written ({error.strerror})") from None
-        say(f"Drew {map_file}" + f" for {plan.variants[0].label}" * (len(plan.worlds) > 1))
+        say(f"Drew {map_file}")
+        if len(plan.worlds) > 1:
+            values = ", ".join(f"{key} = {as_text(value)}" for key, value in plan.variants[0].values.items())
+            say(f"It shows the first variant, with {values}. Choose another with --set.")
 
 
 def _size(plan: "Plan") -> list[tuple[str, str]]:

@@ -40,6 +40,9 @@ def plot_coverage(coverage: Coverage, path: Path) -> None:
                 easts_m, norths_m, snr_db, [coverage.sensitivity_db], colors=_LIMIT, linestyles="-", linewidths=0.7
             )
             entries[f"sensitivity, {coverage.sensitivity_db:.1f} dB"] = Line2D([], [], color=_LIMIT, linewidth=0.7)
+        else:
+            side = "below" if highest_db <= coverage.sensitivity_db else "above"
+            entries[f"all {side} the sensitivity, {coverage.sensitivity_db:.1f} dB"] = Line2D([], [], linestyle="none")
         height = f"{coverage.height_m:,.4g} m " + ("above the ground" if coverage.receiver.is_ground else "up")
         axes.set(
             title=f"From {coverage.sender.name[:30]} at {coverage.time_s:g} s, to {coverage.receiver.name[:30]} "
@@ -70,7 +73,11 @@ def _draw_scenery(axes: Axes, coverage: Coverage) -> dict[str, object]:
         np.reshape(ring + ring[:2], (-1, 2)) for _, _, *own in coverage.scenery.get("buildings", ()) for ring in own
     ]
     if rings:
-        axes.add_collection(LineCollection(rings, colors=INK, linewidths=0.3))
+        axes.add_collection(
+            LineCollection(
+                rings, colors=INK, linewidths=0.3, path_effects=[withStroke(linewidth=0.9, foreground=_SOLID)]
+            )
+        )
         entries["building"] = Patch(facecolor="none", edgecolor=INK)
     return entries
 

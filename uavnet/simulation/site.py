@@ -64,7 +64,7 @@ def _points_m(path: Trajectory, duration_s: float, most: int) -> Array:
 def _building_faults(
     scenario: Scenario, obstacles: Obstacles, points_m: dict[str, Array], flown_m: Array
 ) -> Iterator[str]:
-    if obstacles.footprints is None:
+    if obstacles.footprints is None or scenario.area.buildings is None:
         return
     boxes_m = obstacles.footprints.boxes_m
     map_m = np.append(boxes_m[:, :2].min(axis=0), boxes_m[:, 2:].max(axis=0))
@@ -85,7 +85,7 @@ def _building_faults(
         if (up_m < obstacles.roof_m(east_m, north_m)).any():
             yield (
                 f"{key}: is inside a building for part or all of a run. There, each of its links counts as blocked "
-                f"and loses {obstacles.max_loss_db:g} dB (area.buildings.max_loss_db)"
+                f"and loses {obstacles.max_loss_db:g} dB (max_loss_db). {scenario.area.buildings.way_out()}"
             )
 
 

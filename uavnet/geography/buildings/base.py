@@ -26,3 +26,7 @@ class Buildings(Model):
     @abstractmethod
     def footprints(self, size_m: tuple[float, float], origin: Place | None, seed: int) -> "Footprints":
         """The buildings in the frame at `origin`, for an area of this size."""
+
+    def way_out(self) -> str:
+        """What to tell a user whose node is inside a building."""
+        return "`uavnet check --map FILE` shows where the buildings are"

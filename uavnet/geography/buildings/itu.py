@@ -38,9 +38,17 @@ class Itu(Buildings):
     height_scale_m: float | None = Field(default=None, gt=0, le=300, description="γ, their most likely height")
     seed: int | None = Field(default=None, ge=0, description="Fixes the heights; by default each run draws its own")
 
-    def footprints(self, size_m: tuple[float, float], origin: Place | None, seed: int) -> Footprints:
+    @property
+    def _parameters(self) -> list[float]:
+        """α, β and γ."""
         given = self.built_share, self.buildings_per_km2, self.height_scale_m
-        alpha, beta, gamma = (own or usual for own, usual in zip(given, _ENVIRONMENTS[self.environment], strict=True))
+        return [own or usual for own, usual in zip(given, _ENVIRONMENTS[self.environment], strict=True)]
+
+    def way_out(self) -> str:
+        return f"The streets lie at multiples of {1000 / math.sqrt(self._parameters[1]):.2f} m, east and north"
+
+    def footprints(self, size_m: tuple[float, float], origin: Place | None, seed: int) -> Footprints:
+        alpha, beta, gamma = self._parameters
         pitch_m = 1000 / math.sqrt(beta)
         columns, rows = (math.ceil(side_m / pitch_m) for side_m in size_m)
         if (count := rows * columns) > MAX_BUILDINGS:
