@@ -136,3 +136,8 @@ def test_a_destination_that_has_gone_is_withdrawn():
         simulation.env.run(time_s)
         costs = [row.payload.vector[0, 3] for row in simulation.network.router.neighbours.table(0).values()]
         assert costs and all(math.isfinite(cost) == is_known for cost in costs)
+
+
+def test_a_steady_link_at_the_edge_of_range_is_used_at_once():
+    metrics = simulate(table(chain(2, 297), {"f": flow("n0", "n1")}, 20)).metrics
+    assert metrics["delivery_ratio"] == 1 and metrics["delay_p95_ms"] < 2

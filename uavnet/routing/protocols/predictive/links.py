@@ -88,5 +88,9 @@ class LinkForecasts:
         self._price_links(node, self._tables[node], float(self._env.now), ahead_s, self._prices)
         return self._prices.tolist()
 
+    def is_silent(self, node: int, neighbour: int) -> bool:
+        """Whether the node has missed a frame on this link since it last decoded one."""
+        return bool(self._filters["silence"][node, neighbour] < 1)
+
     def forget(self, node: int, neighbours: int | slice) -> None:
         self._filters["beacon_due_s"][node, neighbours] = 0.0

@@ -48,8 +48,8 @@ _RELAY_BACKLOGS = 1.5
 """Any node drops packets while its own queue is this many times `backlog_frames`."""
 _UPHILL = 1.0
 """How much more than `Header.least_cost` a next hop may have left to go."""
-_POOR_HOP_ROUNDS = 4
-"""A packet would rather wait than take a hop that costs this many full rounds of the MAC's tries."""
+_IMPATIENCE = 100.0
+"""The cost of a hop that a packet will take, rather than wait, grows by this factor until `max_wait_s`."""
 
 
 @dataclass(slots=True, eq=False)
@@ -77,7 +77,7 @@ class PredictiveRouter(SensingRouter):
         super().__init__(network, settings, on_lost=self._forecasts.forget, motion=True, handshake=False)
         count = len(network.roster)
         self._settings = settings
-        self._poor_cost = _POOR_HOP_ROUNDS * network.mac.attempts
+        self._poor_cost = 3 * network.mac.attempts + 7  # about that of a hop that fails three times in four
         # By node and destination: the latest sequence number, and when it last advanced.
         self._sequences, self._renewed_s = np.zeros((count, count)), np.full((count, count), -np.inf)
         self._queues, self._sampled_s = [0.0] * count, [0.0] * count
@@ -86,13 +86,12 @@ class PredictiveRouter(SensingRouter):
         self._chosen_costs = math.inf, math.inf
 
     def route(self, node: int, packet: Packet) -> None:
-        network, waiting = self.network, self._waiting[node]
+        network = self.network
         start, least_cost = packet.header or (len(packet.path) - 1, math.inf)
         passed = packet.path[start:-1][-REMEMBERED_HOPS:]
         next_hop, hop_cost, onward_cost = self._choose(node, packet.target, passed, least_cost + _UPHILL)
-        may_wait = network.age_s(packet) < self._settings.max_wait_s and len(waiting) < network.mac.queue_frames
-        if hop_cost > self._poor_cost and may_wait:
-            waiting.append(packet)
+        if hop_cost > self._poor_cost and self._should_wait(node, next_hop, hop_cost, packet):
+            self._waiting[node].append(packet)
         elif next_hop == _NOBODY:
             network.drop(packet, "no_route")
         elif self._is_overloaded(node, next_hop, packet):
@@ -157,6 +156,15 @@ class PredictiveRouter(SensingRouter):
                 if prices[other] + onward < least and onward < ceiling:
                     best, least = (other, prices[other], onward), prices[other] + onward
         return best
+
+    def _should_wait(self, node: int, next_hop: int, hop_cost: float, packet: Packet) -> bool:
+        """Whether to keep a packet back from a poor hop. A link that has missed nothing lately deserves a try."""
+        age_s, most_s = self.network.age_s(packet), self._settings.max_wait_s
+        if age_s >= most_s or len(self._waiting[node]) >= self.network.mac.queue_frames:
+            return False
+        if next_hop != _NOBODY and not self._forecasts.is_silent(node, next_hop):
+            return False
+        return hop_cost > self._poor_cost * _IMPATIENCE ** (age_s / most_s)
 
     def _best_routes(self, node: int) -> Array:
         """The node's distance vector, without its own queue, for the time until its next beacon."""
