@@ -8,14 +8,14 @@ The best mean delivery wins. A later candidate must win by a tenth of a point, s
 
 import argparse
 import statistics
-import tomllib
-from pathlib import Path
 from typing import Any
 
 import uavnet
 
 SEEDS = (101, 102, 103)
 MARGIN = 0.001
+MIDDLE = {"protocols": {"nodes.uav.count": 30}, "relay-loss": {}}
+"""Where each study is tuned."""
 OPTIONS: dict[str, list[dict[str, Any]]] = {
     "olsr": [{"salvage": False}, {"hold_intervals": 5}, {"feedback_attempts": 14}],
     "aodv": [{"node_traversal_s": 0.01}, {"hold_intervals": 5}, {"destination_only": True}],
@@ -34,9 +34,9 @@ def with_timers(protocol: str, hello_s: float) -> dict[str, Any]:
     return {"model": protocol, "hello_interval_s": hello_s, **timers.get(protocol, {})}
 
 
-def tune(table: dict[str, Any], protocol: str) -> tuple[float, dict[str, Any]]:
+def tune(study: str, protocol: str) -> tuple[float, dict[str, Any]]:
     def better(best: tuple[float, dict[str, Any]], routing: dict[str, Any]) -> tuple[float, dict[str, Any]]:
-        scenario = uavnet.Scenario.parse(table | {"routing": routing})
+        scenario = uavnet.Scenario.load(study, overrides={"routing": routing, **MIDDLE[study]})
         delivery = statistics.mean(uavnet.Simulation(scenario, seed).run().metrics["delivery_ratio"] for seed in SEEDS)
         return (delivery, routing) if delivery > best[0] + MARGIN else best
 
@@ -51,13 +51,11 @@ def tune(table: dict[str, Any], protocol: str) -> tuple[float, dict[str, Any]]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("study", choices=["protocols", "relay-loss"])
+    parser.add_argument("study", choices=MIDDLE)
     parser.add_argument("protocols", nargs="*", default=list(OPTIONS))
     arguments = parser.parse_args()
-    table = tomllib.loads((Path(__file__).parents[1] / "scenarios" / f"{arguments.study}.toml").read_text("utf-8"))
-    table = {key: value for key, value in table.items() if key in uavnet.Scenario.model_fields}
     for protocol in arguments.protocols:
-        delivery, routing = tune(table, protocol)
+        delivery, routing = tune(arguments.study, protocol)
         print(f"{delivery:.4f} {routing}", flush=True)
 
 
