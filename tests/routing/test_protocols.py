@@ -3,7 +3,7 @@
 import pytest
 from scenario_tools import SHORT_RANGE, at, chain, dropped, flow, simulate
 
-PROTOCOLS = ["olsr", "aodv", "dsdv", "gpsr", "q-routing", "oracle"]
+PROTOCOLS = ["olsr", "aodv", "dsdv", "gpsr", "q-routing", "predictive", "oracle"]
 WARMUP_S = 25
 
 every_protocol = pytest.mark.parametrize("protocol", PROTOCOLS)
