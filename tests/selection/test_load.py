@@ -43,6 +43,20 @@ def test_each_live_candidate_interferes_with_its_share(interferers):
     assert simulate(table).metrics["mean_snr_db"] == pytest.approx(10 * math.log10(sinr), abs=0.01)
 
 
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_load_aware_takes_a_far_stronger_uav_for_certain(seed):
+    """Three terminals are under u0. The fourth is under u1, which arrives after 1 s."""
+    table = ring({"model": "load-aware", "interval_s": 2}, 3, 2, "none", terminals=["user", "lone"], trace=True)
+    table["nodes"]["user"] = {"kind": "ground", "count": 3, "position_m": [3000, 0, 0]}
+    table["nodes"]["lone"] = {"kind": "ground", "position_m": [-300, 0, 0]}
+    table["nodes"]["u0"]["position_m"] = [3000, 0, 400]
+    assert simulate(table, seed).metrics["outage"] == 0
+    table["nodes"]["u1"]["down_s"] = [[0, 1]]
+    (move,) = simulate(table, seed).tables["handovers"]
+    assert (move["terminal"], move["to"]) == ("lone", "u1")
+    assert move["t_s"] < 2.2
+
+
 def poisson_field(seed, stations, side_m, **more):
     """Stations a metre above the terminals' plane, in a square with the origin at its middle."""
     rng = np.random.default_rng(seed)

@@ -11,8 +11,9 @@ from uavnet_channels.toolkit.registry import register
 class LoadAware(Shadowing):
     """The largest share of capacity: log2(1 + mean SNR), over the number of terminals that would share the UAV.
 
-    It measures as `shadowing` does, and takes each UAV's load from what that UAV advertises. Terminals that read the
-    same advertisement would all move at once, so each moves with a chance that just evens out the two UAVs' shares.
+    It measures as `shadowing` does, and takes each UAV's load from what that UAV advertises. It starts on the
+    strongest UAV. Terminals that read the same advertisement would all move at once, so a move that is made only for
+    the load has a chance that just evens out the two UAVs' shares.
     """
 
     margin: float = Field(default=0.1, ge=0, le=100, description="By what fraction another share must be larger")
@@ -24,6 +25,8 @@ class LoadAware(Shadowing):
         best = terminal.best(shares)
         if shares[best] <= shares[serving] * (1 + self.margin):
             return serving
+        if rates[best] > rates[serving] * (1 + self.margin):
+            return best
         # So many of its terminals would have to move for the shares to be equal, of which this is one at least.
         movers = ((others[serving] + 1) * rates[best] - others[best] * rates[serving]) / (rates[best] + rates[serving])
         return best if terminal.rng.random() * (others[serving] + 1) < max(1, movers) else serving

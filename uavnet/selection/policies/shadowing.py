@@ -43,13 +43,14 @@ class Shadowing(Listening):
         return self._ideal(terminal) if self.ideal else self._measured(terminal)
 
     def choose(self, terminal: Terminal, means: list[float]) -> int:
-        """The candidate to take, given each one's mean SNR."""
+        """The candidate to take, given each one's mean SNR. The first choice is always the strongest."""
         return terminal.best(means)
 
     def _ideal(self, terminal: Terminal) -> Process:
+        terminal.select(terminal.best(terminal.truth.local_means(terminal.measured_s)))
         while True:
-            terminal.select(self.choose(terminal, terminal.truth.local_means(terminal.measured_s)))
             yield self.pause(terminal)
+            terminal.select(self.choose(terminal, terminal.truth.local_means(terminal.measured_s)))
 
     def _measured(self, terminal: Terminal) -> Process:
         interval = self.interval_s or self.interval_wavelengths or 0.0
@@ -67,8 +68,9 @@ class Shadowing(Listening):
                 window.popleft()
             due = math.floor(((now_s if self.interval_s else flown) - first) / interval + _ROUNDING)
             if due > decided or (not snrs[terminal.serving] and any(snrs) and not terminal.in_reach[terminal.serving]):
-                decided, means = due, _means(window, terminal.in_reach, means)
-                terminal.select(self.choose(terminal, means))
+                means = _means(window, terminal.in_reach, means)
+                terminal.select(terminal.best(means) if decided < 0 else self.choose(terminal, means))
+                decided = due
             yield terminal.wait(probe_s, probe_wavelengths)
 
     def needs(self) -> Literal["shadowing"] | None:
