@@ -35,12 +35,20 @@ class _Flight:
         self.starts_s = np.append(0.0, path.times_s[path.times_s > 0])
         self.powers_w, self.moves = self._legs(self.starts_s, path.position_m(self.starts_s))
         self._add_up(0.0)
+        self._new: list[Array] = []  # rows of time and position
 
     def replan(self, path: Trajectory) -> None:
-        """Follow this path from its start, and forget all legs but the one before it."""
-        leg = self.leg(math.nextafter(path.times_s[0], 0))
-        self.starts_s = np.append(self.starts_s[leg], path.times_s)
-        self.powers_w = np.append(self.powers_w[leg], self._legs(path.times_s, path.positions_m)[0])
+        """Follow this path from its start. Its power is worked out when someone asks."""
+        if self._new:
+            self._new[-1] = self._new[-1][self._new[-1][:, 0] < path.times_s[0]]
+        self._new.append(np.column_stack([path.times_s, path.positions_m]))
+
+    def _catch_up(self) -> None:
+        """Take in the new paths, and forget all legs but the one before them."""
+        points, self._new = np.concatenate(self._new), []
+        leg = self.leg(math.nextafter(points[0, 0], 0))
+        self.starts_s = np.append(self.starts_s[leg], points[:, 0])
+        self.powers_w = np.append(self.powers_w[leg], self._legs(points[:, 0], points[:, 1:])[0])
         self._add_up(self._used_j[leg])
 
     def _legs(self, times_s: Array, positions_m: Array) -> tuple[Array, Any]:
@@ -60,6 +68,8 @@ class _Flight:
         return int(self.starts_s.searchsorted(time_s, side="right")) - 1
 
     def used_j(self, time_s: float) -> float:
+        if self._new:
+            self._catch_up()
         leg = self.leg(time_s)
         return float(self._used_j[leg] + self.powers_w[leg] * (time_s - self.starts_s[leg]))
 
