@@ -117,7 +117,7 @@ def _summary(result: "FitResult") -> Iterator[str]:
         figures = f"{one.aic - result.best.aic:>11.1f}{one.ks:>8.4f}{one.kl:>10.5f}{one.offset_db:>11.1f}"
         yield f"{'*' if one.tied else ' '} {one.model:<16}{figures}  {_parameters(one)}".rstrip()
     yield ""
-    yield "* best, or not to be told from it.  ± 95% interval.  ? not identified."
+    yield "* best, or not significantly worse.  ± 95% interval.  ? not identified."
     yield f"A K-S distance above {result.ks_limit:.3g} rejects a model."
     yield ""
     yield from (f"Note: {note}" for note in result.notes)
