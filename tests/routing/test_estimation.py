@@ -7,9 +7,10 @@ import pytest
 from scenario_tools import SHORT_RANGE, at, simulate
 
 import uavnet_channels
-from uavnet.radio.frame_loss import Receiver
+from uavnet.radio.frame_loss import Receiver, frame_loss
 from uavnet.radio.phys.bpsk import Bpsk
 from uavnet.radio.phys.ofdm import Ofdm6
+from uavnet.radio.settings import RadioSettings
 from uavnet.routing.estimation.laws import law_of, loo_laws, loo_parameters, nearest_loo
 from uavnet.routing.estimation.tables import error_table
 from uavnet.routing.estimation.tracking import LinkFilter, NodePrior
@@ -29,10 +30,18 @@ def tabulated(laws, receiver, snr_db, k_db=0.0, sigma_db=0.0, doppler_hz=0.0):
 def test_loo_tables_match_the_library(k_db, sigma_db):
     channel = loo(k_db, sigma_db)
     for snr_db in (3.3, 12, 20.25, 35):
-        ber, frame_loss, ack_loss = tabulated(loo_laws(), BPSK, snr_db, k_db, sigma_db)
+        ber, data_loss, ack_loss = tabulated(loo_laws(), BPSK, snr_db, k_db, sigma_db)
         snr = 10 ** (snr_db / 10)
         exact = channel.ber(snr), channel.fer(snr, 8 * 292), channel.fer(snr, 8 * 14)
-        assert (ber, frame_loss, ack_loss) == pytest.approx(exact, rel=0.08)
+        assert (ber, data_loss, ack_loss) == pytest.approx(exact, rel=0.08)
+
+
+@pytest.mark.parametrize("doppler_hz", [7, 150])
+def test_loo_tables_have_the_crossing_rates_of_the_library(doppler_hz):
+    radio = RadioSettings(phy="bpsk", sensitivity_dbm=-200)
+    for snr_db in (12, 30):
+        expected = frame_loss(radio, 292, loo(6.5, 4.2), snr_db, doppler_hz, 0)
+        assert tabulated(loo_laws(), BPSK, snr_db, 6.5, 4.2, doppler_hz)[1] == pytest.approx(expected, rel=0.05)
 
 
 @pytest.mark.parametrize("snr_db", [10, 14.2, 25])

@@ -42,8 +42,9 @@ def checked_cost(metric: Metric, link: Link) -> float:
     if type(cost) is not float:
         cost = float(cost) if isinstance(cost, Real) else math.nan
     if not cost > 0:
-        raise InputError(
-            f"routing.metric: '{metric.name}' gave a cost of {metric.cost(link)!r}; a cost is a positive number, "
-            f"or inf for an unusable link. Its `needs` is '{metric.needs}', and what that leaves unmeasured is NaN"
-        )
+        message = f"routing.metric: '{metric.name}' gave a cost of {metric.cost(link)!r}"
+        message += "; a cost is a positive number, or inf for an unusable link"
+        if math.isnan(cost):
+            message += f". It may have read a value that needs = '{metric.needs}' does not measure"
+        raise InputError(message)
     return cost
