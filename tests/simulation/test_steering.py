@@ -21,6 +21,7 @@ FAMILIES = [
     {"model": "gbsm"},
 ]
 STEERED = {"model": "steered", "max_speed_mps": 15, "max_acceleration_mps2": 4}
+RELAYING = {"nodes.relay.mobility.controller": {"model": "relay", "between": ["scout", "base"]}}
 
 
 def alone(duration_s=60, **node):
@@ -180,6 +181,12 @@ def test_the_relay_moves_toward_the_weaker_node():
     np.testing.assert_allclose(simulation.node("r").position_m, [400 / (1 + 10**0.2), 0, 50], atol=2)
 
 
+def test_a_relay_that_cannot_hear_an_end_says_so():
+    scenario = Scenario.load("relay", {"duration_s": 11, "selection.terminals": "base"} | RELAYING)
+    with pytest.warns(InputWarning, match="no position from 'base' in 10 s"):
+        Simulation(scenario).run()
+
+
 def test_the_relay_keeps_a_scout_connected_in_worker_processes():
     runs = uavnet.run("relay", seeds=2, jobs=2).runs
     parked, steered = (runs[runs.variant == variant].delivery_ratio.mean() for variant in (0, 1))
@@ -228,6 +235,7 @@ def test_load_takes_first_values_and_paths_from_the_file(tmp_path):
         (lambda: alone().node("u").wait(0), "longer than 0"),
         (lambda: alone().run_until(-1), "cannot go to -1 s"),
         (lambda: alone().run_until(math.nan), "cannot go to nan s"),
+        (lambda: Simulation(Scenario.load("relay"), seed=-1), "seed: must be"),
         (lambda: Simulation("relay"), "Scenario.load"),
         (lambda: Scenario.load("relay", {"duration_s": -1}), "relay: duration_s"),
         (

@@ -54,6 +54,8 @@ class Simulation:
     ) -> None:
         if not isinstance(scenario, Scenario):
             raise InputError(f"a Simulation needs a Scenario (got {type(scenario).__name__}); call Scenario.load first")
+        if not (isinstance(seed, int | np.integer) and seed >= 0):
+            raise InputError(f"seed: must be a whole number from 0 (got {seed!r})")
         self.scenario, self.env = scenario, Clock() if env is None else env
         if self.env.now != 0:
             raise InputError(f"a simulation starts at time 0, but the environment is at {self.env.now}")

@@ -1,3 +1,4 @@
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -7,7 +8,7 @@ from numpy.typing import NDArray
 from pydantic import Field
 
 from uavnet.mobility.controllers.base import Controller, Interval, Process
-from uavnet_channels.toolkit.errors import InputError, unknown
+from uavnet_channels.toolkit.errors import InputError, InputWarning, unknown
 from uavnet_channels.toolkit.registry import register
 
 if TYPE_CHECKING:
@@ -17,6 +18,7 @@ Array = NDArray[np.float64]
 _FRACTIONS = np.linspace(0, 1, 201)[:, None]
 _DEAD_RECKONING_S = 10.0
 """An end that has fallen silent is taken to fly on for this long."""
+_PATIENCE_S = 10.0
 
 
 @dataclass
@@ -62,6 +64,13 @@ class Relay(Controller):
                     ends[name] = _End(position_m, np.array(heard.velocity_mps), uav.now_s, budget_db)
             if len(ends) == 2:
                 uav.fly_to(self._best_point(list(ends.values()), here_m[2], uav.now_s))
+            elif _PATIENCE_S <= uav.now_s < _PATIENCE_S + self.interval_s:
+                unheard = " or ".join(f"'{name}'" for name in self.between if name not in ends)
+                message = (
+                    f"the relay '{uav.name}' has heard no position from {unheard} in {_PATIENCE_S:g} s, and stays put "
+                    "until it does. It must start in range of both nodes. Terminals send no beacons"
+                )
+                warnings.warn(message, InputWarning, stacklevel=1)
             yield uav.wait(self.interval_s)
 
     def _best_point(self, ends: list[_End], height_m: float, now_s: float) -> Array:
