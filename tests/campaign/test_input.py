@@ -52,6 +52,7 @@ def test_a_file_saved_another_way_is_the_same_campaign(study, data):
         (["--precision", "0.01"], "--precision"),
         (["--precision", "delivery_rate=0.01"], "Did you mean 'delivery_ratio'"),
         (["--precision", "outage=0.01"], "outage needs [selection]"),
+        (["--precision", "signalling_bytes=1%"], 'needs selection.signalling = "frames"'),
         (["--max-seeds", "9"], "--precision"),
         (["--plugin", "gone.py"], "gone.py: no such file"),
     ],

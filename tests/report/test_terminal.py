@@ -72,9 +72,13 @@ def test_a_mean_of_fewer_seeds_is_marked(tmp_path):
 
 
 def test_a_rare_outage_has_a_skewed_interval_and_a_warning(tmp_path):
-    text = printed(make_folder(tmp_path, {}, lambda seed: {"outage": [0, 0.001, 0, 0.011][seed - 1]}))
+    text = printed(make_folder(tmp_path, {}, lambda seed: {"outage": [0.001, 0.002, 0.001, 0.008][seed - 1]}))
     low, high = map(float, re.search(r"0\.3\d* \(([\d.]+) to ([\d.]+)\)†", text).groups())
-    assert 0 < low < 0.3 < 1.1 < high < 100 and "† Rests on too few events" in text
+    assert 0 < low < 0.3 < 0.8 < high < 100 and "† Rests on too few events" in text
+
+
+def test_an_interval_that_says_nothing_is_not_printed(tmp_path):
+    assert "Outage was 0.30%†." in printed(make_folder(tmp_path, {}, lambda s: {"outage": 0.012 * (s == 1)}))
 
 
 def test_a_model_that_is_told_true_values_is_marked(tmp_path):

@@ -91,9 +91,6 @@ WITH_SELECTION = {
     ),
     "dwell_s": replace(_BY_TERMINAL, total="measured_s", weight=_first("switches"), events=_SWITCHES),
     **dict.fromkeys(("net_capacity_bps_hz", "shared_capacity_bps_hz"), AMOUNT),
-    **dict.fromkeys(("signalling_bytes", "signalling_airtime", "handover_failures_per_s"), AMOUNT),
-    "handover_gap_ms": _GAPS,
-    "handover_gap_p95_ms": replace(_GAPS, percentile=0.95),
     "mean_snr_db": replace(_WHILE_USABLE, scale=_DECIBELS, tail=LONG_TAIL),
     "ber": replace(_WHILE_USABLE, most=0.5, tail=SHORT_TAIL),
     "handover_loss": replace(_PER_PACKET, most=1),
@@ -104,7 +101,12 @@ WITH_SELECTION = {
     f"{THEORY}mean_snr_db": replace(_BY_TERMINAL, weight=_first("measured_s"), scale=_DECIBELS),
     f"{THEORY}fade_duration_s": replace(_BY_TERMINAL, weight=_first(f"{THEORY}fades_per_s")),
 }
-BUILT_IN = ALWAYS | WITH_SELECTION
+WITH_FRAMES = {
+    **dict.fromkeys(("signalling_bytes", "signalling_airtime", "handover_failures_per_s"), AMOUNT),
+    "handover_gap_ms": _GAPS,
+    "handover_gap_p95_ms": replace(_GAPS, percentile=0.95),
+}
+BUILT_IN = ALWAYS | WITH_SELECTION | WITH_FRAMES
 
 
 def is_built_in(column: str) -> bool:

@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from uavnet.campaign.columns import ALWAYS, BUILT_IN, DROPPED, WITH_SELECTION, pooling
+from uavnet.campaign.columns import ALWAYS, BUILT_IN, DROPPED, WITH_FRAMES, WITH_SELECTION, pooling
 from uavnet.campaign.notices import collected
 from uavnet.campaign.plan import Plan
 from uavnet.campaign.samples import Samples
@@ -51,13 +51,16 @@ class Precision:
         known = {*ALWAYS, *(DROPPED + reason for reason in DROP_REASONS)}
         if any(scenario.selection for scenario in plan.scenarios):
             known |= {*WITH_SELECTION}
+        if any(scenario.selection and scenario.selection.signalling == "frames" for scenario in plan.scenarios):
+            known |= {*WITH_FRAMES}
         if self.metric not in known and (plan.plugins or plan.models):
             for scenario in {repr(each.routing): each for each in plan.scenarios}.values():
                 known |= _router_columns(scenario) or {self.metric}
             if not difflib.get_close_matches(self.metric, known, cutoff=0.8):
                 return
         if self.metric not in known:
-            cause = f"{self.metric} needs [selection]" if self.metric in BUILT_IN else self._unknown(known)
+            needed = 'selection.signalling = "frames"' if self.metric in WITH_FRAMES else "[selection]"
+            cause = f"{self.metric} needs {needed}" if self.metric in BUILT_IN else self._unknown(known)
             raise InputError(f"--precision: {cause}")
 
     def shortfall(self, samples: Samples) -> float:

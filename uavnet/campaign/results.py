@@ -163,7 +163,8 @@ class Results:
         if isinstance(variant, str):
             labels = [each.label for each in self.variants]
             if variant not in labels:
-                raise unknown("variant", variant, labels)
+                start = str(unknown("variant", variant, labels)).partition(" Allowed:")[0]
+                raise InputError(f"{start} Allowed: {', '.join(map(repr, labels[:24]))}{', ...' * (len(labels) > 24)}")
             return labels.index(variant)
         if variant not in range(len(self.variants)):
             raise InputError(f"there is no variant number {variant}: they run from 0 to {len(self.variants) - 1}")

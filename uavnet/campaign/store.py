@@ -145,6 +145,9 @@ class Store:
 
         if version := contrast("versions"):
             return f"from another version: {version}"
+        plugins = _changed_names(old.get("plugins", {}), new["plugins"])
+        if "code" in changed and not plugins:  # which may also have changed the scenario's defaults
+            return "from another version of the code: uavnet or your own models changed. `uavnet report` still opens it"
         if "scenario" in changed:
             if (was := _axes(old)) != (now := _axes(new)):
                 return f"of a different scenario: it compares {was[:200]}, and this one {now[:200]}"
@@ -153,9 +156,7 @@ class Store:
             return f"of a different scenario: {next(found, 'its nodes or flows are in another order')}"
         if "inputs" in changed:
             return f"from other input files: {_changed_names(old.get('inputs', {}), new['inputs'])} changed"
-        if plugins := _changed_names(old.get("plugins", {}), new["plugins"]):
-            return f"from other plugins: {plugins} changed"
-        return "from another version of the code: uavnet's sources or your own models changed"
+        return f"from other plugins: {plugins} changed"
 
 
 def _axes(manifest: dict[str, Any]) -> str:
@@ -172,6 +173,8 @@ def _differences(old: Any, new: Any, key: str = "") -> Iterator[str]:
     if isinstance(old, dict) and isinstance(new, dict):
         for name in old | new:
             yield from _differences(old.get(name), new.get(name), f"{key}.{name}" if key else name)
+    elif (old is None or new is None) and isinstance(old or new, dict | list):
+        yield f"{key} was {'added' if old is None else 'removed'}"
     elif old != new:
         was, now = ("absent" if value is None else str(value)[:60] for value in (old, new))
         yield f"{key} was {was}, and is now {now}"

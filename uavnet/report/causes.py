@@ -34,7 +34,7 @@ def _main_cause(study: Study, comparison: Comparison, cases: list[tuple[Block, E
         shares = " to ".join(dict.fromkeys(str(end(share for *_, share in own)) for end in (min, max)))
         if len(found) == 1:
             who = ""
-        elif len(clauses) == len(found) - 1 and len(own) > 1:
+        elif len(clauses) == len(found) - 1 and len({entry.label for _, entry, _ in own}) > 1:
             who = " for the others"
         else:
             who = f" for {_cases(comparison, own)}"
@@ -71,8 +71,8 @@ def _cause_of_gap(study: Study, comparison: Comparison) -> Iterator[str]:
     assumed = f", at the assumed {1e3 * switch_s:g} ms a switch" if switch_s else ""
     yield continued(
         f"With {named(block.label)}, " if block.label else "",
-        f"The gap between {named(entry.label)} and {named(best.label)} comes from {OUTAGE_CAUSES[cause]} "
-        f"({_OUTAGE.margin(study.difference(cause, entry, best))}{assumed}).",
+        f"The difference in outage between {named(entry.label)} and {named(best.label)} comes from "
+        f"{OUTAGE_CAUSES[cause]} ({_OUTAGE.margin(study.difference(cause, entry, best))}{assumed}).",
     )
     fading = study.difference("outage_fading", entry, best)
     if fading.verdict in ("higher", "lower"):

@@ -21,7 +21,7 @@ from uavnet.report.panels import (
     set_value_axis,
     theory_value,
 )
-from uavnet.report.quantities import quantity
+from uavnet.report.quantities import FEW_EVENTS, quantity
 from uavnet.report.study import Block, Comparison, Factor, Study
 from uavnet.report.style import INK, MUTED, Chart, line_style, new_figure
 
@@ -185,7 +185,8 @@ def _point_chart(study: Study, comparison: Comparison, panels: list[Panel]) -> C
             (handles[level],) = axes.plot(mean, y, **style)
             means += list(mean)
             if few and not math.isnan(mean[0]):
-                text = panel.what.cell(panel.estimate(study, *points[0][1:]), signed=bool(panel.baseline))[0]
+                estimate = panel.estimate(study, *points[0][1:])
+                text = panel.what.cell(estimate, signed=bool(panel.baseline))[0] + FEW_EVENTS * estimate.few_events
                 axes.annotate(
                     text, (mean[0], y[0]), (0, 4.5), textcoords="offset points", ha="center", size=6.5, in_layout=False
                 )

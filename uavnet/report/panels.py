@@ -132,4 +132,9 @@ def panel_caption(study: Study, panels: Sequence[Panel], intervals: str, left_ou
             )
         elif panel.what.column == "delay_mean_ms":
             text += " Delay counts only the packets that arrived."
+    variants = study.results.variants
+    if few := [
+        panel for panel in panels if any(study.results.estimate(panel.what.column, v).few_events for v in variants)
+    ]:
+        text += f" Some values of {listed(dict.fromkeys(panel.what.name for panel in few))} rest on too few events (†)."
     return text + (" Not every variant fits here; the tables have them all." if left_out else "")

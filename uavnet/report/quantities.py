@@ -12,6 +12,8 @@ FEW_EVENTS = "†"
 ESTIMATED = {"mean_snr": "mean SNR", "k": "Rician K", "sigma": "shadowing spread"}
 """What nodes estimate about a link, by the stem of its columns."""
 _ROUNDING = 1e-10
+_WIDEST_RATIO = 100
+"""Between the ends of an interval that is still worth printing."""
 _UNITS = {
     "_per_s": "1/s",
     "_bps_hz": "bit/s/Hz",
@@ -59,7 +61,8 @@ class Quantity:
         spread = half_width and f"± {half_width}"
         if half_width and not (signed or _is_symmetric(estimate)):
             mean, low, high = self._range(estimate)
-            spread = f"({low} to {high})"
+            says_nothing = estimate.few_events and estimate.high > _WIDEST_RATIO * estimate.low > 0
+            spread = "" if says_nothing else f"({low} to {high})"
         elif estimate.few_events and half_width == "0":
             spread = ""
         return mean, spread + FEW_EVENTS * estimate.few_events

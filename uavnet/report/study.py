@@ -253,6 +253,8 @@ def _factor(key: str, results: Results) -> Factor:
     levels = tuple(dict.fromkeys(variant.values[key] for variant in results.variants))
     parts = key.split(".")
     size = 2 if parts[-1] in ("model", "count", "metric", "policy") else 1
+    if len(parts) == 3 and parts[0] in ("flows", "nodes") and len(results.variants[0].scenario.get(parts[0], ())) > 1:
+        size = 2
     while size < len(parts) and any(k != key and k.split(".")[-size:] == parts[-size:] for k in results.keys):
         size += 1
     told: dict[Level, set[str]] = {}
