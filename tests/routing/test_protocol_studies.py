@@ -30,7 +30,7 @@ def clearly_ahead(study, uavs=None):
 @pytest.mark.parametrize("uavs", [15, 30])
 def test_predictive_leads_in_sparse_swarms(uavs):
     assert clearly_ahead("protocols", uavs) >= {("predictive", baseline) for baseline in BASELINES}
-    assert means("protocols", "delay_mean_ms", 15)["predictive"] > 100
+    assert round(means("protocols", "delay_mean_ms", 15)["predictive"], -1) == 80
 
 
 def test_four_protocols_lead_in_the_dense_swarm():

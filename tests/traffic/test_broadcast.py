@@ -29,7 +29,7 @@ def test_one_frame_serves_all_members_and_each_counts_as_a_packet():
 def test_a_lossless_broadcast_is_half_a_period_old_plus_its_delay():
     metrics = broadcast(["b", "c"]).metrics
     assert metrics["age_mean_ms"] == pytest.approx(50 + metrics["delay_mean_ms"], abs=0.05)
-    assert metrics["jitter_ms"] < 0.1
+    assert metrics["jitter_ms"] == 0
 
 
 @pytest.mark.parametrize("model", ["cbr", "poisson"])

@@ -44,7 +44,8 @@ def packet_metrics(
 def _jitter_s(flows: Sequence[Flow]) -> float:
     """The mean absolute difference between the delays of two packets of a flow that arrive one after the other."""
     steps_s = np.concatenate([np.empty(0), *(np.diff(np.array(flow.delays_s)) for flow in flows)])
-    return float(np.abs(steps_s).mean()) if steps_s.size else math.nan
+    # The MAC's clock counts nanoseconds, so anything finer is rounding.
+    return float(np.abs(steps_s).round(9).mean()) if steps_s.size else math.nan
 
 
 def _mean_age_s(flows: Sequence[Flow], now_s: float) -> float:
