@@ -6,7 +6,10 @@ import re
 from pathlib import Path
 
 import pytest
-from campaign_tools import STUDY, uavnet
+from campaign_tools import STUDY, contents, uavnet
+from report.folders import make_folder, packets
+
+from uavnet.report.build import write_report
 
 NAME = "=1+1<script>"
 
@@ -61,3 +64,10 @@ def test_remake_fails_past_ten_megabytes(tmp_path, remake):
     (tmp_path / "large.png").write_bytes(bytes(10_000_001))
     (fault,) = remake.remake([], {}, tmp_path)
     assert "over its limit of 10 MB" in fault
+
+
+def test_two_processes_draw_the_same_report_as_one(tmp_path):
+    results = make_folder(tmp_path / "runs", {"mac": ["a", "b"]}, lambda _, seed: packets(0.5 + seed / 100))
+    for name in ("one", "two"):
+        write_report(results, tmp_path / name, may_fork=name == "two")
+    assert contents(tmp_path / "one") == contents(tmp_path / "two")

@@ -55,7 +55,7 @@ def run(
                 if report:
                     from uavnet.report.build import write_report
 
-                    print(f"Report:  {write_report(results, folder)}")
+                    print(f"Report:  {write_report(results, folder, may_fork=jobs != 1)}")
                 elif (folder / "report.html").exists():
                     options.progress.say(f"report.html is from an earlier command; remake it: uavnet report {folder}")
         finally:

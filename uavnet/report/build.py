@@ -1,5 +1,8 @@
 """Writes report.html, findings.md and figures/ from a result folder."""
 
+import os
+import sys
+import threading
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -29,12 +32,12 @@ _METHOD = (
 )
 
 
-def write_report(results: Results, folder: Path) -> Path:
-    """Returns the page's path."""
+def write_report(results: Results, folder: Path, *, may_fork: bool = False) -> Path:
+    """Returns the page's path. With `may_fork`, a second process draws half of the figures where that is safe."""
     study = Study(results)
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        report = _report(study, folder)
+        report = _report(study, _figures(study, folder, may_fork))
         with replacing(folder / FINDINGS, folder / PAGE) as (findings_file, page_file):
             findings_file.write(markdown(report).encode(errors="replace"))
             page_file.write(webpage(study, report).encode(errors="replace"))
@@ -43,13 +46,40 @@ def write_report(results: Results, folder: Path) -> Path:
     return folder / PAGE
 
 
-def _report(study: Study, folder: Path) -> Report:
-    results, figures = study.results, []
-    with paper_style():
-        for chart in _charts(study):
+def _figures(study: Study, folder: Path, may_fork: bool) -> list[SavedFigure]:
+    def save(some: list[Chart]) -> None:
+        for chart in some:
             (folder / FIGURES).mkdir(exist_ok=True)
-            png, width_in = save_chart(chart, folder / FIGURES), chart.figure.get_figwidth()
-            figures.append(SavedFigure(chart.title, chart.caption, f"{FIGURES}/{chart.stem}", width_in, png))
+            save_chart(chart, folder / FIGURES)
+
+    with paper_style():
+        charts = list(_charts(study))
+    if may_fork and sys.platform == "linux" and threading.active_count() == 1 and len(charts) > 1:
+        if not (child := os.fork()):
+            try:
+                save(charts[1::2])
+                os._exit(0)
+            finally:
+                os._exit(1)
+        try:
+            save(charts[::2])
+        finally:
+            has_failed = os.waitpid(child, 0)[1]
+        if has_failed:
+            save(charts[1::2])  # here, so that the error is shown
+    else:
+        save(charts)
+    return [
+        SavedFigure(
+            chart.title, chart.caption, path, chart.figure.get_figwidth(), (folder / f"{path}.png").read_bytes()
+        )
+        for chart in charts
+        for path in [f"{FIGURES}/{chart.stem}"]
+    ]
+
+
+def _report(study: Study, figures: list[SavedFigure]) -> Report:
+    results = study.results
     tables: list[Table | None] = [
         part for each in study.comparisons for part in in_parts(comparison_table(study, each))
     ]
