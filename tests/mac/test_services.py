@@ -59,8 +59,6 @@ def test_management_goes_ahead_of_data_and_is_counted_apart():
     layer = bench.layer
     for label in ("first", "second"):
         layer.send(0, 1, label, 1500, False)
-    layer.send_management(0, 1, "cancelled", 60)
-    assert layer.cancel_management(0) == ["cancelled"]
     layer.send_management(0, 1, "request", 60)
     layer.send_management(0, BROADCAST, "probe", 60)
     request = DATA + SIFS + ACK + DIFS + PROBE

@@ -8,8 +8,15 @@ from uavnet_channels.toolkit.errors import InputError
 
 def from_logs_extra(module: str, what: str) -> Any:
     """Import `module`, or say how to install it. `what` is the kind of file that needs it."""
+    return _from_extra("logs", module, f"is {what}, and reading it")
+
+
+def from_geo_extra(module: str) -> Any:
+    return _from_extra("geo", module, "reading this map")
+
+
+def _from_extra(extra: str, module: str, task: str) -> Any:
     try:
         return import_module(module)
     except ImportError:
-        package = module.partition(".")[0]
-        raise InputError(f'is {what}, and reading it needs {package}: pip install "uavnet[logs]"') from None
+        raise InputError(f'{task} needs {module.partition(".")[0]}: pip install "uavnet[{extra}]"') from None

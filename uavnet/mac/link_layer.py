@@ -141,11 +141,6 @@ class LinkLayer:
             self._serve_next(node)
         return True
 
-    def cancel_management(self, node: int) -> list[Any]:
-        """Take back the payloads of the management frames that wait. The frame in service goes on."""
-        queue, self._queues[node][MANAGEMENT] = self._queues[node][MANAGEMENT], deque()
-        return [frame[1] for frame in queue]
-
     # What became of frames
 
     def hop(self) -> Hop:

@@ -1,11 +1,9 @@
 """A map's own coordinates, and where they lie in a scenario's frame."""
 
-import importlib
-from typing import Any
-
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from uavnet.formats.extras import from_geo_extra
 from uavnet.formats.geodesy import Place, to_local
 from uavnet_channels.toolkit.errors import InputError
 
@@ -20,18 +18,10 @@ REACH_M = 150_000.0
 EARTH_RADIUS_M = 6_371_000.0
 
 
-def geo_module(name: str) -> Any:
-    """A module that the extra `geo` installs."""
-    try:
-        return importlib.import_module(name)
-    except ImportError:
-        raise InputError(f'reading this map needs {name.partition(".")[0]}: pip install "uavnet[geo]"') from None
-
-
 def reproject(x: ArrayLike, y: ArrayLike, source: str, target: str) -> tuple[Array, Array]:
     """Flat arrays of coordinates, from one coordinate reference system to another."""
     if source != target:
-        rasterio, warp = geo_module("rasterio"), geo_module("rasterio.warp")
+        rasterio, warp = from_geo_extra("rasterio")("rasterio.warp")
         try:
             with rasterio.Env():  # which keeps GDAL's own messages off the terminal
                 x, y = warp.transform(source, target, x, y)

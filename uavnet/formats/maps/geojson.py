@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from uavnet.formats.maps.coordinates import DEGREES, Array, geo_module
+from uavnet.formats.extras import from_geo_extra
+from uavnet.formats.maps.coordinates import DEGREES, Array
 from uavnet.formats.source import InputFile
 from uavnet.formats.text import decode
 from uavnet_channels.toolkit.errors import InputError
@@ -53,7 +54,7 @@ class BuildingMap:
 
 def read_geojson(file: InputFile) -> BuildingMap:
     """The messages of its errors leave the file's name to the caller."""
-    shapely = geo_module("shapely")
+    shapely = from_geo_extra("shapely")
     document = _document(file)
     faults: dict[str, list[str]] = defaultdict(list)
     polygons, sizes = [], []

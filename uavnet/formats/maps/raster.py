@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from uavnet.formats.maps.coordinates import DEGREES, Array, geo_module
+from uavnet.formats.extras import from_geo_extra
+from uavnet.formats.maps.coordinates import DEGREES, Array
 from uavnet.formats.source import InputFile
 from uavnet.formats.text import decode
 from uavnet_channels.toolkit.errors import InputError
@@ -41,7 +42,9 @@ def read_raster(file: InputFile) -> Raster:
     if holes.all():
         raise InputError(f"holds no elevations: every cell is empty, or outside {LOWEST_M:g} to {HIGHEST_M:g} m")
     if holes.any():
-        values = geo_module("rasterio.fill").fillnodata(np.where(holes, 0, values), ~holes, float(sum(values.shape)))
+        values = from_geo_extra("rasterio.fill").fillnodata(
+            np.where(holes, 0, values), ~holes, float(sum(values.shape))
+        )
     transform[:, 2] += transform[:, :2].sum(axis=1) / 2
     rows, columns = values.shape
     reach = np.abs(transform @ [[0, columns - 1], [0, rows - 1], [1, 1]]).max()
@@ -60,7 +63,7 @@ def _check_size(rows: float, columns: float) -> None:
 
 
 def _geotiff(data: bytes) -> tuple[NDArray[np.float32], Array, str | None]:
-    rasterio = geo_module("rasterio")
+    rasterio = from_geo_extra("rasterio")
     try:
         with warnings.catch_warnings(), rasterio.MemoryFile(data) as memory:
             warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)

@@ -15,7 +15,7 @@ from uavnet.radio.links.ends import Interferer, Station
 from uavnet.radio.links.rules import RuleBook
 from uavnet.radio.links.settings import LinkSettings
 from uavnet.radio.links.state import NONE, State
-from uavnet.radio.links.validity import warn_of_ranges
+from uavnet.radio.links.validity import RangeSurvey
 from uavnet.units import SPEED_OF_LIGHT_MPS
 from uavnet_channels.channel import Channel
 from uavnet_channels.toolkit.compiled import bind
@@ -105,7 +105,7 @@ class Links:
     def warn_of_ranges(self) -> None:
         """Warn where the flights take a model outside its range. For steered flights, call it again at the end."""
         flights = [self.trajectory(end) for end in range(len(self._book.ends))]
-        warn_of_ranges(self._book, flights, self.obstacles, self._frequency_hz, self.noise_w, self._duration_s)
+        RangeSurvey(self._book, flights, self.obstacles, self._frequency_hz, self.noise_w, self._duration_s).warn()
 
     def channel(self, a: int, b: int) -> Channel:
         """While the line of sight is not blocked. So are `doppler_hz`, `shadow_doppler_hz` and `cycles`."""

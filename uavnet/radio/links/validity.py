@@ -38,21 +38,9 @@ def radio_horizon_m(low_m: ArrayLike, high_m: ArrayLike) -> Array:
     return low + high
 
 
-def warn_of_ranges(
-    book: RuleBook,
-    flights: Sequence[Trajectory],
-    obstacles: "Obstacles | None",
-    frequency_hz: float,
-    noise_w: float,
-    duration_s: float,
-) -> None:
-    """Heights are checked along the whole flights, and distances at up to 257 times."""
-    survey = _Survey(book, flights, obstacles, frequency_hz, noise_w, duration_s)
-    for message in dict.fromkeys(survey.faults()):
-        warnings.warn(message, InputWarning, stacklevel=2)
+class RangeSurvey:
+    """Finds where flights leave a model's range. It checks heights throughout, and distances at up to 257 times."""
 
-
-class _Survey:
     def __init__(
         self,
         book: RuleBook,
@@ -76,7 +64,11 @@ class _Survey:
             np.maximum([end.tx_power_w for end in book.ends], 1e-300) / max(noise_w, 1e-300)
         )
 
-    def faults(self) -> Iterator[str]:
+    def warn(self) -> None:
+        for message in dict.fromkeys(self._faults()):
+            warnings.warn(message, InputWarning, stacklevel=2)
+
+    def _faults(self) -> Iterator[str]:
         book = self._book
         ends = np.concatenate([self._outermost(np.flatnonzero(book.class_of == k)) for k in range(len(book.numbers))])
         first, second = ends[np.array(np.triu_indices(ends.size, 1))]
