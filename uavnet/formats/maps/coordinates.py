@@ -21,7 +21,7 @@ EARTH_RADIUS_M = 6_371_000.0
 def reproject(x: ArrayLike, y: ArrayLike, source: str, target: str) -> tuple[Array, Array]:
     """Flat arrays of coordinates, from one coordinate reference system to another."""
     if source != target:
-        rasterio, warp = from_geo_extra("rasterio")("rasterio.warp")
+        rasterio, warp = from_geo_extra("rasterio"), from_geo_extra("rasterio.warp")
         try:
             with rasterio.Env():  # which keeps GDAL's own messages off the terminal
                 x, y = warp.transform(source, target, x, y)
