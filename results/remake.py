@@ -47,6 +47,8 @@ def remake(names: list[str], studies: dict[str, Path], results: Path) -> list[st
             try:
                 if name == PAPERS:
                     _uavnet(results, "reproduce", "--out", made)
+                    for figure in made.glob("*.pdf"):
+                        figure.unlink()
                     (made / "README.md").write_text(_papers_page(made), encoding="utf-8")
                 else:
                     _study(studies[name], made, results)
