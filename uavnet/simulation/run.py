@@ -106,7 +106,7 @@ class Simulation:
         """Run on to this time, or to `duration_s` if that comes first. Stopping on the way changes no result."""
         if not (end_s := min(time_s, self.scenario.duration_s)) >= min(self.env.now, self.scenario.duration_s):
             raise InputError(f"run_until: the run is at {self.env.now:g} s, and cannot go to {time_s:g} s")
-        # SimPy adds a delay to the time, and that is exact only for a delay no longer than the time.
+        # SimPy adds a delay to the time, and that is exact only if the delay is at most the time.
         for stop_s in (0.75 * end_s, end_s):
             if self.env.now < stop_s:
                 self.env.run(until=stop_s)
@@ -115,7 +115,7 @@ class Simulation:
         """The columns of `runs.csv`, from the end of the warm-up until now. A mean of nothing is NaN."""
         if self.env.now >= self.scenario.duration_s:
             return dict(self._finish().metrics)
-        return self._metrics()
+        return self._metrics(len(self.network.in_flight()), self._spent())
 
     def node(self, name: str) -> Node:
         """What this node knows of itself and its neighbours, and its controls if it is steered."""
@@ -206,10 +206,10 @@ class Simulation:
         now = self._counters()
         return {key: np.subtract(now[key], before).tolist() for key, before in (self._at_warmup or now).items()}
 
-    def _metrics(self) -> dict[str, float]:
-        network, spent = self.network, self._spent()
+    def _metrics(self, in_flight: int, spent: dict[str, Any]) -> dict[str, float]:
+        network = self.network
         measured_s = max(0.0, self.env.now - self.scenario.warmup_s)
-        metrics = packet_metrics(self.flows, len(network.in_flight()), measured_s, self.env.now)
+        metrics = packet_metrics(self.flows, in_flight, measured_s, self.env.now)
         if self.flows:
             metrics["airtime"] = spent["airtime_s"] / (measured_s or math.nan)
         return metrics | {
@@ -236,7 +236,7 @@ class Simulation:
             for node, name in enumerate(names)
         ]
         tables = {"flows": flow_rows, "nodes": node_rows, "delays": delay_rows(self.flows)}
-        result = RunResult(self._metrics(), tables | network.router.tables())
+        result = RunResult(self._metrics(in_flight.total(), spent), tables | network.router.tables())
         result.details["delay_histogram"] = delay_histogram(self.flows)
         if self.selection:
             result.tables |= self.selection.tables()
