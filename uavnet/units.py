@@ -1,8 +1,11 @@
-"""Conversions between the units of scenario files and the linear SI units used inside."""
+"""Physical constants, and conversions between the units of scenario files and the linear SI units used inside."""
 
 import math
 
 SPEED_OF_LIGHT_MPS = 299_792_458.0
+EARTH_RADIUS_M = 6_371_000.0
+STANDARD_K_FACTOR = 4 / 3
+"""The standard atmosphere bends rays as if the Earth were this much larger."""
 NEPERS_PER_DB = math.log(10) / 20
 """The natural logarithm of a ratio of amplitudes, per dB. That of a ratio of powers is twice this."""
 

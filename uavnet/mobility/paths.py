@@ -11,8 +11,6 @@ from uavnet.mobility.trajectory import Trajectory
 Array = NDArray[np.float64]
 
 SHORTEST_LEG_S = 1e-6
-HOVER_MPS = 0.5
-"""Below this ground speed a node has no heading of its own."""
 
 
 def polyline(times_s: Array, positions_m: Array) -> Trajectory:

@@ -8,6 +8,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from uavnet_channels.toolkit.errors import InputError
 
+HOVER_MPS = 0.5
+"""Below this ground speed a node has no heading of its own, and keeps the one that it had."""
+
 
 @dataclass(frozen=True, eq=False)
 class Trajectory:

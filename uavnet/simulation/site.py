@@ -7,15 +7,14 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from uavnet.formats.geodesy import Place
-from uavnet.formats.maps.coordinates import EARTH_RADIUS_M, Array
+from uavnet.formats.maps.coordinates import Array
 from uavnet.geography.obstruction import Obstacles
 from uavnet.geography.terrain import Terrain
 from uavnet.mobility.trajectory import Trajectory
 from uavnet.simulation.scenario import Scenario
-from uavnet.units import SPEED_OF_LIGHT_MPS
+from uavnet.units import EARTH_RADIUS_M, SPEED_OF_LIGHT_MPS, STANDARD_K_FACTOR
 from uavnet_channels.toolkit.errors import InputError, InputWarning
 
-_STANDARD_K_FACTOR = 4 / 3
 _STEP_M, _MOST_POINTS = 2.0, 200_000
 """Flights are checked at points this far apart, or at so many in all."""
 _NEAR_M = 1000.0
@@ -29,7 +28,7 @@ def build_obstacles(scenario: Scenario, origin: Place | None, terrain: Terrain |
         area.buildings.footprints(area.size_m, origin, seed) if area.buildings else None,
         area.buildings.max_loss_db if area.buildings else 0.0,
         terrain,
-        1 / ((area.k_factor or _STANDARD_K_FACTOR) * EARTH_RADIUS_M) if area.earth == "curved" else 0.0,
+        1 / ((area.k_factor or STANDARD_K_FACTOR) * EARTH_RADIUS_M) if area.earth == "curved" else 0.0,
     )
 
 

@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from uavnet.formats.extras import from_geo_extra
 from uavnet.formats.geodesy import Place, to_local
+from uavnet.units import EARTH_RADIUS_M
 from uavnet_channels.toolkit.errors import InputError
 
 Array = NDArray[np.float64]
@@ -15,7 +16,6 @@ LOCAL = "local"
 """East and north in the scenario's own frame."""
 REACH_M = 150_000.0
 """A map is used only this far from the origin."""
-EARTH_RADIUS_M = 6_371_000.0
 
 
 def reproject(x: ArrayLike, y: ArrayLike, source: str, target: str) -> tuple[Array, Array]:

@@ -11,11 +11,11 @@ from uavnet.formats.flights.flight import FLAT_GROUND, Flight, Track, first_few
 from uavnet.formats.flights.options import FlightOptions
 from uavnet.formats.flights.reader import read_flight
 from uavnet.formats.geodesy import Place, move_frame
-from uavnet.formats.maps.coordinates import EARTH_RADIUS_M
 from uavnet.formats.source import InputFile
 from uavnet.mobility.base import GROUND_HEIGHT_M, Context, Mobility, Offset, Seconds
-from uavnet.mobility.paths import HOVER_MPS, Array, polyline, repeat
-from uavnet.mobility.trajectory import Trajectory
+from uavnet.mobility.paths import Array, polyline, repeat
+from uavnet.mobility.trajectory import HOVER_MPS, Trajectory
+from uavnet.units import EARTH_RADIUS_M
 from uavnet_channels.toolkit.errors import InputError, unknown
 from uavnet_channels.toolkit.registry import Params, register
 

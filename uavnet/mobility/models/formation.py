@@ -9,8 +9,8 @@ from pydantic import Field, model_validator
 
 from uavnet.formats.geodesy import ARC_STEP_RAD
 from uavnet.mobility.base import Context, Length, Mobility, Offset
-from uavnet.mobility.paths import HOVER_MPS, Array, polyline
-from uavnet.mobility.trajectory import Trajectory
+from uavnet.mobility.paths import Array, polyline
+from uavnet.mobility.trajectory import HOVER_MPS, Trajectory
 from uavnet_channels.toolkit.errors import InputError
 from uavnet_channels.toolkit.registry import ANY_CASE, register
 

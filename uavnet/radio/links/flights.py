@@ -10,15 +10,13 @@ from functools import cached_property
 
 import numpy as np
 
-from uavnet.mobility.trajectory import Trajectory
+from uavnet.mobility.trajectory import HOVER_MPS, Trajectory
 from uavnet.radio.links.motion import clocks, just_before, leg_at, speed_mps
 from uavnet.radio.links.state import CompiledRule, Leg, Memo, State, call_slot, memo_number, rule_of
 from uavnet_channels.toolkit.compiled import bind, inline_kernel, kernel
 from uavnet_channels.toolkit.records import Floats, Records
 
 _SAME_SPEED = 1e-6
-_LEAST_HEADING_MPS = 0.5
-"""A UAV that moves more slowly than this over the ground keeps its heading."""
 
 
 @kernel
@@ -40,7 +38,7 @@ def write_legs(state: State, node: int, kept: int, times_s: Floats, positions_m:
         if at > own.first_leg:
             _follow(leg, legs[at - 1], legs[at - 1 - legs[at - 1].in_stretch])
         ground_speed_mps = math.sqrt(leg.vx**2 + leg.vy**2)
-        if ground_speed_mps >= _LEAST_HEADING_MPS and not own.is_ground:
+        if ground_speed_mps >= HOVER_MPS and not own.is_ground:
             leg.heading_east, leg.heading_north = leg.vx / ground_speed_mps, leg.vy / ground_speed_mps
         common.top_speed_mps = max(common.top_speed_mps, speed_mps(leg))
     own.leg, own.last_leg = own.first_leg + kept, own.first_leg + kept + times_s.size - 1

@@ -12,14 +12,14 @@ from uavnet.mobility.trajectory import Trajectory
 from uavnet.radio.links.rules import RuleBook
 from uavnet.radio.links.settings import Rule
 from uavnet.radio.path_loss.base import Array, Path
-from uavnet.units import SPEED_OF_LIGHT_MPS
+from uavnet.units import EARTH_RADIUS_M, SPEED_OF_LIGHT_MPS, STANDARD_K_FACTOR
 from uavnet_channels.process.recipe import Rays
 from uavnet_channels.toolkit.errors import InputWarning
 
 if TYPE_CHECKING:
     from uavnet.geography.obstruction import Obstacles
 
-_EFFECTIVE_EARTH_RADIUS_M = 4 / 3 * 6371e3  # the standard atmosphere bends rays around a larger Earth
+_EFFECTIVE_EARTH_RADIUS_M = STANDARD_K_FACTOR * EARTH_RADIUS_M
 _LEAST_HEIGHT_M = 1.0
 _NEGLIGIBLE_SNR_DB = -10.0
 _ENDS_PER_SIDE = 16

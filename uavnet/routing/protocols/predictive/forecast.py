@@ -20,7 +20,7 @@ from uavnet_channels.toolkit.records import Record, Records
 AMBIENT_MPS = 0.5
 """The motion that a hovering link is taken to have."""
 
-_DB_PER_NEPER = 25 / math.log(10)
+_PATH_LOSS_SLOPE_DB = 25 / math.log(10)
 """The slope of a path loss with exponent 2.5. What the true one differs by is tracked as shadowing."""
 _MATERN_SCALE = 2.146
 """(1 + x)·exp(−x) falls to 1/e here."""
@@ -117,7 +117,7 @@ def hear_beacon(
         link.slope_variance = link.shadow_variance = _FIRST_SHADOWING
     else:
         _count_collision(link, listener, False)
-    link.trend_db_per_s = -_DB_PER_NEPER * parting / max(squared_m, 4 * squared_mps)
+    link.trend_db_per_s = -_PATH_LOSS_SLOPE_DB * parting / max(squared_m, 4 * squared_mps)
     link.beacon_due_s, link.forward_db = now + 1.1 * listener.beacon_interval_s, forward_db
 
 
