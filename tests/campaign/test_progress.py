@@ -6,6 +6,7 @@ import uavnet
 from uavnet.campaign import progress
 from uavnet.campaign.compiling import Compilation, compile_mac
 from uavnet.mac.exchange import advance
+from uavnet_channels.toolkit.compiled import kernel
 
 
 def finish_at(monkeypatch, shown, times_s, *, done, total, jobs):
@@ -33,8 +34,7 @@ def test_a_log_counts_runs_before_it_can_tell_the_time(monkeypatch, capsys):
 
 
 def test_compiling_the_simulator_is_said_once_and_a_user_s_function_is_not(capsys):
-    ours, theirs = (numba.njit(lambda x: x + 1) for _ in range(2))
-    ours.py_func.__module__ = "uavnet.mac"
+    ours, theirs = kernel(lambda x: x + 1), numba.njit(lambda x: x + 1)
     with Compilation(progress.Log().say, has_spare_core=False).watched():
         theirs(1)
         assert capsys.readouterr().err == ""
@@ -45,4 +45,4 @@ def test_compiling_the_simulator_is_said_once_and_a_user_s_function_is_not(capsy
 def test_the_mac_that_is_compiled_ahead_is_the_one_that_a_run_uses(study):
     compile_mac()
     uavnet.run(study, seeds=1, jobs=1)
-    assert len(advance.signatures) == 1
+    assert len(advance.versions) == 1

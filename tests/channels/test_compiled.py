@@ -5,13 +5,12 @@ import subprocess
 import sys
 from dataclasses import dataclass, replace
 
-import numba
 import numpy as np
 import pytest
 
 from uavnet_channels.toolkit.arrays import Arrays
-from uavnet_channels.toolkit.compiled import bind, kernel
-from uavnet_channels.toolkit.native import address_of, call_at, prefetch
+from uavnet_channels.toolkit.compiled import address_of, bind, compiled, kernel
+from uavnet_channels.toolkit.intrinsics import call_at, prefetch
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +23,7 @@ def pair():
     return Pair(np.arange(6, dtype=np.int32).reshape(2, 3), np.zeros(2, [("flag", "?"), ("total", "f8")]))
 
 
-@numba.njit
+@kernel
 def add_rows(both):
     for k in range(both.records.size):
         both.records[k].total += both.grid[k].sum() + both.grid[k, -1] / 10
@@ -61,7 +60,7 @@ def halve(x):
 
 
 def test_a_kernel_called_by_its_address_returns_and_raises():
-    @numba.njit
+    @kernel
     def twice(address, values):
         prefetch(values, 0)
         return call_at(address, (call_at(address, (values[0],)),))
@@ -86,4 +85,72 @@ def test_an_edit_to_any_imported_file_is_not_hidden_by_the_cache(tmp_path):
         for name, text in changed.items():
             (tmp_path / name).write_text(text)
         assert int(subprocess.check_output(command, cwd=tmp_path, env=env)) == answer
-        assert len(list(tmp_path.glob("uavnet/**/*outer*.nbc"))) == compilations
+        assert len(list(tmp_path.glob("uavnet/**/outer-*.code"))) == compilations
+
+
+SCALED = """
+import sys
+import numpy as np
+from uavnet_channels.toolkit.compiled import compiled, kernel
+
+@kernel
+def checked(x):
+    if x < 0:
+        raise ValueError("negative")
+    return x
+
+@compiled
+def scaled(values, factor):
+    return np.exp(values) * checked(factor)
+
+@compiled
+def total(values):
+    return scaled(values, 3).sum()
+
+print(total(np.zeros(2)), "numba" in sys.modules)
+try:
+    checked(-1)
+except ValueError as error:
+    print(error)
+import numba
+print(numba.njit(lambda count: np.arange(count).sum())(4), scaled(np.zeros(1), 2).tolist())
+"""
+
+
+def test_saved_code_runs_without_numba_and_beside_it_and_is_made_again_if_damaged(tmp_path):
+    (tmp_path / "scaled.py").write_text(SCALED)
+
+    def printed():
+        env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+        return subprocess.check_output([sys.executable, "scaled.py"], cwd=tmp_path, env=env, text=True).splitlines()
+
+    assert printed() == ["6.0 True", "negative", "6 [2.0]"]
+    assert printed() == ["6.0 False", "negative", "6 [2.0]"]
+    (saved,) = tmp_path.glob("uavnet/*/total-*.code")
+    saved.write_bytes(saved.read_bytes()[:-100])
+    assert printed() == ["6.0 True", "negative", "6 [2.0]"]
+
+
+@compiled
+def corner(grid, scale):
+    return grid[0, -1] * scale[0]
+
+
+def test_each_layout_and_type_of_argument_gets_code_of_its_own():
+    grid = np.arange(12.0).reshape(3, 4)
+    for each in (grid, grid.T, grid[:, ::2], grid.astype(np.int32), np.broadcast_to(grid, (3, 4))):
+        for scale in ((2,), (0.5,), np.array([3], np.float32)):
+            assert corner(each, scale) == each[0, -1] * scale[0]
+
+
+LARGE = np.arange(1e6)
+
+
+@kernel
+def look_up(k):
+    return LARGE[k]
+
+
+def test_code_that_holds_an_address_of_this_process_is_refused():
+    with pytest.raises(TypeError, match="look_up reads a large global array"):
+        look_up(1)

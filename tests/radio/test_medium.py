@@ -2,7 +2,6 @@
 
 import math
 
-import numba
 import numpy as np
 import pytest
 from scenario_tools import at, binomial_error, dropped, flow, simulate
@@ -12,6 +11,7 @@ from uavnet import Scenario
 from uavnet.radio import medium as air
 from uavnet.radio.links.power import audible, faint_mean_w, received_w
 from uavnet.simulation.world import build_links
+from uavnet_channels.toolkit.compiled import compiled
 
 NOISE_DBM = -173.975 + 60 + 7
 BITS = 1000
@@ -167,7 +167,7 @@ def test_the_soft_receiver_detects_preambles_from_4_db(snr_db, decoding, deliver
     assert set(dropped(metrics)) <= {"out_of_range"}
 
 
-@numba.njit
+@compiled
 def powers(state, faint_w, out):
     audible(state, 0, 1.0, 1e-9, np.zeros(out.size + 1, np.int32), np.zeros(out.size + 1))
     for k in range(out.size):

@@ -7,14 +7,12 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from numba.core import event
-
 from uavnet.mac.exchange import advance
 from uavnet.mac.stations import build_stations
 from uavnet.radio.medium import build_medium
 from uavnet.simulation.scenario import Scenario
 from uavnet.simulation.world import build_links
-from uavnet_channels.toolkit.compiled import bind
+from uavnet_channels.toolkit.compiled import bind, compile_watchers
 
 _HELPER = (
     "import gc, sys; gc.disable(); sys.path[:] = sys.argv[1:]; "  # collections would be an eighth of its short life
@@ -53,17 +51,11 @@ class Compilation:
 @contextmanager
 def watching(on_start: Callable[[], object]) -> Iterator[None]:
     """Calls `on_start` whenever this process has to compile one of the simulator's functions."""
-
-    class Listener(event.Listener):
-        def on_start(self, started: Any) -> None:
-            if started.data["dispatcher"].py_func.__module__.startswith("uavnet"):
-                on_start()
-
-        def on_end(self, _: Any) -> None:
-            pass
-
-    with event.install_listener("numba:compile", Listener()):
+    compile_watchers.append(on_start)
+    try:
         yield
+    finally:
+        compile_watchers.remove(on_start)
 
 
 def compile_mac() -> None:

@@ -12,7 +12,7 @@ from uavnet_channels.process.bounds import GAMMA_LEVELS, NOISE_LEVELS, ROW_BITS
 from uavnet_channels.process.layout import KNEE, SAMPLES_PER_CYCLE, Key, Process, Tables
 from uavnet_channels.toolkit.compiled import inline_kernel
 from uavnet_channels.toolkit.integers import signed
-from uavnet_channels.toolkit.native import prefetch
+from uavnet_channels.toolkit.intrinsics import prefetch
 
 _FRACTION_BITS = 20
 TICKS_PER_CYCLE = SAMPLES_PER_CYCLE * 2.0**_FRACTION_BITS

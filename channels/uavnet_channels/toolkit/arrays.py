@@ -7,11 +7,10 @@ between compiled functions.
 from dataclasses import dataclass, fields
 from typing import Any, Self
 
-import numba
 import numpy as np
-from numba.extending import typeof_impl
 
-from uavnet_channels.toolkit.native import WORDS_PER_ARRAY, ArraysType
+WORDS_PER_ARRAY = 3
+"""In the table of a group: an array's address, and its length along up to two axes."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,20 +29,31 @@ class Arrays(int):
                 raise ValueError(f"{name} must be a C-ordered array with one or two axes")
             row[: 1 + array.ndim] = array.ctypes.data, *array.shape
         self = super().__new__(cls, table.ctypes.data)
-        kind = ArraysType(cls.__name__, {name: numba.typeof(array) for name, array in arrays.items()})
-        vars(self).update(_table=table, _numba_type_=kind)
+        vars(self).update(_table=table, _type=(cls.__name__, *arrays, type_of(tuple(arrays.values()))))
         return self
+
+    def members(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
 
     def swap(self, name: str, array: Any) -> None:
         """Put another array of the same type in a field's place, for all who hold this group."""
-        if numba.typeof(array) != vars(self)["_numba_type_"].members[name]:
+        if type_of(array) != type_of(getattr(self, name)):
             raise TypeError(f"{name} must keep its type")
-        row = vars(self)["_table"][[field.name for field in fields(self)].index(name)]
+        row = vars(self)["_table"][list(self.members()).index(name)]
         vars(self)[name], row[: 1 + array.ndim] = array, (array.ctypes.data, *array.shape)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy needs a table of its own."""
-        return type(self), tuple(getattr(self, field.name) for field in fields(self))
+        return type(self), tuple(self.members().values())
 
 
-typeof_impl.register(Arrays)(lambda value, _context: value._numba_type_)
+def type_of(value: Any) -> Any:
+    """What decides the code that is compiled for an argument. It can be hashed, and its `repr` is as telling."""
+    if isinstance(value, np.ndarray):
+        flags = value.flags
+        return value.dtype, value.ndim, flags.c_contiguous or (flags.f_contiguous and "F"), flags.behaved
+    if isinstance(value, tuple):
+        return type(value), *map(type_of, value)
+    if isinstance(value, Arrays):
+        return vars(value)["_type"]
+    return value.dtype if isinstance(value, np.generic) else type(value)

@@ -1,72 +1,83 @@
-"""Numba compilation, with a cache that cannot go stale and needs no write access to the install.
+"""Functions that Numba compiles on first use. Once their machine code is saved, they run without importing Numba."""
 
-Numba checks only the file that defines a function, and misses an edit to a function or a constant from another file.
-Here the cache folder is named after the contents of the defining file and of every file of this project that it imports
-at its top level, directly or not.
-"""
+import functools
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
 
-import hashlib
-import os
-import re
-import sys
-import tempfile
-from functools import cache
-from pathlib import Path
+from uavnet_channels.toolkit.arrays import type_of
+from uavnet_channels.toolkit.code_cache import CacheEntry, cache_folder
+from uavnet_channels.toolkit.machine_code import LoadedCode, MachineCode
 
-from uavnet_channels.toolkit.native import F, bind, callee, entry_point
+F = TypeVar("F", bound=Callable[..., Any])
 
-__all__ = ["bind", "compiled", "inline_kernel", "kernel"]
-
-_IMPORT = re.compile(r"^(?:from|import) (uavnet[\w.]*)(?: import (\([^)]*\)|.*))?", re.MULTILINE)
+compile_watchers: list[Callable[[], object]] = []
+"""Each is called whenever a function turns out not to be in the cache."""
 
 
 def compiled(function: F) -> F:
     """Compile and cache a function that may allocate arrays."""
-    return entry_point(function, _cache_folder(function.__module__), allocates=True)
+    return cast(F, Kernel(function, allocates=True))
 
 
 def kernel(function: F) -> F:
     """Compile and cache a function of the per-frame path. It cannot allocate, and so skips reference counting."""
-    return entry_point(function, _cache_folder(function.__module__), allocates=False)
+    return cast(F, Kernel(function))
 
 
 def inline_kernel(function: F) -> F:
-    """A `kernel` that is merged into its callers, which spares the call. Python cannot call it."""
-    return callee(function, inline=True)
+    """A `kernel` that is merged into its callers, which spares the call."""
+    return cast(F, Kernel(function, inline=True))
 
 
-@cache
-def _cache_folder(module: str) -> str | None:
-    modules = [module]
-    for name in modules:  # which grows until it holds every import
-        modules += sorted(_scan(name)[1].difference(modules))
-    digest = hashlib.sha256(b"".join(_scan(name)[0] for name in modules)).hexdigest()[:16]
-    return None if (root := _cache_root()) is None else str(root / digest)
+def bind(function: F, *example: Any) -> F:
+    """The compiled `function` for arguments typed as `example`, without a look at their types on every call."""
+    return cast(F, cast(Kernel, function).code_for(example).function)
 
 
-@cache
-def _scan(module: str) -> tuple[bytes, set[str]]:
-    """The hash of a module's source, and the modules of this project that it imports."""
-    path = getattr(sys.modules.get(module), "__file__", None)
-    source = Path(path).read_bytes() if path and os.path.isfile(path) else b""
-    imported = {
-        f"{package}.{name}" if f"{package}.{name}" in sys.modules else package
-        for package, names in _IMPORT.findall(source.decode(errors="replace"))
-        for name in re.findall(r"\w+", names) or [""]
-    }
-    return hashlib.sha256(source).digest(), imported
+def address_of(function: Callable[..., float], *example: Any) -> int:
+    """Where a `kernel` that returns a float lies in this process, for `call_at` with arguments typed as `example`."""
+    code = cast(Kernel, function).code_for(example)
+    if not code.returns_float:
+        raise TypeError(f"{function.__name__} must return a float64 to be called by its address")
+    return code.address
 
 
-@cache
-def _cache_root() -> Path | None:
-    """The first writable cache folder; without one, each process compiles afresh."""
-    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    for folder in filter(None, (os.environ.get("NUMBA_CACHE_DIR"), user_cache)):
-        root = Path(folder, "uavnet")
-        try:
-            root.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=root).close()
-        except OSError:
-            continue
-        return root
-    return None
+class Kernel:
+    """Python calls it with positional arguments, and other kernels call it as they would a Numba function."""
+
+    def __init__(self, function: Callable[..., Any], allocates: bool = False, inline: bool = False) -> None:
+        functools.update_wrapper(self, function)
+        self._function, self._allocates, self._inline = function, allocates, inline
+        self._folder = None if "<" in function.__qualname__ else cache_folder(function.__module__)  # not a closure
+        self.versions: dict[tuple[Any, ...], LoadedCode] = {}
+        """Those in use, by the types of the arguments."""
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self.code_for(arguments).function(*arguments)
+
+    def __reduce__(self) -> str:
+        return self._function.__qualname__
+
+    def code_for(self, example: tuple[Any, ...]) -> LoadedCode:
+        types = type_of(example)
+        if (code := self.versions.get(types)) is None:
+            entry = CacheEntry(self._folder, self._function.__name__, types)
+            code = self.versions.setdefault(types, LoadedCode(entry.read() or self._compile(entry, example)))
+        return code
+
+    def _compile(self, entry: CacheEntry, example: tuple[Any, ...]) -> MachineCode:
+        for watcher in compile_watchers:
+            watcher()
+        from uavnet_channels.toolkit.compiler import compile_entry_point
+
+        return entry.read_or_make(lambda: compile_entry_point(self._dispatcher, example))
+
+    @functools.cached_property
+    def _dispatcher(self) -> Any:
+        from uavnet_channels.toolkit.compiler import dispatcher
+
+        return dispatcher(self._function, self._allocates, self._inline)
+
+    @property
+    def _numba_type_(self) -> Any:
+        return self._dispatcher._numba_type_

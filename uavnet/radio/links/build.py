@@ -17,7 +17,7 @@ from uavnet.radio.links.state import NONE, Candidate, Clock, Common, Leg, Node, 
 from uavnet.units import SPEED_OF_LIGHT_MPS
 from uavnet_channels.process.layout import MOVING_RAYS
 from uavnet_channels.process.table_cache import Store
-from uavnet_channels.toolkit.native import address_of
+from uavnet_channels.toolkit.compiled import address_of
 from uavnet_channels.toolkit.records import Floats, Records
 
 if TYPE_CHECKING:

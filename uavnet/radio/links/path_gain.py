@@ -1,41 +1,35 @@
 """The kernels that fill a rule's `path_slot`."""
 
 import math
-from weakref import WeakValueDictionary
 
-import numba
 import numpy as np
 
 from uavnet.radio.links.motion import odometer_m, position_m
 from uavnet.radio.links.state import CompiledRule, State, call_slot, key_of
 from uavnet.radio.path_loss import sight
-from uavnet.radio.path_loss.base import Path, PathLoss
-from uavnet.units import NEPERS_PER_DB, SPEED_OF_LIGHT_MPS
+from uavnet.units import NEPERS_PER_DB
 from uavnet_channels.process.reading import Read, gaussians
-from uavnet_channels.toolkit.compiled import compiled, inline_kernel, kernel
-from uavnet_channels.toolkit.errors import InputError
+from uavnet_channels.toolkit.compiled import inline_kernel, kernel
 from uavnet_channels.toolkit.integers import signed, splitmix64
-from uavnet_channels.toolkit.native import call_at
+from uavnet_channels.toolkit.intrinsics import call_at
 
 GRID_POINTS_PER_UNIT = (32, 16, 8)
 """A user's path loss is tabulated over asinh of the horizontal distance, the difference in height and the lower
 height, each in metres."""
-PLUGINS: WeakValueDictionary[int, PathLoss] = WeakValueDictionary()
-"""The users' models that read positions, and so cannot be tabulated, by their `id`."""
 
 _SIGHT_KEY = np.uint64(0x8CB92BA72F3D8DD7)
 _sight_chance, _sight_loss_db = inline_kernel(sight.chance_of_sight), inline_kernel(sight.mean_loss_db)
 
 
 @inline_kernel
-def _geometry(state: State, a: int, b: int, t: float) -> tuple[float, float, float]:
+def link_geometry(state: State, a: int, b: int, t: float) -> tuple[float, float, float]:
     """The horizontal distance, and the `up` of the lower and of the higher end."""
     (ax, ay, az), (bx, by, bz) = position_m(state, a, t), position_m(state, b, t)
     return math.sqrt((ax - bx) ** 2 + (ay - by) ** 2), min(az, bz), max(az, bz)
 
 
 @inline_kernel
-def _aerial_m(state: State, rule: CompiledRule, a: int, b: int, t: float) -> float:
+def aerial_height_m(state: State, rule: CompiledRule, a: int, b: int, t: float) -> float:
     """The height above the ground of the UAV on a link to a ground node, and otherwise the greater of the two."""
     (a_m, b_m), a_ground = _above_ground_m(state, rule, a, b, t), state.nodes[a].is_ground
     return max(a_m, b_m) if a_ground == state.nodes[b].is_ground else b_m if a_ground else a_m
@@ -56,7 +50,7 @@ def gain_of(loss_db: float) -> float:
 
 @kernel
 def sight_slot(state: State, rule: CompiledRule, a: int, b: int, t: float) -> float:
-    (horizontal_m, low_m, high_m), aerial_m = _geometry(state, a, b, t), _aerial_m(state, rule, a, b, t)
+    (horizontal_m, low_m, high_m), aerial_m = link_geometry(state, a, b, t), aerial_height_m(state, rule, a, b, t)
     chance = _sight_chance(rule, horizontal_m, high_m - low_m, aerial_m)
     if rule.sight_state == sight.RANDOM and chance < 1.0:
         # The link is clear while a slow Gaussian process, turned into a uniform one, lies below the chance.
@@ -72,14 +66,14 @@ def sight_slot(state: State, rule: CompiledRule, a: int, b: int, t: float) -> fl
 
 @kernel
 def compiled_law_slot(state: State, rule: CompiledRule, a: int, b: int, t: float) -> float:
-    horizontal_m, (a_m, b_m) = _geometry(state, a, b, t)[0], _above_ground_m(state, rule, a, b, t)
+    horizontal_m, (a_m, b_m) = link_geometry(state, a, b, t)[0], _above_ground_m(state, rule, a, b, t)
     parameters = state.law_parameters[rule.law_at : rule.law_at + rule.law_size]
     return rule.near_gain * call_at(rule.law_address, (parameters, horizontal_m, min(a_m, b_m), max(a_m, b_m)))
 
 
 @kernel
 def tabulated_slot(state: State, rule: CompiledRule, a: int, b: int, t: float) -> float:
-    horizontal_m, low_m, high_m = _geometry(state, a, b, t)
+    horizontal_m, low_m, high_m = link_geometry(state, a, b, t)
     (i, u), (j, v), (k, w) = _cell(rule, 0, horizontal_m), _cell(rule, 1, high_m - low_m), _cell(rule, 2, low_m)
     loss_db, values = 0.0, state.values
     for corner in range(4):
@@ -94,22 +88,3 @@ def _cell(rule: CompiledRule, axis: int, value_m: float) -> tuple[int, float]:
     place = math.asinh(value_m) * GRID_POINTS_PER_UNIT[axis]
     point = min(max(math.floor(place), rule.grid_first[axis]), rule.grid_first[axis] + rule.grid_size[axis] - 2)
     return point - rule.grid_first[axis], place - point
-
-
-@compiled
-def plugin_slot(state: State, rule: CompiledRule, a: int, b: int, t: float) -> float:
-    """Calls the model in Python."""
-    plugin, frequency_hz = rule.plugin, state.common[0].per_wavelength * SPEED_OF_LIGHT_MPS
-    geometry = _geometry(state, a, b, t) + (_aerial_m(state, rule, a, b, t),)
-    a_m, b_m = position_m(state, a, t), position_m(state, b, t)
-    with numba.objmode(loss_db="float64"):
-        loss_db = _ask_plugin(plugin, frequency_hz, geometry, a_m, b_m)
-    return rule.near_gain * gain_of(loss_db)
-
-
-def _ask_plugin(plugin: int, frequency_hz: float, geometry: tuple[float, ...], *ends_m: tuple[float, ...]) -> float:
-    model, (horizontal_m, low_m, high_m, aerial_m) = PLUGINS[plugin], np.array(geometry)[:, None]
-    path = Path(horizontal_m, low_m, high_m, frequency_hz, aerial_m, np.array(ends_m)[:, None])
-    if not math.isfinite(loss_db := np.asarray(model.loss_db(path), float).item()):
-        raise InputError(f"the path loss '{model.name}' is not finite between {ends_m[0]} and {ends_m[1]}")
-    return loss_db

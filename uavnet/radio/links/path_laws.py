@@ -6,14 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from uavnet.radio.links.path_gain import (
-    GRID_POINTS_PER_UNIT,
-    PLUGINS,
-    compiled_law_slot,
-    plugin_slot,
-    sight_slot,
-    tabulated_slot,
-)
+from uavnet.radio.links.path_gain import GRID_POINTS_PER_UNIT, compiled_law_slot, sight_slot, tabulated_slot
 from uavnet.radio.links.settings import Rule
 from uavnet.radio.links.state import CompiledRule
 from uavnet.radio.path_loss.base import Array, CompiledLaw, NoPositionsError, Path, PathLoss, PowerLaw, friis_at_1_m_db
@@ -21,8 +14,8 @@ from uavnet.radio.path_loss.sight import RANDOM, SightLaw
 from uavnet.units import from_db
 from uavnet_channels.process.table_cache import Store, TableCache
 from uavnet_channels.process.tables import GAUSSIAN, SAMPLES
+from uavnet_channels.toolkit.compiled import address_of
 from uavnet_channels.toolkit.errors import InputError, InputWarning
-from uavnet_channels.toolkit.native import address_of
 
 _TOLERATED_DB = 0.1
 
@@ -61,6 +54,8 @@ def load_path_loss(
     try:
         record.grid_at = cache.values.add((id(model), box_m.tobytes()), lambda: _tabulate(model, axes, frequency_hz))
     except NoPositionsError:
+        from uavnet.radio.links.path_plugin import PLUGINS, plugin_slot  # it imports Numba
+
         record.plugin, PLUGINS[id(model)] = id(model), model
         return plugin_slot
     record.grid_first[:], record.grid_size[:] = [axis[0] for axis in axes], [axis.size for axis in axes]

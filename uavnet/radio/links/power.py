@@ -12,7 +12,7 @@ from uavnet.radio.links.state import NONE, CompiledRule, Node, State, key_of, ru
 from uavnet_channels.process.reading import Read
 from uavnet_channels.toolkit.compiled import inline_kernel, kernel
 from uavnet_channels.toolkit.integers import signed
-from uavnet_channels.toolkit.native import call_at, prefetch
+from uavnet_channels.toolkit.intrinsics import call_at, prefetch
 from uavnet_channels.toolkit.records import Floats
 
 _FAINT_FROM_M = 200.0

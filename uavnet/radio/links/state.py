@@ -10,7 +10,7 @@ from uavnet.radio.path_loss.sight import SightLaw
 from uavnet_channels.process.layout import Key, Process, Tables
 from uavnet_channels.toolkit.compiled import inline_kernel
 from uavnet_channels.toolkit.integers import signed, splitmix64
-from uavnet_channels.toolkit.native import call_at
+from uavnet_channels.toolkit.intrinsics import call_at
 from uavnet_channels.toolkit.records import Floats, Integers, Record, Records
 
 FOLLOWS_MOTION = -1.0
