@@ -1,17 +1,63 @@
-"""The only use of SimPy's private parts, `Environment._now`. The project pins SimPy's version for this file."""
+"""Timed calls, in any SimPy environment and, more quickly, in the simulator's own.
 
+This is the only use of SimPy's private parts, its time and its queue. The project pins SimPy's version for this file.
+"""
+
+import math
+from collections.abc import Callable
+from heapq import heappop, heappush
 from typing import Any
 
 import simpy
+from simpy.events import NORMAL
 
 
 class Clock(simpy.Environment):
-    """An environment in which the MAC can move the time on without an event, which saves up to a tenth of a run.
+    """An environment whose timed calls need no `Event`. Everything happens in the same order as in any other."""
 
-    Results are the same in any other environment.
-    """
+    __slots__ = ("now",)  # an attribute is read several times faster than a property
+    now: float
+    _queue: list[Any]
 
-    _is_running = False  # a caller who steps the environment by hand must get every event
+    def __init__(self) -> None:
+        super().__init__()
+        self._alarm: Any = None  # kept out of the queue, since it is nearly always the next entry
+        self._is_running = False  # a caller who steps the environment by hand must get every event
+
+    def call_after(self, delay_s: float, action: Callable[..., Any], args: tuple[Any, ...]) -> None:
+        """Call `action(*args)` later."""
+        if delay_s < 0:
+            raise ValueError(f"Negative delay {delay_s}")
+        heappush(self._queue, (self.now + delay_s, NORMAL, next(self._eid), (action, args)))
+
+    def set_alarm(self, delay_s: float, action: Callable[..., Any], args: tuple[Any, ...]) -> None:
+        """As `call_after`, but the call that was last set for this action may be left out."""
+        if self._alarm and self._alarm[3][0] != action:
+            heappush(self._queue, self._alarm)
+        self._alarm = self.now + delay_s, NORMAL, next(self._eid), (action, args)
+
+    def skip_to(self, time_s: float, next_s: float) -> bool:
+        """Move on to a later time if that comes before `next_s`, the caller's latest `peek()`; or else return False."""
+        now = self.now + (time_s - self.now)  # rounded as a timeout would be
+        if now >= next_s or not self._is_running:
+            return False
+        self.now = now
+        return True
+
+    def peek(self) -> float:
+        next_s = self._queue[0][0] if self._queue else math.inf
+        return min(next_s, self._alarm[0]) if self._alarm else next_s
+
+    def step(self) -> None:
+        queue, alarm = self._queue, self._alarm
+        if alarm and (not queue or alarm < queue[0]):
+            self._alarm = None
+            self.now, _, _, (action, args) = alarm
+        elif queue and type(queue[0][3]) is tuple:
+            self.now, _, _, (action, args) = heappop(queue)
+        else:
+            return super().step()
+        action(*args)
 
     def run(self, until: Any = None) -> Any:
         self._is_running = True
@@ -20,10 +66,24 @@ class Clock(simpy.Environment):
         finally:
             self._is_running = False
 
+
+Clock._now = vars(Clock)["now"]  # SimPy's name for the same attribute
+
+
+class Timeouts:
+    """The timed calls of `Clock`, in an environment that the user has made."""
+
+    def __init__(self, env: simpy.Environment) -> None:
+        self._env, self.peek = env, env.peek
+
+    def call_after(self, delay_s: float, action: Callable[..., Any], args: tuple[Any, ...]) -> None:
+        simpy.Timeout(self._env, delay_s).callbacks.append(lambda _: action(*args))
+
+    set_alarm = call_after
+
     def skip_to(self, time_s: float, next_s: float) -> bool:
-        """Move on to a later time if that comes before `next_s`, the caller's latest `peek()`; or else return False."""
-        now = self._now + (time_s - self._now)  # rounded as a timeout would be
-        if now >= next_s or not self._is_running:
-            return False
-        self._now = now
-        return True
+        return False
+
+
+def timed_calls(env: simpy.Environment) -> Clock | Timeouts:
+    return env if isinstance(env, Clock) else Timeouts(env)

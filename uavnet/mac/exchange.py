@@ -3,20 +3,27 @@
 `advance` runs the stations' timers until something happens that the layers above must hear of.
 """
 
+import numpy as np
+
 from uavnet.mac.base import ACK_BYTES, RTS_BYTES
 from uavnet.mac.contention import draw_backoff, freeze, resume, set_station_timer, take_next_rate
 from uavnet.mac.stations import (
     ACCESS_TIMER,
     ACK,
+    ACKED,
     AWAITING_ACK,
     AWAITING_CTS,
     CONTENDING,
     CTS,
     DATA,
     END_TIMER,
+    FINISHED,
+    HEARD,
     IDLE,
     MANAGEMENT,
+    NEEDS_ROOM,
     NO_FRAME,
+    NOTHING,
     REPLY_TIMER,
     ROUTING,
     RTS,
@@ -32,17 +39,24 @@ from uavnet.radio.radios import NOBODY, NS, Medium
 from uavnet_channels.toolkit.compiled import inline_kernel, kernel
 from uavnet_channels.toolkit.integers import signed
 
+_LATEST_S = NEVER / 2e9
+
 
 @kernel
-def advance(mac: Stations, medium: Medium, links: State, until: int) -> int:
-    """Run the timers due before `until`, up to the first `mac.event`. Returns its time, or that of the next timer."""
-    event = mac.event[0]
-    event.receivers, event.is_finished, event.is_acked, event.is_pending = 0, False, False, False
+def advance(mac: Stations, medium: Medium, links: State, from_ns: int, until_s: float) -> tuple[int, int, int]:
+    """Run the timers due by `from_ns` or before `until_s`, up to the first `mac.event`.
+
+    Returns the event's time, node and outcome. Without one, it returns when the next timer is due; or NEEDS_ROOM at
+    `from_ns`, if the medium or the log of receptions is full.
+    """
+    event, until = mac.event[0], int(np.rint(until_s * 1e9)) if until_s < _LATEST_S else NEVER
+    event.receivers, event.outcome = 0, NOTHING
     while True:
         now, timer = mac.timers[1].due, mac.timers[1].number
-        event.needs_room = is_full(medium) or mac.rules[0].logged + mac.stations.size > mac.receptions.size
-        if now >= until or event.needs_room:
-            return now
+        if is_full(medium) or mac.rules[0].logged + mac.stations.size > mac.receptions.size:
+            return from_ns, NOBODY, NEEDS_ROOM
+        if now >= until and now > from_ns:
+            return now, NOBODY, NOTHING
         set_timer(mac.timers, timer, NEVER)
         kind, node = divmod(timer, mac.rules[0].stations)
         event.node = node
@@ -52,11 +66,11 @@ def advance(mac: Stations, medium: Medium, links: State, until: int) -> int:
             _time_out(mac, medium, node, now)
         elif _choose_frame(mac, medium, node, kind):
             _send(mac, medium, links, node, now)
-        if event.receivers or event.is_finished:
+        if event.receivers or event.outcome:
             station = mac.stations[event.node]
-            event.attempts, event.loss, event.is_pending = station.attempts, station.loss, True
+            event.attempts, event.loss = station.attempts, station.loss
             event.rate, event.snr = station.rate, station.snr
-            return now
+            return now, event.node, event.outcome | (HEARD if event.receivers else NOTHING)
 
 
 @kernel
@@ -150,7 +164,7 @@ def _end(mac: Stations, medium: Medium, links: State, node: int, now: int) -> No
                 _answer(mac, node, addressee, now)
                 station.is_delivered |= kind == DATA
     elif kind != NO_FRAME and arrived and _take_reply(mac, node, addressee, now):
-        event.node, event.is_acked = addressee, True
+        event.node, event.outcome = addressee, FINISHED | ACKED
 
     for k in range(medium.radios[node].listeners):
         listener = signed(medium.listeners[node, k])
@@ -236,6 +250,6 @@ def _time_out(mac: Stations, medium: Medium, node: int, now: int) -> None:
 
 @inline_kernel
 def _finish(mac: Stations, station: Station) -> None:
-    station.state, station.window, mac.event[0].is_finished = IDLE, mac.rules[0].window_min, True
+    station.state, station.window, mac.event[0].outcome = IDLE, mac.rules[0].window_min, FINISHED
     if mac.rules[0].listens:
         draw_backoff(station)

@@ -9,7 +9,17 @@ import simpy
 from uavnet.mac.base import Mac
 from uavnet.mac.driver import Driver
 from uavnet.mac.rate_control import RateControl, start_rate_control
-from uavnet.mac.stations import MANAGEMENT, ROUTING, TRAFFIC, MacEvent, Reception, build_stations, nanoseconds
+from uavnet.mac.stations import (
+    ACKED,
+    FINISHED,
+    HEARD,
+    MANAGEMENT,
+    ROUTING,
+    TRAFFIC,
+    Reception,
+    build_stations,
+    nanoseconds,
+)
 from uavnet.radio.links.field import Links
 from uavnet.radio.medium import LOSSES, build_medium, cause_of_loss
 from uavnet.radio.phys.base import Phy
@@ -83,6 +93,8 @@ class LinkLayer:
         self._manager: Manager
         self._numbers = list(range(len(names)))  # one object for each, which the routers' dicts find the soonest
         self._queues: list[list[deque[_Frame]]] = [[deque(), deque(), deque()] for _ in names]  # by purpose
+        self._queued = [0] * len(names)  # in all three of a node's queues
+        self._header_bytes = mac.header_bytes
         self._in_service: list[_Frame | None] = [None] * len(names)
         self._is_delivered = [False] * len(names)
         self._on_hold: set[int] = set()
@@ -93,7 +105,7 @@ class LinkLayer:
     def send(self, node: int, addressee: int, payload: Any, size_bytes: int, is_control: bool) -> bool:
         """Queue a payload for a neighbour or for BROADCAST; False if the queue is full."""
         purpose = ROUTING if is_control else TRAFFIC
-        frame = addressee, payload, size_bytes + self._settings.header_bytes, purpose
+        frame = addressee, payload, size_bytes + self._header_bytes, purpose
         if self._in_service[node] is None and (is_control or node not in self._on_hold):
             self._serve(node, frame)
             return True
@@ -105,6 +117,7 @@ class LinkLayer:
         recalled = [frame[1] for frame in queue if frame[0] == addressee]
         if recalled:
             self._queues[node][TRAFFIC] = deque(frame for frame in queue if frame[0] != addressee)
+            self._queued[node] -= len(recalled)
         return recalled
 
     def hold(self, node: int, on_hold: bool) -> None:
@@ -121,7 +134,7 @@ class LinkLayer:
             lost.append((frame[1], self._is_delivered[node]))
         for queue in queues:
             queue.clear()
-        self._in_service[node] = None
+        self._in_service[node], self._queued[node] = None, 0
         self._driver.switch(node, on)
         return lost
 
@@ -176,7 +189,7 @@ class LinkLayer:
             yield from (frame[1] for frame in queues[TRAFFIC])
 
     def queue_length(self, node: int) -> int:
-        return sum(map(len, self._queues[node])) + (self._in_service[node] is not None)
+        return self._queued[node] + (self._in_service[node] is not None)
 
     def rate(self, node: int, neighbour: int) -> Phy:
         """The rate that the node now takes to be best for this neighbour."""
@@ -196,7 +209,7 @@ class LinkLayer:
 
     def hop_time_s(self, payload_bytes: int) -> float:
         """One try on an idle medium: DIFS and the mean backoff, or a whole TDMA cycle; then the frame and its ACK."""
-        rules, size_bytes = self._rules, payload_bytes + self._settings.header_bytes
+        rules, size_bytes = self._rules, payload_bytes + self._header_bytes
         return rules.mean_wait_s + rules.turn_s * len(self._numbers) + rules.exchange_s(self._phy, size_bytes)
 
     # Totals so far
@@ -231,14 +244,16 @@ class LinkLayer:
         if len(queue) >= self._settings.queue_frames:
             return False
         queue.append(frame)
+        self._queued[node] += 1
         return True
 
     def _serve_next(self, node: int) -> None:
-        data, control, management = self._queues[node]
-        if queue := management or control or (node not in self._on_hold and data):
-            self._serve(node, queue.popleft())
-        else:
-            self._in_service[node] = None
+        self._in_service[node] = None
+        if self._queued[node]:
+            data, control, management = self._queues[node]
+            if queue := management or control or (node not in self._on_hold and data):
+                self._queued[node] -= 1
+                self._serve(node, queue.popleft())
 
     def _serve(self, node: int, frame: _Frame) -> None:
         self._in_service[node], self._is_delivered[node] = frame, False
@@ -258,38 +273,39 @@ class LinkLayer:
         self._durations_ns[size_bytes] = [max(1, nanoseconds(rate.duration_s(size_bytes))) for rate in self._phy.rates]
         return self._durations_ns[size_bytes]
 
-    def _report(self, event: MacEvent) -> None:
-        node = self._numbers[event.node]
+    def _report(self, node: int, outcome: int) -> None:
+        node = self._numbers[node]
         frame = self._in_service[node]
         assert frame is not None
         addressee, payload, _, purpose = frame
-        if event.receivers:
+        if outcome & HEARD:
             self._is_delivered[node] = True
             if purpose == TRAFFIC and addressee != BROADCAST:
                 self._client.data_heard(addressee, payload)
             else:
-                self._hand_up(event, node, payload, purpose)
-        if not event.is_finished:
+                self._hand_up(node, payload, purpose)
+        if not outcome & FINISHED:
             return
         # The frame stays in service meanwhile, so that whatever the client sends keeps its place in the queue.
-        acked = event.is_acked if addressee != BROADCAST and self._rules.acknowledges else None
+        acked = outcome & ACKED > 0 if addressee != BROADCAST and self._rules.acknowledges else None
         if purpose == MANAGEMENT:
             self._manager.management_finished(node, addressee, payload, acked)
         elif addressee != BROADCAST:
+            event = self._driver.event
             if self._rate_control:
-                self._rate_control.learn(node, addressee, event.attempts, event.is_acked, event.snr)
+                self._rate_control.learn(node, addressee, event.attempts, bool(acked), event.snr)
             loss = "" if self._is_delivered[node] else LOSSES[event.loss]
             self._client.frame_finished(node, addressee, payload, acked, event.attempts, loss)
         elif purpose == TRAFFIC:
             self._client.frame_finished(node, BROADCAST, payload, None, 1, "")
         self._serve_next(node)
 
-    def _hand_up(self, event: MacEvent, sender: int, payload: Any, purpose: int) -> None:
-        receivers, snrs = self._driver.receivers()
+    def _hand_up(self, sender: int, payload: Any, purpose: int) -> None:
+        receivers, snrs = self._driver.receivers(sender)
         if purpose == ROUTING:
             self._client.control_heard(sender, payload, receivers, snrs)
         elif purpose == MANAGEMENT:
             self._manager.management_heard(sender, payload, receivers, snrs)
         else:
-            for receiver, event.snr in zip(receivers, snrs, strict=True):
+            for receiver, self._driver.event.snr in zip(receivers, snrs, strict=True):
                 self._client.data_heard(receiver, payload)

@@ -21,6 +21,8 @@ NO_FRAME, DATA, ACK, RTS, CTS = range(5)
 TRAFFIC, ROUTING, MANAGEMENT = range(3)
 # Each station's timers, in the order that they fire at equal times.
 END_TIMER, REPLY_TIMER, ACCESS_TIMER = range(3)
+# The outcome of a `MacEvent` is a sum of HEARD, FINISHED and ACKED. NEEDS_ROOM stands alone.
+NOTHING, HEARD, FINISHED, ACKED, NEEDS_ROOM = 0, 1, 2, 4, 8
 
 CHAIN_BITS = 4
 _LOG_ROWS = 4096
@@ -95,10 +97,7 @@ class MacEvent(Record):
     loss: int
     rate: int
     snr: float
-    is_finished: bool  # the station has done with the frame
-    is_acked: bool
-    is_pending: bool  # whether this record holds an event
-    needs_room: bool  # no event, but the medium or the log of receptions is full
+    outcome: int
 
 
 class Ack(Record):

@@ -12,6 +12,7 @@ import simpy
 
 from uavnet import streams
 from uavnet.mac.base import Mac
+from uavnet.mac.clock import timed_calls
 from uavnet.mac.link_layer import BROADCAST, LinkLayer
 from uavnet.network.fragments import MTU_BYTES, Fragmented
 from uavnet.network.packets import DROP_REASONS, BroadcastPackets, Fate, Flow, Packet, release
@@ -73,9 +74,9 @@ class Network:
         self._hop_limit, self._largest_bytes = hop_limit, payload_bytes + header_bytes
         self.access: Access | None = None
         self.terminals: frozenset[int] = frozenset()
-        self._keys = count()
+        self._calls, self._keys = timed_calls(env), count()
         self._reception = Reception(self)
-        self._next_hops: list[dict[int, int]] = [{} for _ in self.mesh]
+        self._next_hops: list[dict[int, int]] = [{} for _ in self.mesh]  # by destination and node
         self._link_layer: LinkLayer | None = None
 
     @property
@@ -105,7 +106,7 @@ class Network:
 
     def after(self, delay_s: float, action: Callable[..., Any], *args: Any) -> None:
         """Call `action(*args)` later. It is called even if the node concerned has failed by then."""
-        simpy.Timeout(self.env, delay_s).callbacks.append(lambda _: action(*args))
+        self._calls.call_after(delay_s, action, args)
 
     # What a node knows of itself
 
@@ -209,9 +210,9 @@ class Network:
         size_bytes = flow.size_bytes + packet.header_bytes
         if not (self._link_layer or self.link_layer).send(node, next_hop, packet, size_bytes, False):
             return self.drop(packet, "queue_full")
-        next_hops = self._next_hops[node]
-        if next_hops.setdefault(flow.destination, next_hop) != next_hop:
-            next_hops[flow.destination] = next_hop
+        next_hops = self._next_hops[flow.destination]
+        if next_hops.setdefault(node, next_hop) != next_hop:
+            next_hops[node] = next_hop
             self.route_changes += 1
         if self.trace:
             by_access = node in self.terminals or next_hop in self.terminals
