@@ -65,5 +65,3 @@ class NeighbourState:
     """Whether each is known to hear the other."""
     history: int = 0
     """One bit for each recent beacon, set if it was heard."""
-    failures: int = 0
-    """The MAC's tries since the last ACK."""

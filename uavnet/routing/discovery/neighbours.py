@@ -60,6 +60,7 @@ class Neighbours:
         self._network, self._env, self._settings = network, network.env, settings
         self._compose, self._on_lost, self._on_change = compose, on_lost, on_change
         self._silent: list[dict[int, NeighbourState]] = [{} for _ in nodes]  # those lost, but not yet forgotten
+        self._failures: dict[tuple[int, int], int] = {}  # by node and neighbour: the MAC's tries since the last ACK
         self._measures = needs != "nothing"
         self._estimator: ChannelEstimator | None = None
         if needs in ("channel", "model"):
@@ -135,24 +136,26 @@ class Neighbours:
 
     def has_failed(self, node: int, neighbour: int, acked: bool, attempts: int) -> bool:
         """As `link_result`, but a link that the MAC cannot use is left for the caller to deal with."""
-        known = self.heard[node].get(neighbour)
-        if known is None:
+        failures = self._failures.pop((node, neighbour), 0) + attempts
+        if acked or neighbour not in self.heard[node] or not self._settings.link_feedback:
             return False
-        known.failures = 0 if acked else known.failures + attempts
-        if known.failures < self._settings.feedback_attempts or not self._settings.link_feedback:
+        if failures < self._settings.feedback_attempts:
+            self._failures[node, neighbour] = failures
             return False
-        known.failures = 0
         return True
 
     def lose(self, node: int, neighbour: int) -> None:
         """Drop a neighbour until its next beacon is heard. The estimates of its link are kept."""
         if (known := self.heard[node].pop(neighbour, None)) is not None:
-            known.symmetric, known.failures, self._silent[node][neighbour] = False, 0, known
+            known.symmetric, self._silent[node][neighbour] = False, known
+            self._failures.pop((node, neighbour), None)
             if self._set_cost(node, neighbour, math.inf):
                 self._on_change(node)
 
     def reset(self, node: int) -> None:
         """The node forgets everything."""
+        for neighbour in self.heard[node]:
+            self._failures.pop((node, neighbour), None)
         for table in (self._silent, self.heard, self.costs):
             table[node].clear()
         if self._estimator:

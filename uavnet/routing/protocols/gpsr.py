@@ -1,14 +1,13 @@
 import math
-from collections.abc import Container
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from pydantic import Field
 
 from uavnet.network.packets import Packet
 from uavnet.network.router import Router
-from uavnet.routing.discovery.beacons import Beacon
 from uavnet.routing.discovery.settings import MetricProtocol
+from uavnet.routing.local_maps import NO_PROGRESS, LocalMaps, pack_announcement, pack_link
 from uavnet.routing.metrics.link import Vector
 from uavnet.routing.perimeter import PerimeterState, next_perimeter_hop, planar_bearings, tie_breaker
 from uavnet.routing.sensing import LastResortRouter
@@ -63,16 +62,15 @@ class _Header:
 
 @dataclass(slots=True)
 class _LocalMap:
-    """Where a node takes itself and its neighbours to be."""
+    """What a node keeps beside its row of `LocalMaps`."""
 
     time_s: float
     until_s: float
     here: Vector
-    neighbours: dict[int, Vector]
-    links: list[tuple[int, Vector, float]]
-    """Each neighbour with its position and its cost."""
-    greedy: dict[Vector, int | None] = field(default_factory=dict)
-    """The greedy next hop toward each position that has been asked for."""
+    members: tuple[int, ...]
+    """Its neighbours."""
+    neighbours: dict[int, Vector] | None = None
+    """Their positions; read when first needed."""
     bearings: dict[int, float] | None = None
     """Of the planar graph's edges; worked out when first needed."""
 
@@ -83,9 +81,15 @@ class GpsrRouter(LastResortRouter):
         super().__init__(network, settings, grace_s=grace_s, motion=True, on_lost=self._forget_map)
         self._settings = settings
         self._maps: list[_LocalMap | None] = [None for _ in network.alive]
-        # Where each beacon puts its sender at one time: the same for all who heard it, and so worked out once.
-        self._predicted: dict[Beacon, Vector] = {}
-        self._predicted_s = math.nan
+        self._interval_s = settings.hello_interval_s
+        self._local_maps = LocalMaps(len(network.alive), self._interval_s, settings.missed_beacon_penalty)
+
+    def beacon_payload(self, node: int) -> tuple[bytes, int]:
+        """The motion that every beacon carries, in the form that the maps are drawn from."""
+        x, y, z, *velocity_mps = self.network.links.motion(node, now := self.env.now)
+        east_m, north_m = tie_breaker(node)
+        velocity_mps = velocity_mps if self._settings.extrapolate else [0.0] * 3
+        return pack_announcement(node, now, x + east_m, y + north_m, z, *velocity_mps), 0
 
     def route(self, node: int, packet: Packet) -> None:
         if (choice := self._choose(node, packet)) is None:
@@ -103,12 +107,8 @@ class GpsrRouter(LastResortRouter):
         return self._choose(node, packet) is not None
 
     def explain(self, node: int, packet: Packet, next_hop: int) -> str:
-        left_m = math.dist(self._draw_map(node).here, packet.header.target_m)
+        left_m = math.dist(self._position(node, self._map_time_s()), packet.header.target_m)
         return f"{'perimeter' if packet.header.walk else 'greedy'}, {left_m:.0f} m to go"
-
-    def suspects_changed(self, node: int, by_mac: bool) -> None:
-        if local := self._maps[node]:
-            local.greedy.clear()
 
     def reset(self, node: int) -> None:
         super().reset(node)
@@ -118,74 +118,53 @@ class GpsrRouter(LastResortRouter):
         """Where a node is, by its present position and velocity."""
         now = self.env.now
         x, y, z, u, v, w = self.network.links.motion(node, now)
-        ahead_s = time_s - now
-        return _shifted(node, (x + u * ahead_s, y + v * ahead_s, z + w * ahead_s))
+        ahead_s, (east_m, north_m) = time_s - now, tie_breaker(node)
+        return x + u * ahead_s + east_m, y + v * ahead_s + north_m, z + w * ahead_s
 
     def _forget_map(self, node: int, lost_neighbour: int | None = None) -> None:
         self._maps[node] = None
 
-    def _draw_map(self, node: int) -> _LocalMap:
+    def _map_time_s(self) -> float:
         """A map holds for half a beacon interval. All nodes draw theirs for its middle, so that they agree."""
-        settings, now, predicted = self._settings, self.env.now, self._predicted
-        interval_s, penalty = settings.hello_interval_s, settings.missed_beacon_penalty
-        time_s = (int(2 * now / interval_s) + 0.5) * interval_s / 2
-        if self._predicted_s != time_s:
-            predicted.clear()
-            self._predicted_s = time_s
-        heard, neighbours, links = self.neighbours.heard[node], {}, []
-        for other, cost in self.neighbours.costs[node].items():
-            known = heard[other]
-            if (position_m := predicted.get(beacon := known.beacon)) is None:
-                announced_m = beacon.position_at(time_s) if settings.extrapolate else beacon.position_m
-                position_m = predicted[beacon] = _shifted(other, announced_m)
-            neighbours[other] = position_m
-            links.append((other, position_m, cost * (1 + penalty * ((now - known.heard_s) // interval_s))))
-        return _LocalMap(time_s, time_s + interval_s / 4, self._position(node, time_s), neighbours, links)
+        return (int(2 * self.env.now / self._interval_s) + 0.5) * self._interval_s / 2
+
+    def _draw_map(self, node: int) -> _LocalMap:
+        time_s, heard, costs = self._map_time_s(), self.neighbours.heard[node], self.neighbours.costs[node]
+        links = [
+            (known := heard[other]).beacon.payload + pack_link(known.heard_s, cost) for other, cost in costs.items()
+        ]
+        here = self._position(node, time_s)
+        self._local_maps.draw(node, here, links, time_s, self.env.now)
+        return _LocalMap(time_s, time_s + self._interval_s / 4, here, tuple(costs))
+
+    def _neighbours(self, node: int, local: _LocalMap) -> dict[int, Vector]:
+        if local.neighbours is None:
+            local.neighbours = self._local_maps.neighbours(node, len(local.members))
+        return local.neighbours
 
     def _choose(self, node: int, packet: Packet) -> tuple[int, _Header] | None:
         local = self._maps[node]
-        if local is None or local.until_s <= self.env.now or not local.links:
+        if local is None or local.until_s <= self.env.now or not local.members:
             local = self._maps[node] = self._draw_map(node)
-        here, neighbours, target, header = local.here, local.neighbours, packet.target, packet.header
-        if target in neighbours:
+        target, header = packet.target, packet.header
+        if target in local.members:
+            target_m = self._neighbours(node, local)[target]
             if header is not None and header.walk is not None:
-                return target, _Header(target, neighbours[target])
-            header = _Header(target, neighbours[target])
+                return target, _Header(target, target_m)
+            header = _Header(target, target_m)
         elif header is None or header.target != target:
             header = _Header(target, self._position(target, local.time_s))
         target_m, walk = header.target_m, header.walk
         if walk is not None and walk.previous == node:
             walk = header.arrived_as
-        if walk is None or math.dist(here, target_m) < math.dist(walk.entered_m, target_m) - ROUNDING_M:
-            if target_m not in local.greedy:
-                local.greedy[target_m] = _most_progress(local, self.suspect[node], target_m)
-            if (best := local.greedy[target_m]) is not None:
+        if walk is None or math.dist(local.here, target_m) < math.dist(walk.entered_m, target_m) - ROUNDING_M:
+            if (best := self._local_maps.most_progress(node, target_m, self.suspect[node])) != NO_PROGRESS:
                 return best, header if header.walk is None else _Header(target, target_m)
             walk = None
+        neighbours = self._neighbours(node, local)
         if local.bearings is None:
             heard = self.neighbours.heard[node]
             heard_by = {other: heard[other].beacon.heard or () for other in neighbours}
-            local.bearings = planar_bearings(here, neighbours, heard_by)
-        step = next_perimeter_hop(node, here, target_m, neighbours, local.bearings, walk)
+            local.bearings = planar_bearings(local.here, neighbours, heard_by)
+        step = next_perimeter_hop(node, local.here, target_m, neighbours, local.bearings, walk)
         return None if step is None else (step[0], _Header(target, target_m, step[1], walk))
-
-
-def _shifted(node: int, position_m: Vector) -> Vector:
-    east_m, north_m = tie_breaker(node)
-    return position_m[0] + east_m, position_m[1] + north_m, position_m[2]
-
-
-def _most_progress(local: _LocalMap, suspect: Container[int], target_m: Vector) -> int | None:
-    """The neighbour with the most progress for its cost.
-
-    A suspect link comes last, but before a walk: the other nodes still count on it, so they would not see a void here.
-    """
-    best, last_resort, most, most_suspect, dist = None, None, 0.0, 0.0, math.dist
-    left_m = dist(local.here, target_m)
-    for other, position_m, cost in local.links:
-        if (worth := (left_m - dist(position_m, target_m)) / cost) > most:
-            if other not in suspect:
-                best, most = other, worth
-            elif worth > most_suspect:
-                last_resort, most_suspect = other, worth
-    return last_resort if best is None else best
