@@ -9,7 +9,8 @@ from scipy import stats
 
 from uavnet import Scenario
 from uavnet.radio import medium as air
-from uavnet.radio.links.power import audible, faint_mean_w, received_w
+from uavnet.radio.links.faint import NOT_FAINT, SENDER_ROWS, STEPS, mark_faint, note_sender
+from uavnet.radio.links.power import audible
 from uavnet.simulation.world import build_links
 from uavnet_channels.toolkit.compiled import compiled
 
@@ -168,22 +169,23 @@ def test_the_soft_receiver_detects_preambles_from_4_db(snr_db, decoding, deliver
 
 
 @compiled
-def powers(state, faint_w, out):
-    audible(state, 0, 1.0, 1e-9, np.zeros(out.size + 1, np.int32), np.zeros(out.size + 1))
-    for k in range(out.size):
-        is_faint, mean_w = faint_mean_w(state, k + 1, 0, faint_w)
-        out[k] = mean_w if is_faint else received_w(state, k + 1, 0, 1.0)
-    return out
+def faint_steps(state, faint_w, count):
+    audible(state, 0, 1.0, 1e-9, np.zeros(count + 1, np.int32), np.zeros(count + 1))
+    senders, steps = np.zeros((SENDER_ROWS, count), np.float32), np.full(count, NOT_FAINT, np.int32)
+    for k in range(count):
+        note_sender(state, k + 1, senders, k)
+    mark_faint(state, senders, 0, count, 0, faint_w, steps)
+    return steps
 
 
 @pytest.mark.parametrize("exponent", [2.1, 2.5, 4])
-def test_a_faint_frame_interferes_by_its_mean_and_a_strong_one_by_its_fade(exponent):
+def test_a_frame_is_faint_if_no_fade_could_lift_it_and_then_has_its_mean_power(exponent):
     distances_m = np.geomspace(300, 30_000, 25)
     link = {"path_loss": {"model": "log-distance", "exponent": exponent}, "channel": "rayleigh"}
     nodes = {"rx": at(0)} | {f"tx{k}": at(d) for k, d in enumerate(distances_m.tolist())}
     links = build_links(Scenario.parse({"duration_s": 2, "link": link, "nodes": nodes}), 1)
     means_w = 0.1 * (299_792_458 / 2.4e9 / (4 * math.pi)) ** 2 * distances_m**-exponent
-    faded_w = [0.1 * links.gain(k + 1, 0, 1.0) for k in range(25)]
-    got_w = powers(links.state, 16 * means_w[12], np.zeros(25))  # a Rayleigh gain passes 16 once in ten million
-    np.testing.assert_allclose(got_w[:12], faded_w[:12], rtol=1e-12)
-    np.testing.assert_allclose(got_w[16:], means_w[16:], rtol=0.02)
+    faint_w = 16 * means_w[12]  # a Rayleigh gain passes 16 once in ten million
+    steps = faint_steps(links.state, faint_w, 25)
+    assert set(steps[:12]) == {NOT_FAINT}
+    np.testing.assert_allclose(steps[16:], means_w[16:] / faint_w * STEPS, rtol=0.02, atol=0.5)

@@ -4,7 +4,7 @@ from scenario_tools import at
 
 from uavnet import Scenario
 from uavnet.radio.medium import begin_frame, build_medium, with_more_room
-from uavnet.radio.overlaps import CROWD, list_overlaps
+from uavnet.radio.overlaps import CROWD, DETECTION_NS, list_overlaps
 from uavnet.simulation.world import build_links
 
 
@@ -13,6 +13,7 @@ def test_overlapping_frames_are_listed_with_their_powers(frames):
     rng, link = np.random.default_rng(4), {"path_loss": {"model": "log-distance", "exponent": 3}}
     distances_m = rng.permutation(np.append(rng.uniform(20, 150, 8), rng.uniform(3000, 9000, frames - 8)))
     nodes = {f"tx{k}": at(d) for k, d in enumerate(distances_m.tolist())} | {"rx": at(0)}
+    link["pair"] = [{"between": ["rx", f"tx{k}"], "extra_loss_db": k / 10} for k in range(0, frames, 3)]
     link["channel"] = {"model": "rayleigh", "doppler_hz": 500}
     scenario = Scenario.parse({"duration_s": 1, "link": link, "nodes": nodes})
     links, medium = build_links(scenario, 1), build_medium(scenario.radio, list(nodes), 1)
@@ -25,11 +26,31 @@ def test_overlapping_frames_are_listed_with_their_powers(frames):
     start, end, latest = ends[1], starts[-2], (ends[1] + starts[-2]) // 2  # frames that only touch do not overlap
     due = [k for k in range(1, frames) if starts[k] < end and ends[k] > start]
     assert 4 < len(due) < frames - 2
-    listed = medium.overlaps[: list_overlaps(medium, links.state, 0, frames, start, end, latest)]
-    assert listed["sender"].tolist() == due
-    for k, power_w in zip(due, listed["power_w"], strict=True):
-        if frames > CROWD and distances_m[k] > 1000:
-            assert power_w == pytest.approx(links.mean_snr(k, frames, 0.0) * links.noise_w, rel=0.02, abs=0)
-        else:
-            faded_w = 0.1 * links.gain(k, frames, np.clip(starts[k], start, latest) * 1e-9)
-            assert power_w == pytest.approx(faded_w, rel=1e-12, abs=0)
+    count, faint_w, first_faint_w = list_overlaps(medium, links.state, 0, frames, start, end, latest)
+    listed, faint = medium.overlaps[:count], [k for k in due if frames > CROWD and distances_m[k] > 1000]
+    assert listed["sender"].tolist() == [k for k in due if k not in faint]
+    for k, power_w in zip(listed["sender"], listed["power_w"], strict=True):
+        faded_w = 0.1 * links.gain(k, frames, np.clip(starts[k], start, latest) * 1e-9)
+        assert power_w == pytest.approx(faded_w, rel=1e-12, abs=0)
+    means_w = np.array([links.mean_snr(k, frames, 0.0) * links.noise_w for k in faint])
+    shares = (np.minimum(ends[faint], end) - np.maximum(starts[faint], start)) / (end - start)
+    assert faint_w == pytest.approx(means_w @ shares, rel=0.02, abs=0)
+    assert first_faint_w == pytest.approx(means_w[starts[faint] <= start + DETECTION_NS].sum(), rel=0.02, abs=0)
+
+
+def test_no_frame_that_overlaps_one_on_the_air_is_forgotten():
+    rng, count = np.random.default_rng(5), 40
+    scenario = Scenario.parse({"duration_s": 1, "nodes": {f"n{k}": at(3 * k) for k in range(count + 1)}})
+    links, medium = build_links(scenario, 1), build_medium(scenario.radio, scenario.roster.names, 1)
+    frames, now = [], 0
+    for _ in range(600):
+        now += int(rng.integers(0, 3000))
+        on_air = [frame for frame in frames if frame[2] >= now]
+        sender = int(rng.choice(sorted(set(range(count)) - {frame[0] for frame in on_air})))
+        frames.append((sender, now, now + int(rng.choice([1000, 8000, 90_000], p=[0.6, 0.35, 0.05]))))
+        medium = with_more_room(medium)
+        begin_frame(medium, links.state, sender, now, frames[-1][2] - now, 100, 0)
+        own, start, end = (on_air or frames[-1:])[0]
+        listed = medium.overlaps[: list_overlaps(medium, links.state, own, count, start, end, end)[0]]
+        due = [frame for frame in frames if frame[0] != own and frame[1] < end and frame[2] > start]
+        assert listed[["sender", "start", "end"]].tolist() == due

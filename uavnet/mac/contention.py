@@ -9,8 +9,8 @@ import math
 from uavnet.mac.stations import ACCESS_TIMER, CHAIN_BITS, CONTENDING, MANAGEMENT, NO_FRAME, Station, Stations
 from uavnet.mac.timers import NEVER, set_timer
 from uavnet.radio.draws import uniform
+from uavnet.radio.overlaps import DETECTION_NS
 from uavnet.radio.radios import Medium, Radio
-from uavnet.radio.reception import DETECTION_NS
 from uavnet_channels.toolkit.compiled import inline_kernel, kernel
 
 

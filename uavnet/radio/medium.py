@@ -10,15 +10,16 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from uavnet import streams
 from uavnet.radio.draws import uniform
+from uavnet.radio.links.faint import SENDER_ROWS, Senders
 from uavnet.radio.links.power import audible, background_w, mean_received_w, received_w
 from uavnet.radio.links.state import State
-from uavnet.radio.overlaps import list_overlaps, remember
+from uavnet.radio.overlaps import DETECTION_NS, list_overlaps, remember
 from uavnet.radio.radios import NOBODY, NS, Common, Frame, Medium, Overlap, Radio
 from uavnet.radio.reception import (
-    DETECTION_NS,
     NOISE,
     OTHER_FRAMES,
     OUTSIDE_INTERFERERS,
@@ -29,6 +30,7 @@ from uavnet.radio.reception import (
 from uavnet.radio.settings import RadioSettings
 from uavnet_channels.toolkit.compiled import inline_kernel, kernel
 from uavnet_channels.toolkit.integers import signed
+from uavnet_channels.toolkit.records import Records
 
 # What became of a frame at a receiver. The losses are named in `LOSSES`.
 DECODED, FADING, OUT_OF_RANGE, COLLISION, INTERFERENCE, DEAD_NODE = range(6)
@@ -54,23 +56,30 @@ def build_medium(radio: RadioSettings, names: Sequence[str], seed: int) -> Mediu
     radios["locked"] = NOBODY
     radios["alive"] = True
     listeners, powers_w = np.zeros((count, count), np.int32), np.zeros(count)
-    recent, overlaps = Frame.zeros(16), Overlap.zeros(16)
-    return Medium(common, radios, recent, overlaps, listeners, powers_w, np.zeros(count), *tabulate_errors(radio.phy))
+    return Medium(common, radios, *_room(32), listeners, powers_w, np.zeros(count), *tabulate_errors(radio.phy))
+
+
+def _room(frames: int) -> tuple[Records[Frame], Senders, NDArray[np.int32], Records[Overlap]]:
+    senders, marks = np.zeros((SENDER_ROWS, frames), np.float32), np.zeros(frames, np.int32)
+    return Frame.zeros(frames), senders, marks, Overlap.zeros(frames)
 
 
 def with_more_room(medium: Medium) -> Medium:
     """The same medium, with room for another frame."""
-    if medium.common["recent"][0] < medium.recent.size:
+    if 2 * (medium.common[0].last - medium.common[0].first) < (size := medium.recent.size):
         return medium
-    recent = Frame.zeros(2 * medium.recent.size)
-    recent[: medium.recent.size] = medium.recent
-    return replace(medium, recent=recent, overlaps=Overlap.zeros(recent.size))
+    recent, senders, marks, overlaps = _room(2 * size)
+    recent[:size], senders[:, :size] = medium.recent, medium.senders
+    return replace(medium, recent=recent, senders=senders, marks=marks, overlaps=overlaps)
 
 
 @inline_kernel
 def is_full(medium: Medium) -> bool:
-    """Whether the next frame needs `with_more_room` first: compiled code here cannot allocate."""
-    return medium.common[0].recent == medium.recent.size
+    """Whether the next frame needs `with_more_room` first: compiled code here cannot allocate.
+
+    Half of `recent` stays free, so that its frames seldom have to be moved to the front.
+    """
+    return 2 * (medium.common[0].last - medium.common[0].first) >= medium.recent.size
 
 
 @inline_kernel
@@ -90,10 +99,10 @@ def begin_frame(medium: Medium, links: State, sender: int, now: int, duration: i
     own = radios[sender]
     own.sending, own.start, own.end, own.bits, own.rate = True, now, now + duration, bits, rate
     common.sent += 1
-    remember(medium, sender, now, now + duration)
 
     listeners, powers_w = medium.listeners[sender], medium.powers_w
     own.listeners = audible(links, sender, now * NS, common.carrier_sense_w, listeners, powers_w)
+    remember(medium, links, sender, now, now + duration)
     for k in range(own.listeners):
         node = signed(listeners[k])
         radio = radios[node]
@@ -129,7 +138,7 @@ def end_frame(medium: Medium, links: State, sender: int, addressee: int) -> bool
             medium.snrs[k] = radio.locked_w / floor_w
             arrived |= node == addressee
             radio.error_end = 0
-        elif _is_detected(medium, links, node, own.end):
+        elif radio.preamble_detected or _holds(common, radio, radio.preamble_floor_w):
             radio.error_end = own.end
         release(medium, node, own.end)
     return arrived
@@ -167,8 +176,14 @@ def _is_detected(medium: Medium, links: State, node: int, now: int) -> bool:
     sender = signed(radio.locked)
     start = medium.radios[sender].start
     floor_w = common.noise_w + background_w(links, sender, node, start * NS)
-    for k in range(list_overlaps(medium, links, sender, node, start, start + DETECTION_NS + 1, start)):
+    count, _, faint_w = list_overlaps(medium, links, sender, node, start, start + DETECTION_NS + 1, start)
+    for k in range(count):
         floor_w += medium.overlaps[k].power_w
-    holds = radio.locked_w >= max(LOCK_SINR, common.preamble_sinr) * floor_w
+    holds = _holds(common, radio, floor_w + faint_w)
     radio.preamble_detected = holds and now > start + DETECTION_NS
     return holds
+
+
+@inline_kernel
+def _holds(common: Common, radio: Radio, floor_w: float) -> bool:
+    return radio.locked_w >= max(LOCK_SINR, common.preamble_sinr) * floor_w

@@ -2,12 +2,15 @@
 
 import numpy as np
 
-from uavnet.radio.links.power import doppler_hz, expect, faint_mean_w, received_w
+from uavnet.radio.links.faint import NOT_FAINT, SENDER_ROWS, STEPS, mark_faint, note_sender
+from uavnet.radio.links.power import doppler_hz, expect, received_w
 from uavnet.radio.links.state import State
 from uavnet.radio.radios import NS, Medium
 from uavnet_channels.toolkit.compiled import inline_kernel, kernel
 from uavnet_channels.toolkit.integers import signed
 
+DETECTION_NS = 4_000
+"""How long a radio takes to notice a frame. Frames that start within it compete for the receiver."""
 CROWD = 16
 """With more frames about than this, the faint ones interfere by their mean power."""
 CYCLES_PER_PIECE = 0.15
@@ -17,50 +20,62 @@ _STILL_CYCLES = 0.01
 
 
 @inline_kernel
-def remember(medium: Medium, sender: int, start: int, end: int) -> None:
-    """Add a frame to `recent`, and forget those that ended before the oldest one on the air began."""
-    common, recent, oldest = medium.common[0], medium.recent, start
-    for k in range(common.recent):
-        if recent[k].end >= start:
-            oldest = recent[k].start
-            break
-    kept = 0
-    for k in range(common.recent):
-        if recent[k].end > oldest:
-            recent[kept] = recent[k]
-            kept += 1
-    frame = recent[kept]
+def remember(medium: Medium, links: State, sender: int, start: int, end: int) -> None:
+    """Add a frame to `recent`, and forget the first ones if they ended before the oldest one on the air began."""
+    common, recent = medium.common[0], medium.recent
+    if common.last == recent.size:
+        for k in range(common.first, common.last):
+            recent[k - common.first] = recent[k]
+            for row in range(SENDER_ROWS):
+                medium.senders[row, k - common.first] = medium.senders[row, k]
+        common.first, common.on_air, common.last = 0, common.on_air - common.first, common.last - common.first
+    frame = recent[common.last]
     frame.sender, frame.start, frame.end = sender, start, end
-    common.recent = kept + 1
+    note_sender(links, sender, medium.senders, common.last)
+    common.last += 1
+    while recent[common.on_air].end < start:
+        common.on_air += 1
+    while recent[common.first].end <= recent[common.on_air].start:
+        common.first += 1
 
 
 @kernel
-def list_overlaps(medium: Medium, links: State, sender: int, node: int, start: int, end: int, latest: int) -> int:
-    """Fill `overlaps` with the others' frames between two times, in order of their starts. Returns how many.
+def list_overlaps(
+    medium: Medium, links: State, sender: int, node: int, start: int, end: int, latest: int
+) -> tuple[int, float, float]:
+    """Fill `overlaps` with the others' frames between two times, in order of their starts.
 
-    Each has its power at `node` as of when the overlap begins, or as of `latest` if that is sooner. The loops count
-    rather than branch, since no processor can guess which frames overlap or which are faint.
+    Each has its power at `node` as of when the overlap begins, or as of `latest` if that is sooner. Faint frames are
+    only summed. Returns how many are listed, the faint ones' mean power between the two times, and their power while
+    a preamble at `start` is detected. The loops count rather than branch, since no processor can guess which frames
+    overlap or which are faint.
     """
-    common, overlaps = medium.common[0], medium.overlaps
-    faint_w = common.faint_w if common.recent > CROWD else 0.0
-    count = strong = np.uint64(0)
-    for k in range(common.recent):
-        frame, other = medium.recent[k], overlaps[count]
+    common, recent, overlaps, marks = medium.common[0], medium.recent, medium.overlaps, medium.marks
+    first, last = np.uint64(common.first), np.uint64(common.last)
+    for k in range(first, last):
+        marks[k] = NOT_FAINT
+    if common.last - common.first > CROWD and common.faint_w > 0:
+        mark_faint(links, medium.senders, common.first, common.last, node, common.faint_w, marks)
+    faint_energy = first_faint = 0
+    for k in range(first, last):
+        frame, steps = recent[k], max(0, signed(marks[k]))
+        length = max(0, min(end, frame.end) - max(start, frame.start)) * (frame.sender != sender)
+        faint_energy += steps * length
+        first_faint += steps * ((length > 0) & (frame.start <= start + DETECTION_NS))
+        marks[k] = (length > 0) & (marks[k] == NOT_FAINT)
+    count = np.uint64(0)
+    for k in range(first, last):
+        overlaps[count].order = k
+        count += np.uint64(marks[k])
+    for k in range(count):
+        frame, other = recent[overlaps[k].order], overlaps[k]
         other.start, other.end, other.sender = frame.start, frame.end, frame.sender
-        count += np.uint64((frame.sender != sender) & (frame.start < end) & (frame.end > start))
+        expect(links, other.sender, node, min(max(start, other.start), latest) * NS)
     for k in range(count):
         other = overlaps[k]
-        other.is_faint, other.power_w = faint_mean_w(links, other.sender, node, faint_w)
-    for k in range(count):
-        is_faint, overlaps[strong].order = overlaps[k].is_faint, k
-        strong += np.uint64(not is_faint)
-    for k in range(strong):
-        other = overlaps[overlaps[k].order]
-        expect(links, other.sender, node, min(max(start, other.start), latest) * NS)
-    for k in range(strong):
-        other = overlaps[overlaps[k].order]
         other.power_w = received_w(links, other.sender, node, min(max(start, other.start), latest) * NS)
-    return signed(count)
+    step_w = common.faint_w / STEPS
+    return signed(count), step_w * faint_energy / (end - start), step_w * first_faint
 
 
 @inline_kernel
@@ -75,11 +90,10 @@ def follow_overlaps(
     overlaps, top_w = medium.overlaps, 0.0
     for k in range(count):
         other = overlaps[k]
-        other.start, other.slope, other.doppler_hz = max(start, other.start), 0.0, 0.0
-        if not other.is_faint:
-            other.doppler_hz = doppler_hz(links, other.sender, node, other.start * NS)
-            if (min(end, other.end) - other.start - 1) * NS * other.doppler_hz > CYCLES_PER_PIECE:
-                end = other.start + 1 + int(CYCLES_PER_PIECE / (other.doppler_hz * NS))
+        other.start, other.slope = max(start, other.start), 0.0
+        other.doppler_hz = doppler_hz(links, other.sender, node, other.start * NS)
+        if (min(end, other.end) - other.start - 1) * NS * other.doppler_hz > CYCLES_PER_PIECE:
+            end = other.start + 1 + int(CYCLES_PER_PIECE / (other.doppler_hz * NS))
     while count > 0 and overlaps[count - 1].start >= end:
         count -= 1
     for k in range(count):

@@ -6,6 +6,7 @@ from typing import Annotated
 import numpy as np
 from numpy.typing import NDArray
 
+from uavnet.radio.links.faint import Senders
 from uavnet_channels.toolkit.arrays import Arrays
 from uavnet_channels.toolkit.records import Floats, Record, Records
 
@@ -21,7 +22,9 @@ class Common(Record):
     carrier_sense_w: float
     faint_w: float  # in a crowd, a frame that cannot reach this power interferes by its mean
     preamble_sinr: float  # what preamble detection needs
-    recent: int  # the rows of `Medium.recent` in use
+    first: int  # the rows of `Medium.recent` from this one up to `last` are in use
+    on_air: int  # the row of the oldest frame on the air
+    last: int
     sent: int  # frames so far
 
 
@@ -39,6 +42,7 @@ class Radio(Record):
     error_end: int  # the end of the last frame that it detected, if that had errors; or else 0
     switched_at: int  # when it last went on or off
     locked_w: float  # the power of the frame that it is receiving, at the start
+    preamble_floor_w: float  # all else that it heard as that frame began; worked out only if the frame is judged
     tolerated: float  # the most `bit_loss` that the latest frame that it sensed could have, and survive
     listeners: Annotated[int, np.int32]  # how many radios sense its own frame
     sensed: Annotated[int, np.int32]  # how many frames it senses
@@ -63,8 +67,7 @@ class Overlap(Frame):
     power_w: float  # when the overlap begins
     slope: float  # of that power, in watts a nanosecond
     doppler_hz: float
-    order: Annotated[int, np.int32]  # no part of this row's frame: the column is room for a list of row numbers
-    is_faint: bool  # whether `power_w` is the mean power
+    order: Annotated[int, np.uint32]  # no part of this row's frame: the column is room for a list of row numbers
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,9 +76,13 @@ class Medium(Arrays):
     """One record."""
     radios: Records[Radio]
     recent: Records[Frame]
-    """Every frame that is on the air or overlaps one that is."""
+    """In order of their starts: all frames from the first that overlaps one on the air."""
+    senders: Senders
+    """A column for each of those."""
+    marks: NDArray[np.int32]
+    """Room for a number for each."""
     overlaps: Records[Overlap]
-    """Those of them that overlap the reception being judged."""
+    """Those of them that overlap the reception being judged, but for the faint ones."""
     listeners: NDArray[np.int32]
     """Row n: the radios that sense n's frame."""
     powers_w: Floats

@@ -14,6 +14,7 @@ from uavnet.radio.links.power import background_steady_s, background_w, doppler_
 from uavnet.radio.links.state import State
 from uavnet.radio.overlaps import (
     CYCLES_PER_PIECE,
+    DETECTION_NS,
     add_bulges,
     bulge_w,
     follow_overlaps,
@@ -27,9 +28,6 @@ from uavnet_channels.toolkit.records import Floats
 
 # What a frame is held against. Each includes the ones before it.
 NOISE, OUTSIDE_INTERFERERS, OTHER_FRAMES = range(3)
-
-DETECTION_NS = 4_000
-"""How long a radio takes to notice a frame. Frames that start within it compete for the receiver."""
 
 _TOP_SLOPE = 14.0
 """A bound on the change of an envelope in a Doppler cycle, over its RMS value: 4.5 standard deviations for Rayleigh."""
@@ -64,22 +62,25 @@ def bit_loss(medium: Medium, rate: int, sinr: float) -> float:
 @kernel
 def survives(medium: Medium, links: State, sender: int, node: int, signal_w: float, against: int) -> bool:
     """Whether the sender's latest frame, which began at `signal_w`, is detected and has no more loss than tolerated."""
-    common, own = medium.common[0], medium.radios[sender]
-    spare = medium.radios[node].tolerated * (own.end - own.start) / own.bits  # in bit loss × nanoseconds
+    common, own, radio = medium.common[0], medium.radios[sender], medium.radios[node]
+    spare = radio.tolerated * (own.end - own.start) / own.bits  # in bit loss × nanoseconds
     end, end_signal_w = own.start, signal_w
     while end < own.end and spare >= 0:
         start, signal_w = end, end_signal_w
         pace_hz = doppler_hz(links, sender, node, start * NS)
-        steady_s, floor_w, count, others_w = CYCLES_PER_PIECE / pace_hz, common.noise_w, 0, 0.0
+        steady_s, floor_w = CYCLES_PER_PIECE / pace_hz, common.noise_w
+        count, others_w, faint_w, first_faint_w = 0, 0.0, 0.0, 0.0
         if against >= OUTSIDE_INTERFERERS:
             steady_s = min(steady_s, background_steady_s(links, node, start * NS, CYCLES_PER_PIECE))
             floor_w += background_w(links, sender, node, start * NS)
         end = start + int(min(own.end - start, steady_s / NS + 1))
         if against == OTHER_FRAMES:
-            count = list_overlaps(medium, links, sender, node, start, end, end)
+            count, faint_w, first_faint_w = list_overlaps(medium, links, sender, node, start, end, end)
             count, end, others_w = follow_overlaps(medium, links, node, count, start, end)
-        if start == own.start and signal_w < common.preamble_sinr * (floor_w + _rivals_w(medium, count, start)):
-            return False
+        if start == own.start:
+            radio.preamble_floor_w = floor_w + first_faint_w + _rivals_w(medium, count, start)
+            if signal_w < common.preamble_sinr * radio.preamble_floor_w:
+                return False
 
         last_s, end_floor_w = max(start, end - 2) * NS, floor_w  # just before an interferer may switch
         if floor_w > common.noise_w:
@@ -90,7 +91,7 @@ def survives(medium: Medium, links: State, sender: int, node: int, signal_w: flo
             rms = math.sqrt(max(local_mean_w(links, sender, node, start * NS), signal_w, end_signal_w))
             last, slope = math.sqrt(end_signal_w), _TOP_SLOPE * rms * pace_hz * NS
             least = max(0.0, min(least, last, (least + last - slope * (end - start)) / 2))
-        top_floor_w = common.noise_w + _TOP_BULGE * (max(floor_w, end_floor_w) - common.noise_w + others_w)
+        top_floor_w = common.noise_w + _TOP_BULGE * (max(floor_w, end_floor_w) - common.noise_w + others_w + faint_w)
         at_worst = (end - start) * bit_loss(medium, own.rate, least * least / top_floor_w)
         if at_worst > (spare if end == own.end else 0.0):
             add_bulges(medium, links, node, count)
@@ -98,7 +99,7 @@ def survives(medium: Medium, links: State, sender: int, node: int, signal_w: flo
             if floor_slope != 0:
                 middle_w = common.noise_w + background_w(links, sender, node, (start * NS + last_s) / 2)
                 floor_w += bulge_w(floor_w, middle_w, end_floor_w)
-            floor = floor_w, floor_slope, top_floor_w
+            floor = floor_w + faint_w, floor_slope, top_floor_w
             spare -= _loss_in_piece(medium, links, sender, node, count, start, end, (signal_w, slope), floor, spare)
     return spare >= 0
 
@@ -129,8 +130,8 @@ def _loss_in_piece(
 ) -> float:
     """`bit_loss` summed over time, as the first `count` of `overlaps` come and go; but no further than enough.
 
-    `signal` is its power now, and the bound on its envelope's slope. `floor` is the power of noise and outside
-    interference now, its slope, and the most that it reaches together with the other frames.
+    `signal` is its power now, and the bound on its envelope's slope. `floor` is the power of noise, outside
+    interference and faint frames now, its slope, and the most that it reaches together with the other frames.
     """
     common, overlaps, rate = medium.common[0], medium.overlaps, medium.radios[sender].rate
     envelope, top_slope = math.sqrt(signal[0]), signal[1]

@@ -36,8 +36,8 @@ class LoadedCode:
     """Machine code in this process. Its `address` holds for as long as its `function` lives."""
 
     def __init__(self, code: MachineCode) -> None:
-        functions = _runtime()
         engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), target_machine())
+        functions = _runtime()
         engine.add_object_file(llvm.ObjectFileRef.from_data(code.object_file))
         engine.finalize_object()
         environment = functions.Environment({})
@@ -79,7 +79,8 @@ def _runtime() -> Any:
     """Tells the linker where Numba's helpers are. Returns the module that makes a Python function of a wrapper."""
     helpers, functions, memory = map(_extension, ("_helperlib", "_dynfunc", "core.runtime._nrt_python"))
     symbols = {f"numba_{name}": address for name, address in (helpers.c_helpers | functions.c_helpers).items()}
-    symbols |= {name: at for name, at in helpers.c_helpers.items() if hasattr(math, name.removesuffix("f"))}
+    maths = (name for name in helpers.c_helpers if hasattr(math, name.removesuffix("f")))
+    symbols |= {name: helpers.c_helpers[name] for name in maths if not llvm.address_of_symbol(name)}
     symbols |= {name if name.startswith("_") else f"NRT_{name}": at for name, at in memory.c_helpers.items()}
     for name, address in symbols.items():
         llvm.add_symbol(name, address)

@@ -7,16 +7,13 @@ from numpy.typing import NDArray
 
 from uavnet.radio.links.budget import ALL_FADING, NO_FADING, SHADOWING, fading
 from uavnet.radio.links.motion import link_doppler_hz
-from uavnet.radio.links.pruning import cached_distance_squared, prune, rough_power
+from uavnet.radio.links.pruning import prune
 from uavnet.radio.links.state import NONE, CompiledRule, Node, State, key_of, rule_of
 from uavnet_channels.process.reading import Read
 from uavnet_channels.toolkit.compiled import inline_kernel, kernel
 from uavnet_channels.toolkit.integers import signed
 from uavnet_channels.toolkit.intrinsics import call_at, prefetch
 from uavnet_channels.toolkit.records import Floats
-
-_FAINT_FROM_M = 200.0
-"""Nearer than this, the few metres that a cached position may be out would matter."""
 
 
 @inline_kernel
@@ -50,20 +47,6 @@ def expect(state: State, a: int, b: int, t: float) -> None:
     rule = rule_of(state, a, b)
     if rule.has_bound:
         fading(state, rule, key_of(state, a, b), a, b, t, signed(ALL_FADING), Read.PREFETCH)
-
-
-@inline_kernel
-def faint_mean_w(state: State, tx: int, rx: int, faint_w: float) -> tuple[bool, float]:
-    """Whether even the channel's peak gain would leave the power below `faint_w`; and if so, roughly its mean.
-
-    That is for a power-law path loss, and as of the latest call of `audible`.
-    """
-    rule = rule_of(state, tx, rx)
-    if not (faint_w > 0 and rule.has_rough_mean):
-        return False, 0.0
-    squared = cached_distance_squared(state, tx, rx)
-    mean_w = state.nodes[tx].power_w * rule.far_gain * rough_power(squared, -0.5 * rule.exponent)
-    return (mean_w * rule.peak < faint_w) & (squared > max(rule.reference_squared, _FAINT_FROM_M**2)), mean_w
 
 
 @inline_kernel

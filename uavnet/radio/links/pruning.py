@@ -11,6 +11,7 @@ from uavnet.radio.links.state import NONE, Node, State, key_of, rule_number
 from uavnet_channels.process.reading import Read
 from uavnet_channels.toolkit.compiled import inline_kernel
 from uavnet_channels.toolkit.integers import signed
+from uavnet_channels.toolkit.intrinsics import bits_of, float_of
 
 _SLACK_M = 5.0
 """How far a station may have moved from its cached position."""
@@ -49,7 +50,7 @@ def prune(state: State, tx: int, t: float, threshold_w: float, nodes_out: NDArra
 
 
 @inline_kernel
-def cached_distance_squared(state: State, a: int, b: int) -> float:
+def _cached_distance_squared(state: State, a: int, b: int) -> float:
     """Between two stations, each as placed, within a few metres, by the latest `prune`."""
     xyz, one, other = state.cached_positions, np.uint64(a), np.uint64(b)
     east, north, up = xyz[0, one] - xyz[0, other], xyz[1, one] - xyz[1, other], xyz[2, one] - xyz[2, other]
@@ -57,13 +58,17 @@ def cached_distance_squared(state: State, a: int, b: int) -> float:
 
 
 @inline_kernel
-def rough_power(base: float, exponent: float) -> float:
-    """Within 2%, at a fifth of the cost: a float's bits are nearly its logarithm, and a parabola mends the rest."""
-    log2: float = np.float64(max(base, 1.0)).view(np.int64) * 2.0**-52 - 1023
+def rough_power(base: np.float32, exponent: np.float32) -> np.float32:
+    """Within 2%, at a fifth of the cost: a float's bits are nearly its logarithm, and a parabola mends the rest.
+
+    A base below 1 counts as 1, and the exponent is at most 0. The result is no lower than 2⁻¹²⁵.
+    """
+    f32 = np.float32
+    log2 = f32(bits_of(max(base, f32(1)))) * f32(2.0**-23) - f32(127)
     part = log2 - np.floor(log2)
-    log2 = max(exponent * (log2 + 0.346 * part * (1 - part)), -1000.0)
+    log2 = max(exponent * (log2 + f32(0.346) * part * (f32(1) - part)), f32(-125))
     part = log2 - np.floor(log2)
-    return float(np.int64((log2 - 0.344 * part * (1 - part) + 1023) * 2.0**52).view(np.float64))
+    return float_of(np.int32((log2 - f32(0.344) * part * (f32(1) - part) + f32(127)) * f32(2.0**23)))
 
 
 @inline_kernel
@@ -72,7 +77,7 @@ def _list_candidates(state: State, tx: int, room: NDArray[np.int32]) -> None:
     own, stations = state.nodes[tx], state.common[0].stations
     limit, count = (own.reach_m + 2 * _SLACK_M) ** 2, 0
     for rx in range(stations):  # a loop of its own, which the compiler does several stations at a time
-        room[np.uint64(rx)] = cached_distance_squared(state, tx, rx) <= limit
+        room[np.uint64(rx)] = _cached_distance_squared(state, tx, rx) <= limit
     room[tx] = False
     for rx in range(stations):
         if room[np.uint64(rx)]:
@@ -84,10 +89,10 @@ def _list_candidates(state: State, tx: int, room: NDArray[np.int32]) -> None:
     for place in range(count):
         other, rx = state.candidates[own.candidates_at + place], signed(room[place])
         other.node, other.rule, other.key = rx, rule_number(state, tx, rx), key_of(state, tx, rx)
-        rule, apart_m = state.rules[other.rule], math.sqrt(cached_distance_squared(state, tx, rx)) - 2 * _SLACK_M
+        rule, apart_m = state.rules[other.rule], math.sqrt(_cached_distance_squared(state, tx, rx)) - 2 * _SLACK_M
         antennas = own.antenna_gain * state.nodes[other.node].antenna_gain
-        most_w = _MARGIN * own.power_w * antennas * rule.top_gain * rough_power(apart_m, -rule.least_exponent)
-        other.least_fading = own.threshold_w / most_w
+        top_gain = rule.top_gain * rough_power(np.float32(apart_m), np.float32(-rule.least_exponent))
+        other.least_fading = own.threshold_w / (_MARGIN * own.power_w * antennas * top_gain)
 
 
 @inline_kernel
