@@ -26,7 +26,7 @@ def pair():
 @kernel
 def add_rows(both):
     for k in range(both.records.size):
-        both.records[k].total += both.grid[k].sum() + both.grid[k, -1] / 10
+        both.records[k].total += both.grid[k].sum() + both.grid[k][-1] / 10
 
 
 def test_compiled_code_reads_and_writes_grouped_arrays():

@@ -1,7 +1,5 @@
 """The frames that overlap a reception, and their powers at its receiver. Times are whole nanoseconds."""
 
-import numpy as np
-
 from uavnet.radio.links.faint import NOT_FAINT, SENDER_ROWS, STEPS, mark_faint, note_sender
 from uavnet.radio.links.power import doppler_hz, expect, received_w
 from uavnet.radio.links.state import State
@@ -51,11 +49,11 @@ def list_overlaps(
     overlap or which are faint.
     """
     common, recent, overlaps, marks = medium.common[0], medium.recent, medium.overlaps, medium.marks
-    first, last = np.uint64(common.first), np.uint64(common.last)
+    first, last = common.first, common.last
     for k in range(first, last):
         marks[k] = NOT_FAINT
-    if common.last - common.first > CROWD and common.faint_w > 0:
-        mark_faint(links, medium.senders, common.first, common.last, node, common.faint_w, marks)
+    if last - first > CROWD and common.faint_w > 0:
+        mark_faint(links, medium.senders, first, last, node, common.faint_w, marks)
     faint_energy = first_faint = 0
     for k in range(first, last):
         frame, steps = recent[k], max(0, signed(marks[k]))
@@ -63,10 +61,10 @@ def list_overlaps(
         faint_energy += steps * length
         first_faint += steps * ((length > 0) & (frame.start <= start + DETECTION_NS))
         marks[k] = (length > 0) & (marks[k] == NOT_FAINT)
-    count = np.uint64(0)
+    count = 0
     for k in range(first, last):
         overlaps[count].order = k
-        count += np.uint64(marks[k])
+        count += marks[k]
     for k in range(count):
         frame, other = recent[overlaps[k].order], overlaps[k]
         other.start, other.end, other.sender = frame.start, frame.end, frame.sender
@@ -75,7 +73,7 @@ def list_overlaps(
         other = overlaps[k]
         other.power_w = received_w(links, other.sender, node, min(max(start, other.start), latest) * NS)
     step_w = common.faint_w / STEPS
-    return signed(count), step_w * faint_energy / (end - start), step_w * first_faint
+    return count, step_w * faint_energy / (end - start), step_w * first_faint
 
 
 @inline_kernel

@@ -49,12 +49,12 @@ def _rows(tables: Tables, at: int, mask: int, key: Key, ticks: int, read: Read) 
     """The number of a reading's bound; then the two rows around the reading, and how far between them it lies."""
     place = ticks + signed(key >> np.uint64(24))
     row, values = (place >> _FRACTION_BITS) & mask, tables.values
-    k = np.uint64(at + 2 * row)
+    k = at + 2 * row
     if read == Read.PREFETCH:
-        prefetch(values, k - np.uint64(6))  # three rows to either side, which readings later in a frame will need
-        prefetch(values, k + np.uint64(9))
+        prefetch(values, k - 6)  # three rows to either side, which readings later in a frame will need
+        prefetch(values, k + 9)
     u = np.float32(place & (2**_FRACTION_BITS - 1)) * np.float32(2.0**-_FRACTION_BITS)
-    return row >> ROW_BITS, (values[k], values[k + np.uint64(1)], values[k + np.uint64(2)], values[k + np.uint64(3)], u)
+    return row >> ROW_BITS, (values[k], values[k + 1], values[k + 2], values[k + 3], u)
 
 
 @inline_kernel
@@ -62,7 +62,7 @@ def gamma(process: Process, tables: Tables, factor: int, key: Key, ticks: int, r
     """One reading of a factor's gamma process."""
     block, rows = _rows(tables, process.factor_at[factor], process.factor_mask[factor], key, ticks, read)
     if read == Read.BOUND:
-        return GAMMA_LEVELS[tables.bounds[np.uint64(process.factor_bounds_at[factor] + block)]]
+        return GAMMA_LEVELS[tables.bounds[process.factor_bounds_at[factor] + block]]
     power, bend, next_power, _, u = rows
     value = np.float64(abs(power + u * (next_power - power - (np.float32(1) - u) * bend))) + 1e-20
     if process.factor_deepening[factor]:
@@ -77,8 +77,8 @@ def noise(
     """One reading of complex Gaussian noise of unit power."""
     block, (x, y, next_x, next_y, u) = _rows(tables, at, mask, key, ticks, read)
     if read == Read.BOUND:
-        k = np.uint64(bounds_at + 2 * block)
-        return NOISE_LEVELS[tables.bounds[k]], NOISE_LEVELS[tables.bounds[k + np.uint64(1)]]
+        k = bounds_at + 2 * block
+        return NOISE_LEVELS[tables.bounds[k]], NOISE_LEVELS[tables.bounds[k + 1]]
     return x + u * (next_x - x), y + u * (next_y - y)
 
 

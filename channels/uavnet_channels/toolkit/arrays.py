@@ -18,6 +18,7 @@ class Arrays(int):
     """The base of frozen dataclasses whose fields are C-ordered arrays. Compiled code reads them as attributes.
 
     As a number, it is the address of a table of where the arrays lie, so a call from Python looks nothing up.
+    In compiled code, an element of such an array cannot be picked by a negative index.
     """
 
     def __new__(cls, *ordered: Any, **named: Any) -> Self:

@@ -19,6 +19,8 @@ from uavnet_channels.toolkit.machine_code import MachineCode, target_machine
 
 _ADDRESS = "numba.dynamic.globals"
 """Starts the name of a variable that holds an address in this process. Unused ones are optimised away."""
+_FOR_ALLOCATING_CODE = "nopython_rewrites", "inline_closure_likes", "inline_overloads"
+"""Numba's passes for array expressions and comprehensions. A kernel has none, and they are a tenth of the time."""
 
 
 def dispatcher(function: Callable[..., Any], allocates: bool, inline: bool) -> Any:
@@ -74,6 +76,13 @@ class _Pipeline(Compiler):
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
         self.state.library = _Library(self.state.targetctx.codegen(), "kernel")
+
+    def define_pipelines(self) -> list[Any]:
+        (pipeline,) = super().define_pipelines()
+        if not self.state.flags.nrt:
+            pipeline.passes = [entry for entry in pipeline.passes if entry[0].name() not in _FOR_ALLOCATING_CODE]
+            pipeline.finalize()
+        return [pipeline]
 
 
 class _Library(JITCodeLibrary):

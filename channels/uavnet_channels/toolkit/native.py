@@ -1,5 +1,7 @@
 """Teaches Numba `Arrays` and the intrinsics, by writing their LLVM code. Only the compiler imports this file."""
 
+import functools
+import operator
 import zlib
 from collections.abc import Callable
 from typing import Any
@@ -18,6 +20,7 @@ from numba.extending import (
     typeof_impl,
     unbox,
 )
+from numba.np import arrayobj
 
 from uavnet_channels.toolkit.arrays import WORDS_PER_ARRAY, Arrays
 from uavnet_channels.toolkit.intrinsics import bits_of, call_at, float_of, prefetch
@@ -68,6 +71,52 @@ _declare_view(bits_of, numba.float32, numba.int32)
 _declare_view(float_of, numba.int32, numba.float32)
 
 
+class MemberType(numba.types.Array):
+    """An array of a group. An element's indices must not be negative, which spares a test at every access."""
+
+    def __init__(self, array: Any) -> None:
+        super().__init__(array.dtype, array.ndim, "C", not array.mutable, f"member {array.name}", array.aligned)
+
+
+register_model(MemberType)(models.ArrayModel)
+
+
+def _element(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    """Where the indexed element lies, or None if the index picks more than one."""
+    kind, index = signature.args[:2]
+    is_tuple = isinstance(index, numba.types.BaseTuple)
+    kinds, indices = (index.types, cgutils.unpack_tuple(builder, values[1])) if is_tuple else ([index], values[1:2])
+    if len(kinds) != kind.ndim or not all(isinstance(each, numba.types.Integer) for each in kinds):
+        return None
+    model, offset = context.data_model_manager[kind], _WORD(0)
+    for axis, (each, value) in enumerate(zip(kinds, indices, strict=True)):
+        value = context.cast(builder, value, each, numba.intp)
+        length = builder.extract_value(values[0], [model.get_field_position("shape"), axis])
+        if context.enable_boundscheck:
+            cgutils.do_boundscheck(context, builder, value, length, axis)
+        offset = builder.add(builder.mul(offset, length), value) if axis else value
+    return builder.gep(model.get(builder, values[0], "data"), [offset], inbounds=True)
+
+
+@lower_builtin(operator.getitem, MemberType, numba.types.Integer)
+@lower_builtin(operator.getitem, MemberType, numba.types.BaseTuple)
+def _get_element(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    if (pointer := _element(context, builder, signature, values)) is not None:
+        return arrayobj.load_item(context, builder, signature.args[0], pointer)
+    if isinstance(signature.args[1], numba.types.BaseTuple):
+        return arrayobj.getitem_array_tuple(context, builder, signature, values)
+    return arrayobj.getitem_arraynd_intp(context, builder, signature, values)
+
+
+@lower_builtin(operator.setitem, MemberType, numba.types.Any, numba.types.Any)
+def _set_element(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    kind, _, value_kind = signature.args
+    if (pointer := _element(context, builder, signature, values)) is None:
+        return arrayobj.setitem_array(context, builder, signature, values)
+    value = context.cast(builder, values[2], value_kind, kind.dtype)
+    return arrayobj.store_item(context, builder, kind, value, pointer)
+
+
 class ArraysType(numba.types.Type):
     """A pointer to a table of where arrays lie. Compiled code reads the arrays as its attributes."""
 
@@ -83,7 +132,8 @@ class ArraysType(numba.types.Type):
 
 @typeof_impl.register(Arrays)
 def _type_of_arrays(group: Arrays, _context: Any) -> ArraysType:
-    return ArraysType(type(group).__name__, {name: numba.typeof(array) for name, array in group.members().items()})
+    members = {name: MemberType(numba.typeof(array)) for name, array in group.members().items()}
+    return ArraysType(type(group).__name__, members)
 
 
 @register_model(ArraysType)
@@ -114,7 +164,14 @@ def _member(context: Any, builder: Any, kind: ArraysType, table: Any, name: str)
     element = context.get_data_type(member.dtype)
     size = _WORD(context.get_abi_sizeof(element))
     strides = [*(builder.mul(length, size) for length in shape[1:]), size]
-    array = context.make_array(member)(context, builder)
-    data = builder.inttoptr(address, element.as_pointer())
-    context.populate_array(array, data=data, shape=shape, strides=strides, itemsize=size, meminfo=None)
-    return array._getvalue()
+    parts = {
+        "nitems": functools.reduce(builder.mul, shape),
+        "itemsize": size,
+        "data": builder.inttoptr(address, element.as_pointer()),
+        "shape": cgutils.pack_array(builder, shape),
+        "strides": cgutils.pack_array(builder, strides),
+    }
+    model, array = context.data_model_manager[member], context.get_constant_null(member)
+    for field, part in parts.items():
+        array = model.set(builder, array, part, field)
+    return array

@@ -42,7 +42,7 @@ def mark_faint(
             continue
         scale, exponent, most = f32(rule.far_gain * STEPS / faint_w), f32(-0.5 * rule.exponent), f32(STEPS / rule.peak)
         nearest = f32(max(rule.reference_squared, _FAINT_FROM_M * _FAINT_FROM_M))
-        for k in range(np.uint64(first), np.uint64(last)):
+        for k in range(first, last):
             east, north, up = senders[EAST, k] - x, senders[NORTH, k] - y, senders[UP, k] - z
             squared = east * east + north * north + up * up
             mean = senders[POWER, k] * scale * rough_power(squared, exponent)

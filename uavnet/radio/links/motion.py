@@ -26,10 +26,10 @@ def just_before(t: float) -> float:
 @inline_kernel
 def leg_at(state: State, node: int, t: float) -> Leg:
     record = state.nodes[node]
-    leg = state.legs[np.uint64(record.leg)]
+    leg = state.legs[record.leg]
     if not leg.start_s <= t < leg.end_s:
         _seek_leg(record, state.legs, t)
-    return state.legs[np.uint64(record.leg)]
+    return state.legs[record.leg]
 
 
 @kernel
@@ -95,7 +95,7 @@ def clocks(state: State, rule: CompiledRule, a: int, b: int, t: float) -> tuple[
         cycles = speed * t * state.common[0].per_wavelength
     else:
         number = memo_number(rule, a, b)
-        clock = state.clocks[np.uint64(number if number < state.clocks.size else number % state.clocks.size)]
+        clock = state.clocks[number if number < state.clocks.size else number % state.clocks.size]
         if clock.owner != number + 1 or not clock.start_s <= t < clock.end_s:
             _seek_clock(state, rule, a, b, t, clock)
         cycles = (clock.flown_m + clock.speed_mps * (t - clock.start_s)) * state.common[0].per_wavelength

@@ -37,7 +37,7 @@ def moving_rays_slot(state: State, rule: CompiledRule, a: int, b: int, t: float)
         x, y = bundle(
             rule, state, key, phases[k, 0] + rates_hz[k, 0] * elapsed, phases[k, 1] + rates_hz[k, 1] * elapsed
         )
-        amplitude = state.values[np.uint64(rule.data_at + k // CELLS)]
+        amplitude = state.values[rule.data_at + k // CELLS]
         real += amplitude * x
         imaginary += amplitude * y
     return real * real + imaginary * imaginary

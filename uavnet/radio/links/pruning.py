@@ -35,25 +35,25 @@ def prune(state: State, tx: int, t: float, threshold_w: float, nodes_out: NDArra
         _check_positions(state, t)
     if own.listed != common.cachings:
         _list_candidates(state, tx, nodes_out)
-    first, count = own.candidates_at, np.uint64(0)
+    first, count = own.candidates_at, 0
     for place in range(own.candidates):
-        other = state.candidates[np.uint64(first + place)]
+        other = state.candidates[first + place]
         rule, most = state.rules[other.rule], math.inf
         if rule.has_bound:
             most = fading(state, rule, other.key, tx, signed(other.node), t, signed(ALL_FADING), Read.BOUND)
         nodes_out[place] = most >= other.least_fading
     for place in range(own.candidates):  # a loop of its own, or each bound would wait for the one before
         passed = nodes_out[place]
-        nodes_out[count] = state.candidates[np.uint64(first + place)].node
-        count += np.uint64(passed)
-    return signed(count)
+        nodes_out[count] = state.candidates[first + place].node
+        count += passed
+    return count
 
 
 @inline_kernel
 def _cached_distance_squared(state: State, a: int, b: int) -> float:
     """Between two stations, each as placed, within a few metres, by the latest `prune`."""
-    xyz, one, other = state.cached_positions, np.uint64(a), np.uint64(b)
-    east, north, up = xyz[0, one] - xyz[0, other], xyz[1, one] - xyz[1, other], xyz[2, one] - xyz[2, other]
+    xyz = state.cached_positions
+    east, north, up = xyz[0, a] - xyz[0, b], xyz[1, a] - xyz[1, b], xyz[2, a] - xyz[2, b]
     return east * east + north * north + up * up
 
 
@@ -77,11 +77,11 @@ def _list_candidates(state: State, tx: int, room: NDArray[np.int32]) -> None:
     own, stations = state.nodes[tx], state.common[0].stations
     limit, count = (own.reach_m + 2 * _SLACK_M) ** 2, 0
     for rx in range(stations):  # a loop of its own, which the compiler does several stations at a time
-        room[np.uint64(rx)] = _cached_distance_squared(state, tx, rx) <= limit
+        room[rx] = _cached_distance_squared(state, tx, rx) <= limit
     room[tx] = False
     for rx in range(stations):
-        if room[np.uint64(rx)]:
-            room[np.uint64(count)] = rx
+        if room[rx]:
+            room[count] = rx
             count += 1
     fits = count <= MOST_CANDIDATES
     own.candidates, own.candidates_at = count, (tx if fits else stations) * MOST_CANDIDATES

@@ -166,7 +166,7 @@ class State(Tables):
 
 @inline_kernel
 def rule_number(state: State, a: int, b: int) -> int:
-    return state.rule_numbers[np.uint64(state.nodes[np.uint64(a)].group), np.uint64(state.nodes[np.uint64(b)].group)]
+    return state.rule_numbers[state.nodes[a].group, state.nodes[b].group]
 
 
 @inline_kernel
@@ -176,7 +176,7 @@ def rule_of(state: State, a: int, b: int) -> CompiledRule:
 
 @inline_kernel
 def key_of(state: State, a: int, b: int) -> Key:
-    return splitmix64(state.nodes[np.uint64(a)].key + state.nodes[np.uint64(b)].key)
+    return splitmix64(state.nodes[a].key + state.nodes[b].key)
 
 
 @inline_kernel
