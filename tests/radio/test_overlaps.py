@@ -3,7 +3,7 @@ import pytest
 from scenario_tools import at
 
 from uavnet import Scenario
-from uavnet.radio.medium import begin_frame, build_medium, with_more_room
+from uavnet.radio.medium import begin_frame, build_medium, make_room
 from uavnet.radio.overlaps import CROWD, DETECTION_NS, list_overlaps
 from uavnet.simulation.world import build_links
 
@@ -20,7 +20,7 @@ def test_overlapping_frames_are_listed_with_their_powers(frames):
     starts = np.sort(rng.integers(0, 10**6, frames))
     ends = starts + np.append(2 * 10**6, rng.integers(10**4, 5 * 10**5, frames - 1))  # the first keeps all in mind
     for sender, (start, end) in enumerate(zip(starts.tolist(), ends.tolist(), strict=True)):
-        medium = with_more_room(medium)
+        make_room(medium)
         begin_frame(medium, links.state, sender, start, end - start, 100, 0)
 
     start, end, latest = ends[1], starts[-2], (ends[1] + starts[-2]) // 2  # frames that only touch do not overlap
@@ -48,7 +48,7 @@ def test_no_frame_that_overlaps_one_on_the_air_is_forgotten():
         on_air = [frame for frame in frames if frame[2] >= now]
         sender = int(rng.choice(sorted(set(range(count)) - {frame[0] for frame in on_air})))
         frames.append((sender, now, now + int(rng.choice([1000, 8000, 90_000], p=[0.6, 0.35, 0.05]))))
-        medium = with_more_room(medium)
+        make_room(medium)
         begin_frame(medium, links.state, sender, now, frames[-1][2] - now, 100, 0)
         own, start, end = (on_air or frames[-1:])[0]
         listed = medium.overlaps[: list_overlaps(medium, links.state, own, count, start, end, end)[0]]

@@ -9,7 +9,6 @@ from scenario_tools import SHORT_RANGE, at, chain, dropped, flow, simulate
 
 from uavnet import Scenario, Simulation
 from uavnet.routing.link_state.database import Database
-from uavnet.routing.link_state.mpr import as_bits, select_mprs
 from uavnet.routing.link_state.search import NO_ROUTE
 from uavnet.routing.protocols.olsr import Tc
 
@@ -17,8 +16,11 @@ from uavnet.routing.protocols.olsr import Tc
 @pytest.mark.parametrize("seed", range(5))
 def test_relays_reach_every_node_two_hops_away(seed):
     graph = nx.random_geometric_graph(80, 0.25, seed=seed)
+    database = Database(80, 15.0)
     for node in graph:
-        relays = set(select_mprs(as_bits([node, *graph[node]]), {near: as_bits(graph[near]) for near in graph[node]}))
+        database.store_hello([node, *graph[node]], node, database.advertise(dict.fromkeys(graph[node], 1.0), 0.0))
+    for node in graph:
+        relays = set(database.relays(node))
         two_hops = {far for far, hops in nx.single_source_shortest_path_length(graph, node, 2).items() if hops == 2}
         assert relays <= set(graph[node]) and two_hops <= {far for relay in relays for far in graph[relay]}
         assert len(relays) <= 8

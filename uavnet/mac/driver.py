@@ -16,7 +16,7 @@ from uavnet.mac.exchange import advance, set_alive
 from uavnet.mac.stations import NEEDS_ROOM, NOTHING, MacEvent, Reception, Rules, Stations, nanoseconds
 from uavnet.mac.timers import NEVER
 from uavnet.radio.links.state import State
-from uavnet.radio.medium import with_more_room
+from uavnet.radio.medium import make_room
 from uavnet.radio.radios import Medium
 from uavnet_channels.toolkit.compiled import bind
 from uavnet_channels.toolkit.records import Records
@@ -70,16 +70,17 @@ class Driver:
     def _wake(self, now_ns: int) -> None:
         if now_ns != self._alarm_ns:
             return  # another alarm took its place
-        calls, advance, report, mac, links = self._calls, self._advance, self._report, self.mac, self.links
+        calls, advance, report = self._calls, self._advance, self._report
+        mac, medium, links = self.mac, self.medium, self.links
         (node, outcome), self._is_awake = self._waiting, True
         while True:
             if outcome == NEEDS_ROOM:
-                self.medium = with_more_room(self.medium)
+                make_room(medium)
                 self.flush_receptions()
             elif outcome:
                 report(node, outcome)
             next_s = calls.peek()
-            due_ns, node, outcome = advance(mac, self.medium, links, now_ns, next_s)
+            due_ns, node, outcome = advance(mac, medium, links, now_ns, next_s)
             if due_ns > now_ns:
                 if not (outcome and calls.skip_to(due_ns / 1e9, next_s)):
                     break

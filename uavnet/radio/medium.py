@@ -7,14 +7,12 @@ because a link's gain is a function of time alone. Times are whole nanoseconds.
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from uavnet import streams
 from uavnet.radio.draws import uniform
-from uavnet.radio.links.faint import SENDER_ROWS, Senders
+from uavnet.radio.links.faint import SENDER_ROWS
 from uavnet.radio.links.power import audible, background_w, mean_received_w, received_w
 from uavnet.radio.links.state import State
 from uavnet.radio.overlaps import DETECTION_NS, list_overlaps, remember
@@ -30,7 +28,6 @@ from uavnet.radio.reception import (
 from uavnet.radio.settings import RadioSettings
 from uavnet_channels.toolkit.compiled import inline_kernel, kernel
 from uavnet_channels.toolkit.integers import signed
-from uavnet_channels.toolkit.records import Records
 
 # What became of a frame at a receiver. The losses are named in `LOSSES`.
 DECODED, FADING, OUT_OF_RANGE, COLLISION, INTERFERENCE, DEAD_NODE = range(6)
@@ -42,6 +39,7 @@ FAINT_OVER_NOISE = 4.0
 """In a crowd, a frame that could not reach this many times the noise interferes by its mean."""
 
 _EVEN_ODDS = math.log(2)
+_FIRST_ROOM = 32
 
 
 def build_medium(radio: RadioSettings, names: Sequence[str], seed: int) -> Medium:
@@ -56,26 +54,22 @@ def build_medium(radio: RadioSettings, names: Sequence[str], seed: int) -> Mediu
     radios["locked"] = NOBODY
     radios["alive"] = True
     listeners, powers_w = np.zeros((count, count), np.int32), np.zeros(count)
-    return Medium(common, radios, *_room(32), listeners, powers_w, np.zeros(count), *tabulate_errors(radio.phy))
+    senders, marks = np.zeros((SENDER_ROWS, _FIRST_ROOM), np.float32), np.zeros(_FIRST_ROOM, np.int32)
+    room = Frame.zeros(_FIRST_ROOM), senders, marks, Overlap.zeros(_FIRST_ROOM)
+    return Medium(common, radios, *room, listeners, powers_w, np.zeros(count), *tabulate_errors(radio.phy))
 
 
-def _room(frames: int) -> tuple[Records[Frame], Senders, NDArray[np.int32], Records[Overlap]]:
-    senders, marks = np.zeros((SENDER_ROWS, frames), np.float32), np.zeros(frames, np.int32)
-    return Frame.zeros(frames), senders, marks, Overlap.zeros(frames)
-
-
-def with_more_room(medium: Medium) -> Medium:
-    """The same medium, with room for another frame."""
-    if 2 * (medium.common[0].last - medium.common[0].first) < (size := medium.recent.size):
-        return medium
-    recent, senders, marks, overlaps = _room(2 * size)
-    recent[:size], senders[:, :size] = medium.recent, medium.senders
-    return replace(medium, recent=recent, senders=senders, marks=marks, overlaps=overlaps)
+def make_room(medium: Medium) -> None:
+    """For another frame."""
+    if 2 * (medium.common[0].last - medium.common[0].first) >= (size := medium.recent.size):
+        medium.grow("senders", SENDER_ROWS, 2 * size)
+        for name in ("recent", "marks", "overlaps"):
+            medium.grow(name, 2 * size)
 
 
 @inline_kernel
 def is_full(medium: Medium) -> bool:
-    """Whether the next frame needs `with_more_room` first: compiled code here cannot allocate.
+    """Whether the next frame needs `make_room` first: compiled code here cannot allocate.
 
     Half of `recent` stays free, so that its frames seldom have to be moved to the front.
     """

@@ -67,7 +67,7 @@ class LocalMaps:
         store, data = self._store, b"".join(heard)
         self._heard_bytes[: len(data)] = data
         if (count := len(data) // Heard.dtype.itemsize) >= store.places.shape[1]:
-            store.swap("places", np.pad(store.places, ((0, 0), (0, count + 4 - store.places.shape[1]))))
+            store.grow("places", len(store.places), count + 4)
         self._draw(store, node, count, here, time_s, now, self._overdue)
 
     def neighbours(self, node: int, count: int) -> dict[int, Vector]:

@@ -43,6 +43,12 @@ class Arrays(int):
         row = vars(self)["_table"][list(self.members()).index(name)]
         vars(self)[name], row[: 1 + array.ndim] = array, (array.ctypes.data, *array.shape)
 
+    def grow(self, name: str, *shape: int) -> None:
+        """Swap a field for a larger array, which starts as the old one and has zeros in the rest."""
+        larger = np.zeros(shape, (old := getattr(self, name)).dtype)
+        larger[tuple(map(slice, old.shape))] = old
+        self.swap(name, larger)
+
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy needs a table of its own."""
         return type(self), tuple(self.members().values())

@@ -127,7 +127,5 @@ class Flights:
         state, own, first = self._state, self.legs(node), self._used
         self._room[node], self._used = room, first + room
         if self._used > state.legs.size:
-            larger = Leg.zeros(2 * self._used)
-            larger[:first] = state.legs[:first]
-            state.swap("legs", larger)
+            state.grow("legs", 2 * self._used)
         state.legs[first : first + own.size], state.nodes["first_leg"][node] = own, first

@@ -1,37 +1,45 @@
-"""The choice of multipoint relays (MPRs). Sets of nodes are integers, with a bit for each node."""
+"""The choice of multipoint relays (MPRs), as in RFC 3626, section 8.3.1."""
 
-from collections.abc import Iterable
+import numpy as np
+from numpy.typing import NDArray
+
+from uavnet.routing.link_state.adverts import Adverts
+from uavnet_channels.toolkit.compiled import kernel
+
+# What `numbers` holds for a node: one of these, or else through how many neighbours it is two hops away.
+_NEAR, _COVERED = -2.0, -1.0
 
 
-def as_bits(nodes: Iterable[int]) -> int:
-    bits = 0
-    for node in nodes:
-        bits |= 1 << node
-    return bits
+@kernel
+def select_mprs(adverts: Adverts, node: int, relays: NDArray[np.int32]) -> int:
+    """List a small set of neighbours through which a node reaches every node two hops away, and return how many.
 
-
-def select_mprs(near: int, reach: dict[int, int]) -> list[int]:
-    """A small set of neighbours through which a node reaches every node two hops away (RFC 3626, section 8.3.1).
-
-    `near` is the node and its symmetric neighbours. `reach` gives each of those neighbours' own symmetric neighbours.
+    First come those that are the only way to some node. Then it is always the one that reaches the most that are left,
+    and at a tie the one that reaches the most in all.
     """
-    far, beyond = ~near, {}
-    uncovered = twice = 0
-    for neighbour in sorted(reach):
-        if members := reach[neighbour] & far:
-            beyond[neighbour] = members
-            twice |= uncovered & members
-            uncovered |= members
-    once, relays = uncovered ^ twice, []
-    for neighbour, members in beyond.items():
-        if members & once:
-            relays.append(neighbour)
-            uncovered &= ~members
-    while uncovered:
-        best, most = -1, (0, 0)
-        for neighbour, members in beyond.items():
-            if (new := members & uncovered) and (merit := (new.bit_count(), members.bit_count())) > most:
-                best, most = neighbour, merit
-        relays.append(best)
-        uncovered &= ~beyond[best]
-    return relays
+    links, lengths, ways, own = adverts.links, adverts.lengths, adverts.numbers, adverts.hello_rows[node, node]
+    for other in range(adverts.labels.size):
+        ways[other] = _NEAR if other == node else 0.0
+    for k in range(lengths[own]):
+        ways[links[own, k].node] = _NEAR
+    for k in range(lengths[own]):
+        row = adverts.hello_rows[node, links[own, k].node]
+        for j in range(lengths[row]):
+            ways[links[row, j].node] += ways[links[row, j].node] != _NEAR
+    count = 0
+    while True:
+        best, most = -1, (False, 0, 0)
+        for k in range(lengths[own]):
+            row, is_only_way, left, in_all = adverts.hello_rows[node, links[own, k].node], False, 0, 0
+            for j in range(lengths[row]):
+                found = ways[links[row, j].node]
+                is_only_way, left, in_all = is_only_way | (found == 1), left + (found > 0), in_all + (found != _NEAR)
+            if left > 0 and (is_only_way, left, in_all) > most:
+                best, most = links[own, k].node, (is_only_way, left, in_all)
+        if best < 0:
+            return count
+        relays[count], row = best, adverts.hello_rows[node, best]
+        count += 1
+        for j in range(lengths[row]):
+            if ways[links[row, j].node] != _NEAR:
+                ways[links[row, j].node] = _COVERED

@@ -9,7 +9,6 @@ from uavnet.network.router import Router
 from uavnet.routing.discovery.neighbours import ADDRESS_BYTES, JITTER
 from uavnet.routing.discovery.settings import MetricProtocol
 from uavnet.routing.link_state.database import Advert, Database
-from uavnet.routing.link_state.mpr import as_bits, select_mprs
 from uavnet.routing.link_state.search import NO_ROUTE
 from uavnet.routing.sensing import LastResortRouter
 from uavnet_channels.toolkit.registry import register
@@ -62,8 +61,6 @@ class Hello:
     """The sender's multipoint relays."""
     advert: Advert
     """Its symmetric links."""
-    members: int
-    """The nodes at their far ends, as a bit each."""
 
 
 @dataclass(slots=True)
@@ -119,9 +116,11 @@ class OlsrRouter(LastResortRouter):
             self.network.forward(node, next_hop, packet)
 
     def has_other_way(self, node: int, packet: Packet) -> bool:
+        if not self._settings.salvage:
+            return False
         self._own_advert(node)
         next_hop = self._database.route(node, packet.target, self.env.now)[0]
-        return self._settings.salvage and next_hop != NO_ROUTE and next_hop not in self.suspect[node]
+        return next_hop != NO_ROUTE and next_hop not in self.suspect[node]
 
     def suspects_changed(self, node: int, by_mac: bool) -> None:
         self._own[node] = None
@@ -160,22 +159,23 @@ class OlsrRouter(LastResortRouter):
     def _own_advert(self, node: int) -> Advert:
         advert = self._own[node]
         if advert is None:
-            costs = self.neighbours.costs[node]
-            dearer = {other: costs[other] + _LAST_RESORT * max(1, costs[other]) for other in self.suspect[node]}
-            advert = self._own[node] = self._database.advertise(costs | dearer, self.env.now)
+            costs = self.neighbours.costs[node].copy()
+            for other in self.suspect[node]:
+                costs[other] += _LAST_RESORT * max(1, costs[other])
+            advert = self._own[node] = self._database.advertise(costs, self.env.now)
             self._database.store_hello((node,), node, advert)
         return advert
 
     def _compose_hello(self, node: int) -> tuple[Hello, int]:
         heard, costs = self.neighbours.heard[node], self.neighbours.costs[node]
-        members = as_bits(costs)
-        relays = select_mprs(members | 1 << node, {other: heard[other].beacon.payload.members for other in costs})
+        advert = self._own_advert(node)
+        relays = self._database.relays(node)
         lost = self.neighbours.lately_lost(node)
         link_codes = sum(
             map(bool, (relays, len(costs) - len(relays), len(heard) - len(costs), lost, self.suspect[node]))
         )
         size_bytes = LINK_CODE_BYTES * link_codes + ADDRESS_BYTES * lost + self._cost_bytes * len(costs)
-        return Hello(relays, self._own_advert(node), members), size_bytes
+        return Hello(relays, advert), size_bytes
 
     def _hear_hello(self, sender: int, hello: Hello, receivers: list[int]) -> None:
         self._database.store_hello(receivers, sender, hello.advert)
