@@ -7,7 +7,6 @@ import sys
 import types
 from collections.abc import Iterator, Mapping
 from functools import cache, cached_property
-from pathlib import Path
 from typing import Any
 
 import uavnet
@@ -40,11 +39,13 @@ def sources() -> str:
     """Of the simulator and the channel library, wherever they are installed."""
     total = hashlib.sha256()
     for package in (uavnet, uavnet_channels):
-        root = Path(package.__path__[0])
+        root = package.__path__[0]
         for folder, children, names in os.walk(root):
             children[:] = sorted(set(children) - _CHANGE_NO_NUMBER)
-            for path in (Path(folder, name) for name in sorted(names) if name.endswith(".py") and name[0] != "."):
-                total.update(path.relative_to(root).as_posix().encode() + path.read_bytes().replace(b"\r\n", b"\n"))
+            inside = folder[len(root) :].replace(os.sep, "/")
+            for name in sorted(name for name in names if name.endswith(".py") and name[0] != "."):
+                with open(os.path.join(folder, name), "rb", buffering=0) as file:
+                    total.update(f"{inside}/{name}".encode() + file.read().replace(b"\r\n", b"\n"))
     return total.hexdigest()[:16]
 
 

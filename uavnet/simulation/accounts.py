@@ -32,7 +32,7 @@ def packet_metrics(
         **dropped,
         "delivery_ratio": delivered / sent if sent else math.nan,
         "delay_mean_ms": float(delays_ms.mean()) if delivered else math.nan,
-        "delay_p95_ms": float(np.percentile(delays_ms, 95)) if delivered else math.nan,
+        "delay_p95_ms": _percentile(delays_ms, 0.95) if delivered else math.nan,
         "goodput_bps": 8 * sum(len(flow.delays_s) * flow.size_bytes for flow in flows) / (measured_s or math.nan),
         "hops_mean": sum(flow.hops for flow in flows) / delivered if delivered else math.nan,
         "looped": sum(flow.looped for flow in flows),
@@ -73,3 +73,8 @@ def delay_histogram(flows: Sequence[Flow]) -> dict[str, Any]:
 
 def _delays_ms(flows: Sequence[Flow]) -> NDArray[np.float64]:
     return 1e3 * np.concatenate([np.empty(0), *(np.array(flow.delays_s) for flow in flows)])
+
+
+def _percentile(values: NDArray[np.float64], share: float) -> float:
+    """As `np.percentile`, whose first call imports `numpy.ma`."""
+    return float(np.interp(share * (values.size - 1), np.arange(values.size), np.sort(values)))

@@ -19,7 +19,8 @@ def delay_rows(flows: Sequence[Flow]) -> list[dict[str, Any]]:
     delays_ms = 1e3 * np.sort(np.concatenate([np.empty(0), *(np.array(flow.delays_s) for flow in flows)]))
     count = delays_ms.size
     below_p95 = int(0.95 * (count - 1))
-    edges = np.unique(np.r_[(_GROUP_ENDS * count).astype(int), below_p95 : below_p95 + 3].clip(0, count))
+    ends = np.r_[(_GROUP_ENDS * count).astype(int), below_p95 : below_p95 + 3].clip(0, count)
+    edges = np.array(sorted(set(ends.tolist())))
     middles_ms, group = np.unique(delays_ms[(edges[:-1] + edges[1:]) // 2], return_inverse=True)
     packets = np.bincount(group, np.diff(edges)).astype(int)
     return [{"delay_ms": ms, "packets": n} for ms, n in zip(middles_ms.tolist(), packets.tolist(), strict=True)]
