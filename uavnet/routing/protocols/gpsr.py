@@ -77,11 +77,17 @@ class _LocalMap:
 
 class GpsrRouter(LastResortRouter):
     def __init__(self, network: "Network", settings: Gpsr) -> None:
-        grace_s = settings.hello_interval_s / 4
-        super().__init__(network, settings, grace_s=grace_s, motion=True, on_lost=self._forget_map)
+        self._interval_s = interval_s = settings.hello_interval_s
+        super().__init__(
+            network,
+            settings,
+            grace_s=interval_s / 4,
+            busy_grace_s=2 * interval_s,
+            motion=True,
+            on_lost=self._forget_map,
+        )
         self._settings = settings
         self._maps: list[_LocalMap | None] = [None for _ in network.alive]
-        self._interval_s = settings.hello_interval_s
         self._local_maps = LocalMaps(len(network.alive), self._interval_s, settings.missed_beacon_penalty)
 
     def beacon_payload(self, node: int) -> tuple[bytes, int]:
