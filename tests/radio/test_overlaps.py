@@ -26,7 +26,7 @@ def test_overlapping_frames_are_listed_with_their_powers(frames):
     start, end, latest = ends[1], starts[-2], (ends[1] + starts[-2]) // 2  # frames that only touch do not overlap
     due = [k for k in range(1, frames) if starts[k] < end and ends[k] > start]
     assert 4 < len(due) < frames - 2
-    count, faint_w, first_faint_w = list_overlaps(medium, links.state, 0, frames, start, end, latest)
+    count, faint_w, first_faint_w = list_overlaps(medium, links.state, 0, frames, start, end, latest, 0.0)
     listed, faint = medium.overlaps[:count], [k for k in due if frames > CROWD and distances_m[k] > 1000]
     assert listed["sender"].tolist() == [k for k in due if k not in faint]
     for k, power_w in zip(listed["sender"], listed["power_w"], strict=True):
@@ -51,6 +51,6 @@ def test_no_frame_that_overlaps_one_on_the_air_is_forgotten():
         make_room(medium)
         begin_frame(medium, links.state, sender, now, frames[-1][2] - now, 100, 0)
         own, start, end = (on_air or frames[-1:])[0]
-        listed = medium.overlaps[: list_overlaps(medium, links.state, own, count, start, end, end)[0]]
+        listed = medium.overlaps[: list_overlaps(medium, links.state, own, count, start, end, end, 0.0)[0]]
         due = [frame for frame in frames if frame[0] != own and frame[1] < end and frame[2] > start]
         assert listed[["sender", "start", "end"]].tolist() == due

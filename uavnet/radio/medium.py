@@ -170,7 +170,8 @@ def _is_detected(medium: Medium, links: State, node: int, now: int) -> bool:
     sender = signed(radio.locked)
     start = medium.radios[sender].start
     floor_w = common.noise_w + background_w(links, sender, node, start * NS)
-    count, _, faint_w = list_overlaps(medium, links, sender, node, start, start + DETECTION_NS + 1, start)
+    harmless_w = radio.locked_w / medium.error_free_sinrs[0]
+    count, _, faint_w = list_overlaps(medium, links, sender, node, start, start + DETECTION_NS + 1, start, harmless_w)
     for k in range(count):
         floor_w += medium.overlaps[k].power_w
     holds = _holds(common, radio, floor_w + faint_w)

@@ -39,21 +39,23 @@ def remember(medium: Medium, links: State, sender: int, start: int, end: int) ->
 
 @kernel
 def list_overlaps(
-    medium: Medium, links: State, sender: int, node: int, start: int, end: int, latest: int
+    medium: Medium, links: State, sender: int, node: int, start: int, end: int, latest: int, harmless_w: float
 ) -> tuple[int, float, float]:
     """Fill `overlaps` with the others' frames between two times, in order of their starts.
 
-    Each has its power at `node` as of when the overlap begins, or as of `latest` if that is sooner. Faint frames are
-    only summed. Returns how many are listed, the faint ones' mean power between the two times, and their power while
-    a preamble at `start` is detected. The loops count rather than branch, since no processor can guess which frames
-    overlap or which are faint.
+    Each has its power at `node` as of when the overlap begins, or as of `latest` if that is sooner. In a crowd, the faint
+    frames, which cannot reach `harmless_w` or `Common.faint_w`, are only summed. Returns how many are listed, the faint
+    ones' mean power between the two times, and their power while a preamble at `start` is detected.
+
+    The loops count rather than branch, since no processor can guess which frames overlap or which are faint.
     """
     common, recent, overlaps, marks = medium.common[0], medium.recent, medium.overlaps, medium.marks
     first, last = common.first, common.last
     for k in range(first, last):
         marks[k] = NOT_FAINT
+    faint_w = max(common.faint_w, harmless_w)
     if last - first > CROWD and common.faint_w > 0:
-        mark_faint(links, medium.senders, first, last, node, common.faint_w, marks)
+        mark_faint(links, medium.senders, first, last, node, faint_w, marks)
     faint_energy = first_faint = 0
     for k in range(first, last):
         frame, steps = recent[k], max(0, signed(marks[k]))
@@ -72,7 +74,7 @@ def list_overlaps(
     for k in range(count):
         other = overlaps[k]
         other.power_w = received_w(links, other.sender, node, min(max(start, other.start), latest) * NS)
-    step_w = common.faint_w / STEPS
+    step_w = faint_w / STEPS
     return count, step_w * faint_energy / (end - start), step_w * first_faint
 
 

@@ -75,7 +75,8 @@ def survives(medium: Medium, links: State, sender: int, node: int, signal_w: flo
             floor_w += background_w(links, sender, node, start * NS)
         end = start + int(min(own.end - start, steady_s / NS + 1))
         if against == OTHER_FRAMES:
-            count, faint_w, first_faint_w = list_overlaps(medium, links, sender, node, start, end, end)
+            harmless_w = signal_w / medium.error_free_sinrs[own.rate]
+            count, faint_w, first_faint_w = list_overlaps(medium, links, sender, node, start, end, end, harmless_w)
             count, end, others_w = follow_overlaps(medium, links, node, count, start, end)
         if start == own.start:
             radio.preamble_floor_w = floor_w + first_faint_w + _rivals_w(medium, count, start)

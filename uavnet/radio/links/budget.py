@@ -71,6 +71,11 @@ def _power_law(state: State, rule: CompiledRule, a: int, b: int, t: float) -> fl
     squared = max((ax - bx) ** 2 + (ay - by) ** 2 + (az - bz) ** 2, 1.0)
     if squared <= rule.reference_squared:
         return rule.near_gain / squared
+    if rule.half_steps:  # roots are several times quicker than a logarithm and an exponential
+        root, loss = math.sqrt(math.sqrt(squared)), squared
+        for _ in range(4, rule.half_steps):
+            loss *= root
+        return rule.far_gain / loss
     return rule.far_gain * math.exp(-0.5 * rule.exponent * math.log(squared))
 
 

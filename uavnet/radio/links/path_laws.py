@@ -34,6 +34,7 @@ def load_path_loss(
         record.near_gain *= from_db(-friis_at_1_m_db(frequency_hz))
         record.far_gain = record.near_gain * law.reference_m ** (law.exponent - 2)
         record.exponent = record.least_exponent = law.exponent
+        record.half_steps = int(2 * law.exponent) if law.exponent >= 2 and (2 * law.exponent) % 1 == 0 else 0
         record.reference_squared = math.inf if law.exponent == 2 else law.reference_m**2
         record.top_gain = max(record.near_gain, record.far_gain)
         return None

@@ -94,6 +94,7 @@ class CompiledRule(Process, SightLaw):
     near_gain: float  # the extra loss, as a gain; for a power law, the gain at 1 m within the reference distance
     far_gain: float  # the gain at 1 m of the power law beyond that distance
     exponent: float
+    half_steps: int  # twice the exponent, if that is a whole number from 4; or else 0
     reference_squared: float
     top_gain: float  # the path gain never exceeds top_gain / distance ** least_exponent
     least_exponent: float
