@@ -43,9 +43,9 @@ def list_overlaps(
 ) -> tuple[int, float, float]:
     """Fill `overlaps` with the others' frames between two times, in order of their starts.
 
-    Each has its power at `node` as of when the overlap begins, or as of `latest` if that is sooner. In a crowd, the faint
-    frames, which cannot reach `harmless_w` or `Common.faint_w`, are only summed. Returns how many are listed, the faint
-    ones' mean power between the two times, and their power while a preamble at `start` is detected.
+    Each has its power at `node` as of when the overlap begins, or as of `latest` if that is sooner. In a crowd, the
+    faint frames, which cannot reach `harmless_w` or `Common.faint_w`, are only summed. Returns how many are listed, the
+    faint ones' mean power between the two times, and their power while a preamble at `start` is detected.
 
     The loops count rather than branch, since no processor can guess which frames overlap or which are faint.
     """

@@ -69,6 +69,7 @@ class Neighbours:
             self._estimator = estimator.ChannelEstimator(network, needs == "model", settings.estimator.memory_s)
         self._lists = handshake or self._measures
         self._motion = network.links.motion if motion or self._estimator else None
+        self._tolerance = 1 + settings.estimator.damping
         self._header_bytes = header_bytes
         self._entry_bytes = (ADDRESS_BYTES + REPORT_BYTES[needs]) * self._lists
         self._flat_cost = 0.0 if self._measures else checked_cost(settings.metric, Link(_UNMEASURED, _UNMEASURED))
@@ -274,7 +275,7 @@ class Neighbours:
         """Adopt a cost unless it is close to the one in use; True if it was adopted."""
         costs = self.costs[node]
         old = costs.get(neighbour, math.inf)
-        if max(old, cost) <= min(old, cost) * (1 + self._settings.estimator.damping):
+        if cost <= old * self._tolerance and old <= cost * self._tolerance:
             return False
         if cost < math.inf:
             costs[neighbour] = cost
