@@ -22,7 +22,8 @@ class Clock(simpy.Environment):
     def __init__(self) -> None:
         super().__init__()
         self._alarm: Any = None  # kept out of the queue, since it is nearly always the next entry
-        self._is_running = False  # a caller who steps the environment by hand must get every event
+        self.may_skip = False
+        """Whether an action may move `now` on, to before `peek()`. Who steps by hand must get every event."""
 
     def call_after(self, delay_s: float, action: Callable[..., Any], args: tuple[Any, ...]) -> None:
         """Call `action(*args)` later."""
@@ -35,14 +36,6 @@ class Clock(simpy.Environment):
         if self._alarm and self._alarm[3][0] != action:
             heappush(self._queue, self._alarm)
         self._alarm = self.now + delay_s, NORMAL, next(self._eid), (action, args)
-
-    def skip_to(self, time_s: float, next_s: float) -> bool:
-        """Move on to a later time if that comes before `next_s`, the caller's latest `peek()`; or else return False."""
-        now = self.now + (time_s - self.now)  # rounded as a timeout would be
-        if now >= next_s or not self._is_running:
-            return False
-        self.now = now
-        return True
 
     def peek(self) -> float:
         next_s = self._queue[0][0] if self._queue else math.inf
@@ -60,11 +53,11 @@ class Clock(simpy.Environment):
         action(*args)
 
     def run(self, until: Any = None) -> Any:
-        self._is_running = True
+        self.may_skip = True
         try:
             return super().run(until)
         finally:
-            self._is_running = False
+            self.may_skip = False
 
 
 Clock._now = vars(Clock)["now"]  # SimPy's name for the same attribute
@@ -73,6 +66,8 @@ Clock._now = vars(Clock)["now"]  # SimPy's name for the same attribute
 class Timeouts:
     """The timed calls of `Clock`, in an environment that the user has made."""
 
+    may_skip = False
+
     def __init__(self, env: simpy.Environment) -> None:
         self._env, self.peek = env, env.peek
 
@@ -80,9 +75,6 @@ class Timeouts:
         simpy.Timeout(self._env, delay_s).callbacks.append(lambda _: action(*args))
 
     set_alarm = call_after
-
-    def skip_to(self, time_s: float, next_s: float) -> bool:
-        return False
 
 
 def timed_calls(env: simpy.Environment) -> Clock | Timeouts:

@@ -7,7 +7,7 @@ timer is cancelled and the slots that have passed are subtracted.
 import math
 
 from uavnet.mac.stations import ACCESS_TIMER, CHAIN_BITS, CONTENDING, MANAGEMENT, NO_FRAME, Station, Stations
-from uavnet.mac.timers import NEVER, set_timer
+from uavnet.mac.timers import NEVER, from_seconds, set_timer, to_seconds
 from uavnet.radio.draws import uniform
 from uavnet.radio.overlaps import DETECTION_NS
 from uavnet.radio.radios import Medium, Radio
@@ -74,18 +74,18 @@ def submit(
     mac: Stations,
     medium: Medium,
     node: int,
-    now: int,
+    now_s: float,
     addressee: int,
     bits: int,
     duration: int,
     purpose: int,
     retry_chain: int,
-) -> int:
-    """Give an idle station a frame. Returns when the next timer of any station is due.
+) -> float:
+    """Give an idle station a frame. Returns when the next timer of any station is due, in seconds.
 
     `duration` is at the lowest rate.
     """
-    rules, station = mac.rules[0], mac.stations[node]
+    rules, station, now = mac.rules[0], mac.stations[node], from_seconds(now_s)
     station.state, station.attempts, station.is_delivered = CONTENDING, 0, False
     station.addressee, station.bits, station.purpose, station.snr = addressee, bits, purpose, math.nan
     station.retry_chain, mac.durations[node, 0] = retry_chain, duration
@@ -102,7 +102,7 @@ def submit(
             draw_backoff(station)
     if station.counting:
         _schedule_access(mac, node, now)
-    return mac.timers[1].due
+    return to_seconds(mac.timers[1].due)
 
 
 @kernel

@@ -4,6 +4,7 @@ Backoffs, replies and retries run in compiled code, ahead of the SimPy clock but
 can come between. They come back only when a frame arrives or is finished with, and the clock then catches up.
 """
 
+import math
 from collections.abc import Callable
 from typing import Any, cast
 
@@ -13,8 +14,18 @@ import simpy
 from uavnet.mac.clock import timed_calls
 from uavnet.mac.contention import submit
 from uavnet.mac.exchange import advance, set_alive
-from uavnet.mac.stations import NEEDS_ROOM, NOTHING, MacEvent, Reception, Rules, Stations, nanoseconds
-from uavnet.mac.timers import NEVER
+from uavnet.mac.stations import (
+    ACKED,
+    FINISHED,
+    HEARD,
+    NEEDS_ROOM,
+    NOTHING,
+    MacEvent,
+    Reception,
+    Rules,
+    Stations,
+    nanoseconds,
+)
 from uavnet.radio.links.state import State
 from uavnet.radio.medium import make_room
 from uavnet.radio.radios import Medium
@@ -28,30 +39,38 @@ def _quick_view(record: Any) -> Any:
 
 
 class Driver:
-    """Runs the stations, and calls `report` with each event's node and outcome when the SimPy clock has come to it."""
+    """Runs the stations. When the clock has come to an event, it calls `heard`, `finished` or both with the sender.
+
+    `finished` is also told whether the frame was acknowledged.
+    """
 
     def __init__(
-        self, env: simpy.Environment, mac: Stations, medium: Medium, links: State, report: Callable[[int, int], None]
+        self,
+        env: simpy.Environment,
+        mac: Stations,
+        medium: Medium,
+        links: State,
+        heard: Callable[[int], None],
+        finished: Callable[[int, bool], None],
     ) -> None:
         self.mac, self.medium, self.links = mac, medium, links
         self.event, self.rules = cast(MacEvent, _quick_view(mac.event)), cast(Rules, _quick_view(mac.rules))
         self.sinks: list[Callable[[Records[Reception]], None]] = []
         """Each is given the log of receptions before it is cleared."""
-        self._env, self._calls, self._report = env, timed_calls(env), report
+        self._env, self._calls, self._heard, self._finished = cast(Any, env), timed_calls(env), heard, finished
+        self._numbers = list(range(mac.stations.size))  # one object for each, which dicts find the soonest
         self._listeners, self._snrs = [row.data for row in medium.listeners], medium.snrs.data  # quicker to slice
-        self._submit = bind(submit, mac, medium, 0, 0, 0, 0, 0, 0, 0)
-        self._advance = bind(advance, mac, medium, links, 0, 0.0)
+        self._submit = bind(submit, mac, medium, 0, 0.0, 0, 0, 0, 0, 0)
+        self._advance = bind(advance, mac, medium, links, 0.0, 0.0)
         self._waiting = 0, NOTHING  # the node and outcome of an event that the clock has yet to come to
-        self._alarm_ns = NEVER
-        self._is_awake = False
+        self._alarm_s = math.inf  # or minus that while it is awake
 
     def submit(self, node: int, addressee: int, bits: int, duration_ns: int, purpose: int, retry_chain: int) -> None:
         """Give an idle station a frame."""
-        now_ns = self._alarm_ns if self._is_awake else round(self._env.now * 1e9)
-        due_ns = self._submit(self.mac, self.medium, node, now_ns, addressee, bits, duration_ns, purpose, retry_chain)
-        if due_ns < self._alarm_ns and not self._is_awake:
-            self._alarm_ns = due_ns
-            self._calls.set_alarm(max(0.0, due_ns / 1e9 - self._env.now), self._wake, (due_ns,))
+        now = self._env.now
+        due_s = self._submit(self.mac, self.medium, node, now, addressee, bits, duration_ns, purpose, retry_chain)
+        if due_s < self._alarm_s:
+            self._set_alarm(due_s)
 
     def receivers(self, sender: int) -> tuple[list[int], list[Any]]:
         """Those who decoded the frame of the latest event, and their SNRs."""
@@ -67,24 +86,28 @@ class Driver:
             for sink in self.sinks:
                 sink(self.mac.receptions[:count])
 
-    def _wake(self, now_ns: int) -> None:
-        if now_ns != self._alarm_ns:
+    def _set_alarm(self, due_s: float) -> None:
+        self._alarm_s, delay_s = due_s, due_s - self._env.now
+        if due_s < math.inf:
+            self._calls.set_alarm(delay_s if delay_s > 0 else 0.0, self._wake, (due_s,))
+
+    def _wake(self, due_s: float) -> None:
+        if due_s != self._alarm_s:
             return  # another alarm took its place
-        calls, advance, report = self._calls, self._advance, self._report
-        mac, medium, links = self.mac, self.medium, self.links
-        (node, outcome), self._is_awake = self._waiting, True
+        env, calls, advance, heard, finished = self._env, self._calls, self._advance, self._heard, self._finished
+        (node, outcome), self._alarm_s = self._waiting, -math.inf
         while True:
-            if outcome == NEEDS_ROOM:
-                make_room(medium)
+            if outcome & HEARD:
+                heard(self._numbers[node])
+            if outcome & FINISHED:
+                finished(self._numbers[node], outcome >= ACKED)
+            elif outcome == NEEDS_ROOM:
+                make_room(self.medium)
                 self.flush_receptions()
-            elif outcome:
-                report(node, outcome)
-            next_s = calls.peek()
-            due_ns, node, outcome = advance(mac, medium, links, now_ns, next_s)
-            if due_ns > now_ns:
-                if not (outcome and calls.skip_to(due_ns / 1e9, next_s)):
+            due_s, node, outcome = advance(self.mac, self.medium, self.links, env.now, calls.peek())
+            if due_s > env.now:
+                if not (outcome and calls.may_skip):
                     break
-                self._alarm_ns = now_ns = due_ns
-        self._is_awake, self._alarm_ns, self._waiting = False, due_ns, (node, outcome)
-        if due_ns != NEVER:
-            calls.set_alarm(due_ns / 1e9 - self._env.now, self._wake, (due_ns,))
+                env.now += due_s - env.now  # rounded as a timeout would be
+        self._waiting = node, outcome
+        self._set_alarm(due_s)

@@ -3,8 +3,6 @@
 `advance` runs the stations' timers until something happens that the layers above must hear of.
 """
 
-import numpy as np
-
 from uavnet.mac.base import ACK_BYTES, RTS_BYTES
 from uavnet.mac.contention import draw_backoff, freeze, resume, set_station_timer, take_next_rate
 from uavnet.mac.stations import (
@@ -32,31 +30,29 @@ from uavnet.mac.stations import (
     Station,
     Stations,
 )
-from uavnet.mac.timers import NEVER, set_timer
+from uavnet.mac.timers import NEVER, from_seconds, set_timer, to_seconds
 from uavnet.radio.links.state import State
-from uavnet.radio.medium import COLLISION, DEAD_NODE, begin_frame, cause_of_loss, end_frame, is_full, release
+from uavnet.radio.medium import COLLISION, DEAD_NODE, DECODED, begin_frame, cause_of_loss, end_frame, is_full, release
 from uavnet.radio.radios import NOBODY, NS, Medium
 from uavnet_channels.toolkit.compiled import inline_kernel, kernel
 from uavnet_channels.toolkit.integers import signed
 
-_LATEST_S = NEVER / 2e9
-
 
 @kernel
-def advance(mac: Stations, medium: Medium, links: State, from_ns: int, until_s: float) -> tuple[int, int, int]:
-    """Run the timers due by `from_ns` or before `until_s`, up to the first `mac.event`.
+def advance(mac: Stations, medium: Medium, links: State, now_s: float, until_s: float) -> tuple[float, int, int]:
+    """Run the timers due by `now_s` or before `until_s`, up to the first `mac.event`.
 
     Returns the event's time, node and outcome. Without one, it returns when the next timer is due; or NEEDS_ROOM at
-    `from_ns`, if the medium or the log of receptions is full.
+    `now_s`, if the medium or the log of receptions is full.
     """
-    event, until = mac.event[0], int(np.rint(until_s * 1e9)) if until_s < _LATEST_S else NEVER
+    event, present, until = mac.event[0], from_seconds(now_s), from_seconds(until_s)
     event.receivers, event.outcome = 0, NOTHING
     while True:
         now, timer = mac.timers[1].due, mac.timers[1].number
         if is_full(medium) or mac.rules[0].logged + mac.stations.size > mac.receptions.size:
-            return from_ns, NOBODY, NEEDS_ROOM
-        if now >= until and now > from_ns:
-            return now, NOBODY, NOTHING
+            return now_s, NOBODY, NEEDS_ROOM
+        if now >= until and now > present:
+            return to_seconds(now), NOBODY, NOTHING
         set_timer(mac.timers, timer, NEVER)
         kind, node = divmod(timer, mac.rules[0].stations)
         event.node = node
@@ -68,9 +64,11 @@ def advance(mac: Stations, medium: Medium, links: State, from_ns: int, until_s: 
             _send(mac, medium, links, node, now)
         if event.receivers or event.outcome:
             station = mac.stations[event.node]
-            event.attempts, event.loss = station.attempts, station.loss
-            event.rate, event.snr = station.rate, station.snr
-            return now, event.node, event.outcome | (HEARD if event.receivers else NOTHING)
+            if event.receivers:
+                event.outcome, station.is_delivered = event.outcome | HEARD, True
+            event.loss = DECODED if station.is_delivered else station.loss
+            event.attempts, event.rate, event.snr = station.attempts, station.rate, station.snr
+            return to_seconds(now) if now > present else now_s, event.node, event.outcome
 
 
 @kernel
@@ -162,7 +160,6 @@ def _end(mac: Stations, medium: Medium, links: State, node: int, now: int) -> No
             set_station_timer(mac, ACCESS_TIMER, node, now + rules.reply_timeout)
             if arrived:
                 _answer(mac, node, addressee, now)
-                station.is_delivered |= kind == DATA
     elif kind != NO_FRAME and arrived and _take_reply(mac, node, addressee, now):
         event.node, event.outcome = addressee, FINISHED | ACKED
 

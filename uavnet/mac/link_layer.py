@@ -9,17 +9,7 @@ import simpy
 from uavnet.mac.base import Mac
 from uavnet.mac.driver import Driver
 from uavnet.mac.rate_control import RateControl, start_rate_control
-from uavnet.mac.stations import (
-    ACKED,
-    FINISHED,
-    HEARD,
-    MANAGEMENT,
-    ROUTING,
-    TRAFFIC,
-    Reception,
-    build_stations,
-    nanoseconds,
-)
+from uavnet.mac.stations import MANAGEMENT, ROUTING, TRAFFIC, Reception, build_stations, nanoseconds
 from uavnet.radio.links.field import Links
 from uavnet.radio.medium import LOSSES, build_medium, cause_of_loss
 from uavnet.radio.phys.base import Phy
@@ -87,16 +77,14 @@ class LinkLayer:
         self.max_payload_bytes = mac.max_payload_bytes(radio.phy, rules)
         """The largest payload that fits one frame, and one TDMA slot with its ACK."""
         stations = build_stations(rules, mac.attempts, radio.phy, names, seed)
-        self._driver = Driver(env, stations, build_medium(radio, names, seed), links.state, self._report)
+        self._driver = Driver(env, stations, build_medium(radio, names, seed), links.state, self._heard, self._finished)
         self._rate_control: RateControl | None = start_rate_control(radio.phy, rules, mac.attempts, names, seed)
         self._rates_bps = [rate.rate_bps for rate in radio.phy.rates]
         self._manager: Manager
-        self._numbers = list(range(len(names)))  # one object for each, which the routers' dicts find the soonest
         self._queues: list[list[deque[_Frame]]] = [[deque(), deque(), deque()] for _ in names]  # by purpose
         self._queued = [0] * len(names)  # in all three of a node's queues
         self._header_bytes = mac.header_bytes
-        self._in_service: list[_Frame | None] = [None] * len(names)
-        self._is_delivered = [False] * len(names)
+        self._in_service: list[Any] = [None] * len(names)  # a `_Frame`, or None
         self._on_hold: set[int] = set()
         self._durations_ns: dict[int, list[int]] = {}
 
@@ -131,7 +119,7 @@ class LinkLayer:
         queues = self._queues[node]
         lost = [(frame[1], False) for frame in (*queues[ROUTING], *queues[TRAFFIC])]
         if (frame := self._in_service[node]) is not None and frame[3] != MANAGEMENT:
-            lost.append((frame[1], self._is_delivered[node]))
+            lost.append((frame[1], bool(self._driver.mac.stations[node].is_delivered)))
         for queue in queues:
             queue.clear()
         self._in_service[node], self._queued[node] = None, 0
@@ -210,7 +198,7 @@ class LinkLayer:
     def hop_time_s(self, payload_bytes: int) -> float:
         """One try on an idle medium: DIFS and the mean backoff, or a whole TDMA cycle; then the frame and its ACK."""
         rules, size_bytes = self._rules, payload_bytes + self._header_bytes
-        return rules.mean_wait_s + rules.turn_s * len(self._numbers) + rules.exchange_s(self._phy, size_bytes)
+        return rules.mean_wait_s + rules.turn_s * len(self._queues) + rules.exchange_s(self._phy, size_bytes)
 
     # Totals so far
 
@@ -256,8 +244,7 @@ class LinkLayer:
                 self._serve(node, queue.popleft())
 
     def _serve(self, node: int, frame: _Frame) -> None:
-        self._in_service[node], self._is_delivered[node] = frame, False
-        addressee, _, size_bytes, purpose = frame
+        addressee, _, size_bytes, purpose = self._in_service[node] = frame
         durations_ns, retry_chain = self._durations_ns.get(size_bytes) or self._measure(size_bytes), 0
         if self._rate_control and addressee != BROADCAST and purpose != MANAGEMENT:
             retry_chain = self._rate_control.retry_chain(node, addressee, self._env.now)
@@ -273,34 +260,11 @@ class LinkLayer:
         self._durations_ns[size_bytes] = [max(1, nanoseconds(rate.duration_s(size_bytes))) for rate in self._phy.rates]
         return self._durations_ns[size_bytes]
 
-    def _report(self, node: int, outcome: int) -> None:
-        node = self._numbers[node]
-        frame = self._in_service[node]
-        assert frame is not None
-        addressee, payload, _, purpose = frame
-        if outcome & HEARD:
-            self._is_delivered[node] = True
-            if purpose == TRAFFIC and addressee != BROADCAST:
-                self._client.data_heard(addressee, payload)
-            else:
-                self._hand_up(node, payload, purpose)
-        if not outcome & FINISHED:
+    def _heard(self, sender: int) -> None:
+        addressee, payload, _, purpose = self._in_service[sender]
+        if purpose == TRAFFIC and addressee != BROADCAST:
+            self._client.data_heard(addressee, payload)
             return
-        # The frame stays in service meanwhile, so that whatever the client sends keeps its place in the queue.
-        acked = outcome & ACKED > 0 if addressee != BROADCAST and self._rules.acknowledges else None
-        if purpose == MANAGEMENT:
-            self._manager.management_finished(node, addressee, payload, acked)
-        elif addressee != BROADCAST:
-            event = self._driver.event
-            if self._rate_control:
-                self._rate_control.learn(node, addressee, event.attempts, bool(acked), event.snr)
-            loss = "" if self._is_delivered[node] else LOSSES[event.loss]
-            self._client.frame_finished(node, addressee, payload, acked, event.attempts, loss)
-        elif purpose == TRAFFIC:
-            self._client.frame_finished(node, BROADCAST, payload, None, 1, "")
-        self._serve_next(node)
-
-    def _hand_up(self, sender: int, payload: Any, purpose: int) -> None:
         receivers, snrs = self._driver.receivers(sender)
         if purpose == ROUTING:
             self._client.control_heard(sender, payload, receivers, snrs)
@@ -309,3 +273,19 @@ class LinkLayer:
         else:
             for receiver, self._driver.event.snr in zip(receivers, snrs, strict=True):
                 self._client.data_heard(receiver, payload)
+
+    def _finished(self, node: int, is_acked: bool) -> None:
+        """The frame stays in service meanwhile, so that whatever the client sends keeps its place in the queue."""
+        addressee, payload, _, purpose = self._in_service[node]
+        acked = is_acked or (False if addressee != BROADCAST and self._rules.acknowledges else None)
+        if purpose == MANAGEMENT:
+            self._manager.management_finished(node, addressee, payload, acked)
+        elif addressee != BROADCAST:
+            event = self._driver.event
+            if self._rate_control:
+                self._rate_control.learn(node, addressee, event.attempts, is_acked, event.snr)
+            loss = "" if is_acked else LOSSES[event.loss]
+            self._client.frame_finished(node, addressee, payload, acked, event.attempts, loss)
+        elif purpose == TRAFFIC:
+            self._client.frame_finished(node, BROADCAST, payload, None, 1, "")
+        self._serve_next(node)

@@ -22,7 +22,7 @@ TRAFFIC, ROUTING, MANAGEMENT = range(3)
 # Each station's timers, in the order that they fire at equal times.
 END_TIMER, REPLY_TIMER, ACCESS_TIMER = range(3)
 # The outcome of a `MacEvent` is a sum of HEARD, FINISHED and ACKED. NEEDS_ROOM stands alone.
-NOTHING, HEARD, FINISHED, ACKED, NEEDS_ROOM = 0, 1, 2, 4, 8
+NOTHING, NEEDS_ROOM, HEARD, FINISHED, ACKED = 0, 1, 2, 4, 8
 
 CHAIN_BITS = 4
 _LOG_ROWS = 4096
@@ -83,7 +83,7 @@ class Station(Record):
     reply_kind: int  # the frame that it must send after SIFS
     reply_to: int
     reply_nav: int
-    is_delivered: bool  # the addressee has the frame in service, so a retry is a duplicate
+    is_delivered: bool  # the frame in service has arrived, so a retry is a duplicate
     counting: bool  # whether the backoff is running
     may_skip_backoff: bool  # the medium has been idle since the frame was handed over
 
@@ -93,8 +93,8 @@ class MacEvent(Record):
 
     node: int
     receivers: int  # how many decoded it for the first time: the first of the node's `listeners`, and of `snrs`
-    attempts: int  # this and the next three are as in `Station`
-    loss: int
+    loss: int  # an index into `LOSSES`; 0 if the frame has arrived
+    attempts: int  # this and the next two are as in `Station`
     rate: int
     snr: float
     outcome: int

@@ -4,9 +4,11 @@ They form a tournament tree. The second half of the array holds the timers, and 
 earlier of rows 2k and 2k + 1. So row 1 is the next timer due.
 """
 
+import math
+
 import numpy as np
 
-from uavnet_channels.toolkit.compiled import kernel
+from uavnet_channels.toolkit.compiled import inline_kernel, kernel
 from uavnet_channels.toolkit.records import Record, Records
 
 NEVER = 2**62
@@ -35,3 +37,14 @@ def set_timer(timers: Records[Timer], number: int, due: int) -> None:
         if timers[row].due == earlier.due and timers[row].number == earlier.number:
             break
         timers[row].due, timers[row].number = earlier.due, earlier.number
+
+
+@inline_kernel
+def from_seconds(time_s: float) -> int:
+    """In nanoseconds, as all timers are. Infinity becomes NEVER."""
+    return int(np.rint(time_s * 1e9)) if time_s < NEVER / 2e9 else NEVER
+
+
+@inline_kernel
+def to_seconds(time: int) -> float:
+    return time / 1e9 if time < NEVER else math.inf

@@ -1,6 +1,7 @@
 """Which stations might hear a frame, found from the upper bounds of the link budget's terms."""
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -91,7 +92,7 @@ def _list_candidates(state: State, tx: int, room: NDArray[np.int32]) -> None:
         other.node, other.rule, other.key = rx, rule_number(state, tx, rx), key_of(state, tx, rx)
         rule, apart_m = state.rules[other.rule], math.sqrt(_cached_distance_squared(state, tx, rx)) - 2 * _SLACK_M
         antennas = own.antenna_gain * state.nodes[other.node].antenna_gain
-        top_gain = rule.top_gain * rough_power(np.float32(apart_m), np.float32(-rule.least_exponent))
+        top_gain: Any = rule.top_gain * rough_power(np.float32(apart_m), np.float32(-rule.least_exponent))
         other.least_fading = own.threshold_w / (_MARGIN * own.power_w * antennas * top_gain)
 
 
