@@ -39,7 +39,7 @@ def outcomes(snrs_db, starts_ns, trials=1, sensitivity_dbm=-100):
     results = [[] for _ in snrs_db]
     for trial in range(trials):
         for time, begins, sender in events:
-            medium = air.make_room(medium)
+            air.make_room(medium)
             if begins:
                 air.begin_frame(medium, links, sender, trial * 5 * FRAME_NS + time, FRAME_NS, BITS, 0)
             elif air.end_frame(medium, links, sender, 0):

@@ -63,4 +63,4 @@ def compile_mac() -> None:
     scenario = Scenario.parse({"duration_s": 1, "nodes": {"a": {"position_m": [0, 0, 50]}}})
     radio, mac, names = scenario.radio, scenario.mac, scenario.roster.names
     stations = build_stations(mac.rules(radio.phy, 1), mac.attempts, radio.phy, names, 1)
-    bind(advance, stations, build_medium(radio, names, 1), build_links(scenario, 1).uncompiled_state, 0)
+    bind(advance, stations, build_medium(radio, names, 1), build_links(scenario, 1).uncompiled_state, 0.0, 0.0)
