@@ -14,10 +14,7 @@ from uavnet.simulation.scenario import Scenario
 from uavnet.simulation.world import build_links
 from uavnet_channels.toolkit.compiled import bind, compile_watchers
 
-_HELPER = (
-    "import gc, sys; gc.disable(); sys.path[:] = sys.argv[1:]; "  # collections would be an eighth of its short life
-    "from uavnet.campaign.compiling import compile_mac; compile_mac()"
-)
+_HELPER = "import sys; sys.path[:] = sys.argv[1:]; from uavnet.campaign.compiling import compile_mac; compile_mac()"
 
 
 class Compilation:

@@ -103,7 +103,7 @@ def main() -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    gc.set_threshold(500_000, 10, 10)  # imports and runs make many objects and little garbage
+    gc.set_threshold(1_000_000, 10, 10)  # imports and runs make many objects and little garbage
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")  # or it looks through every installed package
     if named := [command for command in app.registered_commands if command.name in sys.argv[1:2]]:
         app.registered_commands = named  # Typer would build the options of them all

@@ -4,7 +4,9 @@ Numba would optimise each function and make its machine code alone, and again in
 Here it only writes each function's LLVM code, and the rest is done once for the whole.
 """
 
-from collections.abc import Callable
+import gc
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from types import SimpleNamespace
 from typing import Any
 
@@ -35,7 +37,20 @@ def dispatcher(function: Callable[..., Any], allocates: bool, inline: bool) -> A
     )(function)
 
 
+@contextmanager
+def _without_collections() -> Iterator[None]:
+    """Numba makes most of a million objects that stay. Python would look through them for garbage again and again."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
 @global_compiler_lock
+@_without_collections()
 def compile_entry_point(function: Any, example: tuple[Any, ...]) -> MachineCode:
     """For a `dispatcher`, and arguments typed as `example`."""
     types = tuple(map(numba.typeof, example))

@@ -2,8 +2,6 @@
 
 from typing import Any
 
-import numpy as np
-
 
 def call_at(address: int, arguments: tuple[Any, ...]) -> float:
     """Call the kernel at an `address_of` with a tuple of arguments of exactly the example's types.
@@ -15,12 +13,3 @@ def call_at(address: int, arguments: tuple[Any, ...]) -> float:
 
 def prefetch(array: Any, index: Any) -> None:
     """Ask the processor to bring an element of a flat array into its cache, without waiting."""
-
-
-def bits_of(value: np.float32) -> np.int32:
-    """As `value.view(np.int32)`, which takes Numba a third of a second to compile."""
-    return value.view(np.int32)
-
-
-def float_of(bits: np.int32) -> np.float32:
-    return bits.view(np.float32)

@@ -23,7 +23,7 @@ from numba.extending import (
 from numba.np import arrayobj
 
 from uavnet_channels.toolkit.arrays import WORDS_PER_ARRAY, Arrays
-from uavnet_channels.toolkit.intrinsics import bits_of, call_at, float_of, prefetch
+from uavnet_channels.toolkit.intrinsics import call_at, prefetch
 
 _WORD = ir.IntType(64)
 
@@ -57,18 +57,6 @@ def _prefetch(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     hint = builder.module.declare_intrinsic("llvm.prefetch", [byte_pointer], kind)
     builder.call(hint, [builder.bitcast(element, byte_pointer), int32(0), int32(3), int32(1)])  # read, keep, data
     return context.get_dummy_value()
-
-
-def _declare_view(function: Callable[..., Any], source: Any, target: Any) -> None:
-    def emit(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-        return builder.bitcast(values[0], context.get_value_type(target))
-
-    type_callable(function)(lambda _context: lambda value: target if value == source else None)
-    lower_builtin(function, source)(emit)
-
-
-_declare_view(bits_of, numba.float32, numba.int32)
-_declare_view(float_of, numba.int32, numba.float32)
 
 
 class MemberType(numba.types.Array):

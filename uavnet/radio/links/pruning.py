@@ -12,7 +12,6 @@ from uavnet.radio.links.state import NONE, Node, State, key_of, rule_number
 from uavnet_channels.process.reading import Read
 from uavnet_channels.toolkit.compiled import inline_kernel
 from uavnet_channels.toolkit.integers import signed
-from uavnet_channels.toolkit.intrinsics import bits_of, float_of
 
 _SLACK_M = 5.0
 """How far a station may have moved from its cached position."""
@@ -65,11 +64,11 @@ def rough_power(base: np.float32, exponent: np.float32) -> np.float32:
     A base below 1 counts as 1, and the exponent is at most 0. The result is no lower than 2⁻¹²⁵.
     """
     f32 = np.float32
-    log2 = f32(bits_of(max(base, f32(1)))) * f32(2.0**-23) - f32(127)
+    log2 = f32(f32(max(base, f32(1))).view(np.int32)) * f32(2.0**-23) - f32(127)
     part = log2 - np.floor(log2)
     log2 = max(exponent * (log2 + f32(0.346) * part * (f32(1) - part)), f32(-125))
     part = log2 - np.floor(log2)
-    return float_of(np.int32((log2 - f32(0.344) * part * (f32(1) - part) + f32(127)) * f32(2.0**23)))
+    return np.int32((log2 - f32(0.344) * part * (f32(1) - part) + f32(127)) * f32(2.0**23)).view(np.float32)
 
 
 @inline_kernel
