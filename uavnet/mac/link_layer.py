@@ -78,6 +78,8 @@ class LinkLayer:
         """The largest payload that fits one frame, and one TDMA slot with its ACK."""
         stations = build_stations(rules, mac.attempts, radio.phy, names, seed)
         self._driver = Driver(env, stations, build_medium(radio, names, seed), links.state, self._heard, self._finished)
+        radios = self._driver.medium.radios
+        self._sending_ns, self._receiving_ns = radios["sending_ns"].data, radios["receiving_ns"].data
         self._rate_control: RateControl | None = start_rate_control(radio.phy, rules, mac.attempts, names, seed)
         self._rates_bps = [rate.rate_bps for rate in radio.phy.rates]
         self._manager: Manager
@@ -192,8 +194,7 @@ class LinkLayer:
 
     def busy_s(self, node: int) -> tuple[float, float]:
         """A radio's time spent sending, and receiving, in frames that have ended."""
-        radios = self._driver.medium.radios
-        return int(radios["sending_ns"][node]) * NS, int(radios["receiving_ns"][node]) * NS
+        return self._sending_ns[node] * NS, self._receiving_ns[node] * NS
 
     def hop_time_s(self, payload_bytes: int) -> float:
         """One try on an idle medium: DIFS and the mean backoff, or a whole TDMA cycle; then the frame and its ACK."""

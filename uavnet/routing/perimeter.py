@@ -45,9 +45,10 @@ def planar_bearings(
     """
     x, y, _ = here
     offsets = [(other, east - x, north - y) for other, (east, north, _) in neighbours.items()]
+    offsets.sort(key=lambda offset: math.hypot(offset[1], offset[2]))
     bearings = {}
-    for other, east, north in offsets:
-        for witness, e, n in offsets:
+    for place, (other, east, north) in enumerate(offsets):
+        for witness, e, n in offsets[:place]:  # only a nearer node can lie in the circle
             if e * (e - east) + n * (n - north) < 0.0 and witness in heard_by[other]:
                 break
         else:

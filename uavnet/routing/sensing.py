@@ -13,9 +13,6 @@ from uavnet.routing.discovery.settings import MetricProtocol
 if TYPE_CHECKING:
     from uavnet.network.network import Network
 
-BUSY_SHARE = 0.1
-"""A node that receives frames, its own or overheard ones, for this share of the time counts as busy."""
-
 
 class SensingRouter(Router):
     """A `Router` whose nodes send beacons, estimate their links and price them by the protocol's `metric`.
@@ -92,8 +89,7 @@ class LastResortRouter(SensingRouter):
     """Keeps a link that the MAC has given up on, for packets that have no other way.
 
     A fade on a hovering link outlasts the MAC's tries. So such a link is only suspect, until an ACK or a beacon comes
-    over it. It is lost if it still fails `grace_s` after its first failure. If the node has been busy with other
-    nodes' frames since then, collisions are the likelier cause, and the link gets `busy_grace_s` if that is longer.
+    over it. It is lost if it still fails `grace_s` after its first failure.
     """
 
     def __init__(
@@ -102,7 +98,6 @@ class LastResortRouter(SensingRouter):
         settings: MetricProtocol,
         *,
         grace_s: float = math.inf,
-        busy_grace_s: float = 0.0,
         on_lost: Callable[[int, int], None] = lambda node, neighbour: None,
         **sensing: Any,
     ) -> None:
@@ -113,8 +108,10 @@ class LastResortRouter(SensingRouter):
         super().__init__(network, settings, on_lost=lost, **sensing)
         self.suspect: list[dict[int, float]] = [{} for _ in network.alive]
         """Each node's suspect links, all of them in `neighbours.costs`, with the time of the first failure."""
-        self._grace_s, self._busy_grace_s = grace_s, busy_grace_s
-        self._received_s: dict[tuple[int, int], float] = {}  # the node's time spent receiving, by that first failure
+        self._grace_s = grace_s
+
+    def grace_s(self, node: int) -> float:
+        return self._grace_s
 
     def suspects_changed(self, node: int, by_mac: bool) -> None:
         """A link has become suspect or has been cleared: by the MAC's word, or else by a beacon or a reset."""
@@ -132,21 +129,13 @@ class LastResortRouter(SensingRouter):
         if neighbour not in suspect:
             if failed and neighbour in self.neighbours.costs[node]:
                 suspect[neighbour] = self.env.now
-                if self._busy_grace_s:
-                    self._received_s[node, neighbour] = self.network.link_layer.busy_s(node)[1]
                 self.suspects_changed(node, True)
         elif acked:
             del suspect[neighbour]
             self.suspects_changed(node, True)
-        elif failed and self._is_out_of_grace(node, neighbour, self.env.now - suspect[neighbour]):
+        elif failed and self.env.now - suspect[neighbour] > self.grace_s(node):
             self.neighbours.lose(node, neighbour)
         return failed
-
-    def _is_out_of_grace(self, node: int, neighbour: int, suspect_s: float) -> bool:
-        if self._grace_s < suspect_s <= self._busy_grace_s:
-            received_s = self.network.link_layer.busy_s(node)[1] - self._received_s[node, neighbour]
-            return received_s < BUSY_SHARE * suspect_s
-        return suspect_s > self._grace_s
 
     def reset(self, node: int) -> None:
         super().reset(node)

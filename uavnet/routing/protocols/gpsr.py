@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 GREEDY_HEADER_BYTES, PERIMETER_HEADER_BYTES, EDGE_BYTES = 16, 48, 2
 ROUNDING_M = 1e-6
 """Two distances that differ by less than this count as equal."""
+BUSY_SHARE = 0.1
+"""A node is busy if it has lately been receiving frames, for itself or for others, for this share of the time."""
 
 
 @register("gpsr")
@@ -77,22 +79,18 @@ class _LocalMap:
 
 class GpsrRouter(LastResortRouter):
     def __init__(self, network: "Network", settings: Gpsr) -> None:
-        self._interval_s = interval_s = settings.hello_interval_s
-        super().__init__(
-            network,
-            settings,
-            grace_s=interval_s / 4,
-            busy_grace_s=2 * interval_s,
-            motion=True,
-            on_lost=self._forget_map,
-        )
+        super().__init__(network, settings, motion=True, on_lost=self._forget_map)
+        self._interval_s = settings.hello_interval_s
         self._settings = settings
         self._maps: list[_LocalMap | None] = [None for _ in network.alive]
+        # At each node's last two beacons: the time, and its time spent receiving by then.
+        self._receiving = [((0.0, 0.0), (0.0, 0.0)) for _ in network.alive]
         self._local_maps = LocalMaps(len(network.alive), self._interval_s, settings.missed_beacon_penalty)
 
     def beacon_payload(self, node: int) -> tuple[bytes, int]:
         """The motion that every beacon carries, in the form that the maps are drawn from."""
         x, y, z, *velocity_mps = self.network.links.motion(node, now := self.env.now)
+        self._receiving[node] = self._receiving[node][1], (now, self.network.link_layer.busy_s(node)[1])
         east_m, north_m = tie_breaker(node)
         velocity_mps = velocity_mps if self._settings.extrapolate else [0.0] * 3
         return pack_announcement(node, now, x + east_m, y + north_m, z, *velocity_mps), 0
@@ -107,10 +105,19 @@ class GpsrRouter(LastResortRouter):
         self.network.forward(node, next_hop, packet)
 
     def has_other_way(self, node: int, packet: Packet) -> bool:
-        """A walk cannot leave out an edge. And where frames wait, more tries would only add to the collisions."""
+        """A walk cannot leave out an edge. And where frames wait, more tries would only add to the collisions.
+
+        For the same reason, a busy node tries again only if it has a greedy hop over a sound link.
+        """
         if packet.header.walk or packet.reroutes > self._settings.max_reroutes or self.network.queue_length(node) > 1:
             return False
-        return self._choose(node, packet) is not None
+        if (choice := self._choose(node, packet)) is None:
+            return False
+        return not ((choice[1].walk or choice[0] in self.suspect[node]) and self._is_busy(node))
+
+    def grace_s(self, node: int) -> float:
+        """At a busy node, collisions are the likelier cause. To give up such a link would open a void that is none."""
+        return self._interval_s * (2 if self._is_busy(node) else 1 / 4)
 
     def explain(self, node: int, packet: Packet, next_hop: int) -> str:
         left_m = math.dist(self._position(node, self._map_time_s()), packet.header.target_m)
@@ -119,6 +126,10 @@ class GpsrRouter(LastResortRouter):
     def reset(self, node: int) -> None:
         super().reset(node)
         self._forget_map(node)
+
+    def _is_busy(self, node: int) -> bool:
+        since_s, received_s = self._receiving[node][0]
+        return self.network.link_layer.busy_s(node)[1] - received_s > BUSY_SHARE * (self.env.now - since_s)
 
     def _position(self, node: int, time_s: float) -> Vector:
         """Where a node is, by its present position and velocity."""
