@@ -8,7 +8,7 @@ import gc
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from types import SimpleNamespace
-from typing import Any
+from typing import Any, ClassVar
 
 import llvmlite.binding as llvm
 import numba
@@ -87,10 +87,29 @@ def _linked(libraries: list[Any]) -> Any:
     return module
 
 
+class _RememberingTyping:
+    """Numba's typing context, which works out the type of each kind of call only once."""
+
+    _signatures: ClassVar[dict[Any, Any]] = {}
+
+    def __init__(self, context: Any) -> None:
+        self._context = context
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._context, name)
+
+    def resolve_function_type(self, function: Any, types: Any, keywords: Any) -> Any:
+        key = function, tuple(types), tuple(keywords.items())
+        if self._signatures.get(key) is None:
+            self._signatures[key] = self._context.resolve_function_type(function, types, keywords)
+        return self._signatures[key]
+
+
 class _Pipeline(Compiler):
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
         self.state.library = _Library(self.state.targetctx.codegen(), "kernel")
+        self.state.typingctx = _RememberingTyping(self.state.typingctx)
 
     def define_pipelines(self) -> list[Any]:
         (pipeline,) = super().define_pipelines()
