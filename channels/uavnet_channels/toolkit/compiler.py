@@ -7,7 +7,7 @@ Here it only writes each function's LLVM code, and the rest is done once for the
 import gc
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from types import SimpleNamespace
+from types import FunctionType, SimpleNamespace
 from typing import Any, ClassVar
 
 import llvmlite.binding as llvm
@@ -16,8 +16,8 @@ from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.core.compiler_lock import global_compiler_lock
 
-from uavnet_channels.toolkit import native  # noqa: F401  (it teaches Numba this project's types)
 from uavnet_channels.toolkit.machine_code import MachineCode, target_machine
+from uavnet_channels.toolkit.native import BUILTINS
 
 _ADDRESS = "numba.dynamic.globals"
 """Starts the name of a variable that holds an address in this process. Unused ones are optimised away."""
@@ -27,6 +27,8 @@ _FOR_ALLOCATING_CODE = "nopython_rewrites", "inline_closure_likes", "inline_over
 
 def dispatcher(function: Callable[..., Any], allocates: bool, inline: bool) -> Any:
     """The function as Numba sees it. Code that does not allocate skips reference counting."""
+    names = BUILTINS | function.__globals__
+    function = FunctionType(function.__code__, names, None, function.__defaults__, function.__closure__)
     return numba.njit(
         _nrt=allocates,
         forceinline=inline,

@@ -4,12 +4,14 @@ import functools
 import operator
 import zlib
 from collections.abc import Callable
+from types import SimpleNamespace
 from typing import Any
 
 import numba
 from llvmlite import ir
 from numba.core import cgutils
-from numba.core.typing.templates import AttributeTemplate, infer_getattr
+from numba.core.typing.templates import AbstractTemplate, AttributeTemplate, infer_getattr
+from numba.cpython.builtins import do_minmax
 from numba.extending import (
     NativeValue,
     lower_builtin,
@@ -57,6 +59,25 @@ def _prefetch(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     hint = builder.module.declare_intrinsic("llvm.prefetch", [byte_pointer], kind)
     builder.call(hint, [builder.bitcast(element, byte_pointer), int32(0), int32(3), int32(1)])  # read, keep, data
     return context.get_dummy_value()
+
+
+def _extreme(compare: Callable[[Any, Any], bool]) -> Any:
+    class Typing(AbstractTemplate):
+        key = f"uavnet.extreme.{compare.__name__}"
+
+        def generic(self, types: Any, _keywords: Any) -> Any:
+            types = [numba.types.unliteral(kind) for kind in types]
+            return self.context.unify_types(*types)(*types) if len(types) > 1 else None
+
+    @lower_builtin(Typing.key, numba.types.VarArg(numba.types.Any))
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return do_minmax(context, builder, signature.args, values, compare)
+
+    return SimpleNamespace(_numba_type_=numba.types.Function(Typing))
+
+
+BUILTINS = {"min": _extreme(operator.lt), "max": _extreme(operator.gt)}
+"""Of two or more numbers, written in place. Numba would compile a function for each mix of types."""
 
 
 class MemberType(numba.types.Array):
