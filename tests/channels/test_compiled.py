@@ -154,3 +154,13 @@ def look_up(k):
 def test_code_that_holds_an_address_of_this_process_is_refused():
     with pytest.raises(TypeError, match="look_up reads a large global array"):
         look_up(1)
+
+
+@kernel
+def extremes(a, b, c):
+    return min(a, b, c), max(a, b, c)
+
+
+@pytest.mark.parametrize("values", [(1, 2.5, -3), (1.5, np.nan, 2.5), (np.nan, 1.0, 2.0), (3, 1, 2)])
+def test_min_and_max_are_those_of_python(values):
+    np.testing.assert_equal(extremes(*values), (min(values), max(values)))

@@ -160,3 +160,9 @@ def test_a_users_path_loss_sees_the_positions_of_both_ends():
         assert -10 * log10(links.gain(0, 1, t)) == pytest.approx(free_db(math.hypot(10 * t, 80)) + trees_db + 1)
     with np.errstate(all="ignore"), pytest.raises(InputError, match="not finite between"):
         links_of({"path_loss": Forest()}, paths).gain(0, 2, 1.0)
+
+
+@pytest.mark.parametrize("exponent", [1.5, 2, 2.5, 2.7, 3, 3.5, 4, 10])
+def test_whole_half_and_other_exponents_give_the_same_law(exponent):
+    model = {"model": "log-distance", "exponent": exponent, "reference_m": 10}
+    assert loss_db(model, 1000, 0) == pytest.approx(free_db(10) + 20 * exponent, rel=1e-12)

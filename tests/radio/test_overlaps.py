@@ -7,6 +7,8 @@ from uavnet.radio.medium import begin_frame, build_medium, make_room
 from uavnet.radio.overlaps import CROWD, DETECTION_NS, list_overlaps
 from uavnet.simulation.world import build_links
 
+LOG_DISTANCE = {"model": "log-distance", "exponent": 2.5}
+
 
 @pytest.mark.parametrize("frames", [CROWD, 60])
 def test_overlapping_frames_are_listed_with_their_powers(frames):
@@ -54,3 +56,18 @@ def test_no_frame_that_overlaps_one_on_the_air_is_forgotten():
         listed = medium.overlaps[: list_overlaps(medium, links.state, own, count, start, end, end, 0.0)[0]]
         due = [frame for frame in frames if frame[0] != own and frame[1] < end and frame[2] > start]
         assert listed[["sender", "start", "end"]].tolist() == due
+
+
+@pytest.mark.parametrize(("harmless_over_mean", "listed"), [(5, 20), (50, 0)])
+def test_a_frame_well_over_the_noise_is_faint_beside_a_signal_that_its_peak_could_not_harm(harmless_over_mean, listed):
+    nodes = {f"tx{k}": at(400, k) for k in range(21)} | {"rx": at(0)}
+    scenario = Scenario.parse(
+        {"duration_s": 1, "link": {"path_loss": LOG_DISTANCE, "channel": "rayleigh"}, "nodes": nodes}
+    )
+    links, medium = build_links(scenario, 1), build_medium(scenario.radio, list(nodes), 1)
+    for sender in range(21):
+        make_room(medium)
+        begin_frame(medium, links.state, sender, sender, 1000, 100, 0)
+    mean_w = links.mean_snr(0, 21, 0.0) * links.noise_w  # a Rayleigh gain passes 16 once in ten million
+    count, faint_w, _ = list_overlaps(medium, links.state, 0, 21, 100, 900, 900, harmless_over_mean * mean_w)
+    assert (count, faint_w) == (listed, pytest.approx((20 - listed) * mean_w, rel=0.02, abs=0))

@@ -80,3 +80,23 @@ def test_it_delivers_exactly_where_a_path_exists(layout, seed):
     for row in simulation.run().tables["flows"]:
         assert row["delivered"] == nx.has_path(graph, row["from"], row["to"])
         assert row["dropped_no_route"] == 1 - row["delivered"]
+
+
+@pytest.mark.parametrize(("overheard_pps", "grace_s"), [(20, 0.25), (200, 2)])
+def test_a_failing_link_is_given_up_later_where_the_channel_is_busy(overheard_pps, grace_s):
+    # The relay is the only way forward, and the walk round it starts backwards. The pair is heard by the source alone.
+    points = [(0, 0), (-100, 250), (50, 470), (320, 430), (500, 220), (500, 0)]
+    nodes = {f"n{k}": at(*point) for k, point in enumerate(points)} | {"a": at(-100, -200), "b": at(-110, -200)}
+    nodes["relay"] = at(250, 0) | {"down_s": [[7, 12]]}
+    flows = {"f": flow("n0", "n5", rate_pps=20, stop_s=11), "g": flow("a", "b", rate_pps=overheard_pps, size_bytes=512)}
+    row = simulate(table(nodes, flows)).tables["flows"][0]
+    assert row["sent"] - row["delivered"] == pytest.approx(20 * grace_s, abs=2)
+
+
+@pytest.mark.parametrize(("overheard_pps", "tries"), [(20, 3), (200, 1)])
+def test_a_busy_node_does_not_send_a_packet_again_over_the_link_that_has_failed(overheard_pps, tries):
+    nodes = {"n0": at(0), "n1": at(250) | {"down_s": [[7, 12]]}, "a": at(-200), "b": at(-210)}
+    flows = {"f": flow("n0", "n1", rate_pps=10, start_s=7, stop_s=7.1)}
+    flows["g"] = flow("a", "b", rate_pps=overheard_pps, size_bytes=512)
+    rows = simulate(table(nodes, flows, trace={"packets": True})).tables["packets"]
+    assert sum(row["flow"] == "f" and row["event"] == "forwarded" for row in rows) == tries

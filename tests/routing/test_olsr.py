@@ -26,6 +26,15 @@ def test_relays_reach_every_node_two_hops_away(seed):
         assert len(relays) <= 8
 
 
+def test_the_only_way_to_a_node_is_chosen_before_the_neighbour_that_reaches_the_most():
+    # Greedy choice alone would take 1 first, and then still need 2 and 3.
+    reach = {0: [1, 2, 3], 1: [0, 4, 5, 6, 7], 2: [0, 4, 5, 8], 3: [0, 6, 7, 9]}
+    database = Database(10, 15.0)
+    for origin, others in reach.items():
+        database.store_hello([0], origin, database.advertise(dict.fromkeys(others, 1.0), 0.0))
+    assert sorted(database.relays(0)) == [2, 3]
+
+
 @pytest.mark.parametrize("seed", range(5))
 def test_routes_are_those_of_networkx(seed):
     graph, rng = nx.gnp_random_graph(60, 0.06, seed=seed, directed=True), np.random.default_rng(seed)

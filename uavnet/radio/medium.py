@@ -36,7 +36,7 @@ LOSSES = ("", "fading", "out_of_range", "collision", "interference", "dead_node"
 LOCK_SINR = 1.35
 """Below this SINR (1.3 dB: one BPSK bit in twenty is wrong) no receiver can hold on to a frame's preamble."""
 FAINT_OVER_NOISE = 4.0
-"""In a crowd, a frame that could not reach this many times the noise interferes by its mean."""
+"""In a crowd, a frame that could not reach this many times the noise is faint, however weak the signal."""
 
 _EVEN_ODDS = math.log(2)
 _FIRST_ROOM = 32

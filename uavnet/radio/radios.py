@@ -20,7 +20,7 @@ class Common(Record):
     noise_w: float
     sensitivity_w: float
     carrier_sense_w: float
-    faint_w: float  # in a crowd, a frame that cannot reach this power interferes by its mean
+    faint_w: float  # in a crowd, a frame that cannot reach this power is always faint
     preamble_sinr: float  # what preamble detection needs
     first: int  # the rows of `Medium.recent` from this one up to `last` are in use
     on_air: int  # the row of the oldest frame on the air

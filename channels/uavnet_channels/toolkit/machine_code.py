@@ -3,6 +3,7 @@
 The helpers are private to Numba. The project pins Numba's version for this file.
 """
 
+import builtins
 import ctypes
 import importlib.util
 import math
@@ -82,6 +83,8 @@ def _runtime() -> Any:
     maths = (name for name in helpers.c_helpers if hasattr(math, name.removesuffix("f")))
     symbols |= {name: helpers.c_helpers[name] for name in maths if not llvm.address_of_symbol(name)}
     symbols |= {name if name.startswith("_") else f"NRT_{name}": at for name, at in memory.c_helpers.items()}
+    errors = (kind for kind in vars(builtins).values() if isinstance(kind, type) and issubclass(kind, BaseException))
+    symbols |= {f"PyExc_{kind.__name__}": id(kind) for kind in errors} | {"_Py_NoneStruct": id(None)}
     for name, address in symbols.items():
         llvm.add_symbol(name, address)
     memory.memsys_use_cpython_allocator()
