@@ -19,6 +19,8 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -62,20 +64,17 @@ def measure(command: list[str], env: dict[str, str] | None = None) -> tuple[floa
     return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024, output
 
 
-def ours(nodes: int, protocol: str, *settings: str, repeats: int = 3, cold: bool = False) -> Cost:
-    """The median of some runs of the command line, with the compile cache warm or empty."""
+def ours(nodes: int, protocol: str, *settings: str, cold: bool = False) -> Cost:
+    """One run of the command line, with the compile cache warm or empty."""
     side_m = 200 * math.sqrt(nodes)
     sized = f"nodes.uav.count={nodes}", f"flows.data.count={nodes // 5}", f"area.size_m=[{side_m}, {side_m}]"
     options = [word for setting in (*sized, f"routing.model={protocol}", *settings) for word in ("--set", setting)]
-    costs = []
-    for _ in range(repeats):
-        with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryDirectory() as cache:
-            command = [UAVNET, "run", "swarm", "--jobs", "1", "--no-report", "--out", folder, *options]
-            cpu_s, mib, _ = measure(command, os.environ | {"NUMBA_CACHE_DIR": cache} if cold else None)
-            with open(Path(folder, "runs.csv"), encoding="utf-8-sig") as file:
-                (row,) = csv.DictReader(file)
-        costs.append(Cost(cpu_s, mib, int(row["frames"]), float(row["delivery_ratio"])))
-    return statistics.median_low(costs)
+    with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryDirectory() as cache:
+        command = [UAVNET, "run", "swarm", "--jobs", "1", "--no-report", "--out", folder, *options]
+        cpu_s, mib, _ = measure(command, os.environ | {"NUMBA_CACHE_DIR": cache} if cold else None)
+        with open(Path(folder, "runs.csv"), encoding="utf-8-sig") as file:
+            (row,) = csv.DictReader(file)
+    return Cost(cpu_s, mib, int(row["frames"]), float(row["delivery_ratio"]))
 
 
 def build_ns3(folder: str) -> str | None:
@@ -94,34 +93,37 @@ def theirs(program: str, nodes: int, protocol: str, *options: str) -> Cost:
     return Cost(cpu_s, mib, frames, delivered / sent)
 
 
+def in_turns(rounds: int, *runs: Callable[[], Cost]) -> dict[Callable[[], Cost], Cost]:
+    """The median of each. They take turns, so that a slow spell of the machine falls on all of them alike."""
+    costs: dict[Callable[[], Cost], list[Cost]] = {run: [] for run in runs}
+    for run in runs * rounds:
+        costs[run].append(run())
+    return {run: statistics.median_low(each) for run, each in costs.items()}
+
+
 def against_ns3(folder: str) -> None:
     ns3 = build_ns3(folder)
     print(f"{'':15}{'uavnet':^32}" + (f" | {'ns-3':^32}" if ns3 else ""))
     print(f"protocol nodes {COLUMNS}" + (f" | {COLUMNS} | ratio" if ns3 else ""))
-    yardstick_s = math.nan
     for protocol in ("olsr", "aodv"):
         for nodes in (10, 25, 50, 100):
-            own, other = ours(nodes, protocol, repeats=5), theirs(ns3, nodes, protocol) if ns3 else None
-            if other and (protocol, nodes) == ("olsr", 50):
-                yardstick_s = other.cpu_s
-            beside = f" | {other} | {other.cpu_s / own.cpu_s:5.1f}" if other else ""
-            print(f"{protocol:8} {nodes:5} {own}{beside}", flush=True)
-    for label, cost in (
-        ("gpsr      1000", ours(1000, "gpsr", "flows.data.count=50", repeats=1)),
-        ("cold olsr   50", ours(50, "olsr", cold=True)),
-    ):
-        print(f"{label} {cost} | {cost.cpu_s / yardstick_s:.2f} times ns-3's olsr with 50 nodes", flush=True)
+            own, others = partial(ours, nodes, protocol), [partial(theirs, ns3, nodes, protocol)] if ns3 else []
+            cost, *other = in_turns(3 if nodes == 50 else 1, *[own] * 2, *others, *[own] * 3).values()
+            beside = "".join(f" | {each} | {each.cpu_s / cost.cpu_s:5.1f}" for each in other)
+            print(f"{protocol:8} {nodes:5} {cost}{beside}", flush=True)
+    large, cold = partial(ours, 1000, "gpsr", "flows.data.count=50"), partial(ours, 50, "olsr", cold=True)
+    yardsticks = [partial(theirs, ns3, 50, "olsr")] if ns3 else []
+    costs = in_turns(3, large, *yardsticks, cold)
+    for label, cost in (("gpsr      1000", costs[large]), ("cold olsr   50", costs[cold])):
+        ratios = [f"{cost.cpu_s / costs[run].cpu_s:.2f} times ns-3's olsr with 50 nodes" for run in yardsticks]
+        print(f"{label} {cost}", *ratios, sep=" | ", flush=True)
 
 
 def channels(_: str) -> None:
-    """The models take turns, so that a slow spell of the machine falls on all of them alike."""
     print(f"channel      nodes {COLUMNS}  against nakagami")
     for nodes in (50, 100):
-        costs: dict[str, list[Cost]] = {name: [] for name in CHANNELS}
-        for _round in range(7):
-            for name, table in CHANNELS.items():
-                costs[name].append(ours(nodes, "olsr", f"link.channel={table}", repeats=1))
-        medians = {name: statistics.median_low(each) for name, each in costs.items()}
+        runs = [partial(ours, nodes, "olsr", f"link.channel={table}") for table in CHANNELS.values()]
+        medians = dict(zip(CHANNELS, in_turns(7, *runs).values(), strict=True))
         for name, cost in medians.items():
             print(f"{name:12} {nodes:5} {cost}  {cost.cpu_s / medians['nakagami'].cpu_s:.2f}", flush=True)
 
@@ -132,7 +134,7 @@ def scale(_: str) -> None:
     for model, more in (("random-waypoint", ""), ("gauss-markov", ", speed_std_mps=0")):
         mobility = f'nodes.uav.mobility={{model="{model}", speed_mps=15{more}}}'
         for duration_s in (60, 60, 600, 60):
-            cost = ours(1000, "gpsr", "flows.data.count=50", mobility, f"duration_s={duration_s}", repeats=1)
+            cost = ours(1000, "gpsr", "flows.data.count=50", mobility, f"duration_s={duration_s}")
             print(f"{model:15} {duration_s:7} {cost} {cost.cpu_s / cost.frames * 1e6:11.1f}", flush=True)
 
 
@@ -145,7 +147,7 @@ def delivery(folder: str) -> None:
     for protocol in ("olsr", "aodv"):
         for feedback in ("true", "false"):
             settings = "link.channel=none", f"routing.link_feedback={feedback}"
-            costs = [ours(25, protocol, *settings, f"first_seed={seed}", repeats=1) for seed in seeds]
+            costs = [ours(25, protocol, *settings, f"first_seed={seed}") for seed in seeds]
             print(f"{protocol} uavnet, link_feedback = {feedback}: {interval(costs)}", flush=True)
         for arp in ("--permanentArp=0", "--permanentArp=1") if ns3 else ():
             costs = [theirs(ns3, 25, protocol, "--fading=0", arp, f"--seed={seed}") for seed in seeds]
@@ -173,7 +175,7 @@ def main() -> None:
         os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed copy has its bytecode
         os.environ.setdefault("PYTHONPYCACHEPREFIX", str(Path(folder, "bytecode")))
         for protocol in ("olsr", "aodv", "gpsr"):
-            ours(10, protocol, repeats=1)  # fills the caches
+            ours(10, protocol)  # fills the caches
         part(folder)
 
 
