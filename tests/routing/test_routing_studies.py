@@ -87,7 +87,8 @@ def test_under_load():
     share = (value(60, "predictive") - value(60, "aodv")) / (value(60, "oracle") - value(60, "aodv"))
     assert f"{share:.0%} of the gap" in PAGE
     assert all(2 * value(30, "predictive", "delay_p95_ms") < value(30, other, "delay_p95_ms") for other in BASELINES)
-    assert is_level("routing-load", 60, "predictive", "aodv", "delay_p95_ms")
+    gap_ms, low_ms = lead("routing-load", 60, "aodv", "predictive", "delay_p95_ms")[:2]
+    assert f"only {gap_ms:.0f} ± {gap_ms - low_ms:.0f} ms below" in PAGE
     assert all(value(load, "predictive", "control_bytes") > 4 * value(load, "aodv", "control_bytes") for load in LOADS)
     assert round(value(60, "ber-etx", "hops_mean") - value(60, "hops", "hops_mean")) == 1
 

@@ -44,8 +44,21 @@ DASHES: tuple[Any, ...] = (
     (0, (6, 1.4, 1.2, 1.4, 1.2, 1.4)),
     (0, (10, 2)),
 )
-HATCHES = ("", "/////", "xxxx", "|||||", "\\" * 5, "++++", "-----", "...", "//", "xxxxxxxx")
-FILLS = ("#4f9fcf", "#f0a875", "#8fd6c0", "#d9d9d9", "#e6bcd3", "#f5d27f", "#c4e4f7", "#f6f0a6", "#b9aee0", "#ffffff")
+HATCHES = ("", "/////", "xxxx", "|||||", "\\" * 5, "++++", "-----", "...", "//", "xxxxxxxx", "ooo", "**")
+FILLS = (
+    "#4f9fcf",
+    "#f0a875",
+    "#8fd6c0",
+    "#d9d9d9",
+    "#e6bcd3",
+    "#f5d27f",
+    "#c4e4f7",
+    "#f6f0a6",
+    "#b9aee0",
+    "#ffffff",
+    "#c9a98a",
+    "#8c8c8c",
+)
 
 _RC: dict[Any, Any] = {
     "font.family": "DejaVu Sans",
