@@ -8,9 +8,13 @@ import pytest
 from scenario_tools import SHORT_RANGE, at, chain, dropped, flow, simulate
 
 from uavnet import Scenario, Simulation
-from uavnet.routing.link_state.database import Database
+from uavnet.routing.link_state.database import Database, Tc
 from uavnet.routing.link_state.search import NO_ROUTE
-from uavnet.routing.protocols.olsr import Tc
+
+
+def hear(database, origin, number, advert, now):
+    """Node 0 hears a TC, and holds it for 15 s."""
+    database.hear_tcs([0], 1, [Tc(origin, number, advert, 0, np.zeros(1, bool))], now, 15.0, None)
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -45,7 +49,7 @@ def test_routes_are_those_of_networkx(seed):
         if origin == 0 or origin in graph[0]:
             database.store_hello([0], origin, advert)
         else:
-            database.store_tc([0], origin, 1, advert, 15.0)
+            hear(database, origin, 1, advert, 0.0)
     costs, paths = nx.single_source_dijkstra(graph, 0)
     for target in range(1, 60):
         expected = (paths[target][1], pytest.approx(costs[target])) if target in costs else (NO_ROUTE, math.inf)
@@ -56,8 +60,8 @@ def test_adverts_expire_and_older_ones_are_ignored():
     database = Database(4, 15.0)
     database.store_hello([0], 0, database.advertise({1: 1.0}, 0.0))
     database.store_hello([0], 1, database.advertise({2: 1.0}, 0.0))
-    database.store_tc([0], 2, 5, database.advertise({3: 1.0}, 0.0), 15.0)
-    database.store_tc([0], 2, 4, database.advertise({}, 1.0), 16.0)
+    hear(database, 2, 5, database.advertise({3: 1.0}, 0.0), 0.0)
+    hear(database, 2, 4, database.advertise({}, 1.0), 1.0)
     assert database.route(0, 3, 14.9) == (1, 3)
     assert database.route(0, 3, 15.0)[0] == NO_ROUTE
 

@@ -15,7 +15,7 @@ from simpy.events import NORMAL
 class Clock(simpy.Environment):
     """An environment whose timed calls need no `Event`. Everything happens in the same order as in any other."""
 
-    __slots__ = ("now",)  # an attribute is read several times faster than a property
+    __slots__ = ("_alarm", "_eid", "_queue", "may_skip", "now")  # far quicker to read than SimPy's property `now`
     now: float
     _queue: list[Any]
 

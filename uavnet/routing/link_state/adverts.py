@@ -19,6 +19,16 @@ class AdvertisedLink(Record):
     cost: float
 
 
+class Holding(Record):
+    """What one node holds of another."""
+
+    hello_row: Annotated[int, np.int32]  # the advert of its latest HELLO; or the node's own links
+    tc_row: Annotated[int, np.int32]
+    tc_number: int
+    tc_until_s: float
+    selected_until_s: float  # until when the other counts as having chosen this node as a relay
+
+
 @dataclass(frozen=True, eq=False)
 class Adverts(Arrays):
     links: Any
@@ -27,11 +37,10 @@ class Adverts(Arrays):
     """Of those rows."""
     least_cost: Floats
     """One number: at most the cost of any link so far."""
-    hello_rows: NDArray[np.int32]
-    """By node and origin: the row of the latest HELLO; or the node's own links."""
-    tc_rows: NDArray[np.int32]
-    tc_until_s: Floats
-    """When that TC runs out."""
+    held: Any
+    """A `Holding` for each node and origin."""
+    nodes: NDArray[np.int32]
+    """Room for two lists of nodes: one that a kernel is given, and one that it answers with."""
     labels: Records[Label]
     numbers: Floats
     """Room for two numbers for each node."""
@@ -53,6 +62,31 @@ def write_advert(adverts: Adverts, row: int, count: int) -> None:
 
 
 @kernel
+def hear_tc(
+    adverts: Adverts,
+    count: int,
+    sender: int,
+    tc: tuple[int, int, int],
+    seen_by: NDArray[np.bool_],
+    now: float,
+    hold_s: float,
+) -> int:
+    """`count` nodes hear a TC with this origin, sequence number and row. List those that must relay it, and count them.
+
+    A node keeps the advert unless it has a later one.
+    """
+    (origin, number, row), relays = tc, 0
+    for k in range(count):
+        node = adverts.nodes[0, k]
+        if not seen_by[node]:
+            seen_by[node], held, adverts.nodes[1, relays] = True, adverts.held[node, origin], node
+            relays += adverts.held[node, sender].selected_until_s > now
+            if held.tc_number < number:
+                held.tc_number, held.tc_row, held.tc_until_s = number, row, now + hold_s
+    return relays
+
+
+@kernel
 def find_route(adverts: Adverts, source: int, target: int, avoid: int, now: float) -> tuple[int, float]:
     work = adverts.labels
     size, settled = begin(work, source), 0
@@ -66,9 +100,9 @@ def find_route(adverts: Adverts, source: int, target: int, avoid: int, now: floa
         if work[target].cost <= work[node].cost + adverts.least_cost[0]:  # nothing that is left can do better
             return first_hop(work, source, target), work[target].cost
         if node == source or work[node].is_neighbour:
-            row = adverts.hello_rows[source, node]
-        elif adverts.tc_until_s[source, node] > now:
-            row = adverts.tc_rows[source, node]
+            row = adverts.held[source, node].hello_row
+        elif adverts.held[source, node].tc_until_s > now:
+            row = adverts.held[source, node].tc_row
         else:
             continue
         for k in range(adverts.lengths[row]):

@@ -7,11 +7,13 @@ row that it holds for each origin. A route is worked out when a packet needs it.
 import math
 import struct
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
-from uavnet.routing.link_state.adverts import AdvertisedLink, Adverts, find_route, write_advert
+from uavnet.routing.link_state.adverts import AdvertisedLink, Adverts, Holding, find_route, hear_tc, write_advert
 from uavnet.routing.link_state.mpr import select_mprs
 from uavnet.routing.link_state.search import NO_ROUTE, Label
 from uavnet_channels.toolkit.compiled import bind
@@ -29,6 +31,19 @@ class Advert:
         self._released_rows.append(self.row)  # no message carries it any more, so nobody else can receive it
 
 
+@dataclass(slots=True, eq=False)
+class Tc:
+    """A flooded advert."""
+
+    origin: int
+    number: int
+    """The origin's sequence number."""
+    advert: Advert
+    size_bytes: int
+    seen_by: NDArray[np.bool_]
+    """This message's entry in each node's duplicate set."""
+
+
 class Database:
     """A node trusts its own links first, a neighbour's HELLO for that neighbour's, and TCs for the rest.
 
@@ -39,15 +54,21 @@ class Database:
         self._count, self._hold_s = count, hold_s
         self._released_rows: list[int] = []
         self._spare_rows: deque[tuple[float, int]] = deque()  # with the time from which each may be used again
-        by_pair = np.zeros((count, count), np.int32), np.zeros((count, count), np.int32), np.zeros((count, count))
-        links, lengths = np.zeros((0, 1), AdvertisedLink.dtype), np.zeros(0, np.int32)
-        self._adverts = adverts = Adverts(links, lengths, np.ones(1), *by_pair, Label.zeros(count), np.zeros(2 * count))
-        # Writing one element through a memoryview takes a third of the time that it takes through NumPy.
-        self._hello_rows, self._tc_rows, self._tc_until_s = (array.reshape(-1).data for array in by_pair)
-        self._tc_numbers = [[0] * count for _ in range(count)]  # by origin and node
-        self._relays, self._numbers = np.zeros(count, np.int32), adverts.numbers.data
+        self._adverts = adverts = Adverts(
+            links=np.zeros((0, 1), AdvertisedLink.dtype),
+            lengths=np.zeros(0, np.int32),
+            least_cost=np.ones(1),
+            held=np.zeros((count, count), Holding.dtype),
+            nodes=np.zeros((2, count), np.int32),
+            labels=Label.zeros(count),
+            numbers=np.zeros(2 * count),
+        )
+        # An element takes a third of the time through a memoryview that it takes through NumPy.
+        self._hello_rows, self._selected_until_s = (adverts.held[key].data for key in ("hello_row", "selected_until_s"))
+        self._given, self._answer, self._numbers = adverts.nodes[0].data, adverts.nodes[1].data, adverts.numbers.data
         self._write, self._find = bind(write_advert, adverts, 0, 0), bind(find_route, adverts, 0, 0, 0, 0.0)
-        self._select = bind(select_mprs, adverts, 0, self._relays)
+        self._select = bind(select_mprs, adverts, 0)
+        self._hear_tc = bind(hear_tc, adverts, 0, 0, (0, 0, 0), np.zeros(1, bool), 0.0, 0.0)
 
     def advertise(self, costs: dict[int, float], now: float) -> Advert:
         """Store an advert of these links. It keeps the dict, so do not change that afterwards."""
@@ -66,17 +87,26 @@ class Database:
 
     def store_hello(self, nodes: Iterable[int], origin: int, advert: Advert) -> None:
         """These nodes note a neighbour's links, which count while the link to it does; or the origin notes its own."""
-        rows, count, row = self._hello_rows, self._count, advert.row
+        rows, row = self._hello_rows, advert.row
         for node in nodes:
-            rows[node * count + origin] = row
+            rows[node, origin] = row
 
-    def store_tc(self, nodes: Iterable[int], origin: int, number: int, advert: Advert, until_s: float) -> None:
-        """These nodes note a flooded advert with this sequence number, unless they have a later one."""
-        numbers = self._tc_numbers[origin]
-        for node in nodes:
-            if numbers[node] < number:
-                place = node * self._count + origin
-                numbers[node], self._tc_rows[place], self._tc_until_s[place] = number, advert.row, until_s  # type: ignore[call-overload]
+    def store_selection(self, relay: int, selector: int, until_s: float) -> None:
+        self._selected_until_s[relay, selector] = until_s
+
+    def is_selected(self, relay: int, selector: int, now: float) -> bool:
+        return self._selected_until_s[relay, selector] > now
+
+    def hear_tcs(
+        self, nodes: list[int], sender: int, tcs: list[Tc], now: float, hold_s: float, relay: Callable[[int, Tc], None]
+    ) -> None:
+        """These nodes note the TCs that are new to them. `relay` is called for those that the sender has selected."""
+        struct.pack_into(f"{len(nodes)}i", self._given, 0, *nodes)
+        for tc in tcs:
+            key = tc.origin, tc.number, tc.advert.row
+            if count := self._hear_tc(self._adverts, len(nodes), sender, key, tc.seen_by, now, hold_s):
+                for node in self._answer[:count].tolist():
+                    relay(node, tc)
 
     def route(self, node: int, target: int, now: float, avoid: int = NO_ROUTE) -> tuple[int, float]:
         """The next hop or `NO_ROUTE`, and the route's cost. The node must have stored its own links."""
@@ -84,9 +114,8 @@ class Database:
 
     def relays(self, node: int) -> list[int]:
         """The node's multipoint relays. It must have stored its own links, and a HELLO of each neighbour."""
-        return self._relays[: self._select(self._adverts, node, self._relays)].tolist()
+        return self._answer[: self._select(self._adverts, node)].tolist()
 
     def reset(self, node: int) -> None:
-        self._adverts.tc_until_s[node] = 0.0
-        for numbers in self._tc_numbers:
-            numbers[node] = 0
+        for field in ("tc_number", "tc_until_s", "selected_until_s"):
+            self._adverts.held[field][node] = 0

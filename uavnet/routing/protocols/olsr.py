@@ -2,13 +2,14 @@ import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from pydantic import Field
 
 from uavnet.network.packets import Packet
 from uavnet.network.router import Router
 from uavnet.routing.discovery.neighbours import ADDRESS_BYTES, JITTER
 from uavnet.routing.discovery.settings import MetricProtocol
-from uavnet.routing.link_state.database import Advert, Database
+from uavnet.routing.link_state.database import Advert, Database, Tc
 from uavnet.routing.link_state.search import NO_ROUTE
 from uavnet.routing.sensing import LastResortRouter
 from uavnet_channels.toolkit.registry import register
@@ -63,17 +64,6 @@ class Hello:
     """Its symmetric links."""
 
 
-@dataclass(slots=True)
-class Tc:
-    origin: int
-    number: int
-    """The origin's sequence number."""
-    advert: Advert
-    size_bytes: int
-    seen_by: set[int]
-    """This message's entry in each node's duplicate set."""
-
-
 class OlsrRouter(LastResortRouter):
     def __init__(self, network: "Network", settings: Olsr) -> None:
         super().__init__(
@@ -92,7 +82,6 @@ class OlsrRouter(LastResortRouter):
         self._own: list[Advert | None] = [None for _ in nodes]  # None after a change
         self._flooded: list[Tc | None] = [None for _ in nodes]  # each node's latest
         self._flood_until_s = [0.0 for _ in nodes]
-        self._selectors: list[dict[int, float]] = [{} for _ in nodes]  # with the time until which each counts
         self._triggered_s = [-math.inf for _ in nodes]  # when the latest early update was, or is due
         self._waiting: list[list[Tc]] = [[] for _ in nodes]
         self._jitter = {node: network.random("olsr", node) for node in network.mesh}
@@ -132,20 +121,13 @@ class OlsrRouter(LastResortRouter):
         if type(message) is Hello:
             self._hear_hello(sender, message, receivers)
             return
-        now, costs, selectors = self.env.now, self.neighbours.costs, self._selectors
-        symmetric = {node for node in receivers if sender in costs[node]}
-        for tc in message:
-            if fresh := symmetric - tc.seen_by:
-                tc.seen_by |= fresh
-                self._database.store_tc(fresh, tc.origin, tc.number, tc.advert, now + self._tc_hold_s)
-                for node in fresh:
-                    if selectors[node].get(sender, 0.0) > now:
-                        self._relay(node, tc)
+        costs = self.neighbours.costs
+        symmetric = [node for node in receivers if sender in costs[node]]
+        self._database.hear_tcs(symmetric, sender, message, self.env.now, self._tc_hold_s, self._relay)
 
     def reset(self, node: int) -> None:
         super().reset(node)
         self._database.reset(node)
-        self._selectors[node].clear()
         self._waiting[node].clear()
         self._own[node], self._flood_until_s[node] = None, 0.0
 
@@ -182,7 +164,7 @@ class OlsrRouter(LastResortRouter):
         until_s = self.env.now + self.neighbours.hold_s
         for node in hello.relays:
             if node in receivers:
-                self._selectors[node][sender] = until_s
+                self._database.store_selection(node, sender, until_s)
 
     def _update_early(self, node: int) -> None:
         self.neighbours.send_beacon(node)
@@ -198,14 +180,15 @@ class OlsrRouter(LastResortRouter):
     def _originate_tc(self, node: int) -> None:
         now, costs = self.env.now, self._own_advert(node).costs
         if self.is_flat:
-            costs = {other: cost for other, cost in costs.items() if self._selectors[node].get(other, 0.0) > now}
+            costs = {other: cost for other, cost in costs.items() if self._database.is_selected(node, other, now)}
         if costs:
             self._flood_until_s[node] = now + self._tc_hold_s  # empty TCs go on until then, to withdraw this one
         if now < self._flood_until_s[node]:
             size_bytes = MESSAGE_HEADER_BYTES + (ADDRESS_BYTES + self._cost_bytes) * len(costs)
             size_bytes += LINK_CODE_BYTES * (self.is_flat and not self.suspect[node].keys().isdisjoint(costs))
             number = previous.number + 1 if (previous := self._flooded[node]) else 1
-            tc = self._flooded[node] = Tc(node, number, self._database.advertise(costs, now), size_bytes, {node})
+            tc = Tc(node, number, self._database.advertise(costs, now), size_bytes, np.zeros(len(self._own), bool))
+            self._flooded[node], tc.seen_by[node] = tc, True
             self._waiting[node].append(tc)
             self._send_waiting(node)
 
