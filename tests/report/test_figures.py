@@ -10,6 +10,7 @@ from PIL import Image
 from report.folders import make_folder, noise, packets
 from scipy import stats
 
+from uavnet.network.packets import DROP_REASONS
 from uavnet.report import curves, estimates, style
 from uavnet.report import packets as packet_figures
 from uavnet.report.build import write_report
@@ -100,7 +101,8 @@ def test_the_palette_keeps_the_faintest_band_and_a_white_ground(tmp_path):
 def test_series_differ_without_colour():
     styles = [style.line_style(number) for number in range(curves.MOST_SERIES)]
     assert len({each["marker"] for each in styles}) == len(styles)
-    assert len({style.fill_style(number)["hatch"] for number in range(10)}) == 10
+    causes = len(DROP_REASONS) + 1  # and the packets in flight
+    assert len({style.fill_style(number)["hatch"] for number in range(causes)}) == causes
 
 
 def test_the_files_are_fit_for_a_paper_and_the_same_each_time(tmp_path):
