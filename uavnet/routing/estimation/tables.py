@@ -11,7 +11,7 @@ from uavnet.mac.base import ACK_BYTES
 from uavnet.radio.frame_loss import GAINS_DB, SNRS_DB, STEP_DB, Array, Fading, Receiver
 from uavnet.radio.phys.base import Phy
 from uavnet.routing.estimation.laws import K_STEP_DB, KS_DB, SIGMA_STEP_DB, LawGrid
-from uavnet_channels.toolkit.compiled import inline_kernel, kernel
+from uavnet_channels.toolkit.compiled import bind, inline_kernel, kernel
 
 _CYCLES = 2.0 ** np.arange(-10, 3)
 """The Dopplers that losses are tabulated at, in cycles per data frame."""
@@ -27,17 +27,19 @@ class ErrorTable:
         self._log_bers = _log_bers(laws, receiver.phy)
         self._is_filled = np.zeros((_CYCLES.size, *laws.mean_db.shape), bool)
         self._log_losses = np.zeros((*self._is_filled.shape, SNRS_DB.size, 2), np.float32)
+        self._bilinear = bind(_bilinear, laws.mean_db, 0.0, 0.0)
+        self._interpolate = bind(_interpolate, self._log_bers, self._log_losses, self._is_filled, 0.0, 0.0, 0.0, 0.0)
 
     def mean_snr_db(self, level_db: float, k_db: float, sigma_db: float) -> float:
         """The mean SNR of a link whose SNR in dB has the mean `level_db`."""
-        return level_db - _bilinear(self._laws.mean_db, *_cell(k_db, sigma_db))
+        return level_db - self._bilinear(self._laws.mean_db, *_cell(k_db, sigma_db))
 
     def look_up(self, mean_snr_db: float, k_db: float, sigma_db: float, doppler_hz: float) -> tuple[float, ...]:
         """The mean BER, the loss of a data frame and the loss of an ACK."""
         octave = math.log2(max(doppler_hz * self._frame_s / _CYCLES[0], 1))
         snr = (mean_snr_db - SNRS_DB[0]) / (SNRS_DB[1] - SNRS_DB[0])
         while True:
-            missing, *rates = _interpolate(
+            missing, *rates = self._interpolate(
                 self._log_bers, self._log_losses, self._is_filled, octave, *_cell(k_db, sigma_db), snr
             )
             if missing < 0:

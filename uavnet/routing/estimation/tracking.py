@@ -7,6 +7,7 @@ import numpy as np
 
 from uavnet.routing.estimation.laws import LawGrid, loo_laws
 from uavnet.routing.estimation.posterior import LEVELS, MIDDLE, shapes_of, update
+from uavnet_channels.toolkit.compiled import bind
 
 _PRIOR_LINKS = 2
 """The cautious priors count as this many links."""
@@ -81,6 +82,8 @@ class LinkFilter:
         self._time_s = time_s
         self._middle_db = first_db - 3  # the first frame to be heard is likely to be a strong one
         self._grid = np.ones((LEVELS, count), np.float32)
+        arrays, pair = (self._grid, self._shapes.below, self.beliefs, self.beliefs), (0.0, 0.0)
+        self._update = bind(update, *arrays, pair, (0, *pair), 0.0, pair)
 
     def observe(
         self,
@@ -98,7 +101,7 @@ class LinkFilter:
         age = (time_s - self._time_s) / memory_s
         self._time_s, self.distance_db = time_s, distance_db
         middle_db = self._middle_db = self._middle_db + moved_db
-        offset_db, self.variance = update(
+        offset_db, self.variance = self._update(
             self._grid,
             self._shapes.below,
             self.beliefs,
