@@ -97,7 +97,6 @@ class LastResortRouter(SensingRouter):
         network: "Network",
         settings: MetricProtocol,
         *,
-        grace_s: float = math.inf,
         on_lost: Callable[[int, int], None] = lambda node, neighbour: None,
         **sensing: Any,
     ) -> None:
@@ -108,10 +107,10 @@ class LastResortRouter(SensingRouter):
         super().__init__(network, settings, on_lost=lost, **sensing)
         self.suspect: list[dict[int, float]] = [{} for _ in network.alive]
         """Each node's suspect links, all of them in `neighbours.costs`, with the time of the first failure."""
-        self._grace_s = grace_s
 
     def grace_s(self, node: int) -> float:
-        return self._grace_s
+        """For how long a suspect link of this node may fail before it is lost."""
+        return math.inf
 
     def suspects_changed(self, node: int, by_mac: bool) -> None:
         """A link has become suspect or has been cleared: by the MAC's word, or else by a beacon or a reset."""

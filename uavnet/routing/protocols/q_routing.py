@@ -52,8 +52,7 @@ class _Echo(NamedTuple):
 
 class QRouter(LastResortRouter):
     def __init__(self, network: "Network", settings: QRouting) -> None:
-        grace_s = settings.hello_interval_s / 4
-        super().__init__(network, settings, grace_s=grace_s, on_lost=self._forget)
+        super().__init__(network, settings, on_lost=self._forget)
         self._settings = settings
         self._is_salvaging = False  # a packet that has just failed on a link must not take a suspect one
         nodes = range(len(network.roster))
@@ -96,6 +95,9 @@ class QRouter(LastResortRouter):
     def explain(self, node: int, packet: Packet, next_hop: int) -> str:
         best = self._best(node, packet.target, packet.header[1])
         return f"least Q, {best[0]:.4g}" if best else "exploring"
+
+    def grace_s(self, node: int) -> float:
+        return self._settings.hello_interval_s / 4
 
     def loses_link(self, node: int, neighbour: int, acked: bool, attempts: int) -> bool:
         now, service_s = self.env.now, self._service_s[node]
