@@ -1,14 +1,15 @@
 """What the tables of map files share, and `area.terrain`."""
 
 import os
-from collections.abc import Iterator
+import warnings
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field
 
 from uavnet.formats.source import InputFile
-from uavnet_channels.toolkit.errors import InputError
+from uavnet_channels.toolkit.errors import InputError, InputWarning
 from uavnet_channels.toolkit.registry import Params
 
 
@@ -19,14 +20,30 @@ def _crs(text: Any) -> Any:
     return "local" if name == "LOCAL" else f"EPSG:{name}"
 
 
+def _height_unit(text: Any) -> Any:
+    from uavnet.formats.maps.lengths import height_unit  # which scenarios without a map need not import
+
+    if unit := height_unit(str(text)):
+        return unit
+    raise InputError(f"must be a unit of length, such as m, cm, ft or us-ft (got {str(text)[:60]})")
+
+
 class MapFile(Params):
-    """A GeoTIFF or ESRI ASCII file of elevations in metres. A path alone will do in place of this table."""
+    """A GeoTIFF, SRTM or ESRI ASCII file of elevations. A path alone will do in place of this table."""
 
     path: InputFile = Field(description="The file, relative to the scenario")
     crs: Annotated[str, BeforeValidator(_crs)] | None = Field(
         default=None,
         description="Its coordinates, if it does not say: an EPSG code, or `local` for metres from the origin",
     )
+    height_unit: Annotated[str, BeforeValidator(_height_unit)] | None = Field(
+        default=None, description="Unit of its heights, such as m, cm, ft or us-ft; by default its own, or else metres"
+    )
+
+    def warn(self, key: str, messages: Iterable[str]) -> None:
+        """Raises each message as a warning that names the key and the file."""
+        for message in messages:
+            warnings.warn(f"{key}: {self.path.path}: {message}", InputWarning, stacklevel=1)
 
     @contextmanager
     def blamed(self, key: str) -> Iterator[None]:

@@ -84,13 +84,15 @@ class Terrain:
 def load_terrain(file: MapFile, origin: Place | None) -> Terrain:
     """Where the origin has no altitude, it is put on the ground."""
     with file.blamed("area.terrain"):
-        return _load(file, origin)
+        terrain, messages = _load(file, origin)
+    file.warn("area.terrain", messages)
+    return terrain
 
 
 @lru_cache(maxsize=2)
-def _load(file: MapFile, origin: Place | None) -> Terrain:
-    raster = read_raster(file.path)
-    crs = file.crs or raster.crs
+def _load(file: MapFile, origin: Place | None) -> tuple[Terrain, tuple[str, ...]]:
+    raster = read_raster(file.path, file.crs, file.height_unit)
+    crs = raster.crs
     if crs is None:
         (width, _, x), (_, _, y) = raster.transform
         raise InputError(
@@ -100,8 +102,8 @@ def _load(file: MapFile, origin: Place | None) -> Terrain:
         )
     terrain = in_frame(raster, crs, origin)
     if origin and origin.altitude_m is None:
-        return in_frame(raster, crs, origin._replace(altitude_m=float(terrain.height_m(0.0, 0.0))))
-    return terrain
+        terrain = in_frame(raster, crs, origin._replace(altitude_m=float(terrain.height_m(0.0, 0.0))))
+    return terrain, raster.warnings
 
 
 def in_frame(raster: Raster, crs: str, origin: Place | None) -> Terrain:

@@ -1,7 +1,6 @@
-"""Buildings from GeoJSON, as OpenStreetMap's tools export it."""
+"""Buildings from GeoJSON, as OpenStreetMap's tools, Overture and city portals export it."""
 
 import json
-import math
 import re
 from collections import defaultdict
 from collections.abc import Iterator
@@ -12,29 +11,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from uavnet.formats.extras import from_geo_extra
+from uavnet.formats.maps import building_tags, lengths
+from uavnet.formats.maps.building_tags import Tags
 from uavnet.formats.maps.coordinates import DEGREES, Array
 from uavnet.formats.source import InputFile
+from uavnet.formats.table.names import split_unit
 from uavnet.formats.text import decode
-from uavnet_channels.toolkit.errors import InputError
+from uavnet_channels.toolkit.errors import InputError, unknown
 
 MAX_BYTES = 100_000_000
 MAX_BUILDINGS = 200_000
-MAX_HEIGHT_M, MAX_LEVELS = 1000.0, 250.0
 
-_FOOT_M, _INCH_M = 0.3048, 0.0254
-_NUMBER = r"(\d+(?:[.,]\d*)?|\.\d+)"
-_METRES = re.compile(rf"{_NUMBER}\s*(?:m|met(?:er|re)s?)?\.?")
-_FEET = re.compile(rf"{_NUMBER}\s*(?:'|′|’|ft\.?|feet|foot)\s*(?:{_NUMBER}\s*(?:\"|″|”|''|in)?)?")
-_OTHER_TAG = re.compile(r'"([^"]+)"=>"((?:[^"\\]|\\.)*)"')
-_LEVEL_KEYS = ("building:levels", "building_levels", "levels")
-_HEIGHT_KEYS = ("height", "building:height")
-
-_UNREADABLE, _REPAIRED, _SKIPPED, _NO_OUTLINE = (
-    "have a height or a number of levels that cannot be read, and it was ignored",
-    "have a broken polygon, such as one that crosses itself, and were repaired",
-    "have a broken polygon that encloses no area, and were skipped",
-    "are only a point or a line, and were skipped",
-)
+_UNREADABLE = "building(s) have a height or a number of levels that cannot be read, and it was ignored"
+_REPAIRED = "building(s) have a broken polygon, such as one that crosses itself, and were repaired"
+_SKIPPED = "building(s) have a broken polygon that encloses no area, and were skipped"
+_NO_OUTLINE = "building(s) are only a point or a line, and were skipped"
+_NO_BUILDING = "feature(s) are not tagged as buildings above the ground, and were left out"
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,30 +44,44 @@ class BuildingMap:
     warnings: tuple[str, ...]
 
 
-def read_geojson(file: InputFile) -> BuildingMap:
-    """The messages of its errors leave the file's name to the caller."""
+@dataclass(frozen=True)
+class _Feature:
+    name: str
+    tags: Tags
+    geometry: Any
+
+
+def read_geojson(
+    file: InputFile, crs: str | None = None, height_property: str | None = None, height_unit: str | None = None
+) -> BuildingMap:
+    """The arguments replace what the file says. The messages of its errors leave the file's name to the caller."""
     shapely = from_geo_extra("shapely")
     document = _document(file)
+    crs = crs or _crs(document)
     faults: dict[str, list[str]] = defaultdict(list)
+    buildings = _buildings(document, faults)
+    keys = _height_keys(buildings, height_property)
+    unit, doubts = (height_unit, []) if height_unit else _unit_of_heights(buildings, keys, crs)
     polygons, sizes = [], []
-    for name, tags, geometry in _buildings(document):
-        parts, fault = _polygons(geometry, shapely)
+    for building in buildings:
+        parts, fault = _polygons(building.geometry, shapely)
         if fault:
-            faults[fault].append(name)
-        size = _height_m(tags), _levels(tags)
+            faults[fault].append(building.name)
+        height_m = building_tags.height_m(building.tags, keys, lengths.HEIGHT_UNITS_M[unit])
+        size = height_m, building_tags.levels(building.tags)
         if None in size:
-            faults[_UNREADABLE].append(name)
+            faults[_UNREADABLE].append(building.name)
         polygons += parts
         sizes += [size] * len(parts)
-    messages = tuple(f"{len(names):,} building(s) {fault} (the first is {names[0]})" for fault, names in faults.items())
+    messages = [f"{len(names):,} {fault} (the first is {names[0]})" for fault, names in faults.items()]
     if not polygons:
-        raise InputError(
-            f"holds no buildings: {'; '.join(messages) or 'no feature has a `building` tag or a `height`'}"
-        )
+        raise InputError(f"holds no buildings: {'; '.join(messages) or 'it has no features'}")
     rings, building_of_ring = shapely.get_rings(polygons, return_index=True)
     corners, ring_of_corner = shapely.get_coordinates(rings, return_index=True)
     heights_m, levels = np.array(sizes, float).T
-    return BuildingMap(corners, ring_of_corner, building_of_ring, heights_m, levels, _crs(document), messages)
+    if np.isnan(heights_m).all():
+        doubts += _unused_heights(buildings, keys)
+    return BuildingMap(corners, ring_of_corner, building_of_ring, heights_m, levels, crs, (*messages, *doubts))
 
 
 def _document(file: InputFile) -> dict[str, Any]:
@@ -109,73 +115,53 @@ def _crs(document: dict[str, Any]) -> str:
     return f"EPSG:{code[1]}" if code else DEGREES
 
 
-def _buildings(document: dict[str, Any]) -> list[tuple[str, dict[str, Any], Any]]:
-    """The name, tags and geometry of each. In a file without `building` tags, whatever has a height is one."""
-    features = [
-        (number, _tags(feature), feature.get("geometry"))
-        for number, feature in enumerate(document["features"], 1)
-        if isinstance(feature, dict)
-    ]
-    is_tagged = any("building" in tags for _, tags, _ in features)
-
-    def is_building(tags: dict[str, Any]) -> bool:
-        if is_tagged:
-            is_buried = str(tags.get("location")).lower() == "underground"
-            return str(tags.get("building", "no")).lower() not in ("no", "false") and not is_buried
-        return "barrier" not in tags and any(key in tags for key in (*_HEIGHT_KEYS, *_LEVEL_KEYS))
-
-    found = [
-        (f"feature {number}" + (f", {str(tags['@id'])[:30]}" if "@id" in tags else ""), tags, geometry)
-        for number, tags, geometry in features
-        if is_building(tags)
-    ]
-    if len(found) > MAX_BUILDINGS:
-        raise InputError(f"has {len(found):,} buildings; the limit is {MAX_BUILDINGS:,}. Export a smaller area")
-    return found
+def _buildings(document: dict[str, Any], faults: dict[str, list[str]]) -> list[_Feature]:
+    """The features that are buildings. The others are added to `faults`."""
+    features = []
+    for number, feature in enumerate(document["features"], 1):
+        given = feature if isinstance(feature, dict) else {}
+        tags = building_tags.tags_of(given)
+        name = f"feature {number}" + (f", {str(tags['@id'])[:30]}" if "@id" in tags else "")
+        features.append(_Feature(name, tags, given.get("geometry")))
+    is_tagged = any("building" in feature.tags for feature in features)
+    buildings = []
+    for feature in features:
+        if building_tags.is_building(feature.tags, is_tagged):
+            buildings.append(feature)
+        else:
+            faults[_NO_BUILDING].append(feature.name)
+    if len(buildings) > MAX_BUILDINGS:
+        raise InputError(f"has {len(buildings):,} buildings; the limit is {MAX_BUILDINGS:,}. Export a smaller area")
+    return buildings
 
 
-def _tags(feature: dict[str, Any]) -> dict[str, Any]:
-    """Exporters put them among the properties, under `tags`, or into the text `other_tags`."""
-    properties = feature.get("properties")
-    if not isinstance(properties, dict):
-        return {}
-    nested = properties["tags"] if isinstance(properties.get("tags"), dict) else {}
-    given = [*_OTHER_TAG.findall(str(properties.get("other_tags", ""))), *nested.items(), *properties.items()]
-    return {key.strip().lower(): value for key, value in given if value is not None and str(value).strip()}
+def _height_keys(buildings: list[_Feature], height_property: str | None) -> tuple[str, ...]:
+    if height_property is None:
+        return building_tags.HEIGHT_KEYS
+    key = height_property.strip().lower()
+    present = {name for building in buildings for name in building.tags}
+    if key not in present:
+        raise InputError(f"height_property: {unknown('property', height_property, sorted(present))}")
+    return (key,)
 
 
-def _height_m(tags: dict[str, Any]) -> float | None:
-    """NaN if there is none, and None if it cannot be read."""
-    text = _first(tags, _HEIGHT_KEYS)
-    if text is None:
-        return math.nan
-    if metres := _METRES.fullmatch(text):
-        height_m = _float(metres[1])
-    elif feet := _FEET.fullmatch(text):
-        height_m = _float(feet[1]) * _FOOT_M + _float(feet[2] or "0") * _INCH_M
-    else:
-        return None
-    return height_m if 0 < height_m <= MAX_HEIGHT_M else None
+def _unit_of_heights(buildings: list[_Feature], keys: tuple[str, ...], crs: str) -> tuple[str, list[str]]:
+    """The unit of heights that are bare numbers, and the doubts about it. OpenStreetMap and Overture use metres."""
+    if keys == building_tags.HEIGHT_KEYS:
+        has_heights = any(key in building.tags for building in buildings for key in keys)
+        return "m", lengths.doubt_of_metres(crs) if has_heights else []
+    if unit := lengths.height_unit(split_unit(keys[0])[1] or ""):
+        return unit, []
+    return "m", [f"the name '{keys[0][:40]}' states no unit, so its numbers are taken as metres. Set height_unit"]
 
 
-def _levels(tags: dict[str, Any]) -> float | None:
-    """As `_height_m`. Of a list or a range, such as 3;4 or 3-4, the largest."""
-    text = _first(tags, _LEVEL_KEYS)
-    if text is None:
-        return math.nan
-    parts = re.split(r"\s*[;-]\s*", text)
-    if not all(re.fullmatch(_NUMBER, part) for part in parts):
-        return None
-    levels = max(map(_float, parts))
-    return levels if levels <= MAX_LEVELS else None
-
-
-def _first(tags: dict[str, Any], keys: tuple[str, ...]) -> str | None:
-    return next((str(tags[key]).replace('\\"', '"').strip().lower()[:40] for key in keys if key in tags), None)
-
-
-def _float(text: str) -> float:
-    return float(text.replace(",", "."))
+def _unused_heights(buildings: list[_Feature], keys: tuple[str, ...]) -> list[str]:
+    """The warning, if one is due, for a file that gave no height but may hold them under another name."""
+    names = {name for building in buildings for name in building_tags.height_like_keys(building.tags)}
+    if not (others := sorted(names.difference(keys))):
+        return []
+    listed = " or ".join(f"'{name[:40]}'" for name in others[:5])
+    return [f"no building has a '{keys[0]}'. If {listed} holds the heights, name it as height_property"]
 
 
 def _polygons(geometry: Any, shapely: Any) -> tuple[list[Any], str | None]:

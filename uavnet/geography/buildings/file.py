@@ -1,16 +1,17 @@
-import warnings
+"""Buildings from a GeoJSON file."""
+
 from functools import lru_cache
 
 import numpy as np
 from pydantic import Field
 
 from uavnet.formats.geodesy import Place
+from uavnet.formats.maps.building_tags import MAX_HEIGHT_M
 from uavnet.formats.maps.coordinates import to_frame
-from uavnet.formats.maps.geojson import MAX_HEIGHT_M, read_geojson
+from uavnet.formats.maps.geojson import read_geojson
 from uavnet.geography.buildings.base import Buildings
 from uavnet.geography.footprints import Footprints
 from uavnet.geography.settings import MapFile
-from uavnet_channels.toolkit.errors import InputWarning
 from uavnet_channels.toolkit.registry import register
 
 DEFAULT_HEIGHT_M = 10.0
@@ -18,12 +19,14 @@ DEFAULT_HEIGHT_M = 10.0
 
 @register("file")
 class File(Buildings, MapFile):
-    """Buildings from a GeoJSON file, as OpenStreetMap exports them. A path alone will do in place of this table.
+    """Buildings from a GeoJSON file of OpenStreetMap, Overture or a city. A path will do in place of this table.
 
-    A building is as tall as its `height`, or else as its `building:levels`, or else as `default_height_m`.
+    A building is as tall as its `height`, or else as its `building:levels` or `num_floors`, or else as
+    `default_height_m`.
     """
 
-    level_height_m: float = Field(default=3, gt=0, le=20, description="Height of each of `building:levels`")
+    height_property: str | None = Field(default=None, description="The property that holds heights, if not `height`")
+    level_height_m: float = Field(default=3, gt=0, le=20, description="Height of each of a building's levels")
     default_height_m: float | None = Field(
         default=None, ge=0, le=MAX_HEIGHT_M, description="For buildings that give none; if absent, 10 with a warning"
     )
@@ -31,17 +34,17 @@ class File(Buildings, MapFile):
     def footprints(self, size_m: tuple[float, float], origin: Place | None, seed: int) -> Footprints:
         with self.blamed("area.buildings"):
             footprints, messages = _load(self, origin)
-        for message in messages:
-            warnings.warn(f"area.buildings: {self.path.path}: {message}", InputWarning, stacklevel=1)
+        self.warn("area.buildings", messages)
         return footprints
 
 
 @lru_cache(maxsize=4)
 def _load(table: File, origin: Place | None) -> tuple[Footprints, list[str]]:
-    found = read_geojson(table.path)
-    corners_m = to_frame(found.corners[:, 0], found.corners[:, 1], table.crs or found.crs, origin)
+    found = read_geojson(table.path, table.crs, table.height_property, table.height_unit)
+    corners_m = to_frame(found.corners[:, 0], found.corners[:, 1], found.crs, origin)
     heights_m = np.where(np.isnan(found.heights_m), found.levels * table.level_height_m, found.heights_m)
-    unknown, messages = np.isnan(heights_m), list(found.warnings)
+    unknown = np.isnan(heights_m)
+    messages = list(found.warnings)
     heights_m[unknown] = DEFAULT_HEIGHT_M if table.default_height_m is None else table.default_height_m
     if unknown.any() and table.default_height_m is None:
         messages.append(
