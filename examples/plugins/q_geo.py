@@ -13,6 +13,10 @@ class QGeo(uavnet.MetricProtocol):
     learning_rate: float = 0.2
     hop_m: float = 200.0  # the progress that is taken to cost one hop
 
+    @property
+    def uses_true_values(self):
+        return True  # the destination's position
+
     def start(self, network):
         return QGeoRouter(network, self)
 
@@ -26,7 +30,7 @@ class QGeoRouter(uavnet.SensingRouter):
 
     def route(self, node, packet):
         target, q = packet.target, {}
-        goal_m = self.network.links.position_m(target, self.env.now)  # a location service, free as in GPSR
+        goal_m = self.network.sensors.position_m(target, self.env.now)  # a location service, free as in GPSR
         for other, neighbour in self.neighbours.table(node).items():
             if other not in packet.path:
                 guess = math.dist(neighbour.position_m, goal_m) / self.settings.hop_m

@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any, NamedTuple, Protocol
 
 import simpy
@@ -15,7 +16,10 @@ from uavnet.radio.medium import LOSSES, build_medium, cause_of_loss
 from uavnet.radio.phys.base import Phy
 from uavnet.radio.radios import NOBODY, NS
 from uavnet.radio.settings import RadioSettings
+from uavnet.sensors import LevelSensors, Meter, reading
+from uavnet_channels.toolkit.compiled import bind, kernel
 from uavnet_channels.toolkit.errors import InputError
+from uavnet_channels.toolkit.integers import signed
 from uavnet_channels.toolkit.records import Records
 
 BROADCAST = NOBODY
@@ -59,7 +63,10 @@ class Manager(Protocol):
 
 
 class LinkLayer:
-    """Every node's MAC. A node serves its management frames first, then its control frames, and then its data."""
+    """Every node's MAC. A node serves its management frames first, then its control frames, and then its data.
+
+    The SNRs that it passes on are the readings of `levels`. Only `hop`, which is for traces, gives a true one.
+    """
 
     def __init__(
         self,
@@ -70,6 +77,7 @@ class LinkLayer:
         mac: Mac,
         largest_payload_bytes: int,
         seed: int,
+        levels: LevelSensors | None = None,
     ) -> None:
         names = [station.name for station in links.stations]
         self._env, self._client, self._phy, self._settings = env, client, radio.phy, mac
@@ -83,6 +91,7 @@ class LinkLayer:
         self._rate_control: RateControl | None = start_rate_control(radio.phy, rules, mac.attempts, names, seed)
         self._rates_bps = [rate.rate_bps for rate in radio.phy.rates]
         self._manager: Manager
+        self._levels = levels
         self._queues: list[list[deque[_Frame]]] = [[deque(), deque(), deque()] for _ in names]  # by purpose
         self._queued = [0] * len(names)  # in all three of a node's queues
         self._header_bytes = mac.header_bytes
@@ -162,6 +171,9 @@ class LinkLayer:
         With `overheard`, so do data and RTS frames that others decode; a CTS or an ACK does not say who sent it. `sink`
         gets the rows in order of time, when the log is full or on `flush_receptions`. They last only for that call.
         """
+        if self._levels and not self._driver.sinks:
+            meters = self._levels.meters
+            self._driver.sinks.append(partial(bind(_read_log, meters, Reception.zeros(1)), meters))
         self._driver.sinks.append(sink)
         self._driver.rules.logs = True
         self._driver.rules.logs_overheard |= overheard
@@ -267,6 +279,9 @@ class LinkLayer:
             self._client.data_heard(addressee, payload)
             return
         receivers, snrs = self._driver.receivers(sender)
+        if self._levels and purpose != TRAFFIC:
+            read, now = self._levels.read, self._env.now
+            snrs = [read(sender, receiver, snr, now) for receiver, snr in zip(receivers, snrs, strict=True)]
         if purpose == ROUTING:
             self._client.control_heard(sender, payload, receivers, snrs)
         elif purpose == MANAGEMENT:
@@ -284,9 +299,18 @@ class LinkLayer:
         elif addressee != BROADCAST:
             event = self._driver.event
             if self._rate_control:
-                self._rate_control.learn(node, addressee, event.attempts, is_acked, event.snr)
+                snr = self._levels.read(node, addressee, event.snr, self._env.now) if self._levels else event.snr
+                self._rate_control.learn(node, addressee, event.attempts, is_acked, snr)
             loss = "" if is_acked else LOSSES[event.loss]
             self._client.frame_finished(node, addressee, payload, acked, event.attempts, loss)
         elif purpose == TRAFFIC:
             self._client.frame_finished(node, BROADCAST, payload, None, 1, "")
         self._serve_next(node)
+
+
+@kernel
+def _read_log(meters: Records[Meter], receptions: Records[Reception]) -> None:
+    """Replace each true SNR by its reading."""
+    for k in range(receptions.size):
+        row = receptions[k]
+        row.snr = reading(meters, signed(row.sender), signed(row.receiver), row.snr, row.time_s)

@@ -1,6 +1,6 @@
 """Turns the commands to one steered node into its flight."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -26,12 +26,16 @@ class Autopilot:
         self._is_landing = False
 
     def velocity_mps(self, time_s: float) -> Array:
+        """The velocity that the plan has at this time."""
         return self._row_at(time_s)[VELOCITY]
 
-    def fly_to(self, now_s: float, position_m: Any) -> None:
-        self._command(now_s, _vector(position_m, "fly_to"), is_point=True)
+    def fly_to(self, now_s: float, position_m: Any, error_m: Sequence[float] = (0, 0, 0)) -> None:
+        """Fly to where a fix that is out by `error_m` shows this position."""
+        goal = [wanted - error for wanted, error in zip(_vector(position_m, "fly_to"), error_m, strict=False)]
+        self._command(now_s, goal, is_point=True)
 
     def set_velocity(self, now_s: float, velocity_mps: Any) -> None:
+        """Accelerate to this velocity, and keep it."""
         self._command(now_s, _vector(velocity_mps, "set_velocity"), is_point=False)
 
     def land(self, now_s: float, surface_m: Callable[[float, float], Any]) -> None:

@@ -22,6 +22,7 @@ from uavnet.network.router import Access, Router
 from uavnet.network.trace import PacketTrace
 from uavnet.radio.links.field import Links
 from uavnet.radio.settings import RadioSettings
+from uavnet.sensors import Sensors, SensorSettings, level_sensors
 from uavnet_channels.toolkit.errors import unknown
 
 _Entry = TypeVar("_Entry")
@@ -38,8 +39,8 @@ class Network:
         roster: The nodes' names. `roster.names[node]` gives a name, and `roster.find(name)` a list of numbers.
         mesh: The nodes that take part in routing, which are all but the terminals.
         alive: For each node, whether it works at present.
-        links: The true positions and links. A node may read its own position, `links.position_m(node, time_s)`.
-            A protocol that reads more is an oracle.
+        sensors: What each node measures of itself: `sensors.position_m(node, time_s)`.
+        links: The true positions and links. A protocol that reads them sets `uses_true_values`.
         payload_bytes: The largest payload of any flow, or 0 without flows.
     """
 
@@ -57,10 +58,14 @@ class Network:
         header_bytes: int,
         hop_limit: int,
         seed: int,
+        sensors: SensorSettings | None = None,
     ) -> None:
         self.env, self.roster, self.radio, self.mac, self.seed = env, roster, radio, mac, seed
         self.duration_s, self.warmup_s = duration_s, warmup_s
         self.links, self.payload_bytes = links, payload_bytes
+        self.sensors = Sensors(sensors or SensorSettings(), links, seed)
+        self.level_sensors = level_sensors(self.sensors.settings, roster.names, "main", seed)
+        """What turns the true SNRs of the radio `main` into readings; None if they are exact."""
         self.mesh = list(range(len(roster)))
         self.alive = [True] * len(roster)
         self.watchers: list[Callable[[int, bool], None]] = []
@@ -84,7 +89,14 @@ class Network:
         """Built on first use, so that a run with no frames compiles and loads no MAC."""
         if self._link_layer is None:
             self._link_layer = LinkLayer(
-                self.env, self._reception, self.links, self.radio, self.mac, self._largest_bytes, self.seed
+                self.env,
+                self._reception,
+                self.links,
+                self.radio,
+                self.mac,
+                self._largest_bytes,
+                self.seed,
+                self.level_sensors,
             )
             for node, alive in enumerate(self.alive):
                 if not alive:

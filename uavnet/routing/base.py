@@ -1,6 +1,7 @@
 """A routing protocol's parameters."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from pydantic import Field
 
@@ -17,11 +18,18 @@ class Protocol(Model):
     kind = "protocol"
     home = "uavnet.routing.protocols"
     default_model = "olsr"
+    result_columns: ClassVar[Sequence[Any]] = ()
+    """The `uavnet.Column` of each column that its router adds to `runs.csv`."""
 
     hop_limit: int = Field(default=64, ge=1, le=255, description="A packet that has made this many hops is dropped")
     share_position: bool | None = Field(
         default=None, description="All nodes announce their position in beacons; by default, if a controller needs it"
     )
+
+    @property
+    def uses_true_values(self) -> bool:
+        """Whether the nodes are told anything that they could not measure. Reports mark such a protocol."""
+        return False
 
     @property
     def most_header_bytes(self) -> int:

@@ -48,6 +48,8 @@ class LinkSignals(Signals):
         self._down_s, self._samples_per_wavelength = down_s, samples_per_wavelength
         self.co_channel_load = co_channel_load
         self.is_steerable = not self.links.steerable.isdisjoint([node, *uavs])
+        self._sensors = network.sensors
+        self._levels = network.level_sensors
         self._legs = [(0.0, 0.0, 0.0)] * len(uavs)
         self._senders, self._answers = np.array(uavs, np.int64), np.empty(len(uavs))
         self._fill = bind(_answer_all, self.links.state, 0, self._senders, 0, 0.0, 0.0, self._answers)
@@ -60,6 +62,13 @@ class LinkSignals(Signals):
             sinr, reads = self.links.sinr, slots(candidates, float(time_s), slot_s)
             return [sinr(self.uavs[n], self.node, at_s) if self._is_up(n, at_s) else 0.0 for n, at_s in reads]
         return self._ask_all(SINR, time_s, slot_s)
+
+    def readings(self, time_s: float, candidates: Sequence[int] | None = None, slot_s: float = 0.0) -> list[float]:
+        snrs = self.snrs(time_s, candidates, slot_s)
+        if self._levels is None:
+            return snrs
+        uavs = self.uavs if candidates is None else [self.uavs[candidate] for candidate in candidates]
+        return [self._levels.read(uav, self.node, snr, float(time_s)) for uav, snr in zip(uavs, snrs, strict=True)]
 
     def snr(self, candidate: int | NDArray[np.intp], times_s: Floats) -> Floats:
         values = self._each(self.links.sinr, candidate, times_s)
@@ -106,8 +115,8 @@ class LinkSignals(Signals):
         return max(float(self.links.shadow_doppler_hz(uav, self.node, self.start_s)) for uav in self.uavs)
 
     def distances_m(self, time_s: float) -> list[float]:
-        positions_m = self.links.positions_m(time_s)
-        distances_m: list[float] = np.linalg.norm(positions_m[self.uavs] - positions_m[self.node], axis=1).tolist()
+        positions_m = np.array([self._sensors.position_m(node, time_s) for node in (self.node, *self.uavs)])
+        distances_m: list[float] = np.linalg.norm(positions_m[1:] - positions_m[0], axis=1).tolist()
         return distances_m
 
     def check_size(self, terminals: int) -> None:

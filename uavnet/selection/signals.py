@@ -37,6 +37,10 @@ class Signals(ABC):
     def snrs(self, time_s: float, candidates: Sequence[int] | None = None, slot_s: float = 0.0) -> list[float]:
         """The SNR from these candidates, or from all. They are read `slot_s` apart, and the last at `time_s`."""
 
+    def readings(self, time_s: float, candidates: Sequence[int] | None = None, slot_s: float = 0.0) -> list[float]:
+        """As `snrs`, but as the terminal's radio reads them. A log holds readings already."""
+        return self.snrs(time_s, candidates, slot_s)
+
     @abstractmethod
     def snr(self, candidate: int | NDArray[np.intp], times_s: Floats) -> Floats:
         """The SNR at each time, from one candidate or from one for each time."""
@@ -69,5 +73,5 @@ class Signals(ABC):
         raise InputError("the true shadowing of a measured signal is not known")
 
     def distances_m(self, time_s: float) -> list[float]:
-        """How far away each candidate is."""
+        """How far away each candidate seems, by its own fix and the terminal's."""
         raise InputError("a log of received power holds no positions")

@@ -40,8 +40,8 @@ class Node:
 
     @property
     def position_m(self) -> NDArray[np.float64]:
-        """Where it is."""
-        return self._network.links.position_m(self._number, self.now_s)
+        """Where it takes itself to be, with the error of `[sensors]`."""
+        return np.array(self._network.sensors.position_m(self._number, self.now_s))
 
     @property
     def velocity_mps(self) -> NDArray[np.float64]:
@@ -68,7 +68,7 @@ class Node:
 
     @property
     def trajectory(self) -> Trajectory:
-        """The path flown so far. It cannot be edited."""
+        """The true path flown so far, for plots and rewards. It cannot be edited."""
         path = self._network.links.trajectory(self._number)
         times_s = np.unique([0.0, *path.times_s[(path.times_s > 0) & (path.times_s < self.now_s)], self.now_s])
         return Trajectory(times_s, path.position_m(times_s)).read_only()
@@ -89,8 +89,12 @@ class Node:
         return self._network.random("controller", self._number)
 
     def fly_to(self, position_m: ArrayLike) -> None:
-        """Fly to a point and stop there. With two coordinates, keep the present height."""
-        self._steered().fly_to(self.now_s, position_m)
+        """Fly to a point and stop there. With two coordinates, keep the present height.
+
+        It flies by its own fix, and so misses the point by its present error of position.
+        """
+        error_m = self.position_m - self._network.links.position_m(self._number, self.now_s)
+        self._steered().fly_to(self.now_s, position_m, error_m.tolist())
 
     def set_velocity(self, velocity_mps: ArrayLike) -> None:
         """Accelerate to a velocity and keep it. One above `max_speed_mps` is scaled down to that speed."""

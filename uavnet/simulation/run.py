@@ -71,6 +71,7 @@ class Simulation:
             header_bytes=scenario.routing.most_header_bytes,
             hop_limit=scenario.routing.hop_limit,
             seed=seed,
+            sensors=scenario.sensors,
         )
         self._result: RunResult | None = None
         self._at_warmup: dict[str, Any] = {}

@@ -18,6 +18,7 @@ from uavnet.radio.settings import RadioSettings
 from uavnet.routing.base import Protocol
 from uavnet.scenario_files.variants import first_variant
 from uavnet.selection.settings import SelectionSettings
+from uavnet.sensors import SensorSettings
 from uavnet.simulation.rotors import EnergySettings
 from uavnet.simulation.tables import MAX_NODES, InterfererSettings, NodeSettings, TraceSettings
 from uavnet.traffic.base import MAX_FLOWS, Traffic
@@ -45,6 +46,7 @@ class Scenario(Params):
     )
     flows: dict[str, Traffic] = Field(default={}, max_length=MAX_FLOWS, description="Traffic, by name")
     selection: SelectionSettings | None = Field(default=None, description="Terminals that choose a serving UAV")
+    sensors: SensorSettings = Field(default=cast(Any, {}), description="Errors in what nodes measure")
     energy: EnergySettings = Field(default=cast(Any, {}), description="Power drawn by radios and rotors")
     trace: TraceSettings = Field(default=cast(Any, {}), description="What to record beyond the metrics")
 

@@ -68,7 +68,7 @@ class Neighbours:
 
             self._estimator = estimator.ChannelEstimator(network, needs == "model", settings.estimator.memory_s)
         self._lists = handshake or self._measures
-        self._motion = network.links.motion if motion or self._estimator else None
+        self._motion = network.sensors.motion if motion or self._estimator else None
         self._tolerance = 1 + settings.estimator.damping
         self._header_bytes = header_bytes
         self._entry_bytes = (ADDRESS_BYTES + REPORT_BYTES[needs]) * self._lists
@@ -102,7 +102,7 @@ class Neighbours:
 
     def share_motion(self) -> None:
         """Have beacons carry their sender's position and velocity from now on."""
-        self._motion = self._network.links.motion
+        self._motion = self._network.sensors.motion
 
     def lately_lost(self, node: int) -> int:
         """How many neighbours the node has lost, and last heard within two hold times."""

@@ -45,6 +45,11 @@ class Gpsr(MetricProtocol):
     )
 
     @property
+    def uses_true_values(self) -> bool:
+        """The source is told the destination's own fix, which no frame has carried."""
+        return True
+
+    @property
     def most_header_bytes(self) -> int:
         return PERIMETER_HEADER_BYTES + EDGE_BYTES * self.hop_limit
 
@@ -89,7 +94,7 @@ class GpsrRouter(LastResortRouter):
 
     def beacon_payload(self, node: int) -> tuple[bytes, int]:
         """The motion that every beacon carries, in the form that the maps are drawn from."""
-        x, y, z, *velocity_mps = self.network.links.motion(node, now := self.env.now)
+        x, y, z, *velocity_mps = self.network.sensors.motion(node, now := self.env.now)
         self._receiving[node] = self._receiving[node][1], (now, self.network.link_layer.busy_s(node)[1])
         east_m, north_m = tie_breaker(node)
         velocity_mps = velocity_mps if self._settings.extrapolate else [0.0] * 3
@@ -132,9 +137,9 @@ class GpsrRouter(LastResortRouter):
         return self.network.link_layer.busy_s(node)[1] - received_s > BUSY_SHARE * (self.env.now - since_s)
 
     def _position(self, node: int, time_s: float) -> Vector:
-        """Where a node is, by its present position and velocity."""
+        """Where a node takes itself to be, by its present position and velocity."""
         now = self.env.now
-        x, y, z, u, v, w = self.network.links.motion(node, now)
+        x, y, z, u, v, w = self.network.sensors.motion(node, now)
         ahead_s, (east_m, north_m) = time_s - now, tie_breaker(node)
         return x + u * ahead_s + east_m, y + v * ahead_s + north_m, z + w * ahead_s
 

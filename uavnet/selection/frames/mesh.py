@@ -128,7 +128,9 @@ class AccessPoint(MeshNode):
         network = self._network
         if addressee in self._advertising or not network.alive[self._node]:
             return
-        advert = Advert(self._started_s, len(self._terminals()), network.links.motion(self._node, network.env.now)[:3])
+        advert = Advert(
+            self._started_s, len(self._terminals()), network.sensors.position_m(self._node, network.env.now)
+        )
         if self._send(addressee, Message(kind, body=advert)):
             self._advertising.add(addressee)
 

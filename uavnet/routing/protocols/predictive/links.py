@@ -59,7 +59,7 @@ class LinkForecasts:
             self._thresholds_db[rise_db] = Receiver.of(network.radio, rise_db).threshold_db(self._frame_bytes, 0.5)
         threshold_db = self._listeners["threshold_db"][node] = self._thresholds_db[rise_db]
         # The table is for neighbours that fly as fast as the node does, to within an octave.
-        speed_mps = math.hypot(math.sqrt(2) * math.hypot(*links.motion(node, now)[3:]), forecast.AMBIENT_MPS)
+        speed_mps = math.hypot(math.sqrt(2) * math.hypot(*network.sensors.motion(node, now)[3:]), forecast.AMBIENT_MPS)
         doppler_hz = 2.0 ** round(math.log2(speed_mps / links.wavelength_m))
         if doppler_hz != self._dopplers_hz[node]:
             self._dopplers_hz[node] = doppler_hz
@@ -71,7 +71,7 @@ class LinkForecasts:
         self, sender: int, beacon: Beacon, balance_db: float, receivers: list[int], snrs: list[float]
     ) -> None:
         self._flush()
-        now, motion = float(self._env.now), self._network.links.motion
+        now, motion = float(self._env.now), self._network.sensors.motion
         east, north, up = beacon.position_at(now)
         for node, snr in zip(receivers, snrs, strict=True):
             x, y, z, u, v, w = motion(node, now)
