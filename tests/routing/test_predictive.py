@@ -54,7 +54,7 @@ def test_it_reads_no_true_values():
     router.route = as_node(router.route, lambda node, packet: [node])
     router.hear = as_node(router.hear, lambda sender, message, receivers, snrs: receivers)
     router.neighbours.send_beacon = as_node(router.neighbours.send_beacon, lambda node: [node])
-    network.links = OwnView
+    network.links = network.sensors = OwnView
     router.neighbours.share_motion()  # takes `motion` afresh
     simulation.env.run(7.99)
     network.links = truth

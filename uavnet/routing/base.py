@@ -32,6 +32,11 @@ class Protocol(Model):
         return False
 
     @property
+    def is_bound(self) -> bool:
+        """Whether what it is told makes it a yardstick, which reports do not rank, and not a rival."""
+        return self.uses_true_values
+
+    @property
     def most_header_bytes(self) -> int:
         """The most that the protocol adds to a packet, which a TDMA slot must have room for."""
         return 0

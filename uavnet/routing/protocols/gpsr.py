@@ -50,6 +50,11 @@ class Gpsr(MetricProtocol):
         return True
 
     @property
+    def is_bound(self) -> bool:
+        """A real swarm can have a location service, so GPSR is ranked with the others."""
+        return False
+
+    @property
     def most_header_bytes(self) -> int:
         return PERIMETER_HEADER_BYTES + EDGE_BYTES * self.hop_limit
 
