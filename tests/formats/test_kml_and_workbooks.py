@@ -116,3 +116,26 @@ def test_a_cell_far_down_a_sheet_is_refused(monkeypatch):
         members = {name: book.read(name).replace(b'<row r="2"', b'<row r="99999999999"') for name in book.namelist()}
     with pytest.raises(InputError, match="limit of 10,000 cells"):
         read(zipped(**members))
+
+
+NOTED = [["distance_m", "rssi_dbm", "note"], *([50 + 7 * n, -59 - n, "ch 36 at 5180 MHz"] for n in range(9))]
+
+
+@pytest.mark.parametrize("separator", [None, "\t", ",", ";"])
+def test_numbers_in_a_note_do_not_make_spaces_the_separator(separator):
+    data = "\n".join(separator.join(map(str, row)) for row in NOTED).encode() if separator else workbook(a=NOTED)
+    assert parse_table(data, "f").column("rssi_dbm").values.tolist() == list(range(-59, -68, -1))
+
+
+def test_a_csv_file_pasted_into_one_column():
+    data = workbook(a=[[f"{distance},{level}"] for distance, level, _ in NOTED])
+    assert parse_table(data, "f").column("rssi_dbm").values.tolist() == list(range(-59, -68, -1))
+
+
+def test_a_sheet_past_the_limit_is_refused_before_it_is_loaded(monkeypatch):
+    data = workbook(wide=[[1, *[None] * 88, 2]] * 101, small=[["x"], [1], [2]])
+    monkeypatch.setattr(workbooks, "MAX_CELLS", 10_000)
+    assert len(parse_table(data, "f", TableOptions(sheet="small"))) == 2
+    monkeypatch.delattr("openpyxl.load_workbook")
+    with pytest.raises(InputError, match="limit of 10,000 cells"):
+        parse_table(data, "f", TableOptions(sheet="wide"))

@@ -101,3 +101,21 @@ def test_ambiguous_times_are_refused_until_an_option_settles_them(cells, message
 def test_an_unreadable_time_is_an_error_and_not_a_log_without_time():
     with pytest.raises(InputError, match="'noon' in the column 'time'"):
         times("time", ["noon", "later"])
+
+
+@pytest.mark.parametrize("start_d", [0, 0.5416666666666666, 0.99997, 45_323.5])
+@pytest.mark.parametrize("step_s", [0.1, 1, 30])
+def test_a_spreadsheets_fractions_of_a_day(start_d, step_s):
+    days = start_d + np.arange(60) * step_s / 86_400
+    time_s = times("Time", [f"{day:.12f}" for day in (days % 1 if start_d < 1 else days)])
+    np.testing.assert_allclose(time_s - time_s[0], np.arange(60) * step_s, atol=1e-5)
+
+
+@pytest.mark.parametrize("rate_hz", [30, 1000, 44_100, 48_000, 100_000])
+def test_a_short_fast_trace_stays_in_seconds(rate_hz):
+    np.testing.assert_allclose(times("t", np.arange(50) / rate_hz), np.arange(50) / rate_hz)
+
+
+def test_fractions_of_a_day_that_are_rounded_past_telling_need_a_unit():
+    with pytest.raises(InputError, match="--time-unit"):
+        times("Time", [f"{0.5 + second / 86_400:.6f}" for second in range(60)])

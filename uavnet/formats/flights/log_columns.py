@@ -8,6 +8,7 @@ import numpy as np
 from uavnet.formats.flights.flight import first_few
 from uavnet.formats.flights.options import FlightOptions
 from uavnet.formats.table.columns import Table
+from uavnet.formats.table.names import METRES
 from uavnet.formats.table.names import key as words_of
 from uavnet_channels.toolkit.errors import InputError
 
@@ -20,7 +21,7 @@ _NAMES = {  # in order of preference
     "altitude_relative up height alt_agl altitude_agl height_agl agl",
     "down": "down pd",
     "altitude": "altitude_above_sealevel altitude_msl altitude_amsl alt_msl alt_amsl "
-    "height_msl hmsl amsl msl elevation ele altitude alt",
+    "height_msl hmsl amsl msl altitude alt elevation ele",
     "node": "node node_id uav uav_id drone drone_id vehicle vehicle_id agent agent_id track_id sysid id name",
 }
 _PREFIXES = ("", "osd_", "gps_", "pos_", "position_", "pose_position_", "uav_", "drone_", "aircraft_")
@@ -34,6 +35,7 @@ _DEGREES = r"([-+]?\d{1,3}[.,]\d+|0)°? ?([NSEW]\b)?"
 _PAIR = re.compile(
     rf"(?:POINT ?Z? ?)?[(\[]?{_DEGREES}(?:[ ;/|]+|, *){_DEGREES}(?:(?:[ ;/|]+|, *)([-+]?[\d.]+))?[)\]]?", re.IGNORECASE
 )
+_ANGLES = ("deg", "rad")
 _PX4 = ("timestamp_sample", "time_utc", "timestamp_time_relative", "eph", "xy_valid", "ref_lat", "s_variance")
 
 
@@ -164,14 +166,35 @@ def _guess(table: Table, role: str, also: str = "") -> int | None:
     return twins[0] if len(twins) == 1 else None
 
 
+def _is_edgetx(table: Table) -> bool:
+    """Whether an EdgeTX or OpenTX transmitter wrote it. Such a log holds the sticks, of which `Ele` is the elevator."""
+    return "ele" in table.keys and len({"rud", "thr", "ail"}.intersection(table.keys)) >= 2
+
+
+def _height_named(table: Table, role: str) -> int | None:
+    """As `_named`, but passing over the angles that share a name with a height."""
+    for name in _NAMES[role].split():
+        if number := _named(table, [name]):
+            unit = table.units[number - 1]
+            is_bearing = name.startswith("ele") and unit not in METRES and table.find("azimuth", "azi", "az")
+            if not (is_bearing or unit in _ANGLES):
+                return number
+            table.note(f"'{table.names[number - 1]}' is taken as an angle, and not as a height (--altitude-column)")
+    return None
+
+
 def _guess_heights(table: Table, local: bool) -> tuple[int | None, int | None, int | None]:
     """Up, down and altitude. Brackets may say from where a height counts, as in `alt (AGL)` and `height (MSL)`."""
-    up, down, altitude = (_named(table, _NAMES[role].split()) for role in ("up", "down", "altitude"))
+    if _is_edgetx(table):  # `GAlt` is the receiver's altitude, and `Alt` beside it the barometer's height
+        alt = find_nonblank(table, "alt")
+        gps_alt = find_nonblank(table, "galt")
+        return (alt, None, gps_alt) if gps_alt else (None, None, alt)
+    up, down, altitude = (_height_named(table, role) for role in ("up", "down", "altitude"))
     if local and not (up or down):
         up, down = _named(table, ["z", "u", "h", "z_enu"]), table.find("d")
     if not (up or down or altitude):
         up = _guess(table, "up", "z" if local else "")
-        altitude = None if up else _guess(table, "altitude")
+        altitude = None if up or _named(table, _NAMES["altitude"].split()) else _guess(table, "altitude")
     if up and not altitude and table.units[up - 1] in ABOVE_SEA:
         up, altitude = None, up
     elif altitude and not up and table.units[altitude - 1] in ABOVE_HOME:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from uavnet.formats import archive
-from uavnet.formats.flights import gpx, kml, litchi, log, ns2, plan, telemetry, wpl
+from uavnet.formats.flights import dji, gpx, kml, litchi, log, ns2, plan, telemetry, wpl
 from uavnet.formats.flights.fixes import FAST_MPS
 from uavnet.formats.flights.flight import MAX_POINTS, Flight, Track
 from uavnet.formats.flights.options import FlightOptions
@@ -42,7 +42,10 @@ def read_flight(file: InputFile, options: FlightOptions) -> Flight:
 
 
 def _read_unless_table(file: InputFile, options: FlightOptions) -> Flight | None:
-    data = kml.from_archive(file.data) if file.data.startswith(archive.MAGIC) else file.data
+    is_archive = file.data.startswith(archive.MAGIC)
+    if is_archive and (mission := dji.read_archive(file.data, options)):
+        return mission
+    data = kml.from_archive(file.data) if is_archive else file.data
     if data is None:
         return None
     if recording := read_binary(data):
@@ -53,7 +56,7 @@ def _read_unless_table(file: InputFile, options: FlightOptions) -> Flight | None
         raise InputError("is empty")
     if recording := read_text(text):
         return telemetry.read(recording, options)
-    for reader in (plan, kml, gpx, wpl, ns2):
+    for reader in (plan, dji, kml, gpx, wpl, ns2):
         if reader.SIGNATURE.search(text, 0, _HEAD):
             flight = reader.read(text, options)
             flight.notes[:0] = decoded.notes

@@ -46,10 +46,16 @@ def read_stamps(cells: Iterable[str], order: str | None, unit: str | None) -> tu
     clock_s = np.array(clock)
     if len(dates) > 1:
         return _with_dates(list(dates)[1:], np.array(which), clock_s, order)
+    time_s = past_midnight(clock_s)
+    return time_s, ["the clock passes midnight"] if (time_s > clock_s).any() else []
+
+
+def past_midnight(clock_s: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Times of day as seconds since the first midnight, where the clock starts again at 0."""
     known = np.flatnonzero(np.isfinite(clock_s))
-    midnights = np.cumsum(np.diff(clock_s[known]) < -0.75 * DAY_S)
-    clock_s[known[1:]] += DAY_S * midnights
-    return clock_s, ["the clock passes midnight"] if midnights.any() else []
+    time_s = clock_s.copy()
+    time_s[known[1:]] += DAY_S * np.cumsum(np.diff(clock_s[known]) < -0.75 * DAY_S)
+    return time_s
 
 
 def _clock_s(match: re.Match[str], unit: str | None) -> float:

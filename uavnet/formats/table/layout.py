@@ -125,6 +125,9 @@ def _find_separator(body: list[str], lines: list[Line], options: TableOptions) -
         return sum(sum(map(str.isdigit, part)) for part in parts if is_value(part))
 
     best = max(["\t", ";", "|", ",", "none", " "], key=score)
+    if best == " ":
+        marks = (mark for mark in "\t;|," if score(mark) > 0 and _parts_names_and_notes(mark, body[:20], tail))
+        return next(marks, " ")
     if best not in (",", "none") or not all(_ONE_DECIMAL_COMMA.fullmatch(line) for line in tail[:-1] or tail):
         return best
     # Lines such as 12,5 are one number with a decimal comma, or two whole numbers.
@@ -140,6 +143,17 @@ def _find_separator(body: list[str], lines: list[Line], options: TableOptions) -
     raise InputError(
         f"'{tail[0].strip()}' may be one number or two. Give --decimal comma for one, or --separator comma for two"
     )
+
+
+def _parts_names_and_notes(separator: str, head: list[str], tail: list[str]) -> bool:
+    """Whether the separator fits a header, and the numbers that spaces would set free lie inside notes in words."""
+    rows = [_cells(line, separator) for line in tail]
+    width = mode(map(len, rows))
+    headers = (_cells(line, separator) for line in head)
+    if not any(len(cells) == width and all(map(_is_text, cells)) for cells in headers):
+        return False
+    spaced = [cell.split() for cells in rows for cell in cells if " " in cell and not is_value(cell)]
+    return not any(all(map(is_value, words)) for words in spaced)
 
 
 def _is_data(cells: list[str], numeric: list[int]) -> bool:

@@ -44,6 +44,8 @@ def parse_table(data: bytes, name: str, options: TableOptions | None = None) -> 
             raise InputError(f"is larger than the limit of {MAX_BYTES / 1e6:.3g} MB")
         if data.startswith(archive.MAGIC):
             text, sheet = workbook.as_text(data, options.sheet)
+            if options.separator is None and workbook.has_columns(text):
+                options = options.model_copy(update={"separator": "\t"})
             return _parse(Decoded(text, f"sheet '{sheet}'"), name, options)
         if options.sheet is not None:
             raise InputError("is not a workbook, so --sheet cannot apply")

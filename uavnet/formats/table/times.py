@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from uavnet.formats.table.dates import read_stamps, stamp_kind
+from uavnet.formats.table.dates import DAY_S, past_midnight, read_stamps, stamp_kind
 from uavnet.formats.table.names import SECONDS
 from uavnet.formats.table.numbers import is_number
 from uavnet_channels.toolkit.errors import InputError
@@ -20,6 +20,7 @@ _SURE = re.compile(
 )
 _LIKELY = re.compile(r"time|stamp|epoch|date|elapsed|clock|utc|zeit")
 _UNREAD = "cannot be read"
+_LOGGING_INTERVALS_S = np.array([0.02, 0.04, 0.05, 0.1, 0.2, 0.25, 0.5, 1, 2, 3, 4, 5, 10, 15, 20, 30, 60, 120, 300])
 _EPOCHS = (("s", 1e9), ("ms", 1e12), ("us", 1e15), ("ns", 1e18))  # 2001 to 2096, in each unit
 
 
@@ -102,7 +103,8 @@ def read_times(table: "Table", number: int, default_unit: str | None) -> NDArray
         stated = table.options.time_unit or (column.unit if column.unit in SECONDS else default_unit)
         unit, why = (stated, "") if stated else _guess_unit(table, number, column.values)
         table.note(f"time from '{name}', in {unit}{why}")
-        return column.values * SECONDS[unit]
+        time_s = column.values * SECONDS[unit]
+        return past_midnight(time_s) if unit == "d" and np.nanmax(time_s) < DAY_S else time_s
 
     cells = table.cells(number)
     partner = {"date": "clock", "clock": "date"}.get(kind or "")
@@ -143,10 +145,13 @@ def _guess_unit(table: "Table", number: int, values: NDArray[np.float64]) -> tup
     if whole and key == "timestamp" and step >= 3000 and values[0] >= 1e6:
         return "us", " since boot, as PX4 writes it (--time-unit)"
     doubt = None
-    if 36_526 < middle < 73_051 and values[-1] - values[0] < 1.5 and not whole:  # the years 2000 to 2100
-        if "date" in key:
-            return "d", ", as a spreadsheet counts dates (--time-unit)"
-        doubt = "a spreadsheet's day numbers (d) or seconds (s)"
+    is_time_of_day = values[0] >= 0 and values[-1] < 2 and 0 < step < _LOGGING_INTERVALS_S[-1] * 1.01 / DAY_S
+    is_date = 36_526 < middle < 73_051 and values[-1] - values[0] < 1.5 and not whole  # the years 2000 to 2100
+    if is_time_of_day or is_date:
+        if "date" in key or np.isclose(step * DAY_S, _LOGGING_INTERVALS_S, rtol=0.005).any():
+            return "d", ", as a spreadsheet counts dates and times (--time-unit)"
+        if is_date or values[0] > 10 * step:  # seconds would count from 0
+            doubt = "a spreadsheet's day numbers (d) or seconds (s)"
     elif whole and (step >= 1000 or (step >= 50 and len(values) > 100) or (step >= 5 and len(values) > 1000)):
         doubt = "s, ms or us"
     if doubt:

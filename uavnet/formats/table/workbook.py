@@ -2,7 +2,9 @@
 
 import datetime
 import io
+import re
 import warnings
+import zipfile
 from typing import Any
 
 from uavnet.formats.archive import open_archive, unpack
@@ -13,6 +15,11 @@ from uavnet.formats.table.numbers import is_number
 from uavnet_channels.toolkit.errors import InputError, unknown
 
 MAX_CELLS = 20_000_000
+_CELLS_PER_ROW = 10
+"""What a row costs to read, beside its cells."""
+_ROW_END = re.compile(rb"</(?:\w+:)?row>")
+_CELL = re.compile(rb"<(?:\w+:)?c[ >/]")
+_ADDRESS = re.compile(rb' r="([A-Z]{1,3})\d')
 _ONE_CELL = str.maketrans('\t\n\r"', "    ")
 
 
@@ -27,11 +34,10 @@ def as_text(data: bytes, sheet: str | None) -> tuple[str, str]:
             raise InputError("defines XML entities, which no spreadsheet does")
     try:
         with warnings.catch_warnings(action="ignore"):  # about styles and extensions
+            paths = _choose(archive, sheet)
+            _check_size(sum(_count_cells(unpack(archive, path)) for path in paths.values()))
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            chosen = _candidates(book.worksheets, sheet)
-            budget = [MAX_CELLS]
-            size = max(member.file_size for member in archive.infolist())
-            read = {page.title: _read(page, size, budget) for page in chosen}
+            read = {name: _read(book[name], archive.getinfo(path).file_size) for name, path in paths.items()}
     except InputError:
         raise
     except Exception as error:  # openpyxl lets many kinds through
@@ -45,31 +51,63 @@ def as_text(data: bytes, sheet: str | None) -> tuple[str, str]:
     return read[names[0]][0], names[0]
 
 
-def _candidates(pages: list[Any], sheet: str | None) -> list[Any]:
+def has_columns(text: str) -> bool:
+    """Whether most rows of a sheet's text fill several cells. If not, it may be a CSV file pasted into one column."""
+    rows = [row for line in text.split("\n", 400)[:400] if (row := line.strip())]
+    return 2 * sum("\t" in row for row in rows) > len(rows)
+
+
+def _choose(archive: zipfile.ZipFile, sheet: str | None) -> dict[str, str]:
+    """The path in the archive of each sheet that may hold the table, by its name."""
+    from openpyxl.reader.workbook import WorkbookParser
+
+    parser = WorkbookParser(archive, "xl/workbook.xml", keep_links=False)
+    parser.parse()
+    pages = [(page, link.target) for page, link in parser.find_sheets() if "chartsheet" not in link.Type]
     if sheet is None:
-        return [page for page in pages if page.sheet_state == "visible"]
-    named = [page for page in pages if fold(page.title) == fold(sheet)]
-    if not (found := named or [page for number, page in enumerate(pages, 1) if str(number) == sheet.strip()]):
-        raise unknown("sheet", sheet, [page.title for page in pages])
-    return found[:1]
+        return {page.name: path for page, path in pages if page.state == "visible"}
+    names = [page.name for page, _ in pages]
+    named = [index for index, name in enumerate(names) if fold(name) == fold(sheet)]
+    numbered = [index for index in range(len(names)) if str(index + 1) == sheet.strip()]
+    if not (found := named or numbered):
+        raise unknown("sheet", sheet, names)
+    return {names[found[0]]: pages[found[0]][1]}
 
 
-def _read(page: Any, size: int, budget: list[int]) -> tuple[str, int]:
-    """The sheet's text, and how many of its cells are numbers. `budget` holds how many cells may still be read."""
-    progress, rows = Progress(size), page.max_row or 0
+def _count_cells(xml: bytes) -> int:
+    """How many cells reading a sheet would give at least, from a look at its XML that takes a fraction of that time."""
+    from openpyxl.utils import column_index_from_string
+
+    count = start = 0
+    for row in _ROW_END.finditer(xml):
+        last = _ADDRESS.match(xml, max(start, xml.rfind(b' r="', start, row.start())))
+        width = column_index_from_string(last[1].decode()) if last else len(_CELL.findall(xml, start, row.start()))
+        count += _CELLS_PER_ROW + width
+        start = row.end()
+    return count
+
+
+def _check_size(cells: int) -> None:
+    if cells > MAX_CELLS:
+        raise InputError(f"has more than the limit of {MAX_CELLS:,} cells, where each row counts for ten more")
+
+
+def _read(page: Any, size: int) -> tuple[str, int]:
+    """The sheet's text, and how many of its cells are numbers."""
+    progress = Progress(size)
+    rows = page.max_row or 0
     page.reset_dimensions()  # some programs state wrong ones
-    lines, numbers, width = [], 0, 0
+    lines = []
+    cells = numbers = width = 0
     for row in page.iter_rows(values_only=True):
-        budget[0] -= 10 + len(row)
-        if budget[0] < 0:
-            raise InputError(f"has more than the limit of {MAX_CELLS:,} cells, where each row counts for ten more")
+        cells += _CELLS_PER_ROW + len(row)
+        _check_size(cells)  # the XML leaves out empty rows, so `_count_cells` has not seen them
         lines.append("\t".join(map(_cell, row)).rstrip("\t"))
         numbers += sum(is_number(value) if isinstance(value, str) else value is not None for value in row)
         width = max(width, lines[-1].count("\t"))
         if len(lines) <= rows and (done := size * len(lines) // rows) >= progress.due:
             progress.reach(done)
-    if width * len(lines) > 5 * MAX_CELLS:
-        raise InputError(f"has more than the limit of {MAX_CELLS:,} cells")
+    _check_size(width * len(lines) // 5)  # the empty cells that fill up short rows cost less
     return "".join(line + "\t" * (width - line.count("\t")) + "\n" for line in lines), numbers
 
 
