@@ -8,7 +8,7 @@ import pytest
 from scenario_tools import dropped, flow, simulate
 from selection_tools import BUILT_IN, RAYLEIGH, InTurn, backhauled, ring
 
-from uavnet import InputWarning, Policy, Scenario, Simulation
+from uavnet import InputWarning, Policy, Scenario, Simulation, run
 from uavnet.campaign.plugins import load_plugins
 from uavnet.selection.frames.management import Management
 
@@ -215,6 +215,73 @@ def test_fixed_waits_for_its_own_uav():
     assert [(row["outcome"], row["joined"]) for row in result.tables["handovers"]] == [("link_lost", "u1")]
     assert result.metrics["outage_down"] == pytest.approx(0.4, abs=0.005)
     assert 0 < result.metrics["outage_switching"] < 0.025
+
+
+def driving_off(points_m, **selection):
+    """A car under one UAV, whose range is some 300 m."""
+    path = {"model": "waypoint", "points_m": [[x_m, 0, 1.5] for x_m in points_m], "speed_mps": 150}
+    return {
+        "duration_s": 8,
+        "warmup_s": 0.5,
+        "link": {"path_loss": {"model": "log-distance", "exponent": 2.5}},
+        "nodes": {"uav": {"position_m": [0, 0, 50]}, "car": {"kind": "ground", "mobility": path}},
+        "selection": {"terminals": "car", "signalling": "frames", "buffer_packets": 5, **selection},
+        "flows": {"up": flow("car", "uav", rate_pps=20), "down": flow("uav", "car", rate_pps=20)},
+    }
+
+
+@pytest.mark.parametrize("points_m", [[0, 1200], [0, 600, 0]])
+@pytest.mark.parametrize("keys", [{}, {"outage_snr_db": -20}, {"handover": MAKE}])
+def test_a_terminal_out_of_range_has_no_handover(points_m, keys):
+    metrics = simulate(driving_off(points_m, **keys)).metrics
+    assert max(dropped(metrics), key=dropped(metrics).get) == "out_of_range"
+    assert (metrics["dropped_handover"], metrics["handover_delay_ms"], metrics["switches_per_s"]) == (0, 0, 0)
+    assert math.isnan(metrics["handover_gap_ms"])
+    assert metrics["outage_switching"] < 0.1024 / 7.5 < 0.3 < metrics["outage_fading"]  # at most one pause
+
+
+def test_a_hole_between_two_uavs_is_not_their_handovers_gap():
+    table = driving_off([0, 1200]) | {"seeds": 2}
+    table["nodes"]["next"] = {"position_m": [1200, 0, 50]}
+    table["nodes"]["uav"]["down_s"] = [[0.6, 1.8]]  # a first loss, after which it rejoins the same UAV
+    table["nodes"]["car"]["mobility"]["points_m"][0][0] = -150
+    table["duration_s"] = 9
+    results = run(table, jobs=1)
+    assert 1 < results.estimate("handover_gap_ms").mean < 5
+    assert results.estimate("handover_loss").mean == 0
+
+
+def test_a_failed_handover_becomes_a_lost_link_when_all_uavs_are_gone():
+    table = framed(Once(), 6, buffer_packets=0)
+    del table["flows"]["data"]
+    for uav in "u0", "u1", "u2":
+        table["nodes"][uav]["down_s"] = [[0.99, 9]]
+    result = simulate(table)
+    failed, lost = result.tables["handovers"]
+    assert (failed["outcome"], lost["outcome"]) == ("failed", "link_lost")
+    assert failed["gap_ms"] < 1e3 * 8.5 * 0.1024  # the missed beacons, and one pause
+    assert result.metrics["dropped_handover"] < 110 < 350 < result.metrics["dropped_dead_node"]
+
+
+THREE_ANSWERS_US = 3 * (DIFS_US + BACKOFF_US + air_us(85 + 36) + SIFS_US + air_us(14))  # MinChannelTime
+
+
+@pytest.mark.parametrize(("is_answered", "stay_us"), [(True, 10_240), (False, THREE_ANSWERS_US)])
+def test_the_standard_scan_stays_for_the_longest_time_once_the_medium_was_busy(is_answered, stay_us):
+    scans_us = []
+
+    class Timing(Policy):
+        def run(self, terminal):
+            terminal.select(0)
+            while True:
+                yield terminal.wait(0.05)
+                terminal.probe([1])
+                scans_us.append(1e6 * (terminal.measured_s - terminal.now_s))
+
+    table = ring(Timing(), 5, 2, "none", signalling="frames", scan="standard")
+    table["nodes"]["u1"]["down_s"] = [] if is_answered else [[0, 9]]
+    simulate(table)
+    assert np.median(scans_us) == pytest.approx(BACKOFF_US + air_us(48) + stay_us, abs=25)
 
 
 @pytest.mark.parametrize("keys", [{"signalling": "frames", "probe_time_s": 1e-4}, {"handover": MAKE}])

@@ -34,9 +34,10 @@ class Reception:
                 self._deliver(payload[receiver].received_by(receiver))
             return
         packet, fate = payload.received_by(receiver), payload.fate
-        if network.access and receiver in network.terminals and not network.access.accepts(receiver, payload.path[-1]):
+        access = network.access
+        if access and receiver in network.terminals and (reason := access.refusal(receiver, payload.path[-1])):
             fate.copies += 1
-            network.drop(packet, "handover")
+            network.drop(packet, reason)
         elif receiver == fate.flow.destination:
             if not fate.delivered:
                 self._deliver(packet)

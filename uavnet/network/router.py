@@ -76,8 +76,8 @@ class Access(Protocol):
         To leave it to the router, set `packet.target` to another node of the mesh.
         """
 
-    def accepts(self, terminal: int, uav: int) -> bool:
-        """Whether a terminal takes a data frame from this UAV. If not, the packet is lost to the handover."""
+    def refusal(self, terminal: int, uav: int) -> str | None:
+        """None if a terminal takes a data frame from this UAV, and otherwise the reason to drop the packet."""
 
     def acknowledged(self, terminal: int, uav: int) -> None:
         """A terminal has had the ACK for a data frame."""

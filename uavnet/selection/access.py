@@ -70,8 +70,9 @@ class TerminalAccess:
         self._send(node, terminal, packet)
         return True
 
-    def accepts(self, terminal: int, uav: int) -> bool:
-        return self._signalling[terminal].hear_data(uav)
+    def refusal(self, terminal: int, uav: int) -> str | None:
+        own = self._signalling[terminal]
+        return None if own.hear_data(uav) else own.loss_reason()
 
     def acknowledged(self, terminal: int, uav: int) -> None:
         self._signalling[terminal].hear_data(uav)
@@ -121,22 +122,26 @@ class TerminalAccess:
         else:
             network.drop(packet, "handover")
 
-    def _hold(self, node: int, terminal: int, packet: Packet, by_switch: bool) -> None:
+    def _hold(self, node: int, terminal: int, packet: Packet, is_in_gap: bool) -> None:
         network, now_s = self._network, self._network.env.now
-        if (node, terminal) not in self._waiting and (free_s := self._signalling[terminal].free_s) > now_s:
-            network.after(free_s - now_s, self._pause_ended, node, terminal)
+        own = self._signalling[terminal]
+        if (node, terminal) not in self._waiting and own.free_s > now_s:
+            network.after(own.free_s - now_s, self._pause_ended, node, terminal)
         waiting = self._waiting.setdefault((node, terminal), [])
-        if len(waiting) >= (self._buffer if by_switch else network.mac.queue_frames):
-            network.drop(packet, "handover" if by_switch else "queue_full")
+        if len(waiting) >= (self._buffer if is_in_gap else network.mac.queue_frames):
+            network.drop(packet, own.loss_reason() if is_in_gap else "queue_full")
         else:
-            waiting.append(_Held(packet, now_s, by_switch))
+            waiting.append(_Held(packet, now_s, is_in_gap and own.loss_reason() == "handover"))
 
     def _pause_ended(self, node: int, terminal: int) -> None:
         self._release(node, terminal, self._waiting.pop((node, terminal), ()))
 
     def _release(self, node: int, terminal: int, waiting: Iterable[_Held]) -> None:
+        lost_s = self._signalling[terminal].lost_s
         for packet, since_s, by_switch in waiting:
-            self._waited_s[terminal] += self._network.env.now - since_s if by_switch else 0.0
+            if by_switch:
+                until_s = lost_s if lost_s > since_s else self._network.env.now  # a lost link ends the handover
+                self._waited_s[terminal] += until_s - since_s
             self._send(node, terminal, packet)
 
     def _link_changed(self, terminal: int, candidate: int) -> None:

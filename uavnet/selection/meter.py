@@ -120,8 +120,11 @@ class Totals:
 
 
 class Meter:
-    def __init__(self, signals: Signals, timeline: Timeline, threshold: float) -> None:
+    """Measures one terminal. Outage is below the SNR `threshold`, and no frame is decoded below `sensitivity`."""
+
+    def __init__(self, signals: Signals, timeline: Timeline, threshold: float, sensitivity: float = 0.0) -> None:
         self.signals, self.timeline, self.threshold = signals, timeline, threshold
+        self._sensitivity = sensitivity
         self.watched_s: Floats = np.empty(0)
         """The times, in order, at which to note who serves."""
         self._totals = Totals(timeline.start_s, timeline.counts)
@@ -185,10 +188,11 @@ class Meter:
         faded = ~(down | good)
         joined_s = served_s + signalling_s
         on_s = joined_s + switching_s + searching_s
-        # A search for service is blamed on the last link while that is out, and on switching otherwise.
-        switched_s = float(switching_s.sum() + searching_s @ good)
+        # A search for service is blamed on the last link while that is out or inaudible, and else on switching.
+        audible = snr >= self._sensitivity
+        switched_s = float(switching_s.sum() + searching_s @ (good & audible))
         totals.measured_s += float(on_s.sum())
-        totals.fading_s += float((joined_s + searching_s) @ faded)
+        totals.fading_s += float((joined_s + searching_s) @ faded + searching_s @ (good & ~audible))
         totals.switching_s += switched_s
         totals.down_s += float((joined_s + searching_s) @ down)
         totals.unserved_s += float((switching_s + searching_s).sum() + joined_s @ down)

@@ -145,9 +145,10 @@ class Service:
         )
         rows = tables.MAX_ROWS // terminals if self._lists_handovers else 0
         timeline = Timeline(loads, network.warmup_s, network.duration_s, settings.ping_pong_s, rows)
-        meter = self._meters[node] = Meter(signals, timeline, self._threshold)
+        sensitivity = network.radio.sensitivity_w / network.radio.noise_w
+        meter = self._meters[node] = Meter(signals, timeline, self._threshold, sensitivity)
         signalling = self._signalling[node] = (
-            self._management.station(signals, timeline)
+            self._management.add_terminal(signals, timeline)
             if self._management
             else TimedSignalling(network.env, signals, timeline, self._costs, policy.is_bound)
         )
@@ -199,7 +200,8 @@ class Service:
 
     def _gaps_ms(self, *nodes: int) -> Floats:
         now_s = self._now_s
-        return 1e3 * np.array([one.gap_s(now_s) for node in nodes for one in self._meters[node].timeline.handovers])
+        gaps_s = [one.gap_s(now_s) for node in nodes for one in self._meters[node].timeline.handovers]
+        return 1e3 * np.array([gap_s for gap_s in gaps_s if not math.isnan(gap_s)])
 
     def _start(self) -> None:
         self._started = True

@@ -14,7 +14,7 @@ from uavnet_channels.toolkit.registry import ANY_CASE
 MAX_LINKS = 100_000
 _UNUSED = {
     "frames": ("feedback_delay_s", "probe_time_s", "feedback_rate_bps"),
-    "timed": ("handover", "beacon_interval_s", "missed_beacons", "max_channel_time_s", "response_timeout_s"),
+    "timed": ("handover", "scan", "beacon_interval_s", "missed_beacons", "max_channel_time_s", "response_timeout_s"),
 }
 """The keys that have no effect under each kind of signalling."""
 
@@ -45,6 +45,11 @@ class SelectionSettings(Costs):
     )
     handover: Annotated[Literal["break-before-make", "make-before-break"], ANY_CASE] = Field(
         default="break-before-make", description="With frames: `break-before-make` or `make-before-break`"
+    )
+    scan: Annotated[Literal["early", "standard"], ANY_CASE] = Field(
+        default="early",
+        description="With frames: `early` ends a scan when all have answered. `standard`, as 802.11 does, "
+        "stays until `max_channel_time_s` once the medium was busy",
     )
     beacon_interval_s: float = Field(default=0.1024, ge=1e-3, le=60, description="With frames: time between beacons")
     missed_beacons: int = Field(

@@ -30,6 +30,8 @@ class Signalling(ABC):
         self.serving = 0
         self.free_s = 0.0
         """When the radio will have finished what it has begun, where that is known in advance."""
+        self.lost_s = 0.0
+        """When it last lost its link, through no handover."""
         self.on_change: Callable[[int], None] | None = None
         """Called with the candidate whose link was paused, left or resumed, so that its packets can be moved."""
 
@@ -63,6 +65,10 @@ class Signalling(ABC):
     def hear_data(self, uav: int) -> bool:
         """The terminal decoded data or an ACK from this node. Returns whether it takes data from there."""
         return True
+
+    def loss_reason(self) -> str:
+        """The drop reason of a packet that is lost now because the terminal has no UAV, or another one."""
+        return "handover"
 
     @abstractmethod
     def probe(self, candidates: Sequence[int] | None) -> list[float]:

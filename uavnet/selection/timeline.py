@@ -71,13 +71,15 @@ class Handover:
     joined: int = NOBODY
     """The UAV that served afterwards."""
     break_s: float = math.inf
-    """When service stopped."""
+    """When service stopped or, after a lost link, when the latest search began."""
     end_s: float = math.inf
     steps: list[tuple[str, float, float]] = field(default_factory=list)
     """For the report: each part of the exchange, with its start and its end."""
 
     def gap_s(self, now_s: float) -> float:
-        """The time without service, so far."""
+        """The time without service, so far. NaN for a lost link that has led to no other UAV."""
+        if self.target == NOBODY and self.joined in (NOBODY, self.former):
+            return math.nan
         return max(0.0, min(self.end_s, now_s) - self.break_s)
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from uavnet.network.network import Network
 from uavnet.selection.frames.mesh import AccessPoint, MeshNode
 from uavnet.selection.frames.messages import Message, Timers
-from uavnet.selection.frames.station import Station
+from uavnet.selection.frames.signalling import FrameSignalling
 from uavnet.selection.link_signals import LinkSignals
 from uavnet.selection.settings import SelectionSettings
 from uavnet.selection.timeline import Timeline
@@ -21,16 +21,17 @@ class Management:
             node: (AccessPoint if node in uavs else MeshNode)(network, node, self._timers)
             for node in sorted(set(network.mesh) - set(terminals))
         }
-        self._nodes: dict[int, MeshNode | Station] = dict(self.mesh)
+        self._nodes: dict[int, MeshNode | FrameSignalling] = dict(self.mesh)
         self._at_warmup: tuple[int, float] | None = None
         network.link_layer.manage(self)
         network.watchers.append(self._switched)
         network.after(network.warmup_s, self._end_warmup)
 
-    def station(self, signals: LinkSignals, timeline: Timeline) -> Station:
-        station = Station(self._network, signals, timeline, self._settings, self._timers, self.mesh)
-        self._nodes[signals.node] = station
-        return station
+    def add_terminal(self, signals: LinkSignals, timeline: Timeline) -> FrameSignalling:
+        """Make a terminal's signalling, and pass it its frames."""
+        signalling = FrameSignalling(self._network, signals, timeline, self._settings, self._timers, self.mesh)
+        self._nodes[signals.node] = signalling
+        return signalling
 
     def management_heard(self, sender: int, payload: Message, receivers: list[int], snrs: list[float]) -> None:
         for node in receivers:

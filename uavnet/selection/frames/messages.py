@@ -56,8 +56,9 @@ class Timers:
     link_s: float
     """A UAV that is silent for this long is out of reach."""
     min_channel_s: float
-    """A scan ends once the medium has been idle for this long."""
+    """802.11's MinChannelTime: how long a scan waits on an idle medium."""
     max_channel_s: float
+    scan: str
     response_s: float
     answer_jitter_s: float
     """A UAV delays its probe response by up to this, under a MAC that would not keep the answers apart."""
@@ -77,6 +78,7 @@ class Timers:
             link_s=(settings.missed_beacons + 0.5) * settings.beacon_interval_s,
             min_channel_s=min(min_channel_s, max_channel_s),
             max_channel_s=max_channel_s,
+            scan=settings.scan,
             response_s=settings.response_timeout_s or max(50 * TIME_UNIT_S, 10 * hop_s),
             answer_jitter_s=0.0 if rules.listens or rules.turn_s else 0.9 * max_channel_s,
             relay_jitter_s=10 * TIME_UNIT_S if rules.turn_s else max(10 * TIME_UNIT_S, 30 * hop_s),
