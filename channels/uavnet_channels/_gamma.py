@@ -1,5 +1,6 @@
 """What the models that are products of gamma processes share."""
 
+from functools import partial
 from typing import Annotated, ClassVar
 
 from pydantic import Field
@@ -48,4 +49,4 @@ class WithLaplace(Channel):
             return super()._log_lcr(y, method)
         from uavnet_channels.laws import laplace
 
-        return laplace.log_lcr(self.recipe(), self.eliminated[0], y, *self._dopplers(self._law()))
+        return self._where_it_holds(partial(laplace.log_lcr, self.recipe(), self.eliminated[0], y))

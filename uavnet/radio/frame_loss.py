@@ -21,6 +21,7 @@ from uavnet.radio.phys.base import Phy
 from uavnet.radio.settings import RadioSettings
 from uavnet.units import to_db
 from uavnet_channels import Channel
+from uavnet_channels.process.exponential import Exponential
 
 Array = NDArray[np.float64]
 
@@ -48,6 +49,9 @@ class Fading(NamedTuple):
     @classmethod
     def of(cls, channel: Channel, doppler_hz: float, shadow_doppler_hz: float) -> Self:
         """The statistics of this channel on a link with these Dopplers."""
+        if exponential := Exponential.of(channel):  # a frame meets its full slope, as it would a quick smooth one's
+            channel = channel.model_copy(update={"shadow_correlation": "gaussian"})
+            shadow_doppler_hz *= exponential.roughness
         if doppler_hz:
             channel = channel.model_copy(update={"doppler_hz": doppler_hz, "shadow_doppler_hz": shadow_doppler_hz})
         below = np.maximum.accumulate(channel.cdf(10 ** ((GAINS_DB[1:] - STEP_DB / 2) / 10)))

@@ -7,8 +7,8 @@ import math
 
 import numpy as np
 
-from uavnet_channels.process.layout import PRODUCT, Key, Process, Tables
-from uavnet_channels.process.reading import TICKS_PER_CYCLE, Read, gamma, gaussians, next_key, noise, read_offsets
+from uavnet_channels.process.layout import MOST_DEVIATIONS, PRODUCT, QUANTILES_PER_UNIT, Key, Process, Tables
+from uavnet_channels.process.reading import TICKS_PER_CYCLE, Read, band, gamma, gaussians, next_key, noise, read_offsets
 from uavnet_channels.toolkit.compiled import inline_kernel
 from uavnet_channels.toolkit.integers import signed
 
@@ -19,12 +19,27 @@ _SHADOWING_KEY = np.uint64(0xD1B54A32D192ED03)
 def shadowing(process: Process, tables: Tables, key: Key, cycles: float, read: Read) -> float:
     """The slow part of the gain, with its scale: of a line-of-sight model, the power of the direct ray."""
     slow, key = process.scale, key * _SHADOWING_KEY
+    if process.is_exponential:
+        coarse = band(process, tables, signed(0), key, cycles * process.coarse_rows_per_cycle, read)
+        fine = band(process, tables, signed(1), next_key(key), cycles * process.fine_rows_per_cycle, read)
+        return shadowing_at(process, tables, coarse + fine)
     if process.slow_factors:
         slow *= _product(process, tables, signed(0), process.slow_factors, key, cycles, read)
     if process.log_spread:
         x, _ = gaussians(tables, process.slow_noise_at, process.slow_bounds_at, process.noise_mask, key, cycles, read)
         slow *= math.exp(process.log_spread * x)
     return slow
+
+
+@inline_kernel
+def shadowing_at(process: Process, tables: Tables, deviate: float) -> float:
+    """The shadowing that has the rank of a normal deviate. It rises with it, so a bound gives a bound."""
+    if not process.slow_factors:
+        return process.scale * math.exp(process.log_spread * deviate)
+    place = (min(max(deviate, -MOST_DEVIATIONS), MOST_DEVIATIONS - 1e-9) + MOST_DEVIATIONS) * QUANTILES_PER_UNIT
+    below = tables.values[process.quantiles_at + int(place)]
+    above = tables.values[process.quantiles_at + int(place) + 1]
+    return process.scale * math.exp(below + (place - int(place)) * (above - below))
 
 
 @inline_kernel

@@ -14,6 +14,9 @@ MOST_FACTORS = 12
 SAMPLES_PER_CYCLE = 16
 KNEE = 2e-3
 """Fades below this level are narrower than a table's step."""
+QUANTILES_PER_UNIT = 32
+MOST_DEVIATIONS = 5.5
+"""The grid of normal deviates at which a shadowing of gamma factors is tabulated."""
 
 Key = np.uint64
 """Picks the places at which one link reads the tables."""
@@ -24,13 +27,18 @@ class Process(Record):
 
     kind: int  # PRODUCT, LINE_OF_SIGHT, ...
     scale: float  # multiplies the shadowing; with a direct ray, the shadowing is that ray's power
-    log_spread: float  # the standard deviation of the logarithm of a log-normal shadowing
+    log_spread: float  # the standard deviation of the logarithm of a log-normal or an exponential shadowing
     scatter_power: float  # of the rays beside the direct one
     scatter_amplitude: float  # the standard deviation of their real part
     multipath_mean: float  # the mean of the product of the multipath factors
     peak: float  # a gain that is practically never exceeded
     slow_noise_at: int  # the Gaussian noise of the shadowing
     slow_bounds_at: int
+    is_exponential: bool  # whether that noise is the two bands of `exponential.band_table`
+    coarse_rows_per_cycle: float
+    fine_rows_per_cycle: float
+    stretch: float  # see `exponential.spread_and_stretch`
+    quantiles_at: int  # the logarithm of the product of the shadowing factors, over a normal deviate
     fast_noise_at: int  # the Gaussian noise of the scatter
     fast_bounds_at: int
     noise_mask: int  # the number of rows of those tables, less one

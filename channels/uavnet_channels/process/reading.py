@@ -4,6 +4,7 @@ A process is read at two places, one moving forwards and one backwards. The two 
 so a trace does not come round again when a table does.
 """
 
+import math
 from enum import Enum
 
 import numpy as np
@@ -11,13 +12,14 @@ import numpy as np
 from uavnet_channels.process.bounds import GAMMA_LEVELS, NOISE_LEVELS, ROW_BITS
 from uavnet_channels.process.layout import KNEE, SAMPLES_PER_CYCLE, Key, Process, Tables
 from uavnet_channels.toolkit.compiled import inline_kernel
-from uavnet_channels.toolkit.integers import signed
+from uavnet_channels.toolkit.integers import signed, splitmix64
 from uavnet_channels.toolkit.intrinsics import prefetch
 
 _FRACTION_BITS = 20
 TICKS_PER_CYCLE = SAMPLES_PER_CYCLE * 2.0**_FRACTION_BITS
 _WANDER_CYCLES = 6258.1  # the length of a table over the square of the golden ratio
 _WANDER_TICKS = 0.01 * _WANDER_CYCLES * TICKS_PER_CYCLE
+_PASSAGE_BITS = 14
 
 
 class Read(Enum):
@@ -92,3 +94,21 @@ def gaussians(
     x, y = noise(tables, at, bounds_at, mask, key, forward, read)
     other_x, other_y = noise(tables, at, bounds_at, mask, next_key(key), backward, read)
     return np.float64(x + other_y), np.float64(y - other_x)
+
+
+@inline_kernel
+def band(process: Process, tables: Tables, column: int, key: Key, rows: float, read: Read) -> float:
+    """One band of an exponential shadowing, which has run for `rows`.
+
+    A passage of the table fades in while the one before fades out, with powers that add up to 1. Each starts at a
+    place of its own, so the band has no period.
+    """
+    passages = rows * 2.0**-_PASSAGE_BITS + signed(key & np.uint64(0xFFFF)) * 2.0**-16
+    passage = math.floor(passages)
+    part = passages - passage
+    length = 1 << (_PASSAGE_BITS + _FRACTION_BITS)
+    ticks = int(part * length)
+    at, bounds_at, mask = process.slow_noise_at, process.slow_bounds_at, process.noise_mask
+    rising = noise(tables, at, bounds_at, mask, splitmix64(key + np.uint64(passage + 1)), ticks, read)
+    falling = noise(tables, at, bounds_at, mask, splitmix64(key + np.uint64(passage)), ticks + length, read)
+    return math.sqrt(part) * rising[column] + math.sqrt(1 - part) * falling[column]

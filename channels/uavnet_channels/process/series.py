@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from uavnet_channels.process.exponential import Exponential
 from uavnet_channels.process.gain import shadowing, steady_rays, with_multipath
 from uavnet_channels.process.layout import Key, Process, Tables
 from uavnet_channels.process.rays import maximum_doppler_hz
@@ -40,7 +41,7 @@ def series(channel: "Channel", times_s: ArrayLike, seed: Any) -> Floats:
     parts = [part for part in halves(recipe) if part is not None]
     processes = Process.zeros(len(parts))
     for process, part in zip(processes, parts, strict=True):
-        cache.load(process, part)
+        cache.load(process, part, Exponential.of(channel))
     tables = Tables(cache.values.joined(), cache.bounds.joined())
     trace = _trace_rays if isinstance(recipe, Rays) else _trace
     for process, key, out in zip(processes, keys, gains, strict=False):

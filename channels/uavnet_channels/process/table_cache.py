@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from uavnet_channels.process import rays
 from uavnet_channels.process.bounds import gamma_bounds, noise_bounds
+from uavnet_channels.process.exponential import COARSE_STEP, Exponential, band_table, log_levels, spread_and_stretch
 from uavnet_channels.process.layout import (
     LINE_OF_SIGHT,
     MOST_FACTORS,
@@ -50,6 +51,12 @@ def clocks_used(recipe: Recipe) -> tuple[bool, bool]:
     return recipe.scatter_power > 0, not steady
 
 
+def slow_factors(process: Process) -> tuple[Factor, ...]:
+    """The gamma factors of a loaded record's shadowing."""
+    terms = zip(process.factor_shape[: process.slow_factors], process.factor_power, strict=False)
+    return tuple(Factor(float(shape), float(power), shadowing=True) for shape, power in terms)
+
+
 class Store:
     """Collects arrays into one, each once."""
 
@@ -80,8 +87,28 @@ class TableCache:
     def noise(self, spectrum: int, samples: int = SAMPLES) -> int:
         return self.values.add((spectrum, samples), lambda: gaussian_table(self._seed, spectrum, samples))
 
-    def load(self, process: Process, recipe: Recipe, moving: bool = False) -> None:
+    def load(self, process: Process, recipe: Recipe, exponential: Exponential | None, moving: bool = False) -> None:
         """Fill a zeroed record. With `moving`, rays follow a flight that the caller supplies."""
+        process.is_exponential = exponential is not None and clocks_used(recipe)[1]
+        self._recipe(process, recipe, moving)
+        if exponential and process.is_exponential:
+            self._bands(process, exponential)
+
+    def _bands(self, process: Process, exponential: Exponential) -> None:
+        process.stretch = 1.0
+        if factors := slow_factors(process):
+            levels = log_levels(factors)
+            process.quantiles_at = self.values.add(("levels", factors), lambda: levels)
+            process.log_spread, process.stretch = spread_and_stretch(levels)
+        process.coarse_rows_per_cycle = math.pi / (COARSE_STEP * process.stretch)
+        process.fine_rows_per_cycle = math.pi / (exponential.fine_step * process.stretch)
+        table = band_table(self._seed, exponential)
+        process.slow_noise_at = self.values.add(exponential, lambda: table)
+        process.noise_mask = SAMPLES - 1
+        if self._bounded:
+            process.slow_bounds_at = self.bounds.add(exponential, lambda: noise_bounds(table, of_magnitude=False))
+
+    def _recipe(self, process: Process, recipe: Recipe, moving: bool) -> None:
         process.multipath_mean = 1.0
         if isinstance(recipe, Product):
             process.kind, process.scale = PRODUCT, recipe.scale
@@ -107,7 +134,10 @@ class TableCache:
             raise InputError(f"a channel's recipe takes at most {MOST_FACTORS} factors, with shapes from 0.5")
         process.factors, process.slow_factors = len(factors), sum(factor.shadowing for factor in factors)
         for k, factor in enumerate(sorted(factors, key=lambda factor: not factor.shadowing)):
-            self._factor(process, k, factor)
+            process.factor_shape[k] = factor.shape
+            process.factor_power[k] = factor.power
+            if not (factor.shadowing and process.is_exponential):
+                self._factor(process, k, factor)
 
     def _factor(self, process: Process, k: int, factor: Factor) -> None:
         # The sum of two gamma processes is one too. A shape too small to halve gets a longer table instead.
@@ -116,8 +146,7 @@ class TableCache:
         spectrum = GAUSSIAN if factor.shadowing else CLARKE
         at = self.values.add((spectrum, shape, samples), lambda: gamma_table(self._seed, spectrum, shape, samples))
         process.factor_at[k], process.factor_mask[k] = at, samples - 1
-        process.factor_shape[k] = factor.shape
-        process.factor_twice[k], process.factor_power[k] = twice, factor.power
+        process.factor_twice[k] = twice
         process.factor_deepening[k] = deeper = deepening(self._seed, spectrum, shape, samples)
         if self._bounded:
             process.factor_bounds_at[k] = self.bounds.add(
@@ -142,7 +171,8 @@ class TableCache:
             return amplitude.a**2
         if isinstance(amplitude, LogNormal):
             process.scale, process.log_spread = math.exp(2 * amplitude.mu), 2 * math.sqrt(amplitude.d0)
-            process.slow_noise_at, process.slow_bounds_at = self._bounded_noise(GAUSSIAN)
+            if not process.is_exponential:
+                process.slow_noise_at, process.slow_bounds_at = self._bounded_noise(GAUSSIAN)
             return process.scale * math.exp(process.log_spread * math.sqrt(-2 * math.log(ABOVE_PEAK)))
         factors = [Factor(amplitude.m, 1.0, shadowing=True)]
         process.scale = amplitude.omega

@@ -17,10 +17,11 @@ from uavnet.radio.links.state import FOLLOWS_MOTION, NONE, CompiledRule, State
 from uavnet.radio.path_loss.sight import RANDOM
 from uavnet.units import SPEED_OF_LIGHT_MPS, from_dbm
 from uavnet_channels.channel import Channel
+from uavnet_channels.process.exponential import Exponential
 from uavnet_channels.process.layout import SAMPLED
-from uavnet_channels.process.recipe import Factor, Product, Rays
+from uavnet_channels.process.recipe import Product, Rays
 from uavnet_channels.process.sampled import sample
-from uavnet_channels.process.table_cache import Store, TableCache, clocks_used, halves
+from uavnet_channels.process.table_cache import Store, TableCache, clocks_used, halves, slow_factors
 from uavnet_channels.toolkit.errors import InputWarning
 from uavnet_channels.toolkit.records import Floats
 
@@ -96,6 +97,10 @@ class CompiledRules:
         record.ambient_squared = (_AMBIENT_SPEED_MPS if ambient_mps is None else ambient_mps) ** 2
         record.doppler_hz = FOLLOWS_MOTION if doppler_hz is None else doppler_hz
         recipe = channel.recipe()
+        exponential = Exponential.of(channel)
+        record.roughness = exponential.roughness if exponential else 1.0
+        if recipe is None and channel.shadow_correlation != "gaussian":
+            _warn(f"the channel '{channel.name}' defines only its series, so shadow_correlation is up to that series")
         if recipe is None or type(channel).series is not Channel.series:
             trace = sample(channel, streams.key(self._seed, "sampled fading") >> 33, self._duration_s, ratio)
             self.cache.load_trace(record, trace.gains, trace.samples_per_cycle, trace.is_random)
@@ -106,10 +111,10 @@ class CompiledRules:
         signal, interferer = halves(recipe)
         if interferer is not None and isinstance(recipe, Product) and recipe.interference_dbm is not None:
             records[spare] = record
-            self.cache.load(records[spare], interferer)
+            self.cache.load(records[spare], interferer, exponential)
             records[spare].near_gain, records[spare].varies = from_dbm(recipe.interference_dbm), True
             record.own_interferer = spare
-        self.cache.load(record, signal, moving=doppler_hz is None)
+        self.cache.load(record, signal, exponential, moving=doppler_hz is None)
         record.varies = not isinstance(recipe, Product) or any(clocks_used(recipe))
         if isinstance(recipe, Rays):
             record.local_mean = 1.0 if doppler_hz is None else record.scale + record.scatter_power
@@ -130,18 +135,24 @@ class CompiledRules:
             _warn("shadow_doppler_hz does not act on shadowing by place, which follows shadow_distance_m")
         record.shadow_distance_m, record.shadow_doppler_hz = channel.shadow_distance_m, FOLLOWS_MOTION
         record.has_bound = False
+        if exponential := Exponential.of(channel):
+            from uavnet.radio.links.octaves import octaves
+
+            rows = octaves(exponential, channel.shadow_distance_m * record.stretch)
+            record.octaves_at = self.cache.values.add(rows.tobytes(), rows.view)
+            record.octaves = len(rows)
 
     def _fill_place_slots(self, sights: list[int]) -> None:
         from uavnet.radio.links.by_place import log_quantiles, shadowing_slot, sight_noise_slot
+        from uavnet.radio.links.octaves import octaves_slot
 
         shadows = np.flatnonzero(self.records["shadow_distance_m"]).tolist()
         if not (shadows or sights):
             _warn("shadowing by place does not act: no link has a channel with shadowing, or a random line of sight")
         self.slots += [(self.records[number], "sight_noise_slot", sight_noise_slot) for number in sights]
         for record in (self.records[number] for number in shadows):
-            self.slots.append((record, "shadowing_slot", shadowing_slot))
-            terms = zip(record.factor_shape[: record.slow_factors], record.factor_power, strict=False)
-            if factors := tuple(Factor(float(shape), float(power), shadowing=True) for shape, power in terms):
+            self.slots.append((record, "shadowing_slot", octaves_slot if record.octaves else shadowing_slot))
+            if not record.octaves and (factors := slow_factors(record)):
                 record.quantiles_at = self.cache.values.add(factors, partial(log_quantiles, factors))
 
 

@@ -84,6 +84,20 @@ def link_doppler_hz(state: State, rule: CompiledRule, a: int, b: int, t: float) 
     return math.sqrt(squared + rule.ambient_squared) * state.common[0].per_wavelength
 
 
+@kernel
+def shadow_doppler_hz(state: State, rule: CompiledRule, a: int, b: int, t: float) -> float:
+    """The speed at which a link meets new shadows, over π times their distance."""
+    if rule.shadowing_slot:
+        # A UAV's motion does not change the part of a shadow that belongs to the ground end.
+        a_ground, b_ground = state.nodes[a].is_ground, state.nodes[b].is_ground
+        squared = leg_at(state, a, t).speed_squared * (1 - rule.shared * (b_ground and not a_ground))
+        squared += leg_at(state, b, t).speed_squared * (1 - rule.shared * (a_ground and not b_ground))
+        return math.sqrt(squared) / (math.pi * rule.shadow_distance_m)
+    if rule.shadow_doppler_hz != FOLLOWS_MOTION:
+        return rule.shadow_doppler_hz
+    return link_doppler_hz(state, rule, a, b, t) * rule.shadow_ratio
+
+
 @inline_kernel
 def clocks(state: State, rule: CompiledRule, a: int, b: int, t: float) -> tuple[float, float]:
     """∫f dt of the multipath, and of the shadowing."""

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from uavnet.radio.links.budget import ALL_FADING, NO_FADING, SHADOWING, fading
-from uavnet.radio.links.motion import link_doppler_hz
+from uavnet.radio.links.motion import link_doppler_hz, shadow_doppler_hz
 from uavnet.radio.links.pruning import prune
 from uavnet.radio.links.state import NONE, CompiledRule, Node, State, key_of, rule_of
 from uavnet_channels.process.reading import Read
@@ -116,7 +116,13 @@ def doppler_hz(state: State, a: int, b: int, t: float) -> float:
 
 @inline_kernel
 def _pace_hz(state: State, rule: CompiledRule, a: int, b: int, t: float) -> float:
-    return max(link_doppler_hz(state, rule, a, b, t), rule.shadow_doppler_hz) if rule.varies else 0.0
+    if not rule.varies:
+        return 0.0
+    pace_hz = max(link_doppler_hz(state, rule, a, b, t), rule.shadow_doppler_hz)
+    if rule.is_exponential:  # Rayleigh fading at this Doppler has an envelope at least as steep as the shadowing's
+        rough_hz = rule.roughness * rule.log_spread * shadow_doppler_hz(state, rule, signed(a), signed(b), t)
+        return math.sqrt(pace_hz**2 + rough_hz**2)
+    return pace_hz
 
 
 @kernel

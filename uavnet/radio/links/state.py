@@ -111,7 +111,8 @@ class CompiledRule(Process, SightLaw):
     place_key: Key  # picks the field of shadows, where they follow the place
     shared: float  # the part of its variance that depends on a ground end alone
     shadow_distance_m: float  # of such shadows; 0 where there are none
-    quantiles_at: int  # the logarithm of the product of the shadowing factors, over a normal deviate
+    octaves_at: int  # for each octave of an exponential field, its cells per metre and its amplitude
+    octaves: int
     multipath_slot: int
     local_mean: float  # of the fading in that slot, which has no shadowing
     varies: bool  # whether there is any fading
@@ -120,6 +121,7 @@ class CompiledRule(Process, SightLaw):
     doppler_hz: float  # or FOLLOWS_MOTION
     shadow_doppler_hz: float  # or FOLLOWS_MOTION
     shadow_ratio: float  # the shadowing's Doppler over the multipath's, where it follows the motion
+    roughness: float  # the shadowing's slope, over that of a Gaussian correlation with the same distance
     ambient_squared: float  # the speed of the surroundings
     own_interferer: int  # the rule by which the link's own interferer fades, with its mean power as near_gain; or NONE
     blocked: int  # the rule that holds while the line of sight is cut; it may be this one
