@@ -1,4 +1,4 @@
-"""Shadows by place with an exponential correlation: a sum of smooth fields, each about a third as wide as the one before.
+"""Shadows by place with an exponential correlation: a sum of smooth fields, each about a third as wide as the last.
 
 An exponential is a mixture of Gaussian curves, in any number of dimensions. Each field is made as in `by_place.py`, but
 on the tetrahedra of a body-centred lattice, where a link has 16 pairs of corners to weigh, and not 64. A corner's
@@ -30,8 +30,12 @@ _TO_LATTICE = (np.eye(3) + 1 / 3) @ AXES
 def octaves(exponential: Exponential, distance_m: float) -> Floats:
     """A row for each field: its cells per metre, and its amplitude, by least squares on the variogram."""
     short = exponential.short_distance
-    between = np.geomspace(1, short, math.ceil(math.log(1 / short, 3)), endpoint=False)
-    widths = _WIDEST * np.append(between, short / 3.0 ** np.arange(8))
+    thirds = 3.0 ** -np.arange(8)
+    if short > 0.4:  # two scales so near each other are served by the fields of their mean
+        widths = _WIDEST * (1 + exponential.short_share * (short - 1)) * thirds
+    else:
+        between = np.geomspace(1, short, math.ceil(math.log(1 / short, 3)), endpoint=False)
+        widths = _WIDEST * np.append(between, short * thirds)
     widths = widths[widths > 1.5 * exponential.fine_step]
     distances = np.geomspace(widths[-1], 4, 200)
     roots = np.sqrt(1 - exponential.correlation(distances))
