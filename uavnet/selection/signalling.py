@@ -124,7 +124,7 @@ class TimedSignalling(Signalling):
             self.on_change(self.serving)
         if last_slot and self.complete:
             self.complete(event for event in [last_slot])
-        snrs = self.signals.snrs(measured_s, candidates, slot_s)
+        snrs = self.signals.readings(measured_s, candidates, slot_s)
         if candidates is None:
             self._latest = snrs.copy()
         else:

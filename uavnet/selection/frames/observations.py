@@ -21,7 +21,7 @@ class Observations:
         self._sums, self._frames = [0.0] * count, [0] * count
 
     def add(self, candidate: int, time_s: float) -> None:
-        (snr,) = self._signals.snrs(time_s, (candidate,))
+        (snr,) = self._signals.readings(time_s, (candidate,))
         self.times_s[candidate], self.snrs[candidate] = time_s, snr
         self._sums[candidate] += snr
         self._frames[candidate] += 1

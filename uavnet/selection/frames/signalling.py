@@ -137,7 +137,7 @@ class FrameSignalling(Signalling):
         return [advert.load if advert else 0 for advert in self._heard.adverts]
 
     def distances_m(self) -> list[float]:
-        here_m = self._network.links.motion(self._node, self.env.now)[:3]
+        here_m = self._network.sensors.position_m(self._node, self.env.now)
         return [math.dist(here_m, advert.position_m) if advert else math.inf for advert in self._heard.adverts]
 
     def known_at(self, node: int) -> tuple[int, int]:
