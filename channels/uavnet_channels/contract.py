@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from uavnet_channels.channel import Channel
+from uavnet_channels.process.exponential import Exponential
 from uavnet_channels.sampling import crossing_rate, trace, traces
 from uavnet_channels.toolkit.errors import InputError, InputWarning
 from uavnet_channels.toolkit.records import Floats
@@ -77,6 +78,8 @@ class _Trial:
         """The time over which the channel changes."""
         if self.channel.doppler_hz:
             return 1 / self.channel.doppler_hz
+        if self.channel.shadow_doppler_hz and Exponential.of(self.channel):
+            return 1 / self.channel.shadow_doppler_hz
         return 1 / (self.channel.lcr(self.channel.quantile(0.5)) or 1.0) if self.channel.exact else 0.1
 
     @cached_property
@@ -143,6 +146,7 @@ class _Trial:
 
     def crossings(self) -> str | None:
         levels = self.channel.quantile(_CHANCES[1:-1]) * (1 + 1e-6)
+        levels = levels[~np.isnan(self.channel.lcr(levels))]  # a rough shadowing leaves some without a formula
         counted = np.array([crossing_rate(row, self.period_s / 128, levels) for row in self.close])
         return _compare(counted, self.channel.lcr(levels), levels, 0.08)
 

@@ -71,6 +71,8 @@ class Simulation:
     def crossings(self, levels: Floats) -> tuple[Estimate, Estimate]:
         """The LCR and the AFD, NaN at a level that the sampling does not resolve."""
         pace_hz = self._source.lcr(self._source.quantile(0.5))
+        if np.isnan(pace_hz):
+            raise InputError("this shadowing is so rough that a count depends on the sampling: leave out --simulate")
         if not pace_hz > 0:
             raise InputError("this channel does not change with time, so there are no crossings to count")
         step_s, length = 1 / (_SAMPLES_PER_CROSSING * pace_hz), self._samples // (BATCHES * _TRACES_PER_BATCH)

@@ -1,6 +1,7 @@
 """What theory says of a terminal's results, where it applies: an ideal rule, on links whose statistics stand still."""
 
 import math
+import warnings
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -10,6 +11,7 @@ from uavnet.selection.link_signals import LinkSignals
 from uavnet.selection.signals import Floats
 from uavnet_channels.channel import Channel
 from uavnet_channels.process.recipe import Rays
+from uavnet_channels.toolkit.errors import InputWarning
 
 _MOST_LINKS = 64
 """Terminals × candidates. Beyond this the integrals would take longer than the run."""
@@ -91,7 +93,10 @@ def _columns(form: str | int, links: Sequence[_Link], threshold: float) -> dict[
     if not any(link.is_sir for link in links) and math.isfinite(mean := float(np.mean([law.mean() for law in laws]))):
         columns["theory_mean_snr_db"] = 10 * math.log10(mean)
     if form not in ("shadowing", "chance") and all(link.has_rates for link in links):
-        columns["theory_fades_per_s"] = fades_per_s = laws[0].lcr(threshold)
+        with warnings.catch_warnings(action="ignore", category=InputWarning):
+            fades_per_s = laws[0].lcr(threshold)  # NaN where a rough shadowing makes the fades
+        if not math.isnan(fades_per_s):
+            columns["theory_fades_per_s"] = fades_per_s
         if fades_per_s > 0:
             columns["theory_fade_duration_s"] = outage / fades_per_s
     return {key: float(value) for key, value in columns.items()}

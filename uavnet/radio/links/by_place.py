@@ -62,7 +62,7 @@ def _deviate(state: State, a: int, b: int, t: float, key: Key, distance_m: float
     a_m, b_m, a_ground = position_m(state, a, t), position_m(state, b, t), state.nodes[a].is_ground
     per_m = 1 / (_CUBE_OVER_DISTANCE * distance_m)
     low_m, high_m = (a_m, b_m) if a_m < b_m else (b_m, a_m)  # so that rounding is the same both ways
-    own = of_pair(_corners(low_m, per_m, key), _corners(high_m, per_m, key))
+    own = of_pair(_corners(low_m, per_m, key), _corners(high_m, per_m, key), True)
     if not shared or a_ground == state.nodes[b].is_ground:
         return own
     common = of_end(_corners(a_m if a_ground else b_m, per_m, key ^ GROUND_KEY))
@@ -79,12 +79,16 @@ def of_end(corners: tuple[Corner, ...]) -> float:
 
 
 @inline_kernel
-def of_pair(first: tuple[Corner, ...], second: tuple[Corner, ...]) -> float:
-    """A field over the positions of both ends, from the corners around each."""
+def of_pair(first: tuple[Corner, ...], second: tuple[Corner, ...], may_share: bool) -> float:
+    """A field over the positions of both ends, from the corners around each, of which they may share some."""
     total = overlap = squares = 0.0
     for corner, weight in first:
         for other, other_weight in second:
             total += weight * other_weight * _NORMALS[(corner * other) >> _SHIFT]
+    if not may_share:
+        return total
+    for corner, weight in first:
+        for other, other_weight in second:
             if corner == other:
                 overlap += weight * other_weight
                 squares += (weight * other_weight) ** 2

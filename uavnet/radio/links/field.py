@@ -150,7 +150,13 @@ class Links:
         return self._ask(queries.DOPPLER, a, b, t)
 
     def shadow_doppler_hz(self, a: int, b: int, t: Any) -> Any:
+        """The speed at which the link meets new shadows over π times their distance, unless the channel fixes it."""
         return self._ask(queries.SHADOW_DOPPLER, a, b, t)
+
+    def shadow_pace_hz(self, a: int, b: int, t: Any) -> Any:
+        """The Doppler of a smooth shadowing that is as steep as this link's."""
+        record = self._builder.state.rules[self._book.number(a, b)]
+        return self.shadow_doppler_hz(a, b, t) * (record.roughness if record.is_exponential else 1.0)
 
     def cycles(self, a: int, b: int, t: Any) -> Any:
         """The integral of `doppler_hz` from 0: wavelengths flown, unless the channel fixes its Doppler."""

@@ -54,13 +54,15 @@ def octaves_slot(state: State, rule: CompiledRule, a: int, b: int, t: float) -> 
     low_m, high_m = (a_m, b_m) if a_m < b_m else (b_m, a_m)  # so that rounding is the same both ways
     shared = rule.shared if state.nodes[a].is_ground != state.nodes[b].is_ground else 0.0
     ground_m = a_m if state.nodes[a].is_ground else b_m
+    apart_m = max(abs(a_m[0] - b_m[0]), abs(a_m[1] - b_m[1]), abs(a_m[2] - b_m[2]))
     key = rule.place_key
     own = common = 0.0
     for k in range(rule.octaves):
         key = next_key(key)
         per_m = np.float64(state.values[rule.octaves_at + 2 * k])
         amplitude = state.values[rule.octaves_at + 2 * k + 1]
-        own += amplitude * of_pair(_corners(low_m, per_m, key), _corners(high_m, per_m, key))
+        low, high = _corners(low_m, per_m, key), _corners(high_m, per_m, key)
+        own += amplitude * of_pair(low, high, apart_m * per_m <= 2)
         if shared:
             common += amplitude * of_end(_corners(ground_m, per_m, key ^ GROUND_KEY))
     return shadowing_at(rule, state, math.sqrt(shared) * common + math.sqrt(1 - shared) * own)
