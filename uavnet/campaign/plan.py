@@ -12,6 +12,7 @@ from typing import Any
 from pydantic import Field, model_validator
 
 from uavnet.campaign import fingerprints
+from uavnet.campaign.columns import described
 from uavnet.campaign.labels import cells_for, variant_labels
 from uavnet.campaign.notices import collected
 from uavnet.campaign.plugins import Plugin, load_plugins, models_in
@@ -61,6 +62,8 @@ class Plan:
     plugins: list[Plugin]
     models: list[type[Model]]
     """The users' models in use that none of `plugins` holds."""
+    columns: list[dict[str, Any]]
+    """The result columns that the users' protocols declare."""
     warnings: list[str]
 
     @property
@@ -151,4 +154,7 @@ def _plan(
     in_files = {plugin.module for plugin in plugins}
     models = [model for model in classes if fingerprints.own_modules(model) and model.__module__ not in in_files]
     groups = list(worlds.values())
-    return Plan(source.name, header, overrides, variants, scenarios, tables, groups, files, plugins, models, warnings)
+    columns = described(column for scenario in scenarios for column in scenario.routing.result_columns)
+    return Plan(
+        source.name, header, overrides, variants, scenarios, tables, groups, files, plugins, models, columns, warnings
+    )

@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from uavnet.campaign.columns import ALWAYS, BUILT_IN, DROPPED, WITH_FRAMES, WITH_SELECTION, pooling
+from uavnet.campaign.columns import ALWAYS, BUILT_IN, DROPPED, WITH_FRAMES, WITH_SELECTION, built_in
 from uavnet.campaign.notices import collected
 from uavnet.campaign.plan import Plan
 from uavnet.campaign.samples import Samples
@@ -49,6 +49,7 @@ class Precision:
         A user's router is asked for its columns. It may add more as it runs, so with one only a near miss is refused.
         """
         known = {*ALWAYS, *(DROPPED + reason for reason in DROP_REASONS)}
+        known |= {column["name"] for column in plan.columns}
         if any(scenario.selection for scenario in plan.scenarios):
             known |= {*WITH_SELECTION}
         if any(scenario.selection and scenario.selection.signalling == "frames" for scenario in plan.scenarios):
@@ -78,7 +79,7 @@ class Precision:
     def _shortfall(self, found: IntervalEstimate) -> float:
         reach = max(found.high - found.mean, found.mean - found.low)
         wanted = self.half_width * (abs(found.mean) if self.relative else 1)
-        if found.few_events and not (pooling(self.metric).is_binomial and _CLUSTERING * reach <= wanted):
+        if found.few_events and not (built_in(self.metric).is_binomial and _CLUSTERING * reach <= wanted):
             return math.inf
         return 0 if reach == 0 else reach / wanted if wanted and reach > 0 else math.inf
 

@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from uavnet.campaign import cells
+from uavnet.campaign.columns import Column, Columns
 from uavnet.campaign.layout import MANIFEST, read_manifest, record_path
 from uavnet.campaign.samples import POOLED_TABLES, Samples
 from uavnet.campaign.statistics import IntervalEstimate
@@ -79,6 +80,7 @@ class Results:
                 Variant(index, entry["label"], entry["values"], entry["scenario"], _true_values(entry))
                 for index, entry in enumerate(manifest["variants"])
             ]
+            self._columns = Columns(manifest.get("columns", ()))
         except (KeyError, TypeError) as error:
             raise InputError(f"{path / MANIFEST} is damaged: an entry is missing or malformed ({error})") from None
         if not self.tables:
@@ -126,6 +128,10 @@ class Results:
     def metrics(self) -> list[str]:
         """The measured columns of `runs`."""
         return list(self._samples.values)
+
+    def column(self, metric: str) -> Column:
+        """How a metric was declared, by uavnet or by a plugin: its label, unit, pooling and better direction."""
+        return self._columns[metric]
 
     def values(self, metric: str, variant: Variant | int | str = 0) -> dict[int, float]:
         """The metric by seed, for the runs that finished and have a value for it."""
@@ -197,7 +203,7 @@ class Results:
 
     @cached_property
     def _samples(self) -> Samples:
-        samples = Samples()
+        samples = Samples(self._columns)
         for run, metrics in self._numbers("runs"):
             samples.add_run(*run, metrics)
         for table in set(self.tables) & set(POOLED_TABLES):

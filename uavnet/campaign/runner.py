@@ -15,9 +15,8 @@ from uavnet.campaign.plan import Plan, check_size
 from uavnet.campaign.pool import MAX_JOBS, Pool, cores
 from uavnet.campaign.precision import DEFAULT_CAP, FEWEST_SEEDS, Precision, next_count
 from uavnet.campaign.progress import Progress
-from uavnet.campaign.records import Failed, Finished, Task
+from uavnet.campaign.records import Failed, Task
 from uavnet.campaign.results import Results
-from uavnet.campaign.reuse import spare
 from uavnet.campaign.store import Store
 from uavnet.campaign.tables import read_samples, write_tables
 from uavnet.campaign.work import CampaignStopped
@@ -164,7 +163,7 @@ class _Campaign:
             + (f", {total - len(tasks):,} of {counted(total, 'run')} already done" if len(tasks) < total else "")
         )
         self._progress.begin(total - len(tasks), total, max(1, executor.jobs()))
-        for outcome in self._outcomes(executor, tasks):
+        for outcome in executor.run(tasks):
             if isinstance(outcome, Failed):
                 kept = outcome.traceback if len(self._failures) < _TRACEBACKS_KEPT else ""
                 where = {"variant": outcome.task.variant, "seed": outcome.task.seed}
@@ -175,16 +174,6 @@ class _Campaign:
                 self._store.save(outcome)
                 self._notices.add(outcome.warnings)
             self._progress.advance()
-
-    def _outcomes(self, executor: "Pool | Cluster", tasks: list[Task]) -> Iterator[Finished | Failed]:
-        """The caller saves each before it asks for the next."""
-        spared = {each.task: each for each in spare(self._plan, tasks)}
-        yield from executor.run([task for task in tasks if task not in spared])
-        for task in list(spared):
-            if outcome := spared[task].put_together(self._store):
-                del spared[task]
-                yield outcome
-        yield from executor.run(list(spared))
 
     def _needs_more_seeds(self) -> bool:
         """The counts tried depend on the results alone, and so not on the jobs or on where a campaign was resumed."""

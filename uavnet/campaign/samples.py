@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from uavnet.campaign import statistics
-from uavnet.campaign.columns import BUILT_IN, Pooling, Row, pooling
+from uavnet.campaign.columns import BUILT_IN, Columns, PooledColumn, Row
 from uavnet.campaign.statistics import FEWEST_EVENTS, FewEvents, IntervalEstimate, Jackknife
 
 POOLED_TABLES = sorted({rule.table for rule in BUILT_IN.values() if rule.table})
@@ -21,9 +21,10 @@ class _Sums(NamedTuple):
 
 
 class Samples:
-    """Variants are given by index."""
+    """The runs of a campaign, from which each column is pooled as it is declared. Variants are given by index."""
 
-    def __init__(self) -> None:
+    def __init__(self, columns: Columns | None = None) -> None:
+        self.columns = columns or Columns()
         self.values: dict[str, dict[int, dict[int, float]]] = {}
         """The numbers of `runs.csv` by metric, variant and seed, without the empty cells."""
         self._seeds: dict[int, list[int]] = {}
@@ -32,6 +33,7 @@ class Samples:
         self._estimates: dict[tuple[str, int], IntervalEstimate] = {}
 
     def add_run(self, variant: int, seed: int, metrics: Mapping[str, Any]) -> None:
+        """A row of `runs.csv`."""
         self._seeds.setdefault(variant, []).append(seed)
         self._estimates.clear()
         for metric, value in metrics.items():
@@ -49,8 +51,8 @@ class Samples:
             column = rule.total if rule.total in rows[0] else rule.source or metric
             known = [row for row in rows if not math.isnan(row.get(column, math.nan))]
             if rule.percentile:
-                part: Any = [(row[column], rule.weight(row) if rule.weight else 1) for row in known]
-            elif rule.weight:
+                part: Any = [(row[column], rule.weight_of(row)) for row in known]
+            elif rule.is_weighted:
                 part = _summed(rule, column, known)
             else:  # the run's own mean over its rows, which are read for their events alone
                 part = _Sums(values[seed], 1, _summed(rule, column, known).events)
@@ -58,26 +60,29 @@ class Samples:
                 self._parts.setdefault((metric, variant), {})[seed] = part
 
     def estimate(self, metric: str, variant: int) -> IntervalEstimate:
+        """The metric pooled over the variant's seeds."""
         if (metric, variant) not in self._estimates:
             self._estimates[metric, variant] = self._estimate(metric, variant)
         return self._estimates[metric, variant]
 
     def difference(self, metric: str, variant: int, baseline: int) -> IntervalEstimate:
         """Over the seeds that both have. It rests on few events only if both sides do."""
-        rule, ours, theirs = pooling(metric), self._by_seed(metric, variant), self._by_seed(metric, baseline)
+        rule = self.columns[metric]
+        ours = self._by_seed(metric, variant)
+        theirs = self._by_seed(metric, baseline)
         seeds = [seed for seed in ours if seed in theirs]
         pooled = (_pooled(rule, {seed: parts[seed] for seed in seeds}) for parts in (ours, theirs))
-        first, second = (each.converted(rule.scale.from_linear) for each in pooled)
+        first, second = (each.converted(rule.from_linear) for each in pooled)
         found, widest = statistics.interval(first.minus(second)), rule.most - rule.least
         few = found.seeds > 1 and all(self.estimate(metric, each).few_events for each in (variant, baseline))
         low, high = max(found.low, -widest), min(found.high, widest)
         return (FewEvents if few else IntervalEstimate)(found.seeds, found.mean, low, high)
 
     def _estimate(self, metric: str, variant: int) -> IntervalEstimate:
-        rule = pooling(metric)
+        rule = self.columns[metric]
         parts = {seed: part for seed, part in self._by_seed(metric, variant).items() if any(part[:2])}
-        found = statistics.interval(_pooled(rule, parts), rule.least, rule.most, rule.tail)
-        found = type(found)(found.seeds, *map(rule.scale.from_linear, found[1:]))
+        found = statistics.interval(_pooled(rule, parts), *rule.linear_bounds, rule.tail)
+        found = type(found)(found.seeds, *map(rule.from_linear, found[1:]))
         if math.isnan(found.low) or rule.percentile:
             return found
         total, weight, events = map(math.fsum, zip(*parts.values(), strict=True))
@@ -88,31 +93,32 @@ class Samples:
 
     def _by_seed(self, metric: str, variant: int) -> dict[int, Any]:
         """In a ratio of sums, a run with nothing to measure takes part with no weight. In a mean it is left out."""
-        rule, values = pooling(metric), self.values.get(metric, {}).get(variant, {})
+        rule = self.columns[metric]
+        values = self.values.get(metric, {}).get(variant, {})
         parts = self._parts.get((metric, variant), {})
         nothing: Any = [] if rule.percentile and parts else _Sums(0, 0, 0)
         if not parts:
-            rule = Pooling() if rule.percentile else rule  # older folders hold only each run's percentile
+            rule = PooledColumn(metric) if rule.percentile else rule  # older folders hold only each run's percentile
             parts = {seed: _summed(rule, metric, [self._row(rule, metric, variant, seed)]) for seed in values}
-        seeds = self._seeds.get(variant, ()) if rule.weight else parts
+        seeds = self._seeds.get(variant, ()) if rule.is_weighted else parts
         return {seed: parts.get(seed, nothing) for seed in seeds}
 
-    def _row(self, rule: Pooling, metric: str, variant: int, seed: int) -> Row:
+    def _row(self, rule: PooledColumn, metric: str, variant: int, seed: int) -> Row:
         found = ((name, self.values[name].get(variant, {})) for name in (self.values if rule.weight else [metric]))
         return {name: values[seed] for name, values in found if seed in values}
 
 
-def _summed(rule: Pooling, column: str, rows: Iterable[Row]) -> _Sums:
+def _summed(rule: PooledColumn, column: str, rows: Iterable[Row]) -> _Sums:
     total = weight = events = 0.0
     for row in rows:
-        own = rule.weight(row) if rule.weight else 1.0
-        total += row[column] if column == rule.total else own * rule.scale.to_linear(row[column])
+        own = rule.weight_of(row)
+        total += row[column] if column == rule.total else own * rule.to_linear(row[column])
         weight += own
-        events += rule.events(row) if rule.events else math.inf
+        events += rule.events_in(row)
     return _Sums(total, weight, events)
 
 
-def _pooled(rule: Pooling, parts: dict[int, Any]) -> Jackknife:
+def _pooled(rule: PooledColumn, parts: dict[int, Any]) -> Jackknife:
     if any(isinstance(part, list) for part in parts.values()):
         return statistics.percentile(parts, rule.percentile)
     return statistics.ratio(parts)

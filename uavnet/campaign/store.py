@@ -105,6 +105,7 @@ class Store:
                 {"label": v.label, "values": v.values, "true_values": v.true_values, "scenario": v.scenario}
                 for v in plan.variants
             ],
+            "columns": plan.columns,
             "tables": {},
             "seeds": list(plan.seeds()),
         }

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from typing import IO, Any
 
 from uavnet.campaign import cells
+from uavnet.campaign.columns import Columns
 from uavnet.campaign.layout import MANIFEST, replacing
 from uavnet.campaign.records import columns, read_result
 from uavnet.campaign.results import Variant
@@ -39,7 +40,9 @@ _WHEN_EMPTY = {
 
 def write_tables(store: Store, seeds: range, **progress: Any) -> int:
     """Replace the tables and the manifest together. Returns the number of runs in them."""
-    plan, samples, finished = store.plan, Samples(), 0
+    plan = store.plan
+    samples = Samples(Columns(plan.columns))
+    finished = 0
     found: dict[str, dict[str, bool]] = {"runs": {}, "summary": _SUMMARY, "differences": _DIFFERENCES, "flows": {}}
     for _, _, head in _finished(store, seeds):  # variants may differ in their tables and columns
         finished += 1
@@ -72,7 +75,8 @@ def write_tables(store: Store, seeds: range, **progress: Any) -> int:
 
 
 def read_samples(store: Store, seeds: range) -> Samples:
-    samples = Samples()
+    """What the finished runs under these seeds measured."""
+    samples = Samples(Columns(store.plan.columns))
     for variant, seed, head in _finished(store, seeds):
         _read_run(store, variant, seed, head, samples)
     return samples

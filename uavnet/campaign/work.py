@@ -10,7 +10,7 @@ from uavnet.campaign.notices import collected
 from uavnet.campaign.records import Failed, Finished, Task, encode
 from uavnet.simulation.run import Simulation
 from uavnet.simulation.scenario import Scenario
-from uavnet_channels.toolkit.errors import InputError
+from uavnet_channels.toolkit.errors import InputError, unknown
 
 if TYPE_CHECKING:
     from uavnet.campaign.plan import Plan
@@ -24,12 +24,19 @@ def execute(scenario: Scenario, task: Task, campaign: str) -> Finished | Failed:
     try:
         with collected() as warnings:
             result = Simulation(scenario, task.seed, record=task.record).run()
+        _check_weights(scenario, result.metrics)
         return Finished(task, encode(result, task, campaign, warnings), result.files, warnings)
     except (Exception, SystemExit) as error:
         if isinstance(error.__cause__ or error.__context__, KeyboardInterrupt):  # Numba wraps it in a SystemError
             raise KeyboardInterrupt from None
         text = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
         return Failed(task, text, "".join(traceback.format_exception(error)))
+
+
+def _check_weights(scenario: Scenario, metrics: dict[str, float]) -> None:
+    for column in scenario.routing.result_columns:
+        if column.weight and column.name in metrics and column.weight not in metrics:
+            raise InputError(f"the weight of {column.name}: {unknown('column', column.weight, metrics)}")
 
 
 @dataclass(frozen=True)

@@ -21,7 +21,7 @@ from uavnet.report.panels import (
     set_value_axis,
     theory_value,
 )
-from uavnet.report.quantities import FEW_EVENTS, quantity
+from uavnet.report.quantities import FEW_EVENTS
 from uavnet.report.study import Block, Comparison, Factor, Study
 from uavnet.report.style import INK, MUTED, Chart, line_style, new_figure
 
@@ -39,7 +39,7 @@ def charts(study: Study) -> Iterator[Chart]:
         if len(study.results.seeds) > 1 and comparison.sweep is not comparison.subject:
             panels.append(Panel(comparison.main, comparison.blocks[0].baseline.label))
         others = _PANELS.get(comparison.topic, comparison.columns[1:3])
-        panels += [Panel(quantity(column)) for column in others if study.ever_positive(column)]
+        panels += [Panel(study.quantity(column)) for column in others if study.ever_positive(column)]
         if sweep := comparison.sweep:
             is_crowded = sweep is not comparison.subject and len(comparison.blocks[0].entries) > _MOST_BANDS
             apart = [panel for panel in panels if panel.baseline and is_crowded and len(comparison.conditions) == 1]

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
-from uavnet.report.quantities import ESTIMATED
+from uavnet.campaign.columns import ESTIMATED
 from uavnet.report.study import Study
 from uavnet.report.style import COLOURS, INK, Chart, add_legend, new_figure
 

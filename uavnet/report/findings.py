@@ -4,12 +4,13 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from uavnet.campaign.columns import ESTIMATED
 from uavnet.campaign.labels import counted
 from uavnet.campaign.statistics import IntervalEstimate
 from uavnet.report.causes import outage_causes
 from uavnet.report.contrasts import against_baseline, leaders, standing, trend
 from uavnet.report.gap import gaps, share_text
-from uavnet.report.quantities import ESTIMATED, quantity, with_unit
+from uavnet.report.quantities import quantity, with_unit
 from uavnet.report.sentences import continued, listed, named
 from uavnet.report.study import PLUGINS, Block, Comparison, Entry, Study
 

@@ -1,16 +1,17 @@
 """The names and units under which metrics and scenario keys are shown, and how their numbers are rounded."""
 
 import math
+import re
 from collections.abc import Collection
 from dataclasses import dataclass
 
+from uavnet.campaign.columns import Column, built_in
 from uavnet.campaign.statistics import IntervalEstimate
 
 MISSING = "–"
 FEW_EVENTS = "†"
 """Follows a figure that rests on too few events."""
-ESTIMATED = {"mean_snr": "mean SNR", "k": "Rician K", "sigma": "shadowing spread"}
-"""What nodes estimate about a link, by the stem of its columns."""
+_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 _ROUNDING = 1e-10
 _WIDEST_RATIO = 100
 """Between the ends of an interval that is still worth printing."""
@@ -126,41 +127,18 @@ class Quantity:
         return _worded(mean.lstrip("+−"), spread, self.difference_unit)
 
 
-_KNOWN = {
-    quantity.column: quantity
-    for quantity in (
-        Quantity("delivery_ratio", "delivery", "%", 100, +1),
-        Quantity("goodput_bps", "goodput", "kbit/s", 1e-3, +1),
-        Quantity("delay_mean_ms", "mean delay", "ms", 1, -1),
-        Quantity("delay_p95_ms", "95th-percentile delay", "ms", 1, -1),
-        Quantity("jitter_ms", "jitter", "ms", 1, -1),
-        Quantity("age_mean_ms", "age of information", "ms", 1, -1),
-        Quantity("airtime", "air time", "s/s", 1, -1),
-        Quantity("hops_mean", "hops"),
-        Quantity("control_bytes", "control traffic", "kB", 1e-3, -1),
-        Quantity("outage", "outage", "%", 100, -1),
-        Quantity("outage_fading", "outage from fading", "%", 100, -1),
-        Quantity("outage_switching", "outage from switching", "%", 100, -1),
-        Quantity("outage_down", "outage on a UAV that is down", "%", 100, -1),
-        Quantity("unavailable", "unavailable", "%", 100, -1),
-        Quantity("switches_per_s", "switches", "1/s", 1, -1),
-        Quantity("overhead_fraction", "overhead", "%", 100, -1),
-        Quantity("net_capacity_bps_hz", "net capacity", "bit/s/Hz", 1, +1),
-        Quantity("shared_capacity_bps_hz", "shared capacity", "bit/s/Hz", 1, +1),
-        Quantity("handover_gap_ms", "handover gap", "ms", 1, -1),
-        Quantity("handover_gap_p95_ms", "95th-percentile gap", "ms", 1, -1),
-        Quantity("handover_failures_per_s", "failed handovers", "1/s", 1, -1),
-        Quantity("signalling_bytes", "signalling", "kB", 1e-3, -1),
-        Quantity("signalling_airtime", "signalling air time", "%", 100, -1),
-        Quantity("mean_snr_db", "mean SNR", "dB", 1, +1),
-        Quantity("ber", "BER", "", 1, -1),
-    )
-}
+def quantity(column: Column | str) -> Quantity:
+    """A declared column, or a built-in one by name. A label or unit that it lacks comes from how it is spelled."""
+    if isinstance(column, str):
+        column = built_in(column)
+    label, unit = name_and_unit(column.name)
+    better = {"higher": +1, "lower": -1, None: 0}[column.better]
+    return Quantity(column.name, printable(column.label or label), printable(column.unit or unit), column.scale, better)
 
 
-def quantity(column: str) -> Quantity:
-    """Any column, a plugin's too, gets its name and unit from how it is spelled."""
-    return _KNOWN.get(column) or Quantity(column, *name_and_unit(column))
+def printable(text: object) -> str:
+    """A user's text on one line, without the characters that would steer a terminal or turn the line around."""
+    return _UNPRINTABLE.sub(" ", str(text))
 
 
 def name_and_unit(word: str) -> tuple[str, str]:

@@ -15,9 +15,9 @@ from uavnet.campaign.columns import THEORY, is_built_in
 from uavnet.campaign.results import Results, Variant
 from uavnet.campaign.statistics import IntervalEstimate
 from uavnet.report.quantities import Quantity, axis_label, quantity
+from uavnet.report.quantities import printable as printable
 
 Level = str | float
-_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 _ONE_PARAMETER = re.compile(r"(.*?)([\w.]+)=(-?\d+(?:\.\d+)?(?:e[-+]?\d+)?)", re.ASCII)
 _ONE_METRIC = re.compile(r"(\S+ metric=)\S+")
 _FEWEST_SWEEP_POINTS = 3
@@ -37,11 +37,6 @@ _TABLE_COLUMNS = {
 """After the main one, in order of importance: a narrow terminal leaves out the last."""
 _TWINS = {"unavailable": "outage", "shared_capacity_bps_hz": "net_capacity_bps_hz"}
 """A column that is left out where it says no more than the other."""
-
-
-def printable(text: object) -> str:
-    """A user's text on one line, without the characters that would steer a terminal or turn the line around."""
-    return _UNPRINTABLE.sub(" ", str(text))
 
 
 def level_text(level: Level) -> str:
@@ -128,10 +123,7 @@ class Comparison:
     baseline: Level
     ignored: tuple[Factor, ...]
     """The keys that change no number of this topic, under any seed."""
-
-    @property
-    def main(self) -> Quantity:
-        return quantity(self.columns[0])
+    main: Quantity
 
     @cached_property
     def blocks(self) -> list[Block]:
@@ -190,6 +182,10 @@ class Study:
     def comparison(self, topic: str) -> Comparison | None:
         return next((each for each in self.comparisons if each.topic == topic), None)
 
+    def quantity(self, column: str) -> Quantity:
+        """Any column of the study as a reader sees it, a plugin's too."""
+        return quantity(self.results.column(column))
+
     def has(self, column: str, variants: Iterable[Variant] | None = None) -> bool:
         return any(self._values(column, variant) for variant in variants or self.results.variants)
 
@@ -232,7 +228,8 @@ class Study:
         subject = min(factors, key=rank, default=None)
         conditions = tuple(factor for factor in factors if factor is not subject)
         baseline = self._baseline(subject, columns[0]) if subject else ""
-        return Comparison(topic, tuple(columns), subject, conditions, tuple(variants), baseline, tuple(ignored))
+        main = self.quantity(columns[0])
+        return Comparison(topic, tuple(columns), subject, conditions, tuple(variants), baseline, tuple(ignored), main)
 
     def _baseline(self, subject: Factor, column: str) -> Level:
         """The first value that has results and is not a bound."""

@@ -4,10 +4,10 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
-from uavnet.campaign.columns import THEORY
+from uavnet.campaign.columns import ESTIMATED, THEORY
 from uavnet.campaign.statistics import IntervalEstimate
 from uavnet.report.gap import gaps, share_text
-from uavnet.report.quantities import ESTIMATED, FEW_EVENTS, MISSING, Quantity, capitalised, quantity
+from uavnet.report.quantities import FEW_EVENTS, MISSING, Quantity, capitalised, quantity
 from uavnet.report.sentences import listed, named
 from uavnet.report.study import OUTAGE_CAUSES, Block, Comparison, Entry, Factor, Level, Study, level_text
 
@@ -59,7 +59,7 @@ def comparison_table(study: Study, comparison: Comparison) -> Table:
     rows = [(block, entry) for block in comparison.blocks for entry in block.entries]
     table = _frame(comparison, rows)
     for column in comparison.columns:
-        columns = _with_theory(study, quantity(column), [entry for _, entry in rows])
+        columns = _with_theory(study, study.quantity(column), [entry for _, entry in rows])
         table.columns += columns if column == main.column else columns[:1]
         if column == main.column and subject and len(study.results.seeds) > 1:
             cells = [Cell("") if e is b.baseline else _difference(study, main, e, b.baseline) for b, e in rows]
@@ -144,12 +144,8 @@ def cause_table(study: Study) -> Table | None:
 
 
 def estimate_table(study: Study) -> Table | None:
-    columns = [
-        Quantity(column, f"{name}, {heading}", "dB")
-        for stem, name in ESTIMATED.items()
-        for kind, heading in (("bias", "bias"), ("rms", "RMS"))
-        if study.has(column := f"estimate_{stem}_{kind}_db")
-    ]
+    names = (f"estimate_{stem}_{kind}_db" for stem in ESTIMATED for kind in ("bias", "rms"))
+    columns = [quantity(name) for name in names if study.has(name)]
     return _plain_table(study, "packets", "Error of the link estimates: estimate minus truth", columns)
 
 
