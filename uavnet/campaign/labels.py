@@ -4,6 +4,8 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+from uavnet.scenario_files.cases import CASE
+
 _LONGEST = 60
 
 
@@ -41,6 +43,8 @@ def variant_labels(rows: Sequence[Mapping[str, str | float]]) -> list[str]:
     uses = Counter(ends.values())
 
     def part(key: str, cell: str | float) -> str:
+        if key == CASE:
+            return str(cell)
         if isinstance(cell, str) and cell[:1].isalpha() and cell not in ("true", "false"):
             return cell
         return f"{ends[key] if uses[ends[key]] == 1 else key}={as_text(cell)}"
@@ -65,6 +69,7 @@ def _label(model: str, leaves: dict[str, Any], keys: list[str]) -> str:
 
 
 def as_text(value: Any) -> str:
+    """A value of a scenario, written briefly and without commas."""
     if isinstance(value, bool):
         return str(value).lower()
     if isinstance(value, float):
@@ -77,6 +82,7 @@ def as_text(value: Any) -> str:
 
 
 def counted(count: int, noun: str) -> str:
+    """As in `1 run` and `1,200 runs`."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 

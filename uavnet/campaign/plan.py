@@ -17,6 +17,7 @@ from uavnet.campaign.labels import cells_for, variant_labels
 from uavnet.campaign.notices import collected
 from uavnet.campaign.plugins import Plugin, load_plugins, models_in
 from uavnet.campaign.results import Variant
+from uavnet.scenario_files.cases import CASE
 from uavnet.scenario_files.keys import join
 from uavnet.scenario_files.source import Source, plain, read_source
 from uavnet.scenario_files.variants import FILE_KEYS, make_grid
@@ -32,7 +33,7 @@ _WORLD = ("duration_s", "area", "radio", "link", "nodes", "interferers")
 
 
 class Header(Params):
-    """The keys of a scenario file that belong to the whole campaign, beside `[compare]`."""
+    """The keys of a scenario file that belong to the whole campaign, beside `[compare]`, `[cases]` and `[tune]`."""
 
     title: str = Field(default="", max_length=200, description="The report's heading")
     description: str = Field(default="", max_length=10_000, description="What the study asks")
@@ -123,14 +124,17 @@ def _plan(
 ) -> Plan:
     grid = make_grid(source.table, overrides)
     allowed = [*Scenario.model_fields, *FILE_KEYS]
-    for name in [*grid.base, *(key[0] for key in [*grid.fixed, *grid.compared])]:
+    in_cases = [key for case in grid.cases.values() for key in case.changes]
+    for name in [*grid.base, *(key[0] for key in [*grid.fixed, *grid.compared, *in_cases])]:
         if name not in allowed:
             raise unknown("key", name, allowed)
     header = Header.parse(grid.header | ({} if seeds is None else {"seeds": seeds}))
     check_size(len(grid), header.seeds)
-    tables, rows = list(grid.tables()), itertools.product(*map(cells_for, grid.compared.values()))
-    cells = [dict(zip(map(join, grid.compared), row, strict=True)) for row in rows]
-    labels = variant_labels(cells) if grid.compared else [source.name]
+    tables = list(grid.tables())
+    axes: dict[str, list[str | float]] = {CASE: list(grid.cases)} if grid.cases else {}
+    axes |= {join(key): cells_for(values) for key, values in grid.compared.items()}
+    cells = [dict(zip(axes, row, strict=True)) for row in itertools.product(*axes.values())]
+    labels = variant_labels(cells) if axes else [source.name]
     files: dict[str, bytes] = {}
     worlds: dict[str, list[int]] = {}
     classes: dict[type[Model], None] = {}

@@ -1,1 +1,1 @@
-"""Scenario files: finding and reading them, and applying `--set` and `[compare]`."""
+"""Scenario files: finding and reading them, and applying `--set`, `[cases]` and `[compare]`."""

@@ -29,6 +29,7 @@ def split(dotted: str) -> Key:
 
 
 def join(key: Key) -> str:
+    """The key as `split` reads it."""
     return ".".join(f'"{part}"' if "." in part else part for part in key)
 
 
@@ -53,7 +54,14 @@ def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
 
 
 def inside(inner: Key, outer: Key) -> bool:
+    """Whether `inner` names a part of what `outer` names."""
     return len(inner) > len(outer) and inner[: len(outer)] == outer
+
+
+def given_by(changes: dict[Key, Any], key: Key) -> bool:
+    """Whether one of the changes gives `key` a value, by itself or inside a table."""
+    outer = (other for other in changes if other == key or inside(key, other))
+    return any(lookup(changes[other], key[len(other) :]) is not ABSENT for other in outer)
 
 
 def lookup(value: Any, key: Key) -> Any:

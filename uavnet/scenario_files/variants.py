@@ -1,4 +1,4 @@
-"""Applies `--set` and `[compare]` to a scenario's table."""
+"""Applies `--set`, `[cases]` and `[compare]` to a scenario's table."""
 
 import itertools
 import math
@@ -9,12 +9,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from uavnet.scenario_files.keys import ABSENT, Key, assign, inside, join, lookup, split
+from uavnet.scenario_files.cases import CASE, Case, read_cases
+from uavnet.scenario_files.keys import ABSENT, Key, assign, given_by, inside, join, lookup, split
 from uavnet.scenario_files.source import plain, read_source
 from uavnet_channels.toolkit.errors import InputError, InputWarning, unknown
 
 MAX_VARIANTS = 10_000
-FILE_KEYS = ("title", "description", "seeds", "first_seed", "compare")
+FILE_KEYS = ("title", "description", "seeds", "first_seed", "compare", "cases", "tune")
 _NAMED = ("nodes", "flows", "interferers")
 
 
@@ -26,24 +27,37 @@ class Grid:
     base: dict[str, Any]
     fixed: dict[Key, Any]
     compared: dict[Key, list[Any]]
+    cases: dict[str, Case]
+    tune: Any
+    """The `[tune]` table as it was written, or None."""
 
     def __len__(self) -> int:
-        return math.prod(len(values) for values in self.compared.values())
+        return max(1, len(self.cases)) * math.prod(len(values) for values in self.compared.values())
 
     def tables(self) -> Iterator[dict[str, Any]]:
-        """Each variant's table. An outer key is set before the keys inside it."""
+        """Each variant's table, case by case."""
+        for name, case in self.cases.items():
+            try:
+                yield from self.tables_with(case.changes)
+            except InputError as error:
+                raise InputError(f"{error}\n(in the case {name})") from None
+        if not self.cases:
+            yield from self.tables_with({})
+
+    def tables_with(self, own: dict[Key, Any]) -> Iterator[dict[str, Any]]:
+        """A table for each combination of the compared values, with a case's changes. Outer keys are set first."""
         for values in itertools.product(*self.compared.values()):
-            changes = {**self.fixed, **dict(zip(self.compared, values, strict=True))}
+            changes = {**own, **self.fixed, **dict(zip(self.compared, values, strict=True))}
             table, added = self.base, {}
             for key in sorted(changes, key=len):
                 if key[0] in _NAMED and len(key) > 2 and lookup(table, key[:2]) is ABSENT:
                     added[key[:2]] = key
                 table = assign(table, key, changes[key])
             for entry, key in added.items():
-                self._check_new_entry(key, lookup(table, entry))
+                self._check_new_entry(key, lookup(table, entry), is_meant=key in own)
             yield table
 
-    def _check_new_entry(self, key: Key, entry: Any) -> None:
+    def _check_new_entry(self, key: Key, entry: Any, is_meant: bool) -> None:
         """A slip such as `nodes.uavs.count` must not pass for a new group of nodes."""
         section, name = key[:2]
         names = self.base.get(section)
@@ -51,13 +65,14 @@ class Grid:
             return
         if not {"position_m", "mobility", "from"} & set(entry):
             raise InputError(f"{join(key)}: {unknown(section.removesuffix('s'), name, names)}")
-        warnings.warn(f"{join(key)} adds '{name}' to the {section} {', '.join(list(names)[:8])}", InputWarning, 2)
+        if not is_meant:
+            warnings.warn(f"{join(key)} adds '{name}' to the {section} {', '.join(list(names)[:8])}", InputWarning, 2)
 
 
 def first_variant(
     scenario: str | os.PathLike[str] | Mapping[str, Any], overrides: Mapping[str, Any] | None = None
 ) -> tuple[dict[str, Any], Path]:
-    """The scenario's table with each compared key at its first value, and the folder where its paths start."""
+    """The scenario's table with its first case and first compared values, and the folder where its paths start."""
     source = read_source(scenario)
     try:
         return next(make_grid(source.table, overrides).tables()), source.folder
@@ -66,6 +81,7 @@ def first_variant(
 
 
 def make_grid(table: dict[str, Any], overrides: Mapping[str, Any] | None) -> Grid:
+    """A scenario file's table with these overrides, by dotted key."""
     if not isinstance(overrides, Mapping | None):
         raise InputError('overrides must be a dict, such as {"nodes.uav.count": 30}')
     fixed = {split(dotted): value for dotted, value in plain(overrides or {}).items()}
@@ -74,7 +90,12 @@ def make_grid(table: dict[str, Any], overrides: Mapping[str, Any] | None) -> Gri
     compared = dict(_compared(header.pop("compare", {})))
     for key in [key for key in fixed if key[0] == "compare"]:
         compared |= _compared({".".join(key[1:]) if len(key) == 2 else join(key[1:]): fixed.pop(key)})
-    for key in [*fixed, *compared]:
+    tune = header.pop("tune", None)
+    for key in [key for key in fixed if key[0] == "tune"]:
+        tune = assign({"tune": tune}, key, fixed.pop(key))["tune"]
+    edits = {key: fixed.pop(key) for key in list(fixed) if key[0] == "cases"}
+    cases = read_cases(header.pop("cases", {}), edits, fixed.pop((CASE,), None))
+    for key in [*fixed, *compared, *(key for case in cases.values() for key in case.changes)]:
         if key[0] in FILE_KEYS:
             raise InputError(f"{join(key)}: {key[0]} belongs to the whole campaign; it has no parts, and cannot vary")
     for key, values in compared.items():
@@ -82,9 +103,24 @@ def make_grid(table: dict[str, Any], overrides: Mapping[str, Any] | None) -> Gri
     for inner, outer in itertools.permutations([key for key in compared if len(compared[key]) > 1], 2):
         if inside(inner, outer) and any(lookup(v, inner[len(outer) :]) is not ABSENT for v in compared[outer]):
             raise InputError(f"compare: {join(inner)} is compared, and is also given in a value of {join(outer)}")
-    if (count := math.prod(len(values) for values in compared.values())) > MAX_VARIANTS:
+    cases = {name: _beside(name, case, fixed, compared) for name, case in cases.items()}
+    base = {key: value for key, value in table.items() if key not in FILE_KEYS}
+    if (count := max(1, len(cases)) * math.prod(len(values) for values in compared.values())) > MAX_VARIANTS:
         raise InputError(f"compare: {min(count, 10**30):,} variants are more than the limit of {MAX_VARIANTS:,}")
-    return Grid(header, {key: value for key, value in table.items() if key not in FILE_KEYS}, fixed, compared)
+    return Grid(header, base, fixed, compared, cases, tune)
+
+
+def _beside(name: str, case: Case, fixed: dict[Key, Any], compared: dict[Key, list[Any]]) -> Case:
+    """The case without what `--set` replaces. It may not set what is compared, as one of two labels would be false."""
+    changes = {key: value for key, value in case.changes.items() if not given_by(fixed, key)}
+    for key, values in compared.items():
+        if given_by(fixed, key):
+            continue
+        clashes = [key] if given_by(changes, key) else []
+        clashes += [own for own in changes if inside(own, key) and any(given_by({key: v}, own) for v in values)]
+        if clashes:
+            raise InputError(f"{join(('cases', name))}: sets {join(clashes[0])}, which [compare] sets too")
+    return Case(changes, case.ranges)
 
 
 def _compared(table: Any, prefix: Key = ()) -> Iterator[tuple[Key, list[Any]]]:
