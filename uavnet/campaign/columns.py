@@ -143,6 +143,7 @@ ALWAYS = _by_name(
     _cost("delay_p95_ms", "95th-percentile delay", percentile=0.95, **_DELAYS),
     _cost("jitter_ms", weight="delivered"),
     _cost("age_mean_ms", "age of information"),
+    _cost("blackout_max_s", "longest blackout"),
     _amount("hops_mean", "hops", least=1, weight="delivered"),
     _cost("airtime", "air time", "s/s"),
     _cost("control_bytes", "control traffic", "kB", 1e-3),

@@ -41,6 +41,10 @@ class Flow:
     """One for each packet delivered, in the order of arrival."""
     created_s: "array[float]" = field(default_factory=lambda: array("d"))
     """When each of those was made."""
+    lost_s: "array[float]" = field(default_factory=lambda: array("d"))
+    """When each dropped packet was made, in the order of dropping."""
+    causes: list[str] = field(default_factory=list)
+    """Why each of those was dropped."""
     hops: int = 0
     """Summed over the packets delivered."""
     looped: int = 0
@@ -75,6 +79,7 @@ class Fate:
     """The trace's row for `reason`."""
 
     def number_copy(self) -> int:
+        """The number of a new copy."""
         self.last_copy += 1
         return self.last_copy
 
@@ -133,6 +138,7 @@ class Packet:
         return self.fate.flow.size_bytes
 
     def received_by(self, node: int) -> "Packet":
+        """The copy that the next node holds."""
         path = self.path + (node,)
         return Packet(self.fate, self.target, path, self.header, self.header_bytes, self.reroutes, self.copy)
 
@@ -147,6 +153,8 @@ def release(packet: Packet) -> None:
     fate.copies -= 1
     if fate.copies == 0 and not fate.delivered:
         fate.flow.dropped[fate.reason] += 1
+        fate.flow.lost_s.append(fate.sent_s)
+        fate.flow.causes.append(fate.reason)
         if fate.drop_row:
             fate.drop_row["event"] = "dropped"
     if fate.on_departure is not None and len(packet.path) == 1:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from uavnet.network.packets import DROP_REASONS, Flow
+from uavnet.simulation.timeline import longest_blackout
 
 _DELAY_EDGES_MS = np.logspace(-3, 9, 12 * 20 + 1)
 
@@ -25,6 +26,7 @@ def packet_metrics(
             f"{missing} of {sent} packets are not accounted for: a router must forward or drop each packet exactly "
             "once, and list in held() those that it keeps"
         )
+    blackouts = filter(None, (longest_blackout(flow, now_s) for flow in flows))
     return {
         "sent": sent,
         "delivered": delivered,
@@ -38,6 +40,7 @@ def packet_metrics(
         "looped": sum(flow.looped for flow in flows),
         "jitter_ms": 1e3 * _jitter_s(flows),
         "age_mean_ms": 1e3 * _mean_age_s(flows, now_s),
+        "blackout_max_s": max((blackout.length_s for blackout in blackouts), default=0.0) if sent else math.nan,
     }
 
 

@@ -11,7 +11,7 @@ class RunResult:
     metrics: dict[str, float]
     """One row of `runs.csv`. Counts are ints; a mean of nothing is NaN."""
     tables: dict[str, list[dict[str, Any]]] = field(default_factory=dict)
-    """Rows by table name: `flows`, `nodes` and `delays`, and where they apply others such as `terminals`."""
+    """Rows by table name: `flows`, `nodes`, `delays`, `timeline` and `blackouts`, and others where they apply."""
     details: dict[str, Any] = field(default_factory=dict)
     """JSON data for figures: `delay_histogram`, and where they apply `selection` and `replay`."""
     files: dict[str, str] = field(default_factory=dict)

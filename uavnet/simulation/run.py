@@ -21,6 +21,7 @@ from uavnet.simulation.replay import Replay
 from uavnet.simulation.result import RunResult
 from uavnet.simulation.scenario import Scenario
 from uavnet.simulation.tables import merged_spans
+from uavnet.simulation.timeline import blackout_rows, timeline_rows
 from uavnet.simulation.topology import graphml, topology
 from uavnet.simulation.world import build_links, check_site, surface_m
 from uavnet.traffic.flows import start_flows
@@ -224,7 +225,9 @@ class Simulation:
 
     def _collect(self) -> RunResult:
         scenario, network, names = self.scenario, self.network, self.scenario.roster.names
-        in_flight, spent = Counter(fate.flow for fate in network.in_flight()), self._spent()
+        on_their_way = network.in_flight()
+        in_flight = Counter(fate.flow for fate in on_their_way)
+        spent = self._spent()
         flow_rows = [
             {"flow": flow.name, "from": names[flow.source], "to": names[flow.destination]}
             | packet_metrics([flow], in_flight[flow], scenario.duration_s - scenario.warmup_s)
@@ -236,7 +239,13 @@ class Simulation:
             | {"battery_empty_s": self._energy.emptied_s.get(node, math.nan)}
             for node, name in enumerate(names)
         ]
-        tables = {"flows": flow_rows, "nodes": node_rows, "delays": delay_rows(self.flows)}
+        tables = {
+            "flows": flow_rows,
+            "nodes": node_rows,
+            "delays": delay_rows(self.flows),
+            "timeline": timeline_rows(network, self.flows, [fate.sent_s for fate in on_their_way]),
+            "blackouts": blackout_rows(network, self.flows),
+        }
         result = RunResult(self._metrics(in_flight.total(), spent), tables | network.router.tables())
         result.details["delay_histogram"] = delay_histogram(self.flows)
         if self.selection:
