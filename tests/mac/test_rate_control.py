@@ -1,8 +1,15 @@
+import math
+import random
+
 import pytest
 from mac_tools import DIFS, SIFS, Bench
 from scenario_tools import at, flow, simulate
 
 from uavnet import Scenario
+from uavnet.mac.base import Mac
+from uavnet.mac.rate_control import Minstrel
+from uavnet.mac.stations import CHAIN_BITS
+from uavnet.radio.phys.base import Phy
 from uavnet_channels.toolkit.errors import InputWarning
 
 NS3_MBPS = {"snr": [10.00, 14.06, 23.50, 27.93, 30.52], "minstrel": [9.07, 12.53, 21.18, 27.12, 30.19]}
@@ -50,3 +57,19 @@ def test_tdma_fits_more_frames_into_a_slot_at_a_higher_rate():
 def test_rate_control_without_acks_is_warned_of():
     with pytest.warns(InputWarning, match="without ACKs"):
         Scenario.parse(link("snr", 30, mac="aloha"))
+
+
+@pytest.mark.parametrize("attempts", [1, 2, 3])
+def test_minstrel_with_few_attempts_finds_a_slower_rate_that_carries_more(attempts):
+    """It has only ever sampled the fastest rate, which then loses a third of its tries. The next one loses none."""
+    phy = Phy.parse("ofdm")
+    minstrel = Minstrel(phy, Mac.parse("csma").rules(phy, 1500), attempts, ["a", "b"], 1)
+    minstrel._links[0, 1].success[7] = 1.0
+    rng = random.Random(1)
+    best = []
+    for frame in range(2000):
+        chain = minstrel.retry_chain(0, 1, frame / 200)
+        works = [chain >> CHAIN_BITS * k & 15 < 7 or rng.random() > 1 / 3 for k in range(attempts)]
+        minstrel.learn(0, 1, works.index(True) + 1 if any(works) else attempts, any(works), math.nan)
+        best.append(minstrel.best_rate(0, 1))
+    assert best[1000:].count(6) > 800

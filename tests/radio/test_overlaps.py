@@ -4,9 +4,10 @@ from scenario_tools import at
 
 from uavnet import Scenario
 from uavnet.radio.medium import begin_frame, build_medium, make_room
-from uavnet.radio.overlaps import CROWD, DETECTION_NS, list_overlaps
+from uavnet.radio.overlaps import CROWD, list_overlaps
 from uavnet.simulation.world import build_links
 
+DETECTION_NS = 4000
 LOG_DISTANCE = {"model": "log-distance", "exponent": 2.5}
 
 

@@ -6,15 +6,17 @@ from dataclasses import dataclass
 
 from pydantic import Field
 
-from uavnet.radio.phys.base import MultiRatePhy, Phy
+from uavnet.radio.phys.base import SIFS_S, SLOT_S, MultiRatePhy, Phy
 from uavnet_channels.toolkit.errors import InputWarning
 from uavnet_channels.toolkit.registry import Model
 
-ACK_BYTES = CTS_BYTES = 14
-RTS_BYTES = 20
-SIFS_S = 16e-6
-SLOT_S = 9e-6
+_ADDRESS_BYTES = 6
 _LARGEST_FRAME_BYTES = 2**17
+
+
+def rts_bytes(phy: Phy) -> int:
+    """The size of an RTS, which is an ACK with the sender's address."""
+    return phy.ack_bytes + _ADDRESS_BYTES
 
 
 @dataclass(frozen=True)
@@ -44,11 +46,16 @@ class AccessRules:
         """DIFS and the mean backoff before a first try, for a station that listens."""
         return self.difs_s + self.listens * self.window_min * self.backoff_slot_s / 2
 
+    @property
+    def gaps_s(self) -> float:
+        """What a first try takes besides its frame and its ACK. It has two digits, which is enough to price a link."""
+        return float(f"{self.mean_wait_s + self.sifs_s:.2g}")
+
     def exchange_s(self, phy: Phy, size_bytes: int) -> float:
         """From the start of a unicast frame of this size, or of its RTS, to the end of its ACK."""
-        reply_s = self.sifs_s + phy.duration_s(ACK_BYTES)
+        reply_s = self.sifs_s + phy.duration_s(phy.ack_bytes)
         has_rts = self.rts_from_bytes is not None and size_bytes >= self.rts_from_bytes
-        return has_rts * (phy.duration_s(RTS_BYTES) + reply_s + self.sifs_s) + phy.duration_s(size_bytes) + reply_s
+        return has_rts * (phy.duration_s(rts_bytes(phy)) + reply_s + self.sifs_s) + phy.duration_s(size_bytes) + reply_s
 
 
 class Mac(Model):

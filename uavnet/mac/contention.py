@@ -6,10 +6,9 @@ timer is cancelled and the slots that have passed are subtracted.
 
 import math
 
-from uavnet.mac.stations import ACCESS_TIMER, CHAIN_BITS, CONTENDING, MANAGEMENT, NO_FRAME, Station, Stations
+from uavnet.mac.stations import ACCESS_TIMER, CHAIN_BITS, CONTENDING, MANAGEMENT, NO_FRAME, MacState, Stations
 from uavnet.mac.timers import NEVER, from_seconds, set_timer, to_seconds
 from uavnet.radio.draws import uniform
-from uavnet.radio.overlaps import DETECTION_NS
 from uavnet.radio.radios import Medium, Radio
 from uavnet_channels.toolkit.compiled import inline_kernel, kernel
 
@@ -20,7 +19,7 @@ def set_station_timer(mac: Stations, kind: int, node: int, due: int) -> None:
 
 
 @inline_kernel
-def draw_backoff(station: Station) -> None:
+def draw_backoff(station: MacState) -> None:
     station.backoff = int(uniform(station) * (station.window + 1))
     station.may_skip_backoff = False
 
@@ -41,7 +40,7 @@ def freeze(mac: Stations, node: int, now: int) -> None:
     if not station.counting:
         return
     if station.state == CONTENDING:
-        if station.access_at < now + DETECTION_NS:
+        if station.access_at < now + mac.rules[0].detection:
             return  # too late to notice: it sends too
         set_station_timer(mac, ACCESS_TIMER, node, NEVER)
     station.counting = False

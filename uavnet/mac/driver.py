@@ -59,7 +59,8 @@ class Driver:
         """Each is given the log of receptions before it is cleared."""
         self._env, self._calls, self._heard, self._finished = cast(Any, env), timed_calls(env), heard, finished
         self._numbers = list(range(mac.stations.size))  # one object for each, which dicts find the soonest
-        self._listeners, self._snrs = [row.data for row in medium.listeners], medium.snrs.data  # quicker to slice
+        self._receivers = mac.receivers.data  # quicker to slice
+        self._snrs = mac.snrs.data
         self._submit = bind(submit, mac, medium, 0, 0.0, 0, 0, 0, 0, 0)
         self._advance = bind(advance, mac, medium, links, 0.0, 0.0)
         self._waiting = 0, NOTHING  # the node and outcome of an event that the clock has yet to come to
@@ -75,7 +76,7 @@ class Driver:
     def receivers(self, sender: int) -> tuple[list[int], list[Any]]:
         """Those who decoded the frame of the latest event, and their SNRs."""
         count = self.event.receivers
-        return self._listeners[sender][:count].tolist(), self._snrs[:count].tolist()
+        return self._receivers[:count].tolist(), self._snrs[:count].tolist()
 
     def switch(self, node: int, on: bool) -> None:
         set_alive(self.mac, self.medium, node, nanoseconds(self._env.now), on)

@@ -3,7 +3,6 @@
 `advance` runs the stations' timers until something happens that the layers above must hear of.
 """
 
-from uavnet.mac.base import ACK_BYTES, RTS_BYTES
 from uavnet.mac.contention import draw_backoff, freeze, resume, set_station_timer, take_next_rate
 from uavnet.mac.stations import (
     ACCESS_TIMER,
@@ -26,8 +25,8 @@ from uavnet.mac.stations import (
     ROUTING,
     RTS,
     SENDING,
+    MacState,
     Rules,
-    Station,
     Stations,
 )
 from uavnet.mac.timers import NEVER, from_seconds, set_timer, to_seconds
@@ -110,7 +109,7 @@ def _choose_frame(mac: Stations, medium: Medium, node: int, timer_kind: int) -> 
 def _send(mac: Stations, medium: Medium, links: State, node: int, now: int) -> None:
     rules, station, radio = mac.rules[0], mac.stations[node], medium.radios[node]
     asking = mac.stations[station.tx_to if station.tx_kind in (ACK, CTS) else node]
-    duration, bits, rate = rules.reply_duration, 8 * ACK_BYTES, 0
+    duration, bits, rate = rules.reply_duration, rules.reply_bits, 0
     if station.tx_kind == DATA:
         duration, bits, rate = station.duration, station.bits, station.rate
         if station.purpose == ROUTING:
@@ -118,7 +117,7 @@ def _send(mac: Stations, medium: Medium, links: State, node: int, now: int) -> N
     elif station.tx_kind == ACK:
         duration, rate = mac.acks[asking.rate].duration, mac.acks[asking.rate].rate
     elif station.tx_kind == RTS:
-        duration, bits = rules.rts_duration, 8 * RTS_BYTES
+        duration, bits = rules.rts_duration, rules.rts_bits
     if asking.purpose == MANAGEMENT:
         rules.signalling_bits += bits
         rules.signalling_ns += duration
@@ -138,46 +137,88 @@ def _send(mac: Stations, medium: Medium, links: State, node: int, now: int) -> N
 
 @inline_kernel
 def _end(mac: Stations, medium: Medium, links: State, node: int, now: int) -> None:
-    """A frame ends."""
-    rules, station, event = mac.rules[0], mac.stations[node], mac.event[0]
-    kind, addressee = station.tx_kind, station.tx_to
-    is_logged = rules.logs_overheard and kind in (DATA, RTS)  # wherever it is decoded
-    for k in range(medium.radios[node].listeners):
-        other = mac.stations[medium.listeners[node, k]]
-        at_stake = rules.judges_idle or other.state != IDLE or kind in (RTS, CTS)
-        medium.radios[medium.listeners[node, k]].judges_overheard = (rules.listens and at_stake) or is_logged
-    arrived = end_frame(medium, links, node, addressee)
-    if not arrived and addressee != NOBODY and kind in (DATA, RTS, CTS):
-        asking = mac.stations[addressee if kind == CTS else node]
-        if asking.attempts >= rules.attempts or not rules.acknowledges:
-            asking.loss = cause_of_loss(medium, links, node, addressee)
-    is_new = kind == DATA and not station.is_delivered
-    if kind in (DATA, RTS):
-        if addressee == NOBODY or not rules.acknowledges:
-            _finish(mac, station)
-        else:
-            station.state = AWAITING_ACK if kind == DATA else AWAITING_CTS
-            set_station_timer(mac, ACCESS_TIMER, node, now + rules.reply_timeout)
-            if arrived:
-                _answer(mac, node, addressee, now)
-    elif kind != NO_FRAME and arrived and _take_reply(mac, node, addressee, now):
-        event.node, event.outcome = addressee, FINISHED | ACKED
-
+    """A frame ends: it is judged, its exchange goes a step on, and all who sensed it may contend again."""
+    rules = mac.rules[0]
+    station = mac.stations[node]
+    _choose_judges(mac, medium, node)
+    arrived = end_frame(medium, links, node, station.tx_to)
+    if not arrived:
+        _note_loss(mac, medium, links, node)
+    if station.tx_kind in (DATA, RTS):
+        _await_reply(mac, node, arrived, now)
+    elif station.tx_kind in (ACK, CTS) and arrived:
+        _take_reply(mac, node, station.tx_to, now)
     for k in range(medium.radios[node].listeners):
         listener = signed(medium.listeners[node, k])
-        if medium.snrs[k] > 0.0 and kind != NO_FRAME:
-            is_addressed = addressee in (NOBODY, listener)
-            if is_logged or (rules.logs and is_addressed):
-                _log(mac, node, listener, medium.snrs[k], now)
-            if is_addressed:
-                station.snr = medium.snrs[k] if kind == DATA else station.snr
-                medium.listeners[node, event.receivers], medium.snrs[event.receivers] = listener, medium.snrs[k]
-                event.receivers += is_new
-            elif rules.listens:
-                _set_nav(rules, mac.stations[listener], station, now)
+        if medium.snrs[k] > 0.0 and station.tx_kind != NO_FRAME:
+            _take_in(mac, node, listener, medium.snrs[k], now)
         if medium.radios[listener].sensed == 0 or not rules.listens:
             resume(mac, medium.radios[listener], listener, now)
     resume(mac, medium.radios[node], node, now)
+
+
+@inline_kernel
+def _choose_judges(mac: Stations, medium: Medium, sender: int) -> None:
+    """Have the frame judged at those who only overhear it, where the verdict could matter."""
+    rules = mac.rules[0]
+    kind = mac.stations[sender].tx_kind
+    is_logged = _is_logged_when_overheard(rules, kind)
+    for k in range(medium.radios[sender].listeners):
+        listener = medium.listeners[sender, k]
+        matters = rules.judges_idle or mac.stations[listener].state != IDLE or kind in (RTS, CTS)
+        medium.radios[listener].judges_overheard = is_logged or (rules.listens and matters)
+
+
+@inline_kernel
+def _is_logged_when_overheard(rules: Rules, kind: int) -> bool:
+    """A CTS or an ACK does not say who sent it."""
+    return rules.logs_overheard and kind in (DATA, RTS)
+
+
+@inline_kernel
+def _note_loss(mac: Stations, medium: Medium, links: State, sender: int) -> None:
+    """If the frame's loss ends the last try of a unicast frame, find its cause. A lost ACK loses no data."""
+    rules = mac.rules[0]
+    station = mac.stations[sender]
+    if station.tx_to == NOBODY or station.tx_kind not in (DATA, RTS, CTS):
+        return
+    asking = mac.stations[station.tx_to if station.tx_kind == CTS else sender]
+    if asking.attempts >= rules.attempts or not rules.acknowledges:
+        asking.loss = cause_of_loss(medium, links, sender, station.tx_to)
+
+
+@inline_kernel
+def _await_reply(mac: Stations, sender: int, arrived: bool, now: int) -> None:
+    """After a data frame or an RTS. If no reply is due, the frame is finished with."""
+    rules = mac.rules[0]
+    station = mac.stations[sender]
+    if station.tx_to == NOBODY or not rules.acknowledges:
+        _finish(mac, station)
+        return
+    station.state = AWAITING_ACK if station.tx_kind == DATA else AWAITING_CTS
+    set_station_timer(mac, ACCESS_TIMER, sender, now + rules.reply_timeout)
+    if arrived:
+        _answer(mac, sender, station.tx_to, now)
+
+
+@inline_kernel
+def _take_in(mac: Stations, sender: int, listener: int, snr: float, now: int) -> None:
+    """The listener has decoded the frame. It passes new data up, and keeps quiet for an exchange of others."""
+    rules = mac.rules[0]
+    station = mac.stations[sender]
+    is_addressed = station.tx_to in (NOBODY, listener)
+    if _is_logged_when_overheard(rules, station.tx_kind) or (rules.logs and is_addressed):
+        _log(mac, sender, listener, snr, now)
+    if not is_addressed:
+        if rules.listens:
+            _set_nav(rules, mac.stations[listener], station, now)
+    elif station.tx_kind == DATA:
+        station.snr = snr
+        if not station.is_delivered:
+            event = mac.event[0]
+            mac.receivers[event.receivers] = listener
+            mac.snrs[event.receivers] = snr
+            event.receivers += 1
 
 
 @inline_kernel
@@ -189,7 +230,7 @@ def _log(mac: Stations, sender: int, receiver: int, snr: float, now: int) -> Non
 
 
 @inline_kernel
-def _set_nav(rules: Rules, station: Station, sender: Station, now: int) -> None:
+def _set_nav(rules: Rules, station: MacState, sender: MacState, now: int) -> None:
     """Keep quiet for the rest of an overheard exchange; after an RTS that nothing follows, only briefly."""
     until = now + sender.tx_nav
     if sender.tx_kind == RTS:
@@ -212,20 +253,21 @@ def _answer(mac: Stations, sender: int, node: int, now: int) -> None:
 
 
 @inline_kernel
-def _take_reply(mac: Stations, sender: int, node: int, now: int) -> bool:
-    """A CTS or ACK for `node` arrived. Returns whether that completes its frame."""
+def _take_reply(mac: Stations, sender: int, node: int, now: int) -> None:
+    """A CTS or ACK for `node` has arrived. The data frame follows the one, and is finished with by the other."""
     rules, station = mac.rules[0], mac.stations[node]
     awaited = AWAITING_CTS if mac.stations[sender].tx_kind == CTS else AWAITING_ACK
     if station.state != awaited or station.addressee != sender:
-        return False
+        return
     set_station_timer(mac, ACCESS_TIMER, node, NEVER)
     if awaited == AWAITING_ACK:
         _finish(mac, station)
-        return True
+        mac.event[0].node = node
+        mac.event[0].outcome |= ACKED
+        return
     station.state, station.reply_kind, station.reply_to = SENDING, DATA, sender
     station.reply_nav = rules.sifs + mac.acks[station.rate].duration
     set_station_timer(mac, REPLY_TIMER, node, now + rules.sifs)
-    return False
 
 
 @inline_kernel
@@ -246,7 +288,7 @@ def _time_out(mac: Stations, medium: Medium, node: int, now: int) -> None:
 
 
 @inline_kernel
-def _finish(mac: Stations, station: Station) -> None:
+def _finish(mac: Stations, station: MacState) -> None:
     station.state, station.window, mac.event[0].outcome = IDLE, mac.rules[0].window_min, FINISHED
     if mac.rules[0].listens:
         draw_backoff(station)

@@ -36,7 +36,7 @@ class RateControl:
         raise NotImplementedError
 
     def retry_chain(self, node: int, neighbour: int, now_s: float) -> int:
-        """For the node's next frame, as `Station.retry_chain`."""
+        """For the node's next frame, as `MacState.retry_chain`."""
         raise NotImplementedError
 
     def learn(self, node: int, neighbour: int, attempts: int, acked: bool, snr: float) -> None:
@@ -92,6 +92,7 @@ class Minstrel(RateControl):
         self._links: dict[tuple[int, int], _Statistics] = defaultdict(lambda: _Statistics(len(self._times_s)))
         self._random = cache(lambda node: streams.scalar_generator(seed, "minstrel", names[node]))
         self._in_service: dict[int, list[int]] = {}
+        self._reaches_second_stage = attempts > _TRIES_A_STAGE + 1  # the last try is at the lowest rate
 
     def best_rate(self, node: int, neighbour: int) -> int:
         link = self._links.get((node, neighbour))
@@ -102,12 +103,11 @@ class Minstrel(RateControl):
         if now_s >= link.update_s:
             link.update_s = now_s + _UPDATE_S
             self._rank(link)
-        best, _, reliable = stages = link.stages
+        stages = link.stages
         if link.frames % round(1 / _SAMPLING_SHARE) == 0:
             if not link.to_sample:
                 link.to_sample = self._random(node).sample(range(len(self._times_s)), len(self._times_s))
-            sample = link.to_sample.pop()  # a slower rate is worth a try only when the best one has failed
-            stages = (sample, best, reliable) if sample > best else (best, sample, reliable)
+            stages = self._sampling_stages(link, link.to_sample.pop())
         link.frames += 1
         self._in_service[node], chain = self._tries(stages)
         return chain
@@ -117,6 +117,21 @@ class Minstrel(RateControl):
         for rate in rates[:attempts]:
             link.tried[rate] += 1
         link.succeeded[rates[attempts - 1]] += acked
+
+    def _sampling_stages(self, link: _Statistics, sample: int) -> tuple[int, int, int]:
+        """A faster rate goes first, and a slower one waits until the best one has failed.
+
+        With too few tries for that, a slower rate goes first if it could carry more than the best one does. If it could
+        not, the rate next below the best is considered in its place.
+        """
+        best, _, reliable = link.stages
+        if sample > best:
+            return sample, best, reliable
+        if not self._reaches_second_stage:
+            for slower in (sample, max(0, best - 1)):
+                if self._times_s[slower] * link.success.get(best, 0.0) < self._times_s[best]:
+                    return slower, best, reliable
+        return best, sample, reliable
 
     def _rank(self, link: _Statistics) -> None:
         success = link.success

@@ -7,11 +7,11 @@ from typing import Annotated
 import numpy as np
 
 from uavnet import streams
-from uavnet.mac.base import ACK_BYTES, CTS_BYTES, RTS_BYTES, AccessRules
+from uavnet.mac.base import AccessRules, rts_bytes
 from uavnet.mac.timers import NEVER, Timer, build_timers
 from uavnet.radio.phys.base import Phy
 from uavnet_channels.toolkit.arrays import Arrays
-from uavnet_channels.toolkit.records import Integers, Record, Records
+from uavnet_channels.toolkit.records import Floats, Integers, Record, Records
 
 # A station's state.
 IDLE, CONTENDING, SENDING, AWAITING_CTS, AWAITING_ACK = range(5)
@@ -42,7 +42,10 @@ class Rules(Record):
     backoff_slot: int
     tdma_slot: int  # or 0
     reply_duration: int  # of a CTS, or an ACK at the lowest rate
+    reply_bits: int
     rts_duration: int
+    rts_bits: int
+    detection: int  # how long a station takes to notice a frame
     reply_timeout: int  # from the end of a frame until a reply would have ended
     difs_head_start: int  # how much of the next DIFS has passed by then, if no reply was sensed
     nav_timeout: int  # how long an RTS that nothing follows holds the NAV
@@ -57,8 +60,8 @@ class Rules(Record):
     judges_idle: bool
 
 
-class Station(Record):
-    """One node's MAC."""
+class MacState(Record):
+    """The MAC of one radio, which 802.11 calls a station."""
 
     stream: np.uint64  # the state of its random numbers
     state: int
@@ -92,9 +95,9 @@ class MacEvent(Record):
     """What has happened to a station's frame in service, that the layers above must hear of."""
 
     node: int
-    receivers: int  # how many decoded it for the first time: the first of the node's `listeners`, and of `snrs`
+    receivers: int  # how many decoded it for the first time: the first of `Stations.receivers`
     loss: int  # an index into `LOSSES`; 0 if the frame has arrived
-    attempts: int  # this and the next two are as in `Station`
+    attempts: int  # this and the next two are as in `MacState`
     rate: int
     snr: float
     outcome: int
@@ -120,12 +123,18 @@ class Reception(Record):
 
 @dataclass(frozen=True, eq=False)
 class Stations(Arrays):
+    """The MACs of all radios."""
+
     rules: Records[Rules]
     """One record."""
-    stations: Records[Station]
+    stations: Records[MacState]
     timers: Records[Timer]
     event: Records[MacEvent]
     """One record: the latest."""
+    receivers: Integers
+    """Those whom its frame has reached for the first time."""
+    snrs: Floats
+    """The frame's SNR at each of those."""
     acks: Records[Ack]
     """By the rate of the frame."""
     durations: Integers
@@ -134,22 +143,24 @@ class Stations(Arrays):
 
 
 def nanoseconds(seconds: float) -> int:
+    """A time on the MAC's clock."""
     return round(seconds * 1e9)
 
 
 def build_stations(rules: AccessRules, attempts: int, phy: Phy, names: Sequence[str], seed: int) -> Stations:
-    reply_s = phy.duration_s(CTS_BYTES)
+    reply_s = phy.duration_s(phy.ack_bytes)
     # 802.11 gives up on a reply when its preamble is overdue, and counts the next DIFS from then.
     overdue_s = rules.sifs_s + rules.slot_s + phy.preamble_s
     timeout_s = max(overdue_s, rules.sifs_s + reply_s)
     times_s = {
+        "detection": phy.detection_s,
         "sifs": rules.sifs_s,
         "difs": rules.difs_s,
         "eifs": rules.sifs_s + reply_s + rules.difs_s if rules.listens else 0.0,
         "backoff_slot": rules.backoff_slot_s,
         "tdma_slot": rules.turn_s,
         "reply_duration": reply_s,
-        "rts_duration": phy.duration_s(RTS_BYTES),
+        "rts_duration": phy.duration_s(rts_bytes(phy)),
         "difs_head_start": min(timeout_s - overdue_s, rules.difs_s),
         "nav_timeout": 2 * rules.sifs_s + reply_s + phy.preamble_s + 2 * rules.slot_s,
     }
@@ -160,14 +171,25 @@ def build_stations(rules: AccessRules, attempts: int, phy: Phy, names: Sequence[
         record[field] = getattr(rules, field)
     record["reply_timeout"] = max(nanoseconds(timeout_s), nanoseconds(rules.sifs_s) + nanoseconds(reply_s))
     record["stations"], record["attempts"] = len(names), attempts
+    record["reply_bits"] = 8 * phy.ack_bytes
+    record["rts_bits"] = 8 * rts_bytes(phy)
     record["rts_from_bits"] = NEVER if rules.rts_from_bytes is None else min(8 * rules.rts_from_bytes, NEVER)
 
-    stations = Station.zeros(len(names))
+    stations = MacState.zeros(len(names))
     stations["stream"] = np.array([streams.key(seed, "mac", name) for name in names], np.uint64)
     stations["window"] = rules.window_min
     stations["counting"] = True
     acks = Ack.zeros(len(phy.rates))
     acks["rate"] = [phy.rates.index(phy.ack_rate(rate)) for rate in phy.rates]
-    acks["duration"] = [nanoseconds(phy.ack_rate(rate).duration_s(ACK_BYTES)) for rate in phy.rates]
-    durations, receptions = np.zeros((len(names), acks.size), np.int64), Reception.zeros(_LOG_ROWS + len(names))
-    return Stations(record, stations, build_timers(3 * len(names)), MacEvent.zeros(1), acks, durations, receptions)
+    acks["duration"] = [nanoseconds(phy.ack_rate(rate).duration_s(phy.ack_bytes)) for rate in phy.rates]
+    return Stations(
+        rules=record,
+        stations=stations,
+        timers=build_timers(3 * len(names)),
+        event=MacEvent.zeros(1),
+        receivers=np.zeros(len(names), np.int64),
+        snrs=np.zeros(len(names)),
+        acks=acks,
+        durations=np.zeros((len(names), acks.size), np.int64),
+        receptions=Reception.zeros(_LOG_ROWS + len(names)),
+    )

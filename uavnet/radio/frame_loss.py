@@ -28,14 +28,23 @@ Array = NDArray[np.float64]
 STEP_DB = 0.25
 GAINS_DB = np.arange(-90, 50, STEP_DB)
 """The levels of a channel's gain. Each stands for the step around it."""
-SNRS_DB = np.arange(-20, 80, 2 * STEP_DB)
-"""The mean SNRs that losses are tabulated at."""
 
 _STEP_NEPERS = STEP_DB * math.log(10) / 10
-_SINRS_DB = np.arange(-40, 60, STEP_DB)
+_TABLE_SPAN_DB = 100
+_BELOW_LOCK_DB = 15
+"""A link whose mean SNR is this far below the PHY's `lock_sinr` loses nearly every frame, whatever its fading."""
+_DEEPEST_FADE_DB = 20
+"""Bit errors are tabulated from this far below the lowest mean SNR."""
 _HARMLESS, _HOPELESS = 1e-12, 1e3
 """The mean numbers of bit errors in a frame between which the depth of a fade matters."""
 _TINY = 1e-30
+
+
+@lru_cache(maxsize=32)
+def mean_snrs_db(phy: Phy) -> Array:
+    """The mean SNRs at which this PHY's losses are tabulated. They start at −20 dB, or lower if the PHY works there."""
+    lowest_db = min(-20, 10 * math.floor((to_db(phy.lock_sinr) - _BELOW_LOCK_DB) / 10))
+    return np.arange(lowest_db, lowest_db + _TABLE_SPAN_DB, 2 * STEP_DB)
 
 
 class Fading(NamedTuple):
@@ -70,21 +79,22 @@ class Receiver:
     @classmethod
     def of(cls, radio: RadioSettings, noise_rise_db: float = 0.0) -> Self:
         """This radio, with its noise floor lifted by outside interference. The sensitivity, a power, stays."""
-        floor_db = to_db(radio.sensitivity_w / radio.noise_w) - noise_rise_db
+        floor_db = to_db(radio.weakest_w / radio.noise_w) - noise_rise_db
         return cls(radio.phy, max(floor_db, to_db(radio.phy.preamble_sinr + _TINY)))
 
     def threshold_db(self, size_bytes: int, loss: float) -> float:
         """The SINR that a link without fading needs to lose no more than this share of its frames."""
         survival = np.exp(-8 * size_bytes * _bit_loss(self.phy))
-        return max(self.floor_db, float(np.interp(1 - loss, survival, _SINRS_DB)))
+        return max(self.floor_db, float(np.interp(1 - loss, survival, _sinrs_db(self.phy))))
 
     def losses(self, fading: Fading, size_bytes: int) -> Array:
-        """The chance of losing a frame of this size, headers included, at each of `SNRS_DB` along the last axis."""
+        """The chance of losing a frame of this size, headers included, at each of `mean_snrs_db` on the last axis."""
+        snrs_db = mean_snrs_db(self.phy)
         errors = 8 * size_bytes * _bit_loss(self.phy)
         steepness = np.maximum(-np.gradient(np.log(errors + _TINY), _STEP_NEPERS), _TINY)
         first = max(int(np.sum(errors > min(_HOPELESS, 3 * size_bytes))) - 1, 0)  # or a third of the bits
         window = slice(first, max(int(np.sum(errors > _HARMLESS)), first + 1))
-        sinrs_db, errors, steepness = _SINRS_DB[window], errors[window], steepness[window]
+        sinrs_db, errors, steepness = _sinrs_db(self.phy)[window], errors[window], steepness[window]
 
         below, density = fading.chances.cumsum(-1), fading.chances / _STEP_NEPERS
         fades = fading.crossings_hz * self.phy.duration_s(size_bytes) + _TINY  # that begin during one frame
@@ -94,9 +104,9 @@ class Receiver:
         fades = (fades + np.concatenate([fades[..., 1:], fades[..., -1:]], -1)) / 2  # at the top of each step
 
         # From here on, the last two axes are the mean SNR and the lowest SINR that the frame meets.
-        places = np.rint((sinrs_db - SNRS_DB[:, None] - GAINS_DB[0]) / STEP_DB).astype(int).clip(0, GAINS_DB.size - 1)
+        places = np.rint((sinrs_db - snrs_db[:, None] - GAINS_DB[0]) / STEP_DB).astype(int).clip(0, GAINS_DB.size - 1)
         scale, fades, diversity = scale[..., places], fades[..., places], diversity[..., places]
-        too_weak = _interpolated(below, (self.floor_db - SNRS_DB - STEP_DB / 2 - GAINS_DB[0]) / STEP_DB)[..., None]
+        too_weak = _interpolated(below, (self.floor_db - snrs_db - STEP_DB / 2 - GAINS_DB[0]) / STEP_DB)[..., None]
         at_start = np.maximum(below[..., places], too_weak).clip(max=1 - 1e-15)
         # A frame that starts above the floor may end before the level has had time to fall. This is 2·Q(fall).
         fall = scale * (10 ** ((self.floor_db - sinrs_db) / 20) - 1).clip(0)
@@ -120,13 +130,18 @@ def frame_loss(
 ) -> Array:
     """The chance of losing one try of a frame of this size, headers included, at each mean SNR."""
     losses = Receiver.of(radio).losses(Fading.of(channel, doppler_hz, shadow_doppler_hz), size_bytes)
-    return np.exp(np.interp(np.asarray(mean_snr_db, float), SNRS_DB, np.log(losses)))
+    return np.exp(np.interp(np.asarray(mean_snr_db, float), mean_snrs_db(radio.phy), np.log(losses)))
+
+
+def _sinrs_db(phy: Phy) -> Array:
+    lowest_db = mean_snrs_db(phy)[0] - _DEEPEST_FADE_DB
+    return np.arange(lowest_db, lowest_db + _TABLE_SPAN_DB, STEP_DB)
 
 
 @lru_cache(maxsize=16)
 def _bit_loss(phy: Phy) -> Array:
-    """−ln(1 − BER) at each of `_SINRS_DB`."""
-    return -np.log1p(-np.minimum(0.5, phy.ber(10 ** (_SINRS_DB / 10))))
+    """−ln(1 − BER) at each of `_sinrs_db`."""
+    return -np.log1p(-np.minimum(0.5, phy.ber(10 ** (_sinrs_db(phy) / 10))))
 
 
 def _fatal(errors: Array, width: Array) -> Array:

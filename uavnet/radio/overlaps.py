@@ -7,8 +7,6 @@ from uavnet.radio.radios import NS, Medium
 from uavnet_channels.toolkit.compiled import inline_kernel, kernel
 from uavnet_channels.toolkit.integers import signed
 
-DETECTION_NS = 4_000
-"""How long a radio takes to notice a frame. Frames that start within it compete for the receiver."""
 CROWD = 16
 """With more frames about than this, the faint ones interfere by their mean power."""
 CYCLES_PER_PIECE = 0.15
@@ -44,32 +42,38 @@ def list_overlaps(
     """Fill `overlaps` with the others' frames between two times, in order of their starts.
 
     Each has its power at `node` as of when the overlap begins, or as of `latest` if that is sooner. In a crowd, the
-    faint frames, which cannot reach `harmless_w` or `Common.faint_w`, are only summed. Returns how many are listed, the
+    faint frames, which cannot reach `harmless_w` or `Radio.faint_w`, are only summed. Returns how many are listed, the
     faint ones' mean power between the two times, and their power while a preamble at `start` is detected.
 
     The loops count rather than branch, since no processor can guess which frames overlap or which are faint.
     """
-    common, recent, overlaps, marks = medium.common[0], medium.recent, medium.overlaps, medium.marks
-    first, last = common.first, common.last
+    radio = medium.radios[node]
+    recent = medium.recent
+    overlaps = medium.overlaps
+    faint_steps = medium.faint_steps
+    first = medium.common[0].first
+    last = medium.common[0].last
     for k in range(first, last):
-        marks[k] = NOT_FAINT
-    faint_w = max(common.faint_w, harmless_w)
-    if last - first > CROWD and common.faint_w > 0:
-        mark_faint(links, medium.senders, first, last, node, faint_w, marks)
-    faint_energy = first_faint = 0
+        faint_steps[k] = NOT_FAINT
+    faint_w = max(radio.faint_w, harmless_w)
+    if last - first > CROWD and radio.faint_w > 0:
+        mark_faint(links, medium.senders, first, last, node, faint_w, faint_steps)
+    detected_at = start + radio.detection_ns
+    count = faint_energy = first_faint = 0
     for k in range(first, last):
-        frame, steps = recent[k], max(0, signed(marks[k]))
+        frame = recent[k]
+        steps = max(0, signed(faint_steps[k]))
         length = max(0, min(end, frame.end) - max(start, frame.start)) * (frame.sender != sender)
         faint_energy += steps * length
-        first_faint += steps * ((length > 0) & (frame.start <= start + DETECTION_NS))
-        marks[k] = (length > 0) & (marks[k] == NOT_FAINT)
-    count = 0
-    for k in range(first, last):
-        overlaps[count].order = k
-        count += marks[k]
+        first_faint += steps * ((length > 0) & (frame.start <= detected_at))
+        medium.overlapping[count] = k
+        count += (length > 0) & (faint_steps[k] == NOT_FAINT)
     for k in range(count):
-        frame, other = recent[overlaps[k].order], overlaps[k]
-        other.start, other.end, other.sender = frame.start, frame.end, frame.sender
+        frame = recent[medium.overlapping[k]]
+        other = overlaps[k]
+        other.start = frame.start
+        other.end = frame.end
+        other.sender = frame.sender
         expect(links, other.sender, node, min(max(start, other.start), latest) * NS)
     for k in range(count):
         other = overlaps[k]
@@ -124,14 +128,16 @@ def add_bulges(medium: Medium, links: State, node: int, count: int) -> None:
 
 @inline_kernel
 def order_by_end(medium: Medium, count: int, before: int) -> int:
-    """List in `order` the frames that end before a time, the earliest first. Returns how many."""
-    overlaps, listed = medium.overlaps, 0
+    """List in `by_end` the `overlaps` that end before a time, the earliest first. Returns how many."""
+    overlaps = medium.overlaps
+    by_end = medium.by_end
+    listed = 0
     for k in range(count):
         if overlaps[k].end < before:
             place = listed
-            while place > 0 and overlaps[overlaps[place - 1].order].end > overlaps[k].end:
-                overlaps[place].order = overlaps[place - 1].order
+            while place > 0 and overlaps[by_end[place - 1]].end > overlaps[k].end:
+                by_end[place] = by_end[place - 1]
                 place -= 1
-            overlaps[place].order = k
+            by_end[place] = k
             listed += 1
     return listed

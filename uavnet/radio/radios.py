@@ -15,21 +15,28 @@ NS = 1e-9
 
 
 class Common(Record):
-    """The thresholds of every receiver, and the medium's counters."""
+    """The medium's counters."""
 
-    noise_w: float
-    sensitivity_w: float
-    carrier_sense_w: float
-    faint_w: float  # in a crowd, a frame that cannot reach this power is always faint
-    preamble_sinr: float  # what preamble detection needs
     first: int  # the rows of `Medium.recent` from this one up to `last` are in use
     on_air: int  # the row of the oldest frame on the air
     last: int
     sent: int  # frames so far
 
 
-class Radio(Record):
-    """One node's transmitter and receiver."""
+class Thresholds(Record):
+    """What a radio's settings and its PHY ask of a frame."""
+
+    noise_w: float
+    weakest_w: float  # that it locks onto
+    carrier_sense_w: float
+    faint_w: float  # in a crowd, a frame that cannot reach this power is always faint
+    preamble_sinr: float  # what preamble detection needs
+    lock_sinr: float  # what it needs to hold on to a frame when another one comes
+    detection_ns: int
+
+
+class Radio(Thresholds):
+    """One transmitter and receiver."""
 
     stream: np.uint64  # the state of its random numbers
     start: int  # of its own latest frame
@@ -67,11 +74,12 @@ class Overlap(Frame):
     power_w: float  # when the overlap begins
     slope: float  # of that power, in watts a nanosecond
     doppler_hz: float
-    order: Annotated[int, np.uint32]  # no part of this row's frame: the column is room for a list of row numbers
 
 
 @dataclass(frozen=True, eq=False)
 class Medium(Arrays):
+    """All radios, and the frames between them."""
+
     common: Records[Common]
     """One record."""
     radios: Records[Radio]
@@ -79,10 +87,14 @@ class Medium(Arrays):
     """In order of their starts: all frames from the first that overlaps one on the air."""
     senders: Senders
     """A column for each of those."""
-    marks: NDArray[np.int32]
-    """Room for a number for each."""
+    faint_steps: NDArray[np.int32]
+    """For each of those, its mean power at the receiver being judged, as `mark_faint` gives it."""
+    overlapping: NDArray[np.uint32]
+    """The rows of `recent` that overlap the reception being judged, but for the faint ones."""
     overlaps: Records[Overlap]
-    """Those of them that overlap the reception being judged, but for the faint ones."""
+    """Those frames, as they arrive there."""
+    by_end: NDArray[np.uint32]
+    """Rows of `overlaps`, in order of their ends."""
     listeners: NDArray[np.int32]
     """Row n: the radios that sense n's frame."""
     powers_w: Floats

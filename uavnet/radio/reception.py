@@ -14,7 +14,6 @@ from uavnet.radio.links.power import background_steady_s, background_w, doppler_
 from uavnet.radio.links.state import State
 from uavnet.radio.overlaps import (
     CYCLES_PER_PIECE,
-    DETECTION_NS,
     add_bulges,
     bulge_w,
     follow_overlaps,
@@ -62,13 +61,14 @@ def bit_loss(medium: Medium, rate: int, sinr: float) -> float:
 @kernel
 def survives(medium: Medium, links: State, sender: int, node: int, signal_w: float, against: int) -> bool:
     """Whether the sender's latest frame, which began at `signal_w`, is detected and has no more loss than tolerated."""
-    common, own, radio = medium.common[0], medium.radios[sender], medium.radios[node]
+    own = medium.radios[sender]
+    radio = medium.radios[node]
     spare = radio.tolerated * (own.end - own.start) / own.bits  # in bit loss × nanoseconds
     end, end_signal_w = own.start, signal_w
     while end < own.end and spare >= 0:
         start, signal_w = end, end_signal_w
         pace_hz = doppler_hz(links, sender, node, start * NS)
-        steady_s, floor_w = CYCLES_PER_PIECE / pace_hz, common.noise_w
+        steady_s, floor_w = CYCLES_PER_PIECE / pace_hz, radio.noise_w
         count, others_w, faint_w, first_faint_w = 0, 0.0, 0.0, 0.0
         if against >= OUTSIDE_INTERFERERS:
             steady_s = min(steady_s, background_steady_s(links, node, start * NS, CYCLES_PER_PIECE))
@@ -79,26 +79,26 @@ def survives(medium: Medium, links: State, sender: int, node: int, signal_w: flo
             count, faint_w, first_faint_w = list_overlaps(medium, links, sender, node, start, end, end, harmless_w)
             count, end, others_w = follow_overlaps(medium, links, node, count, start, end)
         if start == own.start:
-            radio.preamble_floor_w = floor_w + first_faint_w + _rivals_w(medium, count, start)
-            if signal_w < common.preamble_sinr * radio.preamble_floor_w:
+            radio.preamble_floor_w = floor_w + first_faint_w + _rivals_w(medium, count, start + radio.detection_ns)
+            if signal_w < radio.preamble_sinr * radio.preamble_floor_w:
                 return False
 
         last_s, end_floor_w = max(start, end - 2) * NS, floor_w  # just before an interferer may switch
-        if floor_w > common.noise_w:
-            end_floor_w = common.noise_w + background_w(links, sender, node, last_s)
+        if floor_w > radio.noise_w:
+            end_floor_w = radio.noise_w + background_w(links, sender, node, last_s)
         least, slope = math.sqrt(signal_w), 0.0
         if pace_hz > 0:
             end_signal_w = received_w(links, sender, node, last_s)
             rms = math.sqrt(max(local_mean_w(links, sender, node, start * NS), signal_w, end_signal_w))
             last, slope = math.sqrt(end_signal_w), _TOP_SLOPE * rms * pace_hz * NS
             least = max(0.0, min(least, last, (least + last - slope * (end - start)) / 2))
-        top_floor_w = common.noise_w + _TOP_BULGE * (max(floor_w, end_floor_w) - common.noise_w + others_w + faint_w)
+        top_floor_w = radio.noise_w + _TOP_BULGE * (max(floor_w, end_floor_w) - radio.noise_w + others_w + faint_w)
         at_worst = (end - start) * bit_loss(medium, own.rate, least * least / top_floor_w)
         if at_worst > (spare if end == own.end else 0.0):
             add_bulges(medium, links, node, count)
             floor_slope = (end_floor_w - floor_w) / (end - start)
             if floor_slope != 0:
-                middle_w = common.noise_w + background_w(links, sender, node, (start * NS + last_s) / 2)
+                middle_w = radio.noise_w + background_w(links, sender, node, (start * NS + last_s) / 2)
                 floor_w += bulge_w(floor_w, middle_w, end_floor_w)
             floor = floor_w + faint_w, floor_slope, top_floor_w
             spare -= _loss_in_piece(medium, links, sender, node, count, start, end, (signal_w, slope), floor, spare)
@@ -106,11 +106,11 @@ def survives(medium: Medium, links: State, sender: int, node: int, signal_w: flo
 
 
 @inline_kernel
-def _rivals_w(medium: Medium, count: int, start: int) -> float:
+def _rivals_w(medium: Medium, count: int, detected_at: int) -> float:
     """The power of those `overlaps` that are on the air while a preamble is detected."""
     total_w = 0.0
     for k in range(count):
-        if medium.overlaps[k].start > start + DETECTION_NS:
+        if medium.overlaps[k].start > detected_at:
             break
         total_w += medium.overlaps[k].power_w
     return total_w
@@ -134,11 +134,13 @@ def _loss_in_piece(
     `signal` is its power now, and the bound on its envelope's slope. `floor` is the power of noise, outside
     interference and faint frames now, its slope, and the most that it reaches together with the other frames.
     """
-    common, overlaps, rate = medium.common[0], medium.overlaps, medium.radios[sender].rate
+    radio = medium.radios[node]
+    overlaps = medium.overlaps
+    rate = medium.radios[sender].rate
     envelope, top_slope = math.sqrt(signal[0]), signal[1]
     floor_w, floor_slope, top_floor_w = floor
     safe = math.sqrt(medium.error_free_sinrs[rate] * top_floor_w)  # no errors above this envelope
-    hopeless = math.sqrt(medium.error_free_sinrs[rate] * common.noise_w) / 4  # below this, finer samples tell nothing
+    hopeless = math.sqrt(medium.error_free_sinrs[rate] * radio.noise_w) / 4  # below this, finer samples tell nothing
     ending, started, ended = order_by_end(medium, count, end), 0, 0
     loss, slope, sampled_to = 0.0, 0.0, now if top_slope > 0 else end
     while now < end and loss <= enough:
@@ -150,15 +152,15 @@ def _loss_in_piece(
             floor_w += overlaps[started].power_w
             floor_slope += overlaps[started].slope
             started += 1
-        while ended < ending and overlaps[overlaps[ended].order].end <= now:
-            other = overlaps[overlaps[ended].order]
+        while ended < ending and overlaps[medium.by_end[ended]].end <= now:
+            other = overlaps[medium.by_end[ended]]
             floor_w -= other.power_w + other.slope * (other.end - other.start)
             floor_slope -= other.slope
             ended += 1
-        floor_w = max(floor_w, common.noise_w)  # against rounding
+        floor_w = max(floor_w, radio.noise_w)  # against rounding
         until = now + int(min(sampled_to - now, _FLOOR_STEP * floor_w / abs(floor_slope) + 1))
         until = min(until, overlaps[started].start) if started < count else until
-        until = min(until, overlaps[overlaps[ended].order].end) if ended < ending else until
+        until = min(until, overlaps[medium.by_end[ended]].end) if ended < ending else until
         step = until - now
         loss += step * bit_loss(medium, rate, (envelope + slope * step / 2) ** 2 / (floor_w + floor_slope * step / 2))
         now, envelope, floor_w = until, envelope + slope * step, floor_w + floor_slope * step

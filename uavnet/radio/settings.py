@@ -33,22 +33,32 @@ class RadioSettings(Params):
     )
 
     @model_validator(mode="after")
-    def _sense_what_is_received(self) -> Self:
-        if self.carrier_sense_w > self.sensitivity_w:
+    def _fit_receiver(self) -> Self:
+        sensitivity_w = _first_level_w(self.sensitivity_dbm, self.phy.sensitivity_dbm)
+        vars(self)["phy"] = self.phy.with_sensitivity(sensitivity_w and sensitivity_w / self.noise_w)
+        if self.carrier_sense_w > self.weakest_w:
             raise InputError("carrier_sense_dbm is above the sensitivity, but a frame that is received is also sensed")
         return self
 
     @property
     def noise_w(self) -> float:
+        """The thermal noise in the PHY's band, with the noise figure."""
         return from_dbm(THERMAL_NOISE_DBM_PER_HZ) * self.phy.bandwidth_hz * from_db(self.noise_figure_db)
 
     @property
     def sensitivity_w(self) -> float:
+        """The sensitivity that the scenario gives, or else the PHY's."""
         return _first_level_w(self.sensitivity_dbm, self.phy.sensitivity_dbm) or self.noise_w
 
     @property
+    def weakest_w(self) -> float:
+        """The weakest frame that the receiver locks onto: the sensitivity, less the PHY's grey zone."""
+        return self.sensitivity_w / from_db(self.phy.grey_zone_db)
+
+    @property
     def carrier_sense_w(self) -> float:
-        usual_w = min(self.sensitivity_w, _first_level_w(self.phy.carrier_sense_dbm) or self.sensitivity_w)
+        """The weakest frame that marks the medium busy."""
+        usual_w = min(self.weakest_w, _first_level_w(self.phy.carrier_sense_dbm) or self.weakest_w)
         return _first_level_w(self.carrier_sense_dbm) or usual_w
 
 

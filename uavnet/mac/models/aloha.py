@@ -33,6 +33,8 @@ class Aloha(Mac):
     def rules(self, phy: Phy, largest_payload_bytes: int) -> AccessRules:
         return AccessRules(
             acknowledges=self.attempts > 1,
+            sifs_s=phy.sifs_s,
+            slot_s=phy.slot_s,
             backoff_slot_s=self.retry_window_s / _RETRY_STEPS,
             window_min=_RETRY_STEPS,
             window_max=_RETRY_STEPS,

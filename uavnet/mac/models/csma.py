@@ -1,9 +1,9 @@
-from typing import Self
+from typing import Any, Self
 
 from pydantic import Field, model_validator
 
-from uavnet.mac.base import SIFS_S, SLOT_S, AccessRules, Mac
-from uavnet.radio.phys.base import Phy
+from uavnet.mac.base import AccessRules, Mac
+from uavnet.radio.phys.base import SIFS_S, SLOT_S, Phy
 from uavnet_channels.toolkit.errors import InputError
 from uavnet_channels.toolkit.registry import register
 
@@ -12,15 +12,17 @@ from uavnet_channels.toolkit.registry import register
 class Csma(Mac):
     """The 802.11 DCF: carrier sense, frozen binary exponential backoff, EIFS, NAV, ACKs and optional RTS/CTS.
 
-    The default timing is that of 802.11a.
+    The slot and the SIFS are the PHY's, unless they are given.
     """
 
     rts_cts: bool = Field(default=False, description="Reserve the medium with RTS and CTS before unicast frames")
     rts_threshold_bytes: int = Field(default=0, ge=0, description="With `rts_cts`, smaller frames go without")
     cw_min: int = Field(default=15, ge=0, le=65_535, description="First contention window, in slots")
     cw_max: int = Field(default=1023, ge=0, le=65_535, description="Largest contention window, in slots")
-    slot_s: float = Field(default=SLOT_S, ge=5e-6, le=0.1, description="Backoff slot")
-    sifs_s: float = Field(default=SIFS_S, ge=1e-6, le=0.1, description="Gap before a reply; DIFS is two slots longer")
+    slot_s: float = Field(default=SLOT_S, ge=5e-6, le=10, description="Backoff slot; by default that of the PHY")
+    sifs_s: float = Field(
+        default=SIFS_S, ge=1e-6, le=10, description="Gap before a reply, by default the PHY's; DIFS is two slots longer"
+    )
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -30,13 +32,19 @@ class Csma(Mac):
             raise InputError("rts_threshold_bytes has no effect without rts_cts = true")
         return self
 
+    def describe(self) -> dict[str, Any]:
+        left_to_phy = {"slot_s", "sifs_s"} - self.model_fields_set
+        return {key: value for key, value in super().describe().items() if key not in left_to_phy}
+
     def rules(self, phy: Phy, largest_payload_bytes: int) -> AccessRules:
+        slot_s = self.slot_s if "slot_s" in self.model_fields_set else phy.slot_s
+        sifs_s = self.sifs_s if "sifs_s" in self.model_fields_set else phy.sifs_s
         return AccessRules(
             listens=True,
-            sifs_s=self.sifs_s,
-            difs_s=self.sifs_s + 2 * self.slot_s,
-            slot_s=self.slot_s,
-            backoff_slot_s=self.slot_s,
+            sifs_s=sifs_s,
+            difs_s=sifs_s + 2 * slot_s,
+            slot_s=slot_s,
+            backoff_slot_s=slot_s,
             window_min=self.cw_min,
             window_max=self.cw_max,
             rts_from_bytes=self.rts_threshold_bytes if self.rts_cts else None,

@@ -1,6 +1,8 @@
+from dataclasses import replace
+
 from pydantic import Field
 
-from uavnet.mac.base import SLOT_S, AccessRules, Mac
+from uavnet.mac.base import AccessRules, Mac
 from uavnet.radio.phys.base import Phy
 from uavnet_channels.toolkit.errors import InputError
 from uavnet_channels.toolkit.registry import register
@@ -20,13 +22,15 @@ class Tdma(Mac):
     )
 
     def rules(self, phy: Phy, largest_payload_bytes: int) -> AccessRules:
-        def exchange_s(payload_bytes: int) -> float:
-            return AccessRules().exchange_s(phy, payload_bytes + self.header_bytes)
+        rules = AccessRules(sifs_s=phy.sifs_s, slot_s=phy.slot_s)
 
-        slot_s = self.slot_s or exchange_s(max(largest_payload_bytes, _USUAL_MTU_BYTES)) + SLOT_S
+        def exchange_s(payload_bytes: int) -> float:
+            return rules.exchange_s(phy, payload_bytes + self.header_bytes)
+
+        slot_s = self.slot_s or exchange_s(max(largest_payload_bytes, _USUAL_MTU_BYTES)) + phy.slot_s
         if slot_s < (needed_s := exchange_s(largest_payload_bytes)) - 1e-12:
             raise InputError(
                 f"mac.slot_s: {slot_s:g} s is shorter than the {needed_s:g} s that a packet of "
                 f"{largest_payload_bytes} bytes (with any routing header) and its ACK take"
             )
-        return AccessRules(turn_s=slot_s)
+        return replace(rules, turn_s=slot_s)

@@ -1,7 +1,7 @@
-"""What the medium needs to know of a physical layer."""
+"""What the medium and the MAC need to know of a physical layer."""
 
 import math
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -11,6 +11,12 @@ from uavnet_channels.toolkit.registry import ANY_CASE, Model
 
 _erfc = np.vectorize(math.erfc, otypes=[float])
 _WHOLE_SYMBOLS_BYTES = 2160
+_LOCK_BER = 0.05
+
+SIFS_S = 16e-6
+SLOT_S = 9e-6
+BPSK_LOCK_SINR = 1.35
+"""Where one bit of uncoded BPSK in twenty is wrong: 1.3 dB."""
 
 
 def q_function(x: ArrayLike) -> NDArray[np.float64]:
@@ -19,24 +25,61 @@ def q_function(x: ArrayLike) -> NDArray[np.float64]:
 
 
 class Phy(Model):
-    """A modulation and code: how long a frame lasts, and how often it has errors."""
+    """A modulation and code: how long a frame lasts, and how often it has errors.
+
+    A model gives `bandwidth_hz`, as a parameter or a property, and writes `duration_s` and `ber`. The MAC takes its
+    timing from `detection_s`, `slot_s`, `sifs_s` and `ack_bytes`, which are those of 802.11a unless the model has its
+    own.
+    """
 
     kind = "phy"
     home = "uavnet.radio.phys"
     default_model = "ofdm-6"
 
-    @property
-    def bandwidth_hz(self) -> float:
-        raise NotImplementedError
+    if TYPE_CHECKING:  # at run time, a property here would hide a model's parameter of this name
+
+        @property
+        def bandwidth_hz(self) -> float:
+            """The width of the band that a frame fills, and that the receiver takes noise from."""
 
     @property
     def preamble_s(self) -> float:
+        """The part of a frame's air time that comes before its data."""
         return 0.0
 
     @property
     def preamble_sinr(self) -> float:
         """The linear SINR that a frame needs at its start to be detected; 0 for a receiver with no such test."""
         return 0.0
+
+    @property
+    def lock_sinr(self) -> float:
+        """A receiver gives up a frame that began below this linear SINR, as soon as another one comes.
+
+        By default, it is where one bit in twenty is wrong.
+        """
+        sinrs = np.geomspace(1e-6, 1e6, 1201)
+        return float(sinrs[np.argmax(self.ber(sinrs) <= _LOCK_BER)])
+
+    @property
+    def detection_s(self) -> float:
+        """How long a radio takes to notice a frame. Frames that start within it compete for the receiver."""
+        return 4e-6
+
+    @property
+    def slot_s(self) -> float:
+        """The backoff slot: the time to notice a frame, and to turn from receiving to sending."""
+        return SLOT_S
+
+    @property
+    def sifs_s(self) -> float:
+        """The gap between a frame and its reply."""
+        return SIFS_S
+
+    @property
+    def ack_bytes(self) -> int:
+        """The size of an ACK or a CTS."""
+        return 14
 
     @property
     def max_frame_bytes(self) -> int | None:
@@ -47,6 +90,18 @@ class Phy(Model):
     def sensitivity_dbm(self) -> float | None:
         """The weakest frame received, unless the scenario says otherwise; None for the noise floor."""
         return None
+
+    @property
+    def grey_zone_db(self) -> float:
+        """How far below the sensitivity a frame is still received, for `ber` alone to decide its fate."""
+        return 0.0
+
+    def with_sensitivity(self, snr: float | None) -> Self:
+        """This PHY in a radio whose sensitivity lies at this linear SNR, or None if nothing sets a sensitivity.
+
+        A model whose `ber` is placed by the sensitivity returns a copy that knows it.
+        """
+        return self
 
     @property
     def carrier_sense_dbm(self) -> float | None:

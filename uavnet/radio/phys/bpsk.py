@@ -2,7 +2,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from pydantic import Field
 
-from uavnet.radio.phys.base import Phy, q_function
+from uavnet.radio.phys.base import BPSK_LOCK_SINR, Phy, q_function
 from uavnet_channels.toolkit.registry import register
 
 
@@ -15,6 +15,10 @@ class Bpsk(Phy):
     @property
     def bandwidth_hz(self) -> float:
         return self.bit_rate_bps
+
+    @property
+    def lock_sinr(self) -> float:
+        return BPSK_LOCK_SINR
 
     def duration_s(self, size_bytes: int) -> float:
         return 8 * size_bytes / self.bit_rate_bps

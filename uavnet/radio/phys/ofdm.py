@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from pydantic import Field
 
-from uavnet.radio.phys.base import MultiRatePhy, Phy, q_function
+from uavnet.radio.phys.base import BPSK_LOCK_SINR, MultiRatePhy, Phy, q_function
 from uavnet_channels.toolkit.registry import ANY_CASE, register
 
 Decoding = Literal["soft", "hard"]
@@ -64,6 +64,10 @@ class Ofdm(Phy):
     @property
     def preamble_sinr(self) -> float:
         return PREAMBLE_SINR if self.decoding == "soft" else 0.0
+
+    @property
+    def lock_sinr(self) -> float:
+        return BPSK_LOCK_SINR  # of the preamble, at every rate
 
     @property
     def max_frame_bytes(self) -> int:

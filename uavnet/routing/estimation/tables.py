@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from uavnet.mac.base import ACK_BYTES
-from uavnet.radio.frame_loss import GAINS_DB, SNRS_DB, STEP_DB, Array, Fading, Receiver
+from uavnet.radio.frame_loss import GAINS_DB, STEP_DB, Array, Fading, Receiver, mean_snrs_db
 from uavnet.radio.phys.base import Phy
 from uavnet.routing.estimation.laws import K_STEP_DB, KS_DB, SIGMA_STEP_DB, LawGrid
 from uavnet_channels.toolkit.compiled import bind, inline_kernel, kernel
@@ -24,9 +23,11 @@ class ErrorTable:
     def __init__(self, laws: LawGrid, receiver: Receiver, frame_bytes: int) -> None:
         self._laws, self._receiver, self._frame_bytes = laws, receiver, frame_bytes
         self._frame_s = receiver.phy.duration_s(frame_bytes)
+        snrs_db = mean_snrs_db(receiver.phy)
+        self._lowest_snr_db = float(snrs_db[0])
         self._log_bers = _log_bers(laws, receiver.phy)
         self._is_filled = np.zeros((_CYCLES.size, *laws.mean_db.shape), bool)
-        self._log_losses = np.zeros((*self._is_filled.shape, SNRS_DB.size, 2), np.float32)
+        self._log_losses = np.zeros((*self._is_filled.shape, snrs_db.size, 2), np.float32)
         self._bilinear = bind(_bilinear, laws.mean_db, 0.0, 0.0)
         self._interpolate = bind(_interpolate, self._log_bers, self._log_losses, self._is_filled, 0.0, 0.0, 0.0, 0.0)
 
@@ -37,7 +38,7 @@ class ErrorTable:
     def look_up(self, mean_snr_db: float, k_db: float, sigma_db: float, doppler_hz: float) -> tuple[float, ...]:
         """The mean BER, the loss of a data frame and the loss of an ACK."""
         octave = math.log2(max(doppler_hz * self._frame_s / _CYCLES[0], 1))
-        snr = (mean_snr_db - SNRS_DB[0]) / (SNRS_DB[1] - SNRS_DB[0])
+        snr = (mean_snr_db - self._lowest_snr_db) / (2 * STEP_DB)
         while True:
             missing, *rates = self._interpolate(
                 self._log_bers, self._log_losses, self._is_filled, octave, *_cell(k_db, sigma_db), snr
@@ -49,7 +50,7 @@ class ErrorTable:
     def _fill(self, cell: tuple[Any, ...]) -> None:
         doppler_hz = _CYCLES[cell[0]] / self._frame_s
         fading = Fading(self._laws.chances[cell[1:]], doppler_hz * self._laws.crossings_per_cycle[cell[1:]])
-        for column, size_bytes in enumerate((self._frame_bytes, ACK_BYTES)):
+        for column, size_bytes in enumerate((self._frame_bytes, self._receiver.phy.ack_bytes)):
             self._log_losses[cell][:, column] = np.log(self._receiver.losses(fading, size_bytes))
         self._is_filled[cell] = True
 
@@ -60,8 +61,9 @@ error_table = lru_cache(maxsize=48)(ErrorTable)
 @lru_cache(maxsize=16)
 def _log_bers(laws: LawGrid, phy: Phy) -> Array:
     """ln of the mean BER, by K, σ and mean SNR."""
-    places = np.arange(GAINS_DB.size)[:, None] + np.rint((SNRS_DB - SNRS_DB[0]) / STEP_DB).astype(int)
-    sinrs_db = GAINS_DB[0] + SNRS_DB[0] + STEP_DB * np.arange(places.max() + 1)
+    snrs_db = mean_snrs_db(phy)
+    places = np.arange(GAINS_DB.size)[:, None] + np.rint((snrs_db - snrs_db[0]) / STEP_DB).astype(int)
+    sinrs_db = GAINS_DB[0] + snrs_db[0] + STEP_DB * np.arange(places.max() + 1)
     bers = np.minimum(0.5, phy.ber(10 ** (sinrs_db / 10))) + _NEGLIGIBLE
     return np.log(laws.chances @ bers[places])
 

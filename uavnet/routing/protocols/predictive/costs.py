@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from uavnet.mac.base import ACK_BYTES
-from uavnet.radio.frame_loss import GAINS_DB, SNRS_DB, Array, Fading, Receiver
+from uavnet.radio.frame_loss import GAINS_DB, Array, Fading, Receiver, mean_snrs_db
 from uavnet.radio.phys.base import Phy
 from uavnet.radio.settings import RadioSettings
 from uavnet_channels import create
@@ -20,8 +19,6 @@ MARGINS_DB = np.arange(-20, 50, STEP_DB)
 _RICE_FACTORS_DB = (-20, 1, 3, 4.5, 6, 7, 8.5, 10, 13, 16, 22, 34)
 _COHERENCE_CYCLES = 0.25
 """Two tries of a frame that start this many Doppler cycles apart fade independently."""
-_GAPS_S = 120e-6
-"""What a try takes besides the frame and its ACK: the gaps between frames, and a first backoff."""
 _INTERFERED_SHARE, _INTERFERENCE_DB = 0.65, 16
 """This share of tries is taken to meet another frame, which raises the SNR needed by anything up to this much."""
 _FAILURE_COST = 2.0
@@ -29,10 +26,10 @@ _FAILURE_COST = 2.0
 
 
 @lru_cache(maxsize=32)
-def hop_costs(radio: RadioSettings, frame_bytes: int, attempts: int, doppler_hz: float) -> Array:
+def hop_costs(radio: RadioSettings, frame_bytes: int, attempts: int, gaps_s: float, doppler_hz: float) -> Array:
     """The air time needed to get a frame across, by multipath spread, forecast error and margin.
 
-    The unit is one try at the slowest rate. A frame whose tries all fail is sent again.
+    The unit is one try at the slowest rate, with the MAC's `gaps_s`. A frame whose tries all fail is sent again.
     """
     per_cycle, means_db, spreads_db = _rice_laws()
     fading = Fading(per_cycle.chances, doppler_hz * per_cycle.crossings_hz)
@@ -43,16 +40,16 @@ def hop_costs(radio: RadioSettings, frame_bytes: int, attempts: int, doppler_hz:
     weights /= weights.sum(1, keepdims=True)  # by forecast error, true margin and forecast margin
 
     def try_s(rate: Phy) -> float:
-        return _GAPS_S + rate.duration_s(frame_bytes) + radio.phy.ack_rate(rate).duration_s(ACK_BYTES)
+        return gaps_s + rate.duration_s(frame_bytes) + radio.phy.ack_rate(rate).duration_s(radio.phy.ack_bytes)
 
     def losses(rate: Phy, size_bytes: int) -> Array:
         logs = np.log(Receiver(rate, receiver.floor_db).losses(fading, size_bytes))
-        return np.exp([np.interp(wanted, SNRS_DB, row) for wanted, row in zip(snrs_db, logs, strict=True)])
+        return np.exp([np.interp(wanted, mean_snrs_db(rate), row) for wanted, row in zip(snrs_db, logs, strict=True)])
 
     best: Any = np.inf
     for rate in radio.phy.rates:
         independence = min(1.0, doppler_hz * try_s(rate) / _COHERENCE_CYCLES)
-        loss, ack_loss = losses(rate, frame_bytes), losses(radio.phy.ack_rate(rate), ACK_BYTES)
+        loss, ack_loss = losses(rate, frame_bytes), losses(radio.phy.ack_rate(rate), radio.phy.ack_bytes)
         loss += (1 - loss) * independence * ack_loss
         lower = np.arange(MARGINS_DB.size)[:, None] - np.arange(round(_INTERFERENCE_DB / STEP_DB))
         loss += _INTERFERED_SHARE * (loss[:, lower.clip(0)].mean(-1) - loss)

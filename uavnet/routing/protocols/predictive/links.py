@@ -63,7 +63,8 @@ class LinkForecasts:
         doppler_hz = 2.0 ** round(math.log2(speed_mps / links.wavelength_m))
         if doppler_hz != self._dopplers_hz[node]:
             self._dopplers_hz[node] = doppler_hz
-            self._tables[node] = hop_costs(network.radio, self._frame_bytes, network.mac.attempts, doppler_hz)
+            gaps_s = network.mac.rules(network.radio.phy, network.payload_bytes).gaps_s
+            self._tables[node] = hop_costs(network.radio, self._frame_bytes, network.mac.attempts, gaps_s, doppler_hz)
         self._balances_db[node] = to_db(links.stations[node].tx_power_w) + rise_db + threshold_db
         return self._balances_db[node]
 
