@@ -7,9 +7,11 @@ from typing import Any, Self, TypeVar
 
 import gymnasium
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import PrivateAttr
 
 from uavnet.rl.episode import Episode, Mask, Observation, Question, Reward
+from uavnet.rl.picture import draw
 from uavnet.simulation.run import Simulation
 from uavnet.simulation.scenario import Scenario
 from uavnet_channels.toolkit.errors import InputError
@@ -21,6 +23,9 @@ _OBSERVATION_LIMIT = 1e9
 _TRAINING_SEEDS = 2**20, 2**32
 """An episode without a seed of its own draws one from here, far from those that campaigns count up from 1."""
 _EPISODES_PER_COLLECTION = 10
+_SEEDS_TO_TRY = 50
+"""A scenario is refused if the agent has nothing to decide under any of so many seeds."""
+RENDERING = {"render_modes": ["rgb_array"], "render_fps": 10}
 
 
 class Agent(Params):
@@ -40,12 +45,14 @@ A = TypeVar("A", bound=Agent)
 
 
 def agent_of(kind: type[A], agent: A | None) -> A:
+    """The agent that the user gave, or else the default one of this kind."""
     if not isinstance(agent, kind | None):
         raise InputError(f"agent: must be an instance of {kind.__name__} or of a subclass (got {agent!r})")
     return agent or kind()
 
 
 def load(scenario: ScenarioSource, overrides: Mapping[str, Any] | None) -> Scenario:
+    """The scenario with the overrides in it."""
     if isinstance(scenario, Scenario) and not overrides:
         return scenario
     return Scenario.load(scenario.describe() if isinstance(scenario, Scenario) else scenario, overrides)
@@ -60,17 +67,26 @@ def choice(action: Any, mask: Mask) -> int:
 
 
 def observation_space(example: Observation) -> gymnasium.Space[Any]:
+    """The space of all observations that have the example's shape."""
     return gymnasium.spaces.Box(-_OBSERVATION_LIMIT, _OBSERVATION_LIMIT, example.shape, np.float32)
 
 
 class Episodes:
-    """Starts one episode after another, and frees the old ones."""
+    """Starts one episode after another, and frees the old ones. A copy has none under way."""
 
-    def __init__(self, involve: Callable[[Episode], Scenario]) -> None:
-        self._involve, self._count = involve, 0
+    def __init__(self, involve: Callable[[Episode], Scenario], render_mode: str | None) -> None:
+        if render_mode not in (None, "rgb_array"):
+            raise InputError(f'render_mode: must be None or "rgb_array" (got {render_mode!r})')
+        self._involve = involve
+        self._renders = render_mode is not None
+        self._count = 0
         self._latest: Episode | None = None
 
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_latest": None}
+
     def start(self, seed: int | None, rng: np.random.Generator) -> Episode:
+        """A new episode, at time 0. Without a `seed`, it draws one."""
         self.close()
         self._count += 1
         if self._count % _EPISODES_PER_COLLECTION == 0:
@@ -80,26 +96,48 @@ class Episodes:
 
     @property
     def latest(self) -> Episode:
+        """The episode under way."""
         if self._latest is None:
             raise gymnasium.error.ResetNeeded("call reset() first")
         return self._latest
 
+    def render(self) -> NDArray[np.uint8] | None:
+        """A picture of the episode under way; None without a render mode."""
+        return draw(self.latest.simulation) if self._renders else None
+
     def close(self) -> None:
+        """End the episode under way, if there is one."""
         if self._latest:
             self._latest.simulation.close()
         self._latest = None
 
 
 class AgentEnv(gymnasium.Env[Observation, Any]):
-    """An environment with one agent. A step answers one question, and runs the simulation on to the next."""
+    """An environment with one agent. A step answers one question, and runs the simulation on to the next.
 
-    def __init__(self, reward: Reward, action_space: gymnasium.Space[Any] | None = None) -> None:
-        self._reward, self._episodes = reward, Episodes(self._involve)
-        observation, info = self.reset(seed=0)
-        self.observation_space = observation_space(observation)
-        self.action_space = action_space or gymnasium.spaces.Discrete(info["action_mask"].size)
-        self._np_random = None  # so that episodes differ until the caller gives a seed
+    A copy, pickled or deep, is like a new environment: it needs a `reset`, and draws seeds of its own.
+    """
+
+    metadata = RENDERING
+
+    def __init__(
+        self, reward: Reward, action_space: gymnasium.Space[Any] | None = None, render_mode: str | None = None
+    ) -> None:
+        self.render_mode = render_mode
+        self._reward = reward
+        self._episodes = Episodes(self._involve, render_mode)
+        example = self._first_question()
+        self.observation_space = observation_space(example.observation)
+        self.action_space = action_space or gymnasium.spaces.Discrete(np.size(example.mask))
+        only_first = None if example.mask is None else np.eye(1, example.mask.size, dtype=np.int8)[0]
+        self._idle = Question(np.zeros_like(example.observation), only_first, None, example.node)
+        """What an episode asks in which there is nothing to decide."""
+        self._question = self._idle
+        self._has_ended = False
         self.close()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_question": self._idle, "_np_random": None, "_np_random_seed": None}
 
     @property
     def simulation(self) -> Simulation:
@@ -109,22 +147,29 @@ class AgentEnv(gymnasium.Env[Observation, Any]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
-        """Start an episode. With a `seed`, it has the flights and fades of a campaign's run under that seed."""
+        """Start an episode. With a `seed`, it has the flights and fades of a campaign's run under that seed.
+
+        A run in which there is nothing to decide is an episode of one step, with an observation of zeros and no
+        reward. So its losses count in an evaluation, as they do in a campaign.
+        """
         super().reset(seed=seed)
         episode = self._episodes.start(seed, self.np_random)
         episode.run()
-        if episode.is_over:
-            raise InputError("the run ended before the agent had anything to decide. Is any node in range of another?")
-        self._question: Question = episode.questions.popleft()
-        return self._question.observation, self._info(episode)
+        self._question = self._idle if episode.is_over else episode.questions.popleft()
+        self._has_ended = False
+        return self._question.observation.copy(), self._info(episode)
 
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         """Act, and run on to the next decision. At `duration_s` the episode is truncated."""
-        episode, question = self._episodes.latest, self._question
-        if episode.is_over:
+        episode = self._episodes.latest
+        if self._has_ended:
             raise gymnasium.error.ResetNeeded("the episode is over; call reset()")
-        question.answer.succeed(self._checked(action, question))
-        reward = float(self._reward(episode.run(), episode.simulation))
+        checked = self._checked(action, self._question)
+        reward = 0.0
+        if self._question.answer is not None:
+            self._question.answer.succeed(checked)
+            reward = float(self._reward(episode.run(), episode.simulation))
+        self._has_ended = episode.is_over
         if not episode.is_over:
             self._question = episode.questions.popleft()
         observation, terminated = self._outcome(episode)
@@ -137,8 +182,24 @@ class AgentEnv(gymnasium.Env[Observation, Any]):
         """Which actions are valid now, as `MaskablePPO` of sb3-contrib asks for it."""
         return None if self._question.mask is None else self._question.mask.astype(bool)
 
+    def render(self) -> Any:
+        """With `render_mode="rgb_array"`, the run seen from above."""
+        return self._episodes.render()
+
     def close(self) -> None:
+        """End the present episode."""
         self._episodes.close()
+
+    def _first_question(self) -> Question:
+        for seed in range(_SEEDS_TO_TRY):
+            episode = self._episodes.start(seed, np.random.default_rng(seed))
+            episode.run()
+            if not episode.is_over:
+                return episode.questions[0]
+        raise InputError(
+            f"under {_SEEDS_TO_TRY} seeds, the run ended before the agent had anything to decide. "
+            "Is any node in range of another?"
+        )
 
     def _involve(self, episode: Episode) -> Scenario:
         raise NotImplementedError

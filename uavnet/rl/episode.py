@@ -47,11 +47,11 @@ Reward = Callable[[Step, Simulation], float]
 
 
 class Question(NamedTuple):
-    """A decision that a node waits for. The action is the value of `answer`."""
+    """A decision that a node waits for. The action is the value of `answer`, which is None if nobody waits."""
 
     observation: Observation
     mask: Mask | None
-    answer: simpy.Event
+    answer: simpy.Event | None
     node: str
 
 
@@ -72,9 +72,10 @@ class Episode:
 
     def ask(self, observation: Any, mask: Mask | None = None, node: str = "") -> simpy.Event:
         """The event that will carry the agent's action. No simulated time passes until it does."""
-        self.questions.append(Question(np.asarray(observation, np.float32), mask, self.env.event(), node))
+        answer = self.env.event()
+        self.questions.append(Question(np.asarray(observation, np.float32), mask, answer, node))
         self._stop()
-        return self.questions[-1].answer
+        return answer
 
     def run(self) -> Step:
         """Run on until a question is open or the time is up, and return what happened since the last call."""

@@ -2,16 +2,17 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any, ClassVar
+from typing import Any, ClassVar, cast
 
 import gymnasium
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from pettingzoo import ParallelEnv
 from pydantic import Field, PrivateAttr
+from simpy import Event
 
 from uavnet.mobility.controllers.base import Controller, Interval, Process
-from uavnet.rl.base import Agent, AgentEnv, Episodes, ScenarioSource, agent_of, load, observation_space
+from uavnet.rl.base import RENDERING, Agent, AgentEnv, Episodes, ScenarioSource, agent_of, load, observation_space
 from uavnet.rl.episode import Episode, Observation, Question, Reward, Step
 from uavnet.simulation.node import Node
 from uavnet.simulation.run import Simulation
@@ -79,8 +80,19 @@ class FlightAgent(Agent, Controller):
         return shares
 
 
-def _service(step: Step, _simulation: Simulation) -> float:
-    return step.delivered / max(1, step.sent) - (step.outage_s / step.elapsed_s if step.elapsed_s else 0)
+def _service(step: Step, simulation: Simulation) -> float:
+    in_outage = step.outage_s / step.elapsed_s if step.elapsed_s else 0.0
+    return _share_delivered(step, simulation) - in_outage
+
+
+def _share_delivered(step: Step, simulation: Simulation) -> float:
+    """Of the packets that arrived or were lost in the step. A step without any gets the share of the run so far."""
+    if not simulation.flows:
+        return 0.0
+    if ended := step.delivered + step.dropped:
+        return step.delivered / ended
+    sent = sum(flow.sent for flow in simulation.flows)
+    return sum(len(flow.delays_s) for flow in simulation.flows) / sent if sent else 1.0
 
 
 class _Task:
@@ -123,9 +135,11 @@ class FlightEnv(AgentEnv):
         scenario: A `Scenario`, a file, a shipped name or a dict. It must have a node with `steered` mobility.
         overrides: Keys to replace, as for `Scenario.load`.
         agent: Gives the pace and the observation. Its `act` is not called.
-        reward: A function of a `Step` and the `Simulation`. By default, the packets delivered over those sent in the
-            step, less each terminal's share of time in outage.
+        reward: A function of a `Step` and the `Simulation`. By default, the share delivered of the packets that arrived
+            or were lost in the step, less each terminal's share of time in outage. A step without such packets takes
+            the share of the run so far, which is 1 until a packet is sent.
         node: The UAV to fly; by default the first steered one.
+        render_mode: None, or "rgb_array" for pictures from `render`.
     """
 
     def __init__(
@@ -135,10 +149,11 @@ class FlightEnv(AgentEnv):
         agent: FlightAgent | None = None,
         reward: Reward = _service,
         node: str | None = None,
+        render_mode: str | None = None,
     ) -> None:
         loaded = load(scenario, overrides)
         self._task = _Task(loaded, agent, [node] if node else list(loaded.steered)[:1])
-        super().__init__(reward, self._task.action_space())
+        super().__init__(reward, self._task.action_space(), render_mode)
 
     def _involve(self, episode: Episode) -> Scenario:
         return self._task.involve(episode)
@@ -157,8 +172,7 @@ class ParallelFlightEnv(ParallelEnv):
     the episode when its battery is empty.
     """
 
-    metadata: ClassVar[dict[str, Any]] = {"name": "uavnet_flight_v0", "render_modes": []}
-    render_mode = None
+    metadata: ClassVar[dict[str, Any]] = {"name": "uavnet_flight_v0", **RENDERING}
 
     def __init__(
         self,
@@ -167,14 +181,25 @@ class ParallelFlightEnv(ParallelEnv):
         agent: FlightAgent | None = None,
         reward: Reward = _service,
         nodes: Sequence[str] | None = None,
+        render_mode: str | None = None,
     ) -> None:
-        self._task, self._reward = _Task(load(scenario, overrides), agent, nodes), reward
-        self._episodes = Episodes(self._task.involve)
+        self.render_mode = render_mode
+        self._task = _Task(load(scenario, overrides), agent, nodes)
+        self._reward = reward
+        self._episodes = Episodes(self._task.involve, render_mode)
         self.possible_agents = list(self._task.names)
         self.observation_spaces = {name: observation_space(one) for name, one in self.reset(0)[0].items()}
         self.action_spaces = {name: self._task.action_space() for name in self.possible_agents}
+        self.state_space = observation_space(self.state())
         self._rng = np.random.default_rng()
         self.close()
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy is like a new environment: it needs a `reset`, and draws seeds of its own."""
+        return {name: value for name, value in vars(self).items() if name != "_rng"} | {"_questions": {}, "agents": []}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _rng=np.random.default_rng())
 
     @property
     def simulation(self) -> Simulation:
@@ -182,9 +207,11 @@ class ParallelFlightEnv(ParallelEnv):
         return self._episodes.latest.simulation
 
     def observation_space(self, agent: str) -> gymnasium.Space[Any]:
+        """The space of one UAV's observations."""
         return self.observation_spaces[agent]
 
     def action_space(self, agent: str) -> gymnasium.spaces.Box:
+        """The space of one UAV's actions."""
         return self.action_spaces[agent]
 
     def reset(self, seed: int | None = None, options: Any = None) -> tuple[dict[str, Observation], dict[str, Any]]:
@@ -204,7 +231,7 @@ class ParallelFlightEnv(ParallelEnv):
         if missing := [name for name in names if name not in actions]:
             raise InputError(f"there is no action for {', '.join(missing)}")
         for name, action in [(name, self._task.agent._checked(actions[name])) for name in names]:
-            self._questions[name].answer.succeed(action)
+            cast(Event, self._questions[name].answer).succeed(action)
         reward = float(self._reward(self._run(episode), episode.simulation))
         outcomes = {name: self._task.outcome(episode, self._questions[name]) for name in names}
         self.agents = [name for name in names if not (outcomes[name][1] or episode.is_over)]
@@ -217,7 +244,26 @@ class ParallelFlightEnv(ParallelEnv):
             {name: dict(info) for name in names},
         )
 
+    def state(self) -> Observation:
+        """The true state of all nodes, for a critic in training. No agent could know it in flight.
+
+        Each node, in the scenario's order, has nine numbers: its position in km, its velocity / 10 m/s, its battery /
+        100 Wh (at most 1), its queue / 10, and 1 if it works.
+        """
+        network = self.simulation.network
+        now_s = network.env.now
+        values = []
+        for node, is_alive in enumerate(network.alive):
+            values += [*network.links.position_m(node, now_s) / 1000, *network.links.velocity_mps(node, now_s) / 10]
+            values += [min(network.battery_wh(node) / 100, 1), network.queue_length(node) / 10, is_alive]
+        return np.array(values, np.float32)
+
+    def render(self) -> NDArray[np.uint8] | None:
+        """With `render_mode="rgb_array"`, the run seen from above."""
+        return self._episodes.render()
+
     def close(self) -> None:
+        """End the present episode."""
         self.agents = []
         self._episodes.close()
 

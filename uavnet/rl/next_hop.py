@@ -154,6 +154,7 @@ class NextHopEnv(AgentEnv):
         agent: Gives the beacons' settings, the metric and the observation. Its `act` is not called.
         reward: A function of a `Step` and the `Simulation`. By default, 1 for each packet delivered, -1 for each one
             dropped and -0.01 for each frame sent.
+        render_mode: None, or "rgb_array" for pictures from `render`.
     """
 
     def __init__(
@@ -162,11 +163,12 @@ class NextHopEnv(AgentEnv):
         overrides: Mapping[str, Any] | None = None,
         agent: NextHopAgent | None = None,
         reward: Reward = _delivery,
+        render_mode: str | None = None,
     ) -> None:
         self._scenario, self._agent = load(scenario, overrides), agent_of(NextHopAgent, agent)
         if not self._scenario.flows:
             raise InputError("the next-hop environment needs a scenario with a [flows] table")
-        super().__init__(reward)
+        super().__init__(reward, render_mode=render_mode)
 
     def _involve(self, episode: Episode) -> Scenario:
         return self._scenario.model_copy(update={"routing": self._agent._in(episode)})

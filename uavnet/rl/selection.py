@@ -73,6 +73,7 @@ class SelectionEnv(AgentEnv):
         overrides: Keys to replace, as for `Scenario.load`.
         agent: Gives the pace and the observation. Its `act` is not called.
         reward: A function of a `Step` and the `Simulation`. By default, -1 for each 10 ms of outage.
+        render_mode: None, or "rgb_array" for pictures from `render`.
     """
 
     def __init__(
@@ -81,6 +82,7 @@ class SelectionEnv(AgentEnv):
         overrides: Mapping[str, Any] | None = None,
         agent: SelectionAgent | None = None,
         reward: Reward = _outage,
+        render_mode: str | None = None,
     ) -> None:
         self._scenario, self._agent = load(scenario, overrides), agent_of(SelectionAgent, agent)
         if (settings := self._scenario.selection) is None:
@@ -88,7 +90,7 @@ class SelectionEnv(AgentEnv):
         if settings.policy.is_bound and len(settings.members(self._scenario.roster)[0]) > 1:
             raise InputError(f"selection.policy: other terminals cannot use '{settings.policy.name}' beside an agent")
         self._settings = settings
-        super().__init__(reward)
+        super().__init__(reward, render_mode=render_mode)
 
     def _involve(self, episode: Episode) -> Scenario:
         settings = self._settings.model_copy(update={"policy": self._agent._in(episode, self._settings.policy)})

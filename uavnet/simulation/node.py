@@ -30,6 +30,15 @@ class Node:
         self.name = network.roster.names[number]
         self._network, self._number, self._autopilot = network, number, autopilot
 
+    def __setattr__(self, name: str, value: object) -> None:
+        """An assignment that would change nothing in the run must not pass for a command."""
+        if not (name == "name" or name.startswith("_") or hasattr(type(self), name)):
+            raise AttributeError(
+                f"a Node has no attribute '{name}' to set. Power and frequency belong to node.radio(NAME), and a "
+                "controller keeps its own state in local variables"
+            )
+        super().__setattr__(name, value)
+
     def __repr__(self) -> str:
         return f"<Node {self.name} at {self.position_m.round(1).tolist()} m, {self.now_s:g} s>"
 
