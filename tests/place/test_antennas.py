@@ -95,6 +95,60 @@ def test_msi_angles_run_clockwise_and_downward(tmp_path, azimuth_deg, elevation_
     assert gain_dbi(msi(tmp_path, MSI), azimuth_deg, elevation_deg) == pytest.approx(expected_dbi, abs=0.02)
 
 
+def file_of(folder, horizontal, vertical):
+    """An antenna of 15 dBi, from its two attenuations as functions of an angle from −180° to 180°."""
+    lines = ["GAIN 15 dBi"]
+    for name, cut in ("HORIZONTAL", horizontal), ("VERTICAL", vertical):
+        lines += [f"{name} 360", *(f"{angle % 360} {cut(angle):.4f}" for angle in range(-180, 180))]
+    return Antenna.parse(msi(folder, "\n".join(lines)))
+
+
+def lobe(*towards_deg, width_deg=30):
+    return lambda angle: min(30, *(12 * (((angle - one + 180) % 360 - 180) / width_deg) ** 2 for one in towards_deg))
+
+
+@pytest.mark.parametrize("tilt_deg", [0, 8, -20])
+@pytest.mark.parametrize("lobes_deg", [(0,), (90,), (-25, 25), (-130,)])
+def test_a_file_meets_both_cuts_wherever_its_lobe_points(tmp_path, lobes_deg, tilt_deg):
+    horizontal, vertical = lobe(*lobes_deg), lobe(tilt_deg, width_deg=12)
+    antenna = file_of(tmp_path, horizontal, vertical)
+    around, down = np.arange(-180.0, 180), np.arange(-90.0, 91)
+    assert 15 - antenna.gain_dbi(around, 0 * around - tilt_deg) == pytest.approx([*map(horizontal, around)], abs=0.01)
+    front_db = 15 - np.array([antenna.gain_dbi(0 * down + azimuth, -down) for azimuth in lobes_deg])
+    assert np.abs(front_db - [*map(vertical, down)]).max(axis=1).min() < 0.01
+
+
+def test_cuts_taken_at_zero_degrees_beside_the_lobe_stay_there(tmp_path):
+    antenna = file_of(tmp_path, lobe(20), lambda angle: min(30, lobe(20)(0) + lobe(0)(angle)))
+    assert antenna.gain_dbi(np.array([20.0, 0, 0]), np.array([0.0, 0, 15])) == pytest.approx([15, 9.67, 6.67], abs=0.01)
+
+
+def test_where_the_cuts_disagree_each_holds_on_its_own_plane(tmp_path):
+    antenna = file_of(tmp_path, lobe(90, width_deg=13), lambda angle: 0)
+    azimuths_deg, elevations_deg = np.array([[90.0, 0], [0, 0], [-90, 0], [90, 40], [-90, 40]]).T
+    assert antenna.gain_dbi(azimuths_deg, elevations_deg) == pytest.approx([15, -15, -15, 15, 15])
+
+
+@pytest.mark.parametrize("pole_deg", [90, -90])
+def test_a_file_is_continuous_at_the_poles(tmp_path, pole_deg):
+    antenna = file_of(tmp_path, lobe(40, width_deg=65), lobe(5, width_deg=80))
+    around = np.arange(-180.0, 180)
+    at_pole_dbi = 15 - lobe(5, width_deg=80)(-pole_deg)
+    assert antenna.gain_dbi(around, 0 * around + pole_deg) == pytest.approx(at_pole_dbi, abs=1e-3)
+    assert antenna.gain_dbi(around, 0 * around + pole_deg * 0.994) == pytest.approx(at_pole_dbi, abs=0.3)
+
+
+@pytest.mark.parametrize("peak_dbi", [2.15, 3, 5, 8, 12, 15])
+def test_an_omni_radiates_what_it_gets_in_the_beam_that_goes_with_its_gain(peak_dbi):
+    table = {"model": "omni", "gain_dbi": peak_dbi}
+    assert gain_dbi(table, 77, 0) == pytest.approx(peak_dbi, abs=0.01)
+    elevations_deg = np.linspace(-90, 90, 9001)
+    gains = 10 ** (Antenna.parse(table).gain_dbi(0 * elevations_deg, elevations_deg) / 10)
+    assert np.trapezoid(gains, np.sin(np.radians(elevations_deg))) / 2 == pytest.approx(1, abs=0.005)
+    width_deg = np.ptp(elevations_deg[gains >= gains.max() / 2])
+    assert 10 * np.log10(101 / (width_deg - 0.0027 * width_deg**2)) == pytest.approx(peak_dbi, abs=0.3)  # McDonald
+
+
 @pytest.mark.parametrize(
     "text",
     [MSI.replace("10 dBi", "7.85"), MSI.replace(" ", "\t").replace(".", ",").lower(), MSI.replace("\n", " \r\n\r\n")],

@@ -21,6 +21,8 @@ _COS_AZIMUTH, _SIN_AZIMUTH, _COS_TILT, _SIN_TILT, _ROWS, _COLUMNS, _AMPLITUDES =
 
 @dataclass(frozen=True, eq=False)
 class Pattern:
+    """An antenna as it is mounted."""
+
     table: Array
     """What `antenna_gain` reads."""
     peak_gain: float
