@@ -12,7 +12,7 @@ from uavnet.radio.links.settings import LinkSettings
 from uavnet.radio.path_loss.base import Path, PathLoss
 from uavnet_channels.toolkit.errors import InputError, InputWarning
 
-pytestmark = pytest.mark.filterwarnings("error::uavnet_channels.toolkit.errors.InputWarning")
+pytestmark = pytest.mark.filterwarnings("error::uavnet_channels.toolkit.errors.InputWarning", "ignore:.*on a mast")
 
 F = 20 * log10(FREQUENCY_HZ / 1e9)
 G = F + 20 * log10(40 * math.pi / 3)
@@ -127,7 +127,12 @@ def test_a_uav_below_the_mast_is_priced_at_its_own_height():
         ({"path_loss": "3gpp-uma-av"}, 25, [5e3, 0, 50], 2e9, "up to 4 km"),
         ({"path_loss": "3gpp-uma-av"}, 90, [500, 0, 50], 2e9, "that end is at 90 m"),
         ({"path_loss": "3gpp-umi-av"}, 10, [500, 0, 50], 433e6, "from 0.5 to 100 GHz"),
-        ({"path_loss": "al-hourani"}, 2, [500, 0, 50], 28e9, "from 0.7 to 6 GHz"),
+        ({"path_loss": "3gpp-uma-av"}, 1.5, [1000, 0, 110], 2e9, "a mast of 25 m, but .* is at 1.5 m"),
+        ({"path_loss": "3gpp-rma-av"}, 10, [1000, 0, 110], 2e9, "a mast of 35 m"),
+        ({"path_loss": "3gpp-umi-av"}, 2, [1000, 0, 110], 2e9, "a mast of 10 m"),
+        ({"path_loss": "3gpp-umi-av"}, 35, [1000, 0, 110], 2e9, "at most 20 m high"),
+        ({"path_loss": "al-hourani"}, 2, [500, 0, 50], 5.8e9, "from 1 to 4 GHz"),
+        ({"path_loss": "al-hourani"}, 2, [500, 0, 50], 915e6, "from 1 to 4 GHz"),
         ({"path_loss": "al-hourani"}, 30, [500, 0, 10], 2e9, "a UAV flies below one"),
         ({"extra_loss_db": -20}, 2, [150e3, 0, 100], 9e8, "150 km long, but its radio horizon is 47 km"),
         ({}, 2, [3, 0, 2], 27e6, "far field"),

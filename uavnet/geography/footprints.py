@@ -23,6 +23,7 @@ class Footprints:
 
     @cached_property
     def building_of_corner(self) -> NDArray[np.intp]:
+        """The building that each corner belongs to."""
         return self.building_of_ring[self.ring_of_corner]
 
     @cached_property
@@ -33,6 +34,7 @@ class Footprints:
 
     @property
     def centres_m(self) -> Array:
+        """East and north of the middle of each building's box."""
         return (self.boxes_m[:, :2] + self.boxes_m[:, 2:]) / 2
 
     def walls(self) -> tuple[Array, NDArray[np.intp]]:
@@ -41,5 +43,6 @@ class Footprints:
         return np.hstack([self.corners_m[:-1], self.corners_m[1:]])[is_wall], self.building_of_corner[:-1][is_wall]
 
     def rings_m(self, building: int) -> list[Array]:
+        """The corners of a building's outline, and of each of its courtyards."""
         first, end = np.searchsorted(self.building_of_corner, [building, building + 1])
         return np.split(self.corners_m[first:end], np.flatnonzero(np.diff(self.ring_of_corner[first:end])) + 1)

@@ -6,21 +6,22 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from uavnet.geography.box_tree import build_tree, fill_roofs
 from uavnet.geography.bullington import terrain_loss
 from uavnet.geography.footprints import Array, Footprints
-from uavnet.geography.knife_edge import building_loss, building_table, fill_roofs
-from uavnet.geography.terrain import Terrain, cell_at, height_at
+from uavnet.geography.knife_edge import building_loss, nu_of_loss
+from uavnet.geography.layout import Landscape, Point, open_sky
+from uavnet.geography.profile import room_for_profile
+from uavnet.geography.terrain import Terrain
 from uavnet_channels.toolkit.compiled import kernel
-
-# A table of obstacles starts with these numbers. The table of the buildings follows, and then that of the terrain.
-_WAVELENGTH_M, _CURVATURE, _TERRAIN_AT, _BUILDINGS = range(4)
 
 
 @dataclass(frozen=True, eq=False)
 class Obstacles:
-    """The buildings, the terrain and the bulge of the Earth, for one wavelength."""
+    """The buildings, the terrain and the bulge of the Earth."""
 
     wavelength_m: float
+    """The one that `between` answers for. Links bring their own."""
     footprints: Footprints | None = None
     max_loss_db: float = 0.0
     """Of the buildings."""
@@ -30,10 +31,12 @@ class Obstacles:
 
     @property
     def is_curved(self) -> bool:
+        """Whether the Earth bulges."""
         return self.curvature > 0
 
     @property
     def has_terrain(self) -> bool:
+        """Whether a map gives the height of the ground."""
         return self.terrain is not None
 
     @cached_property
@@ -44,11 +47,18 @@ class Obstacles:
         return self.footprints.heights_m + self.ground_m(*self.footprints.centres_m.T)
 
     @cached_property
-    def table(self) -> Array:
+    def landscape(self) -> Landscape:
         """What `obstruction` reads."""
-        buildings = building_table(self.footprints, self.roofs_m, self.max_loss_db) if self.footprints else np.zeros(0)
-        header = self.wavelength_m, self.curvature, _BUILDINGS + buildings.size
-        return np.concatenate([header, buildings, self.terrain.table if self.terrain else ()])
+        parts = open_sky().members()
+        parts["site"]["curvature"] = self.curvature
+        parts["site"]["max_loss_db"] = self.max_loss_db
+        parts["site"]["max_nu"] = nu_of_loss(self.max_loss_db)
+        if self.footprints:
+            parts["boxes"], parts["walls"] = build_tree(self.footprints, self.roofs_m)
+        if self.terrain:
+            parts |= self.terrain.ground.members()
+        parts["profile"] = room_for_profile(*parts["heights_m"].shape)
+        return Landscape(**parts)
 
     def ground_m(self, east_m: ArrayLike, north_m: ArrayLike) -> Array:
         """The `up` of the ground."""
@@ -58,45 +68,39 @@ class Obstacles:
         """The `up` of the roof at each place, and −∞ where there is none."""
         places = np.array(np.broadcast_arrays(east_m, north_m, -np.inf), float)
         if self.footprints:
-            fill_roofs(self.table[_BUILDINGS:], *places.reshape(3, -1))
+            fill_roofs(self.landscape, *places.reshape(3, -1))
         return places[2]
 
     def between(self, a_m: ArrayLike, b_m: ArrayLike) -> tuple[Array, NDArray[np.bool_]]:
         """The loss in dB and whether the line of sight is cut, for [east, north, up] along the last axis."""
-        ends = np.concatenate(np.broadcast_arrays(np.asarray(a_m, float), np.asarray(b_m, float)), axis=-1)
-        losses_db, blocked = np.empty(ends.shape[:-1]), np.empty(ends.shape[:-1], bool)
-        _fill_obstructions(self.table, np.ascontiguousarray(ends.reshape(-1, 6)), losses_db.ravel(), blocked.ravel())
+        ends_m = np.array(np.broadcast_arrays(a_m, b_m), float, order="C")
+        losses_db = np.empty(ends_m.shape[1:-1])
+        blocked = np.empty(losses_db.shape, bool)
+        firsts_m, seconds_m = ends_m.reshape(2, -1, 3)
+        _fill_obstructions(self.landscape, firsts_m, seconds_m, self.wavelength_m, losses_db.ravel(), blocked.ravel())
         return losses_db, blocked
 
 
 @kernel
-def obstruction(table: Array, ax: float, ay: float, az: float, bx: float, by: float, bz: float) -> tuple[float, bool]:
-    """The loss in dB between two points, and whether the line of sight is cut. It is the same both ways."""
-    a, b = (ax, ay, az), (bx, by, bz)
-    if b < a:
-        a, b = b, a
-    wavelength_m, curvature, terrain_at = table[_WAVELENGTH_M], table[_CURVATURE], int(table[_TERRAIN_AT])
-    loss_db, is_blocked = 0.0, False
-    if terrain_at > _BUILDINGS:
-        loss_db, is_blocked = building_loss(table[_BUILDINGS:], a, b, wavelength_m, curvature)
-    if terrain_at < table.size or curvature > 0:
-        ground_db, is_behind_ground = terrain_loss(table[terrain_at:], a, b, wavelength_m, curvature)
-        loss_db, is_blocked = loss_db + ground_db, is_blocked or is_behind_ground
-    return loss_db, is_blocked
+def obstruction(land: Landscape, a: Point, b: Point, wavelength_m: float) -> tuple[float, float, bool]:
+    """The losses in dB to buildings and to the ground, and whether the line of sight is cut. Alike both ways."""
+    first = b if b < a else a
+    second = a if b < a else b
+    buildings_db = ground_db = 0.0
+    behind_building = behind_ground = False
+    if land.boxes.size:
+        buildings_db, behind_building = building_loss(land, first, second, wavelength_m)
+    if land.grid.size or land.site[0].curvature > 0:
+        ground_db, behind_ground = terrain_loss(land, first, second, wavelength_m)
+    return buildings_db, ground_db, behind_building or behind_ground
 
 
 @kernel
-def ground_height(table: Array, east_m: float, north_m: float) -> float:
-    """The `up` of the ground, which is 0 without terrain."""
-    terrain = table[int(table[_TERRAIN_AT]) :]
-    if not terrain.size:
-        return 0.0
-    column, row = cell_at(terrain, east_m, north_m)
-    return height_at(terrain, column, row)
-
-
-@kernel
-def _fill_obstructions(table: Array, ends: Array, losses_db: Array, blocked: NDArray[np.bool_]) -> None:
-    for k in range(len(ends)):
-        ax, ay, az, bx, by, bz = ends[k, 0], ends[k, 1], ends[k, 2], ends[k, 3], ends[k, 4], ends[k, 5]
-        losses_db[k], blocked[k] = obstruction(table, ax, ay, az, bx, by, bz)
+def _fill_obstructions(
+    land: Landscape, a_m: Array, b_m: Array, wavelength_m: float, losses_db: Array, blocked: NDArray[np.bool_]
+) -> None:
+    for k in range(losses_db.size):
+        a = a_m[k, 0], a_m[k, 1], a_m[k, 2]
+        b = b_m[k, 0], b_m[k, 1], b_m[k, 2]
+        buildings_db, ground_db, blocked[k] = obstruction(land, a, b, wavelength_m)
+        losses_db[k] = buildings_db + ground_db

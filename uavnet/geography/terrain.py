@@ -1,6 +1,5 @@
 """The ground, as heights in a scenario's frame."""
 
-import math
 from dataclasses import dataclass, field
 from functools import lru_cache
 
@@ -10,23 +9,22 @@ from numpy.typing import ArrayLike
 from uavnet.formats.geodesy import Place
 from uavnet.formats.maps.coordinates import DEGREES, LOCAL, REACH_M, Array, from_frame, to_frame
 from uavnet.formats.maps.raster import Raster, read_raster
+from uavnet.geography.layout import Grid, Ground
 from uavnet.geography.settings import MapFile
 from uavnet_channels.toolkit.compiled import inline_kernel, kernel
 from uavnet_channels.toolkit.errors import InputError
 
 _FOLLOWS_WITHIN_M = 0.05
 
-# A table of terrain starts with these numbers. For the column and then the row, 16 coefficients of a bicubic
-# polynomial in east and north follow, which stands for the map's projection. Then come the heights, row by row.
-ROWS, COLUMNS, HIGHEST_M, _WEST, _SOUTH, _EAST, _NORTH, _PROJECTION = range(8)
-_HEIGHTS = _PROJECTION + 32
+Cell = tuple[float, float]
+"""A column and a row of the map, with their fractions."""
 
 
 @dataclass(frozen=True, eq=False)
 class Terrain:
     """Heights are bilinear between the centres of the map's cells. Beyond its edge, the height at the edge holds."""
 
-    table: Array = field(repr=False)
+    ground: Ground = field(repr=False)
     """What the compiled functions read."""
     holes: np.ndarray = field(repr=False)
     """The cells that the map left empty."""
@@ -38,13 +36,15 @@ class Terrain:
     @property
     def box_m(self) -> Array:
         """West, south, east and north of the map."""
-        return self.table[_WEST : _NORTH + 1]
+        grid = self.ground.grid[0]
+        return np.array([grid.west_m, grid.south_m, grid.east_m, grid.north_m])
 
     def height_m(self, east_m: ArrayLike, north_m: ArrayLike) -> Array:
         """The `up` of the ground."""
         return self._look_up(east_m, north_m)[2]
 
     def covers(self, east_m: Array, north_m: Array) -> np.ndarray:
+        """Whether each place is on the map."""
         column, row, _ = self._look_up(east_m, north_m)
         west, south, east, north = self.box_m
         in_box = (west <= east_m) & (east_m <= east) & (south <= north_m) & (north_m <= north)
@@ -52,6 +52,7 @@ class Terrain:
         return in_box & (np.abs(column - (columns - 1) / 2) <= columns / 2) & (np.abs(row - (rows - 1) / 2) <= rows / 2)
 
     def is_hole(self, east_m: Array, north_m: Array) -> np.ndarray:
+        """Whether the map left the cell nearest to each place empty."""
         column, row = np.rint(self._look_up(east_m, north_m)[:2]).astype(int)
         return self.holes[row.clip(0, self.holes.shape[0] - 1), column.clip(0, self.holes.shape[1] - 1)]
 
@@ -77,7 +78,7 @@ class Terrain:
     def _look_up(self, east_m: ArrayLike, north_m: ArrayLike) -> Array:
         """The column, the row and the height, along a first axis."""
         places = np.array(np.broadcast_arrays(east_m, north_m, 0.0), float)
-        _fill_cells(self.table, places.reshape(3, -1))
+        _fill_cells(self.ground, places.reshape(3, -1))
         return places
 
 
@@ -107,6 +108,7 @@ def _load(file: MapFile, origin: Place | None) -> tuple[Terrain, tuple[str, ...]
 
 
 def in_frame(raster: Raster, crs: str, origin: Place | None) -> Terrain:
+    """The part of the map that the frame at `origin` reaches."""
     rows, columns = raster.elevations_m.shape
     u, v = (axis.ravel() for axis in np.meshgrid(np.linspace(0, 1, 9), np.linspace(0, 1, 9)))
     x, y = raster.transform @ [u * columns - 0.5, v * rows - 0.5, np.ones(u.size)]
@@ -125,37 +127,56 @@ def in_frame(raster: Raster, crs: str, origin: Place | None) -> Terrain:
     cells = np.linalg.solve(raster.transform[:, :2], np.array([map_x, map_y]) - raster.transform[:, 2:])
     projection = np.linalg.lstsq(np.polynomial.polynomial.polyvander2d(u, v, [3, 3]), cells.T)[0].T
     cell_m = 1 / np.abs(projection[:, [4, 1]] / (high_m - low_m)).max()
-    heights_m = raster.elevations_m.ravel().astype(float) - ((origin and origin.altitude_m) or 0.0)
-    table = np.concatenate([[rows, columns, heights_m.max()], low_m, high_m, projection.ravel(), heights_m])
-    return Terrain(table, raster.holes, float(cell_m), origin)
+    heights_m = raster.elevations_m.astype(float, order="C") - ((origin and origin.altitude_m) or 0.0)
+    grid = Grid.zeros(1)
+    grid["west_m"], grid["south_m"] = low_m
+    grid["east_m"], grid["north_m"] = high_m
+    grid["highest_m"] = heights_m.max()
+    grid["to_column"], grid["to_row"] = projection.reshape(2, 4, 4)
+    return Terrain(Ground(grid, heights_m), raster.holes, float(cell_m), origin)
 
 
 @inline_kernel
-def cell_at(table: Array, east_m: float, north_m: float) -> tuple[float, float]:
-    """The column and the row, with their fractions."""
-    u = min(max((east_m - table[_WEST]) / (table[_EAST] - table[_WEST]), 0.0), 1.0)
-    v = min(max((north_m - table[_SOUTH]) / (table[_NORTH] - table[_SOUTH]), 0.0), 1.0)
-    column = row = 0.0
-    for at in range(_PROJECTION + 12, _PROJECTION - 1, -4):
-        column = column * u + table[at] + v * (table[at + 1] + v * (table[at + 2] + v * table[at + 3]))
-        row = row * u + table[at + 16] + v * (table[at + 17] + v * (table[at + 18] + v * table[at + 19]))
-    return column, row
+def cell_at(ground: Ground, east_m: float, north_m: float) -> Cell:
+    """Where a place lies on the map, or else the nearest place that does."""
+    grid = ground.grid[0]
+    u = min(max((east_m - grid.west_m) / (grid.east_m - grid.west_m), 0.0), 1.0)
+    v = min(max((north_m - grid.south_m) / (grid.north_m - grid.south_m), 0.0), 1.0)
+    return _bicubic(grid.to_column, u, v), _bicubic(grid.to_row, u, v)
 
 
 @inline_kernel
-def height_at(table: Array, column: float, row: float) -> float:
-    columns = int(table[COLUMNS])
-    x, y = min(max(column, 0.0), table[COLUMNS] - 1), min(max(row, 0.0), table[ROWS] - 1)
-    left, top = min(math.floor(x), columns - 2), min(math.floor(y), int(table[ROWS]) - 2)
-    at = _HEIGHTS + top * columns + left
-    near = table[at] + (x - left) * (table[at + 1] - table[at])
-    far = table[at + columns] + (x - left) * (table[at + columns + 1] - table[at + columns])
+def _bicubic(c: Array, u: float, v: float) -> float:
+    total = 0.0
+    for k in range(3, -1, -1):
+        total = total * u + c[k, 0] + v * (c[k, 1] + v * (c[k, 2] + v * c[k, 3]))
+    return total
+
+
+@inline_kernel
+def height_at(ground: Ground, cell: Cell) -> float:
+    """Bilinear between the four nearest heights."""
+    heights_m = ground.heights_m
+    rows, columns = heights_m.shape
+    x = min(max(cell[0], 0.0), columns - 1.0)
+    y = min(max(cell[1], 0.0), rows - 1.0)
+    left = min(int(x), columns - 2)
+    top = min(int(y), rows - 2)
+    near = heights_m[top, left] + (x - left) * (heights_m[top, left + 1] - heights_m[top, left])
+    far = heights_m[top + 1, left] + (x - left) * (heights_m[top + 1, left + 1] - heights_m[top + 1, left])
     return near + (y - top) * (far - near)
 
 
 @kernel
-def _fill_cells(table: Array, places: Array) -> None:
+def ground_at(ground: Ground, east_m: float, north_m: float) -> float:
+    """The `up` of the ground, which is 0 without a map."""
+    return height_at(ground, cell_at(ground, east_m, north_m)) if ground.grid.size else 0.0
+
+
+@kernel
+def _fill_cells(ground: Ground, places: Array) -> None:
     """Replace the rows of easts and norths by columns and rows, and put the heights in a third."""
     for k in range(places.shape[1]):
-        column, row = cell_at(table, places[0, k], places[1, k])
-        places[0, k], places[1, k], places[2, k] = column, row, height_at(table, column, row)
+        cell = cell_at(ground, places[0, k], places[1, k])
+        places[0, k], places[1, k] = cell
+        places[2, k] = height_at(ground, cell)

@@ -34,9 +34,9 @@ _OWN_INTERFERER_KEY = np.uint64(0xA0761D6478BD642F)
 def link_budget(state: State, a: int, b: int, t: float, depth: int, of_own_interferer: bool) -> float:
     """The gain of a link; or the power of the interferer that its channel brings with it."""
     common, rule, key = state.common[0], rule_of(state, a, b), key_of(state, a, b)
-    obstruction = call_slot(common.obstruction_slot, state, rule, a, b, t) if common.obstruction_slot else 1.0
-    if obstruction < 0:
-        rule, obstruction = state.rules[rule.blocked], -obstruction
+    obstruction, is_blocked = obstruction_of(state, rule, a, b, t)
+    if is_blocked:
+        rule = state.rules[rule.blocked]
     if of_own_interferer:
         if rule.own_interferer == NONE:
             return 0.0
@@ -48,6 +48,16 @@ def link_budget(state: State, a: int, b: int, t: float, depth: int, of_own_inter
     antennas = call_slot(common.antennas_slot, state, rule, a, b, t) if common.antennas_slot else 1.0
     path = call_slot(rule.path_slot, state, rule, a, b, t) if rule.path_slot else _power_law(state, rule, a, b, t)
     return antennas * path * obstruction * fade
+
+
+@inline_kernel
+def obstruction_of(state: State, rule: CompiledRule, a: int, b: int, t: float) -> tuple[float, bool]:
+    """The gain past buildings and terrain, and whether they cut the line of sight."""
+    common = state.common[0]
+    if not common.obstruction_slot:
+        return 1.0, False
+    gain = call_slot(common.obstruction_slot, state, rule, a, b, t)
+    return gain, common.is_blocked
 
 
 @inline_kernel

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from uavnet import streams
+from uavnet.geography.layout import open_sky
 from uavnet.radio.links.budget import link_budget
 from uavnet.radio.links.compiled_rules import CompiledRules
 from uavnet.radio.links.ends import Interferer, Station
@@ -48,6 +49,7 @@ class Builder:
         stations, common = sum(not isinstance(end, Interferer) for end in book.ends), Common.zeros(1)
         common["stations"], common["classes"] = stations, len(book.numbers)
         common["noise_w"], common["per_wavelength"] = noise_w, frequency_hz / SPEED_OF_LIGHT_MPS
+        common["wavelength_m"] = SPEED_OF_LIGHT_MPS / frequency_hz
         common["top_antenna_gain"], memos = nodes["antenna_gain"].max(), links + records["first_memo"].max()
         if (has_antennas := any(end.antenna for end in book.ends)) or obstacles:
             from uavnet.radio.links import surroundings
@@ -68,7 +70,7 @@ class Builder:
             rule_numbers=np.where(book.numbers < 0, len(records) - 1, book.numbers).astype(np.uint32),
             switches_s=np.array(switches_s, float),
             antennas=antennas,
-            obstacles=obstacles.table if obstacles else np.zeros(0),
+            **(obstacles.landscape if obstacles else open_sky()).members(),
             law_parameters=rules.law_parameters.joined(),
             cached_positions=np.zeros((3, stations)),
             candidates=Candidate.zeros((MOST_CANDIDATES + 1) * stations),

@@ -50,6 +50,7 @@ def load_path_loss(
         record.law_at, record.law_size = parameters.add(id(model), lambda: law.parameters), law.parameters.size
         record.law_address = address_of(law.kernel, law.parameters, 0.0, 0.0, 0.0)
         record.top_gain, record.least_exponent = record.near_gain * from_db(-law.least_loss_db), law.least_exponent
+        record.has_ground_ray = law.has_ground_ray
         return compiled_law_slot
     axes, record.top_gain = _axes(box_m), math.inf
     try:

@@ -2,10 +2,10 @@
 
 import math
 
-from uavnet.radio.links.budget import ALL_FADING, NO_FADING, SHADOWING
+from uavnet.radio.links.budget import ALL_FADING, NO_FADING, SHADOWING, obstruction_of
 from uavnet.radio.links.motion import along, clocks, leg_at, link_doppler_hz, position_m
 from uavnet.radio.links.power import interference_w, link_gain, mean_received_w
-from uavnet.radio.links.state import FOLLOWS_MOTION, CompiledRule, State, call_slot, rule_of
+from uavnet.radio.links.state import FOLLOWS_MOTION, CompiledRule, State, rule_of
 from uavnet_channels.toolkit.compiled import inline_kernel, kernel
 from uavnet_channels.toolkit.integers import signed
 from uavnet_channels.toolkit.records import Floats
@@ -26,7 +26,7 @@ def answer(state: State, question: int, a: int, b: int, t: float) -> float:
     if question == MEAN_BACKGROUND:
         return interference_w(state, a, b, t, signed(NO_FADING))
     if question == BLOCKED:
-        return 1.0 if common.obstruction_slot and call_slot(common.obstruction_slot, state, rule, a, b, t) < 0 else 0.0
+        return 1.0 if obstruction_of(state, rule, a, b, t)[1] else 0.0
     if question == SHADOW_DOPPLER and rule.shadowing_slot:
         return _by_place_speed_mps(state, rule, a, b, t) / (math.pi * rule.shadow_distance_m)
     if question == NEXT_TURN:

@@ -6,6 +6,7 @@ from typing import Annotated
 import numpy as np
 from numpy.typing import NDArray
 
+from uavnet.geography.layout import Landscape
 from uavnet.radio.path_loss.sight import SightLaw
 from uavnet_channels.process.layout import Key, Process, Tables
 from uavnet_channels.toolkit.compiled import inline_kernel
@@ -24,6 +25,7 @@ class Common(Record):
     stations: int  # how many there are; the interferers follow them among the nodes
     classes: int  # of ends, in the rule book
     noise_w: float
+    wavelength_m: float
     per_wavelength: float
     top_speed_mps: float  # of any node
     cachings: int  # how often `cached_positions` has been filled
@@ -32,6 +34,7 @@ class Common(Record):
     budget_address: int  # of `budget.link_budget`
     antennas_slot: int
     obstruction_slot: int
+    is_blocked: bool  # that slot's second result, for `budget.obstruction_of` alone
     ground_slot: int
     top_antenna_gain: float  # of any station
 
@@ -103,6 +106,7 @@ class CompiledRule(Process, SightLaw):
     law_address: int  # of the kernel of a `CompiledLaw`
     law_at: int  # its parameters in `law_parameters`
     law_size: int
+    has_ground_ray: bool  # whether that law includes a reflection off the ground
     grid_at: int  # a tabulated path loss
     grid_first: Annotated[Integers, 3]  # its first point on each axis of the lattice
     grid_size: Annotated[Integers, 3]
@@ -151,7 +155,7 @@ class RayStep(Memo):
 
 
 @dataclass(frozen=True, eq=False)
-class State(Tables):
+class State(Tables, Landscape):
     common: Records[Common]  # one record
     nodes: Records[Node]
     legs: Records[Leg]
@@ -159,7 +163,6 @@ class State(Tables):
     rule_numbers: NDArray[np.uint32]  # by the classes of the two ends
     switches_s: Floats  # when interferers go on and off
     antennas: Floats  # the tables of their patterns
-    obstacles: Floats  # the table of buildings and terrain
     law_parameters: Floats
     cached_positions: Floats  # the stations' easts, norths and ups, a row each
     candidates: Records[Candidate]

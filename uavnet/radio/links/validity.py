@@ -65,6 +65,7 @@ class RangeSurvey:
         )
 
     def warn(self) -> None:
+        """Give each warning once."""
         for message in dict.fromkeys(self._faults()):
             warnings.warn(message, InputWarning, stacklevel=2)
 
@@ -100,6 +101,12 @@ class RangeSurvey:
         base_m = np.where(to_ground, highest_m[a], np.minimum(highest_m[a], highest_m[b]))
         if fault := model.outside_range(aerial_low_m.min(), aerial_high_m.max(), base_m.max()):
             yield fault
+        lowest_base_m = np.where(to_ground, lowest_m[a], np.minimum(lowest_m[a], lowest_m[b])).min()
+        if model.mast_m and lowest_base_m < model.mast_m / 2:
+            yield (
+                f"is for a base station on a mast of {model.mast_m:g} m, but on one of its links that end is at "
+                f"{lowest_base_m:.3g} m, where the loss is higher. For a node at street level, use 'al-hourani'"
+            )
         if model.needs_aerial_end and self._is_ground[b].any():
             yield "is for links from a UAV to the ground, but joins two ground nodes; set it under [link.air_ground]"
         if model.needs_aerial_end and (to_ground & (lowest_m[b] < lowest_m[a])).any():

@@ -26,15 +26,16 @@ class _Aerial(WithSight):
         """The terms of the loss with a line of sight, and without one."""
 
     def outside_range(self, lowest_m: float, highest_m: float, base_m: float) -> str | None:
+        """Warns of a UAV outside the model's heights, and of a base station far above its mast."""
         low, high = self.heights_m
         if lowest_m < low - 1e-6 or highest_m > high + 1e-6:
             return (
                 f"holds for heights of {low:g} to {high:g} m, but the aerial end of its links is at {lowest_m:.4g} to "
                 f"{highest_m:.4g} m; outside its range the formula takes the nearest height within it"
             )
-        if base_m > _HIGHEST_BASE_M:
+        if base_m > (highest_base_m := min(2 * self.mast_m, _HIGHEST_BASE_M)):
             return (
-                f"is for links to a base station at most {_HIGHEST_BASE_M:g} m high, but on one of its links that end "
+                f"is for links to a base station at most {highest_base_m:g} m high, but on one of its links that end "
                 f"is at {base_m:.0f} m; if that is a UAV, set the model under [link.air_ground]"
             )
         return None
@@ -49,6 +50,7 @@ class RuralMacro(_Aerial):
     """3GPP rural macro cell, 10 to 300 m: max(23.9 − 1.8L, 20)·D + G; if blocked, at least −12 + (35 − 5.3L)·D + G."""
 
     heights_m = (10.0, 300.0)
+    mast_m = 35.0
     frequencies_hz = (0.5e9, 30e9)
     farthest_m = 10e3
     sight = (1350.8, -1602, 18, 15021, -16053, 1000, 40)
@@ -64,6 +66,7 @@ class UrbanMacro(_Aerial):
     """3GPP urban macro cell, 22.5 to 300 m: 28 + 22D + F, or if blocked −17.5 + (46 − 7L)·D + G."""
 
     heights_m = (22.5, 300.0)
+    mast_m = 25.0
     sight = (460, -700, 18, 4300, -3800, 1, 100)
 
     def _terms(self, f_db: float) -> tuple[Terms, Terms]:
@@ -78,6 +81,7 @@ class UrbanMicro(_Aerial):
     """
 
     heights_m = (22.5, 300.0)
+    mast_m = 10.0
     sight = (294.05, -432.94, 18, 233.98, -0.95, 1, math.inf)
 
     def _terms(self, f_db: float) -> tuple[Terms, Terms]:

@@ -21,10 +21,10 @@ _HIGHEST_GROUND_END_M = 50.0
 class AlHourani(WithSight):
     """Air to ground: free space plus an excess loss, with P(line of sight) = 1/(1 + a·exp(−b(θ − a))) at elevation θ.
 
-    Al-Hourani, Kandeepan and Lardner, "Optimal LAP altitude for maximum coverage".
+    Al-Hourani, Kandeepan and Lardner, "Optimal LAP altitude for maximum coverage". Its excess losses are for 2 GHz.
     """
 
-    frequencies_hz = (0.7e9, 6e9)
+    frequencies_hz = (1e9, 4e9)  # an octave on each side of 2 GHz
     needs_aerial_end = True
 
     environment: Annotated[Literal["suburban", "urban", "dense-urban", "high-rise"], AnySpelling] = Field(
@@ -32,6 +32,7 @@ class AlHourani(WithSight):
     )
 
     def outside_range(self, lowest_m: float, highest_m: float, base_m: float) -> str | None:
+        """Warns of a lower end that is far above the ground."""
         if base_m <= _HIGHEST_GROUND_END_M:
             return None
         return (

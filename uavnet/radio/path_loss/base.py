@@ -69,21 +69,25 @@ class Path:
 
     @property
     def elevation_deg(self) -> Array:
+        """Of the higher end, as the lower one sees it."""
         return np.degrees(np.arctan2(self.high_m - self.low_m, self.horizontal_m))
 
     @property
     def free_space_db(self) -> Array:
+        """Friis's loss between isotropic antennas."""
         return friis_at_1_m_db(self.frequency_hz) + 20 * np.log10(self.distance_m)
 
 
 def friis_at_1_m_db(frequency_hz: float) -> float:
+    """The free-space loss of the first metre."""
     return 20 * math.log10(4 * math.pi * frequency_hz / SPEED_OF_LIGHT_MPS)
 
 
 class Law(Protocol):
     """A built-in model's loss at one frequency, in a form that compiled code evaluates exactly."""
 
-    def loss_db(self, path: Path) -> Array: ...
+    def loss_db(self, path: Path) -> Array:
+        """The loss of each link in `path`."""
 
 
 @dataclass(frozen=True)
@@ -94,6 +98,7 @@ class PowerLaw:
     reference_m: float
 
     def loss_db(self, path: Path) -> Array:
+        """The loss of each link in `path`."""
         return path.free_space_db + 10 * (self.exponent - 2) * np.log10(
             np.maximum(path.distance_m / self.reference_m, 1)
         )
@@ -108,8 +113,11 @@ class CompiledLaw:
     least_loss_db: float
     """At a distance d, the loss is at least this plus 10·`least_exponent`·log10 d."""
     least_exponent: float
+    has_ground_ray: bool = False
+    """Whether it includes the ray that the ground reflects, which the loss over a curved Earth also stands for."""
 
     def loss_db(self, path: Path) -> Array:
+        """The loss of each link in `path`."""
         gain = np.vectorize(partial(self.kernel, self.parameters), [float])
         return -10 * np.log10(np.maximum(gain(path.horizontal_m, path.low_m, path.high_m), 1e-300))
 
@@ -126,6 +134,8 @@ class PathLoss(Model):
     """The horizontal distance up to which the model holds. A longer link gets a warning."""
     needs_aerial_end: ClassVar[bool] = False
     """Whether the model holds only for a UAV above the other end. Any other link gets a warning."""
+    mast_m: ClassVar[float] = 0.0
+    """The height of the base station that the model was made for. An end below half of it gets a warning."""
 
     def loss_db(self, path: Path) -> Array:
         """The loss of each link in `path`. Where a line of sight comes and goes, its mean in dB."""

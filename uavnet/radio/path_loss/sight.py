@@ -52,6 +52,7 @@ def chance_of_sight(law: SightLaw, horizontal_m: Any, rise_m: Any, aerial_m: Any
 
 
 def mean_loss_db(law: SightLaw, horizontal_m: Any, rise_m: Any, aerial_m: Any, chance: Any) -> Any:
+    """The losses with and without a line of sight, weighted in dB by the `chance` of one."""
     log_h = np.log10(np.minimum(np.maximum(aerial_m, law.lowest_m), law.highest_m))
     log_d, terms = 0.5 * np.log10(np.maximum(horizontal_m**2 + rise_m**2, 1.0)), law.terms
     clear = blocked = -np.inf
@@ -69,6 +70,8 @@ AnySpelling = BeforeValidator(_spelling)
 
 
 class WithSight(PathLoss):
+    """A path loss that differs with and without a line of sight."""
+
     line_of_sight: Annotated[Literal["random", "average", "always", "never"], AnySpelling] = Field(
         default="random", description="`random` comes and goes along the flight; `average` takes the mean loss in dB"
     )

@@ -31,20 +31,26 @@ class TwoRay(PathLoss):
     def _law(self, frequency_hz: float) -> CompiledLaw:
         wavenumber = math.tau * frequency_hz / SPEED_OF_LIGHT_MPS
         parameters = np.array([wavenumber, self.permittivity or 0.0, self.polarization == "vertical"])
-        return CompiledLaw(two_ray_gain, parameters, friis_at_1_m_db(frequency_hz) - to_db(4), 2.0)
+        least_loss_db = friis_at_1_m_db(frequency_hz) - to_db(4)
+        return CompiledLaw(two_ray_gain, parameters, least_loss_db, least_exponent=2.0, has_ground_ray=True)
 
 
 @kernel
 def two_ray_gain(parameters: Array, horizontal_m: float, low_m: float, high_m: float) -> float:
-    low_m, high_m = max(low_m, _LEAST_HEIGHT_M), max(high_m, _LEAST_HEIGHT_M)
+    """The linear path gain between two heights above the ground."""
+    low_m = max(low_m, _LEAST_HEIGHT_M)
+    high_m = max(high_m, _LEAST_HEIGHT_M)
     direct_m = math.sqrt(horizontal_m**2 + (high_m - low_m) ** 2)
     reflected_m = math.sqrt(horizontal_m**2 + (high_m + low_m) ** 2)
-    reflection, permittivity = -1.0, parameters[_PERMITTIVITY]
+    permittivity = parameters[_PERMITTIVITY]
+    reflection = -1.0
     if permittivity:  # Fresnel's coefficient at the grazing angle
         sine = (high_m + low_m) / reflected_m
-        root, scaled = math.sqrt(permittivity - 1 + sine**2), sine * (permittivity if parameters[_IS_VERTICAL] else 1)
+        root = math.sqrt(permittivity - 1 + sine**2)
+        scaled = sine * (permittivity if parameters[_IS_VERTICAL] else 1)
         reflection = (scaled - root) / (scaled + root)
     # Both lines are written so that nothing cancels on a long link.
     phase = parameters[_WAVENUMBER] * 4 * low_m * high_m / (direct_m + reflected_m)
-    first, second = 1 / max(direct_m, 1.0), reflection / max(reflected_m, 1.0)
+    first = 1 / max(direct_m, 1.0)
+    second = reflection / max(reflected_m, 1.0)
     return ((first + second) ** 2 - 4 * first * second * math.sin(phase / 2) ** 2) / (2 * parameters[_WAVENUMBER]) ** 2
