@@ -12,6 +12,7 @@ def from_logs_extra(module: str, what: str) -> Any:
 
 
 def from_geo_extra(module: str) -> Any:
+    """Import a module that reading a map needs, or say how to install it."""
     return _from_extra("geo", module, "reading this map")
 
 

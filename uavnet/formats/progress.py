@@ -15,6 +15,7 @@ class Progress:
         self.due = size / 10 if size >= LARGE_BYTES else math.inf
 
     def reach(self, position: int) -> None:
+        """Report how much is done. Call it once that has passed `due`."""
         tenths = 10 * position // self.size
         LOGGER.info("reading %.0f MB: %d%%", self.size / 1e6, 10 * tenths)
         self.due = (tenths + 1) * self.size / 10

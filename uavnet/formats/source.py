@@ -29,13 +29,16 @@ class InputFile:
 
     @cached_property
     def sha256(self) -> str:
+        """The hash of the content, in hexadecimal."""
         return hashlib.sha256(self.data).hexdigest()
 
     def describe(self) -> str:
+        """The path as the scenario wrote it."""
         return self.path
 
     @classmethod
     def read(cls, path: str | os.PathLike[str], folder: str | os.PathLike[str] | None = None) -> "InputFile":
+        """The file at `path`, which is relative to `folder`."""
         written = os.fspath(path)
         place = Path(folder or "", os.path.expanduser(written))
         if "\\" in written and not os.path.exists(place):  # a scenario written on Windows

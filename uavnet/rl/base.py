@@ -128,8 +128,12 @@ class AgentEnv(gymnasium.Env[Observation, Any]):
         self._episodes = Episodes(self._involve, render_mode)
         example = self._first_question()
         self.observation_space = observation_space(example.observation)
-        self.action_space = action_space or gymnasium.spaces.Discrete(np.size(example.mask))
-        only_first = None if example.mask is None else np.eye(1, example.mask.size, dtype=np.int8)[0]
+        only_first = None
+        if example.mask is not None:
+            action_space = gymnasium.spaces.Discrete(example.mask.size)
+            only_first = np.eye(1, example.mask.size, dtype=np.int8)[0]
+        assert action_space is not None
+        self.action_space = action_space
         self._idle = Question(np.zeros_like(example.observation), only_first, None, example.node)
         """What an episode asks in which there is nothing to decide."""
         self._question = self._idle

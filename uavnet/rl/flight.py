@@ -53,6 +53,7 @@ class FlightAgent(Agent, Controller):
         raise NotImplementedError("a trained agent must define act(observation)")
 
     def run(self, uav: Node) -> Process:
+        """Observe, act and wait, in turn."""
         if self._episode and uav.name not in self._trainees:
             yield from self._others.run(uav)
             return
@@ -199,7 +200,8 @@ class ParallelFlightEnv(ParallelEnv):
         return {name: value for name, value in vars(self).items() if name != "_rng"} | {"_questions": {}, "agents": []}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _rng=np.random.default_rng())
+        self.__dict__.update(state)
+        self._rng = np.random.default_rng()
 
     @property
     def simulation(self) -> Simulation:

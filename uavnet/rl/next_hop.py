@@ -78,6 +78,7 @@ class NextHopAgent(Agent, MetricProtocol):
         raise NotImplementedError("a trained agent must define act(observation, mask)")
 
     def start(self, network: Network) -> SensingRouter:
+        """The router that asks this agent."""
         return _AgentRouter(network, self)
 
 

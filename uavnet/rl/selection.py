@@ -41,6 +41,7 @@ class SelectionAgent(Agent, Paced):
         raise NotImplementedError("a trained agent must define act(observation, mask)")
 
     def run(self, terminal: Terminal) -> Process:
+        """Observe, choose and pause, in turn."""
         episode, memory = self._episode, dict[str, Any]()
         if episode:
             del episode.terminals[1:]

@@ -18,23 +18,32 @@ _FEWEST_SATELLITES = 4
 
 
 def is_ardupilot_gps(table: Table) -> bool:
+    """Whether the table holds the `GPS` messages of an ArduPilot log."""
     return table.find("nsats", "gps_nsats") is not None and table.find("status", "gps_status") is not None
+
+
+def _by_status(table: Table, number: int) -> NDArray[np.bool_] | None:
+    """The rows to which this column gives no fix. None if it is a flag that was never filled in."""
+    has_numbers = any(is_number(cell) and not cell[-1].isalpha() for cell in table.sample(number))  # 3D is not 3 days
+    if not has_numbers:
+        return np.array([bool(_NO_FIX.fullmatch(cell)) for cell in table.cells(number)])
+    key = table.keys[number - 1]
+    values = table.column(number).values
+    if "type" in key or is_ardupilot_gps(table) or ("qual" not in key and (values == FIX_3D).any()):
+        return values < FIX_3D  # autopilots count 1 for no fix and 3 for a full one
+    lowest_fix = 0 if (values < 0).any() else 1  # ROS writes −1 for no fix; NMEA's quality and a flag write 0
+    lacking = values < lowest_fix
+    return None if lacking.all() else lacking
 
 
 def without_fix(table: Table) -> tuple[NDArray[np.bool_], str] | None:
     """The rows, and the name of the column that tells."""
     held = [number for number in range(1, len(table.names) + 1) if table.sample(number)]
     fixes = [number for number in held if _FIX.fullmatch(table.keys[number - 1])]
-    if number := (is_ardupilot_gps(table) and table.find("status", "gps_status")) or next(iter(fixes), None):
-        name, key = table.names[number - 1], table.keys[number - 1]
-        if not any(is_number(cell) and not cell[-1].isalpha() for cell in table.sample(number)):  # not 3D, for days
-            return np.array([bool(_NO_FIX.fullmatch(cell)) for cell in table.cells(number)]), name
-        values = table.column(number).values
-        # Autopilots count 1 for no fix and 3 for a full one. NMEA's quality, and a flag, count 0 for none.
-        as_autopilots = "type" in key or is_ardupilot_gps(table) or ("qual" not in key and (values == FIX_3D).any())
-        lacking = values < (FIX_3D if as_autopilots else 0 if (values < 0).any() else 1)  # ROS: −1 for none
-        if as_autopilots or not lacking.all():
-            return lacking, name
+    if is_ardupilot_gps(table):
+        fixes = [table.find("status", "gps_status") or 0]
+    if fixes and (lacking := _by_status(table, fixes[0])) is not None:
+        return lacking, table.names[fixes[0] - 1]
     for number in held:
         if _SATELLITES.fullmatch(table.keys[number - 1]) and any(map(is_number, table.sample(number))):
             few = table.column(number).values < _FEWEST_SATELLITES

@@ -51,6 +51,7 @@ def recorded(name: str, times_s: Array, positions_m: Array, flight: Flight, labe
 
 
 def fill_heights(heights_m: Array, flight: Flight, label: str) -> Array:
+    """The heights, with those that are missing interpolated from their neighbours."""
     known = np.flatnonzero(np.isfinite(heights_m))
     if not known.size:
         flight.warn(f"{label}there are no heights, so it stays level with home")
@@ -61,6 +62,7 @@ def fill_heights(heights_m: Array, flight: Flight, label: str) -> Array:
 
 
 def check_depth(heights_m: Array, flight: Flight) -> None:
+    """Warn of a path that goes far below its home."""
     if heights_m.min() < -BELOW_HOME_M:
         flight.warn(
             f"the path goes {-heights_m.min():.0f} m below its home, the first point. "

@@ -32,6 +32,7 @@ class Track:
     """The points whose height counts from the ground below them. As read, that ground is level with home."""
 
     def leg_lengths_m(self) -> Array:
+        """The distance from each point to the next."""
         return leg_lengths_m(self.positions_m)
 
 
@@ -54,10 +55,12 @@ class Flight:
     """What was skipped, or is doubtful."""
 
     def note(self, text: str) -> None:
+        """Record an assumption, once."""
         if text not in self.notes:
             self.notes.append(text)
 
     def warn(self, text: str) -> None:
+        """Record something skipped or doubtful, once."""
         if text not in self.warnings:
             self.warnings.append(text)
 
@@ -67,6 +70,7 @@ class Flight:
 
 
 def leg_lengths_m(positions_m: Array) -> Array:
+    """The distance from each position to the next."""
     return np.linalg.norm(np.diff(positions_m, axis=0), axis=1)
 
 

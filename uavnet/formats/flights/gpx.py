@@ -16,6 +16,7 @@ _PLURALS = {"trk": "track(s)", "rte": "route(s)", "wpt": "list of waypoints"}
 
 
 def read(text: str, options: FlightOptions) -> Flight:
+    """The file's tracks, or else its routes, or else its waypoints."""
     if text.count("<") > xml.MAX_TAGS or text.count("lat=") > MAX_POINTS:
         raise InputError(f"is over the limit of {MAX_POINTS:,} points or {xml.MAX_TAGS:,} XML tags")
     flight, reader = Flight("GPX"), _Reader()

@@ -26,6 +26,7 @@ def from_archive(data: bytes) -> bytes | None:
 
 
 def read(text: str, options: FlightOptions) -> Flight:
+    """The paths of the first kind that the document holds."""
     if text.count("<") > xml.MAX_TAGS:
         raise InputError(f"is over the limit of {xml.MAX_TAGS:,} XML tags")
     flight, reader = Flight("KML"), _Reader()
@@ -79,32 +80,40 @@ class _Reader:
             self.mode, self.values, self.times_s = "", array("d"), array("d")
 
     def end(self, tags: list[str], text: str) -> None:
-        tag, parent = tags[-1], tags[-2] if len(tags) > 1 else ""
-        if tag == "coord":
-            self._add(text.split() or ["0", "0"])
-        elif tag == "when" and parent == "track":
-            self.times_s.append(xml.seconds(text) if text else math.nan)
-        elif tag == "when" and parent == "timestamp" and "placemark" in tags and len(text) > 10:
-            self.time_s = xml.seconds(text)
-        elif tag == "coordinates" and parent in ("linestring", "point"):
-            if text.count(",") > 2 * MAX_POINTS:
-                raise InputError(f"over the limit of {MAX_POINTS:,} points")
-            for match in _TUPLE.finditer(text):
-                self._add(match[0].split(","))
-        elif tag == "altitudemode" and parent == "multitrack":
-            self.shared_mode = text.lower()
-        elif tag == "altitudemode" and parent in ("track", "linestring", "point"):
-            self.mode = text.lower()
-        elif tag == "name" and parent == "placemark":
-            self.name = " ".join(text.split())[:80]
-        elif tag in ("track", "linestring", "point"):
-            if tag == "track" and len(self.times_s) != len(self.values) // 4:
-                raise InputError(f"a track has {len(self.times_s):,} times for {len(self.values) // 4:,} points")
-            if tag == "track":
-                self.values[3::4] = self.times_s
-            self.parts.append((tag, self.values, self.mode))
-        elif tag == "placemark":
-            self._finish_placemark()
+        parent = tags[-2] if len(tags) > 1 else ""
+        match parent, tags[-1]:
+            case _, "coord":
+                self._add(text.split() or ["0", "0"])
+            case "track", "when":
+                self.times_s.append(xml.seconds(text) if text else math.nan)
+            case "timestamp", "when" if "placemark" in tags and len(text) > len("2024-05-31"):
+                self.time_s = xml.seconds(text)
+            case "linestring" | "point", "coordinates":
+                self._add_all(text)
+            case "multitrack", "altitudemode":
+                self.shared_mode = text.lower()
+            case "track" | "linestring" | "point", "altitudemode":
+                self.mode = text.lower()
+            case "placemark", "name":
+                self.name = " ".join(text.split())[:80]
+            case _, "track":
+                self._finish_track()
+            case _, "linestring" | "point":
+                self.parts.append((tags[-1], self.values, self.mode))
+            case _, "placemark":
+                self._finish_placemark()
+
+    def _finish_track(self) -> None:
+        if len(self.times_s) != len(self.values) // 4:
+            raise InputError(f"a track has {len(self.times_s):,} times for {len(self.values) // 4:,} points")
+        self.values[3::4] = self.times_s
+        self.parts.append(("track", self.values, self.mode))
+
+    def _add_all(self, coordinates: str) -> None:
+        if coordinates.count(",") > 2 * MAX_POINTS:
+            raise InputError(f"over the limit of {MAX_POINTS:,} points")
+        for position in _TUPLE.finditer(coordinates):
+            self._add(position[0].split(","))
 
     def _add(self, cells: list[str]) -> None:
         if len(cells) not in (2, 3):

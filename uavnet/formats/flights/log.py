@@ -23,6 +23,7 @@ Rows = NDArray[np.intp]
 
 
 def read(table: Table, options: FlightOptions) -> Flight:
+    """The track of each vehicle in the table."""
     return _Log(table, options).read()
 
 
@@ -40,7 +41,9 @@ def row_positions(table: Table, options: FlightOptions) -> tuple[Array, Place | 
 
 class _Log:
     def __init__(self, table: Table, options: FlightOptions) -> None:
-        self.table, self.options, self.flight = table, options, Flight("CSV log", is_table=True)
+        self.table = table
+        self.options = options
+        self.flight = Flight("CSV log", is_table=True)
         self.usable = np.ones(len(table), bool)
         self.columns: Columns = find_columns(table, options)
         self.integer_degrees = self.from_first_row = False
@@ -185,29 +188,29 @@ class _Log:
 
     def _above_home(self, up: Array | None, altitude: Array | None, rows: Rows) -> tuple[Array | None, float | None]:
         """Heights above home, and home's altitude if it is known. `rows` are the usable ones, in time order."""
-        up = up if up is not None and np.isfinite(up[rows]).any() else None
-        known = altitude[rows][np.isfinite(altitude[rows])] if altitude is not None else np.empty(0)
-        if altitude is None or not known.size:
-            if up is not None and (np.nanmedian(up[rows]) < -ON_GROUND_M or self._only_sinks(up[rows])):
-                self.flight.warn(
-                    "most heights are negative. If the column points down, give it as --down-column. In the "
-                    "north-east-down frame, x is also --north-column and y is --east-column"
-                )
+        if up is not None and not np.isfinite(up[rows]).any():
+            up = None
+        if altitude is None or not np.isfinite(altitude[rows]).any():
+            if up is not None:
+                self._check_points_up(up[rows])
             return up, None
-        name = self.table.names[(self.columns.altitude or 0) - 1]
-        bare = self.options.altitude_column is None and not re.search("sl|sea|ele", name, re.IGNORECASE)
         if up is not None:
-            gaps = (altitude - up)[rows]
-            base = float(np.nanmedian(gaps)) if np.isfinite(gaps).any() else 0.0
+            differences = (altitude - up)[rows]
+            base = float(np.nanmedian(differences)) if np.isfinite(differences).any() else 0.0
             return up, None if self.options.above_home or abs(base) < ON_GROUND_M else base
         if self.options.above_home or not self.columns.lat:
             return altitude, None
-        if bare and abs(known[0]) < ON_GROUND_M:
+        return self._from_altitudes(altitude, altitude[rows][np.isfinite(altitude[rows])])
+
+    def _from_altitudes(self, altitude: Array, known: Array) -> tuple[Array, float | None]:
+        """As `_above_home`, for a log with altitudes alone. `known` holds the usable ones, in time order."""
+        name = self.table.names[(self.columns.altitude or 0) - 1]
+        is_unclear = self.options.altitude_column is None and not re.search("sl|sea|ele", name, re.IGNORECASE)
+        if is_unclear and abs(known[0]) < ON_GROUND_M:
             self.table.note(f"'{name}' starts near 0, so it is taken as height above home (--altitude-column)")
             return altitude, None
-        report = (
-            self.flight.warn if bare and not (is_px4(self.table) or is_ardupilot_gps(self.table)) else self.table.note
-        )
+        is_autopilots = is_px4(self.table) or is_ardupilot_gps(self.table)
+        report = self.flight.warn if is_unclear and not is_autopilots else self.table.note
         report(
             f"'{name}' is taken as above sea level, so its first value, {known[0]:.1f} m, is home's. "
             "If it is a height above home, give --above-home; if not, name it with --altitude-column"
@@ -216,9 +219,13 @@ class _Log:
         self.from_first_row = True
         return altitude - known[0], float(known[0])
 
-    @staticmethod
-    def _only_sinks(up: Array) -> bool:
-        return bool(np.nanmin(up) < -1 and np.nanmax(up) < -0.1 * np.nanmin(up))
+    def _check_points_up(self, up: Array) -> None:
+        only_sinks = np.nanmin(up) < -1 and np.nanmax(up) < -0.1 * np.nanmin(up)
+        if only_sinks or np.nanmedian(up) < -ON_GROUND_M:
+            self.flight.warn(
+                "most heights are negative. If the column points down, give it as --down-column. In the "
+                "north-east-down frame, x is also --north-column and y is --east-column"
+            )
 
     def _reference(self) -> Place | None:
         """The origin of PX4's local frame, which its log gives once there is a fix."""

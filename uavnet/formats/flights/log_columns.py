@@ -35,6 +35,8 @@ _DEGREES = r"([-+]?\d{1,3}[.,]\d+|0)°? ?([NSEW]\b)?"
 _PAIR = re.compile(
     rf"(?:POINT ?Z? ?)?[(\[]?{_DEGREES}(?:[ ;/|]+|, *){_DEGREES}(?:(?:[ ;/|]+|, *)([-+]?[\d.]+))?[)\]]?", re.IGNORECASE
 )
+_LOCAL = ("east", "north")
+_HEIGHTS = ("up", "down", "altitude")
 _ANGLES = ("deg", "rad")
 _PX4 = ("timestamp_sample", "time_utc", "timestamp_time_relative", "eph", "xy_valid", "ref_lat", "s_variance")
 
@@ -53,47 +55,72 @@ class Columns:
     node: int | None = None
 
 
+Chosen = dict[str, int | None]
+"""The columns that the user gave, by role; None for a role given as `none`."""
+
+
 def is_px4(table: Table) -> bool:
+    """Whether the table is a topic of a PX4 log."""
     return "timestamp" in table.keys and table.find(*_PX4) is not None
 
 
 def find_columns(table: Table, options: FlightOptions) -> Columns:
+    """The columns that the options name, and the others by their names or else by their places."""
     given = {role: value for role in _NAMES if (value := getattr(options, f"{role}_column")) is not None}
     chosen = {role: None if str(value).lower() == "none" else table.number(value) for role, value in given.items()}
+    found = Columns(node=chosen["node"] if "node" in chosen else _guess_node(table))
+    _find_position(table, chosen, found)
+    _find_heights(table, chosen, found)
+    if found.east and not chosen.keys() & _LOCAL:
+        _turn_if_pointing_down(table, chosen, found)
+    if not (found.east or found.lat or chosen) and (part := _tuple_parts(table)):
+        found = Columns(east=part[0], north=part[1], up=part[2] if len(part) == 3 else None, node=found.node)
+    if not (found.lat or (found.east and found.north)):
+        found = _by_place(table, bool(chosen))
+    numbers = {role: number for role, number in vars(found).items() if number}
+    if len(set(numbers.values())) < len(numbers):
+        raise InputError("one column is given for two things")
+    table.note(", ".join(f"{role} from '{table.names[number - 1]}'" for role, number in numbers.items()))
+    return found
+
+
+def _find_position(table: Table, chosen: Chosen, found: Columns) -> None:
+    """Latitude and longitude if the table has them, or else east and north."""
 
     def pick(role: str) -> int | None:
         return chosen[role] if role in chosen else _guess(table, role)
 
-    found = Columns(node=chosen["node"] if "node" in chosen else _guess_node(table))
-    if not given.keys() & {"east", "north"}:
-        found.lat, found.lon = pick("lat"), pick("lon")
-        if not (found.lat and found.lon and found.lat != found.lon) and (
-            pair := _split_coordinates(table, chosen.get("lat"))
-        ):
-            found.lat, found.lon = pair
-    if not (found.lat and found.lon):
-        found.lat = found.lon = None
-        if not given.keys() & {"lat", "lon"}:
-            found.east, found.north = pick("east"), pick("north")
-    if given.keys() & {"up", "down", "altitude"}:
-        found.up, found.down, found.altitude = (chosen.get(role) for role in ("up", "down", "altitude"))
+    if not chosen.keys() & _LOCAL:
+        degrees = pick("lat"), pick("lon")
+        if None in degrees or degrees[0] == degrees[1]:
+            degrees = _split_coordinates(table, chosen.get("lat")) or degrees
+        if None not in degrees:
+            found.lat, found.lon = degrees
+            return
+    if not chosen.keys() & {"lat", "lon"}:
+        found.east = pick("east")
+        found.north = pick("north")
+
+
+def _find_heights(table: Table, chosen: Chosen, found: Columns) -> None:
+    if chosen.keys() & _HEIGHTS:
+        found.up, found.down, found.altitude = (chosen.get(role) for role in _HEIGHTS)
     else:
         found.up, found.down, found.altitude = _guess_heights(table, local=not found.lat)
-    if found.east and not chosen.keys() & {"east", "north"} and (frame := _points_down(table, found.east)):
-        found.east, found.north = found.north, found.east
-        if not chosen.keys() & {"up", "down", "altitude"}:
-            z = find_nonblank(table, re.sub(r"(?<![a-z])x(?![a-z])", "z", table.keys[(found.north or 0) - 1]))
-            found.up, found.down, found.altitude = (None, z, None) if z else (found.up, found.down, found.altitude)
-        table.note(f"{frame} x, y and z point north, east and down")
-    if not (found.east or found.lat or given) and (part := _tuple_parts(table)):
-        found = Columns(east=part[0], north=part[1], up=part[2] if len(part) == 3 else None, node=found.node)
-    if not (found.lat or (found.east and found.north)):
-        found = _by_place(table, bool(given))
-    numbers = [number for number in vars(found).values() if number]
-    if len(set(numbers)) < len(numbers):
-        raise InputError("one column is given for two things")
-    table.note(", ".join(f"{role} from '{table.names[n - 1]}'" for role, n in vars(found).items() if n))
-    return found
+
+
+def _turn_if_pointing_down(table: Table, chosen: Chosen, found: Columns) -> None:
+    """In the north-east-down frame, the column found as east holds north, and z is a depth."""
+    x = found.east or 0
+    if not (frame := _points_down(table, x)):
+        return
+    found.east = found.north
+    found.north = x
+    z = find_nonblank(table, re.sub(r"(?<![a-z])x(?![a-z])", "z", table.keys[x - 1]))
+    if z and not chosen.keys() & _HEIGHTS:
+        found.up = found.altitude = None
+        found.down = z
+    table.note(f"{frame} x, y and z point north, east and down")
 
 
 def _points_down(table: Table, east: int) -> str | None:

@@ -51,6 +51,8 @@ LOCAL_NED, LOCAL_ENU = 1, 4
 
 
 class Item(NamedTuple):
+    """One command of a mission."""
+
     number: int
     """What a jump calls it."""
     command: int
@@ -60,6 +62,7 @@ class Item(NamedTuple):
 
     @property
     def on_earth(self) -> bool:
+        """Whether it names a latitude and a longitude."""
         return self.command in PLACED and self.frame in GLOBAL and self.params[4:6] != (0, 0)
 
     @property
@@ -71,6 +74,8 @@ class Item(NamedTuple):
 
 @dataclass(frozen=True)
 class Mission:
+    """A mission's items, and what its file says about the vehicle."""
+
     items: list[Item]
     home: Place | None
     vehicle: Literal["multirotor", "fixed-wing", "vtol"] | None = None
@@ -102,6 +107,7 @@ def make_item(number: float, command: float, frame: float, params: list[float]) 
 
 
 def check_place(latitude: float, longitude: float, altitude: float, what: str) -> None:
+    """Refuse a position that cannot be on Earth. `what` names it in the message."""
     if not (abs(latitude) <= 90 and abs(longitude) <= 180 and abs(altitude) <= 1e5):
         raise InputError(
             f"{what} is not on Earth: latitude {latitude:g}, longitude {longitude:g}, altitude {altitude:g}"
@@ -109,6 +115,7 @@ def check_place(latitude: float, longitude: float, altitude: float, what: str) -
 
 
 def find_home(mission: Mission, flight: Flight) -> Place | None:
+    """The mission's own home, or else its first place. None for a mission in a local frame."""
     if mission.home and mission.home[:2] != (0, 0):
         # Planners write an altitude of 0 when they do not know it.
         return mission.home._replace(altitude_m=mission.home.altitude_m or None)

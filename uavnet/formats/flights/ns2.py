@@ -22,6 +22,7 @@ Event = tuple[float, int | None, list[float]]
 
 
 def read(text: str, options: FlightOptions) -> Flight:
+    """A track for each node of the trace."""
     if text.count("\n") > MAX_POINTS:
         raise InputError(f"is over the limit of {MAX_POINTS:,} lines")
     flight = Flight("ns-2 movement trace")

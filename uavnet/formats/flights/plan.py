@@ -22,6 +22,7 @@ _FIXED_WING, _ROVERS, _VTOLS = 1, (10, 11), range(19, 26)  # MAV_TYPE
 
 
 def read(text: str, options: FlightOptions) -> Flight:
+    """The plan's mission, as its vehicle would fly it."""
     flight = Flight("QGroundControl plan")
     plan = _parse(skip_title(text, "{", flight))
     mission = plan.get("mission", plan)

@@ -11,6 +11,7 @@ from uavnet_channels.toolkit.errors import InputError
 
 
 def read(log: AutopilotLog, options: FlightOptions) -> Flight:
+    """A track for each vehicle in the log."""
     if not log.vehicles:
         raise InputError("; ".join([f"the {log.format} holds no position with a fix", *log.warnings]))
     flight = Flight(log.format, notes=log.notes, warnings=log.warnings)

@@ -25,6 +25,7 @@ class Vehicle:
         self._above_ground = [above_ground]
 
     def track(self, lap: int | None = None) -> Track:
+        """The path so far. `lap` is as in `Track`."""
         above_ground = np.array(self._above_ground) if any(self._above_ground) else None
         return Track("0", np.array(self.times_s), np.array(self.points), lap, above_ground)
 
@@ -39,6 +40,7 @@ class Vehicle:
         self._add(max(length / self.speed_mps, rise / self.climb_mps, -rise / self.descent_mps), point)
 
     def wait(self, seconds: float) -> None:
+        """Hover where it is."""
         self._add(seconds, self.points[-1])
 
     def join_circle(self, center: Target, radius_m: float) -> tuple[Vector, float]:

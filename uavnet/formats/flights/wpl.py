@@ -14,6 +14,7 @@ _COMMENT = re.compile(r"^\s*#.*|# .*")
 
 
 def read(text: str, options: FlightOptions) -> Flight:
+    """The mission, as its vehicle would fly it."""
     header = SIGNATURE.search(text)
     assert header
     if header[1] not in ("110", "120"):

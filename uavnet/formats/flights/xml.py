@@ -22,6 +22,8 @@ _CHUNK = 1_000_000
 
 @dataclass
 class Path:
+    """One track, line or route of a file."""
+
     name: str = ""
     values: array = field(default_factory=lambda: array("d"))
     """Latitude, longitude, elevation and time of each point in turn; NaN for an elevation or a time that it lacks."""
@@ -69,6 +71,7 @@ def _refuse_definitions(name: str, system: Any, public: Any, has_definitions: bo
 
 
 def number(text: str, what: str) -> float:
+    """An element's text as a number. `what` names it in the message."""
     try:
         return float(text.replace(",", ".").replace("−", "-"))
     except ValueError:
@@ -76,6 +79,7 @@ def number(text: str, what: str) -> float:
 
 
 def seconds(text: str) -> float:
+    """An ISO 8601 time as seconds since 1970, in UTC unless it names a zone."""
     try:
         moment = datetime.fromisoformat(text.upper().removesuffix("UTC").strip())
     except ValueError:

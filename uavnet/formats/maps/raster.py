@@ -32,6 +32,8 @@ _HEADER_LINE = re.compile(
 
 @dataclass(frozen=True, eq=False)
 class Raster:
+    """A grid of elevations, in the map's own coordinates."""
+
     elevations_m: NDArray[np.float32]
     """By row and column. The holes are filled."""
     holes: NDArray[np.bool_]

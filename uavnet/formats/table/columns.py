@@ -65,6 +65,7 @@ class Table:
         return len(self.lines)
 
     def note(self, text: str) -> None:
+        """Record an assumption or a loss, once."""
         if text not in self.notes:
             self.notes.append(text)
 

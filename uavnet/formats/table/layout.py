@@ -26,6 +26,8 @@ Row = tuple[int, list[str]]
 
 @dataclass(frozen=True)
 class Layout:
+    """Where a table's names and data are, and what parts its cells."""
+
     separator: str
     header_line: int
     """From 1; 0 without a header."""
@@ -54,6 +56,7 @@ def _tokens(line: str) -> list[str]:
 
 @lru_cache(maxsize=4096)
 def is_value(cell: str) -> bool:
+    """Whether the cell is a number, a time or a tuple of numbers."""
     return is_number(cell) or stamp_kind(cell) is not None or bool(tuple_parts(cell))
 
 
@@ -69,22 +72,21 @@ def find_layout(lines: list[Line], options: TableOptions) -> Layout:
     """The layout of a table whose first non-empty lines, with their numbers, are `lines`."""
     declared = re.fullmatch(r'"?sep=(.)"?[,;\t ]*', lines[0][1], re.IGNORECASE)
     lines = lines[1:] if declared else lines
-    body = [line for number, line in lines if number > (options.header_line or 0) and not _is_comment(line)]
+    above = options.header_line or 0
+    body = [line for number, line in lines if number > above and not _is_comment(line)]
     separator = options.separator or (declared[1] if declared else _find_separator(body, lines, options))
     rows = [(number, _cells(line, separator)) for number, line in lines]
     rows = [(number, cells) for number, cells in rows if any(cells)]
     comments = {number for number, line in lines if _is_comment(line)}
-    valued = [c for n, c in rows if n > (options.header_line or 0) and n not in comments and any(map(is_value, c))]
-    if not valued:
-        raise InputError("holds no rows of numbers")
-    tail = valued[len(valued) // 2 :]
-    width = mode(map(len, tail))
-    numeric = [i for i in range(width) if _mostly_values([cells[i] for cells in tail if i < len(cells)])]
+    typical = _typical_rows([cells for number, cells in rows if number > above and number not in comments])
+    width = mode(map(len, typical))
+    numeric = [i for i in range(width) if _mostly_values([cells[i] for cells in typical if i < len(cells)])]
 
     header = options.header_line
     if header is None:
-        used = max(i for cells in tail for i, cell in enumerate(cells[:width], 1) if cell or i == 1)
-        header = _find_header(rows, comments, numeric, used, spaced=separator == " ")
+        used = max(i for cells in typical for i, cell in enumerate(cells[:width], 1) if cell or i == 1)
+        header = _find_header(rows, comments, numeric, used)
+        header = header or _odd_header([row for row in rows if row[0] not in comments], numeric, used, separator == " ")
     below = [(number, cells) for number, cells in rows if number > header and number not in comments]
     if not below:
         raise InputError("holds no rows of numbers")
@@ -93,9 +95,17 @@ def find_layout(lines: list[Line], options: TableOptions) -> Layout:
         return Layout(separator, 0, [], [], first, width)
     if header not in dict(rows):
         raise InputError(f"line {header} is empty, so it cannot be the header")
-    names = _names(dict(rows)[header], separator, tail[0])
+    names = _names(dict(rows)[header], separator, typical[0])
     units = below[0][1] if _is_units(below[0][1]) else []
     return Layout(separator, header, names, units, below[0][0] + 1 if units else header + 1, len(names))
+
+
+def _typical_rows(rows: list[list[str]]) -> list[list[str]]:
+    """The later half of the rows that hold values, which lies below any title."""
+    valued = [cells for cells in rows if any(map(is_value, cells))]
+    if not valued:
+        raise InputError("holds no rows of numbers")
+    return valued[len(valued) // 2 :]
 
 
 def _cells(line: str, separator: str) -> list[str]:
@@ -130,9 +140,13 @@ def _find_separator(body: list[str], lines: list[Line], options: TableOptions) -
         return next(marks, " ")
     if best not in (",", "none") or not all(_ONE_DECIMAL_COMMA.fullmatch(line) for line in tail[:-1] or tail):
         return best
-    # Lines such as 12,5 are one number with a decimal comma, or two whole numbers.
     if options.decimal or best == "none":
         return "none" if options.decimal == "," else best
+    return _comma_or_none(lines, tail)
+
+
+def _comma_or_none(lines: list[Line], tail: list[str]) -> str:
+    """Lines such as 12,5 are two whole numbers if a header or a rising first number says so, or else one number."""
     above = [line for _, line in lines[:20] if not line.lstrip("# ")[:1].isdigit() and line.strip()[0] not in "-+−"]
     above = [line for line in above if not _is_comment(line) or "," in line]
     if above:
@@ -169,32 +183,37 @@ def _is_units(cells: list[str]) -> bool:
     return 2 * units >= len(filled) and not any(map(is_value, filled))
 
 
-def _find_header(rows: list[Row], comments: set[int], numeric: list[int], width: int, spaced: bool) -> int:
-    """The line above the data that names most of its numeric columns; among equals, the nearest."""
-    best, best_score, run, after_data = 0, (0, 0), 0, False
+def _find_header(rows: list[Row], comments: set[int], numeric: list[int], width: int) -> int:
+    """The line above the data that names most of its numeric columns; among equals, the nearest. 0 if there is none."""
+    best = 0
+    best_score = (0, 0)
+    run = 0
+    has_seen_data = False
     for (previous, _), (number, cells) in pairwise([(0, []), *rows]):
         if number not in comments and _is_data(cells, numeric):
-            run, after_data = run + 1, True
+            run += 1
+            has_seen_data = True
             if run >= _RUN:
                 break
             continue
         run = 0
         named = sum(_is_text(cells[i]) for i in numeric if i < len(cells))
         filled = sum(map(bool, cells))
-        if not named or 2 * filled <= width - (len(cells) == width and not cells[0]):
+        has_index_column = len(cells) == width and not cells[0]
+        is_too_empty = not named or 2 * filled <= width - has_index_column
+        is_remark = number in comments and (len(cells) < width or (best and best not in comments))
+        follows_directly = best and number == previous + 1
+        is_units = follows_directly and _is_units(cells)
+        is_word_among_numbers = has_seen_data and (
+            width == 1 or named < len(numeric) or (follows_directly and named == 1)
+        )
+        is_repeat = best and cells == dict(rows)[best]
+        if is_too_empty or is_remark or is_units or is_word_among_numbers or is_repeat:
             continue
-        if number in comments and (len(cells) < width or (best and best not in comments)):
-            continue
-        if best and number == previous + 1 and _is_units(cells):
-            continue
-        if after_data and (width == 1 or (best and named == 1 and number == previous + 1)):
-            continue  # a word in a numeric column
-        if after_data and named < len(numeric):
-            continue
-        repeated = best > 0 and cells == dict(rows)[best]
-        if (score := (named, min(filled, width))) >= best_score and not repeated:
-            best, best_score = number, score
-    return best or _odd_header([row for row in rows if row[0] not in comments], numeric, width, spaced)
+        if (score := (named, min(filled, width))) >= best_score:
+            best = number
+            best_score = score
+    return best
 
 
 def _odd_header(rows: list[Row], numeric: list[int], width: int, spaced: bool) -> int:

@@ -102,50 +102,67 @@ def _in_time_order(table: Table, rows: NDArray[np.intp], time_s: Array) -> NDArr
 
 
 def _decibels(table: Table, column: Column, options: LevelOptions) -> tuple[Array, str]:
-    values = column.values.copy()
+    """The column's levels, and their unit: dB or dBm."""
     if column.name in table.in_counts and options.scale is None and options.level_unit is None:
-        offset_db = SIK_OFFSET_DB if options.offset_db is None else options.offset_db
-        options = options.model_copy(update={"scale": 1 / SIK_COUNTS_PER_DB, "offset_db": offset_db})
-        table.note(
-            f"the scale of a SiK radio is assumed: dBm = count / {SIK_COUNTS_PER_DB} {'−+'[offset_db >= 0]} "
-            f"{abs(offset_db):g}. For another radio, give --scale and --offset-db"
-        )
-    raw = options.scale is not None
-    if column.unit in _NO_LEVELS and not (raw or options.level_unit):
+        options = _with_sik_scale(table, options)
+    is_raw = options.scale is not None
+    if column.unit in _NO_LEVELS and not (is_raw or options.level_unit):
         raise InputError(
             f"{table.name}: the column '{column.name}' is in {column.unit}, so it holds no levels. "
             "If a formula turns it into dB, give --scale and --offset-db"
         )
     _check_constant(table, column)
-    unit: str | None = options.level_unit or ("db" if raw else column.unit if column.unit in _UNITS else None)
-    if table.options.missing is None and not (unit and _UNITS[unit][0]):
-        for marker in _MARKERS:
-            if count := _count_as_marker(values, marker):
-                values[values == marker] = np.nan
-                table.note(f"{column.name}: {marker} in {count:,} row(s) was taken to mean no value (--missing)")
+    unit: str | None = options.level_unit or ("db" if is_raw else column.unit)
+    values = column.values.copy()
+    is_linear = unit in _UNITS and _UNITS[unit][0] > 0
+    if table.options.missing is None and not is_linear:
+        _blank_markers(table, column, values)
     if np.isnan(values).all():
         raise InputError(f"{table.name}: the column '{column.name}' holds no levels")
-    per_decade, offset_db, result = _UNITS[unit or _guess_unit(table, column, values[np.isfinite(values)])]
+    if unit not in _UNITS:
+        unit = _guess_unit(table, column, values[np.isfinite(values)])
+    per_decade, offset_db, result = _UNITS[unit]
     if per_decade:
-        if (values < 0).sum() > 0.01 * len(values) or not (values > 0).any():
-            raise InputError(
-                f"{table.name}: the column '{column.name}' is not above zero, so it is no linear level. "
-                "Give --level-unit db or dbm"
-            )
-        if count := int((values <= 0).sum()):
-            table.note(f"{column.name}: {count:,} row(s) are not above zero, so they have no level in dB")
-        values = per_decade * np.log10(np.where(values > 0, values, np.nan))
+        values = per_decade * _decades(table, column, values)
     if (wild := np.abs(values) > MAX_LEVEL_DB / min(1, abs(options.scale or 1))).any():
         raise InputError(
             f"{table.name}: {column.values[wild][0]:g} on line {table.lines[wild][0]} of the column '{column.name}' "
             "is no level in dB. Give --level-unit or --scale, or --missing if it means no value"
         )
-    if raw and options.offset_db is not None and options.level_unit is None:
+    if is_raw and options.offset_db is not None and options.level_unit is None:
         result = "dBm"
-    if not raw and _LOSS.search(table.keys[table.names.index(column.name)]) and np.nanmedian(values) > 0:
+    if not is_raw and _LOSS.search(table.keys[table.names.index(column.name)]) and np.nanmedian(values) > 0:
         table.note(f"{column.name}: is named like a loss, so the level is its negative (--scale 1 keeps the sign)")
         values = -values
     return (values + offset_db) * (options.scale or 1) + (options.offset_db or 0), result
+
+
+def _with_sik_scale(table: Table, options: LevelOptions) -> LevelOptions:
+    offset_db = SIK_OFFSET_DB if options.offset_db is None else options.offset_db
+    table.note(
+        f"the scale of a SiK radio is assumed: dBm = count / {SIK_COUNTS_PER_DB} {'−' if offset_db < 0 else '+'} "
+        f"{abs(offset_db):g}. For another radio, give --scale and --offset-db"
+    )
+    return options.model_copy(update={"scale": 1 / SIK_COUNTS_PER_DB, "offset_db": offset_db})
+
+
+def _blank_markers(table: Table, column: Column, values: Array) -> None:
+    for marker in _MARKERS:
+        if count := _count_as_marker(values, marker):
+            values[values == marker] = np.nan
+            table.note(f"{column.name}: {marker} in {count:,} row(s) was taken to mean no value (--missing)")
+
+
+def _decades(table: Table, column: Column, values: Array) -> Array:
+    """The logarithm of linear levels."""
+    if (values < 0).sum() > 0.01 * len(values) or not (values > 0).any():
+        raise InputError(
+            f"{table.name}: the column '{column.name}' is not above zero, so it is no linear level. "
+            "Give --level-unit db or dbm"
+        )
+    if count := int((values <= 0).sum()):
+        table.note(f"{column.name}: {count:,} row(s) are not above zero, so they have no level in dB")
+    return np.log10(np.where(values > 0, values, np.nan))
 
 
 def _check_constant(table: Table, column: Column) -> None:

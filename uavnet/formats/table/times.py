@@ -37,21 +37,26 @@ def find_time_column(table: "Table") -> int | None:
     sure = candidates(table)
     if table.options.time_column is not None:
         return next(iter(sure), None)
-    ranked, numeric = [], any(_kind(table, number) == "number" for number in sure)
-    for number, key in enumerate(table.keys, 1):
-        kind = _kind(table, number)
-        if kind == "number" and number in sure:
-            ranked.append((0 if table.units[number - 1] in SECONDS else 2, number))
-        elif kind in ("datetime", "clock"):
-            ranked.append((1, number))
-        elif kind == "number" and _LIKELY.search(key) and (numeric or _rises(table, number)):
-            ranked.append((3, number))
-        elif kind is None and number in sure and table.sample(number):
-            ranked.append((4, number))  # unreadable: an error is better than a log without its time
-    if ranked:
-        return _best_clock(table, [number for _, number in sorted(ranked)])
+    has_numeric_clock = any(_kind(table, number) == "number" for number in sure)
+    ranks = {number: _rank(table, number, sure, has_numeric_clock) for number in range(1, len(table.keys) + 1)}
+    if ranked := sorted((rank, number) for number, rank in ranks.items() if rank is not None):
+        return _best_clock(table, [number for _, number in ranked])
     bare = not table.has_header and len(table.names) > 1 and _kind(table, 1) == "number"
     return 1 if bare and _rises(table, 1) else None
+
+
+def _rank(table: "Table", number: int, sure: list[int], has_numeric_clock: bool) -> int | None:
+    """How surely the column is the clock, from 0 for the surest. None if it is no clock."""
+    kind = _kind(table, number)
+    if kind in ("datetime", "clock"):
+        return 1
+    if kind == "number" and number in sure:
+        return 0 if table.units[number - 1] in SECONDS else 2
+    if kind == "number" and _LIKELY.search(table.keys[number - 1]) and (has_numeric_clock or _rises(table, number)):
+        return 3
+    if kind is None and number in sure and table.sample(number):
+        return 4  # unreadable: an error is better than a log without its time
+    return None
 
 
 def _best_clock(table: "Table", numbers: list[int]) -> int:
@@ -97,7 +102,9 @@ def _rises(table: "Table", number: int) -> bool:
 
 
 def read_times(table: "Table", number: int, default_unit: str | None) -> NDArray[np.float64]:
-    name, kind = table.names[number - 1], _kind(table, number)
+    """The column in seconds, joined with a column of dates or clock times if it needs one."""
+    name = table.names[number - 1]
+    kind = _kind(table, number)
     if kind == "number":
         column = table.column(number)
         stated = table.options.time_unit or (column.unit if column.unit in SECONDS else default_unit)
@@ -137,26 +144,37 @@ def _guess_unit(table: "Table", number: int, values: NDArray[np.float64]) -> tup
     if key.startswith(("sec", "milli", "micro", "ms")):
         return "s" if key[0] == "s" else "us" if key.startswith("micro") else "ms", ""
     values = np.unique(values[np.isfinite(values)])
-    middle, whole = float(np.median(values)), bool((values == np.round(values)).all())
+    is_whole = bool((values == np.round(values)).all())
     step = float(np.median(np.diff(values))) if len(values) > 1 else 0.0
     for unit, start in _EPOCHS:
-        if start <= middle < 4 * start and not (unit == "s" and whole and step >= 1000):
+        if start <= np.median(values) < 4 * start and not (unit == "s" and is_whole and step >= 1000):
             return unit, " since 1970, by the size of the numbers (--time-unit)"
-    if whole and key == "timestamp" and step >= 3000 and values[0] >= 1e6:
+    if is_whole and key == "timestamp" and step >= 3000 and values[0] >= 1e6:
         return "us", " since boot, as PX4 writes it (--time-unit)"
-    doubt = None
-    is_time_of_day = values[0] >= 0 and values[-1] < 2 and 0 < step < _LOGGING_INTERVALS_S[-1] * 1.01 / DAY_S
-    is_date = 36_526 < middle < 73_051 and values[-1] - values[0] < 1.5 and not whole  # the years 2000 to 2100
-    if is_time_of_day or is_date:
-        if "date" in key or np.isclose(step * DAY_S, _LOGGING_INTERVALS_S, rtol=0.005).any():
-            return "d", ", as a spreadsheet counts dates and times (--time-unit)"
-        if is_date or values[0] > 10 * step:  # seconds would count from 0
-            doubt = "a spreadsheet's day numbers (d) or seconds (s)"
-    elif whole and (step >= 1000 or (step >= 50 and len(values) > 100) or (step >= 5 and len(values) > 1000)):
-        doubt = "s, ms or us"
-    if doubt:
+    units = _units_of_whole_numbers(values, step) if is_whole else _units_of_fractions(values, step, key)
+    if len(units) > 1:
         raise InputError(
             f"{table.name}: the time column '{table.names[number - 1]}' states no unit, and with steps of {step:.4g} "
-            f"it may be in {doubt}. Give --time-unit"
+            f"it may be in {', '.join(units[:-1])} or {units[-1]}. Give --time-unit"
         )
+    if units == ["d"]:
+        return "d", ", as a spreadsheet counts dates and times (--time-unit)"
     return "s", ", assumed (--time-unit)"
+
+
+def _units_of_whole_numbers(values: NDArray[np.float64], step: float) -> list[str]:
+    """The longer the log, the smaller the step that casts doubt on seconds."""
+    is_slow = step >= 1000 or (step >= 50 and len(values) > 100) or (step >= 5 and len(values) > 1000)
+    return ["s", "ms", "us"] if is_slow else ["s"]
+
+
+def _units_of_fractions(values: NDArray[np.float64], step: float, key: str) -> list[str]:
+    """A spreadsheet counts days: since 1900 for a date, and since midnight for a time of day."""
+    is_date = 36_526 < np.median(values) < 73_051 and values[-1] - values[0] < 1.5  # the years 2000 to 2100
+    is_time_of_day = values[0] >= 0 and values[-1] < 2 and 0 < step * DAY_S < 1.01 * _LOGGING_INTERVALS_S[-1]
+    if not (is_date or is_time_of_day):
+        return ["s"]
+    if "date" in key or np.isclose(step * DAY_S, _LOGGING_INTERVALS_S, rtol=0.005).any():
+        return ["d"]
+    starts_late = values[0] > 10 * step  # seconds would count from 0
+    return ["a spreadsheet's day numbers (d)", "seconds (s)"] if is_date or starts_late else ["s"]

@@ -26,10 +26,12 @@ _WEEK_S = 604_800
 
 
 def recognises(data: bytes) -> bool:
+    """Whether the data is a binary ArduPilot log."""
     return re.search(rb"\xa3\x95\x80.{88}", data[:4096], re.DOTALL) is not None or data.startswith(b"\xa3\x95\x80")
 
 
 def read(data: bytes) -> AutopilotLog:
+    """The positions and radio reports in a binary ArduPilot log."""
     codes = from_logs_extra("pymavlink.DFReader", "an ArduPilot binary log").FORMAT_TO_STRUCT
     log = AutopilotLog("ArduPilot DataFlash log")
     sizes = [_FMT_RECORD.size * (number == _FMT) for number in range(256)]

@@ -34,11 +34,13 @@ class Positions:
     local: bool = False
 
     def keep(self, rows: np.ndarray | slice) -> None:
+        """Only these rows."""
         for name, values in vars(self).items():
             if isinstance(values, np.ndarray):
                 setattr(self, name, values[rows])
 
     def usable(self) -> NDArray[np.bool_]:
+        """Only the rows that have a fix and a position."""
         limits = (1e7, 1e7) if self.local else (90, 180)
         placed = (np.abs(self.first) <= limits[0]) & (np.abs(self.second) <= limits[1])
         return (
@@ -69,6 +71,8 @@ class Radio:
 
 @dataclass
 class AutopilotLog:
+    """What is read from an autopilot's log: each vehicle's positions, and its radio's reports."""
+
     format: str
     vehicles: dict[str, Positions] = field(default_factory=dict)
     """Only the rows that have a fix."""
@@ -133,6 +137,7 @@ class AutopilotLog:
 
 
 def floats(values: np.ndarray, scale: float = 1.0) -> Array:
+    """The values as an array of floats."""
     with np.errstate(all="ignore"):  # damaged bytes may be any number, or a signalling NaN
         found = np.multiply(values, scale, dtype=float)
     found[(found > 1e30) | (found < -1e30)] = np.nan

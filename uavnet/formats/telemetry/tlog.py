@@ -38,6 +38,7 @@ def recognises(data: bytes) -> bool:
 
 
 def read(data: bytes) -> AutopilotLog:
+    """The positions and radio reports in a MAVLink telemetry log."""
     log = AutopilotLog("MAVLink telemetry log")
     messages = _messages(data, from_logs_extra("pymavlink.dialects.v20.ardupilotmega", "a MAVLink .tlog"), log)
     commonest = sorted(messages, key=lambda key: (-len(messages[key]["stamp"]), _WANTED.index(key[0])))

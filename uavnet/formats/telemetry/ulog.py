@@ -21,10 +21,12 @@ _RADIO_FIELDS = {"rssi": "rssi", "remrssi": "remote_rssi", "noise": "noise", "re
 
 
 def recognises(data: bytes) -> bool:
+    """Whether the data is a PX4 log."""
     return data.startswith(b"ULog\x01\x12\x35")
 
 
 def read(data: bytes) -> AutopilotLog:
+    """The positions and radio reports in a PX4 log."""
     log = AutopilotLog("PX4 ULog")
     topics = _topics(data, from_logs_extra("pyulog", "a PX4 ULog"), log)
     candidates = []
