@@ -37,6 +37,11 @@ class Protocol(Model):
         return self.uses_true_values
 
     @property
+    def is_multi_hop(self) -> bool:
+        """Whether other nodes may pass a packet on. `uavnet check` then takes each flow's best route."""
+        return True
+
+    @property
     def most_header_bytes(self) -> int:
         """The most that the protocol adds to a packet, which a TDMA slot must have room for."""
         return 0

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from uavnet.formats.geodesy import Place
 from uavnet.mobility.fleet import Group, find_frame, fly
 from uavnet.radio.links.field import Interferer, Links, Station
 from uavnet.simulation.scenario import Scenario
@@ -72,6 +73,11 @@ def check_site(scenario: Scenario, links: Links) -> None:
     for node, end in enumerate(links.stations):
         flights.setdefault(f"nodes.{end.group}", []).append(links.trajectory(node))
     site.check_flights(scenario, links.obstacles, flights)
+
+
+def origin_of(scenario: Scenario) -> Place | None:
+    """Where on the Earth the scenario's [0, 0, 0] lies, if that is known."""
+    return find_frame(_groups(scenario), scenario.area)[0]
 
 
 def surface_m(links: Links, east_m: ArrayLike, north_m: ArrayLike) -> NDArray[np.float64] | float:

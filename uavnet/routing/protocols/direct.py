@@ -29,6 +29,11 @@ class Direct(Protocol):
         warnings.warn(f"routing: '{cls.name}' finds no routes, and ignores {', '.join(unused)}", InputWarning, 1)
         return cls.model_validate({key: data[key] for key in data if key not in unused}, context=context)
 
+    @property
+    def is_multi_hop(self) -> bool:
+        """No node passes a packet on."""
+        return False
+
     def start(self, network: "Network") -> Router:
         return DirectRouter(network)
 
