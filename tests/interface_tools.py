@@ -2,7 +2,7 @@
 
 import importlib
 import inspect
-from functools import reduce
+from functools import cache, reduce
 
 import typer
 
@@ -71,6 +71,7 @@ def keys():
     return listed
 
 
+@cache
 def columns():
     results = uavnet.run(EVERY_TABLE, jobs=1)
     return {name: list(results.table(name).columns) for name in results.tables} | {"manifest": list(results.manifest)}

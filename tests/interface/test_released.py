@@ -8,20 +8,20 @@ from pathlib import Path
 import interface_tools as current
 import pytest
 
-RELEASED = {
-    part: {owner: words.split() for owner, words in table.items()}
-    for part, table in tomllib.loads(Path(__file__).with_name("released.toml").read_text(encoding="utf-8")).items()
-}
+
+@pytest.fixture(params=sorted(Path(__file__).parent.glob("released*.toml")), ids=lambda path: path.stem)
+def released(request):
+    """The words of one release, by part and by owner."""
+    parts = tomllib.loads(request.param.read_text(encoding="utf-8"))
+    return {part: {owner: words.split() for owner, words in table.items()} for part, table in parts.items()}
 
 
-def missing(part, listed):
-    gone = [owner for owner in RELEASED[part] if owner not in listed]
-    return gone + [
-        f"{owner}: {word}"
-        for owner, words in RELEASED[part].items()
-        for word in words
-        if word not in listed.get(owner, ())
+def missing(released, listed):
+    gone = [owner for owner in released if owner not in listed]
+    lost = [
+        f"{owner}: {word}" for owner, words in released.items() for word in words if word not in listed.get(owner, ())
     ]
+    return gone + lost
 
 
 def breaks(old, new):
@@ -48,21 +48,22 @@ def test_what_counts_as_a_break(new, broken):
     assert breaks(["a", "b=", "*", "c="], new.split()) == broken
 
 
-def test_names():
-    for module, names in RELEASED["names"].items():
-        assert all(current.find(f"{module}:{name}").__name__ == name for name in names)
+def test_names(released):
+    for module, names in released["names"].items():
+        assert all(getattr(current.find(f"{module}:{name}"), "__name__", name) == name for name in names)
         assert set(names) <= set(getattr(importlib.import_module(module), "__all__", names))
 
 
-def test_members():
-    assert missing("members", {path: current.members(current.find(path)) for path in RELEASED["members"]}) == []
+def test_members(released):
+    members = released["members"]
+    assert missing(members, {path: current.members(current.find(path)) for path in members}) == []
 
 
-def test_arguments():
-    released = RELEASED["arguments"]
-    assert [path for path, old in released.items() if breaks(old, current.arguments(current.find(path)))] == []
+def test_arguments(released):
+    arguments = released["arguments"]
+    assert [path for path, old in arguments.items() if breaks(old, current.arguments(current.find(path)))] == []
 
 
 @pytest.mark.parametrize("part", ["flags", "keys", "columns"])
-def test_listed(part):
-    assert missing(part, getattr(current, part)()) == []
+def test_listed(released, part):
+    assert missing(released[part], getattr(current, part)()) == []

@@ -40,7 +40,7 @@ class Positions:
                 setattr(self, name, values[rows])
 
     def usable(self) -> NDArray[np.bool_]:
-        """Only the rows that have a fix and a position."""
+        """Which rows have a fix, a position and a time."""
         limits = (1e7, 1e7) if self.local else (90, 180)
         placed = (np.abs(self.first) <= limits[0]) & (np.abs(self.second) <= limits[1])
         return (
@@ -137,7 +137,7 @@ class AutopilotLog:
 
 
 def floats(values: np.ndarray, scale: float = 1.0) -> Array:
-    """The values as an array of floats."""
+    """The values times `scale`, with NaN for those that only damage can explain."""
     with np.errstate(all="ignore"):  # damaged bytes may be any number, or a signalling NaN
         found = np.multiply(values, scale, dtype=float)
     found[(found > 1e30) | (found < -1e30)] = np.nan
