@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from uavnet.api import RunsFailed as RunsFailed
     from uavnet.api import load as load
     from uavnet.api import run as run
+    from uavnet.api import tune as tune
     from uavnet.campaign.columns import Column as Column
     from uavnet.campaign.results import Results as Results
     from uavnet.fitting import fit as fit

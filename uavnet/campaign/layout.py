@@ -13,14 +13,18 @@ FORMAT = 1
 MANIFEST = "manifest.json"
 RECORDS = "runs"
 FILES = "files"
+SEARCH = "search"
 PARTIAL = ".partial"
+DEFAULT_ROOT = Path("uavnet-runs")
 
 
 def run_name(variant: int, seed: int) -> str:
+    """The name of a run's record, and of the folder of its files."""
     return f"variant-{variant}-seed-{seed}"
 
 
 def record_path(variant: int, seed: int) -> str:
+    """From the result folder."""
     return f"{RECORDS}/{run_name(variant, seed)}.jsonl"
 
 
@@ -45,6 +49,7 @@ def replacing(*paths: Path) -> Iterator[list[IO[bytes]]]:
 
 
 def read_manifest(folder: Path) -> dict[str, Any]:
+    """Raises `InputError` if the folder is no result folder, or is of a later format."""
     path = folder / MANIFEST
     try:
         manifest = json.loads(path.read_bytes())

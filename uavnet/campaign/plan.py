@@ -4,7 +4,7 @@ import hashlib
 import itertools
 import os
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -14,13 +14,14 @@ from pydantic import Field, model_validator
 from uavnet.campaign import fingerprints
 from uavnet.campaign.columns import described
 from uavnet.campaign.labels import cells_for, variant_labels
+from uavnet.campaign.layout import DEFAULT_ROOT
 from uavnet.campaign.notices import collected
 from uavnet.campaign.plugins import Plugin, load_plugins, models_in
 from uavnet.campaign.results import Variant
 from uavnet.scenario_files.cases import CASE
 from uavnet.scenario_files.keys import join
 from uavnet.scenario_files.source import Source, plain, read_source
-from uavnet.scenario_files.variants import FILE_KEYS, make_grid
+from uavnet.scenario_files.variants import FILE_KEYS, Grid, make_grid
 from uavnet.simulation.scenario import Scenario
 from uavnet.simulation.world import build_links
 from uavnet_channels.toolkit.errors import InputError, unknown
@@ -28,7 +29,6 @@ from uavnet_channels.toolkit.registry import Model, Params
 
 MAX_RUNS = 200_000
 MAX_SEED = 2**32 - 1
-DEFAULT_ROOT = Path("uavnet-runs")
 _WORLD = ("duration_s", "area", "radio", "link", "nodes", "interferers")
 
 
@@ -50,7 +50,10 @@ class Header(Params):
 
 @dataclass(frozen=True)
 class Plan:
-    name: str
+    """The variants of a campaign, and all that their runs need."""
+
+    source: Source
+    grid: Grid
     header: Header
     overrides: dict[str, Any]
     variants: list[Variant]
@@ -66,16 +69,26 @@ class Plan:
     columns: list[dict[str, Any]]
     """The result columns that the users' protocols declare."""
     warnings: list[str]
+    is_tuned: bool = False
+    """Whether its settings were found by a search, whose folder it shares."""
+
+    @property
+    def name(self) -> str:
+        """The scenario's name."""
+        return self.source.name
 
     @property
     def keys(self) -> list[str]:
+        """The columns that tell the variants apart: `case`, and the compared keys."""
         return list(self.variants[0].values)
 
     def seeds(self, count: int | None = None) -> range:
+        """The scenario's seeds, or this many from its first."""
         return range(self.header.first_seed, self.header.first_seed + (count or self.header.seeds))
 
     @cached_property
     def inputs(self) -> dict[str, str]:
+        """The SHA-256 of each input file."""
         return {path: hashlib.sha256(data).hexdigest() for path, data in self.files.items()}
 
     @cached_property
@@ -90,14 +103,17 @@ class Plan:
 
     @cached_property
     def fingerprint(self) -> str:
+        """Of `identity`."""
         return fingerprints.digest(self.identity)
 
     @property
     def default_folder(self) -> Path:
+        """Where results go without `--out`."""
         return DEFAULT_ROOT / f"{self.name[:80]}-{self.fingerprint[:8]}"
 
 
 def check_size(variants: int, seeds: int) -> None:
+    """Refuse a campaign of too many runs."""
     if variants * seeds > MAX_RUNS:
         raise InputError(
             f"seeds: {variants:,} variants × {seeds:,} seeds are {variants * seeds:,} runs; the limit is {MAX_RUNS:,}"
@@ -110,17 +126,37 @@ def make_plan(
     overrides: Mapping[str, Any] | None = None,
     plugins: Iterable[str | os.PathLike[str]] | None = None,
 ) -> Plan:
+    """Read and validate a scenario, with the arguments of `uavnet.run`."""
     with collected() as warnings:
         source = read_source(scenario)
         loaded = load_plugins(plugins)
         try:
-            return _plan(source, plain(seeds), plain({} if overrides is None else overrides), loaded, warnings)
+            return _plan(source, plain(seeds), plain({} if overrides is None else overrides), loaded, {}, warnings)
         except InputError as error:
             raise source.blamed(error) from None
 
 
+def replanned(plan: Plan, table: dict[str, Any]) -> Plan:
+    """The plan of a tuned scenario, with the plugins and files of the plan that was searched."""
+    with collected() as warnings:
+        tuned = _plan(replace(plan.source, table=table), None, {}, plan.plugins, plan.files, warnings)
+    return replace(tuned, overrides=plan.overrides, is_tuned=True)
+
+
+def users_models(scenarios: Iterable[Scenario], plugins: list[Plugin]) -> list[type[Model]]:
+    """The models of these scenarios that are neither built in nor in one of the plugin files."""
+    classes = dict.fromkeys(type(model) for scenario in scenarios for _, model in models_in(scenario))
+    in_files = {plugin.module for plugin in plugins}
+    return [model for model in classes if fingerprints.own_modules(model) and model.__module__ not in in_files]
+
+
 def _plan(
-    source: Source, seeds: int | None, overrides: dict[str, Any], plugins: list[Plugin], warnings: list[str]
+    source: Source,
+    seeds: int | None,
+    overrides: dict[str, Any],
+    plugins: list[Plugin],
+    read: dict[str, bytes],
+    warnings: list[str],
 ) -> Plan:
     grid = make_grid(source.table, overrides)
     allowed = [*Scenario.model_fields, *FILE_KEYS]
@@ -135,16 +171,14 @@ def _plan(
     axes |= {join(key): cells_for(values) for key, values in grid.compared.items()}
     cells = [dict(zip(axes, row, strict=True)) for row in itertools.product(*axes.values())]
     labels = variant_labels(cells) if axes else [source.name]
-    files: dict[str, bytes] = {}
+    files = dict(read)
     worlds: dict[str, list[int]] = {}
-    classes: dict[type[Model], None] = {}
     scenarios, variants = [], []
     index = 0
     try:
         for index, table in enumerate(tables):
             scenarios.append(Scenario.parse(table, context={"folder": source.folder, "files": files}))
             used = dict(models_in(scenarios[index]))
-            classes |= dict.fromkeys(map(type, used.values()))
             told = tuple(key for key, model in used.items() if getattr(model, "uses_true_values", False))
             variants.append(Variant(index, labels[index], cells[index], scenarios[index].describe(), told))
         for index, variant in enumerate(variants):
@@ -155,10 +189,9 @@ def _plan(
     except InputError as error:
         values = ", ".join(f"{key} = {cell}" for key, cell in cells[index].items())
         raise InputError(f"{error}\n(in the variant with {values})" if len(tables) > 1 else str(error)) from None
-    in_files = {plugin.module for plugin in plugins}
-    models = [model for model in classes if fingerprints.own_modules(model) and model.__module__ not in in_files]
+    models = users_models(scenarios, plugins)
     groups = list(worlds.values())
     columns = described(column for scenario in scenarios for column in scenario.routing.result_columns)
     return Plan(
-        source.name, header, overrides, variants, scenarios, tables, groups, files, plugins, models, columns, warnings
+        source, grid, header, overrides, variants, scenarios, tables, groups, files, plugins, models, columns, warnings
     )

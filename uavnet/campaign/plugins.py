@@ -25,15 +25,19 @@ _brought: list[type[Model]] = []
 
 @dataclass(frozen=True)
 class Plugin:
+    """A `--plugin` file and its text."""
+
     path: str
     source: str
 
     @property
     def sha256(self) -> str:
+        """Of its text."""
         return hashlib.sha256(self.source.encode()).hexdigest()
 
     @property
     def module(self) -> str:
+        """The name under which it is imported."""
         stem = "".join(c if c.isalnum() else "_" for c in Path(self.path).stem)
         return f"{_PREFIX}{stem}"
 
@@ -52,7 +56,8 @@ class Plugin:
 
 
 def load_plugins(paths: Iterable[str | os.PathLike[str]] | None) -> list[Plugin]:
-    """Load `--plugin` files, in order."""
+    """Load `--plugin` files, in order. One path may stand for a list of it."""
+    paths = [paths] if isinstance(paths, str | os.PathLike) else paths
     files = dict.fromkeys(os.path.abspath(os.path.expanduser(path)) for path in paths or ())
     plugins = [Plugin(path, decode(read_bytes(path, MAX_BYTES), path).text) for path in files]
     modules = [plugin.module for plugin in plugins]

@@ -12,12 +12,14 @@ import queue
 import subprocess
 import sys
 import threading
+from collections import deque
 from collections.abc import Callable, Iterator
+from functools import cached_property
 from typing import IO, Any, cast
 
 from uavnet.campaign.plan import Plan
 from uavnet.campaign.records import Failed, Finished, Task
-from uavnet.campaign.work import CampaignStopped, Kit, execute
+from uavnet.campaign.work import CampaignStopped, Job, Kit, execute
 from uavnet.campaign.worker import COMPILING
 
 MAX_JOBS = 1024
@@ -29,74 +31,81 @@ _START = (
 
 
 def cores() -> int:
+    """The cores that this process may use."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 class Pool:
+    """Makes up to `jobs` runs at a time, with the files and models of this plan."""
+
     def __init__(self, plan: Plan, jobs: int, on_compiling: Callable[[], None]) -> None:
         self._plan, self._jobs, self._on_compiling = plan, jobs, on_compiling
         self._workers: list[_Process] = []
         self._replies: queue.SimpleQueue[tuple[_Process, Any]] = queue.SimpleQueue()
 
-    def run(self, tasks: list[Task]) -> Iterator[Finished | Failed]:
-        plan = self._plan
-        if not self._workers and min(self._jobs, len(tasks)) <= 1:
-            yield from self._run_here(tasks)
-            return
-        kit, waiting, retried = Kit.of(plan), tasks[::-1], set()
-        for _ in tasks:
-            outcome = None
-            while outcome is None:
-                self._hand_out(waiting, kit)
-                worker, reply = self._next_reply()
-                task, worker.task = worker.task, None
-                if isinstance(reply, BaseException):
-                    raise reply
-                if reply is not None:
-                    outcome = reply
-                    continue
+    def run(self, waiting: deque[Job]) -> Iterator[Finished | Failed]:
+        """Take jobs until none is left, and yield each outcome. The caller may add jobs between outcomes."""
+        if not self._workers and min(self._jobs, len(waiting)) <= 1:
+            yield from self._run_here(waiting)
+        retried: set[Task] = set()
+        while waiting or any(worker.job for worker in self._workers):
+            self._hand_out(waiting)
+            worker, outcome = self._next_reply()
+            job = worker.job
+            worker.job = None
+            if isinstance(outcome, BaseException):
+                raise outcome
+            if outcome is None:
                 self._workers.remove(worker)
                 ending = worker.stop()
                 if not worker.started:
                     raise CampaignStopped(f"a worker process could not start ({ending}). Try --jobs 1")
-                if task is not None and task in retried:
-                    outcome = Failed(task, f"its process died twice ({ending}): out of memory, or a crash")
-                elif task is not None:
-                    retried.add(task)
-                    waiting.append(task)
-            self._hand_out(waiting, kit)
-            yield outcome
+                if job and job.task in retried:
+                    outcome = Failed(job.task, f"its process died twice ({ending}): out of memory, or a crash")
+                elif job:
+                    retried.add(job.task)
+                    waiting.appendleft(job)
+            if outcome is not None:
+                self._hand_out(waiting)
+                yield outcome
 
     def jobs(self) -> int:
+        """How many runs are made at a time."""
         return self._jobs
 
     def close(self) -> None:
+        """End the workers."""
         for worker in self._workers:
             worker.stop()
         self._workers.clear()
 
-    def _run_here(self, tasks: list[Task]) -> Iterator[Finished | Failed]:
+    @cached_property
+    def _kit(self) -> Kit:
+        return Kit.of(self._plan)
+
+    def _run_here(self, waiting: deque[Job]) -> Iterator[Finished | Failed]:
         """A finished run is a few large objects in a cycle, which Python's own schedule lets pile up.
 
         So each is collected before the next, with all older objects frozen to keep that quick. Workers do the same.
         """
         try:
-            for task in tasks:
+            while waiting and min(self._jobs, len(waiting)) <= 1:
+                job = waiting.popleft()
                 gc.freeze()
-                yield execute(self._plan.scenarios[task.variant], task, self._plan.fingerprint)
-                if task is not tasks[-1]:
+                yield execute(job.scenario, job.task)
+                if waiting:
                     gc.collect()
         finally:
             gc.unfreeze()
 
-    def _hand_out(self, waiting: list[Task], kit: Kit) -> None:
-        idle = [worker for worker in self._workers if worker.task is None]
+    def _hand_out(self, waiting: deque[Job]) -> None:
+        idle = [worker for worker in self._workers if worker.job is None]
         while len(idle) < len(waiting) and len(self._workers) < self._jobs:
-            self._workers.append(_Process(self._replies, kit))
+            self._workers.append(_Process(self._replies, self._kit))
             idle.append(self._workers[-1])
         for worker in idle[: len(waiting)]:
-            worker.task = task = waiting.pop()
-            worker.orders.put((self._plan.tables[task.variant], task))
+            worker.job = waiting.popleft()
+            worker.orders.put((worker.job.table, worker.job.task))
 
     def _next_reply(self) -> "tuple[_Process, Any]":
         while True:
@@ -111,7 +120,7 @@ class _Process:
     """A worker, and the thread that talks to it. Its last reply is None."""
 
     def __init__(self, replies: "queue.SimpleQueue[tuple[_Process, Any]]", kit: Kit) -> None:
-        self.task: Task | None = None
+        self.job: Job | None = None
         self.started = False
         self.orders: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self._process = subprocess.Popen(
@@ -125,6 +134,7 @@ class _Process:
         self._thread.start()
 
     def stop(self) -> str:
+        """End the process, and say how it ended."""
         self._process.kill()
         self.orders.put(None)
         status = self._process.wait()

@@ -3,10 +3,10 @@
 import contextlib
 import difflib
 import math
-from collections.abc import Iterable
 from dataclasses import dataclass
 
 from uavnet.campaign.columns import ALWAYS, BUILT_IN, DROPPED, WITH_FRAMES, WITH_SELECTION, built_in
+from uavnet.campaign.fingerprints import own_modules
 from uavnet.campaign.notices import collected
 from uavnet.campaign.plan import Plan
 from uavnet.campaign.samples import Samples
@@ -25,12 +25,15 @@ _CLUSTERING = 10
 
 @dataclass(frozen=True)
 class Precision:
+    """The half-width that a metric's interval may have, in its own unit or `relative` to its value."""
+
     metric: str
     half_width: float
     relative: bool
 
     @classmethod
     def parse(cls, text: str) -> "Precision":
+        """From `METRIC=WIDTH`."""
         metric, _, width = (part.strip() for part in str(text).rpartition("="))
         try:
             number = float(width.removesuffix("%"))
@@ -44,25 +47,11 @@ class Precision:
         return cls(metric, number / 100 if width.endswith("%") else number, width.endswith("%"))
 
     def check(self, plan: Plan) -> None:
-        """Refuse a metric that no run will have.
-
-        A user's router is asked for its columns. It may add more as it runs, so with one only a near miss is refused.
-        """
-        known = {*ALWAYS, *(DROPPED + reason for reason in DROP_REASONS)}
-        known |= {column["name"] for column in plan.columns}
-        if any(scenario.selection for scenario in plan.scenarios):
-            known |= {*WITH_SELECTION}
-        if any(scenario.selection and scenario.selection.signalling == "frames" for scenario in plan.scenarios):
-            known |= {*WITH_FRAMES}
-        if self.metric not in known and (plan.plugins or plan.models):
-            for scenario in {repr(each.routing): each for each in plan.scenarios}.values():
-                known |= _router_columns(scenario) or {self.metric}
-            if not difflib.get_close_matches(self.metric, known, cutoff=0.8):
-                return
-        if self.metric not in known:
-            needed = 'selection.signalling = "frames"' if self.metric in WITH_FRAMES else "[selection]"
-            cause = f"{self.metric} needs {needed}" if self.metric in BUILT_IN else self._unknown(known)
-            raise InputError(f"--precision: {cause}")
+        """Refuse a metric that no run will have. A user's router may add columns as it runs, and is given that room."""
+        try:
+            check_metric(self.metric, plan.scenarios, only_near_misses=True)
+        except InputError as error:
+            raise InputError(f"--precision: {error}") from None
 
     def shortfall(self, samples: Samples) -> float:
         """The widest variant's interval over the one asked for; infinite while a variant has too few events.
@@ -70,7 +59,7 @@ class Precision:
         A variant that never has a value is left out.
         """
         if self.metric not in samples.values:
-            raise InputError(f"--precision: {self._unknown(samples.values)}")
+            raise InputError(f"--precision: {unknown('metric', self.metric, samples.values)}")
         found = [samples.estimate(self.metric, variant) for variant in samples.values[self.metric]]
         if not any(estimate.seeds for estimate in found):
             raise InputError(f"--precision: no run has a value for {self.metric}")
@@ -83,8 +72,24 @@ class Precision:
             return math.inf
         return 0 if reach == 0 else reach / wanted if wanted and reach > 0 else math.inf
 
-    def _unknown(self, known: Iterable[str]) -> InputError:
-        return unknown("metric", self.metric, known)
+
+def check_metric(metric: str, scenarios: list[Scenario], *, only_near_misses: bool = False) -> None:
+    """Refuse a column that none of these scenarios has. A user's router is asked for its own."""
+    known = {*ALWAYS, *(DROPPED + reason for reason in DROP_REASONS)}
+    known |= {column.name for scenario in scenarios for column in scenario.routing.result_columns}
+    if any(scenario.selection for scenario in scenarios):
+        known |= {*WITH_SELECTION}
+    if any(scenario.selection and scenario.selection.signalling == "frames" for scenario in scenarios):
+        known |= {*WITH_FRAMES}
+    users = {repr(scenario.routing): scenario for scenario in scenarios if own_modules(type(scenario.routing))}
+    if metric not in known and users:
+        for scenario in users.values():
+            known |= _router_columns(scenario) or {metric}
+        if only_near_misses and not difflib.get_close_matches(metric, known, cutoff=0.8):
+            return
+    if metric not in known:
+        needed = 'selection.signalling = "frames"' if metric in WITH_FRAMES else "[selection]"
+        raise InputError(f"{metric} needs {needed}") if metric in BUILT_IN else unknown("metric", metric, known)
 
 
 def _router_columns(scenario: Scenario) -> set[str]:

@@ -11,6 +11,10 @@ from uavnet.simulation.result import RunResult
 
 @dataclass(frozen=True)
 class Task:
+    """One run that is to be made."""
+
+    campaign: str
+    """The fingerprint of what it belongs to."""
     variant: int
     seed: int
     record: bool
@@ -18,6 +22,8 @@ class Task:
 
 @dataclass(frozen=True)
 class Finished:
+    """A run's encoded record, and the files and warnings that it made."""
+
     task: Task
     record: bytes
     files: dict[str, str]
@@ -26,15 +32,20 @@ class Finished:
 
 @dataclass(frozen=True)
 class Failed:
+    """A run that raised an error, or whose process died."""
+
     task: Task
     error: str
     traceback: str = ""
+    is_refusal: bool = False
+    """Whether the error was an `InputError`."""
 
 
-def encode(result: RunResult, task: Task, campaign: str, warnings: list[str]) -> bytes:
+def encode(result: RunResult, task: Task, warnings: list[str]) -> bytes:
+    """A run's record."""
     body = _line(result.details) + _line(result.tables)
     head = {
-        "campaign": campaign,
+        "campaign": task.campaign,
         "variant": task.variant,
         "seed": task.seed,
         "recorded": task.record,
@@ -67,7 +78,12 @@ def read_head(path: Path) -> dict[str, Any] | None:
 
 def read_result(path: Path) -> RunResult:
     """Without its files, which lie beside the record."""
-    head, details, tables = map(json.loads, path.read_bytes().splitlines())
+    return decode(path.read_bytes())
+
+
+def decode(record: bytes) -> RunResult:
+    """The result that a record holds."""
+    head, details, tables = map(json.loads, record.splitlines())
     return RunResult(head["metrics"], tables, details)
 
 

@@ -2,12 +2,14 @@
 
 import contextlib
 import math
+from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from uavnet.campaign.cluster import Cluster
 from uavnet.campaign.compiling import Compilation
 from uavnet.campaign.labels import counted
 from uavnet.campaign.notices import Notices
@@ -19,12 +21,10 @@ from uavnet.campaign.records import Failed, Task
 from uavnet.campaign.results import Results
 from uavnet.campaign.store import Store
 from uavnet.campaign.tables import read_samples, write_tables
-from uavnet.campaign.work import CampaignStopped
+from uavnet.campaign.work import CampaignStopped, Job
 from uavnet_channels.toolkit.errors import InputError
 
-if TYPE_CHECKING:
-    from uavnet.campaign.cluster import Cluster
-
+Executor = Pool | Cluster
 RECORDED_VARIANTS = 12
 _TRACEBACKS_KEPT = 20
 _GO_ON = "Every finished run is kept, and the same command goes on from there"
@@ -61,19 +61,43 @@ class Options:
             raise InputError("--max-seeds is the cap of --precision; for a fixed count, use --seeds")
 
 
+def make_executor(plan: Plan, options: Options) -> Executor:
+    """What makes the runs: this machine, or the cluster."""
+
+    def workers_compile() -> None:
+        options.compilation.started()
+        options.while_compiling()
+
+    if options.scheduler is None:
+        return Pool(plan, int(options.jobs or cores()), workers_compile)
+    return Cluster(plan, options.scheduler, options.progress.say)
+
+
 @contextlib.contextmanager
-def run_campaign(plan: Plan, folder: Path, options: Options, *, detach: bool = False) -> Iterator[Results]:
-    """Runs the plan, and yields its results with the folder still locked, for the report to be written."""
+def run_campaign(
+    plan: Plan, folder: Path, options: Options, *, detach: bool = False, executor: Executor | None = None
+) -> Iterator[Results]:
+    """Runs the plan, and yields its results with the folder still locked, for the report to be written.
+
+    An `executor` whose workers are running already saves their start. It is closed like a new one.
+    """
     campaign = _Campaign(plan, folder, options)
     with contextlib.ExitStack() as locked:
-        try:
-            campaign.run(locked)
-        except KeyboardInterrupt:
-            raise KeyboardInterrupt(f"stopped with {campaign.standing()}. {_GO_ON}") from None
-        except OSError as error:
-            cause = error if isinstance(error, CampaignStopped) else f"cannot write to {folder}: {error.strerror}"
-            raise CampaignStopped(f"{cause}\nStopped with {campaign.standing()}. {_GO_ON}") from error
+        with explaining_stops(folder, campaign.standing):
+            campaign.run(locked, executor or make_executor(plan, options))
         yield Results(folder, detach=detach)
+
+
+@contextlib.contextmanager
+def explaining_stops(folder: Path, standing: Callable[[], str]) -> Iterator[None]:
+    """Adds to Ctrl-C, or to a failure of the system, what has been saved and how to go on."""
+    try:
+        yield
+    except KeyboardInterrupt:
+        raise KeyboardInterrupt(f"stopped with {standing()}. {_GO_ON}") from None
+    except OSError as error:
+        cause = error if isinstance(error, CampaignStopped) else f"cannot write to {folder}: {error.strerror}"
+        raise CampaignStopped(f"{cause}\nStopped with {standing()}. {_GO_ON}") from error
 
 
 def failure_lines(results: Results, most: int = 10) -> list[str]:
@@ -109,11 +133,13 @@ class _Campaign:
             self._seeds = plan.seeds(min(self._cap, max(FEWEST_SEEDS, plan.header.seeds)))
 
     def standing(self) -> str:
+        """What is saved, in words."""
         return f"{counted(self._store.saved(), 'run')} saved in {self._store.folder}"
 
-    def run(self, locked: contextlib.ExitStack) -> None:
+    def run(self, locked: contextlib.ExitStack, executor: Executor) -> None:
+        """The folder's lock is left on `locked`."""
         self._notices.add(self._plan.warnings)
-        with contextlib.closing(self._executor()) as executor:
+        with contextlib.closing(executor):
             locked.enter_context(self._store)
             try:
                 with contextlib.closing(self._progress):
@@ -130,18 +156,7 @@ class _Campaign:
         if others := self._store.saved() - self._write_tables():
             self._progress.say(f"The folder keeps {counted(others, 'run')} at other seeds, which the tables leave out")
 
-    def _executor(self) -> "Pool | Cluster":
-        if self._options.scheduler is None:
-            return Pool(self._plan, int(self._options.jobs or cores()), self._workers_compile)
-        from uavnet.campaign.cluster import Cluster
-
-        return Cluster(self._plan, self._options.scheduler, self._progress.say)
-
-    def _workers_compile(self) -> None:
-        self._options.compilation.started()
-        self._options.while_compiling()
-
-    def _missing(self) -> Iterator[Task]:
+    def _missing(self) -> Iterator[Job]:
         """Seed by seed, so that a campaign stopped early is balanced over its variants.
 
         Baselines are listed first and need the least compiled code. Starting from the end lets the rest compile early.
@@ -151,11 +166,12 @@ class _Campaign:
                 record = self._options.record and seed == self._seeds.start and index < RECORDED_VARIANTS
                 head = self._store.head(index, seed)
                 if head is None or (record and not head["recorded"]):
-                    yield Task(index, seed, record)
+                    task = Task(self._plan.fingerprint, index, seed, record)
+                    yield Job(task, self._plan.tables[index], self._plan.scenarios[index])
                 else:
                     self._notices.add(head["warnings"])
 
-    def _fill(self, executor: "Pool | Cluster") -> None:
+    def _fill(self, executor: Executor) -> None:
         tasks, variants = list(self._missing()), len(self._plan.variants)
         total = variants * len(self._seeds)
         self._progress.say(
@@ -163,7 +179,7 @@ class _Campaign:
             + (f", {total - len(tasks):,} of {counted(total, 'run')} already done" if len(tasks) < total else "")
         )
         self._progress.begin(total - len(tasks), total, max(1, executor.jobs()))
-        for outcome in executor.run(tasks):
+        for outcome in executor.run(deque(tasks)):
             if isinstance(outcome, Failed):
                 kept = outcome.traceback if len(self._failures) < _TRACEBACKS_KEPT else ""
                 where = {"variant": outcome.task.variant, "seed": outcome.task.seed}

@@ -4,6 +4,7 @@ import contextlib
 import errno
 import json
 import os
+import shutil
 import sys
 from collections.abc import Iterator
 from pathlib import Path
@@ -11,23 +12,25 @@ from typing import IO, Any
 
 from uavnet.campaign import fingerprints
 from uavnet.campaign.layout import (
+    DEFAULT_ROOT,
     FILES,
     FORMAT,
     MANIFEST,
     PARTIAL,
     RECORDS,
+    SEARCH,
     read_manifest,
     record_path,
     replacing,
     run_name,
 )
-from uavnet.campaign.plan import DEFAULT_ROOT, Plan
+from uavnet.campaign.plan import Plan
 from uavnet.campaign.records import Finished, read_head
 from uavnet_channels.toolkit.errors import InputError
 
 _LOCK = ".lock"
 _LITTER = {_LOCK, ".DS_Store", "Thumbs.db", ".gitkeep", ".gitignore", "lost+found"}
-_ELSEWHERE = "Nothing was changed. Choose another --out, or delete the folder"
+ELSEWHERE = "Nothing was changed. Choose another --out, or delete the folder"
 _FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
@@ -40,19 +43,11 @@ class Store:
         """The manifest that was there."""
 
     def __enter__(self) -> "Store":
-        folder = self.folder
+        self._refuse_foreign_files()
         with contextlib.ExitStack() as stack:
-            try:
-                self._refuse_foreign_files()
-                folder.mkdir(parents=True, exist_ok=True)
-                if folder.parent == DEFAULT_ROOT and not (DEFAULT_ROOT / ".gitignore").exists():
-                    (DEFAULT_ROOT / ".gitignore").write_text("*\n")
-                _lock(stack.enter_context((folder / _LOCK).open("ab")), folder)
+            stack.enter_context(locked(self.folder, is_default=self.folder.parent == DEFAULT_ROOT))
+            with _refusing_unwritable(self.folder):
                 self._adopt()
-            except OSError as error:
-                if error.errno in _FULL:
-                    raise
-                raise InputError(f"cannot write results to {folder}: {error.strerror}") from None
             self._held = stack.pop_all()
         return self
 
@@ -60,6 +55,7 @@ class Store:
         self._held.close()
 
     def path(self, variant: int, seed: int) -> Path:
+        """Where that run's record belongs."""
         return self.folder / record_path(variant, seed)
 
     def head(self, variant: int, seed: int) -> dict[str, Any] | None:
@@ -71,6 +67,7 @@ class Store:
         return head
 
     def saved(self) -> int:
+        """How many records the folder holds, under any seed."""
         return sum(1 for _ in (self.folder / RECORDS).glob("variant-*.jsonl"))
 
     def save(self, run: Finished) -> None:
@@ -84,6 +81,7 @@ class Store:
             file.write(run.record)
 
     def manifest(self, **progress: Any) -> bytes:
+        """The content of `manifest.json`, with these entries for how far the campaign has come."""
         plan = self.plan
         manifest = {
             "format": FORMAT,
@@ -113,12 +111,14 @@ class Store:
 
     def _refuse_foreign_files(self) -> None:
         folder = self.folder
-        if folder.exists() and not folder.is_dir():
-            raise InputError(f"cannot write results to {folder}: it is a file")
-        names = sorted(os.listdir(folder)) if folder.exists() else []
-        if MANIFEST in names:
+        if self.plan.is_tuned:
+            return  # its search has taken the folder
+        foreign = foreign_files(folder)
+        if SEARCH in foreign:
+            raise InputError(f"{folder} holds the results of `uavnet tune`. Choose another --out")
+        if MANIFEST in foreign:
             read_manifest(folder)
-        elif foreign := [name for name in names if name not in _LITTER and not name.endswith(PARTIAL)]:
+        elif foreign:
             raise InputError(
                 f"{folder} is not a result folder, and is not empty (it holds {foreign[0]}). Choose another --out"
             )
@@ -127,8 +127,12 @@ class Store:
         folder = self.folder
         self.earlier = read_manifest(folder) if (folder / MANIFEST).exists() else {}
         if self.earlier.get("identity") != self.plan.identity:
+            if self.plan.is_tuned:  # more trials have found better settings
+                for name in (RECORDS, FILES):
+                    shutil.rmtree(folder / name, ignore_errors=True)
+                self.earlier["finished_runs"] = 0
             if self.earlier.get("finished_runs") or self.saved():
-                raise InputError(f"{folder} holds results {self._difference()}.\n{_ELSEWHERE}")
+                raise InputError(f"{folder} holds results {self._difference()}.\n{ELSEWHERE}")
             for name in self.earlier.get("tables", ()):  # every run failed, and these hold no row
                 (folder / Path(f"{name}.csv").name).unlink(missing_ok=True)
             with replacing(folder / MANIFEST) as (file,):
@@ -158,6 +162,35 @@ class Store:
         if "inputs" in changed:
             return f"from other input files: {_changed_names(old.get('inputs', {}), new['inputs'])} changed"
         return f"from other plugins: {plugins} changed"
+
+
+def foreign_files(folder: Path) -> list[str]:
+    """The names in a folder, but for locks, unfinished files and what a desktop leaves there."""
+    with _refusing_unwritable(folder):
+        if folder.exists() and not folder.is_dir():
+            raise InputError(f"cannot write results to {folder}: it is a file")
+        names = sorted(os.listdir(folder)) if folder.exists() else []
+    return [name for name in names if name not in _LITTER and not name.endswith(PARTIAL)]
+
+
+def locked(folder: Path, *, is_default: bool) -> contextlib.ExitStack:
+    """Make the folder, and lock it until the stack is closed. Git is told to ignore the default folders."""
+    with contextlib.ExitStack() as stack, _refusing_unwritable(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+        if is_default and not (DEFAULT_ROOT / ".gitignore").exists():
+            (DEFAULT_ROOT / ".gitignore").write_text("*\n")
+        _lock(stack.enter_context((folder / _LOCK).open("ab")), folder)
+        return stack.pop_all()
+
+
+@contextlib.contextmanager
+def _refusing_unwritable(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        if error.errno in _FULL:
+            raise
+        raise InputError(f"cannot write results to {folder}: {error.strerror}") from None
 
 
 def _axes(manifest: dict[str, Any]) -> str:

@@ -3,7 +3,7 @@
 import threading
 import traceback
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 from uavnet.campaign import fingerprints, plugins
 from uavnet.campaign.notices import collected
@@ -20,17 +20,26 @@ class CampaignStopped(OSError):
     """The machinery failed, not the scenario: a full disk, a lost scheduler, a worker that cannot start."""
 
 
-def execute(scenario: Scenario, task: Task, campaign: str) -> Finished | Failed:
+class Job(NamedTuple):
+    """A task with its scenario: as the user wrote it, for a worker to validate, and validated, for this process."""
+
+    task: Task
+    table: dict[str, Any]
+    scenario: Scenario
+
+
+def execute(scenario: Scenario, task: Task) -> Finished | Failed:
+    """Make one run. Only Ctrl-C raises."""
     try:
         with collected() as warnings:
             result = Simulation(scenario, task.seed, record=task.record).run()
         _check_weights(scenario, result.metrics)
-        return Finished(task, encode(result, task, campaign, warnings), result.files, warnings)
+        return Finished(task, encode(result, task, warnings), result.files, warnings)
     except (Exception, SystemExit) as error:
         if isinstance(error.__cause__ or error.__context__, KeyboardInterrupt):  # Numba wraps it in a SystemError
             raise KeyboardInterrupt from None
         text = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
-        return Failed(task, text, "".join(traceback.format_exception(error)))
+        return Failed(task, text, "".join(traceback.format_exception(error)), isinstance(error, InputError))
 
 
 def _check_weights(scenario: Scenario, metrics: dict[str, float]) -> None:
@@ -52,6 +61,7 @@ class Kit:
 
     @classmethod
     def of(cls, plan: "Plan") -> "Kit":
+        """For the runs of this plan."""
         from uavnet.campaign.parcel import pack
 
         models = pack(plan.models)
@@ -62,22 +72,26 @@ class _Worker:
     """A worker process's state. Runs take turns in it: they share the model registry and the warning filters."""
 
     turn = threading.Lock()
+    kit = ""
     campaign = ""
     scenarios: ClassVar[dict[int, Scenario]] = {}
 
 
 def work(kit: Kit, table: dict[str, Any], task: Task) -> Finished | Failed:
+    """Make one run in a worker."""
     with _Worker.turn:
-        if _Worker.campaign != kit.campaign:
-            _Worker.campaign = ""
-            _Worker.scenarios.clear()
+        if _Worker.kit != kit.campaign:
+            _Worker.kit = _Worker.campaign = ""
             _check_same_code(kit)
             plugins.install(kit.plugins, kit.models)
-            _Worker.campaign = kit.campaign
+            _Worker.kit = kit.campaign
+        if _Worker.campaign != task.campaign:
+            _Worker.scenarios.clear()
+            _Worker.campaign = task.campaign
         if task.variant not in _Worker.scenarios:
             with collected():  # the parent has already passed these on
                 _Worker.scenarios[task.variant] = Scenario.parse(table, context={"files": dict(kit.files)})
-        return execute(_Worker.scenarios[task.variant], task, kit.campaign)
+        return execute(_Worker.scenarios[task.variant], task)
 
 
 def _check_same_code(kit: Kit) -> None:

@@ -17,6 +17,7 @@ COMPILING = "compiling"
 
 
 def serve() -> None:
+    """Answer the orders on standard input until it closes."""
     # On Windows, loading SciPy's libraries hangs while any thread waits on standard input. So that is the null device.
     pipe, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     with open(os.devnull) as nothing:

@@ -12,10 +12,11 @@ from typing import Annotated, Any, NoReturn
 import typer
 
 from uavnet import __version__
-from uavnet.cli import channel, check, fit, flight, listing, replay, report, reproduce, run
+from uavnet.cli import channel, check, fit, flight, listing, replay, report, reproduce, run, tune
 
 _COMMANDS: dict[str, Callable[..., Any]] = {
     "run": run.run,
+    "tune": tune.tune,
     "check": check.check,
     "list": listing.listing,
     "report": report.report,

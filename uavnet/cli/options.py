@@ -9,6 +9,10 @@ import typer
 
 SCENARIO_HELP = "A TOML file, or the name of a shipped scenario (see `uavnet list`)."
 
+Out = Annotated[Path | None, typer.Option(metavar="DIR", help="The result folder; by default one under uavnet-runs/.")]
+Jobs = Annotated[int | None, typer.Option(metavar="N", help="Runs at a time; by default one for each core.")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
+Report = Annotated[bool, typer.Option(help="Make the figures and report.html.")]
 Seeds = Annotated[int | None, typer.Option(metavar="N", help="Seeds for each variant, in place of the scenario's.")]
 Assignments = Annotated[
     list[str] | None,

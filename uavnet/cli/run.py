@@ -4,23 +4,25 @@ import contextlib
 import importlib
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from uavnet.cli.options import SCENARIO_HELP, Assignments, Plugins, Seeds
+from uavnet.cli.options import SCENARIO_HELP, Assignments, Jobs, Out, Plugins, Report, Scheduler, Seeds
+
+if TYPE_CHECKING:
+    from uavnet.campaign.results import Results
+    from uavnet.campaign.runner import Options
 
 
 def run(
     scenario: Annotated[str, typer.Argument(help=SCENARIO_HELP)] = "demo",
-    out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="The result folder; by default one under uavnet-runs/.")
-    ] = None,
+    out: Out = None,
     seeds: Seeds = None,
     assignments: Assignments = None,
     plugins: Plugins = None,
-    jobs: Annotated[int | None, typer.Option(metavar="N", help="Runs at a time; by default one for each core.")] = None,
-    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
     precision: Annotated[
         str | None,
         typer.Option(
@@ -30,7 +32,7 @@ def run(
         ),
     ] = None,
     max_seeds: Annotated[int | None, typer.Option(metavar="N", help="The cap of --precision; by default 100.")] = None,
-    report: Annotated[bool, typer.Option(help="Make the figures and report.html.")] = True,
+    report: Report = True,
 ) -> None:
     """Run a scenario's variants under its seeds, and compare them.
 
@@ -38,8 +40,7 @@ def run(
     """
     from uavnet.campaign.plan import make_plan
     from uavnet.campaign.progress import shown
-    from uavnet.campaign.runner import Options, failure_lines, run_campaign
-    from uavnet.report.terminal import print_summary
+    from uavnet.campaign.runner import Options, run_campaign
     from uavnet.scenario_files.keys import parse_assignments
 
     options = Options(jobs, scheduler, precision, max_seeds, report, shown(), _load_report if report else lambda: None)
@@ -47,21 +48,28 @@ def run(
         stack.enter_context(options.compilation.watched())
         plan = make_plan(scenario, seeds, parse_assignments(assignments or ()), plugins)
         folder = out.expanduser() if out else plan.default_folder
-        results = stack.enter_context(run_campaign(plan, folder, options))
-        try:
-            if results.manifest["finished_runs"]:
-                print_summary(results)
-                print(f"\nResults: {folder}", flush=True)
-                if report:
-                    from uavnet.report.build import write_report
+        conclude(stack.enter_context(run_campaign(plan, folder, options)), folder, options)
 
-                    print(f"Report:  {write_report(results, folder, may_fork=jobs != 1)}")
-                elif (folder / "report.html").exists():
-                    options.progress.say(f"report.html is from an earlier command; remake it: uavnet report {folder}")
-        finally:
-            if results.manifest["failures"]:
-                where = f"The tracebacks are in {folder / 'manifest.json'}. The same command tries these runs again"
-                print("error: " + "\n".join([*failure_lines(results), where]), file=sys.stderr)
+
+def conclude(results: "Results", folder: Path, options: "Options") -> None:
+    """Print the summary, write the report, and end with status 1 if a run failed."""
+    from uavnet.campaign.runner import failure_lines
+    from uavnet.report.terminal import print_summary
+
+    try:
+        if results.manifest["finished_runs"]:
+            print_summary(results)
+            print(f"\nResults: {folder}", flush=True)
+            if options.record:
+                from uavnet.report.build import write_report
+
+                print(f"Report:  {write_report(results, folder, may_fork=options.jobs != 1)}")
+            elif (folder / "report.html").exists():
+                options.progress.say(f"report.html is from an earlier command; remake it: uavnet report {folder}")
+    finally:
+        if results.manifest["failures"]:
+            where = f"The tracebacks are in {folder / 'manifest.json'}. The same command tries these runs again"
+            print("error: " + "\n".join([*failure_lines(results), where]), file=sys.stderr)
     if results.manifest["failures"]:
         raise typer.Exit(1)
 

@@ -103,24 +103,36 @@ def make_grid(table: dict[str, Any], overrides: Mapping[str, Any] | None) -> Gri
     for inner, outer in itertools.permutations([key for key in compared if len(compared[key]) > 1], 2):
         if inside(inner, outer) and any(lookup(v, inner[len(outer) :]) is not ABSENT for v in compared[outer]):
             raise InputError(f"compare: {join(inner)} is compared, and is also given in a value of {join(outer)}")
-    cases = {name: _beside(name, case, fixed, compared) for name, case in cases.items()}
+    cases = _not_replaced(cases, fixed)
+    for name, case in cases.items():
+        _check_apart(name, case, [item for item in compared.items() if not given_by(fixed, item[0])])
     base = {key: value for key, value in table.items() if key not in FILE_KEYS}
     if (count := max(1, len(cases)) * math.prod(len(values) for values in compared.values())) > MAX_VARIANTS:
         raise InputError(f"compare: {min(count, 10**30):,} variants are more than the limit of {MAX_VARIANTS:,}")
     return Grid(header, base, fixed, compared, cases, tune)
 
 
-def _beside(name: str, case: Case, fixed: dict[Key, Any], compared: dict[Key, list[Any]]) -> Case:
-    """The case without what `--set` replaces. It may not set what is compared, as one of two labels would be false."""
-    changes = {key: value for key, value in case.changes.items() if not given_by(fixed, key)}
-    for key, values in compared.items():
-        if given_by(fixed, key):
-            continue
-        clashes = [key] if given_by(changes, key) else []
-        clashes += [own for own in changes if inside(own, key) and any(given_by({key: v}, own) for v in values)]
+def _not_replaced(cases: dict[str, Case], fixed: dict[Key, Any]) -> dict[str, Case]:
+    """The cases without what `--set` replaces. There are none if nothing is left to tell them apart."""
+    replaced = dict.fromkeys(key for case in cases.values() for key in case.changes if given_by(fixed, key))
+    left = {
+        name: Case({key: value for key, value in case.changes.items() if key not in replaced}, case.ranges)
+        for name, case in cases.items()
+    }
+    if replaced and not any(case.changes or case.ranges for case in left.values()):
+        return {}
+    for key in replaced:
+        warnings.warn(f"--set replaces {join(key)} in the cases that set it, which keep their names", InputWarning, 2)
+    return left
+
+
+def _check_apart(name: str, case: Case, compared: list[tuple[Key, list[Any]]]) -> None:
+    """A case may not set what is compared, as one of two labels would be false."""
+    for key, values in compared:
+        clashes = [key] if given_by(case.changes, key) else []
+        clashes += [own for own in case.changes if inside(own, key) and any(given_by({key: v}, own) for v in values)]
         if clashes:
             raise InputError(f"{join(('cases', name))}: sets {join(clashes[0])}, which [compare] sets too")
-    return Case(changes, case.ranges)
 
 
 def _compared(table: Any, prefix: Key = ()) -> Iterator[tuple[Key, list[Any]]]:

@@ -140,7 +140,15 @@ class Model(Params):
         for module in pkgutil.iter_modules(importlib.import_module(cls.home).__path__):
             importlib.import_module(f"{cls.home}.{module.name}")
 
+    def tune_ranges(self) -> dict[str, Any]:
+        """What `uavnet tune` searches in a case with no ranges of its own, by this model's keys.
+
+        A range is a list of choices, or a dict of `low`, `high` and perhaps `log`, as in a scenario file.
+        """
+        return {}
+
     def describe(self) -> dict[str, Any]:
+        """Its name as `model`, and its parameters."""
         return {"model": self.name, **super().describe()}
 
 

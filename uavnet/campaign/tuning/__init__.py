@@ -1,0 +1,1 @@
+"""`uavnet tune`: each case is searched with equal effort, and then judged on other seeds."""
