@@ -39,3 +39,12 @@ class MetricProtocol(Protocol):
     def uses_true_values(self) -> bool:
         """Whether the nodes are told anything that they could not measure."""
         return self.metric.uses_true_values
+
+    def tune_ranges(self) -> dict[str, Any]:
+        """The metric, the beacons, and how soon a link is given up."""
+        return {
+            "metric": ["hops", "etx", "ber-etx"],
+            "hello_interval_s": {"low": 0.1, "high": 2, "log": True},
+            "hold_intervals": {"low": 2, "high": 10, "log": True},
+            "feedback_attempts": {"low": 4, "high": 21},
+        }

@@ -32,6 +32,14 @@ class Dsdv(MetricProtocol):
     trigger_interval_s: float = Field(default=0.5, ge=0.001, description="Changes go out within about this time")
     settling_s: float = Field(default=2, ge=0, description="How long a dearer new route waits for a cheaper one")
 
+    def tune_ranges(self) -> dict[str, Any]:
+        return super().tune_ranges() | {
+            "update_interval_s": {"low": 0.25, "high": 10, "log": True},
+            "trigger_interval_s": {"low": 0.025, "high": 1, "log": True},
+            "settling_s": {"low": 0, "high": 2},
+            "link_feedback": [False, True],
+        }
+
     def start(self, network: "Network") -> Router:
         return DsdvRouter(network, self)
 

@@ -1,6 +1,6 @@
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from pydantic import Field
 
@@ -57,6 +57,12 @@ class Gpsr(MetricProtocol):
     @property
     def most_header_bytes(self) -> int:
         return PERIMETER_HEADER_BYTES + EDGE_BYTES * self.hop_limit
+
+    def tune_ranges(self) -> dict[str, Any]:
+        return super().tune_ranges() | {
+            "missed_beacon_penalty": {"low": 0, "high": 4},
+            "max_reroutes": {"low": 0, "high": 8},
+        }
 
     def start(self, network: "Network") -> Router:
         return GpsrRouter(network, self)

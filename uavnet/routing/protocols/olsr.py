@@ -52,6 +52,13 @@ class Olsr(MetricProtocol):
         default=True, description="A packet that returns to a node goes another way, or else is dropped as `hop_limit`"
     )
 
+    def tune_ranges(self) -> dict[str, Any]:
+        return super().tune_ranges() | {
+            "tc_interval_s": {"low": 0.25, "high": 5, "log": True},
+            "salvage": [False, True],
+            "triggered_updates": [False, True],
+        }
+
     def start(self, network: "Network") -> Router:
         return OlsrRouter(network, self)
 

@@ -36,6 +36,12 @@ class QRouting(MetricProtocol):
     def most_header_bytes(self) -> int:
         return ADDRESS_BYTES * self.hop_limit
 
+    def tune_ranges(self) -> dict[str, Any]:
+        return super().tune_ranges() | {
+            "learning_rate": {"low": 0.1, "high": 1},
+            "echo_interval_s": {"low": 0.05, "high": 1, "log": True},
+        }
+
     def start(self, network: "Network") -> Router:
         return QRouter(network, self)
 

@@ -40,6 +40,13 @@ class SprayAndWait(MetricProtocol):
     def most_header_bytes(self) -> int:
         return HEADER_BYTES
 
+    def tune_ranges(self) -> dict[str, Any]:
+        return {
+            "hello_interval_s": {"low": 0.1, "high": 2, "log": True},
+            "copies": {"low": 2, "high": 64, "log": True},
+            "binary": [False, True],
+        }
+
     def start(self, network: "Network") -> Router:
         return SprayAndWaitRouter(network, self)
 

@@ -1,5 +1,5 @@
 import math
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from pydantic import Field
 
@@ -23,6 +23,13 @@ class Hysteresis(Listening):
     margin_db: float = Field(default=3, ge=0, le=100, description="By how much another must be better")
     time_to_trigger_s: float = Field(default=0.16, ge=0, description="For how long, without a break")
     filter_s: float = Field(default=0.2, ge=0, description="Time constant of the smoothing; 0 for none")
+
+    def tune_ranges(self) -> dict[str, Any]:
+        return super().tune_ranges() | {
+            "margin_db": {"low": 0, "high": 15},
+            "time_to_trigger_s": {"low": 0, "high": 1},
+            "filter_s": {"low": 0, "high": 2},
+        }
 
     def run(self, terminal: Terminal) -> Process:
         levels_db = [to_db(snr) for snr in self.measure(terminal)]

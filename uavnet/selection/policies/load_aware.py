@@ -1,4 +1,5 @@
 import math
+from typing import Any
 
 from pydantic import Field
 
@@ -17,6 +18,9 @@ class LoadAware(Shadowing):
     """
 
     margin: float = Field(default=0.1, ge=0, le=100, description="By what fraction another share must be larger")
+
+    def tune_ranges(self) -> dict[str, Any]:
+        return super().tune_ranges() | {"margin": {"low": 0, "high": 1}}
 
     def choose(self, terminal: Terminal, means: list[float]) -> int:
         serving, rates = terminal.serving, [math.log2(1 + mean) for mean in means]

@@ -1,3 +1,5 @@
+from typing import Any
+
 from pydantic import Field
 
 from uavnet.selection.policies.base import Paced, Process
@@ -16,6 +18,12 @@ class Threshold(Paced):
     examine: bool = Field(
         default=False, description="Probe the others in turn, and take the first above the threshold or else the best"
     )
+
+    def tune_ranges(self) -> dict[str, Any]:
+        return super().tune_ranges() | {
+            "threshold_db": {"low": 0, "high": 30},
+            "examine": [False, True],
+        }
 
     def run(self, terminal: Terminal) -> Process:
         threshold = terminal.outage_snr if self.threshold_db is None else from_db(self.threshold_db)

@@ -1,4 +1,4 @@
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from pydantic import Field
 
@@ -42,6 +42,13 @@ class Aodv(MetricProtocol):
         description="A node that has heard this many copies of a request for a lost route stays silent; 0: never",
     )
     buffer_packets: int = Field(default=64, ge=1, le=100_000, description="Packets that a node keeps while it searches")
+
+    def tune_ranges(self) -> dict[str, Any]:
+        return super().tune_ranges() | {
+            "node_traversal_s": {"low": 0.004, "high": 0.08, "log": True},
+            "buffer_packets": {"low": 4, "high": 128, "log": True},
+            "destination_only": [False, True],
+        }
 
     def start(self, network: "Network") -> Router:
         from uavnet.routing.protocols.aodv.router import AodvRouter
