@@ -107,7 +107,7 @@ class Interval:
             number = low * (high / low) ** share if self.log else low + share * (high - low)
             scale = min(number, high - low) if self.log else high - low
             number = min(max(round(number, 2 - math.floor(math.log10(scale))), low), high)
-        return round(number) if self.is_whole else number
+        return round(number) if self.is_whole else number + 0.0  # which turns −0.0 into 0.0
 
 
 Range = Choices | Interval

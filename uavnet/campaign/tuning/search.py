@@ -55,7 +55,7 @@ class Search:
         self._space = dict(_distributions(ranges))
         self._chance = np.random.default_rng(seed)
         self._opening = self._hypercube(min(3 + 2 * len(self._space), _MOST_OPENING))
-        sampler = optuna.samplers.TPESampler(n_startup_trials=1, multivariate=True, constant_liar=True, seed=seed)
+        sampler = optuna.samplers.TPESampler(n_startup_trials=1, multivariate=True, constant_liar=False, seed=seed)
         self._study = optuna.create_study(sampler=sampler)
         self._asked: dict[int, optuna.Trial] = {}
         self._tried = {repr(self._settings(own))} if own else set()

@@ -1,0 +1,119 @@
+"""The report's section on the searches of `uavnet tune`. Each function gives nothing for any other folder."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from uavnet.campaign.labels import as_text, counted
+from uavnet.campaign.results import Results
+from uavnet.campaign.statistics import FewEvents, IntervalEstimate
+from uavnet.report.quantities import FEW_EVENTS, MISSING, Quantity, printable, quantity
+from uavnet.report.sentences import listed, named
+from uavnet.report.tables import Cell, Column, Table
+
+
+def findings(results: Results) -> list[str]:
+    """How the cases were searched, and what was found for each."""
+    if not (tuning := results.manifest.get("tuning")):
+        return []
+    end = "highest" if tuning["direction"] == "maximize" else "lowest"
+    is_averaged = len(results.variants) > len(tuning["cases"])
+    method = (
+        f"Each case had {tuning['trials']:,} trials on the same {counted(len(tuning['seeds']), 'tuning seed')}, "
+        f"for the {end} {_goal(results).name}{', averaged over the compared values' if is_averaged else ''}. "
+        "The results are from other seeds, and tuned.toml repeats them."
+    )
+    return [method, *(_found(results, case) for case in tuning["cases"])]
+
+
+def _found(results: Results, case: dict[str, Any]) -> str:
+    name = named(case["case"])
+    if case["trials"] == 1:
+        return f"The case {name} has no ranges, and was not searched."
+    if not case["settings"]:
+        return f"For {name}, no trial did better than its own settings."
+    settings = listed(f"{printable(key)} = {printable(as_text(value))}" for key, value in case["settings"].items())
+    found = f"For {name}, the search chose {settings}."
+    gains = [gain for gain in _gains(results) if results.variants[gain["variant"]].values["case"] == case["case"]]
+    if len(gains) != 1:
+        return found
+    what = _goal(results)
+    gain = _estimate(gains[0]["gain"])
+    if gain.verdict in ("higher", "lower"):
+        return f"{found} That made the {what.name} {what.margin(gain)} {gain.verdict} than its own settings did."
+    return f"{found} That has no clear effect on the {what.name}." if gain.seeds > 1 else found
+
+
+def cautions(results: Results) -> Iterator[str]:
+    """Where a better setting may have been missed."""
+    for case in results.manifest.get("tuning", {}).get("cases", ()):
+        name = named(case["case"])
+        if case["on_bound"]:
+            keys = listed(map(printable, case["on_bound"]))
+            yield f"For {name}, the best value of {keys} lies on a bound. A wider range may do better."
+        if case["was_improving"]:
+            yield f"The search for {name} was still improving in its last trials. Raise tune.trials to go on."
+        if case["passed_over"]:
+            yield f"For {name}, {counted(case['passed_over'], 'trial')} could not be run. trials.csv says why."
+
+
+def gain_table(results: Results) -> Table | None:
+    """The goal's column with and without tuning, for the variants that tuning changed."""
+    if not (gains := _gains(results)):
+        return None
+    what = _goal(results)
+    good = "higher" if results.manifest["tuning"]["direction"] == "maximize" else "lower"
+    untuned = Column("Untuned", what.unit, [Cell(*what.cell(_estimate(gain["untuned"]))) for gain in gains])
+    tuned = Column("Tuned", what.unit, [Cell(*what.cell(results.estimate(what.column, g["variant"]))) for g in gains])
+    changes = [_change(what, _estimate(gain["gain"]), good) for gain in gains]
+    table = Table(f"The gain in {what.name} from tuning, on the fresh seeds", ["Variant"], starts=[0])
+    table.labels = [[printable(results.variants[gain["variant"]].label)] for gain in gains]
+    table.columns = [untuned, tuned, Column("Difference", what.difference_unit, changes, "difference")]
+    if any(FEW_EVENTS in cell.text for column in table.columns for cell in column.cells):
+        table.notes.append(f"{FEW_EVENTS} Rests on too few events, so the interval may be too narrow.")
+    return table
+
+
+def _change(what: Quantity, gain: IntervalEstimate, good: str) -> Cell:
+    if gain.verdict == "no interval":
+        return Cell(*what.cell(gain, signed=True)) if gain.seeds else Cell(MISSING)
+    verdict = "better" if gain.verdict == good else "worse"
+    return Cell(*what.cell(gain, signed=True), verdict if gain.verdict in ("higher", "lower") else gain.verdict)
+
+
+def charts(results: Results) -> Iterator[Any]:
+    """How each search converged."""
+    if "tuning" not in results.manifest:
+        return
+    from matplotlib.ticker import MaxNLocator  # the terminal's summary imports this module, and draws nothing
+
+    from uavnet.report.style import Chart, add_legend, line_style, new_figure
+
+    what = _goal(results)
+    figure, (axes,) = new_figure()
+    for number, (case, trials) in enumerate(results.table("trials").groupby("case", sort=False)):
+        if len(trials) > 1:
+            style = line_style(number)
+            axes.plot(trials["trial"], what.scale * trials[what.column], **style | {"linestyle": ""}, ms=2.5, alpha=0.4)
+            line = style | {"drawstyle": "steps-post", "markevery": [-1]}
+            axes.plot(trials["trial"], what.scale * trials["best"], label=printable(case), **line)
+    axes.set(xlabel="Trial", ylabel=what.heading)
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    add_legend(figure)
+    caption = (
+        "Each point is one trial on the tuning seeds, and the line is the best so far. Trial 0 has the case's own "
+        "settings. The best of many trials owes something to luck, so quote the figures from the fresh seeds."
+    )
+    yield Chart("How each search converged", caption, "tuning", figure)
+
+
+def _goal(results: Results) -> Quantity:
+    return quantity(results.column(results.manifest["tuning"]["metric"]))
+
+
+def _gains(results: Results) -> list[dict[str, Any]]:
+    return results.manifest.get("tuning", {}).get("gains", [])
+
+
+def _estimate(stored: dict[str, Any]) -> IntervalEstimate:
+    kind = FewEvents if stored["few_events"] else IntervalEstimate
+    return kind(*(stored[name] for name in IntervalEstimate._fields))
