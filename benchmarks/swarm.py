@@ -2,6 +2,7 @@
 
     python benchmarks/swarm.py             10 to 100 nodes with olsr and aodv, 1,000 with gpsr, and a cold start
     python benchmarks/swarm.py channels    each channel model on every link, against Nakagami
+    python benchmarks/swarm.py shadowing   exponential shadowing against Gaussian, on 100 nodes
     python benchmarks/swarm.py scale       1,000 nodes with gpsr; ten times the duration (half an hour)
     python benchmarks/swarm.py delivery    25 nodes without fading over 16 seeds
     python benchmarks/swarm.py startup     --help, and the demo with nothing compiled
@@ -128,6 +129,22 @@ def channels(_: str) -> None:
             print(f"{name:12} {nodes:5} {cost}  {cost.cpu_s / medians['nakagami'].cpu_s:.2f}", flush=True)
 
 
+def shadowing(_: str) -> None:
+    exponential = ', shadow_correlation="exponential"'
+    forms = {
+        "gaussian": "",
+        "exponential": exponential,
+        "two scales": exponential + ", shadow_short_distance_m=2, shadow_short_share=0.3",
+    }
+    print(f"{'':27} {COLUMNS}  against gaussian")
+    for name, way in (("loo", "per-link"), ("ds-ds", "per-link"), ("loo", "by-place")):
+        tables = [f"link.channel={CHANNELS[name][:-1]}{keys}}}" for keys in forms.values()]
+        runs = [partial(ours, 100, "olsr", table, f"link.shadowing={way}") for table in tables]
+        medians = dict(zip(forms, in_turns(3, *runs).values(), strict=True))
+        for form, cost in medians.items():
+            print(f"{name:6} {way} {form:11} {cost}  {cost.cpu_s / medians['gaussian'].cpu_s:.2f}", flush=True)
+
+
 def scale(_: str) -> None:
     """Random waypoints gather the nodes in the middle as time goes on. Gauss-Markov flight keeps them evenly spread."""
     print(f"mobility        seconds {COLUMNS}  µs a frame")
@@ -167,7 +184,7 @@ def startup(folder: str) -> None:
 
 
 def main() -> None:
-    parts = {"ns3": against_ns3, "channels": channels, "scale": scale, "delivery": delivery, "startup": startup}
+    parts = {"ns3": against_ns3} | {part.__name__: part for part in (channels, shadowing, scale, delivery, startup)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("part", nargs="?", choices=parts, default="ns3")
     part = parts[parser.parse_args().part]

@@ -54,8 +54,10 @@ def steer(links, rng, node, from_s):
         {"channel": {"model": "sir-alpha-mu", "interference_dbm": -90}},
         {"channel": "loo", "path_loss": Canopy()},
         {"channel": "gbsm"},
+        {"channel": {"model": "ds-ds", "shadow_correlation": "exponential"}},
+        {"channel": {"model": "loo", "shadow_correlation": "exponential"}, "shadowing": "by-place"},
     ],
-    ids=["ds-ds", "sir", "loo", "gbsm"],
+    ids=["ds-ds", "sir", "loo", "gbsm", "exponential", "exponential-by-place"],
 )
 def test_a_steered_flight_flown_again_gives_the_same_gains(table):
     links, rng, asked, seen, told = parked(table), np.random.default_rng(1), [], [], []

@@ -38,6 +38,9 @@ def test_a_sensitivity_far_above_the_errors_gives_the_outage():
     assert frame_loss(radio, 548, RAYLEIGH, snr_db, 40, 0) == pytest.approx(-math.expm1(-0.1), rel=0.01)
 
 
+ROUGH = {"shadow_correlation": "exponential"}
+
+
 def link(phy, channel, snr_db, **tables):
     radio = RadioSettings(**phy)
     loss_db = 20 - 80.05 - to_dbm(radio.noise_w) - snr_db  # free space over 100 m
@@ -51,6 +54,7 @@ def link(phy, channel, snr_db, **tables):
         ({"phy": "bpsk"}, {"model": "rician", "k_db": 5, "doppler_hz": 60}, 15),
         ({"phy": "bpsk"}, {"model": "ds-ds", "doppler_hz": 60, "shadow_doppler_hz": 3}, 22),
         ({"phy": "ofdm-6", "sensitivity_dbm": -92}, {"model": "loo", "doppler_hz": 400, "shadow_doppler_hz": 5}, 10),
+        ({"phy": "bpsk"}, {"model": "ds-ds", "doppler_hz": 60, "shadow_doppler_hz": 1} | ROUGH, 22),
     ],
 )
 def test_it_is_the_loss_that_the_medium_gives(phy, channel, snr_db):

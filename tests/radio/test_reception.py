@@ -86,6 +86,23 @@ def test_the_signal_fades_inside_a_frame(snr_db, channel):
     assert_meets(simulated_loss(links, medium, 256, 4000), *expected)
 
 
+@pytest.mark.parametrize("shadowing", ["per-link", "by-place"])
+def test_a_rough_shadow_falls_inside_a_frame(shadowing):
+    """The multipath all but stands still, and the two ends fly 6 cm side by side during a frame."""
+    channel = {"model": "loo", "k_db": 60, "sigma_db": 8, "doppler_hz": 1e-3, "shadow_correlation": "exponential"}
+    channel |= {"shadow_distance_m": 0.1} | ({"shadow_doppler_hz": 100} if shadowing == "per-link" else {})
+    starts_m = {"rx": [0, 0, 50], "tx": [distance_for(22), 0, 50]}
+    nodes = {
+        name: {"position_m": [x, y, z], "mobility": {"model": "waypoint", "points_m": [[x, 1e4, z]], "speed_mps": 30}}
+        for name, (x, y, z) in starts_m.items()
+    }
+    links, medium = world(
+        22, channel, link={"channel": channel, "shadowing": shadowing}, nodes=nodes | {"rival": at(9)}
+    )
+    expected = brute_force(lambda t, _: links.sinr(1, 0, t), 256, 2000)
+    assert_meets(simulated_loss(links, medium, 256, 2000), *expected)
+
+
 def test_an_interferer_fades_inside_a_frame_on_a_steady_link():
     link = {"channel": RAYLEIGH | {"doppler_hz": 400}, "pair": [{"between": ["rx", "tx"], "channel": "none"}]}
     links, medium = world(30, "none", link=link, interferers={"j": at(0, distance_for(18), tx_power_dbm=20)})
