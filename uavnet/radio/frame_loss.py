@@ -5,8 +5,9 @@ fade, so the loss is the sum, over the lowest level that the frame meets, of the
 that a fade so deep is fatal. Without motion this is the frame error rate averaged over the channel. With a sharp
 threshold and rare fades it is the outage probability plus the level crossing rate times the frame's duration.
 
-Fades are taken to come independently, which holds for frames of up to about one Doppler cycle. Those of a rough shadowing
-come in clusters, so the loss is up to a fifth too high where they cause it. Interference from other frames is left out.
+Fades are taken to come independently, which holds for frames of up to about one Doppler cycle. Those of a rough
+shadowing come in clusters, so the loss is up to a fifth too high where they cause it. Interference from other frames is
+left out.
 """
 
 import math
