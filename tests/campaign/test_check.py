@@ -1,10 +1,13 @@
-"""`uavnet check`: the frame loss that it predicts, and its warnings."""
+"""`uavnet check`: the margin, the range and the frame loss that it predicts, and its warnings."""
+
+import math
+import random
 
 import pytest
 from campaign_tools import uavnet
 from scenario_tools import at, flow
 
-from uavnet import InputWarning, Scenario
+from uavnet import InputWarning, Scenario, Simulation
 from uavnet.campaign.budgets import budgets
 
 # At 2.4 GHz the first metre loses 40.05 dB, and 100 m another 40. Noise in 1 MHz is −106.98 dBm.
@@ -45,3 +48,103 @@ def test_a_blocked_link_is_priced_with_its_blocked_channel():
     with pytest.warns(InputWarning, match="nodes.b: is inside a building"):
         (budget,) = budgets(rayleigh_links(40, link=link, area=area, nodes=nodes), 1)
     assert budget.frame_loss == pytest.approx(0.0311, rel=0.05)
+
+
+def ends(distance_m, low_m=25, high_m=100):
+    """`b` sends to `a` from this far away, along the line between them."""
+    return {"a": at(0, 0, low_m, kind="ground"), "b": at(math.sqrt(distance_m**2 - (high_m - low_m) ** 2), 0, high_m)}
+
+
+def random_link(rng):
+    phy = rng.choice(PHYS)
+    radio = {"phy": phy, "frequency_hz": rng.choice([433e6, 2.4e9]), "tx_power_dbm": rng.uniform(15, 30)}
+    if rng.random() < 0.7 or "data-sheet" in str(phy):
+        radio["sensitivity_dbm"] = rng.uniform(-125 if "ofdm" not in str(phy) else -100, -80)
+    path_loss = rng.choice(
+        [
+            "free-space",
+            {"model": "log-distance", "exponent": rng.uniform(2, 2.6)},
+            "two-ray",
+            {"model": "two-ray", "permittivity": 15},
+            {"model": "al-hourani", "line_of_sight": "average"},
+            {"model": "3gpp-rma-av", "line_of_sight": "never"},
+        ]
+    )
+    return {
+        "duration_s": 300,
+        "area": {"earth": rng.choice(["flat", "flat", "curved"])},
+        "radio": radio,
+        "link": {"path_loss": path_loss, "extra_loss_db": rng.uniform(-5, 5)},
+        "mac": {"model": "csma", "attempts": 1},
+        "flows": {"data": flow("b", "a", rate_pps=0.5, size_bytes=rng.choice([10, 200]))},
+    }
+
+
+PHYS = ["ofdm-6", "ofdm-24", {"model": "ofdm-12", "decoding": "hard"}, {"model": "bpsk", "bit_rate_bps": 64e3}]
+
+
+@pytest.mark.filterwarnings("ignore::uavnet.InputWarning")
+@pytest.mark.parametrize("seed", range(30))
+def test_a_run_delivers_what_the_range_and_the_margin_promise(seed):
+    table = random_link(random.Random(seed))
+
+    def budget_and_delivery(distance_m, more_loss_db=0):
+        link = table["link"] | {"extra_loss_db": table["link"]["extra_loss_db"] + more_loss_db}
+        scenario = Scenario.parse(table | {"nodes": ends(distance_m), "link": link})
+        return next(budgets(scenario, seed)), Simulation(scenario, seed).run().metrics["delivery_ratio"]
+
+    nine_tenths = 0.9 - 3.5 * math.sqrt(0.9 * 0.1 / 150)
+    near, _ = budget_and_delivery(200)
+    at_edge, delivery = budget_and_delivery(0.9995 * near.reach.range_m)
+    assert 0 <= at_edge.margin_db[0] < 0.2 and at_edge.in_range == 1
+    assert delivery > nine_tenths
+    beyond, delivery = budget_and_delivery(1.3 * near.reach.range_m)
+    assert beyond.margin_db[0] < 0 and beyond.in_range == 0
+    assert delivery < 0.8
+    assert budget_and_delivery(200, near.margin_db[0] - 0.01)[1] > nine_tenths
+    assert budget_and_delivery(200, near.margin_db[0] + 2)[1] < 0.6
+
+
+@pytest.mark.filterwarnings("ignore::uavnet.InputWarning")
+@pytest.mark.parametrize("path_loss", ["al-hourani", "3gpp-uma-av"])
+def test_the_range_does_not_count_on_a_random_line_of_sight(path_loss):
+    table = {"duration_s": 1, "link": {"path_loss": path_loss}, "flows": {"data": flow("b", "a", rate_pps=5)}}
+    (budget,) = budgets(Scenario.parse(table | {"nodes": ends(100, high_m=60)}), 1)
+    scenario = Scenario.parse(table | {"nodes": ends(0.99 * budget.reach.range_m, high_m=60)})
+    deliveries = [Simulation(scenario, seed).run().metrics["delivery_ratio"] for seed in range(40)]
+    assert sum(deliveries) / 40 > 0.9 - 3 * math.sqrt(0.9 * 0.1 / 40)
+
+
+def test_the_range_includes_the_antennas_as_they_point():
+    westward = {"model": "waypoint", "points_m": [[900, 0, 25], [899, 0, 25]], "times_s": [0, 1]}
+    nodes = {
+        "a": at(0, 0, 25, antenna={"model": "omni", "gain_dbi": 6}),
+        "b": {"mobility": westward, "antenna": "sector"},
+    }
+    (budget,) = budgets(Scenario.parse({"duration_s": 1, "nodes": nodes}), 1)
+    assert budget.reach.range_m == pytest.approx(10 ** ((20 + 6 + 8 + 82 - 40.052) / 20), rel=1e-3)
+
+
+def test_a_sensitivity_that_the_receiver_cannot_reach_is_not_promised(tmp_path):
+    (tmp_path / "far.toml").write_text(
+        "duration_s = 10\nradio = { frequency_hz = 2.437e9, tx_power_dbm = 27, sensitivity_dbm = -96 }\n"
+        "nodes.a.position_m = [0, 0, 100]\nnodes.b.position_m = [9000, 0, 100]\n"
+    )
+    done = uavnet("check", tmp_path / "far.toml")
+    # Noise is −93.96 dBm, the preamble needs 4 dB, and 9 km lose 119.27 dB.
+    assert next(line for line in done.stdout.splitlines() if "a – b" in line).split()[5:8] == ["1.7", "-2.3", "0%"]
+    assert "noise_figure_db = 1.0" in done.stderr
+    assert not uavnet("check", tmp_path / "far.toml", "--set", "radio.noise_figure_db=1").stderr
+
+
+def test_the_range_of_two_rays_is_their_far_edge(tmp_path):
+    (tmp_path / "low.toml").write_text(
+        'duration_s = 10\nlink.path_loss = "two-ray"\nnodes.uav.position_m = [7000, 0, 100]\n'
+        'radio = { phy = { model = "bpsk", bit_rate_bps = 64000 }, frequency_hz = 915e6, sensitivity_dbm = -105 }\n'
+        'nodes.station = { kind = "ground", position_m = [0, 0, 2] }\n'
+    )
+    (budget,) = budgets(Scenario.load(tmp_path / "low.toml"), 1)
+    assert budget.reach.range_m == pytest.approx(math.sqrt(2 * 100 * 10 ** (125 / 20)), rel=0.005)
+    first_m, last_m = budget.reach.last_null_m
+    assert first_m < 2 * 2 * 100 / (299.792458 / 915) < last_m < first_m + 20
+    assert "fails in nulls" in uavnet("check", tmp_path / "low.toml").stdout

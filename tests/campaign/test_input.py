@@ -131,6 +131,7 @@ def test_check_prints_the_size_and_the_budget_that_friis_gives(study):
     result = uavnet("check", study, "--set", "radio.tx_power_dbm=20", "--seeds", 3)
     assert "1 variant × 3 seeds = 3 runs" in result.stdout
     row = next(line for line in result.stdout.splitlines() if "a – b" in line).split()
-    assert row[4:9] == ["100", "16.9", "19.9", "100%", f"{10 ** ((130 - 40.052) / 35):.0f}"]
+    # Nine frames of 292 bytes in ten survive a BER of 4.5e-5, which BPSK has at 8.85 dB.
+    assert row[4:9] == ["100", "16.9", "8.1", "100%", f"{100 * 10 ** ((16.92 - 8.85) / 35):.0f}"]
     assert uavnet("check", study).stdout.count("Link budgets for") == 2
     assert [path.name for path in study.parent.iterdir()] == ["study.toml"]

@@ -37,6 +37,22 @@ def test_the_map_is_the_link_budget_at_each_place(tmp_path):
     assert np.isnan(excess_db(500, 625))
 
 
+def test_the_map_covers_the_flight_at_its_height_from_the_node_that_stays():
+    points_m = [[0, 0, 0], [0, 0, 120], [-8000, 500, 120], [0, 0, 120], [0, 0, 0]]
+    nodes = {"uav": {"mobility": {"model": "waypoint", "points_m": points_m, "speed_mps": 20}}, "base": at(0, 0, 2)}
+    found = coverage(Scenario.parse({"duration_s": 3000, "nodes": nodes}), 1)
+    assert (found.sender.name, found.receiver.name, found.height_m) == ("base", "uav", 120)
+    assert -9000 < found.easts_m[0] < -8000 and 0 < found.easts_m[-1] < 1000
+
+
+def test_the_map_from_an_interferer_has_its_own_power_and_path_loss():
+    jammer = at(500, 0, 100, tx_power_dbm=10, path_loss={"model": "log-distance", "exponent": 3})
+    table = {"duration_s": 1, "nodes": {"a": at(0, 0, 100), "b": at(100, 0, 100)}, "interferers": {"jammer": jammer}}
+    found = coverage(Scenario.parse(table), 1, "jammer")
+    distance_m = np.hypot(found.easts_m[0] - 500, found.norths_m[0])
+    assert found.snr_db[0, 0] == pytest.approx(10 - 40.052 - 30 * np.log10(distance_m) - NOISE_DBM, abs=0.01)
+
+
 @pytest.fixture
 def scenario(tmp_path):
     buildings = local_buildings(

@@ -2,115 +2,146 @@
 
 import itertools
 import math
-from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
-from uavnet.radio.frame_loss import frame_loss
+from uavnet.campaign.probe import Probe, halted, has_random_sight
+from uavnet.campaign.thresholds import Array, Threshold, decibels, rule_between
+from uavnet.mobility.trajectory import Trajectory
 from uavnet.radio.links.field import Links
+from uavnet.radio.links.validity import radio_horizon_m
 from uavnet.simulation.scenario import Scenario
 from uavnet.simulation.world import build_links
-from uavnet.units import to_db
-from uavnet_channels import Channel
 
-Array = NDArray[np.float64]
-Nodes = NDArray[np.int64]
+FARTHEST_M = 1e7
+"""A range beyond this is infinite."""
 
 _MOST_TIMES = 41
 _MOST_SAMPLES = 4_000_000
 _MOST_LOSS_SAMPLES = 4_000
-_USUAL_PAYLOAD_BYTES = 512
+_DISTANCES_M = np.append(0.0, np.geomspace(0.1, FARTHEST_M, 8000))
+_CREEP_MPS = 0.25
+"""So slow that a UAV keeps its heading."""
+
+Extent = tuple[float, float]
+"""The least and the most."""
+
+
+@dataclass(frozen=True)
+class Reach:
+    """How far a link would hold if one end moved straight away from the other, over level ground with no buildings.
+
+    The ends keep the heights, the headings and the bearing that they have when they are farthest apart.
+    """
+
+    range_m: float
+    """The last distance at which the margin is zero."""
+    last_null_m: Extent | None
+    """The farthest stretch within the range in which the margin is negative."""
+    horizon_m: float
+    """The radio horizon that a flat Earth ignores; infinite on a curved one."""
 
 
 @dataclass(frozen=True)
 class Budget:
-    """The links between two `[nodes]` tables over the run, each in its weaker direction. Pairs are (least, most)."""
+    """The links between two `[nodes]` tables over the run, each in its weaker direction."""
 
     ends: tuple[str, str]
     path_loss: str
-    distance_m: tuple[float, float]
-    snr_db: tuple[float, float]
-    margin_db: tuple[float, float]
-    """Of the mean power over the sensitivity."""
+    has_random_sight: bool
+    distance_m: Extent
+    snr_db: Extent
+    margin_db: Extent
+    """Of the mean SNR over the `Threshold`."""
     in_range: float
     """The share of links and times at which the margin is not negative."""
-    range_m: float
-    """The distance at which the margin falls to zero, at the ends' median heights."""
+    reach: Reach
     frame_loss: float
-    """The mean chance that fading and noise destroy one try of a frame of `frame_bytes`."""
-
-
-def frame_bytes(scenario: Scenario) -> int:
-    """The size of the largest data frame."""
-    return (scenario.payload_bytes or _USUAL_PAYLOAD_BYTES) + scenario.mac.header_bytes
+    """The mean chance that fading and noise destroy one try of the largest data frame."""
 
 
 def budgets(scenario: Scenario, seed: int) -> Iterator[Budget]:
-    roster, radio, links = scenario.roster, scenario.radio, build_links(scenario, seed)
+    """One for each pair of `[nodes]` tables that has links."""
+    roster = scenario.roster
+    links = build_links(scenario, seed)
+    threshold = Threshold.of(scenario)
     samples = max(1, min(_MOST_TIMES, _MOST_SAMPLES // len(roster) ** 2))
     times_s = np.linspace(scenario.warmup_s, scenario.duration_s, samples)
     snr = np.stack([links.mean_snr_matrix(time_s) for time_s in times_s])
     positions_m = np.stack([links.positions_m(time_s) for time_s in times_s])
-    needed_db = to_db(radio.sensitivity_w / radio.noise_w)
     for first, second in itertools.combinations_with_replacement(scenario.nodes, 2):
-        a, b = np.meshgrid(roster.find(first), roster.find(second))
-        a, b = a[a < b], b[a < b]
+        pairs = np.reshape(np.meshgrid(roster.find(first), roster.find(second)), (2, -1))
+        a, b = pairs[:, pairs[0] < pairs[1]]
         if not a.size:
             continue
-        snr_db = 10 * np.log10(np.maximum(np.minimum(snr[:, a, b], snr[:, b, a]), 1e-100))
-        a_m, b_m = positions_m[:, a], positions_m[:, b]
-        rule = scenario.link.rule(roster.is_ground[a[0]] + roster.is_ground[b[0]], [first], [second])
-        power_w = min(links.stations[a[0]].tx_power_w, links.stations[b[0]].tx_power_w)
-        heights_m = [float(np.median(ends[..., 2] - _ground_m(links, ends))) for ends in (a_m, b_m)]
-        low_m, high_m = sorted(heights_m)
-        aerial_m = heights_m[roster.is_ground[a[0]]] if roster.is_ground[a[0]] != roster.is_ground[b[0]] else None
-        horizontal_m = rule.range_m(to_db(power_w / radio.sensitivity_w), low_m, high_m, radio.frequency_hz, aerial_m)
+        # These have a row for each time and a column for each link.
+        snr_db = decibels(np.minimum(snr[:, a, b], snr[:, b, a]))
+        distances_m = np.linalg.norm(positions_m[:, a] - positions_m[:, b], axis=-1)
+
+        moment, link = np.unravel_index(distances_m.argmax(), distances_m.shape)
+        rule = rule_between(scenario, links.stations[a[link]], links.stations[b[link]])
+        reach = _reach(scenario, links, threshold, a[link], b[link], float(times_s[moment]))
+
+        chosen = np.random.default_rng(0).choice(snr_db.size, min(snr_db.size, _MOST_LOSS_SAMPLES), replace=False)
+        moments, numbers = np.unravel_index(chosen, snr_db.shape)
+        priced = zip(a[numbers].tolist(), b[numbers].tolist(), times_s[moments].tolist(), strict=True)
         yield Budget(
             (first, second),
             rule.path_loss.name,
-            _extent(np.linalg.norm(a_m - b_m, axis=-1)),
+            has_random_sight(rule),
+            _extent(distances_m),
             _extent(snr_db),
-            _extent(snr_db - needed_db),
-            float(np.mean(snr_db >= needed_db)),
-            math.hypot(horizontal_m, high_m - low_m) if horizontal_m else 0.0,
-            _mean_frame_loss(scenario, links, a, b, times_s, snr_db),
+            _extent(snr_db - threshold.snr_db),
+            float(np.mean(snr_db >= threshold.snr_db)),
+            reach,
+            float(threshold.frame_losses(scenario, links, priced, snr_db[moments, numbers]).mean()),
         )
 
 
-def _mean_frame_loss(scenario: Scenario, links: Links, a: Nodes, b: Nodes, times_s: Array, snr_db: Array) -> float:
-    """`snr_db` has a row for each time and a column for each link. Samples that fade alike are priced together."""
-    chosen = np.random.default_rng(0).choice(snr_db.size, min(snr_db.size, _MOST_LOSS_SAMPLES), replace=False)
-    alike = defaultdict(list)
-    for moment, link in zip(*np.unravel_index(chosen, snr_db.shape), strict=True):
-        when = int(a[link]), int(b[link]), float(times_s[moment])
-        channel, doppler_hz, shadow_hz = _fading(scenario, links, *when)
-        _, octave = math.frexp(doppler_hz)
-        alike[id(channel), octave].append((channel, snr_db[moment, link], doppler_hz, shadow_hz))
-    total = 0.0
-    for samples in alike.values():
-        channels, snrs_db, *dopplers_hz = zip(*samples, strict=True)
-        doppler_hz, shadow_hz = np.mean(dopplers_hz, axis=1).tolist()
-        total += frame_loss(scenario.radio, frame_bytes(scenario), channels[0], snrs_db, doppler_hz, shadow_hz).sum()
-    return total / chosen.size
+def _reach(scenario: Scenario, links: Links, threshold: Threshold, a: int, b: int, time_s: float) -> Reach:
+    """From where the two nodes are at this time."""
+    stays, leaves = sorted((links.stations[a], links.stations[b]), key=lambda end: not end.is_ground)
+    stays_m, leaves_m = (_above_ground(links, end.trajectory.position_m(time_s)) for end in (stays, leaves))
+    bearing = math.atan2(leaves_m[0] - stays_m[0], leaves_m[1] - stays_m[1])
+    overhead_m = np.array([stays_m[0], stays_m[1], leaves_m[2]])
+    far_m = overhead_m + FARTHEST_M * np.array([math.sin(bearing), math.cos(bearing), 0])
+    arrival = halted(leaves.trajectory, time_s, overhead_m)
+    times_s = arrival.times_s[-1] + _DISTANCES_M / _CREEP_MPS
+    away = Trajectory(np.append(arrival.times_s, times_s[-1]), np.vstack([arrival.positions_m, far_m]))
+    power_w = min(stays.tx_power_w, leaves.tx_power_w)
+    sender = replace(stays, trajectory=halted(stays.trajectory, time_s, stays_m), tx_power_w=power_w)
+
+    is_curved = links.obstacles is not None and links.obstacles.is_curved
+    level_ground = replace(links.obstacles, footprints=None, terrain=None) if links.obstacles and is_curved else None
+    probe = Probe(threshold.radio, rule_between(scenario, stays, leaves), level_ground)
+    margins_db = probe.sure_snr_db(sender, replace(leaves, trajectory=away), times_s) - threshold.snr_db
+    distances_m = np.hypot(_DISTANCES_M, leaves_m[2] - stays_m[2])
+    horizon_m = math.inf if is_curved else float(radio_horizon_m(stays_m[2], leaves_m[2]))
+
+    gaps_m = spans_below_zero(distances_m, margins_db)
+    range_m = gaps_m.pop()[0] if margins_db[-1] < 0 else math.inf
+    return Reach(range_m if margins_db.max() >= 0 else 0.0, gaps_m[-1] if gaps_m else None, horizon_m)
 
 
-def _fading(scenario: Scenario, links: Links, a: int, b: int, t: float) -> tuple[Channel, float, float]:
-    """The channel of a link at this time, and its two Dopplers."""
-    dopplers_hz = links.doppler_hz(a, b, t), links.shadow_doppler_hz(a, b, t)
-    if links.is_stationary(a, b) or not links.blocked(a, b, t):
-        return links.channel(a, b), *dopplers_hz
-    ends = links.stations[a], links.stations[b]
-    rule = scenario.link.rule(sum(end.is_ground for end in ends), *((end.name, end.group) for end in ends))
-    channel = (rule.blocked or rule).channel
-    return channel, channel.doppler_hz or dopplers_hz[0], channel.shadow_doppler_hz or dopplers_hz[1]
+def spans_below_zero(places: Array, margins_db: Array) -> list[Extent]:
+    """Where each run of negative margins starts and ends, in distance or in time. Between places it is linear."""
+    is_short = margins_db < 0
+    (before,) = np.nonzero(is_short[:-1] != is_short[1:])
+    shares = margins_db[before] / (margins_db[before] - margins_db[before + 1])
+    edges = (places[before] + shares * np.diff(places)[before]).tolist()
+    if is_short[0]:
+        edges.insert(0, float(places[0]))
+    if is_short[-1]:
+        edges.append(float(places[-1]))
+    return list(zip(edges[::2], edges[1::2], strict=True))
 
 
-def _ground_m(links: Links, positions_m: Array) -> Array | float:
-    return links.obstacles.ground_m(positions_m[..., 0], positions_m[..., 1]) if links.obstacles else 0.0
+def _above_ground(links: Links, position_m: Array) -> Array:
+    ground_m = float(links.obstacles.ground_m(*position_m[:2])) if links.obstacles else 0.0
+    return position_m - (0, 0, ground_m)
 
 
-def _extent(values: Array) -> tuple[float, float]:
+def _extent(values: Array) -> Extent:
     return float(values.min()), float(values.max())

@@ -1,113 +1,152 @@
-"""The mean SNR from one node over the whole area."""
+"""The mean power from one node or interferer, over the ground that the flights cover."""
 
-import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
+from uavnet.campaign.probe import Probe, halted
+from uavnet.campaign.thresholds import Array, Threshold, rule_between
 from uavnet.mobility.trajectory import Trajectory
-from uavnet.radio.links.field import Links, Station
-from uavnet.radio.links.settings import LinkSettings, Rule
+from uavnet.radio.links.field import Interferer, Links, Station
 from uavnet.simulation.replay import surroundings
 from uavnet.simulation.scenario import Scenario
 from uavnet.simulation.world import build_links
-from uavnet.units import to_db
-from uavnet_channels.toolkit.errors import InputError, InputWarning, unknown
+from uavnet_channels.toolkit.errors import InputError, unknown
 
-Array = NDArray[np.float64]
+End = TypeVar("End", bound=Station | Interferer)
 
 _CELLS_ACROSS = 320
+_LEAST_SIDE_M = 100.0
 
 
 @dataclass(frozen=True, eq=False)
 class Coverage:
     """What the receiver would hear from the sender at `time_s`, if it were at each place of a grid."""
 
-    sender: Station
+    sender: Station | Interferer
     receiver: Station
     height_m: float
-    """The receiver's own: above the ground for a ground node, and as `up` for a UAV."""
+    """The receiver's median along its path: above the ground for a ground node, and as `up` for a UAV."""
     time_s: float
     easts_m: Array
     norths_m: Array
     snr_db: Array
     """A row for each north. It is NaN inside a building and under the ground."""
-    sensitivity_db: float
-    """The SNR of a frame at the receiver's sensitivity."""
+    limit_db: float
+    """The SNR that the receiver needs; or, from an interferer, the level at which it starts to cost margin."""
     nodes_m: dict[str, Array]
-    """Where each node is at that time."""
+    """The path of each node from that time on."""
+    interferers_m: dict[str, Array]
     scenery: dict[str, Any]
 
 
 def coverage(scenario: Scenario, seed: int, sender: str | None = None, receiver: str | None = None) -> Coverage:
-    """At the end of the warm-up. The default ends are the first node, and the first of another table."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", InputWarning)  # the plan has given those that are about the real flights
-        return _coverage(scenario, seed, build_links(scenario, seed), sender, receiver)
+    """At the end of the warm-up. By default, from the first node that stays put to the first of another table."""
+    links = build_links(scenario, seed)
+    time_s = scenario.warmup_s
+    nodes_m = {end.name: _path_m(end.trajectory, scenario) for end in links.stations}
+    interferers_m = {end.name: _path_m(end.trajectory, scenario) for end in links.interferers}
+    source, listener = _ends(links, nodes_m, sender, receiver)
 
+    points_m = np.concatenate([*nodes_m.values(), *interferers_m.values()])[:, :2]
+    if "size_m" in scenario.area.model_fields_set or scenario.area.buildings:
+        points_m = np.vstack([points_m, (0, 0), scenario.area.size_m])
+    easts_m, norths_m = _grid(points_m)
 
-def _coverage(scenario: Scenario, seed: int, links: Links, sender: str | None, receiver: str | None) -> Coverage:
-    source = _named(links.stations, sender or links.stations[0].name)
-    others = sorted((end for end in links.stations if end is not source), key=lambda end: end.group == source.group)
-    if not others or receiver == source.name:
-        raise InputError("a map needs two different nodes: one that sends, and one that receives")
-    probe = _named(others, receiver or others[0].name)
-    time_s, obstacles, radio = scenario.warmup_s, links.obstacles, scenario.radio
-    nodes_m = {end.name: end.trajectory.position_m(time_s) for end in links.stations}
-    easts_m, norths_m = _grid(np.array([(0, 0, 0), (*scenario.area.size_m, 0), *nodes_m.values()])[:, :2])
-
-    # The probe flies each column of the grid northward, a cell a second, from one step south of it.
+    # The listener flies each column of the grid northward, a cell a second, from one step south of it.
     east_m, north_m = np.meshgrid(easts_m, np.append(2 * norths_m[0] - norths_m[1], norths_m), indexing="ij")
+    obstacles = links.obstacles
     ground_m = obstacles.ground_m(east_m, north_m) if obstacles else np.zeros(east_m.shape)
-    own_m = nodes_m[probe.name]
-    height_m = float(own_m[2] - (obstacles.ground_m(*own_m[:2]) if obstacles and probe.is_ground else 0.0))
-    up_m = height_m + ground_m * probe.is_ground
+    height_m = _usual_height_m(links, listener, nodes_m[listener.name])
+    up_m = height_m + ground_m * listener.is_ground
     times_s = np.arange(up_m.size, dtype=np.float64) + (time_s + 1)
     scan = Trajectory(times_s, np.stack([east_m, north_m, up_m], axis=-1).reshape(-1, 3))
-    so_far_s = np.append(source.trajectory.times_s[source.trajectory.times_s < time_s], time_s + 1e-6)
-    halted = Trajectory(so_far_s, source.trajectory.position_m(so_far_s))  # it keeps its heading
+    resting = halted(source.trajectory, time_s, source.trajectory.position_m(time_s))
+    station = Station("sender", "sender", source.is_ground, resting, source.tx_power_w, antenna=source.antenna)
 
-    rule = scenario.link.rule(
-        source.is_ground + probe.is_ground, (source.name, source.group), (probe.name, probe.group)
-    )
-    settings = LinkSettings.parse(
-        _mean_losses(rule) | ({"blocked": _mean_losses(rule.blocked)} if rule.blocked else {})
-    )
-    ends = [replace(source, trajectory=halted), replace(probe, trajectory=scan)]
-    pair = Links(settings, ends, [], radio.frequency_hz, radio.noise_w, times_s[-1], seed, obstacles)
-    snr_db = 10 * np.log10(np.maximum(pair.mean_snr(0, 1, times_s - 1e-6), 1e-100)).reshape(up_m.shape)
+    threshold = Threshold.of(scenario)
+    probe = Probe(threshold.radio, rule_between(scenario, source, listener), obstacles)
+    snr_db = probe.snr_db(station, replace(listener, trajectory=scan), times_s - 1e-6).reshape(up_m.shape)
     if obstacles:
-        snr_db[up_m < np.maximum(obstacles.roof_m(east_m, north_m), ground_m if obstacles.terrain else -np.inf)] = (
-            np.nan
-        )
+        snr_db[up_m < obstacles.roof_m(east_m, north_m)] = np.nan
+        if obstacles.has_terrain:
+            snr_db[up_m < ground_m] = np.nan
+    limit_db = threshold.snr_db if isinstance(source, Station) else threshold.snr_db - threshold.sinr_db
     scenery = surroundings(links, np.array([easts_m[0], norths_m[0], easts_m[-1], norths_m[-1]]))
-    needed_db = to_db(radio.sensitivity_w / radio.noise_w)
-    return Coverage(source, probe, height_m, time_s, easts_m, norths_m, snr_db[:, 1:].T, needed_db, nodes_m, scenery)
+    return Coverage(
+        source,
+        listener,
+        height_m,
+        time_s,
+        easts_m,
+        norths_m,
+        snr_db[:, 1:].T,
+        limit_db,
+        nodes_m,
+        interferers_m,
+        scenery,
+    )
 
 
-def _named(stations: list[Station], name: str) -> Station:
+def _path_m(flight: Trajectory, scenario: Scenario) -> Array:
+    """The corners from the warm-up to the end."""
+    times_s = np.append(flight.times_s, [0, scenario.duration_s])
+    return flight.position_m(np.unique(times_s.clip(scenario.warmup_s, scenario.duration_s)))
+
+
+def _ends(
+    links: Links, paths_m: dict[str, Array], sender: str | None, receiver: str | None
+) -> tuple[Station | Interferer, Station]:
+    still_first = sorted(links.stations, key=lambda end: np.ptp(paths_m[end.name], axis=0).any())
+    listener = _named(links.stations, receiver) if receiver else None
+    senders: list[Station | Interferer] = [*links.stations, *links.interferers]
+    if sender:
+        source = _named(senders, sender)
+    else:
+        source = next((end for end in still_first if end is not listener), still_first[0])
+    others = [end for end in links.stations if end is not source]
+    if not others or receiver == source.name:
+        raise InputError("a map needs two different nodes: one that sends, and one that receives")
+    if receiver:
+        return source, _named(others, receiver)
+    return source, min(
+        others, key=lambda end: (end.group == _table(source), not np.ptp(paths_m[end.name], axis=0).any())
+    )
+
+
+def _named(ends: Sequence[End], name: str) -> End:
     """A group stands for its first member."""
-    for station in stations:
-        if name in (station.name, station.group):
-            return station
-    raise unknown("node", name, (station.name for station in stations))
+    for end in ends:
+        if name in (end.name, _table(end)):
+            return end
+    raise unknown("node", name, (end.name for end in ends))
+
+
+def _table(end: Station | Interferer) -> str:
+    return end.group if isinstance(end, Station) else end.name
+
+
+def _usual_height_m(links: Links, node: Station, path_m: Array) -> float:
+    """The median by distance over the ground, so that a climb or a wait before take-off does not count."""
+    heights_m = path_m[:, 2]
+    if node.is_ground and links.obstacles:
+        heights_m = heights_m - links.obstacles.ground_m(path_m[:, 0], path_m[:, 1])
+    travelled_m = np.append(0.0, np.hypot(*np.diff(path_m[:, :2], axis=0).T).cumsum())
+    if not travelled_m[-1]:
+        return float(heights_m.max())
+    return float(np.median(np.interp(np.linspace(0, travelled_m[-1], 201), travelled_m, heights_m)))
 
 
 def _grid(points_m: Array) -> list[Array]:
     """Easts and norths of square cells that cover the points, in a box at most twice as long as it is wide."""
-    low_m, high_m = points_m.min(axis=0), points_m.max(axis=0)
-    sides_m = 1.06 * np.maximum(high_m - low_m, (high_m - low_m).max() / 2)
+    low_m = points_m.min(axis=0)
+    high_m = points_m.max(axis=0)
+    longest_m = max((high_m - low_m).max(), _LEAST_SIDE_M)
+    sides_m = np.maximum(high_m - low_m, longest_m / 2) + 0.14 * longest_m
     cell_m = sides_m.max() / _CELLS_ACROSS
     return [
         middle_m + np.arange(-half_m, half_m, cell_m) + cell_m / 2
         for middle_m, half_m in zip((low_m + high_m) / 2, sides_m / 2, strict=True)
     ]
-
-
-def _mean_losses(rule: Rule) -> dict[str, Any]:
-    """The rule's keys without the fading, and with a random line of sight replaced by its mean in dB."""
-    is_random = getattr(rule.path_loss, "line_of_sight", None) == "random"
-    path_loss = rule.path_loss.model_copy(update={"line_of_sight": "average"}) if is_random else rule.path_loss
-    return {"path_loss": path_loss, "extra_loss_db": rule.extra_loss_db}

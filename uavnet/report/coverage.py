@@ -1,93 +1,179 @@
 """The figure of `uavnet check --map`."""
 
 from pathlib import Path
+from textwrap import shorten
+from typing import Any
 
 import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
+from matplotlib.colors import ListedColormap
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.patheffects import withStroke
+from matplotlib.ticker import MaxNLocator
+from matplotlib.transforms import Bbox
 
-from uavnet.campaign.coverage import Coverage
+from uavnet.campaign.coverage import Array, Coverage
+from uavnet.campaign.margins import Margins
+from uavnet.report.margins import GRADES, pieces
 from uavnet.report.style import INK, add_legend, new_figure, paper_style
 
 _MOST_LABELS = 20
-_SHOWN_BELOW_SENSITIVITY_DB = 30.0
-_SOLID, _LIMIT = "#d0d0d0", "#ff3b1f"
+_MOST_PATHS = 20
+_SHOWN_BELOW_LIMIT_DB = 30.0
+_SOLID = "#d0d0d0"
+_LIMIT = "#e0199b"
+_SHADES = ListedColormap(mpl.colormaps["YlGn_r"](np.linspace(0, 1, 256))).with_extremes(bad=_SOLID)
+"""Greens, on which the colours of a path stand out."""
+_LABEL_OFFSETS_PT = [(0, 13), (0, -13), (0, 26), (0, -26), (0, 39), (0, -39)]
+
+Entries = dict[str, Any]
+"""The legend's handles, by label."""
 
 
-def plot_coverage(coverage: Coverage, path: Path) -> None:
-    """The mean SNR from above, in the format that the suffix names."""
-    easts_m, norths_m, snr_db = coverage.easts_m, coverage.norths_m, np.ma.masked_invalid(coverage.snr_db)
-    half_m = (easts_m[1] - easts_m[0]) / 2
-    extent = easts_m[0] - half_m, easts_m[-1] + half_m, norths_m[0] - half_m, norths_m[-1] + half_m
-    lowest_db, highest_db = np.percentile(snr_db.compressed(), [0, 100]) if snr_db.count() else (0.0, 1.0)
-    floor_db = max(lowest_db, min(highest_db, coverage.sensitivity_db) - _SHOWN_BELOW_SENSITIVITY_DB)
+def plot_coverage(coverage: Coverage, flows: list[Margins], path: Path) -> None:
+    """The mean SNR from above with the paths of these flows, in the format that the suffix names."""
     with paper_style():
-        figure, (axes,) = new_figure(wide=True, height_in=min(7.0, 1.1 + 5.5 * norths_m.size / easts_m.size))
-        colours = mpl.colormaps["viridis"].with_extremes(bad=_SOLID)
-        image = axes.imshow(
-            snr_db, colours, vmin=floor_db, vmax=highest_db, origin="lower", extent=extent, interpolation="nearest"
-        )
-        figure.colorbar(image, label="Mean SNR (dB)", extend="min" if floor_db > lowest_db else "neither", shrink=0.8)
-        entries = _draw_scenery(axes, coverage) | _draw_nodes(axes, coverage)
-        if np.isnan(coverage.snr_db).any():
-            entries["indoors or underground"] = Patch(facecolor=_SOLID)
-        if lowest_db < coverage.sensitivity_db < highest_db:
-            axes.contour(
-                easts_m, norths_m, snr_db, [coverage.sensitivity_db], colors=_LIMIT, linestyles="-", linewidths=0.7
-            )
-            entries[f"sensitivity, {coverage.sensitivity_db:.1f} dB"] = Line2D([], [], color=_LIMIT, linewidth=0.7)
-        else:
-            side = "below" if highest_db <= coverage.sensitivity_db else "above"
-            entries[f"all {side} the sensitivity, {coverage.sensitivity_db:.1f} dB"] = Line2D([], [], linestyle="none")
-        height = f"{coverage.height_m:,.4g} m " + ("above the ground" if coverage.receiver.is_ground else "up")
+        height_in = min(7.0, 1.1 + 5.5 * coverage.norths_m.size / coverage.easts_m.size)
+        figure, (axes,) = new_figure(wide=True, height_in=height_in)
+        entries = _draw_levels(axes, coverage)
+        axes.set_autoscale_on(False)
+        entries |= _draw_scenery(axes, coverage)
+        entries |= _draw_paths(axes, coverage, flows)
+        entries |= _draw_ends(axes, coverage)
+        height = f"{coverage.height_m:z,.1f}".removesuffix(".0")
         axes.set(
-            title=f"From {coverage.sender.name[:30]} at {coverage.time_s:g} s, to {coverage.receiver.name[:30]} "
-            f"if it were at each place, {height}",
+            title=f"From {coverage.sender.name[:30]} at {coverage.time_s:g} s, to {coverage.receiver.name[:30]} if it "
+            f"were at each place, {height} m {'above the ground' if coverage.receiver.is_ground else 'up'}",
             xlabel="East (m)",
             ylabel="North (m)",
-            xlim=extent[:2],
-            ylim=extent[2:],
         )
         axes.grid(False)
-        add_legend(figure, entries=entries)
+        graded = shorten("; ".join(flow.title for flow in flows if _moves(flow.positions_m)), 90, placeholder="…")
+        add_legend(figure, f"The coloured path gives the margin of {graded}" if graded else None, entries)
+        _label_ends(axes, coverage)
         figure.savefig(path, dpi=200)
 
 
-def _draw_scenery(axes: Axes, coverage: Coverage) -> dict[str, object]:
-    """Returns the entries for the legend, as does `_draw_nodes`."""
-    entries: dict[str, object] = {}
+def _draw_levels(axes: Axes, coverage: Coverage) -> Entries:
+    easts_m = coverage.easts_m
+    norths_m = coverage.norths_m
+    snr_db = np.ma.masked_invalid(coverage.snr_db)
+    limit_db = coverage.limit_db
+    is_interferer = coverage.sender.name in coverage.interferers_m
+    half_m = (easts_m[1] - easts_m[0]) / 2
+    extent = easts_m[0] - half_m, easts_m[-1] + half_m, norths_m[0] - half_m, norths_m[-1] + half_m
+    lowest_db, top_db, highest_db = np.percentile(snr_db.compressed(), [0, 99.5, 100]) if snr_db.count() else (0, 1, 1)
+    floor_db = max(lowest_db, min(top_db, limit_db) - _SHOWN_BELOW_LIMIT_DB)
+    image = axes.imshow(
+        snr_db, _SHADES, vmin=floor_db, vmax=top_db, origin="lower", extent=extent, interpolation="nearest"
+    )
+    label = "Mean interference over the noise (dB)" if is_interferer else "Mean SNR (dB)"
+    axes.figure.colorbar(image, label=label, extend="both" if floor_db > lowest_db else "max", shrink=0.8)
+
+    entries: Entries = {}
+    limit = f"the level that costs margin, {limit_db:.1f} dB" if is_interferer else f"the SNR needed, {limit_db:.1f} dB"
+    if lowest_db < limit_db < highest_db:
+        axes.contour(easts_m, norths_m, snr_db, [limit_db], colors=_LIMIT, linestyles="-", linewidths=0.8)
+        entries[limit] = Line2D([], [], color=_LIMIT, linewidth=0.8)
+    else:
+        entries[f"all {'below' if highest_db <= limit_db else 'above'} {limit}"] = Line2D([], [], linestyle="none")
+    if np.isnan(coverage.snr_db).any():
+        entries["indoors or underground"] = Patch(facecolor=_SOLID)
+    return entries
+
+
+def _draw_scenery(axes: Axes, coverage: Coverage) -> Entries:
+    entries: Entries = {}
     if (relief := coverage.scenery.get("relief")) and np.ptp(relief["heights_m"]) > 0:
         west, south, east, north = relief["box_m"]
-        lines = axes.contour(
-            relief["heights_m"], 6, extent=(west, east, south, north), colors="white", linewidths=0.4, linestyles="-"
-        )
-        axes.clabel(lines, fontsize=6, fmt="%g")
-        entries["ground height (m)"] = Line2D(
-            [], [], color="white", linewidth=0.6, path_effects=[withStroke(linewidth=2, foreground=INK)]
-        )
+        look: dict[str, Any] = {"colors": "#7a5230", "linewidths": 0.5, "linestyles": "-"}
+        lowest_m = np.min(relief["heights_m"])
+        levels_m = MaxNLocator(5, steps=[1, 2, 5]).tick_values(lowest_m, np.max(relief["heights_m"]))
+        levels_m = [level_m for level_m in levels_m if level_m > lowest_m]  # a plain has no contour
+        lines = axes.contour(relief["heights_m"], levels_m, extent=(west, east, south, north), **look)
+        for label in axes.clabel(lines, fontsize=6.5, fmt="%g"):
+            label.set_path_effects([withStroke(linewidth=1.8, foreground="white")])
+        entries["ground height (m)"] = Line2D([], [], color=look["colors"], linewidth=0.5)
     rings = [
         np.reshape(ring + ring[:2], (-1, 2)) for _, _, *own in coverage.scenery.get("buildings", ()) for ring in own
     ]
     if rings:
-        axes.add_collection(
-            LineCollection(
-                rings, colors=INK, linewidths=0.3, path_effects=[withStroke(linewidth=0.9, foreground=_SOLID)]
-            )
-        )
+        halo = [withStroke(linewidth=0.9, foreground=_SOLID)]
+        axes.add_collection(LineCollection(rings, colors=INK, linewidths=0.3, path_effects=halo))
         entries["building"] = Patch(facecolor="none", edgecolor=INK)
     return entries
 
 
-def _draw_nodes(axes: Axes, coverage: Coverage) -> dict[str, object]:
-    look = {"markerfacecolor": "white", "markeredgecolor": INK, "linestyle": "none", "zorder": 5}
-    others_m = np.array([at_m for name, at_m in coverage.nodes_m.items() if name != coverage.sender.name])
-    (others,) = axes.plot(*others_m.T[:2], marker="o", **look)  # type: ignore[arg-type]
-    (sender,) = axes.plot(*coverage.nodes_m[coverage.sender.name][:2], marker="*", markersize=12, **look)  # type: ignore[arg-type]
-    for name, at_m in coverage.nodes_m.items() if len(coverage.nodes_m) <= _MOST_LABELS else ():
-        halo = [withStroke(linewidth=2, foreground="white")]
-        axes.annotate(name[:20], tuple(at_m[:2]), (0, 7), textcoords="offset points", ha="center", path_effects=halo)
-    return {"sender": sender, "other nodes": others}
+def _draw_paths(axes: Axes, coverage: Coverage, flows: list[Margins]) -> Entries:
+    """Where a path is flown twice or carries several flows, the worst grade lies on top."""
+    entries: Entries = {}
+    movers = {flow.mover for flow in flows}
+    paths_m = coverage.interferers_m | coverage.nodes_m
+    others_m = [path_m[:, :2] for name, path_m in paths_m.items() if name not in movers and _moves(path_m)]
+    if 0 < len(others_m) <= _MOST_PATHS:
+        entries["other paths"] = axes.add_collection(
+            LineCollection(others_m, colors=INK, linewidths=0.5, linestyles=":")
+        )
+    parts = [piece for flow in flows if _moves(flow.positions_m) for piece in pieces(flow)]
+    outline = [piece.positions_m[:, :2] for piece in parts]
+    axes.add_collection(LineCollection(outline, colors=INK, linewidths=3.2, capstyle="round", zorder=3))
+    for grade in reversed(GRADES):
+        if own := [piece.positions_m[:, :2] for piece in parts if piece.grade is grade]:
+            lines = LineCollection(own, colors=grade.colour, linewidths=2.2, capstyle="round", zorder=3)
+            entries[grade.label] = axes.add_collection(lines)
+    return entries
+
+
+def _moves(path_m: Array) -> bool:
+    return bool(np.ptp(path_m[:, :2], axis=0).any())
+
+
+def _draw_ends(axes: Axes, coverage: Coverage) -> Entries:
+    sender = coverage.sender.name
+    kinds = [
+        ("nodes", "o", 5, "white", [path_m for name, path_m in coverage.nodes_m.items() if name != sender]),
+        ("interferers", "X", 9, "#ffd400", list(coverage.interferers_m.values())),
+        ("sender", "*", 12, "white", [coverage.nodes_m[sender]] if sender in coverage.nodes_m else []),
+    ]
+    entries: Entries = {}
+    for label, marker, size, colour, paths_m in kinds:
+        if paths_m:
+            east_m, north_m, _ = np.transpose([path_m[0] for path_m in paths_m])
+            (entries[label],) = axes.plot(east_m, north_m, marker, ms=size, mfc=colour, mec=INK, zorder=5)
+    return entries
+
+
+def _label_ends(axes: Axes, coverage: Coverage) -> None:
+    """Each name takes the nearest free place above or below its marker. In a crowd, only the map's ends are named."""
+    paths_m = coverage.interferers_m | coverage.nodes_m
+    names = list(dict.fromkeys([coverage.sender.name, coverage.receiver.name, *coverage.interferers_m]))
+    if len(paths_m) <= _MOST_LABELS:
+        names += [name for name in paths_m if name not in names]
+    axes.figure.draw_without_rendering()  # type: ignore[union-attr]
+    frame = axes.get_window_extent()
+    taken: list[Bbox] = []
+    box = {"boxstyle": "round,pad=0.2", "facecolor": "white", "edgecolor": "none", "alpha": 0.9}
+    for name in names[:_MOST_LABELS]:
+        east_m, north_m, _ = paths_m[name][0]
+        label = axes.annotate(
+            name[:20],
+            (east_m, north_m),
+            (0, 0),
+            textcoords="offset points",
+            ha="center",
+            va="center",
+            bbox=box,
+            zorder=6,
+        )
+        label.set_in_layout(False)
+        for offset_pt in _LABEL_OFFSETS_PT:
+            label.set_position(offset_pt)
+            room = label.get_window_extent().padded(4)
+            if frame.containsy(room.y0) and frame.containsy(room.y1) and not room.count_overlaps(taken):
+                taken.append(room)
+                break
+        else:
+            label.remove()

@@ -36,16 +36,16 @@ class File(Antenna):
         pattern = _read(self.path)
         horizontal, vertical = pattern.horizontal, pattern.vertical
         plane_deg, cone_deg = _crossing_deg(pattern)
-        off_plane = np.radians(azimuth_deg - plane_deg)
+        off_lobe_deg = np.abs((azimuth_deg - plane_deg + 180) % 360 - 180)
         off_cone_deg = -elevation_deg - cone_deg
-        behind = np.sin(off_plane / 2) ** 2
+        behind = off_lobe_deg / 180
         to_pole_deg = 90 - np.sign(off_cone_deg) * cone_deg
-        fade = np.cos(np.pi / 2 * off_cone_deg / to_pole_deg)
+        fade = np.cos(np.pi / 2 * off_cone_deg / to_pole_deg) ** 2
 
         on_cone_db = _blend_db(vertical, cone_deg, 180 - cone_deg, behind)
         added_db = horizontal.attenuation_db(azimuth_deg) - on_cone_db
         disagreement_db = _blend_db(horizontal, plane_deg, plane_deg + 180, behind) - on_cone_db
-        added_db -= disagreement_db * _vertical_share(np.degrees(np.arcsin(np.sin(off_plane))), off_cone_deg)
+        added_db -= disagreement_db * _vertical_share(np.minimum(off_lobe_deg, 180 - off_lobe_deg), off_cone_deg)
         attenuation_db = _blend_db(vertical, -elevation_deg, 180 + elevation_deg, behind) + fade * added_db
         deepest_db = max(horizontal.attenuations_db.max(), vertical.attenuations_db.max())
         return pattern.gain_dbi - np.clip(attenuation_db, 0, deepest_db)
