@@ -122,8 +122,10 @@ NOTED = [["distance_m", "rssi_dbm", "note"], *([50 + 7 * n, -59 - n, "ch 36 at 5
 
 
 @pytest.mark.parametrize("separator", [None, "\t", ",", ";"])
-def test_numbers_in_a_note_do_not_make_spaces_the_separator(separator):
-    data = "\n".join(separator.join(map(str, row)) for row in NOTED).encode() if separator else workbook(a=NOTED)
+@pytest.mark.parametrize("trailing", [[], [""]])
+def test_numbers_in_a_note_do_not_make_spaces_the_separator(separator, trailing):
+    table = [row + trailing for row in NOTED]
+    data = "\n".join(separator.join(map(str, row)) for row in table).encode() if separator else workbook(a=table)
     assert parse_table(data, "f").column("rssi_dbm").values.tolist() == list(range(-59, -68, -1))
 
 

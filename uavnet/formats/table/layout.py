@@ -161,10 +161,10 @@ def _comma_or_none(lines: list[Line], tail: list[str]) -> str:
 
 def _parts_names_and_notes(separator: str, head: list[str], tail: list[str]) -> bool:
     """Whether the separator fits a header, and the numbers that spaces would set free lie inside notes in words."""
-    rows = [_cells(line, separator) for line in tail]
-    width = mode(map(len, rows))
-    headers = (_cells(line, separator) for line in head)
-    if not any(len(cells) == width and all(map(_is_text, cells)) for cells in headers):
+    rows = [_cells(line.rstrip(separator), separator) for line in tail]
+    width = max(map(len, rows))
+    headers = (_cells(line.rstrip(separator), separator) for line in head)
+    if not any(len(cells) >= width and all(map(_is_text, cells)) for cells in headers):
         return False
     spaced = [cell.split() for cells in rows for cell in cells if " " in cell and not is_value(cell)]
     return not any(all(map(is_value, words)) for words in spaced)
