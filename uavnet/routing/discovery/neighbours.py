@@ -34,6 +34,7 @@ class Neighbours:
     - `compose(node)` gives a beacon's payload and the bytes that it adds. The node's costs have just been renewed.
     - `on_lost(node, neighbour)` is called after a neighbour has left `costs[node]`, but not on `reset`.
     - `on_change(node)` is called after any change in `costs[node]`, but not on `reset`.
+    - `interval(node)` is asked just before each periodic beacon, for the longest time until the next one.
     - `motion` puts position and velocity in beacons, whatever the metric needs.
     - `handshake = False` spares the list of neighbours where the metric needs no reports: a link that is heard is
       then taken to work both ways.
@@ -47,6 +48,7 @@ class Neighbours:
         compose: Callable[[int], tuple[Any, int]] = lambda node: (None, 0),
         on_lost: Callable[[int, int], None] = lambda node, neighbour: None,
         on_change: Callable[[int], None] = lambda node: None,
+        interval: Callable[[int], float] | None = None,
         header_bytes: int = 8,
         motion: bool = False,
         handshake: bool = True,
@@ -59,6 +61,7 @@ class Neighbours:
         self.hold_s = settings.hold_intervals * settings.hello_interval_s
         self._network, self._env, self._settings = network, network.env, settings
         self._compose, self._on_lost, self._on_change = compose, on_lost, on_change
+        self._interval = interval or (lambda node: settings.hello_interval_s)
         self._silent: list[dict[int, NeighbourState]] = [{} for _ in nodes]  # those lost, but not yet forgotten
         self._failures: dict[tuple[int, int], int] = {}  # by node and neighbour: the MAC's tries since the last ACK
         self._measures = needs != "nothing"
@@ -171,7 +174,7 @@ class Neighbours:
         return {"estimates": self._estimator.audit.rows()} if self._estimator else {}
 
     def _tick(self, node: int) -> None:
-        wait_s = self._settings.hello_interval_s * (1 - JITTER * self._jitter[node].random())
+        wait_s = self._interval(node) * (1 - JITTER * self._jitter[node].random())
         self._network.after(wait_s, self._tick, node)
         self.send_beacon(node)
 
