@@ -16,6 +16,7 @@ UnitMean = Annotated[bool, Field(description="Scale the gain to a mean of 1; fal
 
 
 def require_finite_mean(unit_mean: bool, above: float, **shapes: float) -> None:
+    """Refuse to scale to unit mean unless every shape is above the limit."""
     for key, shape in shapes.items():
         if unit_mean and shape <= above:
             raise ValueError(

@@ -60,6 +60,8 @@ class Process(Record):
 
 @dataclass(frozen=True, eq=False)
 class Tables(Arrays):
+    """The unit processes of a seed, and whatever else a record points into."""
+
     values: NDArray[np.float32]
     bounds: NDArray[np.uint8]
     """Coarse bounds on the values, as `bounds.py` codes them."""

@@ -4,7 +4,6 @@ A process is read at two places, one moving forwards and one backwards. The two 
 so a trace does not come round again when a table does.
 """
 
-import math
 from enum import Enum
 
 import numpy as np
@@ -12,7 +11,7 @@ import numpy as np
 from uavnet_channels.process.bounds import GAMMA_LEVELS, NOISE_LEVELS, ROW_BITS
 from uavnet_channels.process.layout import KNEE, SAMPLES_PER_CYCLE, Key, Process, Tables
 from uavnet_channels.toolkit.compiled import inline_kernel
-from uavnet_channels.toolkit.integers import signed, splitmix64
+from uavnet_channels.toolkit.integers import signed
 from uavnet_channels.toolkit.intrinsics import prefetch
 
 _FRACTION_BITS = 20
@@ -20,6 +19,7 @@ TICKS_PER_CYCLE = SAMPLES_PER_CYCLE * 2.0**_FRACTION_BITS
 _WANDER_CYCLES = 6258.1  # the length of a table over the square of the golden ratio
 _WANDER_TICKS = 0.01 * _WANDER_CYCLES * TICKS_PER_CYCLE
 _PASSAGE_BITS = 14
+_PASSAGE_STRIDE = np.uint64(0x9E3779B97F4A7C15)
 
 
 class Read(Enum):
@@ -34,6 +34,7 @@ class Read(Enum):
 
 @inline_kernel
 def next_key(key: Key) -> Key:
+    """The key of a link's next reading, by a linear congruential step."""
     return key * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
 
 
@@ -104,11 +105,13 @@ def band(process: Process, tables: Tables, column: int, key: Key, rows: float, r
     place of its own, so the band has no period.
     """
     passages = rows * 2.0**-_PASSAGE_BITS + signed(key & np.uint64(0xFFFF)) * 2.0**-16
-    passage = math.floor(passages)
+    passage = np.floor(passages)
     part = passages - passage
+    root = key + np.uint64(signed(passage)) * _PASSAGE_STRIDE  # its square is a hash, and a cheap one
+    next_root = root + _PASSAGE_STRIDE
     length = 1 << (_PASSAGE_BITS + _FRACTION_BITS)
     ticks = int(part * length)
     at, bounds_at, mask = process.slow_noise_at, process.slow_bounds_at, process.noise_mask
-    rising = noise(tables, at, bounds_at, mask, splitmix64(key + np.uint64(passage + 1)), ticks, read)
-    falling = noise(tables, at, bounds_at, mask, splitmix64(key + np.uint64(passage)), ticks + length, read)
-    return math.sqrt(part) * rising[column] + math.sqrt(1 - part) * falling[column]
+    rising = noise(tables, at, bounds_at, mask, next_root * next_root, ticks, read)
+    falling = noise(tables, at, bounds_at, mask, root * root, ticks + length, read)
+    return np.float64(np.sqrt(np.float32(part)) * rising[column] + np.sqrt(np.float32(1 - part)) * falling[column])

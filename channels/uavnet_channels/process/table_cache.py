@@ -74,6 +74,7 @@ class Store:
         return self._places[label]
 
     def joined(self) -> NDArray[Any]:
+        """All the arrays so far, as one."""
         return np.concatenate(self._parts, dtype=self._parts[0].dtype)
 
 
@@ -85,6 +86,7 @@ class TableCache:
         self._seed, self._bounded = seed, bounded
 
     def noise(self, spectrum: int, samples: int = SAMPLES) -> int:
+        """Where the complex Gaussian noise with this spectrum starts."""
         return self.values.add((spectrum, samples), lambda: gaussian_table(self._seed, spectrum, samples))
 
     def load(self, process: Process, recipe: Recipe, exponential: Exponential | None, moving: bool = False) -> None:
@@ -125,6 +127,7 @@ class TableCache:
         process.peak = (math.sqrt(direct_peak) + math.sqrt(scatter_power * math.log(2 / ABOVE_PEAK))) ** 2
 
     def load_trace(self, process: Process, gains: NDArray[Any], samples_per_cycle: float, shifted: bool) -> None:
+        """Fill a zeroed record with a sampled trace."""
         process.kind, process.scatter_power, process.peak = SAMPLED, gains.mean(), gains.max() * (1 + 1e-6)
         process.data_at, process.data_count = self.values.add(object(), lambda: gains), gains.size
         process.samples_per_cycle, process.shifted = samples_per_cycle, shifted
