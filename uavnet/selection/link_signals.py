@@ -70,6 +70,13 @@ class LinkSignals(Signals):
         uavs = self.uavs if candidates is None else [self.uavs[candidate] for candidate in candidates]
         return [self._levels.read(uav, self.node, snr, float(time_s)) for uav, snr in zip(uavs, snrs, strict=True)]
 
+    def reading(self, candidate: int, time_s: float) -> float:
+        if self.co_channel_load:
+            return super().reading(candidate, time_s)
+        uav = self.uavs[candidate]
+        snr: float = self.links.sinr(uav, self.node, time_s)
+        return self._levels.read(uav, self.node, snr, time_s) if self._levels else snr
+
     def snr(self, candidate: int | NDArray[np.intp], times_s: Floats) -> Floats:
         values = self._each(self.links.sinr, candidate, times_s)
         if not self.co_channel_load:
@@ -112,7 +119,7 @@ class LinkSignals(Signals):
         return self._ask_all(LOCAL_MEAN_SINR, time_s)
 
     def shadow_doppler_hz(self) -> float:
-        return max(float(self.links.shadow_doppler_hz(uav, self.node, self.start_s)) for uav in self.uavs)
+        return max(float(self.links.shadow_pace_hz(uav, self.node, self.start_s)) for uav in self.uavs)
 
     def distances_m(self, time_s: float) -> list[float]:
         positions_m = np.array([self._sensors.position_m(node, time_s) for node in (self.node, *self.uavs)])
@@ -159,7 +166,7 @@ class LinkSignals(Signals):
 
     def _needed_hz(self, times_s: Floats) -> Floats:
         """The sample rate that the fastest link needs at each time."""
-        paces = self.links.doppler_hz, self.links.shadow_doppler_hz
+        paces = self.links.doppler_hz, self.links.shadow_pace_hz
         fastest_hz = np.max([pace(uav, self.node, times_s) for uav in self.uavs for pace in paces], axis=0)
         needed_hz: Floats = _OUT_OF_STEP * np.maximum(self._samples_per_wavelength * fastest_hz, 1 / _LONGEST_CELL_S)
         return needed_hz

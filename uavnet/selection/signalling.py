@@ -1,5 +1,6 @@
 """How a terminal measures, reports and switches. Here each takes a given time; `frames/` sends real frames."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator, Sequence
 from typing import Any, TypeVar
@@ -7,7 +8,7 @@ from typing import Any, TypeVar
 from simpy import Environment, Timeout
 
 from uavnet.selection.costs import Costs
-from uavnet.selection.signals import Signals
+from uavnet.selection.signals import Reading, Signals
 from uavnet.selection.timeline import NOBODY, OFF, SERVED, SIGNALLING, SWITCHING, Handover, Timeline
 
 T = TypeVar("T")
@@ -21,6 +22,7 @@ class Signalling(ABC):
     """Runs steps that take simulated time to their end; None where nothing takes time."""
     is_known_at_once = False
     """Whether the mesh knows all that the terminal knows."""
+    beacon_interval_s = math.inf
     first_wait = 1.0
     """The share of its first interval that the policy waits, which can set terminals out of step."""
 
@@ -79,6 +81,10 @@ class Signalling(ABC):
         """Each candidate's SNR, by the least signalling there is."""
 
     @abstractmethod
+    def readings(self) -> list[Reading]:
+        """What was last measured of each candidate."""
+
+    @abstractmethod
     def select(self, candidate: int, is_first: bool, since_s: float | None) -> None:
         """Report a decision, and switch if it is not for the serving UAV."""
 
@@ -106,6 +112,7 @@ class TimedSignalling(Signalling):
         self._is_bound, self._report_s = is_bound, self._costs.feedback_time_s
         self._switched_s = 0.0
         self._latest = [0.0] * len(signals.names)
+        self._latest_s = [-math.inf] * len(signals.names)  # when the round of each of those was read
         if self._costs.probe_time_s or self._costs.switch_time_s or self._report_s:
             from uavnet.selection.blocking import complete
 
@@ -127,13 +134,18 @@ class TimedSignalling(Signalling):
         snrs = self.signals.readings(measured_s, candidates, slot_s)
         if candidates is None:
             self._latest = snrs.copy()
+            self._latest_s = [measured_s] * count
         else:
             for candidate, snr in zip(candidates, snrs, strict=True):
                 self._latest[candidate] = snr
+                self._latest_s[candidate] = measured_s
         return snrs
 
     def listen(self) -> list[float]:
         return self.probe(None)
+
+    def readings(self) -> list[Reading]:
+        return list(map(Reading, self._latest_s, self._latest))
 
     def select(self, candidate: int, is_first: bool, since_s: float | None) -> None:
         timeline, former, is_paused = self.timeline, self.serving, False

@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +13,14 @@ from uavnet_channels.toolkit.errors import InputError
 Floats = NDArray[np.float64]
 
 BLOCK_SAMPLES = 16_384
+
+
+class Reading(NamedTuple):
+    """One measurement of a link."""
+
+    time_s: float
+    snr: float
+    """Linear, and 0 for a beacon or an answer that did not come."""
 
 
 def slots(candidates: Sequence[int], last_s: float, slot_s: float) -> list[tuple[int, float]]:
@@ -40,6 +49,10 @@ class Signals(ABC):
     def readings(self, time_s: float, candidates: Sequence[int] | None = None, slot_s: float = 0.0) -> list[float]:
         """As `snrs`, but as the terminal's radio reads them. A log holds readings already."""
         return self.snrs(time_s, candidates, slot_s)
+
+    def reading(self, candidate: int, time_s: float) -> float:
+        """The reading of a frame from this candidate, which is up."""
+        return self.readings(time_s, (candidate,))[0]
 
     @abstractmethod
     def snr(self, candidate: int | NDArray[np.intp], times_s: Floats) -> Floats:

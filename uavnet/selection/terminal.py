@@ -12,6 +12,7 @@ from simpy import Event, Timeout
 from uavnet.selection.costs import Costs
 from uavnet.selection.meter import Meter, Score
 from uavnet.selection.signalling import Signalling
+from uavnet.selection.signals import Reading
 from uavnet.units import NEPERS_PER_DB
 from uavnet_channels.toolkit.errors import InputError, InputWarning
 
@@ -31,6 +32,7 @@ class Terminal:
         candidates: The names of the UAVs that may serve.
         count: How many of them there are.
         outage_snr: The linear SNR below which a link is in outage.
+        beacon_interval_s: The time between a UAV's beacons; infinite with timed signalling, which has none.
         rng: The policy's own random stream.
     """
 
@@ -41,12 +43,14 @@ class Terminal:
         self.candidates = self.truth.names
         self.count = len(self.candidates)
         self.outage_snr = meter.threshold
+        self.beacon_interval_s = signalling.beacon_interval_s
         self.stop_s = meter.timeline.stop_s
         self.rng = random.Random(seed)
         self._env, self._name, self._signalling, self._meter = signalling.env, policy_name, signalling, meter
         self._run_policy = run
         self._errors, self._spread = random.Random(seed + 1), signalling.costs.measurement_error_db * 2 * NEPERS_PER_DB
         self._last_s = self.stop_s * (1 - _ROUNDING)
+        self._readings = [Reading(-math.inf, 0.0)] * self.count  # with `measurement_error_db`, drawn once for each
         self._process: Process | None = None
         self._started_s = self._flown_s = self._flown = 0.0
         self._share = 1.0  # of the next interval, which is waited
@@ -123,6 +127,19 @@ class Terminal:
         """
         self._round_s = self.now_s
         return self._measured(self._signalling.listen())
+
+    def readings(self) -> list[Reading]:
+        """The latest measurement of each candidate, as `(time_s, snr)`. It sends nothing, and takes no time.
+
+        It comes from a probe or, with frames, from any frame. The SNR is 0 if an answer or a beacon failed to come.
+        """
+        latest = self._signalling.readings()
+        if not self._spread:
+            return latest
+        for n, (time_s, snr) in enumerate(latest):
+            if time_s != self._readings[n].time_s:
+                self._readings[n] = Reading(time_s, self._with_error(snr))
+        return self._readings.copy()
 
     def best(self, scores: Sequence[float]) -> int:
         """The candidate with the highest score; on a tie, the serving one."""
@@ -217,9 +234,10 @@ class Terminal:
 
     def _measured(self, snrs: list[float]) -> list[float]:
         self._resumed_s = self._env.now
-        if self._spread:
-            return [snr * math.exp(self._errors.gauss(0.0, self._spread)) for snr in snrs]
-        return snrs
+        return [self._with_error(snr) for snr in snrs] if self._spread else snrs
+
+    def _with_error(self, snr: float) -> float:
+        return snr * math.exp(self._errors.gauss(0.0, self._spread))
 
     def _check(self, candidate: int) -> None:
         if candidate not in range(self.count):

@@ -60,6 +60,8 @@ class Timers:
     max_channel_s: float
     scan: str
     response_s: float
+    handover_s: float
+    """About how long a handover's four frames take on an idle medium."""
     answer_jitter_s: float
     """A UAV delays its probe response by up to this, under a MAC that would not keep the answers apart."""
     relay_jitter_s: float
@@ -80,6 +82,7 @@ class Timers:
             max_channel_s=max_channel_s,
             scan=settings.scan,
             response_s=settings.response_timeout_s or max(50 * TIME_UNIT_S, 10 * hop_s),
+            handover_s=4 * network.link_layer.hop_time_s(0),
             answer_jitter_s=0.0 if rules.listens or rules.turn_s else 0.9 * max_channel_s,
             relay_jitter_s=10 * TIME_UNIT_S if rules.turn_s else max(10 * TIME_UNIT_S, 30 * hop_s),
         )

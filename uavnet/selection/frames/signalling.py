@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from enum import Enum, auto
 
 from simpy import Resource
@@ -20,10 +21,11 @@ from uavnet.selection.frames.requests import Requests
 from uavnet.selection.link_signals import LinkSignals
 from uavnet.selection.settings import SelectionSettings
 from uavnet.selection.signalling import Procedure, Signalling, T
+from uavnet.selection.signals import Reading
 from uavnet.selection.timeline import NOBODY, SEARCHING, SERVED, SIGNALLING, SWITCHING, Handover, Timeline
 
-_COST_GAIN = 0.1
-"""The weight of the latest scan or handover in the running mean of their durations."""
+_RECENT = 10
+"""Over about so many scans or handovers, a terminal averages their durations."""
 _DETAILED_HANDOVERS = 100
 _DETAILED_STEPS = 100
 
@@ -50,6 +52,17 @@ class Link(Enum):
     """It has no UAV, in the middle of a handover that its policy chose."""
 
 
+@dataclass
+class _RecentMean:
+    value: float
+    """A guess, until the first sample."""
+    samples: int = 0
+
+    def add(self, sample: float) -> None:
+        self.samples += 1
+        self.value += (sample - self.value) / min(self.samples, _RECENT)
+
+
 class FrameSignalling(Signalling):
     """Two processes take turns at the radio: the policy, and a watch that replaces a lost link."""
 
@@ -72,8 +85,9 @@ class FrameSignalling(Signalling):
         self._roams = settings.policy.roams
         self._rng = network.random("signalling", signals.node)
         self.complete = complete
+        self.beacon_interval_s = timers.beacon_s
         self.first_wait = 1 - self._rng.random()
-        self._heard = Observations(signals)
+        self._heard = Observations(signals, timers)
         self._requests = Requests(network, signals.node, timers, self._note)
         self._radio = Resource(network.env)
         self._watch: Procedure[None] | None = None
@@ -82,14 +96,18 @@ class FrameSignalling(Signalling):
         self._handover: Handover | None = None  # the record of the move that is under way
         self._attempts = 0  # to join a UAV
         self._uav_started_s = 0.0  # when the serving UAV was switched on
-        self._probe_s = 0.0
-        self._switch_s = self._costs.switch_time_s
+        self._probe_time = _RecentMean(0.0)
+        self._switch_time = _RecentMean(self._costs.switch_time_s + timers.handover_s)
+        self._known_costs = self._costs
 
     # For the policy and the packets
 
     @property
     def costs(self) -> Costs:
-        return self._costs.model_copy(update={"probe_time_s": self._probe_s, "switch_time_s": self._switch_s})
+        probe_s, switch_s = self._probe_time.value, self._switch_time.value
+        if (probe_s, switch_s) != (self._known_costs.probe_time_s, self._known_costs.switch_time_s):
+            self._known_costs = self._costs.model_copy(update={"probe_time_s": probe_s, "switch_time_s": switch_s})
+        return self._known_costs
 
     def start(self) -> float:
         super().start()
@@ -121,6 +139,9 @@ class FrameSignalling(Signalling):
         if not self._has_uav:
             self.probe(None)
         return self._heard.take_means()
+
+    def readings(self) -> list[Reading]:
+        return self._heard.latest(self.env.now)
 
     def select(self, candidate: int, is_first: bool, since_s: float | None) -> None:
         if not is_first:
@@ -252,8 +273,10 @@ class FrameSignalling(Signalling):
         yield from self._requests.scan(self._uavs[candidate] for candidate in asked)
         if self._has_uav:
             self._record(SERVED)
-        each_s = (self.env.now - start_s) / max(1, len(asked))
-        self._probe_s += (each_s - self._probe_s) * (_COST_GAIN if self._probe_s else 1)
+        self._probe_time.add((self.env.now - start_s) / max(1, len(asked)))
+        for candidate in asked:
+            if self._heard.times_s[candidate] <= start_s:
+                self._heard.unanswered_s[candidate] = self.env.now
         return [self._heard.snrs[n] if self._heard.times_s[n] > start_s else 0.0 for n in asked]
 
     def _join(self, target: int) -> Procedure[bool]:
@@ -353,7 +376,7 @@ class FrameSignalling(Signalling):
         if handover.outcome == "unfinished":
             handover.outcome = "completed"
         if handover.target != NOBODY:
-            self._switch_s += (self.env.now - handover.start_s - self._switch_s) * _COST_GAIN
+            self._switch_time.add(self.env.now - handover.start_s)
         if self.serving != handover.former:
             self.timeline.count_switch(handover.start_s, handover.former, self.serving)
 

@@ -1,108 +1,183 @@
 import math
-from collections import deque
-from typing import NamedTuple
+from collections.abc import Sequence
 
-import numpy as np
 from pydantic import Field
 
-from uavnet.selection.persistence import Persistence
+from uavnet.selection.forecast import Fading, Forecast
 from uavnet.selection.policies.base import Policy, Process, Wavelengths
 from uavnet.selection.terminal import Terminal
 from uavnet_channels.toolkit.registry import register
 
-_PLAN_WAVELENGTHS = 40.0
-_PLAN_DOPPLER_RATIO = 1.25
-_PLAN_ROUNDS = 192
-_PACES = 2 ** (np.arange(12) / 2)
+_SLOWEST_HZ = 0.1
+"""The Doppler that it takes a still link to have, so that old readings do grow stale."""
 _LONGEST_WAIT_S = 1.0
-_LEAD_LASTS_WAVELENGTHS = 40.0
-_STAY_GAPS = 6.0
-"""A switch is judged over the next interval and this many times its own gap."""
-_NOISE_LOSS = 0.02
-"""The bit/s/Hz that noisy means lose, for each wavelength between probes."""
-_DB_PER_BIT = 10 * math.log10(2)
-
-
-class _Plan(NamedTuple):
-    pace: float
-    """The interval between rounds. This and the next two are in wavelengths."""
-    stay: float
-    """The length over which a choice is judged."""
-    gap: float
-    trust: float
-    """How much of a probe's remainder holds over the stay."""
+_LONGEST_WAIT_WAVELENGTHS = 10.0
+"""Without beacons, only a probe shows that a UAV has failed or come. It sends one after the shorter of these."""
+_CURIOSITY = 0.001
+"""With beacons, the share of its time that it spends on probes in any case, to keep their price up to date."""
+_FREE_PROBE_WAVELENGTHS = 0.001
+"""The time that a free probe is taken to cost, so that it must still be of some use."""
+_MULTIPATH_LIFE = 3.0
+"""Over so many of its lengths, a peak of multipath yields seven eighths of all that it will."""
+_SPENDING_MEMORY_S = 1.0
 
 
 @register("adaptive")
 class Adaptive(Policy):
-    """Chases the multipath when that pays and follows the shadowing when it does not, for the most net capacity.
+    """Aims at the most net capacity: it probes, listens and switches by what each is expected to gain and to cost.
 
-    Each link's rate log2(1 + SNR) is split into a lasting level and a fast remainder. From its own probes it measures
-    how fast the remainder fades, and counts as much of it as will survive the feedback delay, the switch and the stay.
-    A switch must earn the data lost in its gap, and one away from the best level must also earn the way back. The pace
-    is the one that would have done best on the latest probes, their air time paid.
+    A Kalman filter forecasts each link from every reading, and learns how rough the shadowing, how quick the multipath
+    and how noisy the readings are. It probes only when a better choice is worth more than the probe's time, and else
+    lives on beacons and traffic. It switches only when that earns the data lost in the gap. With frames, both times are
+    those that it measured, and it also counts the delay that it causes to the other terminals.
     """
 
     memory_wavelengths: Wavelengths = Field(
-        default=15, description="Time constant of each link's running mean; dear switches lengthen it"
+        default=120, description="Its first guess of how far the shadowing lasts; it learns a better one"
     )
-    fastest_wavelengths: Wavelengths = Field(
-        default=0.25, description="The shortest interval between probes; the longest is 45 times this"
-    )
+    fastest_wavelengths: Wavelengths = Field(default=0.1, description="The shortest interval between probes")
 
     def run(self, terminal: Terminal) -> Process:
-        means, answers = [0.0] * terminal.count, [0] * terminal.count
-        history: deque[list[float]] = deque(maxlen=_PLAN_ROUNDS)
-        persistence, plan, fresh = Persistence(), _Plan(0, 0, 0, 0), 0
-        flown, plan_due, planned_hz = terminal.wavelengths, 0.0, 0.0
-        outage_rate = math.log2(1 + terminal.outage_snr)
+        chooser = _Chooser(self, terminal, terminal.probe())
+        terminal.select(chooser.best())
         while True:
-            rates = [math.log2(1 + snr) for snr in terminal.probe()]
-            if not all(rates):  # a UAV that is there but did not answer is probably in a fade
-                heard = zip(rates, means, terminal.in_reach, strict=True)
-                rates = [rate or is_there * min(mean, outage_rate) for rate, mean, is_there in heard]
-            last, flown, doppler_hz = flown, terminal.wavelengths, terminal.doppler_hz + 1e-9
-            gain = -math.expm1((last - flown) / (self.memory_wavelengths * math.sqrt(1 + 2 * plan.gap)))
-            for n, rate in enumerate(rates):
-                answers[n] = answers[n] + 1 if rate else 0
-                means[n] += (rate - means[n]) * (max(gain, 1 / answers[n]) if rate else 1.0)
-            history.append([flown, *rates, *means])
-            fresh += 1
-            if flown >= plan_due or not 1 / _PLAN_DOPPLER_RATIO <= doppler_hz / planned_hz <= _PLAN_DOPPLER_RATIO:
-                plan = self._plan(terminal, np.array(history), min(fresh, len(history)), persistence)
-                plan_due, planned_hz, fresh = flown + min(_PLAN_WAVELENGTHS, len(history) * plan.pace), doppler_hz, 0
-            terminal.select(_choose(terminal, rates, means, persistence.mean_trust, plan))
-            yield terminal.wait(_LONGEST_WAIT_S, plan.pace)
-
-    def _plan(self, terminal: Terminal, history: np.ndarray, fresh: int, persistence: Persistence) -> _Plan:
-        costs, doppler_hz = terminal.costs, terminal.doppler_hz
-        rates, means = np.hsplit(history[:, 1:], 2)
-        if (live := rates[-1] > 0).any():
-            rates, means = rates[:, live], means[:, live]
-        persistence.learn(history[:, 0], rates, means, fresh, (costs.measurement_error_db / _DB_PER_BIT) ** 2)
-        levels = persistence.levels(means)
-        gap, paces = costs.switch_time_s * doppler_hz, self.fastest_wavelengths * _PACES
-        lag = (costs.feedback_delay_s + costs.feedback_time_s) * doppler_hz + gap
-        trusts = persistence.survival(lag, paces)
-        rounds, home = np.arange(len(levels)), levels.argmax(axis=1)
-        top = float(levels[rounds, home].mean())
-        forecasts = levels + trusts[:, None, None] * (rates - levels)
-        round_trips = (1 + persistence.mean_trust) * gap * top * persistence.renewal(paces) / paces
-        profits = np.maximum(forecasts.max(axis=2) - forecasts[:, rounds, home] - round_trips[:, None], 0).mean(axis=1)
-        air = (terminal.count * costs.probe_time_s + costs.feedback_time_s) * doppler_hz
-        best = int(np.argmax(profits - top * air / paces - _NOISE_LOSS * np.maximum(paces, 1.0) - 1e-3 / paces))
-        stay = paces[best] + _STAY_GAPS * gap
-        return _Plan(float(paces[best]), float(stay), gap, float(persistence.survival(lag, stay)))
+            yield terminal.wait(chooser.pause_s())
+            chooser.begin_round()
+            probes = chooser.wants_probe()
+            if probes:
+                chooser.probe()
+            choice = chooser.best()
+            if probes or choice != terminal.serving:
+                chooser.select(choice)
 
 
-def _choose(terminal: Terminal, rates: list[float], means: list[float], mean_trust: float, plan: _Plan) -> int:
-    common = sum(means) / (len(means) - means.count(0.0) or 1)
-    top, (_, stay, gap, trust) = common + mean_trust * (max(means) - common), plan
-    toll, lead_lasts = gap * top, _LEAD_LASTS_WAVELENGTHS * mean_trust**2
-    worth = []
-    for rate, mean in zip(rates, means, strict=True):
-        level = common + mean_trust * (mean - common)
-        way_back = min(toll, (top - level) * lead_lasts)
-        worth.append(stay * (level + trust * (rate - level)) - way_back if rate else -math.inf)
-    worth[terminal.serving] += toll
-    return terminal.best(worth)
+class _Chooser:
+    """One terminal's knowledge and sums. Time is counted in wavelengths flown, and data in rate × wavelengths."""
+
+    def __init__(self, policy: Adaptive, terminal: Terminal, first_snrs: list[float]) -> None:
+        self._terminal = terminal
+        self._fastest = policy.fastest_wavelengths
+        self._has_beacons = terminal.beacon_interval_s < math.inf
+        # It starts from 5 dB of shadowing, 4 dB of multipath that decays as in Clarke's model, and 1 dB of noise.
+        guess = Fading(5 / 3, policy.memory_wavelengths, 4 / 3, 0.1, 1 / 16)
+        usual_rate = _rate(max(*first_snrs, terminal.outage_snr))
+        self._forecast = Forecast(terminal.count, guess, usual_rate, _rate(terminal.outage_snr))
+        self._read_s = [-math.inf] * terminal.count
+        self._flown = 0.0
+        self._now_s = terminal.now_s
+        self._probed_s = terminal.now_s
+        self._spent = 0.0  # the recent share of its time that went to probes and switches
+        self.begin_round()
+
+    def begin_round(self) -> None:
+        """Bring the clocks, the prices and the forecasts up to date."""
+        terminal = self._terminal
+        passed_s = terminal.now_s - self._now_s
+        self._now_s = terminal.now_s
+        self._hz = max(terminal.doppler_hz, _SLOWEST_HZ)
+        self._flown += passed_s * self._hz
+        self._age = (self._now_s - self._probed_s) * self._hz
+        self._spacing = 1 / (1 / max(self._age, self._fastest) + 1 / (terminal.beacon_interval_s * self._hz))
+        self._spent *= math.exp(-passed_s / _SPENDING_MEMORY_S)
+        # On a shared medium, a frame holds up each other terminal that is signalling then. They are as busy as this.
+        others = max(0, sum(terminal.loads) - 1) if self._has_beacons else 0
+        self._price = 1 + others * self._spent
+        self._costs = terminal.costs
+        self._probe_s = terminal.count * self._costs.probe_time_s + self._costs.feedback_time_s
+        self._weigh()
+
+    def wants_probe(self) -> bool:
+        """Whether a probe is worth its time.
+
+        With readings a time T apart, one more is worth T/2 times the rate that ignorance costs. That is exact for a
+        random walk, whether the readings are clean or noisy. News of the multipath is of use for one stay at most.
+        """
+        if self._age < self._fastest * 0.999:
+            return False
+        if not self._has_beacons and self._age >= 0.999 * min(_LONGEST_WAIT_WAVELENGTHS, _LONGEST_WAIT_S * self._hz):
+            return True
+        outlooks, stay = self._outlooks, self._stay
+        near = min(self._spacing / 2, stay)
+        value = near / stay * _gain(self._worths, [stay**2 * link.news_variance for link in outlooks])
+        if (far := self._spacing / 2 - near) > 0:
+            value += far * _gain([link.lasting for link in outlooks], [link.lasting_variance for link in outlooks])
+        if self._has_beacons:
+            value += _CURIOSITY * self._age * self._top
+        return value >= (self._probe_s * self._hz or _FREE_PROBE_WAVELENGTHS) * self._top * self._price
+
+    def probe(self) -> None:
+        self._terminal.probe()
+        self._probed_s = self._now_s
+        self._spent += self._probe_s / _SPENDING_MEMORY_S
+        self._weigh()
+
+    def best(self) -> int:
+        pairs = zip(self._worths, self._in_reach, strict=True)
+        return self._terminal.best([worth if is_there else -math.inf for worth, is_there in pairs])
+
+    def select(self, candidate: int) -> None:
+        if candidate != self._terminal.serving:
+            self._spent += self._costs.switch_time_s / _SPENDING_MEMORY_S
+        self._terminal.select(candidate)
+
+    def pause_s(self) -> float:
+        """Until a probe may have become worth it, a beacon has come, or the peak that it is riding is over."""
+        terminal = self._terminal
+        pause = self._age / 2
+        if self._outlooks[terminal.serving].lasting < self._top:
+            pause = min(pause, self._stay)
+        return min(max(pause, self._fastest) / self._hz, terminal.beacon_interval_s / terminal.count, _LONGEST_WAIT_S)
+
+    def _weigh(self) -> None:
+        """Take in new readings, and work out what each candidate would yield over the coming stay.
+
+        A switch costs a toll, and one away from the best lasting rate also owes the way back. That debt grows with the
+        distance from the best, and is whole at the lead which just warrants a switch. For a lead that wanders with
+        variance v per wavelength, this is (3·toll·v/2)^⅓ (Dixit, "Analytical approximations in models of hysteresis").
+        """
+        terminal, forecast, costs = self._terminal, self._forecast, self._costs
+        self._in_reach = terminal.in_reach
+        for n, (time_s, snr) in enumerate(terminal.readings()):
+            if time_s > self._read_s[n] and (snr or self._has_beacons):  # a timed probe fails only if the UAV is down
+                self._read_s[n] = time_s
+                forecast.add(n, self._flown_at(time_s), _rate(snr))
+        fading = forecast.fading
+        gap = costs.switch_time_s * self._hz
+        lag = (costs.feedback_delay_s + costs.feedback_time_s) * self._hz + gap
+        stay = self._stay = min(self._spacing + gap, _MULTIPATH_LIFE * fading.multipath_length)
+        flown = self._flown_at(terminal.measured_s)
+        outlooks = self._outlooks = [forecast.outlook(n, flown, lag, stay) for n in range(terminal.count)]
+        top = self._top = max(link.lasting for link in outlooks)
+        toll = gap * max(top, 0.0) * self._price
+        self._worths = [stay * link.rate for link in outlooks]
+        if toll:
+            wander = 4 * fading.shadow_spread**2 / fading.shadow_length  # of the difference between two links
+            lead = (1.5 * toll * wander) ** (1 / 3) + toll / fading.shadow_length  # and it must pay before it decays
+            for n, link in enumerate(outlooks):
+                self._worths[n] -= toll * min(1.0, (top - link.lasting) / lead)
+            self._worths[terminal.serving] += toll - gap * (top - outlooks[terminal.serving].rate)
+
+    def _flown_at(self, time_s: float) -> float:
+        return self._flown + (time_s - self._now_s) * self._hz
+
+
+def _rate(snr: float) -> float:
+    return math.log2(1 + snr)
+
+
+def _gain(means: Sequence[float], variances: Sequence[float]) -> float:
+    """By how much the largest of independent Gaussians exceeds the largest mean, on average.
+
+    The method is that of Clark, "The greatest of a finite set of random variables".
+    """
+    mean = means[0]
+    variance = variances[0]
+    for other, other_variance in zip(means[1:], variances[1:], strict=True):
+        spread = math.sqrt(max(variance + other_variance, 1e-30))
+        lead = mean - other
+        chance = math.erfc(-lead / spread / math.sqrt(2)) / 2
+        density = math.exp(-((lead / spread) ** 2) / 2) / math.sqrt(2 * math.pi)
+        excess = lead * chance + spread * density
+        variance = (lead**2 + variance) * chance + other_variance * (1 - chance) + lead * spread * density - excess**2
+        mean = other + excess
+    return mean - max(means)

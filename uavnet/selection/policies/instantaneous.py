@@ -1,3 +1,7 @@
+import math
+
+from pydantic import Field
+
 from uavnet.selection.policies.base import Paced, Process
 from uavnet.selection.terminal import Terminal
 from uavnet_channels.toolkit.registry import register
@@ -11,7 +15,12 @@ class Instantaneous(Paced):
     UAV selection".
     """
 
+    passive: bool = Field(default=False, description="With frames, act on each UAV's latest frame, and send no probes")
+
     def run(self, terminal: Terminal) -> Process:
+        listens = self.passive and terminal.beacon_interval_s < math.inf
+        snrs = terminal.probe()
         while True:
-            terminal.select(terminal.best(terminal.probe()))
+            terminal.select(terminal.best(snrs))
             yield self.pause(terminal)
+            snrs = [reading.snr for reading in terminal.readings()] if listens else terminal.probe()
