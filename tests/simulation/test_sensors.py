@@ -59,7 +59,7 @@ def leaks(monkeypatch):
             frame = sys._getframe(1)
             while frame:
                 module = frame.f_globals["__name__"].removeprefix("uavnet.")
-                if module.startswith(NOT_DECIDERS) or frame.f_code.co_name in ("readings", "fly_to"):
+                if module.startswith(NOT_DECIDERS) or frame.f_code.co_name in ("reading", "readings", "fly_to"):
                     break
                 if module.startswith(DECIDERS):
                     found.add((module, name))

@@ -1,5 +1,6 @@
 import math
 from collections.abc import Sequence
+from typing import Any
 
 from pydantic import Field
 
@@ -36,6 +37,12 @@ class Adaptive(Policy):
         default=120, description="Its first guess of how far the shadowing lasts; it learns a better one"
     )
     fastest_wavelengths: Wavelengths = Field(default=0.1, description="The shortest interval between probes")
+
+    def tune_ranges(self) -> dict[str, Any]:
+        return {
+            "memory_wavelengths": {"low": 10, "high": 2000, "log": True},
+            "fastest_wavelengths": {"low": 0.05, "high": 10, "log": True},
+        }
 
     def run(self, terminal: Terminal) -> Process:
         chooser = _Chooser(self, terminal, terminal.probe())

@@ -81,6 +81,12 @@ class Paced(Policy):
                 data[f"{name}_{unit}"] = value
         return data
 
+    def tune_ranges(self) -> dict[str, Any]:
+        """Each length of time, in the unit in which it is given."""
+        by_unit = {"s": {"low": 0.005, "high": 20, "log": True}, "wavelengths": {"low": 0.1, "high": 1e3, "log": True}}
+        keys = {f"{name}_{unit}": bounds for name in self.spans for unit, bounds in by_unit.items()}
+        return {key: bounds for key, bounds in keys.items() if getattr(self, key) is not None}
+
     def pause(self, terminal: Terminal) -> Any:
         """The wait until the next decision."""
         return terminal.wait(self.interval_s, self.interval_wavelengths)
@@ -92,4 +98,5 @@ class Listening(Paced):
     passive: bool = Field(default=True, description="With frames, live on beacons and traffic, and send no probes")
 
     def measure(self, terminal: Terminal) -> list[float]:
+        """Each candidate's SNR in this round."""
         return terminal.listen() if self.passive else terminal.probe()

@@ -1,4 +1,5 @@
 import math
+from typing import Any
 
 from pydantic import Field
 
@@ -16,6 +17,9 @@ class Instantaneous(Paced):
     """
 
     passive: bool = Field(default=False, description="With frames, act on each UAV's latest frame, and send no probes")
+
+    def tune_ranges(self) -> dict[str, Any]:
+        return super().tune_ranges() | {"passive": [False, True]}
 
     def run(self, terminal: Terminal) -> Process:
         listens = self.passive and terminal.beacon_interval_s < math.inf
