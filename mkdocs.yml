@@ -40,6 +40,7 @@ nav:
   - How-to guides:
       - Write a scenario: docs/scenarios.md
       - Run a campaign: docs/campaigns.md
+      - Tune and compare fairly: docs/tuning.md
       - Use your own flight: docs/your-own-flight.md
       - Steer UAVs: docs/steering.md
       - Train an agent: docs/learning.md

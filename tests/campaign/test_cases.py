@@ -69,6 +69,7 @@ def test_what_a_table_in_a_case_replaces(written, channel):
         ("cases={}", {None: 1}),
     ],
 )
+@pytest.mark.filterwarnings("ignore:--set replaces")
 def test_set_changes_and_picks_cases(assignment, attempts):
     found = {v.values.get("case"): v.scenario["mac"]["attempts"] for v in plan(assignment).variants}
     assert list(found.items()) == list(attempts.items())
@@ -93,6 +94,14 @@ def test_set_changes_and_picks_cases(assignment, attempts):
 def test_a_mistake_is_refused(assignment, message):
     with pytest.raises(InputError, match=message):
         plan(assignment)
+
+
+def test_set_warns_where_it_replaces_what_a_case_sets_and_drops_cases_that_it_makes_equal():
+    assert plan("mac.attempts=5").warnings == [
+        "--set replaces mac.attempts in the cases that set it, which keep their names"
+    ]
+    protocols = tomllib.loads(STUDY) | {"cases": {"AODV": {"routing": "aodv"}, "OLSR": {"routing": "olsr"}}}
+    assert make_plan(protocols, overrides={"routing": "dsdv"}).keys == ["radio.tx_power_dbm"]
 
 
 def test_a_single_scenario_is_the_first_case_or_the_one_named():

@@ -9,7 +9,7 @@ import psutil
 import pytest
 from campaign_tools import contents, probe_options, started, uavnet, wait_until
 
-from uavnet import load
+from uavnet import load, tune
 from uavnet.campaign.fingerprints import model_digest
 
 TRACE = '$node_(0) set X_ 0\n$node_(0) set Y_ 0\n$node_(0) set Z_ 50\n$ns_ at 0 "$node_(0) setdest 90 9 20"\n'
@@ -138,6 +138,12 @@ def test_one_job_two_jobs_and_a_cluster_that_loses_a_worker_give_the_same_folder
     assert {process for _, process in started(tmp_path)} == set(workers)
     assert [seed for seed, _ in started(tmp_path)].count(5) == 3
     assert contents(tmp_path / "jobs-1") == contents(tmp_path / "jobs-2") == contents(tmp_path / "cluster")
+
+    search = {"cases.one.tune": {"nodes.b.position_m.0": {"low": 50, "high": 150}}, "compare": {}}
+    search["tune"] = {"maximize": "delivered", "trials": 8, "seeds": 1}
+    for name, where in ("tuned-here", {"jobs": 1}), ("tuned-there", {"scheduler": address}):
+        tune(study, out=name, overrides=search, report=False, **where)
+    assert Path("tuned-here/trials.csv").read_bytes() == Path("tuned-there/trials.csv").read_bytes()
 
     Path("raise-1").touch()
     result = run("failing", *probe_options(tmp_path), "--scheduler", address)

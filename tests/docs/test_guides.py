@@ -18,6 +18,7 @@ from uavnet_channels.toolkit.registry import REGISTERED
 
 ROOT = Path(__file__).parents[2]
 GUIDES = ["tutorial.md", "scenarios.md", "campaigns.md", "steering.md", "learning.md", "plugins.md"]
+GUIDES += ["tuning.md"]
 GUIDES += ["writing-a-protocol.md", "channels/own-model.md"]
 BLOCK = re.compile(r'^```(\w+)(?: title="([^"]+)")?\n(.*?)^```', re.DOTALL | re.MULTILINE)
 
@@ -38,7 +39,7 @@ def run_command(line):
     program, *words = shlex.split(line, comments=True)
     assert program == "uavnet", line
     words, target = (words[:-2], words[-1]) if ">" in words else (words, None)
-    done = CliRunner().invoke(app, words + ["--jobs", "1"] * (words[0] == "run"), catch_exceptions=False)
+    done = CliRunner().invoke(app, words + ["--jobs", "1"] * (words[0] in ("run", "tune")), catch_exceptions=False)
     assert done.exit_code == 0, f"{line}\n{done.output}"
     if target:
         Path(target).write_text(done.stdout, encoding="utf-8")

@@ -7,6 +7,7 @@ from typing import Any, get_args
 from pydantic.fields import FieldInfo
 
 from uavnet.campaign.labels import as_text
+from uavnet.campaign.tuning.problem import Goal
 from uavnet.scenario_files.source import plain
 from uavnet.simulation.scenario import Scenario
 from uavnet_channels.toolkit.registry import Model, Params
@@ -34,7 +35,8 @@ def slots() -> dict[str, type[Model]]:
 def tables() -> dict[str, type[Params]]:
     """The scenario's tables that are not slots, by key."""
     fields = Scenario.model_fields.items()
-    return {name: inner for name, field in fields for inner in _classes(field.annotation) if not _is_slot(inner)}
+    found = {name: inner for name, field in fields for inner in _classes(field.annotation) if not _is_slot(inner)}
+    return found | {"tune": Goal}
 
 
 def explanation(params: type[Params]) -> str:

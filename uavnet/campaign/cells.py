@@ -10,6 +10,7 @@ _NEEDS_QUOTES = re.compile(r'[",;\t\r\n]')
 
 
 def line(values: Iterable[object]) -> str:
+    """One row, with its line end. NaN and None are empty cells."""
     return ",".join(map(_cell, values)) + "\n"
 
 

@@ -18,11 +18,13 @@ _CHANGE_NO_NUMBER = {"cli", "report", "reproduce", "fitting", "scenarios", "__py
 
 
 def digest(data: Any) -> str:
+    """A short hash of plain data, in which order counts."""
     return hashlib.sha256(json.dumps(data, default=str).encode()).hexdigest()[:16]
 
 
 @cache
 def versions() -> dict[str, str]:
+    """Of Python, and of the packages that decide the numbers."""
     from importlib.metadata import PackageNotFoundError, version
 
     found = {"python": "{}.{}".format(*sys.version_info)}

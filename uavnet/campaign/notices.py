@@ -34,6 +34,7 @@ class Notices:
         self.messages: list[str] = []
 
     def add(self, messages: Iterable[str]) -> None:
+        """Warn with each new message, up to `MOST` in all."""
         for message in messages:
             if message not in self.messages and len(self.messages) <= MOST:
                 is_last = len(self.messages) == MOST

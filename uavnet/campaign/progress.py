@@ -12,19 +12,21 @@ class Progress:
     """Silent; `Bar` and `Log` show something."""
 
     def say(self, text: str) -> None:
-        pass
+        """Show one line."""
 
     def begin(self, done: int, total: int, jobs: int) -> None:
+        """Start to count runs, of which `jobs` are made at a time."""
         self._began_s = self._warm_s = time.monotonic()
         self._warm_at, self._jobs, self.done, self.total = done + jobs, jobs, done, total
 
     def advance(self) -> None:
+        """One more run has ended."""
         self.done += 1
         if self.done == self._warm_at:
             self._warm_s = time.monotonic()
 
     def close(self) -> None:
-        pass
+        """Take down whatever is still shown."""
 
     def time_left(self) -> str:
         """From the runs of this command alone, less each job's first, which may have waited for compilation."""
@@ -82,4 +84,5 @@ class Bar(Progress):
 
 
 def shown() -> Progress:
+    """The kind that suits standard error."""
     return Bar() if sys.stderr.isatty() else Log()

@@ -32,6 +32,8 @@ _HINTS = {
 
 @dataclass(frozen=True)
 class Source:
+    """A scenario as it was read, before any validation."""
+
     name: str
     shown: str
     """What messages call it."""
@@ -71,6 +73,7 @@ def locate(scenario: str | os.PathLike[str]) -> Path:
 
 
 def read_text(path: Path) -> str:
+    """A scenario file's text, in whichever encoding it was saved."""
     decoded = decode(read_bytes(path, MAX_BYTES), str(path))
     for note in decoded.notes:
         warnings.warn(f"{path}: {note}", InputWarning, stacklevel=2)
@@ -78,6 +81,7 @@ def read_text(path: Path) -> str:
 
 
 def read_source(scenario: str | os.PathLike[str] | Mapping[str, Any]) -> Source:
+    """From a shipped scenario's name, a path or a dict."""
     if isinstance(scenario, Mapping):
         return Source("scenario", "scenario", Path.cwd(), plain(scenario))
     if not isinstance(scenario, str | os.PathLike):
@@ -94,6 +98,7 @@ def read_source(scenario: str | os.PathLike[str] | Mapping[str, Any]) -> Source:
 
 
 def parse_toml(text: str) -> dict[str, Any]:
+    """Its errors show the line, and hint at the usual slips."""
     if any(piece.count(".") > 10 * MAX_DEPTH for piece in re.split(r"[,=\n]", text)):
         raise InputError(_TOO_DEEP)  # the parser's cost is quadratic in the parts of a dotted key
     try:

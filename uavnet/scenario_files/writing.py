@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import PurePath
 from typing import Any
 
-from uavnet.scenario_files.keys import Key, assign, inside, join
+from uavnet.scenario_files.keys import Key, assign, given_by, inside, join
 from uavnet.scenario_files.variants import Grid
 
 _INPUTS = "inputs"
@@ -15,7 +15,7 @@ _INPUTS = "inputs"
 def as_file(grid: Grid) -> dict[str, Any]:
     """The table of a file that has the grid's variants without any `--set`, and without its ranges."""
     base = grid.base
-    compared = dict(grid.compared)
+    compared = {key: values for key, values in grid.compared.items() if not given_by(grid.fixed, key)}
     cases = {name: dict(case.changes) for name, case in grid.cases.items()}
     for key, value in sorted(grid.fixed.items(), key=lambda item: len(item[0])):
         if outer := max((other for other in compared if inside(key, other)), key=len, default=None):
@@ -27,16 +27,16 @@ def as_file(grid: Grid) -> dict[str, Any]:
     table = {name: value for name, value in grid.header.items() if value != ""} | base
     if compared:
         table["compare"] = {join(key): values for key, values in compared.items()}
-    return table | {"cases": {name: dict(_entries(changes, compared)) for name, changes in cases.items()}}
+    return table | {"cases": {name: dict(_entries(changes)) for name, changes in cases.items()}}
 
 
-def _entries(changes: dict[Key, Any], compared: dict[Key, Any]) -> Iterator[tuple[str, Any]]:
+def _entries(changes: dict[Key, Any]) -> Iterator[tuple[str, Any]]:
     """A table under a plain key would be read as its entries alone, so it is emptied first."""
     for key, value in changes.items():
         if len(key) == 1 and isinstance(value, dict) and "model" not in value:
             yield join(key), {}
             yield from ((join((*key, name)), item) for name, item in value.items() if (*key, name) not in changes)
-        elif key not in compared:
+        else:
             yield join(key), value
 
 

@@ -160,7 +160,7 @@ class Problem:
                 continue
             if [other.key for other in ranges].count(each.key) > 1:
                 raise InputError(f"{join(each.key)}: is given twice")
-            if self._is_compared(each.key):
+            if self._is_compared(each):
                 raise InputError(f"{join(each.key)}: cannot be both searched and set by [compare]")
             yield each
 
@@ -173,7 +173,7 @@ class Problem:
                 for dotted, model in models_in(scenario)
                 if _bears_on(split(dotted)[0], self.goal.metric, scenario)
                 for each in read_ranges(plain(model.tune_ranges()), split(dotted))
-                if not self._is_compared(each.key)
+                if not self._is_compared(each)
                 if isinstance(each, Interval) or lookup(table, each.key) is ABSENT
             ]
             found.append([each for each in ranges if not any(inside(each.key, other.key) for other in ranges)])
@@ -181,12 +181,13 @@ class Problem:
             raise InputError("the values of [compare] have different keys to tune. Make each of those values a case")
         return found[0]
 
-    def _is_compared(self, key: Key) -> bool:
-        """Whether `[compare]` gives the key, or changes the model to which it belongs."""
-        for compared, values in self._grid.compared.items():
-            if len(values) > 1 and any(given_by({compared: value}, key) for value in values):
-                return True
-        return key in self._grid.compared
+    def _is_compared(self, searched: Range) -> bool:
+        """Whether `[compare]` gives the searched key a value, or the search would give one to a compared key."""
+        return any(
+            given_by({key: value}, searched.key) or given_by({searched.key: example}, key)
+            for key, values in self._grid.compared.items()
+            for value, example in itertools.product(values, searched.examples())
+        )
 
     def _checked(self, case: str, ranges: list[Range]) -> list[Range]:
         """A key is refused if none of its examples is valid, alone or with those of the others."""

@@ -127,7 +127,7 @@ class _Tuner:
             "gains": list(self._gains(folder, untuned)),
         }
         with replacing(folder / f"{TRIALS}.csv", folder / MANIFEST) as (trials_file, manifest_file):
-            lines = [header, *([row.get(name) for name in header] for row in rows)]
+            lines: list[list[Any]] = [header, *([row.get(name) for name in header] for row in rows)]
             trials_file.write("".join(map(cells.line, lines)).encode(errors="replace"))
             manifest_file.write(json.dumps(manifest, indent=1, default=str).encode() + b"\n")
 
