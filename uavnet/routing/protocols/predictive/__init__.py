@@ -1,4 +1,4 @@
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from pydantic import Field
 
@@ -48,6 +48,16 @@ class Predictive(MetricProtocol):
     @property
     def most_header_bytes(self) -> int:
         return MOST_HEADER_BYTES
+
+    def tune_ranges(self) -> dict[str, Any]:
+        return {
+            "hello_interval_s": {"low": 0.1, "high": 2, "log": True},
+            "shadow_distance_m": {"low": 5, "high": 100, "log": True},
+            "queue_cost": {"low": 0, "high": 2},
+            "backlog_frames": {"low": 2, "high": 64, "log": True},
+            "max_reroutes": {"low": 0, "high": 8},
+            "max_wait_s": {"low": 0, "high": 4},
+        }
 
     def start(self, network: "Network") -> Router:
         return PredictiveRouter(network, self)
