@@ -139,7 +139,7 @@ def test_one_job_two_jobs_and_a_cluster_that_loses_a_worker_give_the_same_folder
     assert [seed for seed, _ in started(tmp_path)].count(5) == 3
     assert contents(tmp_path / "jobs-1") == contents(tmp_path / "jobs-2") == contents(tmp_path / "cluster")
 
-    search = {"cases.one.tune": {"nodes.b.position_m.0": {"low": 50, "high": 150}}, "compare": {}}
+    search = {"cases.one": {"tune": {"nodes.b.position_m.0": {"low": 50, "high": 150}}}, "compare": {}}
     search["tune"] = {"maximize": "delivered", "trials": 8, "seeds": 1}
     for name, where in ("tuned-here", {"jobs": 1}), ("tuned-there", {"scheduler": address}):
         tune(study, out=name, overrides=search, report=False, **where)
