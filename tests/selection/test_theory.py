@@ -141,6 +141,18 @@ def test_theory_is_left_out_where_it_does_not_hold(change):
     assert not [key for key in simulate(table).metrics if key.startswith("theory_")]
 
 
+def test_a_rough_shadow_has_only_the_theory_that_still_holds():
+    def columns(policy, shadow_doppler_hz):
+        channel = SHADOWED | {"shadow_doppler_hz": shadow_doppler_hz, "shadow_correlation": "exponential"}
+        return simulate(ring(policy, 1, channel=channel)).metrics.keys()
+
+    assert {"theory_outage", "theory_fades_per_s"} <= columns("fixed", 0.06)
+    assert columns("fixed", 2) & {"theory_outage", "theory_fades_per_s", "theory_fade_duration_s"} == {"theory_outage"}
+    ideal = {"model": "shadowing", "ideal": True, "interval_s": 0.0025}
+    assert "theory_outage" in columns(ideal, 0.06)
+    assert "theory_outage" not in columns(ideal, 2)  # at which a smooth shadow would be as good as frozen
+
+
 def test_theory_is_left_out_where_a_blockage_changes_the_channel():
     table = ring("fixed", 1) | {"area": {"buildings": {"model": "itu", "environment": "urban"}}}
     table["nodes"]["user"]["position_m"][2] = 1.5
