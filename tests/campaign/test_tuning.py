@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 from campaign_tools import STUDY, contents, probe_options, spawn, started, uavnet, wait_until
 
-from uavnet import InputError, InputWarning, Protocol, load, run, tune
+from uavnet import InputError, InputWarning, Policy, Protocol, load, run, tune
 from uavnet.campaign.plan import make_plan
 from uavnet.campaign.tuning.problem import Problem
 from uavnet.report import tuning as section
@@ -232,6 +232,7 @@ def test_without_optuna_the_message_says_how_to_get_it(study, monkeypatch):
     ("key", "goal", "names"),
     [
         ("routing", "delivery_ratio", set(Protocol.available()) - {"direct"}),
+        ("selection.policy", "outage", set(Policy.available()) - {"fixed", "genie"}),
     ],
 )
 def test_every_protocol_and_policy_has_valid_ranges_of_its_own_keys(key, goal, names):
