@@ -16,7 +16,7 @@ from uavnet.mobility.base import Area, Mobility
 from uavnet.mobility.fleet import Group, fly
 from uavnet.mobility.trajectory import Trajectory
 from uavnet.radio.links.field import Links, Station
-from uavnet.radio.links.power import audible, received_w
+from uavnet.radio.links.power import audible, faded_gain
 from uavnet.radio.links.settings import LinkSettings
 from uavnet.units import from_dbm
 from uavnet_channels.channel import create
@@ -59,9 +59,9 @@ def send_frames(state: Any, frames: int, check: bool) -> tuple[int, int]:
     listed = due = 0
     for frame in range(frames):
         tx, t = frame * 37 % count, frame * DURATION_S / frames
-        listed += audible(state, tx, t, SENSITIVITY_W, nodes, powers_w)
+        listed += audible(state, tx, 0, 0.1, t, SENSITIVITY_W, nodes, powers_w)
         for rx in range(count if check else 0):
-            due += rx != tx and received_w(state, tx, rx, t) >= SENSITIVITY_W
+            due += rx != tx and 0.1 * faded_gain(state, 0, tx, rx, t) >= SENSITIVITY_W
     return listed, due
 
 
@@ -70,7 +70,7 @@ def ask_gains(state: Any, calls: int) -> float:
     count, total_w = state.common[0].stations, 0.0
     for call in range(calls):
         tx = call // 8 * 37 % count
-        total_w += received_w(state, tx, (tx + 1 + call * 11 % (count - 1)) % count, call * DURATION_S / calls)
+        total_w += 0.1 * faded_gain(state, 0, tx, (tx + 1 + call * 11 % (count - 1)) % count, call * DURATION_S / calls)
     return total_w
 
 
@@ -127,7 +127,7 @@ def steering() -> None:
         for node, path in enumerate(paths):
             links.replan(node, path)
         costs_s.append((time.process_time() - start) / 50)
-        audible(links.state, second % 50, second + 0.5, SENSITIVITY_W, np.zeros(50, np.int32), np.zeros(50))
+        audible(links.state, second % 50, 0, 0.1, second + 0.5, SENSITIVITY_W, np.zeros(50, np.int32), np.zeros(50))
     for first, last in (1, 30), (30, 300):
         print(f"| {first} to {last} | {np.mean(costs_s[first:last]) * 1e6:.0f} |")
 

@@ -4,7 +4,7 @@ import simpy
 from scenario_tools import at
 
 from uavnet import Scenario
-from uavnet.mac.link_layer import BROADCAST, LinkLayer
+from uavnet.mac.link_layer import BROADCAST, Interface, start_link_layers
 from uavnet.simulation.world import build_links
 
 SIFS, DIFS, SLOT, ACK, RTS, DATA = 16, 34, 9, 44, 52, 2072
@@ -20,7 +20,8 @@ class Bench:
         mac = {"cw_min": 0, "cw_max": 0} if mac is None else mac
         table = {"duration_s": 10, "link": link, "mac": mac, "radio": {"phy": phy, **radio}, "nodes": nodes}
         scenario, self.env = Scenario.parse(table), simpy.Environment()
-        self.layer = LinkLayer(self.env, self, build_links(scenario, 1), scenario.radio, scenario.mac, 100, 1)
+        interface = Interface(self, scenario.radio, scenario.mac)
+        (self.layer,) = start_link_layers(self.env, build_links(scenario, 1), [interface], 100, 1)
         self.layer.manage(self)
         self.arrivals, self.ends, self.hops, self.acked, self.next_hop = {}, {}, {}, {}, {}
 

@@ -51,7 +51,7 @@ def test_audible_lists_exactly_the_stations_above_the_threshold(channel, path_lo
         due_w = np.array([POWER_W * links.gain(tx, rx, times_s) if rx != tx else 0 * times_s for rx in range(40)])
         assert 0.01 < np.mean(due_w >= threshold_w) < 0.9
         for t, row_w in zip(times_s, due_w.T, strict=True):
-            count = audible(links.state, tx, t, threshold_w, nodes, powers_w)
+            count = audible(links.state, tx, 0, POWER_W, t, threshold_w, nodes, powers_w)
             assert nodes[:count].tolist() == np.flatnonzero(row_w >= threshold_w).tolist()
             assert np.array_equal(powers_w[:count], row_w[nodes[:count]])
 
@@ -63,7 +63,7 @@ def test_senders_with_more_stations_in_reach_than_are_remembered_take_turns():
     nodes, powers_w, threshold_w, heard = np.zeros(count, np.int32), np.zeros(count), POWER_W * friis(550), set()
     for step, tx in enumerate(rng.choice([0, 200, 300, count - 1], 16).tolist()):
         due = [rx for rx in range(count) if rx != tx and POWER_W * links.gain(tx, rx, step / 100) >= threshold_w]
-        assert nodes[: audible(links.state, tx, step / 100, threshold_w, nodes, powers_w)].tolist() == due
+        assert nodes[: audible(links.state, tx, 0, POWER_W, step / 100, threshold_w, nodes, powers_w)].tolist() == due
         heard.add(len(due) > MOST_CANDIDATES)
     assert heard == {False, True}
 
@@ -127,7 +127,7 @@ def test_interferers_add_to_the_noise_while_they_are_on():
     assert links.sinr(0, 1, 1.5) == pytest.approx(POWER_W * friis(100) / (NOISE_W + due_w[1]))
     heard_w = POWER_W * friis(100) / links.sinr(0, 1, np.arange(3, 5, 1e-3)) - NOISE_W
     assert np.mean(heard_w < due_w[3] * np.log(2)) == pytest.approx(0.5, abs=0.12)
-    assert audible(links.state, 0, 1.5, 1e-20, np.zeros(2, np.int32), np.zeros(2)) == 1
+    assert audible(links.state, 0, 0, POWER_W, 1.5, 1e-20, np.zeros(2, np.int32), np.zeros(2)) == 1
 
 
 class Ripple(Channel):

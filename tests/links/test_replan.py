@@ -86,9 +86,9 @@ def test_a_turn_causes_no_jump(channel):
 def test_a_steered_node_is_heard_where_it_flies():
     links, nodes, powers_w = parked({}), np.zeros(3, np.int32), np.zeros(3)
     threshold_w = POWER_W * links.gain(1, 2, 0.0) * 4
-    assert audible(links.state, 2, 9.0, threshold_w, nodes, powers_w) == 0
+    assert audible(links.state, 2, 0, POWER_W, 9.0, threshold_w, nodes, powers_w) == 0
     links.replan(0, Trajectory([1, 9], [STARTS_M[0], [200, -50, 30]]))
-    assert nodes[: audible(links.state, 2, 9.0, threshold_w, nodes, powers_w)].tolist() == [0]
+    assert nodes[: audible(links.state, 2, 0, POWER_W, 9.0, threshold_w, nodes, powers_w)].tolist() == [0]
     assert links.trajectory(0).times_s.tolist() == [0, 1, 9]
     assert links.next_turn_s(2, 0, [0, 1, 9]).tolist() == [1, 9, np.inf]
 

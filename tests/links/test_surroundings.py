@@ -87,7 +87,7 @@ def test_pruning_misses_no_listener_under_high_gain_antennas(table):
     for tx in range(6):
         due_w = np.array([POWER_W * links.gain(tx, rx, times_s) if rx != tx else 0 * times_s for rx in range(30)])
         for t, row_w in zip(times_s, due_w.T, strict=True):
-            heard = nodes[: audible(links.state, tx, t, threshold_w, nodes, powers_w)]
+            heard = nodes[: audible(links.state, tx, 0, POWER_W, t, threshold_w, nodes, powers_w)]
             assert heard.tolist() == np.flatnonzero(row_w >= threshold_w).tolist()
             positions_m = links.positions_m(t)
             farthest_m = np.linalg.norm(positions_m[heard] - positions_m[tx], axis=1).max(initial=farthest_m)

@@ -9,6 +9,7 @@ from scipy import stats
 
 from uavnet import Scenario
 from uavnet.radio import medium as air
+from uavnet.radio.building import build_medium, make_room
 from uavnet.radio.links.faint import NOT_FAINT, SENDER_ROWS, STEPS, mark_faint, note_sender
 from uavnet.radio.links.power import audible
 from uavnet.simulation.world import build_links
@@ -33,13 +34,14 @@ def outcomes(snrs_db, starts_ns, trials=1, sensitivity_dbm=-100):
     nodes = {"rx": at(0)} | {f"tx{k}": at(distance_for(snr)) for k, snr in enumerate(snrs_db)}
     radio = {"phy": "bpsk", "sensitivity_dbm": sensitivity_dbm}
     scenario = Scenario.parse({"duration_s": 100, "radio": radio, "nodes": nodes})
-    links = build_links(scenario, 1).state
-    medium = air.build_medium(scenario.radio, list(nodes), 1)
+    field = build_links(scenario, 1)
+    links = field.state
+    medium = build_medium(field, [scenario.radio], 1)
     events = sorted((start + after, not after, k + 1) for k, start in enumerate(starts_ns) for after in (0, FRAME_NS))
     results = [[] for _ in snrs_db]
     for trial in range(trials):
         for time, begins, sender in events:
-            air.make_room(medium)
+            make_room(medium, links)
             if begins:
                 air.begin_frame(medium, links, sender, trial * 5 * FRAME_NS + time, FRAME_NS, BITS, 0)
             elif air.end_frame(medium, links, sender, 0):
@@ -170,11 +172,11 @@ def test_the_soft_receiver_detects_preambles_from_4_db(snr_db, decoding, deliver
 
 @compiled
 def faint_steps(state, faint_w, count):
-    audible(state, 0, 1.0, 1e-9, np.zeros(count + 1, np.int32), np.zeros(count + 1))
+    audible(state, 0, 0, 0.1, 1.0, 1e-9, np.zeros(count + 1, np.int32), np.zeros(count + 1))
     senders, steps = np.zeros((SENDER_ROWS, count), np.float32), np.full(count, NOT_FAINT, np.int32)
     for k in range(count):
-        note_sender(state, k + 1, senders, k)
-    mark_faint(state, senders, 0, count, 0, faint_w, steps)
+        note_sender(state, k + 1, 0.1, senders, k)
+    mark_faint(state, 0, senders, 0, count, 0, faint_w, steps)
     return steps
 
 

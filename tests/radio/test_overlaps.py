@@ -3,7 +3,8 @@ import pytest
 from scenario_tools import at
 
 from uavnet import Scenario
-from uavnet.radio.medium import begin_frame, build_medium, make_room
+from uavnet.radio.building import build_medium, make_room
+from uavnet.radio.medium import begin_frame
 from uavnet.radio.overlaps import CROWD, list_overlaps
 from uavnet.simulation.world import build_links
 
@@ -19,11 +20,12 @@ def test_overlapping_frames_are_listed_with_their_powers(frames):
     link["pair"] = [{"between": ["rx", f"tx{k}"], "extra_loss_db": k / 10} for k in range(0, frames, 3)]
     link["channel"] = {"model": "rayleigh", "doppler_hz": 500}
     scenario = Scenario.parse({"duration_s": 1, "link": link, "nodes": nodes})
-    links, medium = build_links(scenario, 1), build_medium(scenario.radio, list(nodes), 1)
+    links = build_links(scenario, 1)
+    medium = build_medium(links, [scenario.radio], 1)
     starts = np.sort(rng.integers(0, 10**6, frames))
     ends = starts + np.append(2 * 10**6, rng.integers(10**4, 5 * 10**5, frames - 1))  # the first keeps all in mind
     for sender, (start, end) in enumerate(zip(starts.tolist(), ends.tolist(), strict=True)):
-        make_room(medium)
+        make_room(medium, links.state)
         begin_frame(medium, links.state, sender, start, end - start, 100, 0)
 
     start, end, latest = ends[1], starts[-2], (ends[1] + starts[-2]) // 2  # frames that only touch do not overlap
@@ -44,14 +46,15 @@ def test_overlapping_frames_are_listed_with_their_powers(frames):
 def test_no_frame_that_overlaps_one_on_the_air_is_forgotten():
     rng, count = np.random.default_rng(5), 40
     scenario = Scenario.parse({"duration_s": 1, "nodes": {f"n{k}": at(3 * k) for k in range(count + 1)}})
-    links, medium = build_links(scenario, 1), build_medium(scenario.radio, scenario.roster.names, 1)
+    links = build_links(scenario, 1)
+    medium = build_medium(links, [scenario.radio], 1)
     frames, now = [], 0
     for _ in range(600):
         now += int(rng.integers(0, 3000))
         on_air = [frame for frame in frames if frame[2] >= now]
         sender = int(rng.choice(sorted(set(range(count)) - {frame[0] for frame in on_air})))
         frames.append((sender, now, now + int(rng.choice([1000, 8000, 90_000], p=[0.6, 0.35, 0.05]))))
-        make_room(medium)
+        make_room(medium, links.state)
         begin_frame(medium, links.state, sender, now, frames[-1][2] - now, 100, 0)
         own, start, end = (on_air or frames[-1:])[0]
         listed = medium.overlaps[: list_overlaps(medium, links.state, own, count, start, end, end, 0.0)[0]]
@@ -65,9 +68,10 @@ def test_a_frame_well_over_the_noise_is_faint_beside_a_signal_that_its_peak_coul
     scenario = Scenario.parse(
         {"duration_s": 1, "link": {"path_loss": LOG_DISTANCE, "channel": "rayleigh"}, "nodes": nodes}
     )
-    links, medium = build_links(scenario, 1), build_medium(scenario.radio, list(nodes), 1)
+    links = build_links(scenario, 1)
+    medium = build_medium(links, [scenario.radio], 1)
     for sender in range(21):
-        make_room(medium)
+        make_room(medium, links.state)
         begin_frame(medium, links.state, sender, sender, 1000, 100, 0)
     mean_w = links.mean_snr(0, 21, 0.0) * links.noise_w  # a Rayleigh gain passes 16 once in ten million
     count, faint_w, _ = list_overlaps(medium, links.state, 0, 21, 100, 900, 900, harmless_over_mean * mean_w)

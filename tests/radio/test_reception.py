@@ -9,6 +9,7 @@ from scipy import special
 
 from uavnet import Scenario
 from uavnet.radio import medium as air
+from uavnet.radio.building import build_medium
 from uavnet.simulation.world import build_links
 
 GAP_NS = 61_803_399
@@ -24,7 +25,8 @@ def world(snr_db, channel, rival_db=0, **tables):
     nodes = {"rx": at(0), "tx": at(distance_for(snr_db)), "rival": at(-distance_for(rival_db))}
     table = {"duration_s": 1e5, "radio": {"phy": "bpsk"}, "link": {"channel": channel}, "nodes": nodes}
     scenario = Scenario.parse(table | tables)
-    return build_links(scenario, 1), air.build_medium(scenario.radio, list(nodes), 1)
+    links = build_links(scenario, 1)
+    return links, build_medium(links, [scenario.radio], 1)
 
 
 def simulated_loss(links, medium, size_bytes, frames, rival_after_ns=None):

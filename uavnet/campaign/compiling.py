@@ -9,7 +9,7 @@ from typing import Any
 
 from uavnet.mac.exchange import advance
 from uavnet.mac.stations import build_stations
-from uavnet.radio.medium import build_medium
+from uavnet.radio.building import build_medium
 from uavnet.simulation.scenario import Scenario
 from uavnet.simulation.world import build_links
 from uavnet_channels.toolkit.compiled import bind, compile_watchers
@@ -58,6 +58,7 @@ def watching(on_start: Callable[[], object]) -> Iterator[None]:
 def compile_mac() -> None:
     """The MAC is half of all there is to compile, and a run comes to it last. Its types never change."""
     scenario = Scenario.parse({"duration_s": 1, "nodes": {"a": {"position_m": [0, 0, 50]}}})
-    radio, mac, names = scenario.radio, scenario.mac, scenario.roster.names
-    stations = build_stations(mac.rules(radio.phy, 1), mac.attempts, radio.phy, names, 1)
-    bind(advance, stations, build_medium(radio, names, 1), build_links(scenario, 1).uncompiled_state, 0.0, 0.0)
+    links = build_links(scenario, 1)
+    phy = scenario.radio.phy
+    stations = build_stations(links, [(scenario.mac.rules(phy, 1), 1, phy)], 1)
+    bind(advance, stations, build_medium(links, [scenario.radio], 1), links.uncompiled_state, 0.0, 0.0)

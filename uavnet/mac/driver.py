@@ -22,68 +22,63 @@ from uavnet.mac.stations import (
     NOTHING,
     MacEvent,
     Reception,
-    Rules,
     Stations,
     nanoseconds,
 )
+from uavnet.radio.building import make_room
 from uavnet.radio.links.state import State
-from uavnet.radio.medium import make_room
 from uavnet.radio.radios import Medium
 from uavnet_channels.toolkit.compiled import bind
 from uavnet_channels.toolkit.records import Records
 
 
-def _quick_view(record: Any) -> Any:
+def quick_view(record: Any) -> Any:
     """An array of one record through ctypes, which reads a field a hundred times faster than NumPy does."""
     return np.ctypeslib.as_ctypes_type(record.dtype).from_buffer(record)
 
 
 class Driver:
-    """Runs the stations. When the clock has come to an event, it calls `heard`, `finished` or both with the sender.
+    """Runs the stations of all radios. When the clock has come to an event, it tells the sender's owner."""
 
-    `finished` is also told whether the frame was acknowledged.
-    """
-
-    def __init__(
-        self,
-        env: simpy.Environment,
-        mac: Stations,
-        medium: Medium,
-        links: State,
-        heard: Callable[[int], None],
-        finished: Callable[[int, bool], None],
-    ) -> None:
-        self.mac, self.medium, self.links = mac, medium, links
-        self.event, self.rules = cast(MacEvent, _quick_view(mac.event)), cast(Rules, _quick_view(mac.rules))
+    def __init__(self, env: simpy.Environment, mac: Stations, medium: Medium, links: State) -> None:
+        self.mac = mac
+        self.medium = medium
+        self.links = links
+        self.event = cast(MacEvent, quick_view(mac.event))
+        self.owners: list[tuple[int, Callable[[int], None], Callable[[int, bool], None]]] = []
+        """For each radio, its node and two functions of that. One is called when its frame has been heard, and the
+        other when it is finished with, which is also told whether it was acknowledged."""
         self.sinks: list[Callable[[Records[Reception]], None]] = []
         """Each is given the log of receptions before it is cleared."""
-        self._env, self._calls, self._heard, self._finished = cast(Any, env), timed_calls(env), heard, finished
-        self._numbers = list(range(mac.stations.size))  # one object for each, which dicts find the soonest
+        self._env = cast(Any, env)
+        self._calls = timed_calls(env)
         self._receivers = mac.receivers.data  # quicker to slice
         self._snrs = mac.snrs.data
         self._submit = bind(submit, mac, medium, 0, 0.0, 0, 0, 0, 0, 0)
         self._advance = bind(advance, mac, medium, links, 0.0, 0.0)
-        self._waiting = 0, NOTHING  # the node and outcome of an event that the clock has yet to come to
+        self._waiting = 0, NOTHING  # the radio and outcome of an event that the clock has yet to come to
         self._alarm_s = math.inf  # or minus that while it is awake
 
-    def submit(self, node: int, addressee: int, bits: int, duration_ns: int, purpose: int, retry_chain: int) -> None:
+    def submit(self, radio: int, addressee: int, bits: int, duration_ns: int, purpose: int, retry_chain: int) -> None:
         """Give an idle station a frame."""
         now = self._env.now
-        due_s = self._submit(self.mac, self.medium, node, now, addressee, bits, duration_ns, purpose, retry_chain)
+        due_s = self._submit(self.mac, self.medium, radio, now, addressee, bits, duration_ns, purpose, retry_chain)
         if due_s < self._alarm_s:
             self._set_alarm(due_s)
 
-    def receivers(self, sender: int) -> tuple[list[int], list[Any]]:
-        """Those who decoded the frame of the latest event, and their SNRs."""
+    def receivers(self) -> tuple[list[int], list[Any]]:
+        """The radios that decoded the frame of the latest event, and their SNRs."""
         count = self.event.receivers
         return self._receivers[:count].tolist(), self._snrs[:count].tolist()
 
-    def switch(self, node: int, on: bool) -> None:
-        set_alive(self.mac, self.medium, node, nanoseconds(self._env.now), on)
+    def switch(self, radio: int, on: bool) -> None:
+        """Switch a radio on or off."""
+        set_alive(self.mac, self.medium, radio, nanoseconds(self._env.now), on)
 
     def flush_receptions(self) -> None:
-        if count := self.rules.logged:
-            self.rules.logged = 0
+        """Give the log of receptions to the sinks, and clear it."""
+        if count := self.event.logged:
+            self.event.logged = 0
             for sink in self.sinks:
                 sink(self.mac.receptions[:count])
 
@@ -95,20 +90,23 @@ class Driver:
     def _wake(self, due_s: float) -> None:
         if due_s != self._alarm_s:
             return  # another alarm took its place
-        env, calls, advance, heard, finished = self._env, self._calls, self._advance, self._heard, self._finished
-        (node, outcome), self._alarm_s = self._waiting, -math.inf
+        env = self._env
+        calls = self._calls
+        radio, outcome = self._waiting
+        self._alarm_s = -math.inf
         while True:
+            node, heard, finished = self.owners[radio]
             if outcome & HEARD:
-                heard(self._numbers[node])
+                heard(node)
             if outcome & FINISHED:
-                finished(self._numbers[node], outcome >= ACKED)
+                finished(node, outcome >= ACKED)
             elif outcome == NEEDS_ROOM:
-                make_room(self.medium)
+                make_room(self.medium, self.links)
                 self.flush_receptions()
-            due_s, node, outcome = advance(self.mac, self.medium, self.links, env.now, calls.peek())
+            due_s, radio, outcome = self._advance(self.mac, self.medium, self.links, env.now, calls.peek())
             if due_s > env.now:
                 if not (outcome and calls.may_skip):
                     break
                 env.now += due_s - env.now  # rounded as a timeout would be
-        self._waiting = node, outcome
+        self._waiting = radio, outcome
         self._set_alarm(due_s)

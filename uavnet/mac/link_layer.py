@@ -1,18 +1,19 @@
 """The nodes' queues, and all that the layers above may ask of the MAC."""
 
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, cast
 
 import simpy
 
-from uavnet.mac.base import Mac
-from uavnet.mac.driver import Driver
-from uavnet.mac.rate_control import RateControl, start_rate_control
-from uavnet.mac.stations import MANAGEMENT, ROUTING, TRAFFIC, Reception, build_stations, nanoseconds
+from uavnet.mac.base import AccessRules, Mac
+from uavnet.mac.driver import Driver, quick_view
+from uavnet.mac.rate_control import start_rate_control
+from uavnet.mac.stations import MANAGEMENT, ROUTING, TRAFFIC, Reception, Rules, build_stations, nanoseconds
+from uavnet.radio.building import build_medium, open_new_bands
 from uavnet.radio.links.field import Links
-from uavnet.radio.medium import LOSSES, build_medium, cause_of_loss
+from uavnet.radio.medium import LOSSES, cause_of_loss
 from uavnet.radio.phys.base import Phy
 from uavnet.radio.radios import NOBODY, NS
 from uavnet.radio.settings import RadioSettings
@@ -62,8 +63,32 @@ class Manager(Protocol):
         """A frame is finished with. `acked` is None for a broadcast, and without ACKs."""
 
 
+class Interface(NamedTuple):
+    """What the link layer needs to know of the radios of one name."""
+
+    client: Client
+    radio: RadioSettings
+    mac: Mac
+    levels: LevelSensors | None = None
+
+
+def start_link_layers(
+    env: simpy.Environment, links: Links, interfaces: Sequence[Interface], largest_payload_bytes: int, seed: int
+) -> list["LinkLayer"]:
+    """One for each of the links' `radio_names`, all on one medium."""
+    rules = [one.mac.rules(one.radio.phy, largest_payload_bytes) for one in interfaces]
+    methods = [(own, one.mac.attempts, one.radio.phy) for own, one in zip(rules, interfaces, strict=True)]
+    medium = build_medium(links, [one.radio for one in interfaces], seed)
+    driver = Driver(env, build_stations(links, methods, seed), medium, links.state)
+    links.band_watchers.append(partial(open_new_bands, medium, links.state))
+    layers: list[LinkLayer] = []
+    for name, interface, own in zip(links.radio_names, interfaces, rules, strict=True):
+        layers.append(LinkLayer(env, driver, layers, links.of_radio(name), interface, own, seed))
+    return layers
+
+
 class LinkLayer:
-    """Every node's MAC. A node serves its management frames first, then its control frames, and then its data.
+    """The MACs of the radios of one name, by node. Each serves management frames first, then control, then data.
 
     The SNRs that it passes on are the readings of `levels`. Only `hop`, which is for traces, gives a true one.
     """
@@ -71,33 +96,44 @@ class LinkLayer:
     def __init__(
         self,
         env: simpy.Environment,
-        client: Client,
+        driver: Driver,
+        layers: list["LinkLayer"],
         links: Links,
-        radio: RadioSettings,
-        mac: Mac,
-        largest_payload_bytes: int,
+        interface: Interface,
+        rules: AccessRules,
         seed: int,
-        levels: LevelSensors | None = None,
     ) -> None:
-        names = [station.name for station in links.stations]
-        self._env, self._client, self._phy, self._settings = env, client, radio.phy, mac
-        self._rules = rules = mac.rules(radio.phy, largest_payload_bytes)
+        """`layers` holds those of the names before this one, and will hold all."""
+        self._client, radio, mac, self._levels = interface
+        nodes = range(len(links.stations))
+        self._env = env
+        self._driver = driver
+        self._layers = layers
+        self._links = links
+        self._phy = radio.phy
+        self._settings = mac
+        self._rules = rules
         self.max_payload_bytes = mac.max_payload_bytes(radio.phy, rules)
         """The largest payload that fits one frame, and one TDMA slot with its ACK."""
-        stations = build_stations(rules, mac.attempts, radio.phy, names, seed)
-        self._driver = Driver(env, stations, build_medium(radio, names, seed), links.state, self._heard, self._finished)
-        radios = self._driver.medium.radios
-        self._sending_ns, self._receiving_ns = radios["sending_ns"].data, radios["receiving_ns"].data
-        self._rate_control: RateControl | None = start_rate_control(radio.phy, rules, mac.attempts, names, seed)
+        self._number = len(layers)
+        self._first = links.first_radio
+        self._is_alone = len(links.radio_names) == 1
+        self._record = cast(Rules, quick_view(driver.mac.rules[self._number : self._number + 1]))
+        self._radios = driver.medium.radios[self._first : self._first + len(nodes)]
+        self._sending_ns = self._radios["sending_ns"].data
+        self._receiving_ns = self._radios["receiving_ns"].data
+        self._added_j = self._radios["added_j"].data
+        self._rate_control = start_rate_control(radio.phy, rules, mac.attempts, links.labels, seed)
         self._rates_bps = [rate.rate_bps for rate in radio.phy.rates]
-        self._manager: Manager
-        self._levels = levels
-        self._queues: list[list[deque[_Frame]]] = [[deque(), deque(), deque()] for _ in names]  # by purpose
-        self._queued = [0] * len(names)  # in all three of a node's queues
+        self._manager: Any = None
+        self._sinks: list[Callable[[Records[Reception]], None]] = []
+        self._queues: list[list[deque[_Frame]]] = [[deque(), deque(), deque()] for _ in nodes]  # by purpose
+        self._queued = [0] * len(nodes)  # in all three of a node's queues
         self._header_bytes = mac.header_bytes
-        self._in_service: list[Any] = [None] * len(names)  # a `_Frame`, or None
+        self._in_service: list[Any] = [None] * len(nodes)  # a `_Frame`, or None
         self._on_hold: set[int] = set()
         self._durations_ns: dict[int, list[int]] = {}
+        driver.owners += [(node, self._heard, self._finished) for node in nodes]
 
     # Sending
 
@@ -130,11 +166,11 @@ class LinkLayer:
         queues = self._queues[node]
         lost = [(frame[1], False) for frame in (*queues[ROUTING], *queues[TRAFFIC])]
         if (frame := self._in_service[node]) is not None and frame[3] != MANAGEMENT:
-            lost.append((frame[1], bool(self._driver.mac.stations[node].is_delivered)))
+            lost.append((frame[1], bool(self._driver.mac.stations[self._first + node].is_delivered)))
         for queue in queues:
             queue.clear()
         self._in_service[node], self._queued[node] = None, 0
-        self._driver.switch(node, on)
+        self._driver.switch(self._first + node, on)
         return lost
 
     def manage(self, manager: Manager) -> None:
@@ -147,7 +183,7 @@ class LinkLayer:
         Returns False if the queue is full or the radio is off.
         """
         frame = addressee, payload, frame_bytes, MANAGEMENT
-        if not (self._driver.medium.radios["alive"][node] and self._enqueue(node, frame)):
+        if not (self._radios["alive"][node] and self._enqueue(node, frame)):
             return False
         if self._in_service[node] is None:
             self._serve_next(node)
@@ -158,12 +194,13 @@ class LinkLayer:
     def hop(self) -> Hop:
         """Of the frame that the client is being told of."""
         event = self._driver.event
-        return Hop(event.snr, self._rates_bps[event.rate], event.attempts)
+        return Hop(event.snr, self._sending_layer()._rates_bps[event.rate], event.attempts)
 
     def loss_at(self, node: int) -> str:
         """Why a node missed the broadcast that the client is being told of."""
         driver = self._driver
-        return LOSSES[cause_of_loss(driver.medium, driver.links, driver.event.node, node)]
+        receiver = self._sending_layer()._links.partner(driver.event.radio % len(self._queues), node, self._env.now)
+        return LOSSES[cause_of_loss(driver.medium, driver.links, driver.event.radio, receiver)]
 
     def record_receptions(self, sink: Callable[[Records[Reception]], None], overheard: bool = False) -> None:
         """Log each frame that its addressee decodes, or anyone if it is a broadcast. Retries and replies count.
@@ -171,14 +208,17 @@ class LinkLayer:
         With `overheard`, so do data and RTS frames that others decode; a CTS or an ACK does not say who sent it. `sink`
         gets the rows in order of time, when the log is full or on `flush_receptions`. They last only for that call.
         """
-        if self._levels and not self._driver.sinks:
-            meters = self._levels.meters
-            self._driver.sinks.append(partial(bind(_read_log, meters, Reception.zeros(1)), meters))
-        self._driver.sinks.append(sink)
-        self._driver.rules.logs = True
-        self._driver.rules.logs_overheard |= overheard
+        if not self._sinks:
+            self._driver.sinks.append(self._pass_log_on)
+            if self._levels:
+                meters = self._levels.meters
+                self._sinks.append(partial(bind(_read_log, meters, Reception.zeros(1)), meters))
+        self._sinks.append(sink)
+        self._record.logs = True
+        self._record.logs_overheard |= overheard
 
     def flush_receptions(self) -> None:
+        """Give the sinks what has been logged so far."""
         self._driver.flush_receptions()
 
     # The state of a node
@@ -191,6 +231,7 @@ class LinkLayer:
             yield from (frame[1] for frame in queues[TRAFFIC])
 
     def queue_length(self, node: int) -> int:
+        """The frames that wait at this radio, with the one in service."""
         return self._queued[node] + (self._in_service[node] is not None)
 
     def rate(self, node: int, neighbour: int) -> Phy:
@@ -199,7 +240,7 @@ class LinkLayer:
 
     def idle_s(self, node: int) -> float:
         """For how long the medium has been idle at this radio: 0 while it senses or sends a frame."""
-        radios = self._driver.medium.radios
+        radios = self._radios
         if radios["sensed"][node] or radios["sending"][node]:
             return 0.0
         return max(0.0, self._env.now - NS * int(max(radios["sensed_until"][node], radios["end"][node])))
@@ -208,37 +249,48 @@ class LinkLayer:
         """A radio's time spent sending, and receiving, in frames that have ended."""
         return self._sending_ns[node] * NS, self._receiving_ns[node] * NS
 
+    def added_j(self, node: int) -> float:
+        """What power control has added to the energy that a radio radiated in those frames. It may be negative."""
+        return self._added_j[node]
+
+    def frames_sent(self, node: int) -> int:
+        """The frames of every kind that a radio has put on the air."""
+        return int(self._radios["frames"][node])
+
     def hop_time_s(self, payload_bytes: int) -> float:
         """One try on an idle medium: DIFS and the mean backoff, or a whole TDMA cycle; then the frame and its ACK."""
         rules, size_bytes = self._rules, payload_bytes + self._header_bytes
-        return rules.mean_wait_s + rules.turn_s * len(self._queues) + rules.exchange_s(self._phy, size_bytes)
+        return rules.mean_wait_s + rules.turn_s * len(self._links.carriers) + rules.exchange_s(self._phy, size_bytes)
 
     # Totals so far
 
     @property
     def frames(self) -> int:
         """Frames put on the air, of every kind."""
-        return int(self._driver.medium.common["sent"][0])
+        return int(self._radios["frames"].sum())
 
     @property
     def airtime_s(self) -> float:
         """The air time of all frames that have ended."""
-        return int(self._driver.medium.radios["sending_ns"].sum()) * NS
+        return int(self._radios["sending_ns"].sum()) * NS
 
     @property
     def control_bytes(self) -> int:
         """Bytes of routing frames put on the air, with headers and retries."""
-        return self._driver.rules.control_bits // 8
+        return self._record.control_bits // 8
 
     @property
     def signalling_bytes(self) -> int:
         """Bytes of management frames put on the air, with their retries and replies."""
-        return self._driver.rules.signalling_bits // 8
+        return self._record.signalling_bits // 8
 
     @property
     def signalling_s(self) -> float:
         """The air time of those."""
-        return self._driver.rules.signalling_ns * NS
+        return self._record.signalling_ns * NS
+
+    def _sending_layer(self) -> "LinkLayer":
+        return self._layers[self._driver.event.radio // len(self._queues)]
 
     def _enqueue(self, node: int, frame: _Frame) -> bool:
         queue = self._queues[node][frame[3]]
@@ -261,8 +313,10 @@ class LinkLayer:
         durations_ns, retry_chain = self._durations_ns.get(size_bytes) or self._measure(size_bytes), 0
         if self._rate_control and addressee != BROADCAST and purpose != MANAGEMENT:
             retry_chain = self._rate_control.retry_chain(node, addressee, self._env.now)
-            self._driver.mac.durations[node] = durations_ns
-        self._driver.submit(node, addressee, 8 * size_bytes, durations_ns[0], purpose, retry_chain)
+            self._driver.mac.durations[self._first + node, : len(durations_ns)] = durations_ns
+        if not self._is_alone and addressee != BROADCAST:
+            addressee = self._links.partner(node, addressee, self._env.now)
+        self._driver.submit(self._first + node, addressee, 8 * size_bytes, durations_ns[0], purpose, retry_chain)
 
     def _measure(self, size_bytes: int) -> list[int]:
         if 0 < self._rules.turn_s < (needed_s := self._rules.exchange_s(self._phy, size_bytes)) - 1e-12:
@@ -273,22 +327,46 @@ class LinkLayer:
         self._durations_ns[size_bytes] = [max(1, nanoseconds(rate.duration_s(size_bytes))) for rate in self._phy.rates]
         return self._durations_ns[size_bytes]
 
+    def _pass_log_on(self, rows: Records[Reception]) -> None:
+        if not self._is_alone:
+            rows = rows[rows["radio_name"] == self._number]
+        for sink in self._sinks:
+            sink(rows)
+
     def _heard(self, sender: int) -> None:
-        addressee, payload, _, purpose = self._in_service[sender]
-        if purpose == TRAFFIC and addressee != BROADCAST:
+        frame = self._in_service[sender]
+        addressee, payload, _, purpose = frame
+        if not self._is_alone:
+            self._share_out(sender, frame)
+        elif purpose == TRAFFIC and addressee != BROADCAST:
             self._client.data_heard(addressee, payload)
+        else:
+            self._take_in(sender, frame, *self._driver.receivers())
+
+    def _share_out(self, sender: int, frame: _Frame) -> None:
+        """Have the frame taken in by the layer of each radio that decoded it, which may have another name."""
+        radios, snrs = self._driver.receivers()
+        count = len(self._queues)
+        if self._first <= min(radios) and max(radios) < self._first + count:
+            self._take_in(sender, frame, [radio - self._first for radio in radios], snrs)
             return
-        receivers, snrs = self._driver.receivers(sender)
+        for layer in self._layers:
+            if own := [k for k, radio in enumerate(radios) if radio // count == layer._number]:
+                layer._take_in(sender, frame, [radios[k] % count for k in own], [snrs[k] for k in own])
+
+    def _take_in(self, sender: int, frame: _Frame, receivers: list[int], snrs: list[float]) -> None:
+        _, payload, _, purpose = frame
         if self._levels and purpose != TRAFFIC:
-            read, now = self._levels.read, self._env.now
-            snrs = [read(sender, receiver, snr, now) for receiver, snr in zip(receivers, snrs, strict=True)]
+            read = self._levels.read
+            snrs = [read(sender, receiver, snr, self._env.now) for receiver, snr in zip(receivers, snrs, strict=True)]
         if purpose == ROUTING:
             self._client.control_heard(sender, payload, receivers, snrs)
-        elif purpose == MANAGEMENT:
-            self._manager.management_heard(sender, payload, receivers, snrs)
-        else:
-            for receiver, self._driver.event.snr in zip(receivers, snrs, strict=True):
+        elif purpose == TRAFFIC:
+            for receiver, snr in zip(receivers, snrs, strict=True):
+                self._driver.event.snr = snr  # for `hop`
                 self._client.data_heard(receiver, payload)
+        elif self._manager:
+            self._manager.management_heard(sender, payload, receivers, snrs)
 
     def _finished(self, node: int, is_acked: bool) -> None:
         """The frame stays in service meanwhile, so that whatever the client sends keeps its place in the queue."""

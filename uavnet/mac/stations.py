@@ -2,15 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, cast
 
 import numpy as np
 
 from uavnet import streams
 from uavnet.mac.base import AccessRules, rts_bytes
 from uavnet.mac.timers import NEVER, Timer, build_timers
+from uavnet.radio.links.field import Links
 from uavnet.radio.phys.base import Phy
 from uavnet_channels.toolkit.arrays import Arrays
+from uavnet_channels.toolkit.compiled import inline_kernel
 from uavnet_channels.toolkit.records import Floats, Integers, Record, Records
 
 # A station's state.
@@ -29,9 +31,10 @@ _LOG_ROWS = 4096
 
 
 class Rules(Record):
-    """What all stations follow: the `AccessRules`, with the times that they imply. Also their common counters."""
+    """What the radios of one name follow: the `AccessRules`, with the times that they imply. Also their counters."""
 
-    stations: int
+    first_ack: int  # where its rates start in `Stations.acks`
+    turns: int  # in a TDMA cycle
     attempts: int
     window_min: int
     window_max: int
@@ -52,7 +55,6 @@ class Rules(Record):
     control_bits: int  # sent so far in routing frames
     signalling_bits: int  # sent so far in management frames and their replies
     signalling_ns: int
-    logged: int  # the rows of `Stations.receptions` in use
     logs: bool  # whether receptions are logged
     logs_overheard: bool
     listens: bool
@@ -64,6 +66,8 @@ class MacState(Record):
     """The MAC of one radio, which 802.11 calls a station."""
 
     stream: np.uint64  # the state of its random numbers
+    rules: int  # its row of `Stations.rules`
+    turn: int  # its place in a TDMA cycle
     state: int
     addressee: int  # of the frame in service, or NOBODY for a broadcast
     bits: int
@@ -94,13 +98,14 @@ class MacState(Record):
 class MacEvent(Record):
     """What has happened to a station's frame in service, that the layers above must hear of."""
 
-    node: int
+    radio: int
     receivers: int  # how many decoded it for the first time: the first of `Stations.receivers`
     loss: int  # an index into `LOSSES`; 0 if the frame has arrived
     attempts: int  # this and the next two are as in `MacState`
     rate: int
     snr: float
     outcome: int
+    logged: int  # the rows of `Stations.receptions` in use
 
 
 class Ack(Record):
@@ -115,8 +120,9 @@ class Reception(Record):
 
     time_s: float  # of the frame's end
     snr: float  # linear, over noise and outside interference
-    sender: Annotated[int, np.int32]
+    sender: Annotated[int, np.int32]  # the node
     receiver: Annotated[int, np.int32]
+    radio_name: Annotated[int, np.int32]  # of the radio that decoded it: an index into `Links.radio_names`
     overheard: bool  # it was addressed to another node
     is_broadcast: bool
 
@@ -126,17 +132,18 @@ class Stations(Arrays):
     """The MACs of all radios."""
 
     rules: Records[Rules]
-    """One record."""
+    """For each name of a radio."""
     stations: Records[MacState]
+    """For each radio, numbered as in the medium."""
     timers: Records[Timer]
     event: Records[MacEvent]
     """One record: the latest."""
     receivers: Integers
-    """Those whom its frame has reached for the first time."""
+    """The radios that its frame has reached for the first time."""
     snrs: Floats
     """The frame's SNR at each of those."""
     acks: Records[Ack]
-    """By the rate of the frame."""
+    """By the name of the radio, and then by the rate of the frame."""
     durations: Integers
     """Row n: the air time of n's frame in service at each rate that its retry chain has."""
     receptions: Records[Reception]
@@ -147,7 +154,54 @@ def nanoseconds(seconds: float) -> int:
     return round(seconds * 1e9)
 
 
-def build_stations(rules: AccessRules, attempts: int, phy: Phy, names: Sequence[str], seed: int) -> Stations:
+@inline_kernel
+def rules_of(mac: Stations, radio: int) -> Rules:
+    """What this radio follows."""
+    return mac.rules[mac.stations[radio].rules]
+
+
+@inline_kernel
+def ack_of(mac: Stations, station: MacState) -> Ack:
+    """The ACK to the station's current try."""
+    return mac.acks[mac.rules[station.rules].first_ack + station.rate]
+
+
+def build_stations(links: Links, methods: Sequence[tuple[AccessRules, int, Phy]], seed: int) -> Stations:
+    """`methods` has the rules, the attempts and the PHY for each of the links' `radio_names`."""
+    nodes = len(links.stations)
+    count = len(methods) * nodes
+    records = Rules.zeros(len(methods))
+    stations = MacState.zeros(count)
+    acks: list[tuple[int, int]] = []
+    for number, (name, (rules, attempts, phy)) in enumerate(zip(links.radio_names, methods, strict=True)):
+        own_links = links.of_radio(name)
+        record = records[number : number + 1]
+        _fill_rules(record, rules, phy)
+        record["attempts"] = attempts
+        record["turns"] = len(own_links.carriers)
+        record["first_ack"] = len(acks)
+        for ack_rate in map(phy.ack_rate, phy.rates):
+            acks.append((phy.rates.index(ack_rate), nanoseconds(ack_rate.duration_s(phy.ack_bytes))))
+        own = stations[number * nodes : (number + 1) * nodes]
+        own["stream"] = np.array([streams.key(seed, "mac", label) for label in own_links.labels], np.uint64)
+        own["rules"] = number
+        own["turn"][own_links.carriers] = range(len(own_links.carriers))
+        own["window"] = rules.window_min
+        own["counting"] = True
+    return Stations(
+        rules=records,
+        stations=stations,
+        timers=build_timers(3 * count),
+        event=MacEvent.zeros(1),
+        receivers=np.zeros(count, np.int64),
+        snrs=np.zeros(count),
+        acks=cast(Records[Ack], np.array(acks, Ack.dtype)),
+        durations=np.zeros((count, max(len(phy.rates) for *_, phy in methods)), np.int64),
+        receptions=Reception.zeros(_LOG_ROWS + count),
+    )
+
+
+def _fill_rules(record: Records[Rules], rules: AccessRules, phy: Phy) -> None:
     reply_s = phy.duration_s(phy.ack_bytes)
     # 802.11 gives up on a reply when its preamble is overdue, and counts the next DIFS from then.
     overdue_s = rules.sifs_s + rules.slot_s + phy.preamble_s
@@ -164,32 +218,11 @@ def build_stations(rules: AccessRules, attempts: int, phy: Phy, names: Sequence[
         "difs_head_start": min(timeout_s - overdue_s, rules.difs_s),
         "nav_timeout": 2 * rules.sifs_s + reply_s + phy.preamble_s + 2 * rules.slot_s,
     }
-    record = Rules.zeros(1)
     for field, seconds in times_s.items():
         record[field] = nanoseconds(seconds)
     for field in ("listens", "acknowledges", "judges_idle", "window_min", "window_max"):
         record[field] = getattr(rules, field)
     record["reply_timeout"] = max(nanoseconds(timeout_s), nanoseconds(rules.sifs_s) + nanoseconds(reply_s))
-    record["stations"], record["attempts"] = len(names), attempts
     record["reply_bits"] = 8 * phy.ack_bytes
     record["rts_bits"] = 8 * rts_bytes(phy)
     record["rts_from_bits"] = NEVER if rules.rts_from_bytes is None else min(8 * rules.rts_from_bytes, NEVER)
-
-    stations = MacState.zeros(len(names))
-    stations["stream"] = np.array([streams.key(seed, "mac", name) for name in names], np.uint64)
-    stations["window"] = rules.window_min
-    stations["counting"] = True
-    acks = Ack.zeros(len(phy.rates))
-    acks["rate"] = [phy.rates.index(phy.ack_rate(rate)) for rate in phy.rates]
-    acks["duration"] = [nanoseconds(phy.ack_rate(rate).duration_s(phy.ack_bytes)) for rate in phy.rates]
-    return Stations(
-        rules=record,
-        stations=stations,
-        timers=build_timers(3 * len(names)),
-        event=MacEvent.zeros(1),
-        receivers=np.zeros(len(names), np.int64),
-        snrs=np.zeros(len(names)),
-        acks=acks,
-        durations=np.zeros((len(names), acks.size), np.int64),
-        receptions=Reception.zeros(_LOG_ROWS + len(names)),
-    )

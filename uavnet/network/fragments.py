@@ -1,4 +1,4 @@
-"""Control messages that are too long for one frame."""
+"""Control messages that take several frames: because they are long, or go out on several radios."""
 
 from collections import Counter
 from dataclasses import dataclass, field
@@ -21,3 +21,11 @@ class Fragmented:
         """These nodes decoded one more frame. Returns those that now have them all."""
         self.decoded.update(receivers)
         return {node for node in receivers if self.decoded[node] == self.frames}
+
+
+@dataclass(slots=True, eq=False)
+class Repeated:
+    """A message that is broadcast on each of a node's radios. A neighbour takes in the copy that arrives first."""
+
+    message: Any
+    reached: set[int] = field(default_factory=set)

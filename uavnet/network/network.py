@@ -2,6 +2,7 @@
 
 import math
 import random
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -13,17 +14,19 @@ import simpy
 from uavnet import streams
 from uavnet.mac.base import Mac
 from uavnet.mac.clock import timed_calls
-from uavnet.mac.link_layer import BROADCAST, LinkLayer
-from uavnet.network.fragments import MTU_BYTES, Fragmented
+from uavnet.mac.link_layer import BROADCAST, Interface, LinkLayer, start_link_layers
+from uavnet.network.fragments import Fragmented, Repeated
 from uavnet.network.packets import DROP_REASONS, BroadcastPackets, Fate, Flow, Packet, release
-from uavnet.network.reception import Reception
+from uavnet.network.radios import RadioChoice, RadioGroup
+from uavnet.network.reception import Reception, settle
 from uavnet.network.roster import Roster
 from uavnet.network.router import Access, Router
 from uavnet.network.trace import PacketTrace
+from uavnet.radio.links.ends import MAIN
 from uavnet.radio.links.field import Links
 from uavnet.radio.settings import RadioSettings
-from uavnet.sensors import Sensors, SensorSettings, level_sensors
-from uavnet_channels.toolkit.errors import unknown
+from uavnet.sensors import Sensors, SensorSettings
+from uavnet_channels.toolkit.errors import InputError, unknown
 
 _Entry = TypeVar("_Entry")
 
@@ -41,6 +44,7 @@ class Network:
         alive: For each node, whether it works at present.
         sensors: What each node measures of itself: `sensors.position_m(node, time_s)`.
         links: The true positions and links. A protocol that reads them sets `uses_true_values`.
+        radios: The radios of each name. `links`, `radio`, `mac` and `link_layer` are those of `main`.
         payload_bytes: The largest payload of any flow, or 0 without flows.
     """
 
@@ -59,12 +63,26 @@ class Network:
         hop_limit: int,
         seed: int,
         sensors: SensorSettings | None = None,
+        other_radios: Mapping[str, tuple[RadioSettings, Mac]] | None = None,
+        carried: Sequence[Sequence[str]] = (),
     ) -> None:
         self.env, self.roster, self.radio, self.mac, self.seed = env, roster, radio, mac, seed
         self.duration_s, self.warmup_s = duration_s, warmup_s
         self.links, self.payload_bytes = links, payload_bytes
         self.sensors = Sensors(sensors or SensorSettings(), links, seed)
-        self.level_sensors = level_sensors(self.sensors.settings, roster.names, "main", seed)
+        settings = {MAIN: (radio, mac), **(other_radios or {})}
+        self.radios = {name: RadioGroup(self, k, name, *settings[name]) for k, name in enumerate(links.radio_names)}
+        self.routing_radios = [group for group in self.radios.values() if group.links.carriers]
+        """Those that take part in routing."""
+        self.access_radio = self._main = self.radios[MAIN]
+        """The one over which terminals are served."""
+        self.heard_on = self._main
+        """The radio that decoded the control message which the router is being told of."""
+        self.choice: RadioChoice | None = None
+        """None where `main` is the only radio."""
+        if len(self.radios) > 1:
+            self.choice = RadioChoice(self, [[self.radios[name] for name in names] for names in carried])
+        self.level_sensors = self._main.level_sensors
         """What turns the true SNRs of the radio `main` into readings; None if they are exact."""
         self.mesh = list(range(len(roster)))
         self.alive = [True] * len(roster)
@@ -80,37 +98,45 @@ class Network:
         self.access: Access | None = None
         self.terminals: frozenset[int] = frozenset()
         self._calls, self._keys = timed_calls(env), count()
-        self._reception = Reception(self)
         self._next_hops: list[dict[int, int]] = [{} for _ in self.mesh]  # by destination and node
-        self._link_layer: LinkLayer | None = None
+        self._link_layers: list[LinkLayer] = []
+
+    @property
+    def link_layers(self) -> list[LinkLayer]:
+        """For each of `radios`. They are built on first use, so that a run with no frames compiles and loads no MAC."""
+        if not self._link_layers:
+            interfaces = [Interface(Reception(self, g), g.radio, g.mac, g.level_sensors) for g in self.radios.values()]
+            self._link_layers = start_link_layers(self.env, self.links, interfaces, self._largest_bytes, self.seed)
+            for layer in self._link_layers:
+                for node, alive in enumerate(self.alive):
+                    if not alive:
+                        layer.switch(node, False)
+        return self._link_layers
 
     @property
     def link_layer(self) -> LinkLayer:
-        """Built on first use, so that a run with no frames compiles and loads no MAC."""
-        if self._link_layer is None:
-            self._link_layer = LinkLayer(
-                self.env,
-                self._reception,
-                self.links,
-                self.radio,
-                self.mac,
-                self._largest_bytes,
-                self.seed,
-                self.level_sensors,
-            )
-            for node, alive in enumerate(self.alive):
-                if not alive:
-                    self._link_layer.switch(node, False)
-        return self._link_layer
+        """The MACs of the radio `main`."""
+        return self._main.link_layer
 
     @property
     def has_sent(self) -> bool:
-        return self._link_layer is not None
+        """Whether any node has used a radio."""
+        return bool(self._link_layers)
 
-    def attach(self, terminals: list[int], access: Access) -> None:
-        """Take these nodes out of the mesh, before routing starts; `access` carries their packets."""
-        self.terminals, self.access = frozenset(terminals), access
+    def attach(self, terminals: list[int], access: Access, radio: str = MAIN) -> None:
+        """Take these nodes out of the mesh, before routing starts. `access` carries their packets over `radio`.
+
+        Any radio but `main` is then kept out of routing.
+        """
+        self.terminals = frozenset(terminals)
+        self.access = access
         self.mesh = [node for node in self.mesh if node not in self.terminals]
+        self.access_radio = self.radios[radio]
+        if self.choice and radio != MAIN:
+            self.access_radio.links.keep_apart()
+            self.routing_radios.remove(self.access_radio)
+            for groups in self.choice.carried:
+                groups[:] = [group for group in groups if group is not self.access_radio]
 
     def random(self, purpose: str, node: int) -> random.Random:
         """A random generator that depends on the seed, purpose and node. Keep it, as each call starts it anew."""
@@ -123,8 +149,24 @@ class Network:
     # What a node knows of itself
 
     def queue_length(self, node: int) -> int:
-        """The frames that wait at a node's radio, with the one being sent."""
-        return self._link_layer.queue_length(node) if self._link_layer else 0
+        """The frames that wait at a node's radios, with those being sent."""
+        return sum([layer.queue_length(node) for layer in self._link_layers])
+
+    def radio_of(self, node: int, name: str) -> RadioGroup:
+        """The group of the node's radio of this name."""
+        group = self.radios.get(name)
+        if group is None or not group.links.carries(node):
+            carried = [group.name for group in self.radios.values() if group.links.carries(node)]
+            raise InputError(f"the node '{self.roster.names[node]}': {unknown('radio', name, carried)}")
+        return group
+
+    def radio_toward(self, node: int, neighbour: int, size_bytes: int = 0) -> RadioGroup:
+        """The radio that a hop takes: the first of the node's on which it lately heard the neighbour."""
+        if self.choice is None:
+            return self._main
+        if node in self.terminals or neighbour in self.terminals:
+            return self.access_radio
+        return self.choice.toward(node, neighbour, size_bytes)
 
     def battery_wh(self, node: int) -> float:
         """The energy left in a node's battery; infinite if it has none."""
@@ -138,8 +180,8 @@ class Network:
 
     @cached_property
     def max_message_bytes(self) -> int:
-        """The longest control message that fits one frame and one TDMA slot. A longer one is sent in fragments."""
-        return max(1, min(MTU_BYTES, self.link_layer.max_payload_bytes))
+        """The longest control message that fits one frame on every radio. A longer one is sent in fragments."""
+        return min(group.max_message_bytes for group in self.routing_radios or [self._main])
 
     def split(self, entries: Sequence[_Entry], entry_bytes: int, header_bytes: int = 0) -> list[Sequence[_Entry]]:
         """Cut a list into parts that each fit one frame, so that a lost frame does not spoil the others."""
@@ -147,39 +189,50 @@ class Network:
         return [entries[first : first + most] for first in range(0, len(entries), most)]
 
     def broadcast(self, node: int, message: Any, size_bytes: int) -> None:
-        """Send any object once, as a control message. `Router.hear` is told who decoded it.
+        """Send any object once on each of the node's radios, as a control message. `Router.hear` is told who got it.
 
         All receivers share the object, so do not change it afterwards. A failed node sends nothing.
         """
-        self.unicast(node, BROADCAST, message, size_bytes)
+        groups = self.choice.carried[node] if self.choice else self.routing_radios
+        if len(groups) > 1:
+            message = Repeated(message)
+        for group in groups:
+            self._send_message(group, node, BROADCAST, message, size_bytes)
 
-    def unicast(self, node: int, neighbour: int, message: Any, size_bytes: int) -> None:
-        """Send a control message to one neighbour, with the MAC's retries."""
+    def unicast(self, node: int, neighbour: int, message: Any, size_bytes: int, radio: str | None = None) -> None:
+        """Send a control message to one neighbour, with the MAC's retries. `radio` is as for `forward`."""
+        if neighbour == BROADCAST and radio is None:
+            return self.broadcast(node, message, size_bytes)
+        group = self.radio_toward(node, neighbour) if radio is None else self.radio_of(node, radio)
+        return self._send_message(group, node, neighbour, message, size_bytes)
+
+    def _send_message(self, group: RadioGroup, node: int, neighbour: int, message: Any, size_bytes: int) -> None:
         if not self.alive[node]:
             return
-        link_layer, most = self._link_layer or self.link_layer, self.max_message_bytes
+        most = group.max_message_bytes
         if size_bytes > most:
             message = Fragmented(message, -(-size_bytes // most))
             while size_bytes > most:
-                link_layer.send(node, neighbour, message, most, True)
+                group.link_layer.send(node, neighbour, message, most, True)
                 size_bytes -= most
-        link_layer.send(node, neighbour, message, size_bytes, True)
+        group.link_layer.send(node, neighbour, message, size_bytes, True)
 
     # Packets
 
     def originate(self, flow: Flow, on_departure: Callable[[], None] | None = None) -> None:
-        """Make the flow's next packet at its source."""
+        """Make the flow's next packet at its source. A broadcast takes a frame on each radio that a member needs."""
         source = flow.source
         if not flow.broadcast:
             self.dispatch(source, self._make_packet(flow, on_departure))
             return
-        packets = BroadcastPackets(
-            (member.destination, self._make_packet(member, on_departure if member is flow else None))
-            for member in flow.broadcast
-        )
-        if not (self.alive[source] and self.link_layer.send(source, BROADCAST, packets, flow.size_bytes, False)):
-            for packet in packets.values():
-                self.drop(packet, "queue_full" if self.alive[source] else "dead_node")
+        frames: dict[RadioGroup, BroadcastPackets] = defaultdict(BroadcastPackets)
+        for member in flow.broadcast:
+            packet = self._make_packet(member, on_departure if member is flow else None)
+            frames[self.radio_toward(source, member.destination, flow.size_bytes)][member.destination] = packet
+        for group, packets in frames.items():
+            if not (self.alive[source] and group.link_layer.send(source, BROADCAST, packets, flow.size_bytes, False)):
+                for packet in packets.values():
+                    self.drop(packet, "queue_full" if self.alive[source] else "dead_node")
 
     def _make_packet(self, flow: Flow, on_departure: Callable[[], None] | None) -> Packet:
         now = self.env.now
@@ -210,8 +263,11 @@ class Network:
         elif self.access is None or not self.access.intercept(node, packet):
             self.router.route(node, packet)
 
-    def forward(self, node: int, next_hop: int, packet: Packet) -> None:
-        """Queue a packet for a neighbour. It is dropped if the queue is full, or if it has reached the hop limit."""
+    def forward(self, node: int, next_hop: int, packet: Packet, radio: str | None = None) -> None:
+        """Queue a packet for a neighbour. It is dropped if the queue is full, or if it has reached the hop limit.
+
+        `radio` names one of the node's radios. By default it is the first on which the node lately heard the neighbour.
+        """
         if not 0 <= next_hop < len(self.alive) or next_hop == node:
             raise ValueError(f"node {node} cannot forward a packet to {next_hop}")
         if not self.alive[node]:
@@ -220,7 +276,8 @@ class Network:
             return self.drop(packet, "hop_limit")
         flow = packet.fate.flow
         size_bytes = flow.size_bytes + packet.header_bytes
-        if not (self._link_layer or self.link_layer).send(node, next_hop, packet, size_bytes, False):
+        group = self.radio_toward(node, next_hop, size_bytes) if radio is None else self.radio_of(node, radio)
+        if not group.link_layer.send(node, next_hop, packet, size_bytes, False):
             return self.drop(packet, "queue_full")
         next_hops = self._next_hops[flow.destination]
         if next_hops.setdefault(node, next_hop) != next_hop:
@@ -229,12 +286,12 @@ class Network:
         if self.trace:
             by_access = node in self.terminals or next_hop in self.terminals
             why = "serving link" if by_access else self.router.explain(node, packet, next_hop)
-            self.trace.add(self.env.now, packet, "forwarded", next_hop, why)
+            self.trace.add(self.env.now, packet, "forwarded", next_hop, why, group.name)
         return None
 
     def recall(self, node: int, next_hop: int) -> list[Packet]:
         """Take back the packets still queued for a neighbour. The caller must forward, drop or hold each."""
-        return self._link_layer.recall(node, next_hop) if self._link_layer else []
+        return [packet for layer in self._link_layers for packet in layer.recall(node, next_hop)]
 
     def drop(self, packet: Packet, reason: str) -> None:
         """Give up on a packet. `reason` names a `dropped_` column of `runs.csv`, such as "no_route"."""
@@ -250,7 +307,7 @@ class Network:
 
     def in_flight(self) -> set[Fate]:
         """The undelivered packets that are really in a queue or a buffer: a count that owes nothing to the account."""
-        holders = (self._link_layer, self.router, self.access)
+        holders = (*self._link_layers, self.router, self.access)
         packets = (packet for holder in holders if holder for held in holder.held() for packet in _packets_in(held))
         return {packet.fate for packet in packets if not packet.fate.delivered}
 
@@ -261,9 +318,12 @@ class Network:
         if self.alive[node] == alive:
             return
         self.alive[node] = alive
-        for payload, taken in self._link_layer.switch(node, alive) if self._link_layer else ():
+        lost = [held for layer in self._link_layers for held in layer.switch(node, alive)]
+        for payload, taken in lost:
             for packet in _packets_in(payload):
-                self._reception.settle(packet, "" if taken else "dead_node")
+                settle(self, packet, "" if taken else "dead_node")
+        if self.choice:
+            self.choice.forget(node)
         if not alive and node not in self.terminals:
             (self.discovery or self.router).reset(node)
         for watcher in self.watchers:

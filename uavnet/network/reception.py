@@ -1,31 +1,52 @@
 """The network's side of the link layer: what is done when a frame arrives, or is finished with."""
 
+from collections.abc import Set
 from typing import TYPE_CHECKING, Any
 
-from uavnet.network.fragments import Fragmented
+from uavnet.network.fragments import Fragmented, Repeated
 from uavnet.network.packets import BroadcastPackets, Packet, release
 
 if TYPE_CHECKING:
     from uavnet.network.network import Network
+    from uavnet.network.radios import RadioGroup
+
+
+def settle(network: "Network", packet: Packet, loss: str) -> None:
+    """End a sender's copy. `loss` is empty if the addressee has the packet."""
+    if loss:
+        network.drop(packet, loss)
+    else:
+        release(packet)
 
 
 class Reception:
-    """The link layer's `Client`."""
+    """The `Client` of the link layer of one group of radios."""
 
-    def __init__(self, network: "Network") -> None:
+    def __init__(self, network: "Network", group: "RadioGroup") -> None:
         self._network = network
+        self._group = group
 
     def control_heard(self, sender: int, payload: Any, receivers: list[int], snrs: list[float]) -> None:
         network = self._network
+        router = network.discovery or network.router
+        if network.choice:
+            network.choice.heard(self._group, sender, receivers)
         left_out = network.terminals
         if type(payload) is Fragmented:
             left_out = left_out.union(set(receivers) - payload.completed_by(receivers))
             payload = payload.message
         if left_out and not left_out.isdisjoint(receivers):
-            snrs = [snr for node, snr in zip(receivers, snrs, strict=True) if node not in left_out]
-            receivers = [node for node in receivers if node not in left_out]
+            receivers, snrs = _without(left_out, receivers, snrs)
+        network.heard_on = self._group
+        if type(payload) is Repeated:
+            reached = payload.reached
+            payload = payload.message
+            if not reached.isdisjoint(receivers):
+                router.hear_again(sender, payload, *_without(set(receivers) - reached, receivers, snrs))
+                receivers, snrs = _without(reached, receivers, snrs)
+            reached.update(receivers)
         if receivers:
-            (network.discovery or network.router).hear(sender, payload, receivers, snrs)
+            router.hear(sender, payload, receivers, snrs)
 
     def data_heard(self, receiver: int, payload: Packet | BroadcastPackets) -> None:
         network = self._network
@@ -33,7 +54,10 @@ class Reception:
             if receiver in payload:
                 self._deliver(payload[receiver].received_by(receiver))
             return
-        packet, fate = payload.received_by(receiver), payload.fate
+        if network.choice:
+            network.choice.heard(self._group, payload.path[-1], [receiver])
+        packet = payload.received_by(receiver)
+        fate = payload.fate
         access = network.access
         if access and receiver in network.terminals and (reason := access.refusal(receiver, payload.path[-1])):
             fate.copies += 1
@@ -61,6 +85,8 @@ class Reception:
         access = network.access
         if access and sender not in network.terminals and addressee not in network.terminals:
             access = None
+        if network.choice and acked is not None:
+            network.choice.finished(self._group, sender, addressee, acked, attempts)
         is_packet = type(payload) is Packet
         if is_packet and network.trace:
             network.trace.finish_hop(payload, *network.link_layer.hop())
@@ -77,19 +103,12 @@ class Reception:
                 if (access.undelivered if access else network.router.salvage)(sender, addressee, payload):
                     return
                 payload.fate.seen_by.discard(sender)  # it cannot know whether the frame arrived
-            self.settle(payload, loss)
+            settle(network, payload, loss)
         elif type(payload) is BroadcastPackets:
             for member, packet in payload.items():
-                self.settle(packet, "" if packet.fate.delivered else network.link_layer.loss_at(member))
+                settle(network, packet, "" if packet.fate.delivered else network.link_layer.loss_at(member))
         elif acked is False and access is None:
             network.router.message_lost(sender, addressee, payload.message if type(payload) is Fragmented else payload)
-
-    def settle(self, packet: Packet, loss: str) -> None:
-        """End a sender's copy. `loss` is empty if the addressee has the packet."""
-        if loss:
-            self._network.drop(packet, loss)
-        else:
-            release(packet)
 
     def _deliver(self, packet: Packet) -> None:
         network, fate = self._network, packet.fate
@@ -101,3 +120,8 @@ class Reception:
         flow.last_path, flow.last_delivery_s = packet.path, now
         if network.trace:
             network.trace.add(now, packet, "delivered")
+
+
+def _without(nodes: Set[int], receivers: list[int], snrs: list[float]) -> tuple[list[int], list[float]]:
+    kept = [k for k, node in enumerate(receivers) if node not in nodes]
+    return [receivers[k] for k in kept], [snrs[k] for k in kept]

@@ -26,6 +26,9 @@ class Router:
     def hear(self, sender: int, message: Any, receivers: list[int], snrs: list[float]) -> None:
         """These nodes decoded a control message, each at this linear SNR."""
 
+    def hear_again(self, sender: int, message: Any, receivers: list[int], snrs: list[float]) -> None:
+        """These nodes decoded a broadcast on another radio, `network.heard_on`, after `hear` had told of it."""
+
     def link_result(self, node: int, neighbour: int, acked: bool, attempts: int) -> None:
         """The MAC has finished with a unicast frame after this many tries. Not called if the MAC has no ACKs."""
 

@@ -13,13 +13,14 @@ MAX_ROWS = 1_000_000
 class PacketTrace:
     """The rows of `packets.csv`. A row is completed when the outcome of its hop or its packet is known."""
 
-    def __init__(self, names: list[str]) -> None:
+    def __init__(self, names: list[str], names_radios: bool = False) -> None:
         self._names = names
+        self._names_radios = names_radios
         self.rows: list[dict[str, Any]] = []
         self._hops: dict[Packet, dict[str, Any]] = {}  # the rows of the frames that the MAC has not finished with
 
     def add(
-        self, time_s: float, packet: Packet, event: str, next_hop: int | None = None, why: str = ""
+        self, time_s: float, packet: Packet, event: str, next_hop: int | None = None, why: str = "", radio: str = ""
     ) -> dict[str, Any] | None:
         """Returns the new row, or None if the trace is full."""
         self._hops.pop(packet, None)
@@ -39,6 +40,8 @@ class PacketTrace:
             "rate_bps": math.nan,
             "tries": math.nan if next_hop is None else 0,
         }
+        if self._names_radios:
+            row["radio"] = radio
         self.rows.append(row)
         if next_hop is not None:
             self._hops[packet] = row

@@ -15,12 +15,19 @@ NS = 1e-9
 
 
 class Common(Record):
-    """The medium's counters."""
+    """What holds for the whole medium."""
 
-    first: int  # the rows of `Medium.recent` from this one up to `last` are in use
+    room: int  # the rows of `Medium.recent` that each band has
+    sensed_w: float  # the weakest frame that any radio senses
+    is_full: bool  # whether the next frame needs `make_room` first: compiled code here cannot allocate
+
+
+class Window(Record):
+    """The rows of `Medium.recent` that one band has in use."""
+
+    first: int
     on_air: int  # the row of the oldest frame on the air
-    last: int
-    sent: int  # frames so far
+    last: int  # the first free row
 
 
 class Thresholds(Record):
@@ -29,22 +36,32 @@ class Thresholds(Record):
     noise_w: float
     weakest_w: float  # that it locks onto
     carrier_sense_w: float
+    energy_sense_w: float  # the weakest that it senses of a frame whose preamble it cannot detect
     faint_w: float  # in a crowd, a frame that cannot reach this power is always faint
     preamble_sinr: float  # what preamble detection needs
     lock_sinr: float  # what it needs to hold on to a frame when another one comes
     detection_ns: int
+    preamble_ns: int
+    first_rate: int  # the row of its PHY's slowest rate in the tables of errors
+    phy: int  # the same for radios with the same PHY
 
 
 class Radio(Thresholds):
-    """One transmitter and receiver."""
+    """One transmitter and receiver. It has the number of its `Transceiver` in the links."""
 
+    node: int
     stream: np.uint64  # the state of its random numbers
     start: int  # of its own latest frame
     end: int
     bits: int
     rate: int  # an index into `Phy.rates`
-    sending_ns: int  # in all, so far
+    band: int
+    power_w: float
+    frames: int  # sent in all, so far
+    sending_ns: int
     receiving_ns: int
+    usual_power_w: float  # the scenario's
+    added_j: float  # what it has radiated beyond that power
     sensed_until: int  # the end of the latest frame that it sensed
     error_end: int  # the end of the last frame that it detected, if that had errors; or else 0
     switched_at: int  # when it last went on or off
@@ -61,11 +78,13 @@ class Radio(Thresholds):
 
 
 class Frame(Record):
-    """A frame on the air."""
+    """A frame on the air, as the receivers on one band meet it."""
 
     start: int
     end: int
-    sender: int
+    sender: Annotated[int, np.int32]  # the radio
+    node: Annotated[int, np.int32]
+    sent_w: float  # the part of its power that lies in this band
 
 
 class Overlap(Frame):
@@ -83,8 +102,11 @@ class Medium(Arrays):
     common: Records[Common]
     """One record."""
     radios: Records[Radio]
+    windows: Records[Window]
+    """One for each band."""
     recent: Records[Frame]
-    """In order of their starts: all frames from the first that overlaps one on the air."""
+    """For each band, the frames that reach into it, in order of their starts, from the first that overlaps one on the
+    air."""
     senders: Senders
     """A column for each of those."""
     faint_steps: NDArray[np.int32]
@@ -97,11 +119,13 @@ class Medium(Arrays):
     """Rows of `overlaps`, in order of their ends."""
     listeners: NDArray[np.int32]
     """Row n: the radios that sense n's frame."""
+    reached: NDArray[np.int32]
+    """The nodes that the frame being begun reaches on one band."""
     powers_w: Floats
-    """For each listener of the frame that began last, its power."""
+    """Its power at each of those."""
     snrs: Floats
     """For each listener of the frame that ended last, its SNR if it decoded the frame, or else 0."""
     log_bit_loss: Floats
-    """A row for each rate: ln(−ln(1 − BER)) over ln SINR."""
+    """A row for each rate of each PHY: ln(−ln(1 − BER)) over ln SINR."""
     error_free_sinrs: Floats
-    """For each rate, the SINR from which bit errors are negligible."""
+    """For each of those, the SINR from which bit errors are negligible."""

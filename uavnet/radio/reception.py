@@ -10,7 +10,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from uavnet.radio.links.power import background_steady_s, background_w, doppler_hz, local_mean_w, received_w
+from uavnet.radio.links.budget import SHADOWING
+from uavnet.radio.links.power import background_steady_s, background_w, doppler_hz, faded_gain, link_gain
 from uavnet.radio.links.state import State
 from uavnet.radio.overlaps import (
     CYCLES_PER_PIECE,
@@ -21,8 +22,9 @@ from uavnet.radio.overlaps import (
     order_by_end,
 )
 from uavnet.radio.phys.base import Phy
-from uavnet.radio.radios import NS, Medium
+from uavnet.radio.radios import NS, Medium, Radio
 from uavnet_channels.toolkit.compiled import inline_kernel, kernel
+from uavnet_channels.toolkit.integers import signed
 from uavnet_channels.toolkit.records import Floats
 
 # What a frame is held against. Each includes the ones before it.
@@ -58,26 +60,39 @@ def bit_loss(medium: Medium, rate: int, sinr: float) -> float:
     return math.exp(table[rate, k] + (place - k) * (table[rate, k + 1] - table[rate, k]))
 
 
+@inline_kernel
+def signal_at_w(links: State, sender: Radio, receiver: Radio, time_s: float) -> float:
+    """The power with which the sender's latest frame arrives."""
+    return sender.power_w * faded_gain(links, sender.band, sender.node, receiver.node, time_s)
+
+
+@inline_kernel
+def outside_w(links: State, sender: Radio, receiver: Radio, time_s: float) -> float:
+    """What that frame meets there from outside the network."""
+    return background_w(links, sender.band, sender.node, receiver.node, time_s)
+
+
 @kernel
-def survives(medium: Medium, links: State, sender: int, node: int, signal_w: float, against: int) -> bool:
+def survives(medium: Medium, links: State, sender: int, receiver: int, signal_w: float, against: int) -> bool:
     """Whether the sender's latest frame, which began at `signal_w`, is detected and has no more loss than tolerated."""
     own = medium.radios[sender]
-    radio = medium.radios[node]
+    radio = medium.radios[receiver]
+    rate = radio.first_rate + own.rate
     spare = radio.tolerated * (own.end - own.start) / own.bits  # in bit loss × nanoseconds
     end, end_signal_w = own.start, signal_w
     while end < own.end and spare >= 0:
         start, signal_w = end, end_signal_w
-        pace_hz = doppler_hz(links, sender, node, start * NS)
+        pace_hz = doppler_hz(links, own.band, own.node, radio.node, start * NS)
         steady_s, floor_w = CYCLES_PER_PIECE / pace_hz, radio.noise_w
         count, others_w, faint_w, first_faint_w = 0, 0.0, 0.0, 0.0
         if against >= OUTSIDE_INTERFERERS:
-            steady_s = min(steady_s, background_steady_s(links, node, start * NS, CYCLES_PER_PIECE))
-            floor_w += background_w(links, sender, node, start * NS)
+            steady_s = min(steady_s, background_steady_s(links, own.band, radio.node, start * NS, CYCLES_PER_PIECE))
+            floor_w += outside_w(links, own, radio, start * NS)
         end = start + int(min(own.end - start, steady_s / NS + 1))
         if against == OTHER_FRAMES:
-            harmless_w = signal_w / medium.error_free_sinrs[own.rate]
-            count, faint_w, first_faint_w = list_overlaps(medium, links, sender, node, start, end, end, harmless_w)
-            count, end, others_w = follow_overlaps(medium, links, node, count, start, end)
+            harmless_w = signal_w / medium.error_free_sinrs[rate]
+            count, faint_w, first_faint_w = list_overlaps(medium, links, sender, receiver, start, end, end, harmless_w)
+            count, end, others_w = follow_overlaps(medium, links, own.band, radio.node, count, start, end)
         if start == own.start:
             radio.preamble_floor_w = floor_w + first_faint_w + _rivals_w(medium, count, start + radio.detection_ns)
             if signal_w < radio.preamble_sinr * radio.preamble_floor_w:
@@ -85,23 +100,24 @@ def survives(medium: Medium, links: State, sender: int, node: int, signal_w: flo
 
         last_s, end_floor_w = max(start, end - 2) * NS, floor_w  # just before an interferer may switch
         if floor_w > radio.noise_w:
-            end_floor_w = radio.noise_w + background_w(links, sender, node, last_s)
+            end_floor_w = radio.noise_w + outside_w(links, own, radio, last_s)
         least, slope = math.sqrt(signal_w), 0.0
         if pace_hz > 0:
-            end_signal_w = received_w(links, sender, node, last_s)
-            rms = math.sqrt(max(local_mean_w(links, sender, node, start * NS), signal_w, end_signal_w))
+            end_signal_w = signal_at_w(links, own, radio, last_s)
+            local_mean_w = own.power_w * link_gain(links, own.band, own.node, radio.node, start * NS, signed(SHADOWING))
+            rms = math.sqrt(max(local_mean_w, signal_w, end_signal_w))
             last, slope = math.sqrt(end_signal_w), _TOP_SLOPE * rms * pace_hz * NS
             least = max(0.0, min(least, last, (least + last - slope * (end - start)) / 2))
         top_floor_w = radio.noise_w + _TOP_BULGE * (max(floor_w, end_floor_w) - radio.noise_w + others_w + faint_w)
-        at_worst = (end - start) * bit_loss(medium, own.rate, least * least / top_floor_w)
+        at_worst = (end - start) * bit_loss(medium, rate, least * least / top_floor_w)
         if at_worst > (spare if end == own.end else 0.0):
-            add_bulges(medium, links, node, count)
+            add_bulges(medium, links, own.band, radio.node, count)
             floor_slope = (end_floor_w - floor_w) / (end - start)
             if floor_slope != 0:
-                middle_w = radio.noise_w + background_w(links, sender, node, (start * NS + last_s) / 2)
+                middle_w = radio.noise_w + outside_w(links, own, radio, (start * NS + last_s) / 2)
                 floor_w += bulge_w(floor_w, middle_w, end_floor_w)
             floor = floor_w + faint_w, floor_slope, top_floor_w
-            spare -= _loss_in_piece(medium, links, sender, node, count, start, end, (signal_w, slope), floor, spare)
+            spare -= _loss_in_piece(medium, links, own, radio, count, start, end, (signal_w, slope), floor, spare)
     return spare >= 0
 
 
@@ -120,8 +136,8 @@ def _rivals_w(medium: Medium, count: int, detected_at: int) -> float:
 def _loss_in_piece(
     medium: Medium,
     links: State,
-    sender: int,
-    node: int,
+    own: Radio,
+    radio: Radio,
     count: int,
     now: int,
     end: int,
@@ -134,9 +150,8 @@ def _loss_in_piece(
     `signal` is its power now, and the bound on its envelope's slope. `floor` is the power of noise, outside
     interference and faint frames now, its slope, and the most that it reaches together with the other frames.
     """
-    radio = medium.radios[node]
     overlaps = medium.overlaps
-    rate = medium.radios[sender].rate
+    rate = radio.first_rate + own.rate
     envelope, top_slope = math.sqrt(signal[0]), signal[1]
     floor_w, floor_slope, top_floor_w = floor
     safe = math.sqrt(medium.error_free_sinrs[rate] * top_floor_w)  # no errors above this envelope
@@ -147,7 +162,7 @@ def _loss_in_piece(
         if now == sampled_to:
             reach = max(envelope - safe, _SIGNAL_STEP * max(envelope, hopeless))
             sampled_to = now + int(min(end - now, reach / top_slope + 1))
-            slope = (math.sqrt(received_w(links, sender, node, sampled_to * NS)) - envelope) / (sampled_to - now)
+            slope = (math.sqrt(signal_at_w(links, own, radio, sampled_to * NS)) - envelope) / (sampled_to - now)
         while started < count and overlaps[started].start <= now:
             floor_w += overlaps[started].power_w
             floor_slope += overlaps[started].slope

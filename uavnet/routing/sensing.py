@@ -52,6 +52,10 @@ class SensingRouter(Router):
         if message is not None:
             self.receive(sender, message, receivers)
 
+    def hear_again(self, sender: int, message: Any, receivers: list[int], snrs: list[float]) -> None:
+        if type(message) is Beacon:
+            self.neighbours.hear_again(sender, message, receivers, snrs)
+
     def receive(self, sender: int, message: Any, receivers: list[int]) -> None:
         """These nodes heard a message of the protocol's own, alone or in a beacon."""
 
@@ -153,6 +157,10 @@ class _PositionBeacons(SensingRouter):
             self.neighbours.hear(sender, message, receivers, snrs)
         else:
             self.network.router.hear(sender, message, receivers, snrs)
+
+    def hear_again(self, sender: int, message: Any, receivers: list[int], snrs: list[float]) -> None:
+        if not (type(message) is Beacon and message.payload is self):
+            self.network.router.hear_again(sender, message, receivers, snrs)
 
     def reset(self, node: int) -> None:
         super().reset(node)

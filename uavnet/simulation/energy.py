@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     import simpy
 
     from uavnet.network.network import Network
+    from uavnet.network.radios import RadioGroup
 
 Array = NDArray[np.float64]
 Surface = Callable[[Any, Any], Any]
@@ -80,7 +81,8 @@ class EnergyMeter:
     def __init__(self, settings: EnergySettings, network: "Network", surface_m: Surface) -> None:
         self._settings, self._network = settings, network
         stations = network.links.stations
-        self._send_w = [settings.send_w + s.tx_power_w / settings.amplifier_efficiency for s in stations]
+        self._radios = [[g for g in network.radios.values() if g.links.carries(node)] for node in range(len(stations))]
+        self._drains: dict[int, float] = {}  # for each battery, the radios' peak power that its watch allows for
         self._flights = [None if s.is_ground else _Flight(settings, s.trajectory, surface_m) for s in stations]
         self._on_s = [0.0] * len(stations)
         self._on_since_s = [0.0] * len(stations)
@@ -88,15 +90,27 @@ class EnergyMeter:
         self.emptied_s: dict[int, float] = {}
         self.on_empty: Callable[[int], None] = lambda node: None
         network.watchers.append(self._switched)
+        network.links.replan_watchers.append(lambda node, _: self._watch_battery(node))
 
     def radio_j(self, node: int) -> float:
-        settings, network = self._settings, self._network
+        """By all its radios."""
+        return sum([self.one_radio_j(node, group) for group in self._radios[node]])
+
+    def one_radio_j(self, node: int, group: "RadioGroup") -> float:
+        """By its radio of this group."""
+        settings = self._settings
+        network = self._network
         on_s = self._on_s[node] + (network.env.now - self._on_since_s[node] if network.alive[node] else 0.0)
-        sending_s, receiving_s = network.link_layer.busy_s(node) if network.has_sent else (0.0, 0.0)
+        if not network.has_sent:
+            return on_s * settings.idle_w
+        sending_s, receiving_s = group.link_layer.busy_s(node)
         idle_s = max(0.0, on_s - sending_s - receiving_s)
-        return idle_s * settings.idle_w + sending_s * self._send_w[node] + receiving_s * settings.receive_w
+        sending_j = sending_s * self._send_w(group.links.stations[node].tx_power_w)
+        sending_j += group.link_layer.added_j(node) / settings.amplifier_efficiency
+        return idle_s * settings.idle_w + sending_j + receiving_s * settings.receive_w
 
     def flight_j(self, node: int) -> float:
+        """By its rotors."""
         flight = self._flights[node]
         return flight.used_j(self.emptied_s.get(node, self._network.env.now)) if flight else 0.0
 
@@ -107,22 +121,40 @@ class EnergyMeter:
         return max(0.0, self._batteries_j[node] - self.radio_j(node) - self.flight_j(node)) / JOULES_PER_WH
 
     def replan(self, node: int, path: Trajectory) -> None:
+        """The node follows this path from its start."""
         if (flight := self._flights[node]) and node not in self.emptied_s:
             flight.replan(path)
 
     def fit_battery(self, node: int, battery_wh: float) -> None:
+        """Give the node a full battery, and fail it when that is empty."""
         self._batteries_j[node] = battery_wh * JOULES_PER_WH
-        self._network.env.process(self._drain(node))
+        self._watch_battery(node)
 
-    def _drain(self, node: int) -> Generator["simpy.Event", None, None]:
+    def _send_w(self, tx_power_w: float) -> float:
+        return self._settings.send_w + tx_power_w / self._settings.amplifier_efficiency
+
+    def _watch_battery(self, node: int) -> None:
+        """Start the watch, or start it anew if power control lets the radios draw more than it allows for."""
+        if node not in self._batteries_j or node in self.emptied_s:
+            return
+        settings = self._settings
+        powers_w = [group.links.setting(node, self._network.env.now)[1] for group in self._radios[node]]
+        radios_w = sum(max(settings.idle_w, settings.receive_w, self._send_w(power_w)) for power_w in powers_w)
+        if radios_w > self._drains.get(node, -1.0):
+            self._drains[node] = radios_w
+            self._network.env.process(self._drain(node, radios_w))
+
+    def _drain(self, node: int, radios_w: float) -> Generator["simpy.Event", None, None]:
         """Fails the node at the first tick at which its battery is empty. It sleeps until that could first be."""
         settings, network, flight = self._settings, self._network, self._flights[node]
         env, top_mps = network.env, network.links.stations[node].top_speed_mps
-        peak_w = max(settings.idle_w, settings.receive_w, self._send_w[node])
+        peak_w = radios_w
         if flight:
             peak_w += settings.flight_power_w([0, top_mps], top_mps).sum() if top_mps else flight.powers_w.max()
         while (left_j := self.battery_wh(node) * JOULES_PER_WH) > 0:
             yield env.timeout(max(math.floor(left_j / peak_w * _BATTERY_TICKS_PER_S), 1) / _BATTERY_TICKS_PER_S)
+            if self._drains[node] > radios_w:
+                return
         self.emptied_s[node] = env.now
         network.set_alive(node, False)
         self.on_empty(node)

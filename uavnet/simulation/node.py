@@ -10,6 +10,8 @@ from simpy import Event
 
 from uavnet.mobility.trajectory import Trajectory
 from uavnet.network.network import Network
+from uavnet.radio.links.ends import MAIN
+from uavnet.simulation.node_radio import Radio
 from uavnet_channels.toolkit.errors import InputError
 
 if TYPE_CHECKING:
@@ -66,7 +68,7 @@ class Node:
 
     @property
     def queue_length(self) -> int:
-        """The frames that wait in its MAC, with the one being sent."""
+        """The frames that wait at its radios, with those being sent."""
         return self._network.queue_length(self._number)
 
     @property
@@ -96,6 +98,10 @@ class Node:
     def rng(self) -> random.Random:
         """A random stream for this node's controller."""
         return self._network.random("controller", self._number)
+
+    def radio(self, name: str = MAIN) -> Radio:
+        """One of its radios, whose `frequency_hz` and `tx_power_dbm` can be read and set."""
+        return Radio(self._network, self._number, name)
 
     def fly_to(self, position_m: ArrayLike) -> None:
         """Fly to a point and stop there. With two coordinates, keep the present height.

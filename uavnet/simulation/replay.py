@@ -36,6 +36,7 @@ class Replay:
     - `routes` as [flow, [node, ...]], the path of each flow's latest delivery, if that was recent;
     - `serving` as [terminal, UAV].
 
+    With several radios, it holds their names as `radios`, and each link ends with its radio's place among those.
     With a map, it also holds the `scenery` around the nodes.
     """
 
@@ -50,6 +51,8 @@ class Replay:
             "flows": [{"name": flow.name, "from": flow.source, "to": flow.destination} for flow in flows],
             "frames": [],
         }
+        if network.choice:
+            self._data["radios"] = list(network.radios)
         for number in range(count):
             network.after((number + 0.5) * self._step_s, self._take_snapshot)
 
@@ -64,17 +67,25 @@ class Replay:
         box_m = np.append((low_m + high_m) / 2 - half_m, (low_m + high_m) / 2 + half_m)
         return self._data | {"scenery": surroundings(links, box_m)}
 
+    def _strongest_links(self) -> list[list[float]]:
+        network = self._network
+        links = []
+        for number, group in enumerate(network.radios.values()):
+            pairs, snrs_db = usable_links(group, network.env.now, network.alive)
+            radio = [number] if network.choice else []
+            for k in np.argsort(-snrs_db, kind="stable")[: _LINKS_PER_NODE * len(group.links.carriers)]:
+                links.append([*pairs[k], round(float(snrs_db[k]), 1), *radio])
+        return links
+
     def _take_snapshot(self) -> None:
         network, now = self._network, self._network.env.now
-        pairs, snrs_db = usable_links(network, now, network.alive)
-        strongest = np.argsort(-snrs_db, kind="stable")[: _LINKS_PER_NODE * len(network.alive)]
         recent_s = now - max(_ROUTE_STAYS_S, self._step_s)
         self._data["frames"].append(
             {
                 "t_s": round(now, 6),
                 "positions_m": network.links.positions_m(now).round(1).tolist(),
                 "down": [node for node, alive in enumerate(network.alive) if not alive],
-                "links": [[*pairs[k], round(float(snrs_db[k]), 1)] for k in strongest],
+                "links": self._strongest_links(),
                 "routes": [
                     [number, list(flow.last_path)]
                     for number, flow in enumerate(self._flows)

@@ -12,6 +12,7 @@ import simpy
 
 from uavnet.mac.clock import Clock
 from uavnet.network.network import Network
+from uavnet.network.radios import RadioGroup
 from uavnet.network.trace import PacketTrace
 from uavnet.simulation.accounts import delay_histogram, packet_metrics
 from uavnet.simulation.delays import delay_rows
@@ -73,13 +74,15 @@ class Simulation:
             hop_limit=scenario.routing.hop_limit,
             seed=seed,
             sensors=scenario.sensors,
+            other_radios=scenario.all_radios,
+            carried=[scenario.nodes[group].radios for group in scenario.roster.groups],
         )
         self._result: RunResult | None = None
         self._at_warmup: dict[str, Any] = {}
         network.after(scenario.warmup_s, lambda: self._at_warmup.update(self._counters()))
         network.after(scenario.duration_s, self._finish)
         if scenario.trace.packets:
-            network.trace = PacketTrace(scenario.roster.names)
+            network.trace = PacketTrace(scenario.roster.names, names_radios=bool(scenario.radios))
         self._surface_m = partial(surface_m, network.links)
         self._energy = EnergyMeter(scenario.energy, network, self._surface_m)
         network.battery = self._energy.battery_wh
@@ -183,12 +186,41 @@ class Simulation:
 
     def _counters(self) -> dict[str, Any]:
         network, nodes = self.network, range(len(self.scenario.roster))
+        layers = network.link_layers if network.has_sent else []
         return {
-            "control_bytes": network.link_layer.control_bytes if network.has_sent else 0,
-            "airtime_s": network.link_layer.airtime_s if network.has_sent else 0.0,
+            "control_bytes": sum(layer.control_bytes for layer in layers),
+            "airtime_s": math.fsum(layer.airtime_s for layer in layers),
             "energy_radio_j": [self._energy.radio_j(node) for node in nodes],
             "energy_flight_j": [self._energy.flight_j(node) for node in nodes],
+            "radios": self._radio_counters() if self.scenario.radios else [],
         }
+
+    def _carried_radios(self) -> list[tuple[int, RadioGroup]]:
+        nodes = [self.scenario.nodes[group] for group in self.scenario.roster.groups]
+        return [(number, self.network.radios[name]) for number, node in enumerate(nodes) for name in node.radios]
+
+    def _radio_counters(self) -> list[tuple[float, float, float, float]]:
+        """For each radio, its frames, its time spent sending and receiving, and its energy."""
+        return [
+            (group.link_layer.frames_sent(node), *group.link_layer.busy_s(node), self._energy.one_radio_j(node, group))
+            for node, group in self._carried_radios()
+        ]
+
+    def _radio_rows(self, counters: list[list[float]]) -> list[dict[str, Any]]:
+        measured_s = self.scenario.duration_s - self.scenario.warmup_s
+        return [
+            {
+                "node": self.scenario.roster.names[node],
+                "radio": group.name,
+                "frames": int(frames),
+                "airtime": sending_s / measured_s,
+                "receiving_share": receiving_s / measured_s,
+                "energy_radio_j": energy_j,
+            }
+            for (node, group), (frames, sending_s, receiving_s, energy_j) in zip(
+                self._carried_radios(), counters, strict=True
+            )
+        ]
 
     def _finish(self) -> RunResult:
         """The result as of `duration_s`, however far a caller's environment runs on."""
@@ -215,7 +247,7 @@ class Simulation:
         if self.flows:
             metrics["airtime"] = spent["airtime_s"] / (measured_s or math.nan)
         return metrics | {
-            "frames": network.link_layer.frames if network.has_sent else 0,
+            "frames": sum(layer.frames for layer in network.link_layers) if network.has_sent else 0,
             "control_bytes": spent["control_bytes"],
             "route_changes": network.route_changes,
             **{key: sum(spent[key]) for key in _ENERGIES},
@@ -246,6 +278,8 @@ class Simulation:
             "timeline": timeline_rows(network, self.flows, [fate.sent_s for fate in on_their_way]),
             "blackouts": blackout_rows(network, self.flows),
         }
+        if scenario.radios:
+            tables["radios"] = self._radio_rows(spent["radios"])
         result = RunResult(self._metrics(in_flight.total(), spent), tables | network.router.tables())
         result.details["delay_histogram"] = delay_histogram(self.flows)
         if self.selection:

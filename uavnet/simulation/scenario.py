@@ -1,5 +1,6 @@
 """One variant of a scenario, validated as a whole."""
 
+import math
 import os
 import random
 import warnings
@@ -7,18 +8,20 @@ from collections.abc import Mapping
 from functools import cached_property
 from typing import Any, Self, cast
 
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from uavnet.mac.base import Mac
 from uavnet.mobility.base import Area
 from uavnet.mobility.models.steered import Steered
 from uavnet.network.roster import Roster
+from uavnet.radio.links.ends import MAIN
 from uavnet.radio.links.settings import LinkSettings
 from uavnet.radio.settings import RadioSettings
 from uavnet.routing.base import Protocol
 from uavnet.scenario_files.variants import first_variant
 from uavnet.selection.settings import SelectionSettings
 from uavnet.sensors import SensorSettings
+from uavnet.simulation.radios import MAX_RADIO_NAMES, OtherRadio, check_ends, check_radios, inherited
 from uavnet.simulation.rotors import EnergySettings
 from uavnet.simulation.tables import MAX_NODES, InterfererSettings, NodeSettings, TraceSettings
 from uavnet.traffic.base import MAX_FLOWS, Traffic
@@ -36,9 +39,12 @@ class Scenario(Params):
     duration_s: float = Field(gt=0, le=MAX_DURATION_S, description="Simulated time, warm-up included")
     warmup_s: float = Field(default=0, ge=0, description="Flows start, and metrics count, from here")
     area: Area = Field(default=cast(Any, {}), description="Where random positions lie")
-    radio: RadioSettings = Field(default=cast(Any, {}), description="The radio of every node")
+    radio: RadioSettings = Field(default=cast(Any, {}), description="The radio `main`")
     link: LinkSettings = Field(default=cast(Any, {}), description="Path loss and fading")
     mac: Mac = Field(default=cast(Any, "csma"), description="The access method")
+    radios: dict[str, OtherRadio] = Field(
+        default={}, max_length=MAX_RADIO_NAMES - 1, description="More radios, by name, for nodes to carry"
+    )
     routing: Protocol = Field(default=cast(Any, "direct"), description="The routing protocol")
     nodes: dict[str, NodeSettings] = Field(min_length=1, description="Nodes and groups, by name")
     interferers: dict[str, InterfererSettings] = Field(
@@ -79,6 +85,7 @@ class Scenario(Params):
 
     @cached_property
     def roster(self) -> Roster:
+        """The nodes' names and numbers."""
         groups = {name: node.members(name) for name, node in self.nodes.items()}
         return Roster(groups, {name for name, node in self.nodes.items() if node.kind == "ground"})
 
@@ -86,6 +93,18 @@ class Scenario(Params):
     def payload_bytes(self) -> int:
         """The largest payload of any flow."""
         return max((traffic.size_bytes for traffic in self.flows.values()), default=0)
+
+    @property
+    def all_radios(self) -> dict[str, tuple[RadioSettings, Mac]]:
+        """The settings and the access method of each radio, `main` first."""
+        return {MAIN: (self.radio, self.mac)} | {name: (radio, radio.mac) for name, radio in self.radios.items()}
+
+    @field_validator("radios", mode="before")
+    @classmethod
+    def _inherit(cls, tables: Any, info: ValidationInfo) -> Any:
+        if not (isinstance(tables, Mapping) and {"radio", "mac"} <= info.data.keys()):
+            return tables
+        return {name: inherited(table, info.data["radio"], info.data["mac"]) for name, table in tables.items()}
 
     @model_validator(mode="after")
     def _fits_together(self) -> Self:
@@ -100,13 +119,31 @@ class Scenario(Params):
         self.link.check([*taken, *self.interferers])
         if max(self.trace.topology_s, default=0) > self.duration_s:
             raise InputError(f"trace.topology_s: {max(self.trace.topology_s):g} s is after the run ends")
+        check_radios(self)
         self._check_flows()
         self._check_controllers()
         self._warn_of_late_spans()
-        self.mac.check(self.radio.phy, self.payload_bytes + self.routing.most_header_bytes)
+        self._check_macs()
         if self.selection:
             self.selection.check(self.roster)
         return self
+
+    def _check_macs(self) -> None:
+        """At each end of a flow, the radio with the largest frames must be able to carry its packets."""
+        largest_bytes = dict.fromkeys(self.all_radios, 0)
+        for name, traffic in self.flows.items():
+            ends = {node for pair in traffic.pairs(self.roster, f"flows.{name}", random.Random(0)) for node in pair}
+            for group in {self.roster.groups[node] for node in ends}:
+                roomiest = max(self.nodes[group].radios, key=self._frame_limit_bytes)
+                largest_bytes[roomiest] = max(largest_bytes[roomiest], traffic.size_bytes)
+        for name, (radio, mac) in self.all_radios.items():
+            try:
+                mac.check(radio.phy, largest_bytes[name] + self.routing.most_header_bytes)
+            except InputError as error:
+                raise error if name == MAIN else InputError(f"radios.{name}: {error}") from None
+
+    def _frame_limit_bytes(self, radio: str) -> float:
+        return self.all_radios[radio][0].phy.max_frame_bytes or math.inf
 
     def _check_controllers(self) -> None:
         steered = self.steered
@@ -128,13 +165,20 @@ class Scenario(Params):
     def _check_flows(self) -> None:
         flows, packets = 0, 0.0
         for name, traffic in self.flows.items():
-            count = len(traffic.pairs(self.roster, f"flows.{name}", random.Random(0)))
+            pairs = traffic.pairs(self.roster, f"flows.{name}", random.Random(0))
+            count = len(pairs)
+            if self.radios:
+                is_relayed = (self.routing.is_multi_hop or self.selection is not None) and not traffic.broadcast
+                check_ends(self, f"flows.{name}", pairs, is_relayed)
             start_s = max(self.warmup_s, traffic.start_s or 0)
             active_s = min(self.duration_s, traffic.stop_s or self.duration_s) - start_s
             if active_s <= 0:
                 raise InputError(f"flows.{name}: start_s and stop_s leave it no time between warmup_s and duration_s")
             offered_pps = traffic.offered_pps()
-            filling_pps = 1 / self.radio.phy.duration_s(traffic.size_bytes + self.mac.header_bytes)
+            filling_pps = max(
+                1 / radio.phy.duration_s(traffic.size_bytes + mac.header_bytes)
+                for radio, mac in self.all_radios.values()
+            )
             flows += count
             packets += active_s * (filling_pps if offered_pps is None else count * offered_pps)
             if flows > MAX_FLOWS:

@@ -8,9 +8,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from uavnet.formats.geodesy import Place
 from uavnet.mobility.fleet import Group, find_frame, fly
+from uavnet.radio.links.ends import MAIN, Equipment
 from uavnet.radio.links.field import Interferer, Links, Station
 from uavnet.simulation.scenario import Scenario
-from uavnet.simulation.tables import merged_spans
+from uavnet.simulation.tables import InterfererSettings, NodeSettings, merged_spans
 from uavnet.units import from_dbm
 from uavnet_channels.toolkit.errors import InputWarning
 
@@ -27,7 +28,7 @@ def place(scenario: Scenario, seed: int) -> tuple[list[Station], list[Interferer
             group,
             node.kind == "ground",
             trajectories[name],
-            from_dbm(scenario.radio.tx_power_dbm if node.tx_power_dbm is None else node.tx_power_dbm),
+            _power_w(scenario, node, MAIN),
             top_speed_mps=node.mobility.top_speed_mps() if node.mobility else None,
             antenna=None if node.antenna.is_isotropic else node.antenna,
         )
@@ -44,6 +45,8 @@ def place(scenario: Scenario, seed: int) -> tuple[list[Station], list[Interferer
             table.path_loss,
             None if table.active_s is None else merged_spans(table.active_s),
             antenna=None if table.antenna.is_isotropic else table.antenna,
+            band_hz=_band_hz(scenario, table),
+            follow_after_s=table.follow_after_s,
         )
         for name, table in scenario.interferers.items()
     ]
@@ -51,13 +54,22 @@ def place(scenario: Scenario, seed: int) -> tuple[list[Station], list[Interferer
 
 
 def build_links(scenario: Scenario, seed: int) -> Links:
+    """The links of the radio `main`. Their `of_radio` gives those of the others."""
     radio, (stations, interferers) = scenario.radio, place(scenario, seed)
     obstacles = _obstacles(scenario, seed) if scenario.area.has_obstacles else None
     is_control = {"buildings", "terrain"} & scenario.area.model_fields_set  # given as "none", to compare with a map
     if scenario.link.blocked and obstacles is None and not is_control:
         warnings.warn("link.blocked does not act: the area has no buildings or terrain", InputWarning, stacklevel=1)
     links = Links(
-        scenario.link, stations, interferers, radio.frequency_hz, radio.noise_w, scenario.duration_s, seed, obstacles
+        scenario.link,
+        stations,
+        interferers,
+        radio.frequency_hz,
+        radio.noise_w,
+        scenario.duration_s,
+        seed,
+        obstacles,
+        _equipment(scenario),
     )
     check_site(scenario, links)
     return links
@@ -84,6 +96,35 @@ def surface_m(links: Links, east_m: ArrayLike, north_m: ArrayLike) -> NDArray[np
     """The `up` at which a UAV would land at each place: that of the roof, or else of the ground."""
     obstacles = links.obstacles
     return np.maximum(obstacles.ground_m(east_m, north_m), obstacles.roof_m(east_m, north_m)) if obstacles else 0.0
+
+
+def _power_w(scenario: Scenario, node: NodeSettings, radio: str) -> float:
+    own_dbm = node.own_power_dbm(radio)
+    return from_dbm(scenario.all_radios[radio][0].tx_power_dbm if own_dbm is None else own_dbm)
+
+
+def _band_hz(scenario: Scenario, table: InterfererSettings) -> tuple[float, float] | None:
+    if table.frequency_hz is None and table.bandwidth_hz is None and table.follow_after_s is None:
+        return None
+    return table.frequency_hz or scenario.radio.frequency_hz, table.bandwidth_hz or scenario.radio.phy.bandwidth_hz
+
+
+def _equipment(scenario: Scenario) -> list[Equipment]:
+    nodes = [scenario.nodes[group] for group in scenario.roster.groups]
+    phys = [radio.phy.describe() for radio, _ in scenario.all_radios.values()]
+    return [
+        Equipment(
+            name,
+            radio.frequency_hz,
+            radio.phy.bandwidth_hz,
+            radio.noise_w,
+            {number: _power_w(scenario, node, name) for number, node in enumerate(nodes) if name in node.radios},
+            family=phys.index(radio.phy.describe()),
+            channels_hz=radio.channels_hz or (),
+            hop_interval_s=radio.hop_interval_s or 0.0,
+        )
+        for name, (radio, _) in scenario.all_radios.items()
+    ]
 
 
 def _groups(scenario: Scenario) -> list[Group]:

@@ -2,9 +2,11 @@
 
     received power = transmit power × antennas × path gain × obstruction × shadowing × multipath
 
+A pair of nodes has one motion, one obstruction and one shadowing. The wavelength and the multipath are the band's.
+
 | Term | Worked out in | Upper bound, for `pruning.py` |
 |---|---|---|
-| transmit power | `power.py` | `Node.power_w` |
+| transmit power | `bands.py` | that of the frame |
 | antennas | `Common.antennas_slot` | `Node.antenna_gain` of each end |
 | path gain | `_power_law`, or the rule's `path_slot` | `top_gain` / distance ** `least_exponent` |
 | obstruction | `Common.obstruction_slot` | 1 |
@@ -31,9 +33,13 @@ _OWN_INTERFERER_KEY = np.uint64(0xA0761D6478BD642F)
 
 
 @kernel
-def link_budget(state: State, a: int, b: int, t: float, depth: int, of_own_interferer: bool) -> float:
+def link_budget(state: State, band: int, a: int, b: int, t: float, depth: int, of_own_interferer: bool) -> float:
     """The gain of a link; or the power of the interferer that its channel brings with it."""
-    common, rule, key = state.common[0], rule_of(state, a, b), key_of(state, a, b)
+    if a == b:
+        return state.bands[band].own_gain
+    common = state.common[0]
+    rule = rule_of(state, band, a, b)
+    key = key_of(state, a, b)
     obstruction, is_blocked = obstruction_of(state, rule, a, b, t)
     if is_blocked:
         rule = state.rules[rule.blocked]
@@ -72,7 +78,9 @@ def fading(state: State, rule: CompiledRule, key: Key, a: int, b: int, t: float,
         slow = call_slot(rule.shadowing_slot, state, rule, a, b, t)
     else:
         slow = shadowing(rule, state, key, slow_cycles, read)
-    return with_multipath(rule, state, key, cycles, slow, read) if depth == ALL_FADING else local_mean(rule, slow)
+    if depth != ALL_FADING:
+        return local_mean(rule, slow)
+    return with_multipath(rule, state, key ^ rule.multipath_key, cycles, slow, read)
 
 
 @inline_kernel
@@ -91,9 +99,11 @@ def _power_law(state: State, rule: CompiledRule, a: int, b: int, t: float) -> fl
 
 @kernel
 def steady_rays_slot(state: State, rule: CompiledRule, a: int, b: int, t: float) -> float:
-    return steady_rays(rule, state, key_of(state, a, b), clocks(state, rule, a, b, t)[0])
+    """The multipath of rays whose Doppler is fixed."""
+    return steady_rays(rule, state, key_of(state, a, b) ^ rule.multipath_key, clocks(state, rule, a, b, t)[0])
 
 
 @kernel
 def sampled_trace_slot(state: State, rule: CompiledRule, a: int, b: int, t: float) -> float:
-    return sampled_trace(rule, state, key_of(state, a, b), clocks(state, rule, a, b, t)[0])
+    """The fading of a channel that defines only its series."""
+    return sampled_trace(rule, state, key_of(state, a, b) ^ rule.multipath_key, clocks(state, rule, a, b, t)[0])

@@ -1,7 +1,7 @@
 """Builds the state that the compiled links read."""
 
-import math
 from collections.abc import Sequence
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -9,13 +9,26 @@ import numpy as np
 from uavnet import streams
 from uavnet.geography.layout import open_sky
 from uavnet.radio.links.budget import link_budget
-from uavnet.radio.links.compiled_rules import CompiledRules
-from uavnet.radio.links.ends import Interferer, Station
+from uavnet.radio.links.compiled_rules import CompiledRules, Kernel
+from uavnet.radio.links.ends import Equipment, Interferer, Station
 from uavnet.radio.links.flights import Flights
 from uavnet.radio.links.pruning import MOST_CANDIDATES
 from uavnet.radio.links.rules import RuleBook
-from uavnet.radio.links.state import NONE, Candidate, Clock, Common, Leg, Node, RayStep, State
-from uavnet.units import SPEED_OF_LIGHT_MPS
+from uavnet.radio.links.state import (
+    NONE,
+    Band,
+    Candidate,
+    Clock,
+    Common,
+    Leg,
+    Node,
+    RayStep,
+    State,
+    Transceiver,
+    Tuning,
+)
+from uavnet.radio.path_loss.base import friis_at_1_m_db
+from uavnet.units import from_db
 from uavnet_channels.process.layout import MOVING_RAYS
 from uavnet_channels.process.table_cache import Store
 from uavnet_channels.toolkit.compiled import address_of
@@ -30,61 +43,84 @@ MOST_RAY_STEPS = 2**21
 
 
 class Builder:
-    """Makes the tables at once. `compile` adds the legs and the kernels, which takes compiled code."""
+    """Makes the tables at once, with one band. `compiled` adds the legs and the kernels, which takes compiled code."""
 
     def __init__(
-        self,
-        book: RuleBook,
-        obstacles: "Obstacles | None",
-        frequency_hz: float,
-        noise_w: float,
-        duration_s: float,
-        seed: int,
+        self, book: RuleBook, obstacles: "Obstacles | None", radios: Sequence[Equipment], duration_s: float, seed: int
     ) -> None:
-        self._book, (nodes, switches_s) = book, _nodes(book, seed)
+        self._book = book
+        nodes, switches_s = _nodes(book, seed)
         points_m = np.concatenate([end.trajectory.positions_m for end in book.ends])
-        box_m, links = np.array([points_m.min(0), points_m.max(0)]), max(1, len(nodes) * (len(nodes) - 1) // 2)
-        self.rules = rules = CompiledRules(book.rules, links, box_m, frequency_hz, duration_s, seed)
-        records, antennas = rules.records, _antennas(book.ends, nodes)
-        stations, common = sum(not isinstance(end, Interferer) for end in book.ends), Common.zeros(1)
-        common["stations"], common["classes"] = stations, len(book.numbers)
-        common["noise_w"], common["per_wavelength"] = noise_w, frequency_hz / SPEED_OF_LIGHT_MPS
-        common["wavelength_m"] = SPEED_OF_LIGHT_MPS / frequency_hz
-        common["top_antenna_gain"], memos = nodes["antenna_gain"].max(), links + records["first_memo"].max()
+        box_m = np.array([points_m.min(0), points_m.max(0)])
+        self._links = max(1, len(nodes) * (len(nodes) - 1) // 2)
+        self.rules = rules = CompiledRules(book.rules, self._links, box_m, radios[0].frequency_hz, duration_s, seed)
+        antennas = _antennas(book.ends, nodes)
+        stations = sum(not isinstance(end, Interferer) for end in book.ends)
+        common = Common.zeros(1)
+        common["stations"] = stations
+        common["classes"] = len(book.numbers)
+        common["rules_per_band"] = rules.per_band
+        common["top_antenna_gain"] = nodes["antenna_gain"].max()
+        common["has_followers"] = nodes["follows"].any()
+        self._common_slots: dict[str, Kernel | None] = {}
         if (has_antennas := any(end.antenna for end in book.ends)) or obstacles:
             from uavnet.radio.links import surroundings
 
-            records["has_rough_mean"] = False
-            rules.slots += [
-                (common[0], "antennas_slot", surroundings.antennas_slot if has_antennas else None),
-                (common[0], "obstruction_slot", surroundings.obstruction_slot if obstacles else None),
-                (common[0], "ground_slot", surroundings.ground_slot if obstacles and obstacles.has_terrain else None),
-            ]
+            rules.records["has_rough_mean"] = False
+            self._common_slots = {
+                "antennas_slot": surroundings.antennas_slot if has_antennas else None,
+                "obstruction_slot": surroundings.obstruction_slot if obstacles else None,
+                "ground_slot": surroundings.ground_slot if obstacles and obstacles.has_terrain else None,
+            }
+        memos = self._links + rules.records["first_memo"].max()
         self.state = State(
             values=rules.cache.values.joined(),
             bounds=rules.cache.bounds.joined(),
             common=common,
             nodes=nodes,
             legs=Leg.zeros(0),
-            rules=records,
-            rule_numbers=np.where(book.numbers < 0, len(records) - 1, book.numbers).astype(np.uint32),
+            radios=Transceiver.zeros(len(radios) * stations),
+            bands=Band.zeros(0),
+            tunings=Tuning.zeros(0),
+            hops=np.zeros(0, np.int64),
+            rules=rules.records,
+            rule_numbers=np.where(book.numbers < 0, rules.per_band - 1, book.numbers).astype(np.uint32),
             switches_s=np.array(switches_s, float),
             antennas=antennas,
             **(obstacles.landscape if obstacles else open_sky()).members(),
             law_parameters=rules.law_parameters.joined(),
             cached_positions=np.zeros((3, stations)),
-            candidates=Candidate.zeros((MOST_CANDIDATES + 1) * stations),
+            candidates=Candidate.zeros((MOST_CANDIDATES * len(radios) + 1) * stations),
             clocks=Clock.zeros(min(memos, MOST_CLOCKS)),  # zeros take no memory until they are written to
-            ray_steps=RayStep.zeros(min(memos, MOST_RAY_STEPS) if (records["kind"] == MOVING_RAYS).any() else 1),
+            ray_steps=RayStep.zeros(1),
         )
 
-    def compile(self) -> State:
+    def add_band(self, frequency_hz: float, bandwidth_hz: float) -> int:
+        """Returns the new band's number. The first one must lie at the first radio's frequency."""
+        state = self.state
+        number = state.bands.size
+        if number:
+            self.rules.add_band(state, frequency_hz)
+        state.grow("bands", number + 1)
+        state.bands[number] = frequency_hz, bandwidth_hz, from_db(-friis_at_1_m_db(frequency_hz))
+        if (state.rules["kind"] == MOVING_RAYS).any():
+            memos = self._links + state.rules["first_memo"].max()
+            state.swap("ray_steps", RayStep.zeros(min(memos, MOST_RAY_STEPS)))
+        return number
+
+    @cached_property
+    def compiled(self) -> State:
+        """The state, ready for kernels."""
         state = self.state
         self.flights = Flights(state, [end.trajectory for end in self._book.ends])
-        state.common["budget_address"] = address_of(link_budget, state, 0, 0, 0.0, 0, False)
-        for record, slot, function in self.rules.slots:
+        state.common["budget_address"] = address_of(link_budget, state, 0, 0, 0, 0.0, 0, False)
+        example = state, state.rules[0], 0, 0, 0.0
+        for number, slot, function in self.rules.slots:
             if function:
-                setattr(record, slot, address_of(function, state, state.rules[0], 0, 0, 0.0))
+                state.rules[slot][number :: self.rules.per_band] = address_of(function, *example)
+        for slot, function in self._common_slots.items():
+            if function:
+                state.common[slot] = address_of(function, *example)
         return state
 
 
@@ -104,12 +140,18 @@ def _nodes(book: RuleBook, seed: int) -> tuple[Records[Node], list[float]]:
     """The nodes, and the times at which interferers go on and off."""
     nodes = Node.zeros(len(book.ends))
     nodes["key"] = np.array([streams.key(seed, "link", end.name) for end in book.ends], np.uint64)
-    nodes["group"], nodes["threshold_w"] = book.class_of, math.nan
-    nodes["power_w"], nodes["is_ground"] = [end.tx_power_w for end in book.ends], [end.is_ground for end in book.ends]
+    nodes["group"] = book.class_of
+    nodes["is_ground"] = [end.is_ground for end in book.ends]
     switches_s: list[float] = []
     for node, end in zip(nodes, book.ends, strict=True):
         if isinstance(end, Interferer):
             own = [0.0] if end.active_s is None else [edge for span in end.active_s for edge in span]
             node.switches_at, node.switches = len(switches_s), len(own)
             switches_s += own
+            if end.band_hz:
+                node.has_band = True
+                node.bandwidth_hz = end.band_hz[1]
+            if end.follow_after_s is not None:
+                node.follows = True
+                node.follow_after_s = end.follow_after_s
     return nodes, switches_s

@@ -4,6 +4,7 @@ import math
 import warnings
 from collections.abc import Callable, Sequence
 from functools import partial
+from itertools import product
 
 import numpy as np
 
@@ -18,12 +19,12 @@ from uavnet.radio.path_loss.sight import RANDOM
 from uavnet.units import SPEED_OF_LIGHT_MPS, from_dbm
 from uavnet_channels.channel import Channel
 from uavnet_channels.process.exponential import Exponential
-from uavnet_channels.process.layout import SAMPLED
+from uavnet_channels.process.layout import MOVING_RAYS, SAMPLED
 from uavnet_channels.process.recipe import Product, Rays
 from uavnet_channels.process.sampled import sample
 from uavnet_channels.process.table_cache import Store, TableCache, clocks_used, halves, slow_factors
 from uavnet_channels.toolkit.errors import InputWarning
-from uavnet_channels.toolkit.records import Floats
+from uavnet_channels.toolkit.records import Floats, Records
 
 _AMBIENT_SPEED_MPS = Channel.model_fields["ambient_speed_mps"].default
 
@@ -31,8 +32,11 @@ Kernel = Callable[..., float]
 
 
 class CompiledRules:
-    """`records` has one for each of the rules and then of their blocked forms, one for the own interferer of each of
-    those, and a last one of no gain for where there is no link."""
+    """For each band, `records` has one for each of the rules and then of their blocked forms, one for the own
+    interferer of each of those, and a last one of no gain for where there is no link.
+
+    It starts with one band, at `frequency_hz`.
+    """
 
     def __init__(
         self, rules: Sequence[Rule], links: int, box_m: Floats, frequency_hz: float, duration_s: float, seed: int
@@ -40,10 +44,13 @@ class CompiledRules:
         self._box_m, self._frequency_hz, self._duration_s, self._seed = box_m, frequency_hz, duration_s, seed
         self._rules = [*rules, *(rule.blocked for rule in rules if rule.blocked)]
         self.cache, self.law_parameters = TableCache(streams.key(seed, "fading"), bounded=True), Store(np.float64)
-        self.slots: list[tuple[object, str, Kernel | None]] = []
-        """For each slot, its record, the name of its field, and the kernel to fill it with."""
+        self._frequencies_hz = [frequency_hz]  # of each band
+        self._links = links
+        self.slots: list[tuple[int, str, Kernel | None]] = []
+        """For each slot, the number of its record within a band, the name of its field, and its kernel."""
         count = len(self._rules)
-        self.records = records = CompiledRule.zeros(2 * count + 1)
+        self.per_band = 2 * count + 1
+        self.records = records = CompiledRule.zeros(self.per_band)
         records["own_interferer"], records["blocked"] = NONE, np.arange(records.size)
         self._tabulated: list[int] = []
         sights_by_place: list[int] = []
@@ -57,19 +64,42 @@ class CompiledRules:
                     self._load_place(number, rule, "signal")
             first, multipath = loaded[label]
             records[number] = records[first]
-            self.slots.append((records[number], "multipath_slot", multipath))
+            self.slots.append((number, "multipath_slot", multipath))
         for number, rule in enumerate(self._rules):
-            record, path = records[number], self._load_path(number)
+            record, path = records[number], self._load_path(0, number)
             record.blocked = number + len(rules) if rule.blocked else number
             record.has_rough_mean &= path is None
             record.has_bound &= rule.blocked is None
-            self.slots.append((record, "path_slot", path))
+            self.slots.append((number, "path_slot", path))
             if path is tabulated_slot:
                 self._tabulated.append(number)
             if path is sight_slot and record.place_key and record.sight_state == RANDOM:
                 sights_by_place.append(number)
         if records["place_key"].any():
             self._fill_place_slots(sights_by_place)
+        _set_wavelength(records, frequency_hz)
+
+    def add_band(self, state: State, frequency_hz: float) -> None:
+        """Give the state the records of one more band. They share the first band's shadowing."""
+        band = len(self._frequencies_hz)
+        first = band * self.per_band
+        self._frequencies_hz.append(frequency_hz)
+        state.grow("rules", first + self.per_band)
+        self.records = state.rules
+        records = self.records[first:]
+        records[:] = self.records[: self.per_band]
+        records["blocked"] += first
+        records["own_interferer"][records["own_interferer"] != NONE] += first
+        records["shadow_ratio"][records["doppler_hz"] == FOLLOWS_MOTION] *= self._frequency_hz / frequency_hz
+        records["first_memo"][records["kind"] == MOVING_RAYS] += 2 * self._links * band  # their phases differ by band
+        if frequency_hz != self._frequency_hz:
+            records["multipath_key"] = np.uint64(streams.key(self._seed, "multipath", repr(frequency_hz)))
+        _set_wavelength(records, frequency_hz)
+        for number in range(len(self._rules)):
+            self._load_path(band, number)
+        state.swap("law_parameters", self.law_parameters.joined())
+        if self._tabulated:
+            state.swap("values", self.cache.values.joined())
 
     def cover(self, state: State, positions_m: Floats) -> None:
         """Extend the tables of path loss to these positions, with room to spare."""
@@ -80,13 +110,14 @@ class CompiledRules:
             spare_m = np.outer([-0.5, 0.5], high_m - low_m)
             spare_m[0, 2] = -abs(low_m[2]) / 2  # a model need not hold below the ground
             self._box_m = np.array([low_m, high_m]) + is_outside * spare_m
-            for k in self._tabulated:
-                self._load_path(k)
+            for band, number in product(range(len(self._frequencies_hz)), self._tabulated):
+                self._load_path(band, number)
             state.swap("values", self.cache.values.joined())
 
-    def _load_path(self, number: int) -> Kernel | None:
-        record, rule = self.records[number], self._rules[number]
-        return load_path_loss(record, rule, self.cache, self.law_parameters, self._frequency_hz, self._box_m)
+    def _load_path(self, band: int, number: int) -> Kernel | None:
+        record = self.records[band * self.per_band + number]
+        frequency_hz = self._frequencies_hz[band]
+        return load_path_loss(record, self._rules[number], self.cache, self.law_parameters, frequency_hz, self._box_m)
 
     def _load_channel(self, own: int, spare: int, channel: Channel) -> Kernel | None:
         """Returns the kernel for the record's `multipath_slot`, if it needs one."""
@@ -149,11 +180,17 @@ class CompiledRules:
         shadows = np.flatnonzero(self.records["shadow_distance_m"]).tolist()
         if not (shadows or sights):
             _warn("shadowing by place does not act: no link has a channel with shadowing, or a random line of sight")
-        self.slots += [(self.records[number], "sight_noise_slot", sight_noise_slot) for number in sights]
-        for record in (self.records[number] for number in shadows):
-            self.slots.append((record, "shadowing_slot", octaves_slot if record.octaves else shadowing_slot))
+        self.slots += [(number, "sight_noise_slot", sight_noise_slot) for number in sights]
+        for number in shadows:
+            record = self.records[number]
+            self.slots.append((number, "shadowing_slot", octaves_slot if record.octaves else shadowing_slot))
             if not record.octaves and (factors := slow_factors(record)):
                 record.quantiles_at = self.cache.values.add(factors, partial(log_quantiles, factors))
+
+
+def _set_wavelength(records: Records[CompiledRule], frequency_hz: float) -> None:
+    records["wavelength_m"] = SPEED_OF_LIGHT_MPS / frequency_hz
+    records["per_wavelength"] = frequency_hz / SPEED_OF_LIGHT_MPS
 
 
 def _warn(message: str) -> None:

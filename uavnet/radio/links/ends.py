@@ -1,12 +1,15 @@
-"""What a link can end at."""
+"""What a link can end at, and the radios there."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from uavnet.mobility.trajectory import Trajectory
 from uavnet.radio.antennas.base import Antenna
 from uavnet.radio.path_loss.base import PathLoss
 from uavnet_channels.channel import Channel
+
+MAIN = "main"
+"""The name of the radio that `[radio]` and `[mac]` describe."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +41,24 @@ class Interferer:
     active_s: Sequence[tuple[float, float]] | None = None
     """When it sends, as (start, end) in order; None for always."""
     antenna: Antenna | None = None
+    band_hz: tuple[float, float] | None = None
+    """The centre and the width of its band. Without one, all its power reaches every radio."""
+    follow_after_s: float | None = None
+    """If set, the centre moves to the channel of each frame that it hears, this long after the frame begins."""
 
-    @property
-    def tx_power_w(self) -> float:
-        return self.power_w
+
+@dataclass(frozen=True, eq=False)
+class Equipment:
+    """The radios of one name."""
+
+    name: str
+    frequency_hz: float
+    bandwidth_hz: float
+    noise_w: float
+    powers_w: Mapping[int, float]
+    """The transmit power at each station that carries one."""
+    family: int = 0
+    """Radios of one family talk while they are on one channel."""
+    channels_hz: Sequence[float] = ()
+    """The channels that they hop through together, if they do."""
+    hop_interval_s: float = 0.0

@@ -21,23 +21,24 @@ _FAINT_FROM_M = 200.0
 
 
 @inline_kernel
-def note_sender(state: State, tx: int, senders: Senders, column: int) -> None:
+def note_sender(state: State, tx: int, power_w: float, senders: Senders, column: int) -> None:
     """As of the latest call of `audible`."""
     for axis in range(3):
         senders[axis, column] = state.cached_positions[axis, tx]
-    senders[POWER, column], senders[GROUP, column] = state.nodes[tx].power_w, state.nodes[tx].group
+    senders[POWER, column] = power_w
+    senders[GROUP, column] = state.nodes[tx].group
 
 
 @inline_kernel
 def mark_faint(
-    state: State, senders: Senders, first: int, last: int, rx: int, faint_w: float, steps: NDArray[np.int32]
+    state: State, band: int, senders: Senders, first: int, last: int, rx: int, faint_w: float, steps: NDArray[np.int32]
 ) -> None:
     """For each of these senders that even the channel's peak gain would leave below `faint_w`, set its entry of `steps`
     to roughly its mean power, in `STEPS` to `faint_w`. That is done only for a power-law path loss."""
     f32, xyz = np.float32, state.cached_positions
     x, y, z = f32(xyz[EAST, rx]), f32(xyz[NORTH, rx]), f32(xyz[UP, rx])
     for group in range(state.common[0].classes):
-        rule = state.rules[state.rule_numbers[group, state.nodes[rx].group]]
+        rule = state.rules[band * state.common[0].rules_per_band + state.rule_numbers[group, state.nodes[rx].group]]
         if not rule.has_rough_mean:
             continue
         scale, exponent, most = f32(rule.far_gain * STEPS / faint_w), f32(-0.5 * rule.exponent), f32(STEPS / rule.peak)

@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Callable, Sequence
+from copy import copy
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -9,17 +11,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from uavnet.mobility.trajectory import Trajectory
-from uavnet.radio.links import queries
+from uavnet.radio.links import bands, queries
 from uavnet.radio.links.build import Builder
-from uavnet.radio.links.ends import Interferer, Station
+from uavnet.radio.links.ends import MAIN, Equipment, Interferer, Station
 from uavnet.radio.links.rules import RuleBook
 from uavnet.radio.links.settings import LinkSettings
 from uavnet.radio.links.state import NONE, State
+from uavnet.radio.links.tuner import Tuner
 from uavnet.radio.links.validity import RangeSurvey
 from uavnet.units import SPEED_OF_LIGHT_MPS
 from uavnet_channels.channel import Channel
 from uavnet_channels.toolkit.compiled import bind
-from uavnet_channels.toolkit.errors import InputError
+from uavnet_channels.toolkit.errors import InputError, unknown
 
 if TYPE_CHECKING:
     from uavnet.geography.obstruction import Obstacles
@@ -29,13 +32,20 @@ __all__ = ["Interferer", "Links", "Station"]
 Array = NDArray[np.float64]
 _LAST_TIME_S = 1e9
 _MOST_JUMP_M = 1e-3
+_ANY_BANDWIDTH_HZ = 1.0
+"""Where nothing else has a band, the width of the only one does not matter."""
 
 
 class Links:
-    """The truth about every link, at any time from 0. Nodes are indices into `stations`.
+    """The truth about every link of the radios of one name, at any time from 0. Nodes are indices into `stations`.
 
-    A gain is a function of the seed and of its two ends' names and trajectories. It is the same both ways, and does
-    not depend on what was asked before. Methods that take `t` take one time or an array of them, and answer in kind.
+    A gain is a function of the seed, the channel, and its two ends' names and trajectories. It is the same both ways,
+    and does not depend on what was asked before. A link is on the channel that its first node's radio has at that
+    time, and its SNR is 0 if the other node has no radio there. Methods that take `t` take one time or an array of
+    them, and answer in kind.
+
+    `radios` gives all names, of which this object stands for the first. By default, every station has the one radio
+    `main`, with this frequency and noise.
     """
 
     def __init__(
@@ -48,36 +58,101 @@ class Links:
         duration_s: float,
         seed: int,
         obstacles: "Obstacles | None" = None,
+        radios: Sequence[Equipment] = (),
     ) -> None:
+        powers_w = {node: station.tx_power_w for node, station in enumerate(stations)}
+        self._radios = radios or [Equipment(MAIN, frequency_hz, _ANY_BANDWIDTH_HZ, noise_w, powers_w)]
+        self.radio_names = [equipment.name for equipment in self._radios]
         self.stations = list(stations)
         self.interferers = list(interferers)
-        self.noise_w = noise_w
         self.obstacles = obstacles
         """The buildings, the terrain and the bulge of the Earth; None under an open sky."""
-        self.wavelength_m = SPEED_OF_LIGHT_MPS / frequency_hz
         self._count = len(stations)
         settings = settings if obstacles else settings.model_copy(update={"blocked": None})
         self._book = RuleBook(settings, stations, interferers)
-        self._frequency_hz, self._duration_s = frequency_hz, duration_s
+        self._duration_s = duration_s
         self.steerable = frozenset(k for k, station in enumerate(stations) if station.top_speed_mps is not None)
         """The nodes whose flights may change during the run."""
         self.replan_watchers: list[Callable[[int, float], None]] = []
-        """Each is called after a `replan`, with the node and the time from which its flight has changed."""
+        """Each is called after a `replan` or a `retune`, with the node and the time from which its links change."""
         self._trajectories: list[Trajectory | None] = [end.trajectory for end in self._book.ends]
         self.warn_of_ranges()
-        self._builder = Builder(self._book, obstacles, frequency_hz, noise_w, duration_s, seed)
+        self._builder = Builder(self._book, obstacles, self._radios, duration_s, seed)
+        self._tuner = Tuner(self._builder, self._radios, interferers, seed)
+        self.band_watchers = self._tuner.band_watchers
+        """Each is called after a `retune` has brought a new channel into use."""
         self.has_background = bool(interferers) or bool((self._builder.state.rules["own_interferer"] != NONE).any())
         """Whether any link has interference from outside the network."""
+        self._stand_for(0)
+        self._by_name = {self.radio_names[0]: self}
+        for number, name in enumerate(self.radio_names[1:], 1):
+            self._by_name[name] = copy(self)
+            self._by_name[name]._stand_for(number)
+
+    def _stand_for(self, number: int) -> None:
+        self._equipment = equipment = self._radios[number]
+        self.first_radio = number * self._count
+        """The number of node 0's radio, for compiled code."""
+        self.noise_w = equipment.noise_w
+        self.wavelength_m = SPEED_OF_LIGHT_MPS / equipment.frequency_hz
+        self.carriers = sorted(equipment.powers_w)
+        """The nodes that have this radio."""
+        self.labels = [end.name if equipment.name == MAIN else f"{end.name}\0{equipment.name}" for end in self.stations]
+        """What names each radio's random streams."""
+        if number:
+            powers_w = equipment.powers_w
+            self.stations = [replace(end, tx_power_w=powers_w.get(k, 0.0)) for k, end in enumerate(self.stations)]
+            self.obstacles = self.obstacles and replace(self.obstacles, wavelength_m=self.wavelength_m)
+
+    def of_radio(self, name: str) -> "Links":
+        """The same nodes and flights, as the radios of this name meet them."""
+        if name not in self._by_name:
+            raise unknown("radio", name, self.radio_names)
+        return self._by_name[name]
 
     @cached_property
     def state(self) -> State:
         """What the compiled functions of `uavnet.radio.links.power` take. Its first use compiles or loads them."""
-        return self._builder.compile()
+        return self._builder.compiled
 
     @property
     def uncompiled_state(self) -> State:
         """Of the same type as `state`, to compile other code against. No kernel may be run on it."""
         return self._builder.state
+
+    def carries(self, node: int) -> bool:
+        """Whether the node has this radio."""
+        return node in self._equipment.powers_w
+
+    def setting(self, node: int, t: float) -> tuple[float, float]:
+        """The frequency and the transmit power of the node's radio, in hertz and watts."""
+        return self._setting(self.state, self.first_radio + node, float(t))
+
+    def retune(self, node: int, from_s: float, frequency_hz: float | None = None, power_w: float | None = None) -> None:
+        """Change the channel or the power of the node's radio from this time on. Nothing before then changes."""
+        state = self._builder.state
+        old = state.tunings[state.radios[self.first_radio + node].tuning]
+        frequency_hz = old.frequency_hz if frequency_hz is None else frequency_hz
+        power_w = old.power_w if power_w is None else power_w
+        if (frequency_hz, power_w) == (old.frequency_hz, old.power_w):
+            return
+        on_mac_clock_s = round(from_s * 1e9) * 1e-9  # so that a frame which starts at once has the new setting
+        self._tuner.retune(self.first_radio + node, min(from_s, on_mac_clock_s), frequency_hz, power_w)
+        for watcher in self.replan_watchers:
+            watcher(node, from_s)
+
+    def partner(self, node: int, other: int, t: float) -> int:
+        """The number of the other node's radio that this node's addresses, for compiled code."""
+        return self._partner(self.state, self.first_radio + node, other, float(t))
+
+    def can_talk(self, node: int, other: int, t: float) -> bool:
+        """Whether the other node has a radio that would understand this node's, if they were near enough."""
+        return self._talk(self.state, self.first_radio + node, self.partner(node, other, t), float(t))
+
+    def keep_apart(self) -> None:
+        """Have these radios talk only to each other. With others on their channel, they still share the air."""
+        families = self._builder.state.radios["family"]
+        families[self.first_radio : self.first_radio + self._count] = families.max() + 1
 
     def trajectory(self, node: int) -> Trajectory:
         """The node's path as flown and as planned."""
@@ -105,7 +180,13 @@ class Links:
     def warn_of_ranges(self) -> None:
         """Warn where the flights take a model outside its range. For steered flights, call it again at the end."""
         flights = [self.trajectory(end) for end in range(len(self._book.ends))]
-        RangeSurvey(self._book, flights, self.obstacles, self._frequency_hz, self.noise_w, self._duration_s).warn()
+        outside_w = {end: one.power_w for end, one in enumerate(self.interferers, self._count)}
+        for radio in self._radios:
+            powers_w = {**radio.powers_w, **outside_w}
+            survey = RangeSurvey(
+                self._book, flights, self.obstacles, radio.frequency_hz, radio.noise_w, powers_w, self._duration_s
+            )
+            survey.warn()
 
     def channel(self, a: int, b: int) -> Channel:
         """While the line of sight is not blocked. So are `doppler_hz`, `shadow_doppler_hz` and `cycles`."""
@@ -171,6 +252,7 @@ class Links:
         return self._motion(node, t)[..., :3]
 
     def velocity_mps(self, node: int, t: Any) -> Array:
+        """East, north and up, along the last axis."""
         return self._motion(node, t)[..., 3:]
 
     def motion(self, node: int, t: float) -> tuple[float, ...]:
@@ -181,11 +263,15 @@ class Links:
 
     def positions_m(self, t: float) -> Array:
         """One row for each station."""
-        return self._filled(queries.fill_positions, t, 3)
+        out = np.empty((self._count, 3))
+        queries.fill_positions(self.state, float(_times(t)), out)
+        return out
 
     def mean_snr_matrix(self, t: float) -> Array:
         """A row for each sender and a column for each receiver, with 0 on the diagonal."""
-        return self._filled(queries.fill_mean_snrs, t, self._count)
+        out = np.empty((self._count, self._count))
+        queries.fill_mean_snrs(self.state, self.first_radio, float(_times(t)), out)
+        return out
 
     @cached_property
     def _answer(self) -> Callable[..., float]:
@@ -199,13 +285,25 @@ class Links:
     def _motion_at(self) -> Callable[..., tuple[float, ...]]:
         return bind(queries.motion, self.state, 0, 0.0)
 
+    @cached_property
+    def _setting(self) -> Callable[..., tuple[float, float]]:
+        return bind(queries.setting, self.state, 0, 0.0)
+
+    @cached_property
+    def _partner(self) -> Callable[..., int]:
+        return bind(bands.partner, self.state, 0, 0, 0.0)
+
+    @cached_property
+    def _talk(self) -> Callable[..., bool]:
+        return bind(bands.talk, self.state, 0, 0, 0.0)
+
     def _ask(self, question: int, a: int, b: int, t: Any) -> Any:
         if not (0 <= a < self._count and 0 <= b < self._count and a != b):
             raise IndexError(f"there is no link from node {a} to node {b} among {self._count} nodes")
         if isinstance(t, float) and 0 <= t <= _LAST_TIME_S:
-            return self._answer(self.state, question, a, b, t)
+            return self._answer(self.state, question, self.first_radio + a, b, t)
         values = _times(t)
-        self._answer_each(self.state, question, a, b, values.reshape(-1))
+        self._answer_each(self.state, question, self.first_radio + a, b, values.reshape(-1))
         return values if values.ndim else float(values)
 
     def _motion(self, node: int, t: Any) -> Array:
@@ -218,11 +316,6 @@ class Links:
         legs = legs[np.searchsorted(legs["end_s"], times, side="right")]
         positions = [legs[axis] + legs[f"v{axis}"] * (times - legs["start_s"]) for axis in "xyz"]
         return np.stack([*positions, legs["vx"], legs["vy"], legs["vz"]], axis=-1)
-
-    def _filled(self, fill: Callable[..., None], t: float, columns: int) -> Array:
-        out = np.empty((self._count, columns))
-        fill(self.state, float(_times(t)), out)
-        return out
 
 
 def _times(t: Any) -> Array:

@@ -68,9 +68,10 @@ def cut_flight(state: State, node: int, t: float) -> int:
     """Take the memos of the node's links back to before `t`, and return how many of its legs start before then."""
     for other in range(state.nodes.size):
         if other != node:
-            rule = rule_of(state, node, other)
-            _rewind(state, rule, node, other, t)
-            _rewind(state, state.rules[rule.blocked], node, other, t)
+            for band in range(state.bands.size):
+                rule = rule_of(state, band, node, other)
+                _rewind(state, rule, node, other, t)
+                _rewind(state, state.rules[rule.blocked], node, other, t)
     is_cut = leg_at(state, node, t).start_s < t
     return state.nodes[node].leg - state.nodes[node].first_leg + is_cut
 

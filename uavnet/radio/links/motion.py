@@ -81,7 +81,7 @@ def link_doppler_hz(state: State, rule: CompiledRule, a: int, b: int, t: float) 
     if rule.doppler_hz != FOLLOWS_MOTION:
         return rule.doppler_hz
     squared = leg_at(state, a, t).speed_squared + leg_at(state, b, t).speed_squared
-    return math.sqrt(squared + rule.ambient_squared) * state.common[0].per_wavelength
+    return math.sqrt(squared + rule.ambient_squared) * rule.per_wavelength
 
 
 @kernel
@@ -106,13 +106,13 @@ def clocks(state: State, rule: CompiledRule, a: int, b: int, t: float) -> tuple[
         cycles = rule.doppler_hz * t
     elif t < min(first.first_stretch_end_s, second.first_stretch_end_s):
         speed = math.sqrt(first.first_speed_squared + second.first_speed_squared + rule.ambient_squared)
-        cycles = speed * t * state.common[0].per_wavelength
+        cycles = speed * t * rule.per_wavelength
     else:
         number = memo_number(rule, a, b)
         clock = state.clocks[number if number < state.clocks.size else number % state.clocks.size]
         if clock.owner != number + 1 or not clock.start_s <= t < clock.end_s:
             _seek_clock(state, rule, a, b, t, clock)
-        cycles = (clock.flown_m + clock.speed_mps * (t - clock.start_s)) * state.common[0].per_wavelength
+        cycles = (clock.flown_m + clock.speed_mps * (t - clock.start_s)) * rule.per_wavelength
     slow_cycles = cycles * rule.shadow_ratio if rule.shadow_doppler_hz == FOLLOWS_MOTION else rule.shadow_doppler_hz * t
     return cycles, slow_cycles
 

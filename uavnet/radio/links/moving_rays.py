@@ -26,7 +26,9 @@ _DETUNING = 0.00731
 
 @kernel
 def moving_rays_slot(state: State, rule: CompiledRule, a: int, b: int, t: float) -> float:
-    number, key = memo_number(rule, a, b), key_of(state, a, b)
+    """The multipath of two cylinders in flight."""
+    number = memo_number(rule, a, b)
+    key = key_of(state, a, b) ^ rule.multipath_key
     step = state.ray_steps[number if number < state.ray_steps.size else number % state.ray_steps.size]
     if step.owner != number + 1 or not step.start_s <= t < step.end_s:
         _seek_step(state, rule, min(a, b), max(a, b), max(t, 0.0), step)
@@ -93,7 +95,7 @@ def _step(first: Leg, second: Leg, t: float) -> tuple[float, float, float]:
 @inline_kernel
 def _set_rates(state: State, rule: CompiledRule, uav: Leg, ground: Leg, t: float, step: RayStep) -> None:
     """Work in the link's own frame: x points from the UAV to the other end along the ground, or east if neither."""
-    per_wavelength = state.common[0].per_wavelength
+    per_wavelength = rule.per_wavelength
     (ux, uy, uz), (gx, gy, gz) = along(uav, t), along(ground, t)
     apart, rise = math.sqrt((gx - ux) ** 2 + (gy - uy) ** 2), gz - uz
     cosine, sine = ((gx - ux) / apart, (gy - uy) / apart) if apart > 1e-6 else (1.0, 0.0)

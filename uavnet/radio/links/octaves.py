@@ -20,7 +20,7 @@ from uavnet_channels.toolkit.compiled import inline_kernel, kernel
 from uavnet_channels.toolkit.integers import signed, splitmix64
 from uavnet_channels.toolkit.records import Floats
 
-_WIDEST = 1.85
+_WIDEST = 1.7
 """The 1/e distance of the first field, over that of the exponential."""
 _WIDTH_IN_CELLS = 0.605
 """One field's correlation is within 0.04 of exp(−(d/w)²), where w is this many cells."""

@@ -47,14 +47,16 @@ def load_path_loss(
         record.top_gain = record.near_gain * from_db(-least_db)
         return sight_slot
     if isinstance(law, CompiledLaw):
-        record.law_at, record.law_size = parameters.add(id(model), lambda: law.parameters), law.parameters.size
+        record.law_at = parameters.add((id(model), frequency_hz), lambda: law.parameters)
+        record.law_size = law.parameters.size
         record.law_address = address_of(law.kernel, law.parameters, 0.0, 0.0, 0.0)
         record.top_gain, record.least_exponent = record.near_gain * from_db(-law.least_loss_db), law.least_exponent
         record.has_ground_ray = law.has_ground_ray
         return compiled_law_slot
     axes, record.top_gain = _axes(box_m), math.inf
     try:
-        record.grid_at = cache.values.add((id(model), box_m.tobytes()), lambda: _tabulate(model, axes, frequency_hz))
+        label = id(model), frequency_hz, box_m.tobytes()
+        record.grid_at = cache.values.add(label, lambda: _tabulate(model, axes, frequency_hz))
     except NoPositionsError:
         from uavnet.radio.links.path_plugin import PLUGINS, plugin_slot  # it imports Numba
 

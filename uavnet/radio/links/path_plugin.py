@@ -21,7 +21,7 @@ PLUGINS: WeakValueDictionary[int, PathLoss] = WeakValueDictionary()
 @compiled
 def plugin_slot(state: State, rule: CompiledRule, a: int, b: int, t: float) -> float:
     """Calls the model in Python."""
-    plugin, frequency_hz = rule.plugin, state.common[0].per_wavelength * SPEED_OF_LIGHT_MPS
+    plugin, frequency_hz = rule.plugin, rule.per_wavelength * SPEED_OF_LIGHT_MPS
     geometry = link_geometry(state, a, b, t) + (aerial_height_m(state, rule, a, b, t),)
     a_m, b_m = position_m(state, a, t), position_m(state, b, t)
     with numba.objmode(loss_db="float64"):

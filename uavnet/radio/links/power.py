@@ -1,11 +1,12 @@
-"""Powers at receivers, for compiled callers. Times are in seconds from 0, and powers in watts."""
+"""Gains and powers between nodes on a band, for compiled callers. Times are in seconds from 0, and powers in watts."""
 
 import math
 
 import numpy as np
 from numpy.typing import NDArray
 
-from uavnet.radio.links.budget import ALL_FADING, NO_FADING, SHADOWING, fading
+from uavnet.radio.links.bands import add_tuning, overlap_share, tuning_at
+from uavnet.radio.links.budget import ALL_FADING, fading
 from uavnet.radio.links.motion import link_doppler_hz, shadow_doppler_hz
 from uavnet.radio.links.pruning import prune
 from uavnet.radio.links.state import NONE, CompiledRule, Node, State, key_of, rule_of
@@ -17,78 +18,95 @@ from uavnet_channels.toolkit.records import Floats
 
 
 @inline_kernel
-def link_gain(state: State, a: int, b: int, t: float, depth: int) -> float:
+def link_gain(state: State, band: int, a: int, b: int, t: float, depth: int) -> float:
     """Calls `budget.link_budget` by its address, so that it is not compiled again into each caller."""
-    return call_at(state.common[0].budget_address, (state, signed(a), signed(b), float(t), signed(depth), False))
+    arguments = state, signed(band), signed(a), signed(b), float(t), signed(depth), False
+    return call_at(state.common[0].budget_address, arguments)
 
 
 @inline_kernel
-def received_w(state: State, tx: int, rx: int, t: float) -> float:
-    return state.nodes[tx].power_w * link_gain(state, signed(tx), signed(rx), t, signed(ALL_FADING))
+def faded_gain(state: State, band: int, a: int, b: int, t: float) -> float:
+    """With all the fading."""
+    return link_gain(state, signed(band), signed(a), signed(b), t, signed(ALL_FADING))
 
 
 @inline_kernel
-def mean_received_w(state: State, tx: int, rx: int, t: float) -> float:
-    """By the link budget alone."""
-    return state.nodes[tx].power_w * link_gain(state, signed(tx), signed(rx), t, signed(NO_FADING))
-
-
-@inline_kernel
-def local_mean_w(state: State, tx: int, rx: int, t: float) -> float:
-    """With the shadowing, averaged over the multipath."""
-    return state.nodes[tx].power_w * link_gain(state, signed(tx), signed(rx), t, signed(SHADOWING))
-
-
-@inline_kernel
-def expect(state: State, a: int, b: int, t: float) -> None:
+def expect(state: State, band: int, a: int, b: int, t: float) -> None:
     """Have the memory that a link's gain will read fetched meanwhile. Several links then wait for theirs together."""
     prefetch(state.legs, state.nodes[a].leg)
     prefetch(state.legs, state.nodes[b].leg)
-    rule = rule_of(state, a, b)
-    if rule.has_bound:
-        fading(state, rule, key_of(state, a, b), a, b, t, signed(ALL_FADING), Read.PREFETCH)
+    rule = rule_of(state, band, a, b)
+    if rule.has_bound and a != b:
+        fading(state, rule, key_of(state, a, b), signed(a), signed(b), t, signed(ALL_FADING), Read.PREFETCH)
 
 
 @inline_kernel
-def background_w(state: State, tx: int, rx: int, t: float) -> float:
+def background_w(state: State, band: int, tx: int, rx: int, t: float) -> float:
     """All that `rx` hears while it listens to `tx`, but for noise and the network's other frames."""
-    if state.nodes.size == state.common[0].stations and not _has_own_interferer(state, tx, rx):
+    if state.nodes.size == state.common[0].stations and not _has_own_interferer(state, band, tx, rx):
         return 0.0
-    return interference_w(state, signed(tx), signed(rx), t, signed(ALL_FADING))
+    return interference_w(state, signed(band), signed(tx), signed(rx), t, signed(ALL_FADING))
 
 
 @inline_kernel
-def _has_own_interferer(state: State, a: int, b: int) -> bool:
-    rule = rule_of(state, a, b)
+def _has_own_interferer(state: State, band: int, a: int, b: int) -> bool:
+    rule = rule_of(state, band, a, b)
     return rule.own_interferer != NONE or state.rules[rule.blocked].own_interferer != NONE
 
 
 @kernel
-def interference_w(state: State, tx: int, rx: int, t: float, depth: int) -> float:
+def interference_w(state: State, band: int, tx: int, rx: int, t: float, depth: int) -> float:
     """The link's own interferer, and the outside ones."""
     total_w = 0.0
-    if _has_own_interferer(state, tx, rx):
-        total_w = call_at(
-            state.common[0].budget_address, (state, signed(tx), signed(rx), float(t), signed(depth), True)
-        )
+    if _has_own_interferer(state, band, tx, rx):
+        arguments = state, signed(band), signed(tx), signed(rx), float(t), signed(depth), True
+        total_w = call_at(state.common[0].budget_address, arguments)
     for other in range(state.common[0].stations, state.nodes.size):
-        if _switches_passed(state.nodes[other], state.switches_s, t) & 1:
-            total_w += state.nodes[other].power_w * link_gain(state, other, rx, t, depth)
+        sent_w = _sent_into_w(state, state.nodes[other], band, t)
+        if sent_w > 0:
+            total_w += sent_w * link_gain(state, band, other, rx, t, depth)
     return total_w
 
 
 @inline_kernel
-def background_steady_s(state: State, rx: int, t: float, cycles: float) -> float:
-    """The time from `t` until an outside interferer goes on or off, or its link to `rx` has run for `cycles`."""
+def _sent_into_w(state: State, interferer: Node, band: int, t: float) -> float:
+    """The part of an interferer's power that lies in a band."""
+    if not _switches_passed(interferer, state.switches_s, t) & 1:
+        return 0.0
+    tuning = tuning_at(state, interferer.tuning, t)
+    if not interferer.has_band:
+        return tuning.power_w
+    return tuning.power_w * overlap_share(tuning.frequency_hz, interferer.bandwidth_hz, state.bands[band])
+
+
+@inline_kernel
+def background_steady_s(state: State, band: int, rx: int, t: float, cycles: float) -> float:
+    """The time from `t` until an outside interferer goes on or off or moves, or its link has run for `cycles`."""
     steady_s = math.inf
     for other in range(state.common[0].stations, state.nodes.size):
         node = state.nodes[other]
         passed = _switches_passed(node, state.switches_s, t)
         if passed < node.switches:
             steady_s = min(steady_s, state.switches_s[node.switches_at + passed] - t)
-        if passed & 1:
-            steady_s = min(steady_s, cycles / doppler_hz(state, other, signed(rx), t))
+        row = node.tuning
+        while state.tunings[row].from_s > t:
+            steady_s = min(steady_s, state.tunings[row].from_s - t)
+            row = state.tunings[row].previous
+        if _sent_into_w(state, node, band, t) > 0:
+            steady_s = min(steady_s, cycles / doppler_hz(state, band, other, signed(rx), t))
     return steady_s
+
+
+@kernel
+def alert_followers(state: State, band: int, tx: int, power_w: float, threshold_w: float, t: float) -> None:
+    """A frame begins. Each following interferer that receives the threshold of it will move to its channel."""
+    frequency_hz = state.bands[band].frequency_hz
+    for other in range(state.common[0].stations, state.nodes.size):
+        node = state.nodes[other]
+        latest = state.tunings[node.tuning]
+        is_elsewhere = node.follows and latest.frequency_hz != frequency_hz
+        if is_elsewhere and power_w * faded_gain(state, band, tx, other, t) >= threshold_w:
+            node.tuning = add_tuning(state, node.tuning, t + node.follow_after_s, frequency_hz, latest.power_w, band)
 
 
 @inline_kernel
@@ -105,9 +123,9 @@ def _switches_passed(node: Node, switches_s: Floats, t: float) -> int:
 
 
 @inline_kernel
-def doppler_hz(state: State, a: int, b: int, t: float) -> float:
+def doppler_hz(state: State, band: int, a: int, b: int, t: float) -> float:
     """The pace of the fading, blocked or not: 0 for a channel that does not vary."""
-    rule = rule_of(state, a, b)
+    rule = rule_of(state, band, a, b)
     pace_hz = _pace_hz(state, rule, a, b, t)
     if state.common[0].obstruction_slot:
         return max(pace_hz, _pace_hz(state, state.rules[rule.blocked], a, b, t))
@@ -127,18 +145,27 @@ def _pace_hz(state: State, rule: CompiledRule, a: int, b: int, t: float) -> floa
 
 @kernel
 def audible(
-    state: State, tx: int, t: float, threshold_w: float, nodes_out: NDArray[np.int32], powers_out: Floats
+    state: State,
+    radio: int,
+    band: int,
+    power_w: float,
+    t: float,
+    threshold_w: float,
+    nodes_out: NDArray[np.int32],
+    powers_out: Floats,
 ) -> int:
-    """List, in order, every other station that receives `tx` at or above the threshold, and return how many.
+    """List, in order, every other station at which a radio's frame reaches the threshold, and return how many.
 
     Both arrays need room for all stations.
     """
-    count, listed = 0, prune(state, signed(tx), t, threshold_w, nodes_out)
+    tx = state.radios[radio].node
+    listed = prune(state, signed(radio), signed(band), power_w, t, threshold_w, nodes_out)
     for k in range(listed):
-        expect(state, tx, signed(nodes_out[k]), t)
+        expect(state, band, tx, signed(nodes_out[k]), t)
+    count = 0
     for k in range(listed):
         rx = signed(nodes_out[k])
-        power_w = received_w(state, tx, rx, t)
-        nodes_out[count], powers_out[count] = rx, power_w
-        count += power_w >= threshold_w
+        nodes_out[count] = rx
+        powers_out[count] = power_w * faded_gain(state, band, tx, rx, t)
+        count += powers_out[count] >= threshold_w
     return count

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from uavnet.radio.links.budget import ALL_FADING, fading
 from uavnet.radio.links.motion import position_m
-from uavnet.radio.links.state import NONE, Node, State, key_of, rule_number
+from uavnet.radio.links.state import NONE, State, Transceiver, key_of, rule_number
 from uavnet_channels.process.reading import Read
 from uavnet_channels.toolkit.compiled import inline_kernel
 from uavnet_channels.toolkit.integers import signed
@@ -22,19 +22,26 @@ MOST_CANDIDATES = 256
 
 
 @inline_kernel
-def prune(state: State, tx: int, t: float, threshold_w: float, nodes_out: NDArray[np.int32]) -> int:
-    """List in order the stations that may receive the threshold, and return how many there are.
+def prune(
+    state: State, radio: int, band: int, power_w: float, t: float, threshold_w: float, nodes_out: NDArray[np.int32]
+) -> int:
+    """List in order the stations that may receive the threshold from a radio, and return how many there are.
 
     The first cut drops those that even the channel's peak gain would not reach, and is wrong with a chance below
     `ABOVE_PEAK` for each. The second takes a bound on each link's fading at this moment, and is never wrong.
     """
-    common, own = state.common[0], state.nodes[tx]
-    if own.threshold_w != threshold_w:
-        _set_reach(state, own, threshold_w)
+    common = state.common[0]
+    own = state.radios[radio]
+    tx = own.node
+    if own.threshold_w != threshold_w or own.power_w != power_w or own.band != band:
+        own.threshold_w = threshold_w
+        own.power_w = power_w
+        own.band = band
+        _set_reach(state, own)
     if not abs(t - common.checked_s) * common.top_speed_mps <= common.spare_m:
         _check_positions(state, t)
     if own.listed != common.cachings:
-        _list_candidates(state, tx, nodes_out)
+        _list_candidates(state, radio, nodes_out)
     first, count = own.candidates_at, 0
     for place in range(own.candidates):
         other = state.candidates[first + place]
@@ -72,9 +79,11 @@ def rough_power(base: np.float32, exponent: np.float32) -> np.float32:
 
 
 @inline_kernel
-def _list_candidates(state: State, tx: int, room: NDArray[np.int32]) -> None:
+def _list_candidates(state: State, radio: int, room: NDArray[np.int32]) -> None:
     """Fill the sender's row of `candidates`; or, for this frame alone, the long row that follows all the others."""
-    own, stations = state.nodes[tx], state.common[0].stations
+    own = state.radios[radio]
+    tx = own.node
+    stations = state.common[0].stations
     limit, count = (own.reach_m + 2 * _SLACK_M) ** 2, 0
     for rx in range(stations):  # a loop of its own, which the compiler does several stations at a time
         room[rx] = _cached_distance_squared(state, tx, rx) <= limit
@@ -84,27 +93,31 @@ def _list_candidates(state: State, tx: int, room: NDArray[np.int32]) -> None:
             room[count] = rx
             count += 1
     fits = count <= MOST_CANDIDATES
-    own.candidates, own.candidates_at = count, (tx if fits else stations) * MOST_CANDIDATES
+    own.candidates = count
+    own.candidates_at = (radio if fits else state.radios.size) * MOST_CANDIDATES
     own.listed = state.common[0].cachings if fits else NONE
     for place in range(count):
         other, rx = state.candidates[own.candidates_at + place], signed(room[place])
-        other.node, other.rule, other.key = rx, rule_number(state, tx, rx), key_of(state, tx, rx)
+        other.node, other.rule, other.key = rx, rule_number(state, own.band, tx, rx), key_of(state, tx, rx)
         rule, apart_m = state.rules[other.rule], math.sqrt(_cached_distance_squared(state, tx, rx)) - 2 * _SLACK_M
-        antennas = own.antenna_gain * state.nodes[other.node].antenna_gain
+        antennas = state.nodes[tx].antenna_gain * state.nodes[other.node].antenna_gain
         top_gain: Any = rule.top_gain * rough_power(np.float32(apart_m), np.float32(-rule.least_exponent))
         other.least_fading = own.threshold_w / (_MARGIN * own.power_w * antennas * top_gain)
 
 
 @inline_kernel
-def _set_reach(state: State, node: Node, threshold_w: float) -> None:
-    node.threshold_w, node.reach_m, node.listed = threshold_w, 0.0 if threshold_w > 0 else math.inf, NONE
-    most_w = _MARGIN * node.power_w * node.antenna_gain * state.common[0].top_antenna_gain
-    for other in range(state.common[0].classes):
-        clear = state.rules[state.rule_numbers[node.group, other]]
+def _set_reach(state: State, own: Transceiver) -> None:
+    common = state.common[0]
+    node = state.nodes[own.node]
+    own.reach_m = 0.0 if own.threshold_w > 0 else math.inf
+    own.listed = NONE
+    most_w = _MARGIN * own.power_w * node.antenna_gain * common.top_antenna_gain
+    for other in range(common.classes):
+        clear = state.rules[own.band * common.rules_per_band + state.rule_numbers[node.group, other]]
         for rule in (clear, state.rules[clear.blocked]):
             if rule.peak > 0:
-                reach_m = (most_w * rule.top_gain * rule.peak / threshold_w) ** (1 / rule.least_exponent)
-                node.reach_m = max(node.reach_m, reach_m)
+                reach_m = (most_w * rule.top_gain * rule.peak / own.threshold_w) ** (1 / rule.least_exponent)
+                own.reach_m = max(own.reach_m, reach_m)
 
 
 @inline_kernel

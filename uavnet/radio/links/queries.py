@@ -1,11 +1,10 @@
 """The compiled side of the questions that Python asks of the links."""
 
-import math
-
+from uavnet.radio.links.bands import band_at, partner, power_at_w, talk
 from uavnet.radio.links.budget import ALL_FADING, NO_FADING, SHADOWING, obstruction_of
-from uavnet.radio.links.motion import along, clocks, leg_at, link_doppler_hz, position_m
-from uavnet.radio.links.power import interference_w, link_gain, mean_received_w
-from uavnet.radio.links.state import FOLLOWS_MOTION, CompiledRule, State, rule_of
+from uavnet.radio.links.motion import along, clocks, leg_at, link_doppler_hz, position_m, shadow_doppler_hz
+from uavnet.radio.links.power import interference_w, link_gain
+from uavnet.radio.links.state import State, rule_of
 from uavnet_channels.toolkit.compiled import inline_kernel, kernel
 from uavnet_channels.toolkit.integers import signed
 from uavnet_channels.toolkit.records import Floats
@@ -14,43 +13,55 @@ GAIN, MEAN_SNR, SINR, LOCAL_MEAN_SINR, MEAN_BACKGROUND, DOPPLER, SHADOW_DOPPLER,
 
 
 @kernel
-def answer(state: State, question: int, a: int, b: int, t: float) -> float:
-    common, rule = state.common[0], rule_of(state, a, b)
-    if question <= LOCAL_MEAN_SINR:
-        depth = NO_FADING if question == MEAN_SNR else SHADOWING if question == LOCAL_MEAN_SINR else ALL_FADING
-        gain = link_gain(state, a, b, t, depth)
-        if question == GAIN:
-            return gain
-        floor_w = common.noise_w + (0.0 if question == MEAN_SNR else interference_w(state, a, b, t, depth))
-        return state.nodes[a].power_w * gain / floor_w
+def answer(state: State, question: int, radio: int, b: int, t: float) -> float:
+    """About the link from a radio to the node `b`, on the band that the radio has at that time."""
+    a = state.radios[radio].node
+    band = band_at(state, radio, t)
+    if question == GAIN:
+        return link_gain(state, band, a, b, t, signed(ALL_FADING))
+    if question in (MEAN_SNR, SINR, LOCAL_MEAN_SINR):
+        depth = ALL_FADING if question == SINR else SHADOWING if question == LOCAL_MEAN_SINR else NO_FADING
+        return _sinr(state, radio, band, b, t, depth)
     if question == MEAN_BACKGROUND:
-        return interference_w(state, a, b, t, signed(NO_FADING))
-    if question == BLOCKED:
-        return 1.0 if obstruction_of(state, rule, a, b, t)[1] else 0.0
-    if question == SHADOW_DOPPLER and rule.shadowing_slot:
-        return _by_place_speed_mps(state, rule, a, b, t) / (math.pi * rule.shadow_distance_m)
+        return interference_w(state, band, a, b, t, signed(NO_FADING))
     if question == NEXT_TURN:
         return min(leg_at(state, a, t).end_s, leg_at(state, b, t).end_s)
+    rule = rule_of(state, band, a, b)
+    if question == BLOCKED:
+        return 1.0 if obstruction_of(state, rule, a, b, t)[1] else 0.0
+    if question == SHADOW_DOPPLER:
+        return shadow_doppler_hz(state, rule, a, b, t)
     if question == CYCLES:
         return clocks(state, rule, a, b, t)[0]
-    if question == SHADOW_DOPPLER and rule.shadow_doppler_hz != FOLLOWS_MOTION:
-        return rule.shadow_doppler_hz
-    return link_doppler_hz(state, rule, a, b, t) * (1.0 if question == DOPPLER else rule.shadow_ratio)
+    return link_doppler_hz(state, rule, a, b, t)
 
 
 @inline_kernel
-def _by_place_speed_mps(state: State, rule: CompiledRule, a: int, b: int, t: float) -> float:
-    """A UAV's motion does not change the part of a shadow that belongs to the ground end."""
-    a_ground, b_ground = state.nodes[a].is_ground, state.nodes[b].is_ground
-    squared = leg_at(state, a, t).speed_squared * (1 - rule.shared * (b_ground and not a_ground))
-    return math.sqrt(squared + leg_at(state, b, t).speed_squared * (1 - rule.shared * (a_ground and not b_ground)))
+def _sinr(state: State, radio: int, band: int, b: int, t: float, depth: int) -> float:
+    """0 if the node has no radio to hear it with. Without the fading, the interference is left out too."""
+    a = state.radios[radio].node
+    receiver = radio - a + b
+    if not talk(state, radio, receiver, t):
+        receiver = partner(state, radio, b, t)
+        if not talk(state, radio, receiver, t):
+            return 0.0
+    floor_w = state.radios[receiver].noise_w
+    if depth != NO_FADING:
+        floor_w += interference_w(state, band, a, b, t, depth)
+    return power_at_w(state, radio, t) * link_gain(state, band, a, b, t, depth) / floor_w
 
 
 @kernel
-def answer_each(state: State, question: int, a: int, b: int, values: Floats) -> None:
+def setting(state: State, radio: int, t: float) -> tuple[float, float]:
+    """A radio's frequency and power."""
+    return state.bands[band_at(state, radio, t)].frequency_hz, power_at_w(state, radio, t)
+
+
+@kernel
+def answer_each(state: State, question: int, radio: int, b: int, values: Floats) -> None:
     """Replace each time in `values` by its answer."""
     for k in range(values.size):
-        values[k] = answer(state, question, a, b, values[k])
+        values[k] = answer(state, question, radio, b, values[k])
 
 
 @kernel
@@ -63,12 +74,15 @@ def motion(state: State, node: int, t: float) -> tuple[float, float, float, floa
 
 @kernel
 def fill_positions(state: State, t: float, out: Floats) -> None:
+    """A row for each station."""
     for node in range(out.shape[0]):
         out[node, 0], out[node, 1], out[node, 2] = position_m(state, node, t)
 
 
 @kernel
-def fill_mean_snrs(state: State, t: float, out: Floats) -> None:
+def fill_mean_snrs(state: State, first_radio: int, t: float, out: Floats) -> None:
+    """A row for each sender among the radios of one name, and a column for each station."""
     for tx in range(out.shape[0]):
+        band = band_at(state, first_radio + tx, t)
         for rx in range(out.shape[0]):
-            out[tx, rx] = 0.0 if tx == rx else mean_received_w(state, tx, rx, t) / state.common[0].noise_w
+            out[tx, rx] = 0.0 if tx == rx else _sinr(state, first_radio + tx, band, rx, t, signed(NO_FADING))

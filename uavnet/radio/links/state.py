@@ -24,9 +24,9 @@ class Common(Record):
 
     stations: int  # how many there are; the interferers follow them among the nodes
     classes: int  # of ends, in the rule book
-    noise_w: float
-    wavelength_m: float
-    per_wavelength: float
+    rules_per_band: int
+    tunings: int  # the rows of `State.tunings` in use
+    has_followers: bool  # whether any interferer follows frames
     top_speed_mps: float  # of any node
     cachings: int  # how often `cached_positions` has been filled
     checked_s: float  # when the stations were last found near enough to those positions
@@ -63,7 +63,6 @@ class Node(Record):
 
     key: Key  # from its name and the seed
     group: int  # its class in the rule book
-    power_w: float  # what it sends with
     is_ground: bool
     antenna_at: int  # where its pattern starts in `antennas`, or NONE if it is isotropic
     antenna_gain: float  # the highest of that pattern
@@ -72,13 +71,51 @@ class Node(Record):
     last_leg: int
     first_stretch_end_s: float  # until then, the clocks of its links need no memo
     first_speed_squared: float
-    threshold_w: float  # the received power that it was last asked to reach
+    switches_at: int  # where an interferer's times start in `switches_s`
+    switches: int
+    tuning: int  # an interferer's latest row of `tunings`
+    has_band: bool  # if not, all its power reaches every band
+    bandwidth_hz: float
+    follows: bool  # whether it moves to the channel of a frame that it hears
+    follow_after_s: float
+
+
+class Band(Record):
+    """A channel, as wide as the radios on it."""
+
+    frequency_hz: float  # of its centre
+    bandwidth_hz: float
+    own_gain: float  # between two radios of one node
+
+
+class Tuning(Record):
+    """How a radio or an interferer is set, from one time until its next tuning."""
+
+    from_s: float
+    frequency_hz: float
+    power_w: float
+    band: int  # of a radio
+    previous: int  # the row of the one before it, or NONE
+
+
+class Transceiver(Record):
+    """One radio of one station. The radios of the k-th name have the numbers from k × stations on, in their order."""
+
+    node: int
+    is_carried: bool  # whether the node has a radio of this name
+    family: int  # radios of one family talk while they are on one band
+    noise_w: float
+    tuning: int  # its latest row of `tunings`
+    hops_at: int  # where the bands that it hops through start in `hops`
+    hops: int  # how many they are; 0 if it does not hop
+    hop_interval_s: float
+    band: int  # this and the next two are what `prune` was last asked about
+    power_w: float
+    threshold_w: float
     reach_m: float  # no station further away receives that much
     listed: int  # the number of `cachings` when its candidates were listed
     candidates_at: int
     candidates: int
-    switches_at: int  # where an interferer's times start in `switches_s`
-    switches: int
 
 
 class Candidate(Record):
@@ -91,8 +128,11 @@ class Candidate(Record):
 
 
 class CompiledRule(Process, SightLaw):
-    """The models of a set of links. A slot is 0 for the models that `budget.py` has built in."""
+    """The models of a set of links on one band. A slot is 0 for the models that `budget.py` has built in."""
 
+    wavelength_m: float
+    per_wavelength: float
+    multipath_key: Key  # gives each frequency a multipath of its own
     path_slot: int
     near_gain: float  # the extra loss, as a gain; for a power law, the gain at 1 m within the reference distance
     far_gain: float  # the gain at 1 m of the power law beyond that distance
@@ -156,10 +196,16 @@ class RayStep(Memo):
 
 @dataclass(frozen=True, eq=False)
 class State(Tables, Landscape):
+    """All that the compiled links read."""
+
     common: Records[Common]  # one record
     nodes: Records[Node]
     legs: Records[Leg]
-    rules: Records[CompiledRule]
+    radios: Records[Transceiver]
+    bands: Records[Band]
+    tunings: Records[Tuning]
+    hops: Integers  # rows of `bands`
+    rules: Records[CompiledRule]  # all those of one band, and then of the next
     rule_numbers: NDArray[np.uint32]  # by the classes of the two ends
     switches_s: Floats  # when interferers go on and off
     antennas: Floats  # the tables of their patterns
@@ -171,17 +217,20 @@ class State(Tables, Landscape):
 
 
 @inline_kernel
-def rule_number(state: State, a: int, b: int) -> int:
-    return state.rule_numbers[state.nodes[a].group, state.nodes[b].group]
+def rule_number(state: State, band: int, a: int, b: int) -> int:
+    """The row of `rules` for two nodes on a band."""
+    return band * state.common[0].rules_per_band + state.rule_numbers[state.nodes[a].group, state.nodes[b].group]
 
 
 @inline_kernel
-def rule_of(state: State, a: int, b: int) -> CompiledRule:
-    return state.rules[rule_number(state, a, b)]
+def rule_of(state: State, band: int, a: int, b: int) -> CompiledRule:
+    """What holds between two nodes on a band, while nothing blocks them."""
+    return state.rules[rule_number(state, band, a, b)]
 
 
 @inline_kernel
 def key_of(state: State, a: int, b: int) -> Key:
+    """Picks the fading of a pair of nodes, the same both ways."""
     return splitmix64(state.nodes[a].key + state.nodes[b].key)
 
 

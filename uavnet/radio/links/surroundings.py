@@ -30,12 +30,12 @@ def obstruction_slot(state: State, rule: CompiledRule, a: int, b: int, t: float)
     common = state.common[0]
     a_m = position_m(state, a, t)
     b_m = position_m(state, b, t)
-    buildings_db, ground_db, common.is_blocked = obstruction(state, a_m, b_m, common.wavelength_m)
+    buildings_db, ground_db, common.is_blocked = obstruction(state, a_m, b_m, rule.wavelength_m)
     if common.is_blocked:
         rule = state.rules[rule.blocked]
     if rule.has_ground_ray and ground_db > 0 and state.site[0].curvature > 0:
         squared = (a_m[0] - b_m[0]) ** 2 + (a_m[1] - b_m[1]) ** 2 + (a_m[2] - b_m[2]) ** 2
-        free_space = (common.wavelength_m / (4 * math.pi)) ** 2 / max(squared, 1.0)
+        free_space = (rule.wavelength_m / (4 * math.pi)) ** 2 / max(squared, 1.0)
         two_rays = call_slot(rule.path_slot, state, rule, a, b, t) / rule.near_gain
         ground_db = _beyond_two_rays_db(ground_db, 10 * math.log10(free_space / two_rays))
     loss_db = buildings_db + ground_db

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -48,8 +48,10 @@ class RangeSurvey:
         obstacles: "Obstacles | None",
         frequency_hz: float,
         noise_w: float,
+        powers_w: Mapping[int, float],
         duration_s: float,
     ) -> None:
+        """`powers_w` has the ends that send at this frequency."""
         self._book, self._flights, self._frequency_hz, self._duration_s = book, flights, frequency_hz, duration_s
         flown_m = [flight.position_m(np.clip(flight.times_s, 0, duration_s)) for flight in flights]
         self._is_curved = obstacles is not None and obstacles.is_curved
@@ -60,9 +62,9 @@ class RangeSurvey:
         self._lowest_m, self._highest_m = self._least_m[:, 2], self._most_m[:, 2]
         self._across_m = math.hypot(*(self._most_m.max(axis=0) - self._least_m.min(axis=0))[:2])
         self._is_ground = np.array([end.is_ground for end in book.ends])
-        self._budgets_db = 10 * np.log10(
-            np.maximum([end.tx_power_w for end in book.ends], 1e-300) / max(noise_w, 1e-300)
-        )
+        self._senders = np.array(list(powers_w), np.intp)
+        all_powers_w = [powers_w.get(end, 0.0) for end in range(len(book.ends))]
+        self._budgets_db = 10 * np.log10(np.maximum(all_powers_w, 1e-300) / max(noise_w, 1e-300))
 
     def warn(self) -> None:
         """Give each warning once."""
@@ -71,7 +73,8 @@ class RangeSurvey:
 
     def _faults(self) -> Iterator[str]:
         book = self._book
-        ends = np.concatenate([self._outermost(np.flatnonzero(book.class_of == k)) for k in range(len(book.numbers))])
+        classes = book.class_of[self._senders]
+        ends = np.concatenate([self._outermost(self._senders[classes == k]) for k in range(len(book.numbers))])
         first, second = ends[np.array(np.triu_indices(ends.size, 1))]
         numbers = book.numbers[book.class_of[first], book.class_of[second]]
         # On a link to a ground node, the UAV comes second.
@@ -81,6 +84,8 @@ class RangeSurvey:
             yield 'shadowing.shared does not act: it needs a node of kind = "ground"'
         for number, rule in enumerate(book.rules):
             a, b = first[numbers == number], second[numbers == number]
+            if not a.size:
+                continue
             for form in filter(None, (rule, rule.blocked)):
                 yield from (f"the path loss '{form.path_loss.name}' {fault}" for fault in self._by_height(form, a, b))
                 yield from self._by_distance(form, a, b)

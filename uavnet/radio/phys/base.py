@@ -109,6 +109,11 @@ class Phy(Model):
         return None
 
     @property
+    def energy_sense_db(self) -> float:
+        """How much stronger a frame must be to mark the medium busy, if its channel or its preamble is another."""
+        return 20.0
+
+    @property
     def rates(self) -> tuple["Phy", ...]:
         """The single-rate PHYs that a frame may take, slowest first. This PHY's own figures are those of the first."""
         return (self,)

@@ -78,6 +78,8 @@ class Neighbours:
         self._flat_cost = 0.0 if self._measures else checked_cost(settings.metric, Link(_UNMEASURED, _UNMEASURED))
         self._sent = [0 for _ in nodes]
         self._watching = [False for _ in nodes]
+        if network.choice:
+            network.choice.lately_s = self.hold_s
         self._jitter = {node: network.random("beacons", node) for node in network.mesh}
         for node, rng in self._jitter.items():
             network.after(rng.random() * JITTER * settings.hello_interval_s, self._tick, node)
@@ -119,8 +121,12 @@ class Neighbours:
             if known is None:
                 known = self._silent[node].pop(sender, None) or NeighbourState(beacon, now, -1, _UNMEASURED)
                 heard[node][sender] = known
-            known.beacon, known.heard_s, known.snr = beacon, now, snr
-            if self._measures:
+            if beacon.number < known.beacon.number:
+                continue  # a slow radio has brought it after a later one
+            known.beacon = beacon
+            known.heard_s = now
+            known.snr = snr
+            if self._measures and (known.counted < 0 or self._is_hop_radio(node, sender)):
                 self._count(node, sender, known, beacon.number, snr)
             if not self._watching[node]:
                 self._watch(node)
@@ -131,6 +137,20 @@ class Neighbours:
                     self._estimate(node, {sender: known})
                 if self._set_cost(node, sender, self._price(node, known) if symmetric else math.inf):
                     self._on_change(node)
+
+    def hear_again(self, sender: int, beacon: Beacon, receivers: list[int], snrs: list[float]) -> None:
+        """The beacon has come on another radio too. A link is measured on the radio that its hop takes."""
+        if not self._measures:
+            return
+        for node, snr in zip(receivers, snrs, strict=True):
+            known = self.heard[node].get(sender)
+            if known and known.beacon is beacon and self._is_hop_radio(node, sender):
+                known.snr = snr
+                if beacon.number > known.counted or not known.history & 1:
+                    self._count(node, sender, known, beacon.number, snr)
+
+    def _is_hop_radio(self, node: int, neighbour: int) -> bool:
+        return self._network.radio_toward(node, neighbour) is self._network.heard_on
 
     def link_result(self, node: int, neighbour: int, acked: bool, attempts: int) -> bool:
         """Take in the MAC's word on a frame. True if that has just lost the link."""

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from uavnet import streams
+from uavnet.radio.links.field import Links
 from uavnet.routing.estimation.laws import loo_parameters
 from uavnet.routing.metrics.link import LinkEstimate
 from uavnet.units import to_db
@@ -24,18 +25,19 @@ class EstimateAudit:
     def __init__(self, network: "Network") -> None:
         self._network = network
         self._random = streams.scalar_generator(network.seed, "audit")
-        self._kept: list[tuple[float, int, int, LinkEstimate, int]] = []
+        self._kept: list[tuple[float, int, int, LinkEstimate, int, Links]] = []
         self._seen = 0
 
-    def add(self, sender: int, node: int, estimate: LinkEstimate, samples: int) -> None:
+    def add(self, links: Links, sender: int, node: int, estimate: LinkEstimate, samples: int) -> None:
+        """Offer an estimate for the sample. `links` are those of the radio that it was made on."""
         now = self._network.env.now
         if now < self._network.warmup_s:
             return
         self._seen += 1
         if self._seen <= KEPT:
-            self._kept.append((now, sender, node, estimate, samples))
+            self._kept.append((now, sender, node, estimate, samples, links))
         elif (place := int(self._random.random() * self._seen)) < KEPT:
-            self._kept[place] = now, sender, node, estimate, samples
+            self._kept[place] = now, sender, node, estimate, samples, links
 
     def metrics(self) -> dict[str, float]:
         """The mean and the root mean square of estimate less truth. K and σ count only where the link is a Loo link."""
@@ -53,8 +55,11 @@ class EstimateAudit:
         )
         return [self._row(*kept) for kept in sorted(chosen, key=lambda kept: kept[:3])]
 
-    def _row(self, time_s: float, sender: int, node: int, estimate: LinkEstimate, samples: int) -> dict[str, Any]:
-        links, names = self._network.links, self._network.roster.names
+    def _row(
+        self, time_s: float, sender: int, node: int, estimate: LinkEstimate, samples: int, links: Links
+    ) -> dict[str, Any]:
+        names = self._network.roster.names
+        true_snr = links.mean_snr(sender, node, time_s) or math.nan  # 0 if it was sent on a radio of another name
         rise = 1 + links.mean_background_w(sender, node, time_s) / links.noise_w
         k_db, sigma_db = loo_parameters(links.channel(sender, node)) or (math.nan, math.nan)
         return {
@@ -63,7 +68,7 @@ class EstimateAudit:
             "to": names[node],
             "samples": samples,
             "mean_snr_db": estimate.mean_snr_db,
-            "true_mean_snr_db": to_db(links.mean_snr(sender, node, time_s) / rise),
+            "true_mean_snr_db": to_db(true_snr / rise),
             "k_db": estimate.k_db,
             "true_k_db": k_db,
             "sigma_db": estimate.sigma_db,

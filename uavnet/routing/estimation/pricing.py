@@ -10,6 +10,7 @@ from uavnet.routing.metrics.link import LinkEstimate
 
 if TYPE_CHECKING:
     from uavnet.network.network import Network
+    from uavnet.network.radios import RadioGroup
 
 _USUAL_PAYLOAD_BYTES = 512
 _BEACON_BYTES = 150
@@ -17,22 +18,23 @@ _OVERHEAD_S = 150e-6
 """About what a try takes besides its frame: the gaps, a first backoff and the ACK."""
 
 
-def priced_frame_bytes(network: "Network") -> int:
+def priced_frame_bytes(network: "Network", group: "RadioGroup") -> int:
     """The size of the data frames that links are priced for."""
-    return (network.payload_bytes or _USUAL_PAYLOAD_BYTES) + network.mac.header_bytes
+    return (network.payload_bytes or _USUAL_PAYLOAD_BYTES) + group.mac.header_bytes
 
 
 class LinkModel:
-    """Error rates under a channel law.
+    """The error rates of the radios of one name, under a channel law.
 
     A noise rise is the whole number of dB by which outside interference lifts a receiver's noise floor.
     """
 
-    def __init__(self, network: "Network") -> None:
-        self._radio, self._links = network.radio, network.links
-        self.frame_bytes = priced_frame_bytes(network)
+    def __init__(self, network: "Network", group: "RadioGroup") -> None:
+        self._radio = group.radio
+        self._links = group.links
+        self.frame_bytes = priced_frame_bytes(network, group)
         self._rates = [
-            (rate.rate_bps, rate.duration_s(self.frame_bytes) + _OVERHEAD_S) for rate in network.radio.phy.rates
+            (rate.rate_bps, rate.duration_s(self.frame_bytes) + _OVERHEAD_S) for rate in group.radio.phy.rates
         ]
         self._thresholds_db: dict[int, float] = {}
         self._tables: dict[tuple[LawGrid, int, int], ErrorTable] = {}

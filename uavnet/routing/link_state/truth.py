@@ -1,13 +1,15 @@
 """True link costs, and the best route over the links that work at this instant."""
 
 import math
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
 from uavnet.radio.frame_loss import GAINS_DB, Array, Receiver
-from uavnet.radio.links.power import ALL_FADING, NO_FADING, SHADOWING, doppler_hz, interference_w, link_gain
+from uavnet.radio.links.bands import band_at, partner, power_at_w
+from uavnet.radio.links.budget import ALL_FADING, NO_FADING, SHADOWING
+from uavnet.radio.links.power import doppler_hz, interference_w, link_gain
 from uavnet.radio.links.state import State
 from uavnet.routing.estimation.pricing import LinkModel
 from uavnet.routing.link_state.search import NO_ROUTE, Label, begin, first_hop, offer
@@ -16,10 +18,11 @@ from uavnet.routing.metrics.link import Link, LinkEstimate
 from uavnet.units import from_db, to_db
 from uavnet_channels.toolkit.compiled import bind, inline_kernel, kernel
 from uavnet_channels.toolkit.integers import signed
-from uavnet_channels.toolkit.records import Records
+from uavnet_channels.toolkit.records import Record, Records
 
 if TYPE_CHECKING:
     from uavnet.network.network import Network
+    from uavnet.network.radios import RadioGroup
 
 _RARELY = 1e-4
 """A pair of nodes is no link if fading lifts it into range less often than this."""
@@ -32,63 +35,104 @@ _DATA_OVER_ACK = 10.0
 """How much worse it is if a link loses the data than if it loses the ACK, which only wastes tries."""
 
 
-class FrameNeeds(NamedTuple):
-    """What a data frame needs."""
+class FrameNeeds(Record):
+    """What a data frame needs on the radios of one name."""
 
-    power_w: float
-    """The sensitivity."""
-    sinr: float
-    """The least SINR at which it is rarely lost."""
-    frame_s: float
-    """Its air time."""
+    first_radio: int  # the number of node 0's
+    power_w: float  # the sensitivity
+    sinr: float  # the least at which it is rarely lost
+    frame_s: float  # its air time
 
 
 class TrueRoutes:
-    """`depth` is how much of the fading is known when a link is tested: a level of `uavnet.radio.links.power`."""
+    """`depth` is how much of the fading is known when a link is tested: a level of `uavnet.radio.links.budget`.
+
+    Each hop takes the radio on which it costs least.
+    """
 
     def __init__(self, network: "Network", metric: Metric, depth: int, interval_s: float) -> None:
-        self._network, self._metric, self._depth, self._interval_s = network, metric, depth, interval_s
-        self._model = model = LinkModel(network)
-        count, radio, frame_bytes = len(network.roster), network.radio, model.frame_bytes
-        sinr = from_db(Receiver.of(radio, noise_rise_db=math.inf).threshold_db(frame_bytes, _WORKING_LOSS))
-        self._needs = FrameNeeds(radio.sensitivity_w, sinr, radio.phy.duration_s(frame_bytes))
-        self._least_snr = np.full((count, count), np.inf)
-        least_snrs: dict[object, float] = {}
-        for place, a in enumerate(network.mesh):
-            for b in network.mesh[:place]:
-                law = model.true_law(a, b)[0]
-                if law not in least_snrs:
-                    peak_db = GAINS_DB[np.argmax(law.chances.cumsum() >= 1 - _RARELY)]
-                    least_snrs[law] = from_db(Receiver.of(radio).threshold_db(frame_bytes, 1 - _RARELY) - peak_db)
-                self._least_snr[a, b] = self._least_snr[b, a] = least_snrs[law]
-        self._weights, self._scale, self._period = np.zeros((count, count)), 1.0, -1
-        self._work, self._is_open = Label.zeros(count), np.ones(count, bool)
+        self._network = network
+        self._depth = depth
+        self._interval_s = interval_s
+        self._groups = network.routing_radios
+        self._costs = [_TrueCosts(network, group, metric) for group in self._groups]
+        self._needs = FrameNeeds.zeros(len(self._groups))
+        for number, costs in enumerate(self._costs):
+            self._needs[number] = costs.needs
+        count = len(network.roster)
+        self._weights = np.zeros((len(self._groups), count, count))  # by radio, sender and receiver
+        self._scale = 1.0
+        self._period = -1
+        self._work = Label.zeros(count)
+        self._is_open = np.ones(count, bool)
         self._search = bind(
             _search, network.links.state, self._weights, self._is_open, self._work, self._needs, 0, 0, 0, 0.0
         )
 
     def next_hop(self, node: int, target: int, avoid: tuple[int, ...]) -> int:
-        network, now = self._network, float(self._network.env.now)
+        """On the best route that leaves out these nodes; or NO_ROUTE."""
+        network = self._network
+        now = float(network.env.now)
         if (period := int(now / self._interval_s)) != self._period:
             self._period = period
-            costs = self._costs(period * self._interval_s)
-            self._scale = len(costs) * costs.max(where=costs < np.inf, initial=1e-300)
-            self._weights = costs / self._scale
+            for number, own in enumerate(self._costs):
+                self._weights[number] = own.at(period * self._interval_s)
+            self._scale = len(network.roster) * self._weights.max(where=self._weights < np.inf, initial=1e-300)
+            self._weights /= self._scale
         self._is_open[:] = network.alive
         self._is_open[list(avoid)] = False
         return self._search(
             network.links.state, self._weights, self._is_open, self._work, self._needs, self._depth, node, target, now
         )
 
-    def cost(self, node: int, neighbour: int) -> float:
-        return self._weights[node, neighbour] * self._scale
+    def radio(self, node: int, neighbour: int) -> str | None:
+        """The name of the radio for a hop, which of equals is the node's first. None where there is no choice."""
+        network = self._network
+        if network.choice is None:
+            return None
+        now = float(network.env.now)
 
-    def _costs(self, time_s: float) -> Array:
-        links = self._network.links
+        def weight(group: "RadioGroup") -> float:
+            number = self._groups.index(group)
+            risk = _risk(network.links.state, self._needs, number, self._depth, node, neighbour, now)
+            return self._weights[number, node, neighbour] + risk
+
+        return min(network.choice.carried[node], key=weight).name
+
+    def cost(self, node: int, neighbour: int) -> float:
+        """Of the link, on its best radio."""
+        return self._weights[:, node, neighbour].min() * self._scale
+
+
+class _TrueCosts:
+    """The metric's costs of the links from the radios of one name."""
+
+    def __init__(self, network: "Network", group: "RadioGroup", metric: Metric) -> None:
+        self._group = group
+        self._metric = metric
+        self._model = model = LinkModel(network, group)
+        radio = group.radio
+        sinr = from_db(Receiver.of(radio, noise_rise_db=math.inf).threshold_db(model.frame_bytes, _WORKING_LOSS))
+        self.needs = group.links.first_radio, radio.sensitivity_w, sinr, radio.phy.duration_s(model.frame_bytes)
+        self._least_snr = np.full((len(network.roster),) * 2, np.inf)
+        hopeless_db = Receiver.of(radio).threshold_db(model.frame_bytes, 1 - _RARELY)
+        least_snrs: dict[object, float] = {}
+        for place, a in enumerate(network.mesh):
+            for b in network.mesh[:place]:
+                law = model.true_law(a, b)[0]
+                if law not in least_snrs:
+                    peak_db = GAINS_DB[np.argmax(law.chances.cumsum() >= 1 - _RARELY)]
+                    least_snrs[law] = from_db(hopeless_db - peak_db)
+                self._least_snr[a, b] = self._least_snr[b, a] = least_snrs[law]
+
+    def at(self, time_s: float) -> Array:
+        """By sender and receiver; infinite where there is no link."""
+        links = self._group.links
         snrs = links.mean_snr_matrix(time_s)
         is_link = snrs >= self._least_snr
         if self._metric.needs == "nothing":
             return np.where(is_link, checked_cost(self._metric, Link(LinkEstimate(), LinkEstimate())), np.inf)
+        snrs = np.where(snrs > 0, snrs, snrs.T)  # where the way back starts from a radio of another name
         senders, receivers = np.nonzero(is_link | is_link.T)
         positions_m = links.positions_m(time_s)
         velocities_mps = np.array([links.velocity_mps(node, time_s) for node in range(len(snrs))])
@@ -101,7 +145,8 @@ class TrueRoutes:
             pair: self._estimate(*pair, time_s, snr_db, distance_db, exponent)
             for pair, snr_db, distance_db in zip(pairs, snrs_db.tolist(), distances_db.tolist(), strict=True)
         }
-        costs, attempts = np.full(snrs.shape, np.inf), self._network.mac.attempts
+        costs = np.full(snrs.shape, np.inf)
+        attempts = self._group.mac.attempts
         partings_mps = velocities_mps[receivers] - velocities_mps[senders]
         costs[senders, receivers] = [
             checked_cost(self._metric, Link(estimates[a, b], estimates[b, a], attempts, tuple(offset), tuple(parting)))
@@ -112,7 +157,8 @@ class TrueRoutes:
     def _estimate(
         self, a: int, b: int, time_s: float, snr_db: float, distance_db: float, exponent: float
     ) -> LinkEstimate:
-        links, model = self._network.links, self._model
+        links = self._group.links
+        model = self._model
         rise_db = to_db(1 + links.mean_background_w(a, b, time_s) / links.noise_w) if links.has_background else 0.0
         law, shape = model.true_law(a, b)
         estimate = model.estimate(law, snr_db - rise_db, shape, links.doppler_hz(a, b, time_s), round(rise_db))
@@ -132,18 +178,24 @@ def _exponent(distances_db: Array, snrs_db: Array) -> float:
 @kernel
 def _shortfall(state: State, needs: FrameNeeds, depth: int, a: int, b: int, now: float, wanted: float) -> float:
     """0 for a link with the `wanted` margin both ways. It rises as the margin falls, and jumps at none."""
-    gain, total = link_gain(state, a, b, now, depth), 0.0
-    for sender, receiver, weight in ((a, b, _DATA_OVER_ACK), (b, a, 1.0)):
-        floor_w = state.common[0].noise_w + interference_w(state, sender, receiver, now, depth)
-        margin = state.nodes[sender].power_w * gain / max(needs.power_w, needs.sinr * floor_w)
+    radio = needs.first_radio + a
+    other = partner(state, radio, b, now)
+    band = band_at(state, radio, now)
+    gain = link_gain(state, band, a, b, now, depth)
+    total = 0.0
+    for sender, receiver, weight in ((radio, other, _DATA_OVER_ACK), (other, radio, 1.0)):
+        listener = state.radios[receiver]
+        floor_w = listener.noise_w + interference_w(state, band, state.radios[sender].node, listener.node, now, depth)
+        margin = power_at_w(state, sender, now) * gain / max(needs.power_w, needs.sinr * floor_w)
         if margin < wanted:
             total += weight * (math.log(wanted / max(margin, 1e-30)) ** 2 + (margin < 1))
     return total
 
 
 @inline_kernel
-def _risk(state: State, needs: FrameNeeds, depth: int, a: int, b: int, now: float) -> float:
-    cycles = doppler_hz(state, a, b, now) * needs.frame_s
+def _risk(state: State, all_needs: Records[FrameNeeds], radio: int, depth: int, a: int, b: int, now: float) -> float:
+    needs = all_needs[radio]
+    cycles = doppler_hz(state, band_at(state, needs.first_radio + a, now), a, b, now) * needs.frame_s
     if depth == NO_FADING or cycles == 0:
         return _shortfall(state, needs, depth, a, b, now, 1.0)
     risk = _shortfall(state, needs, np.int64(SHADOWING), a, b, now, _MULTIPATH_MARGIN)  # type: ignore[arg-type]
@@ -159,7 +211,7 @@ def _search(
     weights: Array,
     is_open: NDArray[np.bool_],
     work: Records[Label],
-    needs: FrameNeeds,
+    needs: Records[FrameNeeds],
     depth: int,
     source: int,
     target: int,
@@ -172,8 +224,9 @@ def _search(
         settled += 1
         if node == target:
             return first_hop(work, source, target)
-        for other in range(work.size):
-            cost = work[node].cost + weights[node, other]
-            if is_open[other] and cost < min(work[other].cost, work[target].cost):
-                size = offer(work, size, node, other, cost + _risk(state, needs, depth, node, other, now))
+        for radio in range(needs.size):
+            for other in range(work.size):
+                cost = work[node].cost + weights[radio, node, other]
+                if is_open[other] and cost < min(work[other].cost, work[target].cost):
+                    size = offer(work, size, node, other, cost + _risk(state, needs, radio, depth, node, other, now))
     return NO_ROUTE

@@ -4,7 +4,7 @@ from pydantic import Field
 
 from uavnet.network.packets import Packet
 from uavnet.network.router import Router
-from uavnet.radio.links.power import ALL_FADING, NO_FADING, SHADOWING
+from uavnet.radio.links.budget import ALL_FADING, NO_FADING, SHADOWING
 from uavnet.routing.discovery.settings import MetricProtocol
 from uavnet.routing.link_state.search import NO_ROUTE
 from uavnet.routing.link_state.truth import TrueRoutes
@@ -66,5 +66,5 @@ class OracleRouter(Router):
     def _forward(self, node: int, packet: Packet) -> bool:
         next_hop = self._routes.next_hop(node, packet.target, avoid=packet.path[packet.header[0] :])
         if next_hop != NO_ROUTE:
-            self.network.forward(node, next_hop, packet)
+            self.network.forward(node, next_hop, packet, self._routes.radio(node, next_hop))
         return next_hop != NO_ROUTE

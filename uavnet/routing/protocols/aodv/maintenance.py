@@ -36,7 +36,8 @@ class RouteMaintenance(SensingRouter):
         self._routes: list[dict[int, Route]] = [{} for _ in nodes]
         self._sent_s: dict[tuple[int, type], deque[float]] = defaultdict(lambda: deque(maxlen=MESSAGES_PER_S))
         self._rngs = {node: network.random("aodv", node) for node in network.mesh}
-        one_try_s = network.link_layer.hop_time_s(max(network.payload_bytes, REQUEST_BYTES + COST_BYTES))
+        size_bytes = max(network.payload_bytes, REQUEST_BYTES + COST_BYTES)
+        one_try_s = max((group.link_layer.hop_time_s(size_bytes) for group in network.routing_radios), default=0.0)
         self._hop_s = max(settings.node_traversal_s, 2 * one_try_s)  # with one frame ahead in the queue
         self._traversal_s = 2 * self._hop_s * settings.net_diameter
         blacklist_timeout_s = max(1, settings.request_retries) * self._traversal_s

@@ -14,7 +14,7 @@ from uavnet.network.packets import Packet
 from uavnet.radio.frame_loss import Array
 from uavnet.routing.discovery.beacons import Beacon
 from uavnet.routing.discovery.neighbours import ADDRESS_BYTES
-from uavnet.routing.protocols.predictive.links import LinkForecasts
+from uavnet.routing.protocols.predictive.links import start_forecasts
 from uavnet.routing.sensing import SensingRouter
 
 if TYPE_CHECKING:
@@ -58,8 +58,11 @@ class Advertisement:
 
     vector: Array
     """The sender's distance vector."""
-    balance_db: float
-    """The sender's power plus the power that it needs to receive. Two of these tell how a link's directions differ."""
+    balance_db: Any
+    """The sender's power plus the power that it needs to receive. Two of these tell how a link's directions differ.
+
+    With several radios, there is one for each.
+    """
 
 
 class Header(NamedTuple):
@@ -73,7 +76,7 @@ class Header(NamedTuple):
 
 class PredictiveRouter(SensingRouter):
     def __init__(self, network: "Network", settings: "Predictive") -> None:
-        self._forecasts = LinkForecasts(network, settings)
+        self._forecasts = start_forecasts(network, settings)
         super().__init__(network, settings, on_lost=self._forecasts.forget, motion=True, handshake=False)
         count = len(network.roster)
         self._settings = settings
@@ -115,6 +118,11 @@ class PredictiveRouter(SensingRouter):
 
     def hear(self, sender: int, message: Any, receivers: list[int], snrs: list[float]) -> None:
         super().hear(sender, message, receivers, snrs)
+        if type(message) is Beacon:
+            self._forecasts.hear_beacon(sender, message, message.payload.balance_db, receivers, snrs)
+
+    def hear_again(self, sender: int, message: Any, receivers: list[int], snrs: list[float]) -> None:
+        super().hear_again(sender, message, receivers, snrs)
         if type(message) is Beacon:
             self._forecasts.hear_beacon(sender, message, message.payload.balance_db, receivers, snrs)
 

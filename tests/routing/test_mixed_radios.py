@@ -1,0 +1,82 @@
+"""A hop takes the first radio on which it lately heard the next node, and links are measured on that radio."""
+
+import pytest
+from scenario_tools import SHORT_RANGE, at, flow, simulate
+
+from uavnet import InputError, Protocol, Router, Scenario, Simulation, register
+
+BOTH = ["main", "far"]
+FAR = {"far": {"phy": {"model": "bpsk", "bit_rate_bps": 2e5}, "frequency_hz": 9e8, "sensitivity_dbm": -100}}
+
+
+def there_and_back(routing, **tables):
+    """`main` reaches 300 m, which b is beyond from 20 s to 50 s. `far` reaches all the way."""
+    path = {"model": "waypoint", "points_m": [[100, 0, 50], [450, 0, 50], [100, 0, 50]], "speed_mps": 10}
+    nodes = {"a": at(0, radios=BOTH), "b": {"mobility": path, "radios": BOTH}}
+    table = {"duration_s": 70, "warmup_s": 10, "link": SHORT_RANGE, "routing": routing, "radios": FAR, "nodes": nodes}
+    return table | {"flows": {"f": flow("a", "b", size_bytes=100)}, "trace": {"packets": True}} | tables
+
+
+def radios_used(result, start_s, end_s):
+    rows = result.tables["packets"]
+    return {row["radio"] for row in rows if row["event"] == "forwarded" and start_s < row["t_s"] < end_s}
+
+
+@pytest.mark.parametrize("protocol", ["olsr", "aodv", "dsdv", "gpsr", "q-routing", "predictive", "oracle"])
+def test_a_link_falls_back_on_the_second_radio_and_returns_to_the_first(protocol):
+    result = simulate(there_and_back(protocol))
+    assert [radios_used(result, *span) for span in ((10, 19), (25, 49), (55, 70))] == [{"main"}, {"far"}, {"main"}]
+    assert result.metrics["delivery_ratio"] > 0.95
+
+
+def test_a_link_is_estimated_on_the_radio_that_it_takes():
+    rows = simulate(there_and_back({"model": "olsr", "metric": "ber"})).tables["estimates"]
+    for start_s, end_s, true_db in ((10, 18, (12, 17)), (35, 45, (36, 41))):
+        own = [row for row in rows if start_s < row["t_s"] < end_s]
+        assert len(own) > 4
+        for row in own:
+            assert true_db[0] < row["true_mean_snr_db"] < true_db[1]
+            assert row["mean_snr_db"] == pytest.approx(row["true_mean_snr_db"], abs=3)
+
+
+def test_a_broadcast_flow_reaches_the_members_on_each_radio():
+    nodes = {"hub": at(0, radios=BOTH), "x": at(100), "y": at(200, radios="far")}
+    flows = {"f": flow("hub", ["x", "y"], broadcast=True)}
+    metrics = simulate({"duration_s": 2, "radios": FAR, "nodes": nodes, "flows": flows}).metrics
+    assert metrics["delivered"] + metrics["in_flight"] == metrics["sent"] == metrics["frames"] == 40
+
+
+class Caller(Router):
+    """Node 0 broadcasts once, and sends each packet on the radio that the protocol names."""
+
+    def __init__(self, network, radio):
+        super().__init__(network)
+        self.radio = radio
+        self.heard = []
+        network.after(0.1, network.broadcast, 0, "hello", 3000)
+
+    def hear(self, sender, message, receivers, snrs):
+        self.heard += [(message, node) for node in receivers]
+
+    def route(self, node, packet):
+        self.network.forward(node, packet.target, packet, self.radio)
+
+
+@register("test-names-a-radio")
+class NamesARadio(Protocol):
+    radio: str
+
+    def start(self, network):
+        return Caller(network, self.radio)
+
+
+@pytest.mark.parametrize("second", [FAR["far"], {}], ids=["another band", "the same channel"])
+def test_a_protocol_hears_a_broadcast_once_and_may_name_the_radio(second):
+    table = there_and_back({"model": "test-names-a-radio", "radio": "far"}, duration_s=11, radios={"far": second})
+    simulation = Simulation(Scenario.parse(table))
+    result = simulation.run()
+    assert simulation.network.router.heard == [("hello", 1)]
+    assert radios_used(result, 0, 11) == {"far"}
+    assert result.metrics["delivered"] == 10
+    with pytest.raises(InputError, match=r"the node 'a'.*radio 'lora'"):
+        simulate(table | {"routing": {"model": "test-names-a-radio", "radio": "lora"}})

@@ -1,0 +1,91 @@
+"""The radios of each name, and a node's choice among those that it carries."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+from uavnet.mac.base import Mac
+from uavnet.mac.link_layer import LinkLayer
+from uavnet.network.fragments import MTU_BYTES
+from uavnet.radio.links.ends import MAIN
+from uavnet.radio.settings import RadioSettings
+from uavnet.sensors import level_sensors
+
+if TYPE_CHECKING:
+    from uavnet.network.network import Network
+
+_LOST_AFTER_TRIES = 7
+"""So many tries in a row without an ACK outweigh having heard the neighbour. It is 802.11's limit for one frame."""
+
+
+class RadioGroup:
+    """The radios of one name. It has the attributes that `Network` has for the radio `main`."""
+
+    def __init__(self, network: "Network", number: int, name: str, radio: RadioSettings, mac: Mac) -> None:
+        self.name = name
+        self.radio = radio
+        self.mac = mac
+        self.links = network.links.of_radio(name)
+        self.level_sensors = level_sensors(network.sensors.settings, network.roster.names, name, network.seed)
+        """What turns their true SNRs into readings; None if they are exact."""
+        self._network = network
+        self._number = number
+
+    @cached_property
+    def link_layer(self) -> LinkLayer:
+        """Their MACs."""
+        return self._network.link_layers[self._number]
+
+    @cached_property
+    def max_message_bytes(self) -> int:
+        """The longest control message that fits one frame and one TDMA slot."""
+        return max(1, min(MTU_BYTES, self.link_layer.max_payload_bytes))
+
+
+class RadioChoice:
+    """Which of its radios a node takes for a neighbour: the first on which it lately heard that one.
+
+    "Lately" counts back from when it last heard the neighbour on any radio, so that silence on all changes nothing.
+    """
+
+    def __init__(self, network: "Network", carried: Sequence[Sequence[RadioGroup]]) -> None:
+        self.carried = [list(groups) for groups in carried]
+        """For each node, its radios that take part in routing, in its order."""
+        self.lately_s = 3.0
+        """Neighbour discovery sets this to its hold time."""
+        self._env = network.env
+        self._main = network.radios[MAIN]
+        self._heard_s: dict[tuple[RadioGroup, int], dict[int, float]] = defaultdict(dict)  # by sender, then receiver
+        self._failures: Counter[tuple[RadioGroup, int, int]] = Counter()  # tries since the last ACK
+
+    def heard(self, group: RadioGroup, sender: int, receivers: Sequence[int]) -> None:
+        """These nodes have decoded a frame on their radio of this group."""
+        self._heard_s[group, sender].update(dict.fromkeys(receivers, self._env.now))
+
+    def finished(self, group: RadioGroup, node: int, neighbour: int, acked: bool, attempts: int) -> None:
+        """Take in the MAC's word on a unicast frame."""
+        self._failures[group, node, neighbour] += attempts
+        if acked:
+            self._heard_s[group, neighbour][node] = self._env.now
+            del self._failures[group, node, neighbour]
+        elif self._failures[group, node, neighbour] >= _LOST_AFTER_TRIES:
+            self._heard_s[group, neighbour].pop(node, None)
+
+    def forget(self, node: int) -> None:
+        """The node has failed."""
+        for heard_s in self._heard_s.values():
+            heard_s.pop(node, None)
+
+    def toward(self, node: int, neighbour: int, size_bytes: int = 0) -> RadioGroup:
+        """The radio for a payload of this size. Until one has heard the neighbour, it is the first that could."""
+        groups = self.carried[node]
+        if len(groups) <= 1:
+            return groups[0] if groups else self._main  # which it lacks, so that the frame reaches nobody
+        groups = [group for group in groups if size_bytes <= group.link_layer.max_payload_bytes] or groups
+        times_s = [self._heard_s[group, neighbour].get(node, -math.inf) for group in groups]
+        latest_s = max(times_s)
+        if latest_s == -math.inf:
+            return next((group for group in groups if group.links.can_talk(node, neighbour, self._env.now)), groups[0])
+        return next(group for group, time_s in zip(groups, times_s, strict=True) if time_s >= latest_s - self.lately_s)

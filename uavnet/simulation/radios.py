@@ -1,0 +1,113 @@
+"""The `[radios]` tables, and the checks that a scenario's radios can join its nodes."""
+
+import itertools
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any, cast
+
+from pydantic import Field
+
+from uavnet.mac.base import Mac
+from uavnet.radio.links.ends import MAIN
+from uavnet.radio.settings import RadioSettings
+from uavnet_channels.toolkit.errors import InputError, unknown
+from uavnet_channels.toolkit.registry import Model, Params
+
+if TYPE_CHECKING:
+    from uavnet.simulation.scenario import Scenario
+
+MAX_RADIO_NAMES = 8
+MAX_RADIOS = 10_000
+"""Nodes times names."""
+
+
+class OtherRadio(RadioSettings):
+    """A `[radios.NAME]` table. What it leaves out comes from `[radio]` and `[mac]`."""
+
+    mac: Mac = Field(default=cast(Any, "csma"), description="Its access method")
+
+
+def inherited(table: Any, radio: RadioSettings, mac: Mac) -> Any:
+    """A `[radios.NAME]` table, with what it leaves out filled in. One with its own frequency inherits no hopping."""
+    if not isinstance(table, Mapping):
+        return table
+    filled = _given(radio) | {"mac": mac}
+    if "frequency_hz" in table:
+        filled.pop("channels_hz", None)
+    filled |= table
+    if "phy" in table:
+        filled["phy"] = _inherited_model(table["phy"], radio.phy, ())
+    if "mac" in table:
+        filled["mac"] = _inherited_model(table["mac"], mac, Mac.model_fields)
+    return filled
+
+
+def _inherited_model(own: Any, model: Model, shared_keys: Iterable[str]) -> Any:
+    """The same model inherits every key, and another one only those that all models of the kind share."""
+    table = {"model": own} if isinstance(own, str) else own
+    if not isinstance(table, Mapping):
+        return own
+    given = _given(model)
+    if table.get("model", model.name) != model.name:
+        given = {key: given[key] for key in shared_keys if key in given}
+    return {"model": model.name, **given, **table}
+
+
+def _given(params: Params) -> dict[str, Any]:
+    return {key: getattr(params, key) for key in params.model_fields_set}
+
+
+def check_radios(scenario: "Scenario") -> None:
+    """Refuse radios that are unknown or too many, and powers above their limits."""
+    known = scenario.all_radios
+    if MAIN in scenario.radios:
+        raise InputError(f"radios.{MAIN}: the radio {MAIN} is set by [radio] and [mac]")
+    if (count := len(known) * len(scenario.roster)) > MAX_RADIOS:
+        raise InputError(f"radios: nodes times names of radios come to {count:,}; the limit is {MAX_RADIOS:,}")
+    for group, node in scenario.nodes.items():
+        if len(set(node.radios)) < len(node.radios):
+            raise InputError(f"nodes.{group}.radios: lists a radio twice. Give the second one a name of its own")
+        for name in node.radios:
+            if name not in known:
+                raise InputError(f"nodes.{group}.radios: {unknown('radio', name, known)}")
+            if (power_dbm := node.own_power_dbm(name)) is not None:
+                try:
+                    known[name][0].check_power(power_dbm)
+                except InputError as error:
+                    raise InputError(f"nodes.{group}.tx_power_dbm: {error}") from None
+
+
+def check_ends(scenario: "Scenario", key: str, pairs: Iterable[tuple[int, int]], is_relayed: bool) -> None:
+    """Refuse a flow between nodes that no radios join: in one hop or, if it is relayed, in several."""
+    roster = scenario.roster
+    reach = _radios_within_reach(scenario, is_relayed)
+    for source, destination in pairs:
+        own = scenario.nodes[roster.groups[source]].radios
+        other = scenario.nodes[roster.groups[destination]].radios
+        if all(reach[name].isdisjoint(other) for name in own):
+            raise InputError(
+                f"{key}: '{roster.names[source]}' ({', '.join(own)}) and '{roster.names[destination]}' "
+                f"({', '.join(other)}) have no radio in common, and "
+                f"{'no nodes join theirs' if is_relayed else 'nothing relays this flow'}. "
+                "Radios talk if they have the same PHY and frequency"
+            )
+
+
+def _radios_within_reach(scenario: "Scenario", is_relayed: bool) -> dict[str, set[str]]:
+    """For each name, those that its frames can get to."""
+    radios = {name: radio for name, (radio, _) in scenario.all_radios.items()}
+    carried = {name for node in scenario.nodes.values() for name in node.radios}
+    reach = {name: {other for other in carried if _talk(radios[name], radios[other])} for name in carried}
+    if is_relayed:
+        for node in scenario.nodes.values():
+            for name in node.radios:
+                reach[name].update(node.radios)
+        for through, name in itertools.product(reach, repeat=2):
+            if through in reach[name]:
+                reach[name] |= reach[through]
+    return reach
+
+
+def _talk(radio: RadioSettings, other: RadioSettings) -> bool:
+    channels_hz = set(radio.channels_hz or [radio.frequency_hz])
+    shares_channel = not channels_hz.isdisjoint(other.channels_hz or [other.frequency_hz])
+    return shares_channel and radio.phy.describe() == other.phy.describe()
