@@ -32,8 +32,10 @@ def relay(second_hz):
 
 
 @pytest.mark.parametrize(("second_hz", "ns3_mbps"), [(2.45e9, 4.98), (2.4e9, 2.535)])
-def test_a_relay_with_two_channels_carries_what_one_link_does(second_hz, ns3_mbps):
-    assert simulate(relay(second_hz)).metrics["goodput_bps"] / 1e6 == pytest.approx(ns3_mbps, rel=0.03)
+@pytest.mark.parametrize("routing", ["oracle", "olsr"])
+def test_a_relay_with_two_channels_carries_what_one_link_does(second_hz, ns3_mbps, routing):
+    table = relay(second_hz) | {"routing": routing, "warmup_s": 10, "duration_s": 13}
+    assert simulate(table).metrics["goodput_bps"] / 1e6 == pytest.approx(ns3_mbps, rel=0.03)
 
 
 def test_a_nodes_own_radio_on_an_overlapping_channel_takes_the_air_too():

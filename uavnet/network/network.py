@@ -194,10 +194,18 @@ class Network:
         All receivers share the object, so do not change it afterwards. A failed node sends nothing.
         """
         groups = self.choice.carried[node] if self.choice else self.routing_radios
-        if len(groups) > 1:
-            message = Repeated(message)
-        for group in groups:
-            self._send_message(group, node, BROADCAST, message, size_bytes)
+        if len(groups) == 1:
+            self._send_message(groups[0], node, BROADCAST, message, size_bytes)
+            return
+        message = Repeated(message)
+        for place, group in enumerate(groups):
+            # Copies that started together on channels that overlap would destroy each other every time.
+            earlier = [other for other in groups[:place] if other.overlaps(group, node)]
+            if earlier:
+                wait_s = sum(other.link_layer.hop_time_s(size_bytes) for other in earlier)
+                self.after(wait_s, self._send_message, group, node, BROADCAST, message, size_bytes)
+            else:
+                self._send_message(group, node, BROADCAST, message, size_bytes)
 
     def unicast(self, node: int, neighbour: int, message: Any, size_bytes: int, radio: str | None = None) -> None:
         """Send a control message to one neighbour, with the MAC's retries. `radio` is as for `forward`."""

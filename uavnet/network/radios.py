@@ -43,6 +43,12 @@ class RadioGroup:
         """The longest control message that fits one frame and one TDMA slot."""
         return max(1, min(MTU_BYTES, self.link_layer.max_payload_bytes))
 
+    def overlaps(self, other: "RadioGroup", node: int) -> bool:
+        """Whether the node's radios of the two names are now on channels that overlap."""
+        now = self._network.env.now
+        apart_hz = abs(self.links.setting(node, now)[0] - other.links.setting(node, now)[0])
+        return apart_hz < (self.radio.phy.bandwidth_hz + other.radio.phy.bandwidth_hz) / 2
+
 
 class RadioChoice:
     """Which of its radios a node takes for a neighbour: the first on which it lately heard that one.

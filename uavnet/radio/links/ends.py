@@ -46,6 +46,11 @@ class Interferer:
     follow_after_s: float | None = None
     """If set, the centre moves to the channel of each frame that it hears, this long after the frame begins."""
 
+    @property
+    def tx_power_w(self) -> float:
+        """Its power, under the name that a node's has."""
+        return self.power_w
+
 
 @dataclass(frozen=True, eq=False)
 class Equipment:
