@@ -93,8 +93,6 @@ class Links:
         self._equipment = equipment = self._radios[number]
         self.first_radio = number * self._count
         """The number of node 0's radio, for compiled code."""
-        self.noise_w = equipment.noise_w
-        self.wavelength_m = SPEED_OF_LIGHT_MPS / equipment.frequency_hz
         self.carriers = sorted(equipment.powers_w)
         """The nodes that have this radio."""
         self.labels = [end.name if equipment.name == MAIN else f"{end.name}\0{equipment.name}" for end in self.stations]
@@ -103,6 +101,16 @@ class Links:
             powers_w = equipment.powers_w
             self.stations = [replace(end, tx_power_w=powers_w.get(k, 0.0)) for k, end in enumerate(self.stations)]
             self.obstacles = self.obstacles and replace(self.obstacles, wavelength_m=self.wavelength_m)
+
+    @property
+    def noise_w(self) -> float:
+        """The noise power in each of these radios."""
+        return self._equipment.noise_w
+
+    @property
+    def wavelength_m(self) -> float:
+        """At the frequency that the scenario gives these radios."""
+        return SPEED_OF_LIGHT_MPS / self._equipment.frequency_hz
 
     def of_radio(self, name: str) -> "Links":
         """The same nodes and flights, as the radios of this name meet them."""
