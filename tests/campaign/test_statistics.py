@@ -124,6 +124,31 @@ def test_a_rare_outage_stays_within_bounds_and_is_seldom_missed_without_a_warnin
     assert missed < 50
 
 
+@pytest.mark.parametrize("seeds", [5, 10])
+@pytest.mark.parametrize("kind", ["the best of three against one", "in proportion", "a rare loss beside a common one"])
+def test_the_interval_of_a_skewed_difference_holds_the_truth_nine_times_in_ten(kind, seeds):
+    """Student's paired interval holds it in 76 to 86% of these campaigns."""
+    random = np.random.default_rng(4)
+    trials = 500
+    rare = random.exponential(1, (3, trials, seeds)) ** 2 / 200  # of mean 0.01, and the least of three has 0.01 / 9
+    first, second, truth = {
+        "the best of three against one": (rare.min(axis=0), rare[0], 0.01 / 9 - 0.01),
+        "in proportion": (rare[0] * random.uniform(0.5, 0.9, rare[0].shape), rare[0], -0.003),
+        "a rare loss beside a common one": (0.3 + rare[1], 0.3 + rare[1] + 3 * rare[0], -0.03),
+    }[kind]
+    held = 0
+    for runs in zip(first.tolist(), second.tolist(), strict=True):
+        found = of_runs(*([{"outage": value} for value in own] for own in runs)).difference("outage", 0, 1)
+        held += found.low <= truth <= found.high
+    assert held / trials > 0.9 - 2 * math.sqrt(0.9 * 0.1 / trials)
+
+
+def test_what_two_skewed_variants_share_under_a_seed_still_cancels():
+    outages = [0.001, 0.0, 0.02, 0.003, 0.0005]
+    same = [{"outage": value} for value in outages]
+    assert of_runs(same, same).difference("outage", 0, 1)[1:] == (0, 0, 0)
+
+
 def test_no_loss_has_the_binomial_interval_and_a_warning():
     found = of_runs([{"sent": 20, "delivery_ratio": 1.0}] * 5).estimate("delivery_ratio", 0)
     assert found[2:] == pytest.approx(tuple(stats.binomtest(100, 100).proportion_ci())) and found.few_events

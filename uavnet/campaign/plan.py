@@ -18,6 +18,7 @@ from uavnet.campaign.layout import DEFAULT_ROOT
 from uavnet.campaign.notices import collected
 from uavnet.campaign.plugins import Plugin, load_plugins, models_in
 from uavnet.campaign.results import Variant
+from uavnet.routing.base import Protocol
 from uavnet.scenario_files.cases import CASE
 from uavnet.scenario_files.keys import join
 from uavnet.scenario_files.source import Source, plain, read_source
@@ -180,7 +181,8 @@ def _plan(
             scenarios.append(Scenario.parse(table, context={"folder": source.folder, "files": files}))
             used = dict(models_in(scenarios[index]))
             told = tuple(key for key, model in used.items() if getattr(model, "uses_true_values", False))
-            variants.append(Variant(index, labels[index], cells[index], scenarios[index].describe(), told))
+            bounds = tuple(key for key in told if not _is_rival(used[key]))
+            variants.append(Variant(index, labels[index], cells[index], scenarios[index].describe(), told, bounds))
         for index, variant in enumerate(variants):
             world = fingerprints.digest([variant.scenario.get(key) for key in _WORLD])
             if world not in worlds:
@@ -195,3 +197,8 @@ def _plan(
     return Plan(
         source, grid, header, overrides, variants, scenarios, tables, groups, files, plugins, models, columns, warnings
     )
+
+
+def _is_rival(model: Model) -> bool:
+    """Whether a model that is told true values is ranked all the same."""
+    return isinstance(model, Protocol) and not model.is_bound

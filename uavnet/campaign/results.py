@@ -5,17 +5,18 @@ import io
 import json
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import groupby
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 from uavnet.campaign import cells
 from uavnet.campaign.columns import Column, Columns
 from uavnet.campaign.layout import MANIFEST, read_manifest, record_path
+from uavnet.campaign.ranking import Ranking
 from uavnet.campaign.samples import POOLED_TABLES, Samples
 from uavnet.campaign.statistics import IntervalEstimate
 from uavnet_channels.toolkit.errors import InputError, unknown
@@ -42,6 +43,8 @@ class Variant:
     """The resolved scenario, defaults included."""
     true_values: tuple[str, ...] = ()
     """The keys of its models that are told true values, which no real node has: `("routing",)` for the oracle."""
+    bounds: tuple[str, ...] = ()
+    """Those of them that make it a yardstick, which is not ranked. GPSR is told a position, but is a rival."""
 
 
 class Results:
@@ -51,6 +54,7 @@ class Results:
         results.runs                                         # a DataFrame with a row for each run
         results.estimate("delivery_ratio", "ber")            # pooled over seeds, with its 95% interval
         results.difference("delivery_ratio", "ber", "hops")  # paired by seed
+        results.best("delivery_ratio")                       # the variants that are not clearly behind
 
     Where a method takes a variant, give the `Variant`, its index or its label.
 
@@ -76,10 +80,7 @@ class Results:
             self.keys: list[str] = manifest["compared"]
             self.seeds: list[int] = manifest["seeds"]
             self.tables: list[str] = list(manifest["tables"])
-            self.variants = [
-                Variant(index, entry["label"], entry["values"], entry["scenario"], _true_values(entry))
-                for index, entry in enumerate(manifest["variants"])
-            ]
+            self.variants = [_variant(index, entry) for index, entry in enumerate(manifest["variants"])]
             self._columns = Columns(manifest.get("columns", ()))
         except (KeyError, TypeError) as error:
             raise InputError(f"{path / MANIFEST} is damaged: an entry is missing or malformed ({error})") from None
@@ -124,6 +125,24 @@ class Results:
             self._frames[name] = self._frame(name)
         return self._frames[name]
 
+    def rows(self, name: str) -> Iterator[dict[str, Any]]:
+        """The rows of any of `tables` as dicts, without pandas. Every number is a float, and an empty one is NaN."""
+        if name not in self.tables:
+            raise unknown("table", name, self.tables)
+        texts = set(self.manifest["tables"][name]["text"])
+        lines = csv.reader(io.TextIOWrapper(io.BytesIO(self._read(f"{name}.csv")), "utf-8-sig", newline=""))
+        try:
+            header = [cells.text(cell) for cell in next(lines, [])]
+            if "variant" not in header:
+                raise ValueError("it has no variant column")
+            for line in filter(None, lines):
+                yield {
+                    column: cells.text(cell) if column in texts else float(_NOT_NUMBERS.get(cell, cell))
+                    for column, cell in zip(header, line, strict=True)
+                }
+        except (ValueError, csv.Error) as error:
+            raise self._damaged(name, error) from None
+
     @property
     def metrics(self) -> list[str]:
         """The measured columns of `runs`."""
@@ -145,6 +164,37 @@ class Results:
     def difference(self, metric: str, variant: Variant | int | str, baseline: Variant | int | str) -> IntervalEstimate:
         """`variant` − `baseline`, paired by seed, with its 95% interval and `verdict`."""
         return self._samples.difference(self._known(metric), self._index(variant), self._index(baseline))
+
+    def best(
+        self,
+        metric: str,
+        among: Iterable[Variant | int | str] | None = None,
+        *,
+        better: Literal["higher", "lower"] | None = None,
+    ) -> list[Variant]:
+        """The variants that are not clearly behind any other, with the best pooled value first.
+
+        It allows for all the comparisons by Holm's method, so that among equal variants at most one campaign in twenty
+        leaves any out. A list of one is a clear lead. Variants with no value for the metric are left out.
+
+        Args:
+            metric: A column of `runs`.
+            among: The variants to rank. By default, all but bounds such as the oracle.
+            better: Which way is better. By default, as the column is declared.
+        """
+        better = better or self.column(self._known(metric)).better
+        if better not in ("higher", "lower"):
+            raise InputError(f'say which {metric} is better, with better="higher" or better="lower"')
+        if among is None:
+            shared = set.intersection(*(set(variant.bounds) for variant in self.variants))
+            among = [variant for variant in self.variants if set(variant.bounds) == shared] or self.variants
+        elif isinstance(among, Variant | int | str):
+            raise InputError(f"among must be a list of variants (got {among!r})")
+        means = {index: self.estimate(metric, index).mean for index in map(self._index, among)}
+        group = [index for index, mean in means.items() if not math.isnan(mean)]
+        group.sort(key=means.__getitem__, reverse=better == "higher")
+        ranking = Ranking(partial(self.difference, metric), [group])
+        return [self.variants[index] for index in ranking.best(group, better)]
 
     def details(self, variant: Variant | int | str = 0, seed: int | None = None) -> dict[str, Any]:
         """One run's data for figures, by default the first seed's. Empty where the folder does not hold that run."""
@@ -190,16 +240,12 @@ class Results:
     def _numbers(self, table: str) -> Iterator[tuple[tuple[int, int], dict[str, float]]]:
         """Each row's variant and seed, and its measured numbers. An empty cell is NaN."""
         others = {"seed", "variant", *self.keys, *self.manifest["tables"][table]["text"]}
-        rows = csv.reader(io.TextIOWrapper(io.BytesIO(self._read(f"{table}.csv")), "utf-8-sig", newline=""))
-        try:
-            header = [cells.text(cell) for cell in next(rows, [])]
-            seed_at, variant_at = header.index("seed"), header.index("variant")
-            for row in filter(None, rows):
-                own = ((name, cell) for name, cell in zip(header, row, strict=True) if name not in others)
-                numbers = {name: float(_NOT_NUMBERS.get(cell, cell)) for name, cell in own}
-                yield (int(row[variant_at]), int(row[seed_at])), numbers
-        except (ValueError, IndexError, csv.Error) as error:
-            raise self._damaged(table, error) from None
+        for row in self.rows(table):
+            try:
+                run = int(row["variant"]), int(row["seed"])
+            except (KeyError, ValueError) as error:
+                raise self._damaged(table, error) from None
+            yield run, {name: number for name, number in row.items() if name not in others}
 
     @cached_property
     def _samples(self) -> Samples:
@@ -237,6 +283,7 @@ class Results:
         return frame.rename(columns=cells.text)
 
 
-def _true_values(entry: dict[str, Any]) -> tuple[str, ...]:
+def _variant(index: int, entry: dict[str, Any]) -> Variant:
     by_label = (key for key, cell in entry["values"].items() if _TOLD_IN_0_1.search(str(cell)))
-    return tuple(entry.get("true_values", by_label))
+    told = tuple(entry.get("true_values", by_label))
+    return Variant(index, entry["label"], entry["values"], entry["scenario"], told, tuple(entry.get("bounds", told)))

@@ -71,9 +71,12 @@ class Samples:
         ours = self._by_seed(metric, variant)
         theirs = self._by_seed(metric, baseline)
         seeds = [seed for seed in ours if seed in theirs]
-        pooled = (_pooled(rule, {seed: parts[seed] for seed in seeds}) for parts in (ours, theirs))
+        pooled = [_pooled(rule, {seed: parts[seed] for seed in seeds}) for parts in (ours, theirs)]
         first, second = (each.converted(rule.from_linear) for each in pooled)
-        found, widest = statistics.interval(first.minus(second)), rule.most - rule.least
+        # No `tail` here: it guards one figure alone, and in a difference it would be counted for both.
+        own = _interval(rule, pooled[0], tail=0), _interval(rule, pooled[1], tail=0)
+        found = statistics.difference(first, second, own, rule.tail)
+        widest = rule.most - rule.least
         few = found.seeds > 1 and all(self.estimate(metric, each).few_events for each in (variant, baseline))
         low, high = max(found.low, -widest), min(found.high, widest)
         return (FewEvents if few else IntervalEstimate)(found.seeds, found.mean, low, high)
@@ -81,8 +84,7 @@ class Samples:
     def _estimate(self, metric: str, variant: int) -> IntervalEstimate:
         rule = self.columns[metric]
         parts = {seed: part for seed, part in self._by_seed(metric, variant).items() if any(part[:2])}
-        found = statistics.interval(_pooled(rule, parts), *rule.linear_bounds, rule.tail)
-        found = type(found)(found.seeds, *map(rule.from_linear, found[1:]))
+        found = _interval(rule, _pooled(rule, parts), rule.tail)
         if math.isnan(found.low) or rule.percentile:
             return found
         total, weight, events = map(math.fsum, zip(*parts.values(), strict=True))
@@ -116,6 +118,12 @@ def _summed(rule: PooledColumn, column: str, rows: Iterable[Row]) -> _Sums:
         weight += own
         events += rule.events_in(row)
     return _Sums(total, weight, events)
+
+
+def _interval(rule: PooledColumn, pooled: Jackknife, tail: float) -> IntervalEstimate:
+    """Made in linear units, and given in the column's own."""
+    found = statistics.interval(pooled, *rule.linear_bounds, tail)
+    return type(found)(found.seeds, *map(rule.from_linear, found[1:]))
 
 
 def _pooled(rule: PooledColumn, parts: dict[int, Any]) -> Jackknife:

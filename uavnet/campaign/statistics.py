@@ -17,7 +17,12 @@ _MOST_RELATIVE_ERROR = 0.3
 """Of a standard error, against the distance to the nearest bound. Past it, a few runs hold most of what was seen."""
 _SYMMETRIC_UP_TO = 0.2
 """Of a half-width, against the same distance."""
-SHORT_TAIL, LONG_TAIL = 3, 6
+_NEARLY_STUDENT = 1.25
+"""A difference keeps Student's interval if no side would grow by this factor, and its column has no known tail."""
+_MOST_TRUSTED = 0.8
+"""The correlation of two figures that both rest on few events."""
+SHORT_TAIL = 3
+LONG_TAIL = 6
 """Values of `tail` for `interval`, set by benchmarks/intervals.py. A long tail never gets a symmetric interval."""
 _ROUNDING = 1e-12
 
@@ -62,7 +67,9 @@ class Jackknife(NamedTuple):
     """The figure with each seed left out. Empty where there can be no interval."""
 
     def standard_error(self) -> float:
-        values, count = list(self.without.values()), len(self.without)
+        """NaN where there can be no interval."""
+        values = list(self.without.values())
+        count = len(values)
         if not values or min(values) == max(values):
             return 0.0 if values else math.nan
         centre = math.fsum(values) / count
@@ -78,6 +85,7 @@ class Jackknife(NamedTuple):
         return cubes * (count - 1) ** 2 / ((count - 2) * math.sqrt(count))
 
     def converted(self, convert: Callable[[float], float]) -> "Jackknife":
+        """The same figure in another unit."""
         return Jackknife(self.seeds, convert(self.value), {seed: convert(v) for seed, v in self.without.items()})
 
     def minus(self, other: "Jackknife") -> "Jackknife":
@@ -145,11 +153,89 @@ def interval(figure: Jackknife, least: float = -math.inf, most: float = math.inf
         away = 1 if above <= below else -1
         skew = max(away * figure.skewness() / math.sqrt(figure.seeds), tail * error / room)
         skew *= figure.seeds >= _FEWEST_FOR_SKEWNESS
-        steps = sorted((-away * student, away * (student + skew * (2 * student**2 + 1) / 6)))
+        steps = sorted((-away * student, away * (student + skew * _johnson(student))))
         stretches = (math.exp(min(step * (error / above + error / below), 100)) for step in steps)
         low, high = (least + above * s / (1 + above * (s - 1) / (most - least)) for s in stretches)
     kind = FewEvents if error > _MOST_RELATIVE_ERROR * room > 0 else IntervalEstimate
     return kind(figure.seeds, value, max(low, min(least, value)), min(high, max(most, value)))
+
+
+def difference(
+    first: Jackknife, second: Jackknife, own: tuple[IntervalEstimate, IntervalEstimate], tail: float = 0
+) -> IntervalEstimate:
+    """`first` − `second`, from the same seeds. `own` has the interval of each, and `tail` is as for `interval`.
+
+    It is Student's paired interval, with each side made longer, and never shorter, by the largest of these:
+
+    - The shapes of the two intervals. The difference is higher if the first is higher or the second lower, so those
+      two arms are added as squares. For independent figures that is Zou and Donner's method of variance estimates
+      recovery (MOVER). Here each arm counts by its figure's share in the variance of the difference, so that what
+      the two have in common under a seed still cancels.
+    - Johnson's term for the skewness of the differences themselves, if the figures are known or seen to be skewed.
+
+    Where a few runs hold most of both figures, those runs alone say how closely the two go together. The standard
+    error then takes no more than `_MOST_TRUSTED` of that on trust.
+    """
+    gap = first.minus(second)
+    plain = interval(gap)
+    error = gap.standard_error()
+    if not error > 0:
+        return plain
+    student = _student(gap.seeds - 1)
+    first_error = first.standard_error()
+    second_error = second.standard_error()
+    if own[0].few_events and own[1].few_events:
+        error = max(error, math.sqrt(first_error**2 + second_error**2 - 2 * _MOST_TRUSTED * first_error * second_error))
+    share = 0.5 + (first_error**2 - second_error**2) / (2 * error**2)
+    share = min(max(share, 0), 1)
+    first_down, first_up = _arms(own[0], first, student)
+    second_down, second_up = _arms(own[1], second, student)
+    down = math.sqrt(share * first_down**2 + (1 - share) * second_up**2)
+    up = math.sqrt(share * first_up**2 + (1 - share) * second_down**2)
+    if not tail and max(down, up) < _NEARLY_STUDENT * student:
+        return plain
+    johnson = _skewness_of_gap(gap, tail) * _johnson(student)
+    low = gap.value - error * max(student, down, student - johnson)
+    high = gap.value + error * max(student, up, student + johnson)
+    return IntervalEstimate(gap.seeds, gap.value, low, high)
+
+
+def _arms(found: IntervalEstimate, figure: Jackknife, student: float) -> tuple[float, float]:
+    """How far an interval reaches down and up, in standard errors."""
+    error = figure.standard_error()
+    if not (error > 0 and math.isfinite(found.half_width)):
+        return student, student
+    return (found.mean - found.low) / error, (found.high - found.mean) / error
+
+
+def _skewness_of_gap(gap: Jackknife, tail: float) -> float:
+    """That of the pooled difference. One that has the same sign in every run is bounded by zero, as in `interval`."""
+    if gap.seeds < _FEWEST_FOR_SKEWNESS:
+        return 0.0
+    seen = gap.skewness() / math.sqrt(gap.seeds)
+    count = len(gap.without)
+    parts = [count * gap.value - (count - 1) * without for without in gap.without.values()]
+    rounding = _ROUNDING * count * abs(gap.value)
+    if gap.value > 0 and min(parts) >= -rounding:
+        return max(seen, tail * gap.standard_error() / gap.value)
+    if gap.value < 0 and max(parts) <= rounding:
+        return min(seen, tail * gap.standard_error() / gap.value)
+    return seen
+
+
+def p_value(found: IntervalEstimate) -> float:
+    """The two-sided chance of so large a difference if there is none. It is under 5% where the interval is clear of 0.
+
+    The standard error is read from the arm that faces zero, so a skewed difference is judged by its interval's shape.
+    """
+    from scipy.special import stdtr
+
+    arm = found.mean - found.low if found.mean > 0 else found.high - found.mean
+    if found.mean == 0 or math.isnan(arm):
+        return 1.0
+    if arm == 0:
+        return 0.0
+    return 2 * float(stdtr(found.seeds - 1, -_student(found.seeds - 1) * abs(found.mean) / arm))
 
 
 def binomial_interval(successes: float, trials: float) -> tuple[float, float]:
@@ -174,6 +260,11 @@ def _others(values: list[float]) -> list[float]:
     """The sum of all but each one. Taking it from the whole sum would lose small values beside a large one."""
     before, after = ([0.0, *accumulate(order)][:-1] for order in (values, values[::-1]))
     return [first + second for first, second in zip(before, reversed(after), strict=True)]
+
+
+def _johnson(student: float) -> float:
+    """The standard errors by which an interval grows for each unit of the pooled figure's skewness."""
+    return (2 * student**2 + 1) / 6
 
 
 @cache

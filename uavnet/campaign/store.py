@@ -100,7 +100,13 @@ class Store:
             "overrides": plan.overrides,
             "compared": plan.keys,
             "variants": [
-                {"label": v.label, "values": v.values, "true_values": v.true_values, "scenario": v.scenario}
+                {
+                    "label": v.label,
+                    "values": v.values,
+                    "true_values": v.true_values,
+                    "bounds": v.bounds,
+                    "scenario": v.scenario,
+                }
                 for v in plan.variants
             ],
             "columns": plan.columns,

@@ -1,0 +1,52 @@
+"""Which variants are clearly apart, allowing for all the comparisons that are made among them."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from itertools import combinations
+from typing import TypeVar
+
+from uavnet.campaign.statistics import IntervalEstimate, p_value
+
+RISK = 0.05
+UNCLEAR = "no clear difference"
+_Key = TypeVar("_Key")
+
+
+def holm(differences: Mapping[_Key, IntervalEstimate], risk: float = RISK) -> dict[_Key, str]:
+    """Each difference's verdict by Holm's step-down test, which calls any nil one clear with at most this chance."""
+    verdicts = {key: found.verdict for key, found in differences.items()}
+    chances = {key: p_value(found) for key, found in differences.items() if found.verdict != "no interval"}
+    ordered = sorted(chances, key=chances.__getitem__)
+    for place, key in enumerate(ordered):
+        if chances[key] >= risk / (len(ordered) - place):
+            return verdicts | dict.fromkeys(ordered[place:], UNCLEAR)
+    return verdicts
+
+
+class Ranking:
+    """Holm's test of every pair within each group. Variants are given by index.
+
+    The leader is picked after the fact, so all pairs count as comparisons, and not only those with the leader. The
+    chance that any pair of equal variants is called apart is then at most `risk`, however the pairs are correlated.
+
+    Args:
+        difference: Gives one variant minus another, with its 95% interval.
+        groups: The variants that are set against each other, such as those at each point of a sweep.
+        risk: At most 5%.
+    """
+
+    def __init__(
+        self, difference: Callable[[int, int], IntervalEstimate], groups: Iterable[Sequence[int]], risk: float = RISK
+    ) -> None:
+        pairs = (pair for group in groups for pair in combinations(group, 2))
+        self._verdicts = holm({pair: difference(*pair) for pair in pairs}, risk)
+
+    def verdict(self, variant: int, other: int) -> str:
+        """`higher`, `lower`, `no clear difference`, or `no interval` if the two share fewer than two seeds."""
+        if (variant, other) in self._verdicts:
+            return self._verdicts[variant, other]
+        turned = self._verdicts.get((other, variant), "no interval")
+        return {"higher": "lower", "lower": "higher"}.get(turned, turned)
+
+    def best(self, group: Sequence[int], better: str) -> list[int]:
+        """Those that no other of the group is clearly ahead of. `better` is `higher` or `lower`."""
+        return [own for own in group if not any(self.verdict(other, own) == better for other in group)]
