@@ -71,7 +71,7 @@ def test_a_stored_folder_pools_and_shows_a_plugins_columns_as_declared(study):
     assert summary.query("metric == 'wait_s'")["mean"].tolist() == pytest.approx([0.02, 0.002])
     assert results.estimate("heard_db").mean == pytest.approx(10 * np.log10((10 + 100) / 2))
     shown = Study(results).comparison(PLUGINS).main
-    assert (shown.heading, shown.scale, shown.better) == ("Wait for a route (ms)", 1e3, -1)
+    assert (shown.heading, shown.scale, shown.better) == ("Wait for a route (ms)", 1e3, "lower")
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ from report.folders import make_folder, noise, packets
 from scipy import stats
 
 from uavnet.network.packets import DROP_REASONS
-from uavnet.report import curves, estimates, style
+from uavnet.report import curves, estimates, series, style
 from uavnet.report import packets as packet_figures
 from uavnet.report.build import write_report
 from uavnet.report.study import Study
@@ -36,7 +36,7 @@ def test_a_sweep_plots_the_means_in_order_inside_their_intervals(tmp_path):
         np.array([[100 * any_run(metric, speed, s)["delivery_ratio"] for s in (1, 2, 3, 4)] for speed in (5, 10, 20)])
         for metric in ("hops", "ber")
     )
-    assert (delivery.get_xlabel(), delivery.get_ylabel()) == ("Speed (m/s)", "Delivery (%)")
+    assert (delivery.get_xlabel(), delivery.get_ylabel()) == ("Speed of the UAVs (m/s)", "Delivery (%)")
     for axes, values in ((delivery, hops), (difference, ber - hops)):
         assert axes.lines[0].get_xydata() == pytest.approx(np.c_[[5, 10, 20], values.mean(axis=1)])
         band = axes.collections[0].get_paths()[0].vertices
@@ -64,7 +64,8 @@ def test_theory_stands_beside_simulation(tmp_path):
     ]
     assert [line.get_xdata()[0] for line in crosses] == pytest.approx([17.9, math.nan], nan_ok=True)
     write_report(results, tmp_path)
-    assert "| Fades (1/s) | fixed | 32.5 ± 2.1 | 31.5 |" in (tmp_path / "findings.md").read_text("utf-8")
+    text = re.sub(" +", " ", (tmp_path / "findings.md").read_text("utf-8"))
+    assert "| Fades (1/s) | fixed | 32.5 ± 2.1 | 31.5 |" in text
 
 
 def test_estimates_are_drawn_against_the_truth(tmp_path):
@@ -99,7 +100,7 @@ def test_the_palette_keeps_the_faintest_band_and_a_white_ground(tmp_path):
 
 
 def test_series_differ_without_colour():
-    styles = [style.line_style(number) for number in range(curves.MOST_SERIES)]
+    styles = [style.line_style(number) for number in range(series.PATTERNS)]
     assert len({each["marker"] for each in styles}) == len(styles)
     causes = len(DROP_REASONS) + 1  # and the packets in flight
     assert len({style.fill_style(number)["hatch"] for number in range(causes)}) == causes
@@ -113,7 +114,8 @@ def test_the_files_are_fit_for_a_paper_and_the_same_each_time(tmp_path):
         write_report(results, folder)
         made.append({path.relative_to(folder).as_posix(): path.read_bytes() for path in folder.rglob("*.*")})
     stems = ("figures/packets-delay", "figures/packets-drops")
-    assert set(made[0]) == {"report.html", "findings.md", *(stem + end for stem in stems for end in (".png", ".pdf"))}
+    pictures = (stem + end for stem in stems for end in (".png", ".pdf"))
+    assert set(made[0]) == {"report.html", "findings.md", "tables/packets.tex", *pictures}
     assert made[0] == made[1]
     assert made[0]["findings.md"].startswith(rb"# a \| \*b\* \<i\> \$c\$")
     pdf = made[0]["figures/packets-delay.pdf"]

@@ -118,7 +118,7 @@ def test_a_gap_in_outage_that_is_all_switching_is_called_so(tmp_path):
     assert re.search(
         r"main cause of outage was switching for instantaneous \(\d+% of it\) and fading for shadowing", text
     )
-    assert "comes from switching (9 ± 0 points, at the assumed 1 ms a switch)" in text
+    assert "comes from switching (9 points, at the assumed 1 ms a switch)" in text
     assert "In outage from fading alone, there is no clear difference" in text
 
 
@@ -161,7 +161,7 @@ def test_no_flows_and_no_deliveries_are_said_plainly(tmp_path):
 def test_the_share_of_the_gap_to_the_oracle(tmp_path):
     means = {"hops": 0.5, "etx": 0.6, "ber": 0.8, "oracle": 0.9}
     results = make_folder(tmp_path, {"routing": list(means)}, lambda m, s: packets(means[m] + s / 100), scenario=routed)
-    assert "oracle delivered 40" in told(results) and "closed by ber: 75% (75 to 75)" in told(results)
+    assert "oracle delivered 40" in told(results) and "closed by ber: 75%." in told(results)
 
 
 def test_no_share_is_given_of_an_unclear_gap(tmp_path):
@@ -186,17 +186,19 @@ def test_the_ends_of_the_share_s_interval_are_where_a_t_test_turns():
     [
         ("delivery_ratio", 0.77123, 0.0204, ("77.1", "2.0")),
         ("delivery_ratio", 0.99996, math.nan, ("99.996", "")),
-        ("delivery_ratio", 1.0, 0.0, ("100", "0")),
+        ("delivery_ratio", 1.0, 0.0, ("100", "")),
+        ("outage", 0.0, 0.0, ("0", "")),
+        ("delay_mean_ms", 12.0002, 0.001, ("12.0", "")),
         ("outage", 0.00571, 0.0004, ("0.571", "0.040")),
         ("delay_mean_ms", 12345.6, 789.1, ("12,346", "789")),
-        ("delay_mean_ms", 3.14159, 1e-6, ("3.1416", "0.0001")),
-        ("ber", 2.5e-9, 1e-10, ("2.50e-09", "1.0e-10")),
+        ("delay_mean_ms", 3.14159, 1e-6, ("3.14", "")),
+        ("ber", 2.5e-9, 1e-10, ("2.5e-09", "1.0e-10")),
         ("mean_snr_db", -3.21, 0.5, ("−3.21", "0.50")),
         ("delay_mean_ms", math.nan, math.nan, ("–", "")),
         ("delay_mean_ms", math.inf, math.nan, ("inf", "")),
     ],
 )
-def test_rounding_neither_hides_a_loss_nor_an_interval(column, mean, half_width, expected):
+def test_rounding_hides_no_loss_and_prints_no_noise(column, mean, half_width, expected):
     assert quantity(column).cell(IntervalEstimate(3, mean, mean - half_width, mean + half_width)) == (
         expected[0],
         expected[1] and f"± {expected[1]}",

@@ -32,7 +32,7 @@ def printed(results, width=80, encoding="utf-8"):
 def test_the_demo_shows_both_comparisons_on_one_screen(tmp_path):
     text = printed(make_folder(tmp_path, DEMO, demo_run))
     assert re.search(r"^ber +90\.0 ± 1\.8 +\+20\.0 ± 1\.8 better", text, re.M)
-    assert re.search(r"^instantaneous +8\.00 ± 0\.15 +-9\.9 ± 0\.2 better +26\.7 ± 0\.5", text, re.M)
+    assert re.search(r"^instantaneous +8\.00 ± 0\.15 +-9\.9 ± 0\.2 better +26\.7 +± 0\.5", text, re.M)
     assert re.search(r"^shadowing +8\.40 ± 0\.15 .* 0\.222 ± 0\.004", text, re.M)
     assert len(text.splitlines()) <= 28
 
@@ -89,7 +89,10 @@ def test_a_model_that_is_told_true_values_is_marked(tmp_path):
 def test_every_column_of_a_plugin_is_shown_even_with_no_flows(tmp_path):
     own = {f"my_long_column_{number}_ms": 100.0 + number for number in range(8)}
     text = printed(make_folder(tmp_path, {"mac": ["a", "b"]}, lambda *_: {"sent": 0, **own}))
-    assert all(f"My long column {number}" in text and f"{100 + number} ± 0" in text for number in range(8))
+    assert all(
+        f"My long column {number}" in text and f" {100 + number} " in f" {text}".replace("\n", " ")
+        for number in range(8)
+    )
 
 
 def test_it_imports_nothing_heavy(tmp_path):

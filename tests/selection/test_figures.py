@@ -31,7 +31,10 @@ def test_the_map_shows_the_winner_and_its_lead():
     results, found = figures(ring("fixed", 4), compare)
     assert set(found) == {"map", "distribution"}
     (axes,) = found["map"].axes
-    assert [patch.get_hatch() or "" for patch in axes.patches] == ["", "", "/////", "/////"]  # a gap turns the table
+    legend = found["map"].legends[0]
+    names = {patch.get_hatch(): text.get_text() for patch, text in zip(legend.get_patches(), legend.texts, strict=True)}
+    winners = [names[patch.get_hatch()] for patch in axes.patches]
+    assert winners == ["instantaneous", "instantaneous", "fixed", "fixed"]  # a gap turns the table
     capacity = results.runs.groupby(list(compare)).net_capacity_bps_hz.mean()
     lead = capacity["fixed", 0.02, 40] / capacity["instantaneous", 0.02, 40] - 1
     assert axes.texts[-1].get_text() == f"{100 * lead:.0f}%"

@@ -2,210 +2,191 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
-import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
-from matplotlib.transforms import ScaledTranslation, Transform
-from numpy.typing import ArrayLike
+from matplotlib.figure import Figure
+from matplotlib.transforms import ScaledTranslation
 
+from uavnet.report.factors import Factor, Level
 from uavnet.report.panels import (
+    MOST_SERIES,
     THEORY_STYLE,
     Panel,
     add_series_legend,
     heading,
     panel_caption,
     panel_names,
-    series_labels,
+    panels_of,
     set_sweep_axis,
     set_value_axis,
-    theory_value,
 )
-from uavnet.report.quantities import FEW_EVENTS
-from uavnet.report.study import Block, Comparison, Factor, Study
-from uavnet.report.style import INK, MUTED, Chart, line_style, new_figure
+from uavnet.report.points import point_chart
+from uavnet.report.series import Series, level_series
+from uavnet.report.study import Block, Comparison, Row, Study
+from uavnet.report.style import INK, MUTED, Chart, line_style, new_panels, panels_across, wrapped
 
-MOST_SERIES = 10
 BAND_ALPHA = 0.13
-_MOST_POINTS, _MOST_ANNOTATED, _MOST_FACETS = 48, 12, 9
+_MOST_DIFFERENCES = 12
+_MOST_FACETS = 9
 _MOST_BANDS = 3
 """More curves than this get thin bars in place of bands, and each its own panel for the difference."""
-_PANELS = {"packets": ("delay_mean_ms", "control_bytes"), "selection": ("switches_per_s", "net_capacity_bps_hz")}
+_MOST_MARKERS = 15
+_SMALL_PANEL_IN = 1.55
 
 
 def charts(study: Study) -> Iterator[Chart]:
-    for comparison in (each for each in study.comparisons if each.subject):
-        panels = [Panel(comparison.main)]
-        if len(study.results.seeds) > 1 and comparison.sweep is not comparison.subject:
-            panels.append(Panel(comparison.main, comparison.blocks[0].baseline.label))
-        others = _PANELS.get(comparison.topic, comparison.columns[1:3])
-        panels += [Panel(study.quantity(column)) for column in others if study.ever_positive(column)]
-        if sweep := comparison.sweep:
-            is_crowded = sweep is not comparison.subject and len(comparison.blocks[0].entries) > _MOST_BANDS
-            apart = [panel for panel in panels if panel.baseline and is_crowded and len(comparison.conditions) == 1]
-            yield _sweep_chart(study, comparison, sweep, [panel for panel in panels if panel not in apart])
-            yield from (_difference_chart(study, comparison, sweep, panel) for panel in apart)
+    """For each topic that compares anything."""
+    for comparison in study.comparisons:
+        if comparison.subject is None:
+            continue
+        panels = panels_of(study, comparison)
+        if comparison.sweep is None:
+            yield point_chart(study, comparison, comparison.subject, panels[:3])
+            continue
+        curves = _Curves(study, comparison, comparison.subject, comparison.sweep)
+        if curves.other_keys:
+            yield curves.by_facet(panels[0])
+        elif curves.is_crowded:
+            yield curves.by_quantity([panel for panel in panels if not panel.baseline])
+            yield from (curves.differences(panel) for panel in panels if panel.baseline)
         else:
-            yield _point_chart(study, comparison, panels[:3])
+            yield curves.by_quantity(panels)
 
 
-def _sweep_chart(study: Study, comparison: Comparison, sweep: Factor, panels: list[Panel]) -> Chart:
-    subject = comparison.subject
-    assert subject is not None
-    levels = [""] if sweep is subject else list(subject.levels[:MOST_SERIES])
-    extras = [factor for factor in comparison.conditions if factor is not sweep]
-    facets: dict[str, list[Block]] = {}
-    for block in comparison.blocks:
-        facets.setdefault(", ".join(factor.phrase(block.levels[factor.key]) for factor in extras), []).append(block)
-    cells = [(panels[0], *facet) for facet in facets.items()] if extras else [(p, "", facets[""]) for p in panels]
-    cells = cells[:_MOST_FACETS]
-    in_pairs = len(cells) == 4 or (len(extras) > 1 and len(extras[-1].levels) == 2)
-    columns = 2 if in_pairs else min(3, len(cells))
-    rows = math.ceil(len(cells) / columns)
-    figure, grid = new_figure(rows, columns, sharey=bool(extras))
-    handles = {}
-    for number, (axes, (panel, title, blocks)) in enumerate(zip(grid, cells, strict=False)):
+@dataclass(frozen=True)
+class _Curves:
+    """A comparison along its sweep: a curve for each value of the subject, or one if the subject is the sweep."""
+
+    study: Study
+    comparison: Comparison
+    subject: Factor
+    sweep: Factor
+
+    @cached_property
+    def other_keys(self) -> list[Factor]:
+        return [factor for factor in self.comparison.conditions if factor is not self.sweep]
+
+    @cached_property
+    def series(self) -> dict[Level, Series]:
+        return level_series(None if self.sweep is self.subject else self.subject)
+
+    @property
+    def is_crowded(self) -> bool:
+        return len(self.series) > _MOST_BANDS
+
+    def by_quantity(self, panels: list[Panel]) -> Chart:
+        """A panel for each quantity."""
+        columns = panels_across(2 if len(panels) == 4 else len(panels))
+        is_stacked = columns == 1 and len(panels) > 1
+        figure, grid = new_panels(len(panels), columns, 1.6 if is_stacked else 2.1, sharex=is_stacked)
+        width_in = figure.get_figwidth() / columns
+        handles: dict[Level, Any] = {}
+        for letter, axes, panel in zip("abcd", grid, panels, strict=False):
+            means = self._draw(axes, panel, self.comparison.blocks, handles)
+            set_sweep_axis(axes, self.sweep, width_in)
+            set_value_axis(axes, "y", panel, means)
+            axes.set_ylabel(wrapped(panel.label, 1.35 if is_stacked else 1.8))
+            if axes is grid[-1] or not is_stacked:
+                axes.set_xlabel(wrapped(self.sweep.axis, width_in - 0.6))
+            if len(panels) > 1:
+                axes.set_title(f"({letter})", loc="left")
+        add_series_legend(self.study, figure, self.subject, handles, panels)
+        return self._chart(figure, panels, left_out=False)
+
+    def by_facet(self, panel: Panel) -> Chart:
+        """A panel for each combination of the other keys."""
+        facets: dict[tuple[str, ...], list[Block]] = {}
+        for block in self.comparison.blocks:
+            titles = tuple(factor.title(block.levels[factor.key]) for factor in self.other_keys)
+            facets.setdefault(titles, []).append(block)
+        count = min(len(facets), _MOST_FACETS)
+        in_pairs = count == 4 or len(self.other_keys[-1].levels) == 2
+        columns = panels_across(2 if in_pairs else min(3, count), _SMALL_PANEL_IN)
+        figure, grid = new_panels(count, columns, sharey=True)
+        width_in = (figure.get_figwidth() - 0.5) / columns
+        handles: dict[Level, Any] = {}
+        for axes, (titles, blocks) in zip(grid, facets.items(), strict=False):
+            self._draw(axes, panel, blocks, handles)
+            set_sweep_axis(axes, self.sweep, width_in)
+            set_value_axis(axes, "y", panel, [])
+            axes.set_title(heading(titles, width_in))
+        self._label_all(figure, panel)
+        add_series_legend(self.study, figure, self.subject, handles, [panel])
+        return self._chart(figure, [panel], left_out=count < len(facets))
+
+    def differences(self, panel: Panel) -> Chart:
+        """A small panel for each value of the subject, so that no band hides another."""
+        levels = [level for level in self.subject.levels if level != self.comparison.baseline]
+        shown = levels[:_MOST_DIFFERENCES]
+        rows = math.ceil(len(shown) / panels_across(4, _SMALL_PANEL_IN))
+        columns = math.ceil(len(shown) / rows)
+        figure, grid = new_panels(len(shown), columns, 1.55, sharey=True)
+        width_in = (figure.get_figwidth() - 0.5) / columns
+        for axes, level in zip(grid, shown, strict=True):
+            self._draw_banded(axes, panel, self._along(self.comparison.blocks, level), line_style(self.series[level]))
+            set_sweep_axis(axes, self.sweep, width_in)
+            set_value_axis(axes, "y", panel, [])
+            axes.set_title(wrapped(self.subject.title(level), width_in))
+        self._label_all(figure, panel)
+        title = f"{panel_names([panel])}: the difference from {panel.baseline}"
+        caption = panel_caption(self.study, [panel], "bands", len(shown) < len(levels))
+        return Chart(title, caption, f"{self.comparison.stem}-differences", figure)
+
+    def _chart(self, figure: Figure, panels: list[Panel], left_out: bool) -> Chart:
+        intervals = "bars" if self.is_crowded else "bands"
+        caption = panel_caption(self.study, panels, intervals, left_out or len(self.series) > MOST_SERIES)
+        title = f"{panel_names(panels)} against the {self.sweep.words}"
+        return Chart(title, caption, f"{self.comparison.stem}-sweep", figure)
+
+    def _label_all(self, figure: Figure, panel: Panel) -> None:
+        figure.supxlabel(wrapped(self.sweep.axis, figure.get_figwidth()))
+        figure.supylabel(wrapped(panel.label, figure.get_figheight()))
+
+    def _position(self, row: Row) -> float:
+        return self.sweep.position(row[1].variant.values[self.sweep.key])
+
+    def _along(self, blocks: Sequence[Block], level: Level) -> list[Row]:
+        """The points of one curve, from left to right."""
+        rows = [(block, entry) for block in blocks for entry in block.entries]
+        return sorted((row for row in rows if self.sweep is self.subject or row[1].level == level), key=self._position)
+
+    def _draw(self, axes: Axes, panel: Panel, blocks: Sequence[Block], handles: dict[Level, Any]) -> list[float]:
+        """Every curve of one panel. It adds their lines to `handles`, and returns their means."""
         means: list[float] = []
-        for series, level in enumerate(levels):
-            points = [
-                (sweep.position(entry.level if sweep is subject else block.levels[sweep.key]), block, entry)
-                for block in blocks
-                for entry in block.entries
-                if sweep is subject or entry.level == level
-            ]
-            points.sort(key=lambda point: point[0])
-            if not points or (panel.baseline and points[0][2] is points[0][1].baseline):
+        levels = list(self.series)[:MOST_SERIES]
+        for place, level in enumerate(levels):
+            rows = self._along(blocks, level)
+            if not panel.shows(rows[0]):
                 continue
-            x = [position for position, _, _ in points]
-            mean, low, high = np.array([panel.measure(study, block, entry) for _, block, entry in points]).T
-            style = line_style(series)
-            if len(levels) > _MOST_BANDS:
-                style |= {"linewidth": 0.9, "markersize": 3.2, "transform": _dodged(axes, series, len(levels))}
-                axes.vlines(x, low, high, color=style["color"], linewidth=0.6, transform=style["transform"])
-                axes.update_datalim(
-                    [point for point in zip(x * 2, [*low, *high], strict=True) if math.isfinite(point[1])]
-                )
-                axes.autoscale_view()
+            style = line_style(self.series[level])
+            if self.is_crowded:
+                line = self._draw_barred(axes, panel, rows, style, shift_pt=1.5 * (place - (len(levels) - 1) / 2))
             else:
-                _band(axes, x, low, high, style["color"])
-            (handles[level],) = axes.plot(x, mean, markevery=math.ceil(len(x) / 15), **style)
-            means += list(mean)
-            if not panel.baseline:
-                axes.plot(x, [theory_value(study, panel.what, entry) for _, _, entry in points], **THEORY_STYLE)
-        axes.margins(x=0.05 + 0.03 * (len(levels) > _MOST_BANDS))
-        set_sweep_axis(axes, sweep)
-        set_value_axis(axes, "y", panel, [] if extras else means)
-        if extras:
-            axes.set_title(heading(title))
-            axes.set_ylabel(panel.label if number % columns == 0 else "")
-        elif len(cells) > 1:
-            axes.set_title(f"({'abcd'[number]})", loc="left")
-    for axes in grid[len(cells) :]:
-        axes.remove()
-    shown = [panel for panel, _, _ in cells]
-    add_series_legend(study, figure, subject, {} if sweep is subject else handles, shown)
-    left_out = len(facets) > _MOST_FACETS or (sweep is not subject and len(subject.levels) > MOST_SERIES)
-    title = f"{panel_names(shown)} against {sweep.name}"
-    return Chart(
-        title,
-        panel_caption(study, shown, "bars" if len(levels) > _MOST_BANDS else "bands", left_out),
-        f"{comparison.topic.split()[-1]}-sweep",
-        figure,
-    )
+                line = self._draw_banded(axes, panel, rows, style)
+            if self.sweep is not self.subject:
+                handles[level] = line
+            means += list(line.get_ydata())
+            axes.plot(list(map(self._position, rows)), panel.theory(self.study, rows), **THEORY_STYLE)
+        axes.margins(x=0.08 if self.is_crowded else 0.05)
+        return means
 
+    def _draw_banded(self, axes: Axes, panel: Panel, rows: list[Row], style: dict[str, Any]) -> Any:
+        x = list(map(self._position, rows))
+        mean, low, high = panel.measure(self.study, rows)
+        colour = MUTED if style["color"] == INK else style["color"]
+        axes.fill_between(x, low, high, color=colour, alpha=BAND_ALPHA, linewidth=0)
+        return axes.plot(x, mean, markevery=math.ceil(len(x) / _MOST_MARKERS), **style)[0]
 
-def _difference_chart(study: Study, comparison: Comparison, sweep: Factor, panel: Panel) -> Chart:
-    """A small panel for each value of the subject, so that no band hides another."""
-    subject = comparison.subject
-    assert subject is not None
-    blocks = sorted(comparison.blocks, key=lambda block: sweep.position(block.levels[sweep.key]))
-    x = [sweep.position(block.levels[sweep.key]) for block in blocks]
-    places = [place for place, entry in enumerate(blocks[0].entries) if entry is not blocks[0].baseline]
-    shown = places[:_MOST_ANNOTATED]
-    rows = math.ceil(len(shown) / 4)
-    columns = math.ceil(len(shown) / rows)
-    figure, grid = new_figure(rows, columns, height_in=0.4 + 1.6 * rows, sharey=True)
-    for axes, place in zip(grid, shown, strict=False):
-        mean, low, high = np.array([panel.measure(study, block, block.entries[place]) for block in blocks]).T
-        style = line_style(place)
-        _band(axes, x, low, high, style["color"])
-        axes.plot(x, mean, markevery=math.ceil(len(x) / 15), **style)
-        set_sweep_axis(axes, sweep)
-        set_value_axis(axes, "y", panel, [])
-        axes.set(title=heading(subject.marked(blocks[0].entries[place].level), 26), xlabel="", ylabel="")
-    for axes in grid[len(shown) :]:
-        axes.remove()
-    figure.supxlabel(sweep.axis, size=8)
-    figure.supylabel(panel.label, size=8)
-    title = f"{panel_names([panel])}: the difference from {panel.baseline}"
-    caption = panel_caption(study, [panel], "bands", len(shown) < len(places))
-    return Chart(title, caption, f"{comparison.topic.split()[-1]}-differences", figure)
-
-
-def _band(axes: Axes, x: Sequence[float], low: ArrayLike, high: ArrayLike, colour: str) -> None:
-    axes.fill_between(x, low, high, color=MUTED if colour == INK else colour, alpha=BAND_ALPHA, linewidth=0)
-
-
-def _dodged(axes: Axes, series: int, count: int) -> Transform:
-    """Moves a series sideways by a few points, so that its bars stand clear of the others'."""
-    shift_in = (series - (count - 1) / 2) * 1.5 / 72
-    return axes.transData + ScaledTranslation(shift_in, 0, axes.figure.dpi_scale_trans)
-
-
-def _point_chart(study: Study, comparison: Comparison, panels: list[Panel]) -> Chart:
-    subject = comparison.subject
-    assert subject is not None
-    grouped = len(comparison.blocks) > 1
-    levels = subject.levels[: MOST_SERIES if grouped else _MOST_POINTS]
-    blocks = comparison.blocks[: _MOST_POINTS // len(levels)]
-    step = len(levels) + 1.2
-    few = not grouped and len(levels) <= _MOST_ANNOTATED
-    labels = series_labels([block.label for block in blocks] if grouped else [subject.marked(x) for x in levels])
-    row_in = max(0.3 if few else 0.16, 0.14 * max(label.count("\n") + 1 for label in labels))
-    height_in = 0.9 + len(labels) * (max(row_in, 0.115 * step) if grouped else row_in)
-    figure, grid = new_figure(1, len(panels), height_in=height_in, sharey=True)
-    handles = {}
-    for axes, panel in zip(grid, panels, strict=True):
-        axes.margins(x=0.09)
-        axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
-        means: list[float] = []
-        for series, level in enumerate(levels):
-            points = [
-                (number * step + series, block, entry)
-                for number, block in enumerate(blocks)
-                for entry in block.entries
-                if entry.level == level and not (panel.baseline and entry is block.baseline)
-            ]
-            if not points:
-                continue
-            y = [position for position, _, _ in points]
-            mean, low, high = np.array([panel.measure(study, block, entry) for _, block, entry in points]).T
-            style = line_style(series if few or grouped else 0, linestyle="none", markersize=4.5)
-            axes.hlines(y, low, high, color=style["color"], linewidth=1)
-            (handles[level],) = axes.plot(mean, y, **style)
-            means += list(mean)
-            if few and not math.isnan(mean[0]):
-                estimate = panel.estimate(study, *points[0][1:])
-                text = panel.what.cell(estimate, signed=bool(panel.baseline))[0] + FEW_EVENTS * estimate.few_events
-                axes.annotate(
-                    text, (mean[0], y[0]), (0, 4.5), textcoords="offset points", ha="center", size=6.5, in_layout=False
-                )
-            if not panel.baseline:
-                axes.plot([theory_value(study, panel.what, entry) for _, _, entry in points], y, **THEORY_STYLE)
-        set_value_axis(axes, "x", panel, means)
-        axes.yaxis.grid(not few and not grouped)
-        axes.tick_params(axis="y", length=0)
-        for number in range(1, len(blocks)):
-            axes.axhline(number * step - 1.1, color="#c8c8c8", linewidth=0.5)
-    if grouped:
-        grid[0].set_yticks([number * step + (len(levels) - 1) / 2 for number in range(len(blocks))], labels)
-        grid[0].set_ylim(len(blocks) * step - 1.1, -1.1)
-    else:
-        grid[0].set_yticks(range(len(levels)), labels)
-        grid[0].set_ylim(len(levels) - 0.5, -0.7)
-    add_series_legend(study, figure, subject, handles if grouped else {}, panels)
-    left_out = len(blocks) < len(comparison.blocks) or len(levels) < len(subject.levels)
-    title = f"{panel_names(panels)} by {subject.name}"
-    return Chart(
-        title, panel_caption(study, panels, "bars", left_out), f"{comparison.topic.split()[-1]}-comparison", figure
-    )
+    def _draw_barred(self, axes: Axes, panel: Panel, rows: list[Row], style: dict[str, Any], shift_pt: float) -> Any:
+        """Moved sideways by a few points, so that its bars stand clear of the others'."""
+        x = list(map(self._position, rows))
+        mean, low, high = panel.measure(self.study, rows)
+        shifted = axes.transData + ScaledTranslation(shift_pt / 72, 0, axes.figure.dpi_scale_trans)
+        axes.vlines(x, low, high, color=style["color"], linewidth=0.6, transform=shifted)
+        axes.update_datalim([end for end in zip(x * 2, [*low, *high], strict=True) if math.isfinite(end[1])])
+        axes.autoscale_view()
+        thin: dict[str, Any] = {"linewidth": 0.9, "markersize": 3.2, "markevery": math.ceil(len(x) / _MOST_MARKERS)}
+        return axes.plot(x, mean, transform=shifted, **style, **thin)[0]

@@ -9,31 +9,35 @@ from numpy.typing import NDArray
 
 from uavnet.campaign.columns import ESTIMATED
 from uavnet.report.study import Study
-from uavnet.report.style import COLOURS, INK, Chart, add_legend, new_figure
+from uavnet.report.style import COLOURS, INK, Chart, add_legend, new_panels, panels_across
 
-_MOST_DOTS, _MOST_GROUPS = 800, 10
+_MOST_DOTS = 800
+_MOST_GROUPS = 10
 _TRUTH_STYLE: dict[str, Any] = {"color": INK, "linewidth": 0.8, "linestyle": (0, (3, 2)), "label": "truth"}
 
 
 def charts(study: Study) -> Iterator[Chart]:
+    """Nothing unless the nodes estimate their links."""
     if "estimates" not in study.results.tables:
         return
-    table, pairs = study.results.table("estimates"), {}
+    table = study.results.table("estimates")
+    pairs = {}
     for stem, name in ESTIMATED.items():
-        if {*(columns := [f"true_{stem}_db", f"{stem}_db"])} <= {*table}:
+        columns = [f"true_{stem}_db", f"{stem}_db"]
+        if all(column in table for column in columns):
             values = table[columns].to_numpy(float).round(6)
             if (known := np.isfinite(values).all(axis=1)).any():
                 pairs[name] = values[known].T
     if not pairs:
         return
-    figure, grid = new_figure(1, len(pairs))
+    figure, grid = new_panels(len(pairs), panels_across(len(pairs)))
     for axes, (name, (truth, estimates)) in zip(grid, pairs.items(), strict=True):
         if np.ptp(truth) == 0:
             _draw_around(axes, truth[0], estimates)
             axes.set(xlabel=f"Estimated {name} (dB)", ylabel="Estimates (%)")
         else:
             _draw_against(axes, truth, estimates)
-            axes.set(xlabel=f"True {name} (dB)", ylabel=f"Estimated {name} (dB)")
+            axes.set(xlabel=f"True {name} (dB)", ylabel="Estimated (dB)")
     add_legend(figure)
     caption = (
         f"A sample of {len(table):,} estimates made after the warm-up, from every run that estimates links. Each is "

@@ -1,48 +1,55 @@
-"""What a study found, in sentences. None calls one variant better than another unless their paired interval does."""
+"""What a study found, in sentences. None calls a variant better than another unless the test of `Results.best` does."""
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import replace
 
-from uavnet.campaign.columns import ESTIMATED
+from uavnet.campaign.columns import DROPPED, ESTIMATED
 from uavnet.campaign.labels import counted
-from uavnet.campaign.statistics import IntervalEstimate
+from uavnet.campaign.ranking import UNCLEAR
+from uavnet.report import tuning
 from uavnet.report.causes import outage_causes
-from uavnet.report.contrasts import against_baseline, leaders, standing, trend
-from uavnet.report.gap import gaps, share_text
-from uavnet.report.quantities import quantity, with_unit
-from uavnet.report.sentences import continued, listed, named
-from uavnet.report.study import PLUGINS, Block, Comparison, Entry, Study
+from uavnet.report.contrasts import Contrasts, opening
+from uavnet.report.factors import Factor
+from uavnet.report.gap import Gap, gaps, share_text
+from uavnet.report.quantities import per_cent, quantity
+from uavnet.report.sentences import Finding, continued, listed, named
+from uavnet.report.study import MINOR_RISK, PLUGINS, Block, Comparison, Entry, Study
 
-_MOST_BLOCKS_IN_TURN, _MOST_HEADLINES = 3, 3
-_MOST_LISTED = 12
+_MOST_BLOCKS_IN_TURN = 3
+_MOST_HEADLINES = 3
 _FEW_SEEDS = 5
-
-
-@dataclass(frozen=True)
-class Finding:
-    text: str
-    headline: bool = True
-    """Whether it is also for the terminal."""
+_NOTABLE_SHARE = 0.05
+_ALSO_RANKED = {
+    "packets": ("delivery_ratio", "delay_mean_ms"),
+    "selection": ("outage", "net_capacity_bps_hz", "delivery_ratio"),
+}
 
 
 def findings(study: Study, comparison: Comparison) -> list[Finding]:
-    if comparison.topic == PLUGINS:
+    """The sentences of one topic, the most important first."""
+    if comparison.topic == PLUGINS and not (comparison.subject and comparison.main.better):
         return []
     if comparison.subject is None:
         found = [Finding(_alone(study, comparison, comparison.blocks[0].baseline))]
-        found += map(Finding, outage_causes(study, comparison))
     else:
-        found = list(_compared(study, comparison))
+        found = list(_by_main_column(study, comparison, comparison.subject))
+    found += map(Finding, outage_causes(study, comparison))
+    if comparison.subject:
+        found.append(Finding(_bounds(study, comparison.blocks[0])))
+        found += (Finding(text, headline=False) for text in _by_other_columns(study, comparison, comparison.subject))
+        found.append(Finding(_baseline_trend(study, comparison), headline=False))
     if comparison.topic == "packets":
-        found += [*_gaps(study), *_losses(study, comparison), *_estimates(study)]
+        found += [Finding(_gap(study)), *_losses(study, comparison), *_estimates(study)]
     return [finding for finding in found if finding.text]
 
 
 def cautions(study: Study) -> list[str]:
     """What a reader must know before trusting the rest."""
-    results, said = study.results, []
-    planned, finished = len(results.variants) * len(results.seeds), results.manifest["finished_runs"]
+    results = study.results
+    planned = len(results.variants) * len(results.seeds)
+    finished = results.manifest["finished_runs"]
+    said = []
     if failed := len(results.manifest["failures"]):
         said.append(f"{failed:,} of {counted(planned, 'run')} failed. The numbers cover only the runs that finished.")
     if (missing := planned - finished - failed) > 0:
@@ -56,13 +63,19 @@ def cautions(study: Study) -> list[str]:
         said.append(f"The interval of {named(precision['metric'])} did not get as narrow as --precision asked.")
     if finished and not study.comparisons:
         said.append("No packet was sent and no terminal chose a UAV, so there is no delivery or outage to compare.")
-    return said
+    return [*said, *tuning.cautions(results)]
 
 
 def _has_unclear(study: Study, comparison: Comparison) -> bool:
+    """Whether more seeds could tell some rival from the baseline."""
     column = comparison.main.column
-    found = (study.difference(column, entry, block.baseline) for block in comparison.blocks for entry in block.entries)
-    return any(difference.low < 0 < difference.high for difference in found)
+    ranking = study.contest(column, comparison)
+    return any(
+        ranking.verdict(entry.variant.index, block.baseline.variant.index) == UNCLEAR
+        and study.difference(column, entry, block.baseline).half_width > 0
+        for block in comparison.blocks
+        for entry in block.rivals
+    )
 
 
 def _alone(study: Study, comparison: Comparison, entry: Entry) -> str:
@@ -76,88 +89,112 @@ def _alone(study: Study, comparison: Comparison, entry: Entry) -> str:
     return f"Delivery was {of('delivery_ratio')}. The mean delay was {of('delay_mean_ms')}."
 
 
-def _compared(study: Study, comparison: Comparison) -> Iterator[Finding]:
-    subject, blocks, main = comparison.subject, comparison.blocks, comparison.main
-    assert subject is not None
-    others = ["delay_mean_ms"] if comparison.topic == "packets" else ["net_capacity_bps_hz"]
-    others += ["delivery_ratio"] * (comparison.topic == "selection" and "delivery_ratio" in comparison.columns)
-    for what in [main, *(quantity(column) for column in others if study.has(column))]:
-        first = what is main
-        if subject.positions and len(blocks) == 1:
-            yield Finding(trend(study, what, subject, blocks[0].entries), first)
-        elif len(blocks) == 1 or (first and len(blocks) <= _MOST_BLOCKS_IN_TURN):
-            for block in blocks:
-                opening = f"With {named(block.label)}, " if block.label else ""
-                yield Finding(continued(opening, standing(study, what, block.entries)), first)
-            if len(blocks) > 1 and len(subject.levels) > 2:
-                yield from (Finding(text, headline=False) for text in against_baseline(study, what, comparison))
-        else:
-            yield Finding(lead := leaders(study, what, comparison), first)
-            if first or not lead or comparison.topic == "selection":
-                for number, text in enumerate(against_baseline(study, what, comparison)):
-                    yield Finding(text, first and number < _MOST_HEADLINES)
-        if first:
-            yield from map(Finding, outage_causes(study, comparison))
-            yield Finding(_bounds(study, blocks[0]))
+def _by_main_column(study: Study, comparison: Comparison, subject: Factor) -> Iterator[Finding]:
+    contrasts = Contrasts(study, comparison.main, study.contest(comparison.main.column, comparison))
+    blocks = comparison.blocks
+    if len(blocks) == 1:
+        yield Finding(_in_one_block(contrasts, subject, blocks[0]))
+    elif len(blocks) <= _MOST_BLOCKS_IN_TURN:
+        for block in blocks:
+            yield Finding(continued(opening(comparison, block), contrasts.standing(block)))
+        if len(subject.levels) > 2:
+            yield from (Finding(text, headline=False) for text in contrasts.against_baseline(comparison))
+    else:
+        yield Finding(contrasts.leaders(comparison))
+        for number, text in enumerate(contrasts.against_baseline(comparison)):
+            yield Finding(text, headline=number < _MOST_HEADLINES)
+
+
+def _by_other_columns(study: Study, comparison: Comparison, subject: Factor) -> Iterator[str]:
+    is_selection = comparison.topic == "selection"
+    columns = _ALSO_RANKED.get(comparison.topic, ())
+    for column in (column for column in columns if column in comparison.columns[1:]):
+        contrasts = Contrasts(study, quantity(column), study.contest(column, comparison))
+        if len(comparison.blocks) == 1:
+            yield _in_one_block(contrasts, subject, comparison.blocks[0])
+            continue
+        leaders = contrasts.leaders(comparison)
+        yield leaders
+        if is_selection or not leaders:
+            yield from contrasts.against_baseline(comparison)
+
+
+def _in_one_block(contrasts: Contrasts, subject: Factor, block: Block) -> str:
+    return contrasts.trend(subject, block.entries) if subject.positions else contrasts.standing(block)
+
+
+def _baseline_trend(study: Study, comparison: Comparison) -> str:
+    """How the baseline fares along a sweep, if that is the only other key."""
     sweep = comparison.sweep
-    if sweep and comparison.conditions == (sweep,):
-        baseline = blocks[0].baseline
-        along = [
-            Entry(block.levels[sweep.key], block.label, entry.variant)
-            for block in blocks
-            for entry in block.entries
-            if entry.level == baseline.level
-        ]
-        yield Finding(continued(f"For {named(baseline.label)}, ", trend(study, main, sweep, along)), headline=False)
+    if sweep is None or comparison.conditions != (sweep,):
+        return ""
+    along = [replace(block.baseline, level=block.levels[sweep.key], label=block.label) for block in comparison.blocks]
+    ranking = study.ranking(comparison.main.column, [[entry.variant for entry in along]], MINOR_RISK)
+    trend = Contrasts(study, comparison.main, ranking).trend(sweep, along)
+    return continued(f"For {named(comparison.blocks[0].baseline.label)}, ", trend)
 
 
 def _bounds(study: Study, block: Block) -> str:
-    bounds = [named(entry.label) for entry in block.entries if entry.is_bound]
-    if not bounds or len(block.entries) - len(bounds) < 2 or len(study.results.seeds) < 2:
+    bounds = [named(entry.label) for entry in block.entries if entry not in block.rivals]
+    if not bounds or len(study.results.seeds) < 2:
         return ""
     return f"The ranking leaves out {listed(bounds)}, which {'is' if len(bounds) == 1 else 'are'} told true values."
 
 
-def _gaps(study: Study) -> Iterator[Finding]:
-    found, what = gaps(study), quantity("delivery_ratio")
-    clear = [gap for gap in found if gap.size.verdict == "higher"]
-    if not clear and any(gap.size.seeds > 1 for gap in found):
-        bound, baseline = named(found[0].bound), named(found[0].baseline)
-        yield Finding(f"{bound} did not clearly deliver more than {baseline}, so there is no gap to close.")
-    if not clear:
-        return
-    gap = max(clear, key=lambda each: each.size.mean)
-    shares = sorted(((s, label) for label, s in gap.shares.items() if not math.isnan(s.mean)), key=lambda s: -s[0].mean)
-    where = f"With {named(gap.label)}, where the gap is widest, " if len(found) > 1 else ""
-    text = f"{where}{named(gap.bound)} delivered {what.margin(gap.size)} more than {named(gap.baseline)}."
-    if shares:
-        share, label = shares[0]
-        text += " The largest share of that gap was closed by {}: {}% ({}).".format(named(label), *share_text(share))
-    yield Finding(text)
+def _gap(study: Study) -> str:
+    found = gaps(study)
+    clear = [gap for gap in found if gap.is_clear]
+    if clear:
+        gap = max(clear, key=lambda each: each.size.mean)
+        where = f"With {named(gap.label)}, " if len(found) > 1 else ""
+        size = quantity("delivery_ratio").margin(gap.size)
+        return f"{where}{named(gap.bound)} delivered {size} more than {named(gap.baseline)}.{_closed(gap)}"
+    if any(gap.size.seeds > 1 for gap in found):
+        gap = found[0]
+        return (
+            f"{named(gap.bound)} did not clearly deliver more than {named(gap.baseline)}, so there is no gap to close."
+        )
+    return ""
+
+
+def _closed(gap: Gap) -> str:
+    """The share of the choice with the highest mean, which is called the largest only if it leads clearly."""
+    shares = {label: share for label, share in gap.shares.items() if not math.isnan(share.mean)}
+    if not shares:
+        return ""
+    label = max(shares, key=lambda label: shares[label].mean)
+    share = "{}% {}".format(*share_text(shares[label])).rstrip()
+    if gap.best == [label] and len(shares) > 1:
+        return f" The largest share of that gap was closed by {named(label)}: {share}."
+    level = [named(other) for other in gap.best if other != label and other in shares]
+    beside = f", with no clear lead over {listed(level, 'or')}" if level else ""
+    return f" {named(label)} closed {share} of that gap{beside}."
 
 
 def _losses(study: Study, comparison: Comparison) -> Iterator[Finding]:
     def total(column: str) -> float:
         return sum(sum(study.results.values(column, variant).values()) for variant in comparison.variants)
 
-    lost = {column: total(column) for column in study.metrics if column.startswith("dropped_")}
+    lost = {column: total(column) for column in study.metrics if column.startswith(DROPPED)}
     if dropped := sum(lost.values()):
         causes = [
-            f"{column.removeprefix('dropped_').replace('_', ' ')} ({_per_cent(count / dropped)})"
-            for column, count in sorted(lost.items(), key=lambda item: -item[1])[:3]
-            if count >= 0.05 * dropped
+            f"{column.removeprefix(DROPPED).replace('_', ' ')} ({per_cent(lost[column] / dropped)})"
+            for column in sorted(lost, key=lost.__getitem__, reverse=True)[:3]
+            if lost[column] >= _NOTABLE_SHARE * dropped
         ]
         yield Finding(
-            f"In all, {_per_cent(dropped / total('sent'))} of the packets were dropped. "
+            f"In all, {per_cent(dropped / total('sent'))} of the packets were dropped. "
             f"The main {'cause was' if len(causes) == 1 else 'causes, by their share of the drops, were'} "
             f"{listed(causes)}.",
             headline=comparison.subject is None,
         )
-    means = [[study.results.estimate(name, v).mean for name in ("in_flight", "sent")] for v in comparison.variants]
-    waiting = max((in_flight / sent for in_flight, sent in means if sent > 0), default=0)
-    if waiting > 0.05:
+    waiting = 0.0
+    for variant in comparison.variants:
+        if (sent := study.results.estimate("sent", variant).mean) > 0:
+            waiting = max(waiting, study.results.estimate("in_flight", variant).mean / sent)
+    if waiting > _NOTABLE_SHARE:
         yield Finding(
-            f"Up to {_per_cent(waiting)} of a variant's packets were still in flight when the run ended. They count as "
+            f"Up to {per_cent(waiting)} of a variant's packets were still in flight when the run ended. They count as "
             "not delivered, so a longer run may show a higher delivery."
         )
 
@@ -171,7 +208,3 @@ def _estimates(study: Study) -> Iterator[Finding]:
             errors.append(f"{what.extent([study.results.estimate(what.column, v) for v in variants])} dB in {name}")
     if errors:
         yield Finding(f"The nodes' link estimates had an RMS error of {listed(errors)}.", headline=False)
-
-
-def _per_cent(share: float) -> str:
-    return with_unit(quantity("outage").cell(IntervalEstimate(1, share, math.nan, math.nan))[0], "%")

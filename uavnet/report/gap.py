@@ -4,9 +4,11 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from uavnet.campaign.ranking import RISK
 from uavnet.campaign.results import Variant
 from uavnet.campaign.statistics import IntervalEstimate, mean
-from uavnet.report.study import Factor, Level, Study
+from uavnet.report.factors import Factor, Level
+from uavnet.report.study import Study
 
 _COLUMN = "delivery_ratio"
 
@@ -20,8 +22,12 @@ class Gap:
     bound: str
     size: IntervalEstimate
     """Bound − baseline."""
+    is_clear: bool
+    """Whether the bound clearly delivered more than the baseline."""
     shares: dict[str, IntervalEstimate]
-    """By label; NaN unless the bound clearly delivered more than the baseline."""
+    """By label; NaN unless the gap is clear."""
+    best: list[str]
+    """The labels of the choices, bounds aside, that are not clearly behind another."""
 
 
 def share_closed(
@@ -39,19 +45,27 @@ def share_closed(
         return IntervalEstimate(len(seeds), math.nan, math.nan, math.nan)
     total = mean(values[seed] + ceiling[seed] - 2 * floor[seed] for seed in seeds)
     covariance = (total.half_width**2 - gain.half_width**2 - gap.half_width**2) / 2
-    a, b = gap.mean**2 - gap.half_width**2, gain.mean * gap.mean - covariance
+    a = gap.mean**2 - gap.half_width**2
+    b = gain.mean * gap.mean - covariance
     root = math.sqrt(max(0.0, b**2 - a * (gain.mean**2 - gain.half_width**2)))
     return IntervalEstimate(len(seeds), gain.mean / gap.mean, (b - root) / a, (b + root) / a)
 
 
 def gaps(study: Study) -> list[Gap]:
-    """Empty unless the study compares routing choices, of which some are told true values and some are not."""
+    """Empty unless the study compares routing choices, of which some are bounds and some are not."""
     routing = [factor for factor in study.factors if factor.is_routing and not factor.positions]
     others = [factor for factor in study.factors if factor not in routing]
-    groups: dict[tuple[Level, ...], list[Variant]] = {}
+    real: dict[tuple[Level, ...], list[Variant]] = {}
+    bounds: dict[tuple[Level, ...], list[Variant]] = {}
     for variant in study.results.variants:
         if study.has(_COLUMN, [variant]):
-            groups.setdefault(tuple(variant.values[factor.key] for factor in others), []).append(variant)
+            is_bound = any(variant.values[factor.key] in factor.bounds for factor in routing)
+            levels = tuple(variant.values[factor.key] for factor in others)
+            (bounds if is_bound else real).setdefault(levels, []).append(variant)
+    settings = [levels for levels in real if levels in bounds]
+    ends = [(real[levels][0], bound) for levels in settings for bound in bounds[levels]]
+    to_bounds = study.ranking(_COLUMN, ends, RISK)
+    among_real = study.ranking(_COLUMN, [real[levels] for levels in settings], RISK)
 
     def label(variant: Variant) -> str:
         return ", ".join(factor.phrase(variant.values[factor.key]) for factor in routing)
@@ -59,19 +73,26 @@ def gaps(study: Study) -> list[Gap]:
     def delivery(variant: Variant) -> dict[int, float]:
         return study.results.values(_COLUMN, variant)
 
-    found = []
-    for levels, variants in groups.items():
-        bounds = [v for v in variants if any(v.values[factor.key] in factor.bounds for factor in routing)]
-        real = [variant for variant in variants if variant not in bounds]
-        if real and bounds:
-            first, bound = real[0], max(bounds, key=lambda variant: study.results.estimate(_COLUMN, variant).mean)
-            shares = {label(v): share_closed(delivery(v), delivery(first), delivery(bound)) for v in real[1:]}
-            where, size = ", ".join(map(Factor.phrase, others, levels)), study.results.difference(_COLUMN, bound, first)
-            found.append(Gap(where, label(first), label(bound), size, shares))
-    return found
+    def gap(levels: tuple[Level, ...]) -> Gap:
+        first, *rest = real[levels]
+        bound = max(bounds[levels], key=lambda variant: study.results.estimate(_COLUMN, variant).mean)
+        is_clear = to_bounds.verdict(bound.index, first.index) == "higher"
+        ceiling = delivery(bound) if is_clear else {}
+        best = among_real.best([variant.index for variant in real[levels]], "higher")
+        return Gap(
+            label=", ".join(map(Factor.phrase, others, levels)),
+            baseline=label(first),
+            bound=label(bound),
+            size=study.results.difference(_COLUMN, bound, first),
+            is_clear=is_clear,
+            shares={label(variant): share_closed(delivery(variant), delivery(first), ceiling) for variant in rest},
+            best=[label(study.results.variants[index]) for index in best],
+        )
+
+    return list(map(gap, settings))
 
 
 def share_text(share: IntervalEstimate) -> tuple[str, str]:
-    """The share and its interval, which is not symmetric, in per cent."""
+    """The share in per cent, and its interval in brackets unless both ends are written alike."""
     middle, low, high = (str(round(100 * value)).replace("-", "−") for value in share[1:])
-    return middle, f"{low} to {high}"
+    return middle, "" if low == high else f"({low} to {high})"

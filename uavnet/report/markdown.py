@@ -1,17 +1,16 @@
 """findings.md: the sentences, tables and figures of a report, for a repository or a draft."""
 
 import re
-from collections.abc import Iterable
 
-from uavnet.report.content import Report
+from uavnet.report.content import Report, Table
 from uavnet.report.sentences import pieces
-from uavnet.report.tables import Table
 
 _MOST_ROWS = 120
 _MARKUP = re.compile(r"[\\`*\[\]<>|$~&#]|(?<![^\W_])_|_(?![^\W_])")
 
 
 def markdown(report: Report) -> str:
+    """Users' text stays text."""
     parts = [f"# {_text(report.title)}", _text(report.description), _text(report.size), "## Findings"]
     parts += [f"> {_sentence(caution)}" for caution in report.cautions]
     parts += ["\n".join(f"- {_sentence(sentence)}" for sentence in each) for each in report.findings.values()]
@@ -32,14 +31,19 @@ def _sentence(sentence: str) -> str:
 
 
 def _table(table: Table) -> str:
-    def line(cells: Iterable[str]) -> str:
-        return f"| {' | '.join(map(_text, cells))} |"
-
-    headings = [*table.label_headings, *(f"{c.name} ({c.unit})" if c.unit else c.name for c in table.columns)]
-    lines = [line(headings), "|" + "---|" * len(headings)]
-    for row, labels in enumerate(table.labels[:_MOST_ROWS]):
-        cells = (column.cells[row] for column in table.columns)
-        lines.append(line([*labels, *(f"{cell.text} {cell.verdict}".strip() for cell in cells)]))
+    """Padded, so that it lines up as plain text too."""
+    columns = [
+        [heading, *(labels[place] for labels in table.labels)] for place, heading in enumerate(table.label_headings)
+    ]
+    for column in table.columns:
+        cells = (f"{line} {cell.verdict}".rstrip() for line, cell in zip(column.lined_up(), column.cells, strict=True))
+        columns.append([column.heading, *cells])
+    padded = []
+    for texts in columns:
+        heading, *body = map(_text, texts[: _MOST_ROWS + 1])
+        width = max(map(len, ["---", heading, *body]))
+        padded.append([text.ljust(width) for text in (heading, "-" * width, *body)])
+    lines = [f"| {' | '.join(row)} |" for row in zip(*padded, strict=True)]
     if len(table.labels) > _MOST_ROWS:
         lines.append(f"\nThe other {len(table.labels) - _MOST_ROWS:,} rows are in summary.csv.")
     return "\n".join(lines)

@@ -3,25 +3,31 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from textwrap import fill
-from typing import Any, Literal
+from typing import Any, Literal, TypeVar
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
+from numpy.typing import NDArray
 
 from uavnet.campaign.columns import THEORY
 from uavnet.campaign.labels import counted
 from uavnet.campaign.statistics import IntervalEstimate
+from uavnet.report.factors import Factor, Level, level_text
 from uavnet.report.quantities import Quantity, capitalised
 from uavnet.report.sentences import listed
-from uavnet.report.study import Block, Entry, Factor, Level, Study, level_text
-from uavnet.report.style import INK, MUTED, add_legend
+from uavnet.report.study import Comparison, Row, Study
+from uavnet.report.style import INK, MUTED, add_legend, wrapped
 
-_LOG_FROM_RATIO = 40
+MOST_SERIES = 10
+SOME_LEFT_OUT = " Not every variant fits here; the tables have them all."
 THEORY_STYLE: dict[str, Any] = {"marker": "x", "markersize": 6, "color": INK, "linestyle": "none", "zorder": 4}
+_LOG_FROM_RATIO = 40
+_LONGEST_BASELINE = 24
+_BESIDE_MAIN = {"packets": ("delay_mean_ms", "control_bytes"), "selection": ("switches_per_s", "net_capacity_bps_hz")}
+_Item = TypeVar("_Item")
 
 
 @dataclass(frozen=True)
@@ -34,107 +40,131 @@ class Panel:
 
     @property
     def label(self) -> str:
-        if self.baseline:
-            baseline = self.baseline if len(self.baseline) <= 24 else "the baseline"
-            return fill(f"Difference from {baseline} ({self.what.difference_unit})", 32, break_on_hyphens=False)
-        return self.what.heading
+        """The title of its axis."""
+        if not self.baseline:
+            return self.what.heading
+        baseline = self.baseline if len(self.baseline) <= _LONGEST_BASELINE else "the baseline"
+        unit = self.what.difference_unit
+        return f"Difference from {baseline}" + (f" ({unit})" if unit else "")
 
-    def estimate(self, study: Study, block: Block, entry: Entry) -> IntervalEstimate:
+    def shows(self, row: Row) -> bool:
+        """The baseline has no difference from itself."""
+        block, entry = row
+        return not (self.baseline and entry is block.baseline)
+
+    def estimate(self, study: Study, row: Row) -> IntervalEstimate:
+        """In the column's own unit."""
+        block, entry = row
         if self.baseline:
             return study.difference(self.what.column, entry, block.baseline)
         return study.estimate(self.what.column, entry)
 
-    def measure(self, study: Study, block: Block, entry: Entry) -> tuple[float, float, float]:
-        """The mean and the ends of its interval, in the unit shown."""
-        mean, low, high = (self.what.scale * value for value in self.estimate(study, block, entry)[1:])
-        return mean, low, high
+    def measure(self, study: Study, rows: Sequence[Row]) -> NDArray[np.float64]:
+        """The rows' means, the low ends of their intervals and the high ends, in the unit shown."""
+        return self.what.scale * np.array([self.estimate(study, row)[1:] for row in rows]).T
+
+    def theory(self, study: Study, rows: Sequence[Row]) -> list[float]:
+        """In the unit shown. NaN where there is none, and for a difference."""
+        if self.baseline:
+            return [math.nan] * len(rows)
+        return [study.estimate(THEORY + self.what.column, entry).mean * self.what.scale for _, entry in rows]
 
 
-def heading(label: str, width: int = 32) -> str:
-    """For above a panel. The default `width`, in letters, suits a third of a page."""
-    return fill(label, width, max_lines=4, placeholder=" …", break_on_hyphens=False)
-
-
-def series_labels(labels: Sequence[str]) -> list[str]:
-    """In lines short enough for a legend or an axis."""
-    return [fill(label, 36, break_on_hyphens=False) for label in labels]
-
-
-def spread_out(blocks: Sequence[Block], most: int) -> list[Block]:
-    """At most this many, evenly from the first to the last."""
-    return [
-        blocks[k]
-        for k in np.unique(np.linspace(0, len(blocks) - 1, min(max(most, 1), len(blocks))).round().astype(int))
+def panels_of(study: Study, comparison: Comparison) -> list[Panel]:
+    """The main quantity, its difference from the baseline, and up to two more."""
+    panels = [Panel(comparison.main)]
+    if comparison.subject and len(study.results.seeds) > 1 and comparison.sweep is not comparison.subject:
+        panels.append(Panel(comparison.main, comparison.subject.title(comparison.baseline)))
+    others = _BESIDE_MAIN.get(comparison.topic, comparison.columns[1:3])
+    return panels + [
+        Panel(study.quantity(column))
+        for column in others
+        if column != comparison.main.column and study.ever_positive(column)
     ]
 
 
-def theory_value(study: Study, what: Quantity, entry: Entry) -> float:
-    return study.estimate(THEORY + what.column, entry).mean * what.scale
+def heading(titles: Sequence[str], width_in: float) -> str:
+    """For above or beside a panel: each title on lines of its own."""
+    return "\n".join(wrapped(title, width_in) for title in titles)
 
 
-def set_sweep_axis(axes: Axes, sweep: Factor) -> None:
+def spread_out(items: Sequence[_Item], most: int) -> list[_Item]:
+    """At most this many, evenly from the first to the last."""
+    places = np.linspace(0, len(items) - 1, min(most, len(items))).round().astype(int)
+    return [items[place] for place in places]
+
+
+def set_sweep_axis(axes: Axes, sweep: Factor, width_in: float) -> None:
+    """Logarithmic if the positions grow by factors. Else each has a tick, if there is room in this width."""
     positions = sorted(sweep.positions)
-    axes.set_xlabel(sweep.axis)
     steps = np.diff(positions)
+    labels = [level_text(position).replace("-", "−") for position in positions]
+    nearest_in = 0.7 * width_in * steps.min() / (positions[-1] - positions[0])
     if positions[0] > 0 and positions[-1] >= 20 * positions[0] and steps[-1] > 4 * steps[0]:
         axes.set_xscale("log")
-    elif len(positions) <= 7 and steps.min() >= (positions[-1] - positions[0]) / 9:
-        axes.set_xticks(positions, [level_text(position).replace("-", "−") for position in positions])
+    elif len(positions) <= 7 and nearest_in >= 0.08 * (1 + max(map(len, labels))):
+        axes.set_xticks(positions, labels)
     else:
-        axes.xaxis.set_major_locator(
-            MaxNLocator(5, steps=[1, 2, 5, 10], integer=all(p.is_integer() for p in positions))
-        )
+        is_whole = all(position.is_integer() for position in positions)
+        axes.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=is_whole))
 
 
 def set_value_axis(axes: Axes, name: Literal["x", "y"], panel: Panel, means: Sequence[float]) -> None:
-    """Linear from zero, or logarithmic where the means are far apart. Delivery and differences fit their range."""
-    axes.set(**{f"{name}label": panel.label})
-    positive = [mean for mean in means if mean > 0]
+    """A cost starts at zero, or is logarithmic where the means are far apart. Anything else fits its range."""
     if panel.baseline:
-        (axes.axvline if name == "x" else axes.axhline)(
-            0, color=MUTED, linewidth=0.8, linestyle=(0, (3, 2)), zorder=1.5
-        )
-    elif panel.what.better < 0 and positive and max(positive) > _LOG_FROM_RATIO * min(positive):
-        floor = 10 ** math.floor(math.log10(min(positive)))
-        if 0 in means:
-            getattr(axes, f"set_{name}scale")("symlog", linthresh=floor, linscale=0.5)
-            axes.set(**{f"{name}lim": (-0.3 * floor, 2 * max(positive))})
-        else:
-            axes.set(**{f"{name}scale": "log", f"{name}lim": (min(positive) / 2, 2 * max(positive))})
-    elif panel.what.better < 0:
+        line = axes.axvline if name == "x" else axes.axhline
+        line(0, color=MUTED, linewidth=0.8, linestyle=(0, (3, 2)), zorder=1.5)
+        return
+    if panel.what.better != "lower":
+        return
+    set_scale = axes.set_xscale if name == "x" else axes.set_yscale
+    set_limits = axes.set_xlim if name == "x" else axes.set_ylim
+    positive = [mean for mean in means if mean > 0]
+    if not positive or max(positive) <= _LOG_FROM_RATIO * min(positive):
         axes.update_datalim([(0, 0)], updatex=name == "x", updatey=name == "y")
         axes.autoscale_view()
+    elif 0 in means:
+        floor = 10 ** math.floor(math.log10(min(positive)))
+        set_scale("symlog", linthresh=floor, linscale=0.8)
+        set_limits(-0.3 * floor, 2 * max(positive))
+    else:
+        set_scale("log")
+        set_limits(min(positive) / 2, 2 * max(positive))
 
 
 def add_series_legend(
-    study: Study, figure: Figure, subject: Factor, handles: dict[Level, Any], panels: list[Panel]
+    study: Study, figure: Figure, subject: Factor, handles: dict[Level, Any], panels: Sequence[Panel]
 ) -> None:
-    labels = series_labels([subject.marked(level) for level in handles])
-    entries = dict(zip(labels, handles.values(), strict=True))
+    """Of these levels, and of theory if a panel has any."""
+    entries = {subject.title(level): handle for level, handle in handles.items()}
     if any(study.has(THEORY + panel.what.column) for panel in panels):
         entries["theory"] = Line2D([], [], **THEORY_STYLE)
     add_legend(figure, entries=entries)
 
 
 def panel_names(panels: Sequence[Panel]) -> str:
+    """`Delivery and mean delay`."""
     return capitalised(listed(dict.fromkeys(panel.what.name for panel in panels)))
 
 
 def panel_caption(study: Study, panels: Sequence[Panel], intervals: str, left_out: bool) -> str:
-    seeds = len(study.results.seeds)
-    text = f"Pooled over {counted(seeds, 'seed')}; the {intervals} are 95% intervals."
-    text = text if seeds > 1 else "One seed, so there are no intervals."
+    """`intervals` is what they are drawn as, and `left_out` whether some variants are not shown."""
+    results = study.results
+    if len(results.seeds) > 1:
+        text = f"Pooled over {counted(len(results.seeds), 'seed')}; the {intervals} are 95% intervals."
+    else:
+        text = "One seed, so there are no intervals."
+    few = []
     for panel in panels:
         if panel.baseline:
             text += (
-                f" The difference in {panel.what.name} from {panel.baseline} is paired by seed, and is clear where its "
-                "interval leaves out zero."
+                f" The difference in {panel.what.name} from {panel.baseline} is paired by seed. Each interval stands "
+                "alone; the tables say which differences are clear among so many."
             )
         elif panel.what.column == "delay_mean_ms":
             text += " Delay counts only the packets that arrived."
-    variants = study.results.variants
-    if few := [
-        panel for panel in panels if any(study.results.estimate(panel.what.column, v).few_events for v in variants)
-    ]:
-        text += f" Some values of {listed(dict.fromkeys(panel.what.name for panel in few))} rest on too few events (†)."
-    return text + (" Not every variant fits here; the tables have them all." if left_out else "")
+        if any(results.estimate(panel.what.column, variant).few_events for variant in results.variants):
+            few.append(panel.what.name)
+    if few:
+        text += f" Some values of {listed(dict.fromkeys(few))} rest on too few events (†)."
+    return text + (SOME_LEFT_OUT if left_out else "")

@@ -1,8 +1,8 @@
-"""The names and units under which metrics and scenario keys are shown, and how their numbers are rounded."""
+"""The names and units under which metrics are shown, and how their numbers are rounded."""
 
 import math
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 from uavnet.campaign.columns import Column, built_in
@@ -12,13 +12,16 @@ MISSING = "–"
 FEW_EVENTS = "†"
 """Follows a figure that rests on too few events."""
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
-_ROUNDING = 1e-10
 _WIDEST_RATIO = 100
 """Between the ends of an interval that is still worth printing."""
+_SMALLEST_PLAIN = 1e-3
+"""Smaller numbers are written with an exponent."""
+_MOST_PLACES = 6
 _UNITS = {
     "_per_s": "1/s",
     "_bps_hz": "bit/s/Hz",
     "_dbm": "dBm",
+    "_dbi": "dBi",
     "_db": "dB",
     "_mps": "m/s",
     "_pps": "packets/s",
@@ -29,12 +32,12 @@ _UNITS = {
     "_hz": "Hz",
     "_ms": "ms",
     "_wh": "Wh",
+    "_wavelengths": "wavelengths",
     "_s": "s",
     "_m": "m",
     "_j": "J",
     "_w": "W",
 }
-_KEY_WORDS = {"sigma": "shadowing spread", "k": "Rician K", "tx power": "transmit power", "rate": "offered rate"}
 
 
 @dataclass(frozen=True)
@@ -45,72 +48,67 @@ class Quantity:
     name: str
     unit: str = ""
     scale: float = 1
-    better: int = 0
-    """+1 where more is better, −1 where less is, and 0 where neither is."""
+    better: str | None = None
+    """`higher`, `lower`, or None where neither is."""
 
     @property
     def heading(self) -> str:
+        """`Delivery (%)`."""
         return capitalised(self.name) + (f" ({self.unit})" if self.unit else "")
 
     @property
     def difference_unit(self) -> str:
+        """A difference of percentages is in points."""
         return "points" if self.unit == "%" else self.unit
 
-    def cell(self, estimate: IntervalEstimate, *, signed: bool = False) -> tuple[str, str]:
-        """The mean, and what follows it: `± 2.0`, or `(0.3 to 4.1)` for an interval that is not symmetric."""
-        mean, half_width = self._rounded(estimate, signed)
-        spread = half_width and f"± {half_width}"
-        if half_width and not (signed or _is_symmetric(estimate)):
-            mean, low, high = self._range(estimate)
-            says_nothing = estimate.few_events and estimate.high > _WIDEST_RATIO * estimate.low > 0
-            spread = "" if says_nothing else f"({low} to {high})"
-        elif estimate.few_events and half_width == "0":
-            spread = ""
-        return mean, spread + FEW_EVENTS * estimate.few_events
+    def cell(self, estimate: IntervalEstimate, *, signed: bool = False, places: int | None = None) -> tuple[str, str]:
+        """The mean, and what follows it: `± 2.0`, or `(0.3 to 4.1)` for an interval that is not symmetric.
 
-    def _range(self, estimate: IntervalEstimate) -> list[str]:
-        """The mean and both ends, with the digits that tell them apart."""
-        values = mean, low, high = [value * self.scale for value in estimate[1:]]
-        if 0 < mean < 1e-3 and low >= 0:
-            return [f"{value:.1e}" if value else "0" for value in values]
-        arm = min(arm for arm in (mean - low, high - mean) if arm > 0)
-        places = min(6, max(_decimals(arm, 1), _decimals(mean, 2)))
-
-        def text(value: float) -> str:
-            if 0 < value < 10.0**-places or value > max(1e6, 100 * mean):
-                return f"{value:.1g}"
-            return _written(f"{value:,.{0 if value in (0, 100) else places}f}")
-
-        return list(map(text, values))
-
-    def _rounded(self, estimate: IntervalEstimate, signed: bool) -> tuple[str, str]:
-        """The mean and the half-width of its interval, which is empty where there is none."""
-        mean, half_width = estimate.mean * self.scale, estimate.half_width * self.scale
+        An interval that is too narrow to show in the mean's digits is left out. `signed` is for a difference.
+        """
+        mean, low, high = (value * self.scale for value in estimate[1:])
         if not math.isfinite(mean):
-            return MISSING if math.isnan(mean) else _written(str(mean)), ""
-        if half_width < _ROUNDING * abs(mean):
-            mean, half_width = float(f"{mean:.12g}"), 0
-        places = _decimals(mean, 3)
-        if half_width > 0:  # one or two digits of the half-width, but at least two of a mean and at most five
-            rough = min(_decimals(half_width, 1), places + 2) if mean else _decimals(half_width, 1)
-            fine = min(places, _decimals(half_width, 2))
-            places = max(rough, min(fine, max(1, places - 1))) if signed else max(rough, fine, _decimals(mean, 2))
-        while self.unit == "%" and not signed and mean < 100 and round(mean, places) >= 100 and places < 6:
-            places += 1
-        if not half_width > 0 and mean == round(mean):
-            places = 0
-        if places > 6 or 0 < max(abs(mean), half_width) < 1e-3:
-            return _written(f"{mean:{'+' * signed}.2e}"), "" if math.isnan(half_width) else f"{half_width:.1e}"
-        text = f"{mean:{'+' * (signed and mean != 0)},.{places}f}"
-        if math.isnan(half_width):
-            return _written(text), ""
-        if half_width == 0:
-            return _written(text), "0"
-        return _written(text), f"{max(half_width, 10.0**-places):,.{places}f}"
+            return MISSING if math.isnan(mean) else _with_minus(str(mean)), ""
+        if places is None:
+            places = self.places(estimate, signed=signed)
+        if 0 < abs(mean) < _SMALLEST_PLAIN and not high - low > 10 * _SMALLEST_PLAIN:
+            value, spread = _with_exponent(mean, low, high)
+        else:
+            value, spread = _with_places(mean, low, high, places)
+        if estimate.few_events and high > _WIDEST_RATIO * low > 0:
+            spread = ""
+        sign = "+" if signed and mean > 0 else ""
+        return sign + value, spread + (FEW_EVENTS if estimate.few_events else "")
+
+    def cells(self, estimates: Sequence[IntervalEstimate], *, signed: bool = False) -> list[tuple[str, str]]:
+        """For a column of a table. A number takes one more decimal place where that makes it like its neighbours."""
+        own = [self.places(estimate, signed=signed) for estimate in estimates]
+        most = max(own, default=0)
+        return [
+            self.cell(estimate, signed=signed, places=most if places == most - 1 else places)
+            for estimate, places in zip(estimates, own, strict=True)
+        ]
+
+    def places(self, estimate: IntervalEstimate, *, signed: bool = False) -> int:
+        """The decimal places that show three digits of the mean, or fewer if its interval is wide."""
+        mean, low, high = (value * self.scale for value in estimate[1:])
+        if not math.isfinite(mean):
+            return 0
+        arm = min((arm for arm in (mean - low, high - mean) if 1e-10 * abs(mean) < arm < math.inf), default=0)
+        if not arm and math.isclose(mean, round(mean), rel_tol=1e-10):
+            return 0
+        places = _decimals(mean, 3) if mean else _decimals(arm, 2)
+        if arm and signed:
+            places = min(places, max(_decimals(arm, 1), min(_decimals(arm, 2), 1)))
+        elif arm:
+            places = max(min(places, _decimals(arm, 2)), _decimals(mean, 2))
+        if self.unit == "%" and not signed and 99 < mean < 100:  # so that a loss is never rounded away
+            places = max(places, _decimals(100 - mean, 1))
+        return min(places, _MOST_PLACES)
 
     def amount(self, estimate: IntervalEstimate) -> str:
         """The mean with its unit, rounded as in the tables: `77.1%`."""
-        return with_unit(self.cell(estimate)[0], self.unit) + FEW_EVENTS * estimate.few_events
+        return with_unit(self.cell(estimate)[0], self.unit) + (FEW_EVENTS if estimate.few_events else "")
 
     def interval(self, estimate: IntervalEstimate) -> str:
         """`77.1 ± 2.0%`, or `1.2% (0.3 to 4.1)`."""
@@ -118,22 +116,24 @@ class Quantity:
 
     def extent(self, estimates: Collection[IntervalEstimate]) -> str:
         """From the lowest mean to the highest, without the unit: `3.1 to 23.5`."""
-        ends = (end(estimates, key=lambda estimate: estimate.mean) for end in (min, max))
-        return " to ".join(dict.fromkeys(self.cell(estimate)[0] for estimate in ends))
+        ordered = sorted(estimates, key=lambda estimate: estimate.mean)
+        return span(self.cell(ordered[0])[0], self.cell(ordered[-1])[0])
 
     def margin(self, difference: IntervalEstimate) -> str:
         """The size of a difference, without its sign: `22.7 ± 2.6 points`."""
+        if difference.mean < 0:
+            difference = difference._replace(mean=-difference.mean, low=-difference.high, high=-difference.low)
         mean, spread = self.cell(difference, signed=True)
-        return _worded(mean.lstrip("+−"), spread, self.difference_unit)
+        return _worded(mean.removeprefix("+"), spread, self.difference_unit)
 
 
 def quantity(column: Column | str) -> Quantity:
     """A declared column, or a built-in one by name. A label or unit that it lacks comes from how it is spelled."""
     if isinstance(column, str):
         column = built_in(column)
-    label, unit = name_and_unit(column.name)
-    better = {"higher": +1, "lower": -1, None: 0}[column.better]
-    return Quantity(column.name, printable(column.label or label), printable(column.unit or unit), column.scale, better)
+    spelled_label, spelled_unit = name_and_unit(column.name)
+    label = printable(column.label or spelled_label)
+    return Quantity(column.name, label, printable(column.unit or spelled_unit), column.scale, column.better)
 
 
 def printable(text: object) -> str:
@@ -142,7 +142,8 @@ def printable(text: object) -> str:
 
 
 def name_and_unit(word: str) -> tuple[str, str]:
-    """
+    """The words and the unit that a column or key is spelled with.
+
     >>> name_and_unit("feedback_delay_s")
     ('feedback delay', 's')
     """
@@ -150,44 +151,72 @@ def name_and_unit(word: str) -> tuple[str, str]:
     return word.removesuffix(suffix).replace("_", " "), _UNITS.get(suffix, "")
 
 
-def axis_label(key: str) -> str:
-    """
-    >>> axis_label("link.channel.sigma_db"), axis_label("nodes.relay.count")
-    ('Shadowing spread (dB)', 'Number of relay nodes')
-    """
-    *tables, last = key.split(".")
-    if last == "count" and len(tables) == 2:
-        return "Number of UAVs" if tables == ["nodes", "uav"] else f"Number of {tables[1]} {tables[0]}"
-    name, unit = name_and_unit(last)
-    return Quantity(key, _KEY_WORDS.get(name, name), unit).heading if unit else last
-
-
 def capitalised(text: str) -> str:
+    """With its first letter in upper case, and the rest as it is."""
     return text[:1].upper() + text[1:]
 
 
-def _is_symmetric(estimate: IntervalEstimate) -> bool:
-    return math.isclose(
-        estimate.high - estimate.mean, estimate.half_width, rel_tol=0.01, abs_tol=_ROUNDING * abs(estimate.mean)
-    )
+def with_unit(number: str, unit: str) -> str:
+    """`5 ms`, `5%` or `5 per second`."""
+    return number + {"": "", "%": "%", "1/s": " per second"}.get(unit, f" {unit}")
+
+
+def span(low: str, high: str) -> str:
+    """`3 to 5`, or `3` if both ends are written alike."""
+    return low if low == high else f"{low} to {high}"
+
+
+def per_cent(share: float) -> str:
+    """To a whole per cent, unless that would turn a little into none or nearly all into all.
+
+    >>> per_cent(0.864), per_cent(0.00042), per_cent(0.9991), per_cent(1)
+    ('86%', '0.04%', '99.91%', '100%')
+    """
+    return f"{100 * share:.{_decimals(100 * min(share, 1 - share), 1)}f}%"
+
+
+def _with_places(mean: float, low: float, high: float, places: int) -> tuple[str, str]:
+    step = 10.0**-places
+    value = _with_minus(f"{mean:z,.{places}f}") if mean else "0"
+    if not max(mean - low, high - mean) >= step / 2:
+        return value, ""
+    if math.isclose(mean - low, high - mean, rel_tol=0.01, abs_tol=step):
+        return value, f"± {max((high - low) / 2, step):,.{places}f}"
+
+    def end(number: float) -> str:
+        if 0 < abs(number) < step or abs(number) > max(1e6, 100 * abs(mean)):
+            return _with_minus(f"{number:.1g}")
+        return _with_minus(f"{number:,.{0 if abs(number) in (0, 100) else places}f}")
+
+    return value, f"({end(low)} to {end(high)})"
+
+
+def _with_exponent(mean: float, low: float, high: float) -> tuple[str, str]:
+    def text(number: float) -> str:
+        return _with_minus(f"{number:.1e}") if number else "0"
+
+    if text(low) == text(high):
+        return text(mean), ""
+    if math.isclose(mean - low, high - mean, rel_tol=0.01):
+        return text(mean), f"± {text(high - mean)}"
+    return text(mean), f"({text(low)} to {text(high)})"
 
 
 def _worded(mean: str, spread: str, unit: str) -> str:
-    plain = spread.removesuffix(FEW_EVENTS)
-    text = with_unit(f"{mean} {plain}", unit) if plain.startswith("±") else f"{with_unit(mean, unit)} {plain}"
-    return text.rstrip() + spread[len(plain) :]
-
-
-def with_unit(number: str, unit: str) -> str:
-    return number + {"": "", "%": "%", "1/s": " per second"}.get(unit, f" {unit}")
+    mark = FEW_EVENTS if spread.endswith(FEW_EVENTS) else ""
+    spread = spread.removesuffix(mark)
+    if spread.startswith("±"):
+        return with_unit(f"{mean} {spread}", unit) + mark
+    return f"{with_unit(mean, unit)} {spread}".rstrip() + mark
 
 
 def _decimals(value: float, digits: int) -> int:
     """The decimal places that show this many significant digits."""
     if value == 0:
         return 0
-    return max(0, digits - 1 - int(f"{value:.{digits - 1}e}".partition("e")[2]))
+    exponent = int(f"{value:.{digits - 1}e}".partition("e")[2])
+    return max(0, digits - 1 - exponent)
 
 
-def _written(number: str) -> str:
+def _with_minus(number: str) -> str:
     return "−" + number[1:] if number.startswith("-") else number

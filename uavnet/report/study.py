@@ -5,90 +5,33 @@ subject, whose values are set side by side, and every combination of the other k
 """
 
 import math
-import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any
+from functools import cached_property, partial
 
-from uavnet.campaign.columns import THEORY, is_built_in
+from uavnet.campaign.columns import DROPPED, THEORY, WITH_FRAMES, WITH_SELECTION, is_built_in
+from uavnet.campaign.ranking import RISK, Ranking
 from uavnet.campaign.results import Results, Variant
 from uavnet.campaign.statistics import IntervalEstimate
-from uavnet.report.quantities import Quantity, axis_label, quantity
+from uavnet.report.factors import Factor, Level, read_factor
+from uavnet.report.quantities import Quantity, quantity
 from uavnet.report.quantities import printable as printable
 
-Level = str | float
-_ONE_PARAMETER = re.compile(r"(.*?)([\w.]+)=(-?\d+(?:\.\d+)?(?:e[-+]?\d+)?)", re.ASCII)
-_ONE_METRIC = re.compile(r"(\S+ metric=)\S+")
-_FEWEST_SWEEP_POINTS = 3
-_NO_VALUE = IntervalEstimate(0, math.nan, math.nan, math.nan)
+MINOR_RISK = 0.01
+"""For every ranking but that by a topic's main column, so that they add little to its chance of a false lead."""
 PLUGINS = "columns from plugins"
 OUTAGE_CAUSES = {"outage_fading": "fading", "outage_switching": "switching", "outage_down": "a UAV that was down"}
-_TABLE_COLUMNS = {
-    "packets": (
-        *("delivery_ratio", "delay_mean_ms", "delay_p95_ms", "goodput_bps", "hops_mean", "control_bytes"),
-        *("jitter_ms", "age_mean_ms", "airtime"),
-    ),
-    "selection": (
-        *("switches_per_s", "handover_gap_ms", "unavailable", "net_capacity_bps_hz", "shared_capacity_bps_hz"),
-        *("signalling_airtime", "handover_failures_per_s", "probes_per_s", "comparisons_per_s", "overhead_fraction"),
-    ),
-}
-"""After the main one, in order of importance: a narrow terminal leaves out the last."""
+_NO_VALUE = IntervalEstimate(0, math.nan, math.nan, math.nan)
+_PACKET_COLUMNS = (
+    *("delivery_ratio", "blackout_max_s", "delay_mean_ms", "delay_p95_ms", "goodput_bps", "hops_mean"),
+    *("control_bytes", "jitter_ms", "age_mean_ms", "airtime"),
+)
+_SELECTION_COLUMNS = (
+    *("outage", "switches_per_s", "handover_gap_ms", "unavailable", "net_capacity_bps_hz", "shared_capacity_bps_hz"),
+    *("signalling_airtime", "handover_failures_per_s", "probes_per_s", "comparisons_per_s", "overhead_fraction"),
+)
 _TWINS = {"unavailable": "outage", "shared_capacity_bps_hz": "net_capacity_bps_hz"}
 """A column that is left out where it says no more than the other."""
-
-
-def level_text(level: Level) -> str:
-    return printable(level) if isinstance(level, str) else f"{level:.12g}"
-
-
-def setting(variant: Variant, key: str) -> Any:
-    """The value of a dotted key in the variant's resolved scenario, or None. A model stands for its name."""
-    value: Any = variant.scenario
-    for part in key.split("."):
-        value = value.get(part) if isinstance(value, dict) else None
-    return value.get("model", value) if isinstance(value, dict) else value
-
-
-@dataclass(frozen=True)
-class Factor:
-    """A compared key."""
-
-    key: str
-    name: str
-    """The end of the key, as much as tells it from the others."""
-    levels: tuple[Level, ...]
-    positions: tuple[float, ...] = ()
-    """For a sweep, where each level lies on its axis."""
-    axis: str = ""
-    prefix: str = ""
-    """What most levels start with, and need not repeat."""
-    bounds: frozenset[Level] = frozenset()
-    """The levels that bring in a model that is told true values, which no real node has."""
-
-    @property
-    def is_selection(self) -> bool:
-        return self.key.split(".")[0] == "selection"
-
-    @property
-    def is_routing(self) -> bool:
-        return self.key.split(".")[0] == "routing"
-
-    def position(self, level: Level) -> float:
-        return self.positions[self.levels.index(level)]
-
-    def text(self, level: Level) -> str:
-        return level_text(level).removeprefix(self.prefix)
-
-    def marked(self, level: Level) -> str:
-        """Its phrase for a figure, which says if the level is a bound."""
-        return self.phrase(level) + " (true values)" * (level in self.bounds)
-
-    def phrase(self, level: Level) -> str:
-        """A level in words that stand alone: `ber`, but `speed_mps = 10`."""
-        text = self.text(level)
-        return text if text[:1].isalpha() and text not in ("true", "false", "none") else f"{self.name} = {text}"
 
 
 @dataclass(frozen=True)
@@ -104,18 +47,35 @@ class Entry:
 
 @dataclass(frozen=True)
 class Block:
+    """The variants that differ in the subject alone."""
+
     levels: dict[str, Level]
     label: str
+    """The other keys' values, for a sentence."""
+    titles: tuple[str, ...]
+    """The same for a figure, key by key."""
     entries: tuple[Entry, ...]
     baseline: Entry
+
+    @property
+    def rivals(self) -> list[Entry]:
+        """The entries that are ranked. Bounds stand apart, unless that leaves no contest."""
+        real = [entry for entry in self.entries if not entry.is_bound]
+        return real if len(real) > 1 else list(self.entries)
+
+
+Row = tuple[Block, Entry]
+"""One variant, as a row of a table has it."""
 
 
 @dataclass(frozen=True)
 class Comparison:
+    """How one topic sets the variants side by side."""
+
     topic: str
     """`packets`, `selection` or `PLUGINS`."""
     columns: tuple[str, ...]
-    """Those that its table shows. The first is the main one, by which variants are judged."""
+    """Those that its table shows, starting with the main one."""
     subject: Factor | None
     conditions: tuple[Factor, ...]
     variants: tuple[Variant, ...]
@@ -124,22 +84,35 @@ class Comparison:
     ignored: tuple[Factor, ...]
     """The keys that change no number of this topic, under any seed."""
     main: Quantity
+    """The column by which variants are judged."""
+
+    @property
+    def stem(self) -> str:
+        """How the names of its files start."""
+        return self.topic.split()[-1]
 
     @cached_property
     def blocks(self) -> list[Block]:
-        subject = self.subject
-        found: dict[tuple[Level, ...], dict[Level, Entry]] = {}
+        """One for each combination of the conditions."""
+        found: dict[tuple[Level, ...], list[Entry]] = {}
         for variant in self.variants:
             levels = tuple(variant.values[factor.key] for factor in self.conditions)
-            level = variant.values[subject.key] if subject else ""
-            label, is_bound = (subject.phrase(level), level in subject.bounds) if subject else ("", False)
-            found.setdefault(levels, {})[level] = Entry(level, label, variant, is_bound)
-        blocks = []
-        for levels, entries in found.items():
-            by_key = {factor.key: level for factor, level in zip(self.conditions, levels, strict=True)}
-            label = ", ".join(map(Factor.phrase, self.conditions, levels))
-            blocks.append(Block(by_key, label, tuple(entries.values()), entries[self.baseline]))
-        return blocks
+            found.setdefault(levels, []).append(self._entry(variant))
+        return [
+            Block(
+                levels={factor.key: level for factor, level in zip(self.conditions, levels, strict=True)},
+                label=", ".join(map(Factor.phrase, self.conditions, levels)),
+                titles=tuple(map(Factor.title, self.conditions, levels)),
+                entries=tuple(entries),
+                baseline=next(entry for entry in entries if entry.level == self.baseline),
+            )
+            for levels, entries in found.items()
+        ]
+
+    @property
+    def rows(self) -> list[Row]:
+        """Every entry, block by block."""
+        return [(block, entry) for block in self.blocks for entry in block.entries]
 
     @property
     def sweep(self) -> Factor | None:
@@ -149,37 +122,39 @@ class Comparison:
             return max(sweeps, key=lambda factor: len(factor.levels))
         return self.subject if self.subject and self.subject.positions else None
 
+    def _entry(self, variant: Variant) -> Entry:
+        if self.subject is None:
+            return Entry("", "", variant)
+        level = variant.values[self.subject.key]
+        return Entry(level, self.subject.phrase(level), variant, level in self.subject.bounds)
+
 
 class Study:
+    """The comparisons of a result folder, and their numbers.
+
+    Attributes:
+        factors: The compared keys that have more than one value.
+        comparisons: One for each topic that the runs measured, the most important first.
+    """
+
     def __init__(self, results: Results) -> None:
         self.results = results
         self.metrics = results.metrics
-        factors = (_factor(key, results) for key in results.keys)
+        factors = (read_factor(key, results) for key in results.keys)
         self.factors = [factor for factor in factors if len(factor.levels) > 1]
+        self._rankings: dict[tuple[str, float, tuple[tuple[int, ...], ...]], Ranking] = {}
         self.comparisons: list[Comparison] = []
-        own_columns = [column for column in self.metrics if not is_built_in(column) and self.has(column)]
-        selection = ["outage", *_TABLE_COLUMNS["selection"]]
         if self.ever_positive("sent"):
-            # A saturated source sends as much as it can, so the share that arrives says little.
-            flows = [flow for variant in results.variants for flow in (variant.scenario.get("flows") or {}).values()]
-            main = "delivery_ratio" if all("rate_pps" in flow for flow in flows) else "goodput_bps"
-            in_figures = [column for column in self.metrics if column.startswith(("dropped_", "estimate_"))]
-            packets = self._compare("packets", [main, *_TABLE_COLUMNS["packets"]], in_figures)
-            self.comparisons.append(packets)
-            if any(factor.is_selection for factor in packets.conditions):
-                selection.insert(2, "delivery_ratio")
+            self.comparisons.append(self._packets())
         if self.has("outage"):
-            predicted = [column for column in self.metrics if THEORY + column in self.metrics]
-            for column, twin in _TWINS.items():
-                if all(self._values(column, v) == self._values(twin, v) for v in results.variants):
-                    selection.remove(column)
-            self.comparisons.append(self._compare("selection", selection, [*predicted, *OUTAGE_CAUSES]))
+            self.comparisons.append(self._selection())
         if self.factors and all(factor.is_selection for factor in self.factors):
             self.comparisons.reverse()
-        if own_columns:
+        if own_columns := [column for column in self.metrics if not is_built_in(column) and self.has(column)]:
             self.comparisons.append(self._compare(PLUGINS, own_columns, []))
 
     def comparison(self, topic: str) -> Comparison | None:
+        """None if the runs did not measure the topic."""
         return next((each for each in self.comparisons if each.topic == topic), None)
 
     def quantity(self, column: str) -> Quantity:
@@ -187,49 +162,93 @@ class Study:
         return quantity(self.results.column(column))
 
     def has(self, column: str, variants: Iterable[Variant] | None = None) -> bool:
+        """Whether any run, or any of these variants, has a value for the column."""
         return any(self._values(column, variant) for variant in variants or self.results.variants)
 
     def ever_positive(self, column: str) -> bool:
+        """Whether the column is above zero in any run."""
         return any(value > 0 for variant in self.results.variants for value in self._values(column, variant).values())
 
     def estimate(self, column: str, entry: Entry) -> IntervalEstimate:
+        """NaN for a column that the folder lacks."""
         return self.results.estimate(column, entry.variant) if column in self.metrics else _NO_VALUE
 
     def difference(self, column: str, entry: Entry, baseline: Entry) -> IntervalEstimate:
+        """For its size. Whether it is clear is for `ranking` to say."""
         return self.results.difference(column, entry.variant, baseline.variant)
 
     def measured(self, column: str, entries: Iterable[Entry]) -> list[Entry]:
+        """Those that have a value for the column."""
         return [entry for entry in entries if not math.isnan(self.estimate(column, entry).mean)]
+
+    def ranking(self, column: str, groups: Iterable[Sequence[Variant]], risk: float) -> Ranking:
+        """The test behind `Results.best`, made for all the groups together."""
+        indices = tuple(tuple(variant.index for variant in group) for group in groups)
+        if (column, risk, indices) not in self._rankings:
+            self._rankings[column, risk, indices] = Ranking(partial(self.results.difference, column), indices, risk)
+        return self._rankings[column, risk, indices]
+
+    def contest(self, column: str, comparison: Comparison) -> Ranking:
+        """The ranking of the rivals in every block."""
+        groups = ([entry.variant for entry in block.rivals] for block in comparison.blocks)
+        return self.ranking(column, groups, RISK if column == comparison.main.column else MINOR_RISK)
 
     def _values(self, column: str, variant: Variant) -> dict[int, float]:
         return self.results.values(column, variant) if column in self.metrics else {}
 
+    def _packets(self) -> Comparison:
+        # A saturated source sends as much as it can, so the share that arrives says little.
+        flows = [flow for variant in self.results.variants for flow in (variant.scenario.get("flows") or {}).values()]
+        main = "delivery_ratio" if all("rate_pps" in flow for flow in flows) else "goodput_bps"
+        in_figures = [column for column in self.metrics if column.startswith((DROPPED, "estimate_"))]
+        return self._compare("packets", [main, *_PACKET_COLUMNS], in_figures)
+
+    def _selection(self) -> Comparison:
+        columns = list(_SELECTION_COLUMNS)
+        packets = self.comparison("packets")
+        if packets and any(factor.is_selection for factor in packets.conditions):
+            columns.insert(2, "delivery_ratio")
+        for column, twin in _TWINS.items():
+            if all(self._values(column, variant) == self._values(twin, variant) for variant in self.results.variants):
+                columns.remove(column)
+        predicted = [column for column in self.metrics if THEORY + column in self.metrics]
+        return self._compare("selection", columns, [*predicted, *OUTAGE_CAUSES])
+
     def _compare(self, topic: str, columns: list[str], also_shown: list[str]) -> Comparison:
-        columns = list(dict.fromkeys([columns[0], *filter(self.has, columns)]))
+        main = self._goal(topic) or self.quantity(columns[0])
+        columns = list(dict.fromkeys([main.column, *filter(self.has, columns)]))
         own = [factor for factor in self.factors if factor.is_selection == (topic == "selection")]
         has_other_topic = self.ever_positive("sent") if topic == "selection" else self.has("outage")
         foreign = [factor for factor in self.factors if factor not in own and has_other_topic]
         ignored = [factor for factor in foreign if self._changes_nothing(factor, [*columns, *also_shown])]
-        variants = [v for v in self.results.variants if all(v.values[f.key] == f.levels[0] for f in ignored)]
         factors = [factor for factor in self.factors if factor not in ignored]
+        subject = min(factors, key=lambda factor: _reluctance(factor, factor in own), default=None)
+        return Comparison(
+            topic=topic,
+            columns=tuple(columns),
+            subject=subject,
+            conditions=tuple(factor for factor in factors if factor is not subject),
+            variants=tuple(
+                variant
+                for variant in self.results.variants
+                if all(variant.values[factor.key] == factor.levels[0] for factor in ignored)
+            ),
+            baseline=self._baseline(subject, main.column) if subject else "",
+            ignored=tuple(ignored),
+            main=main,
+        )
 
-        def rank(factor: Factor) -> tuple[Any, ...]:
-            decides = factor.key.endswith((".metric", ".policy"))
-            numbers = not isinstance(factor.levels[0], str)
-            return (
-                bool(factor.positions),
-                numbers,
-                factor not in own,
-                not decides,
-                not factor.is_routing,
-                len(factor.levels),
-            )
-
-        subject = min(factors, key=rank, default=None)
-        conditions = tuple(factor for factor in factors if factor is not subject)
-        baseline = self._baseline(subject, columns[0]) if subject else ""
-        main = self.quantity(columns[0])
-        return Comparison(topic, tuple(columns), subject, conditions, tuple(variants), baseline, tuple(ignored), main)
+    def _goal(self, topic: str) -> Quantity | None:
+        """What `uavnet tune` searched for, if that is a column of this topic."""
+        if not (tuning := self.results.manifest.get("tuning")):
+            return None
+        column = tuning["metric"]
+        if column in WITH_SELECTION | WITH_FRAMES:
+            own_topic = "selection"
+        else:
+            own_topic = "packets" if is_built_in(column) else PLUGINS
+        better = "higher" if tuning["direction"] == "maximize" else "lower"
+        return replace(self.quantity(column), better=better) if topic == own_topic and self.has(column) else None
 
     def _baseline(self, subject: Factor, column: str) -> Level:
         """The first value that has results and is not a bound."""
@@ -246,32 +265,14 @@ class Study:
         return True
 
 
-def _factor(key: str, results: Results) -> Factor:
-    levels = tuple(dict.fromkeys(variant.values[key] for variant in results.variants))
-    parts = key.split(".")
-    size = 2 if parts[-1] in ("model", "count", "metric", "policy") else 1
-    if len(parts) == 3 and parts[0] in ("flows", "nodes") and len(results.variants[0].scenario.get(parts[0], ())) > 1:
-        size = 2
-    while size < len(parts) and any(k != key and k.split(".")[-size:] == parts[-size:] for k in results.keys):
-        size += 1
-    told: dict[Level, set[str]] = {}
-    for variant in results.variants:
-        told.setdefault(variant.values[key], set(variant.true_values)).intersection_update(variant.true_values)
-    always = set.intersection(*told.values())
-    bounds = frozenset(level for level in levels if told[level] != always)
-    factor = Factor(key, printable(".".join(parts[-size:])), levels, bounds=bounds)
-    # One protocol under several metrics: `olsr metric=etx` is shown as `etx`.
-    metrics = [_ONE_METRIC.fullmatch(str(level)) for level in levels if level not in bounds]
-    if len(metrics) > 1 and len(starts := {match[1] if match else "" for match in metrics}) == 1:
-        factor = replace(factor, prefix=starts.pop())
-    if len(levels) < _FEWEST_SWEEP_POINTS:
-        return factor
-    numbers = tuple(float(level) for level in levels if not isinstance(level, str) and math.isfinite(level))
-    if len(numbers) == len(levels):
-        return replace(factor, positions=numbers, axis=printable(axis_label(key)))
-    # Tables that differ in one number, such as `loo sigma_db=2` and `loo sigma_db=4`, are a sweep of that number.
-    matches = [match for level in levels if (match := _ONE_PARAMETER.fullmatch(str(level)))]
-    if len(matches) == len(levels) and len({match.group(1, 2) for match in matches}) == 1:
-        positions = tuple(float(match[3]) for match in matches)
-        return replace(factor, positions=positions, axis=axis_label(matches[0][2]))
-    return factor
+def _reluctance(factor: Factor, is_of_topic: bool) -> tuple[int, ...]:
+    """The factor with the least becomes the subject. Each reason against it outweighs all that follow."""
+    return (
+        bool(factor.positions),
+        not isinstance(factor.levels[0], str),
+        not is_of_topic,
+        not factor.is_case,
+        not factor.key.endswith((".metric", ".policy")),
+        not factor.is_routing,
+        len(factor.levels),
+    )

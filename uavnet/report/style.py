@@ -13,28 +13,41 @@ Text is never read as mathematics, so users' names need no escaping. Write symbo
 
 import io
 import math
+import re
+import textwrap
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from contextvars import ContextVar
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
+import matplotlib.style
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
 from matplotlib.ticker import FuncFormatter, LogFormatter, LogLocator, NullFormatter
 from PIL import Image
 
-COLUMN_IN, PAGE_IN = 3.5, 7.16
+from uavnet.report.series import Series
+from uavnet_channels.toolkit.errors import InputError
+
+COLUMN_IN = 3.5
+PAGE_IN = 7.16
 """The widths of one column and of both in an IEEE paper."""
 DPI = 300
-INK, MUTED = "#1a1a1a", "#6b6b6b"
-COLOURS = ("#0072b2", "#d55e00", "#009e73", "#1a1a1a", "#cc79a7", "#e69f00", "#56b4e9", "#7a7a7a")
-"""After Okabe and Ito: distinct under the common kinds of colour blindness."""
-MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*", "<", ">", "h")
+INK = "#1a1a1a"
+MUTED = "#6b6b6b"
+COLOURS = (
+    *("#0072b2", "#d55e00", "#009e73", "#1a1a1a", "#cc79a7", "#e69f00", "#56b4e9", "#7a7a7a"),
+    *("#332288", "#882255", "#999933", "#8c5a2b", "#7f5fd0"),
+)
+"""The first eight are after Okabe and Ito: distinct under the common kinds of colour blindness."""
+MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*", "<", ">", "h", "p", "d")
 DASHES: tuple[Any, ...] = (
     "-",
     (0, (5, 2)),
@@ -44,29 +57,21 @@ DASHES: tuple[Any, ...] = (
     (0, (6, 1.4, 1.2, 1.4, 1.2, 1.4)),
     (0, (10, 2)),
 )
-HATCHES = ("", "/////", "xxxx", "|||||", "\\" * 5, "++++", "-----", "...", "//", "xxxxxxxx", "ooo", "**")
+HATCHES = ("", "/////", "xxxx", "|||||", "\\" * 5, "++++", "-----", "...", "//", "xxxxxxxx", "ooo", "**", "||")
 FILLS = (
-    "#4f9fcf",
-    "#f0a875",
-    "#8fd6c0",
-    "#d9d9d9",
-    "#e6bcd3",
-    "#f5d27f",
-    "#c4e4f7",
-    "#f6f0a6",
-    "#b9aee0",
-    "#ffffff",
-    "#c9a98a",
-    "#8c8c8c",
+    *("#4f9fcf", "#f0a875", "#8fd6c0", "#d9d9d9", "#e6bcd3", "#f5d27f", "#c4e4f7", "#f6f0a6", "#b9aee0", "#ffffff"),
+    *("#c9a98a", "#8c8c8c", "#c5d18a"),
 )
+TALLEST_IN = 9.0
+"""What a page has room for."""
 
 _RC: dict[Any, Any] = {
     "font.family": "DejaVu Sans",
     "font.size": 8,
-    "text.parse_math": False,
-    "text.usetex": False,
-    "axes.titlesize": 8,
-    "axes.labelsize": 8,
+    "axes.prop_cycle": cycler(color=COLOURS),
+    "axes.titlesize": "medium",
+    "axes.labelsize": "medium",
+    "figure.labelsize": "medium",
     "axes.linewidth": 0.6,
     "axes.spines.top": False,
     "axes.spines.right": False,
@@ -77,8 +82,8 @@ _RC: dict[Any, Any] = {
     "axes.titley": 1.0,
     "grid.color": "#e2e2e2",
     "grid.linewidth": 0.5,
-    "xtick.labelsize": 7.5,
-    "ytick.labelsize": 7.5,
+    "xtick.labelsize": "medium",
+    "ytick.labelsize": "medium",
     "xtick.major.width": 0.6,
     "ytick.major.width": 0.6,
     "xtick.major.size": 2.5,
@@ -88,8 +93,9 @@ _RC: dict[Any, Any] = {
     "lines.markeredgewidth": 0.8,
     "patch.linewidth": 0.5,
     "hatch.linewidth": 0.4,
-    "legend.fontsize": 7.5,
-    "legend.title_fontsize": 7.5,
+    "legend.fontsize": "medium",
+    "legend.title_fontsize": "medium",
+    "legend.labelspacing": 0.3,
     "legend.frameon": False,
     "legend.handlelength": 2.8,
     "legend.columnspacing": 1.4,
@@ -97,9 +103,16 @@ _RC: dict[Any, Any] = {
     "figure.constrained_layout.hspace": 0.05,
     "figure.facecolor": "white",
     "axes.facecolor": "white",
+}
+_FIXED_RC: dict[Any, Any] = {
+    "text.parse_math": False,
+    "text.usetex": False,
+    "axes.formatter.use_mathtext": False,
+    "figure.autolayout": False,
     "savefig.bbox": "standard",
     "pdf.fonttype": 42,  # publishers refuse Type 3 fonts
 }
+"""What a user's style cannot change, so that names stay text and a figure keeps its width."""
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
@@ -113,38 +126,109 @@ class Chart:
     figure: Figure
 
 
+@dataclass(frozen=True)
+class Look:
+    """What a user may choose about all figures."""
+
+    settings: dict[Any, Any] = field(default_factory=dict)
+    """Matplotlib settings that replace ours, as `read_style` gives them."""
+    width_in: float | None = None
+    """The width of every figure. By default, each is as wide as one column or both, as suits it."""
+
+
+_LOOK: ContextVar[Look] = ContextVar("look")
+
+
+def read_style(style: str) -> dict[Any, Any]:
+    """The settings of a Matplotlib style, from its name or its file."""
+    if style in mpl.style.library:
+        return dict(mpl.style.library[style])
+    path = Path(style).expanduser()
+    if not path.is_file():
+        names = ", ".join(name for name in mpl.style.available if not name.startswith(("_", "seaborn-v0_8-")))
+        raise InputError(f"--style {style}: is neither a file nor the name of a Matplotlib style, such as {names}")
+    try:
+        settings = dict(mpl.rc_params_from_file(path, fail_on_error=True, use_default_template=False))
+    except (OSError, ValueError) as error:
+        raise InputError(f"--style {style}: is not a Matplotlib style file: {error}") from None
+    if not settings:
+        raise InputError(f"--style {style}: has no Matplotlib setting, such as font.size: 9")
+    return {key: value for key, value in settings.items() if key != "backend"}
+
+
 @contextmanager
-def paper_style() -> Iterator[None]:
-    """Make figures inside this. It leaves the caller's Matplotlib settings as they were."""
-    with mpl.rc_context(_RC), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from")  # a name in a script that the font lacks
-        yield
+def paper_style(look: Look | None = None) -> Iterator[None]:
+    """Make figures inside this. It leaves the caller's Matplotlib settings as they were.
+
+    Without a `look`, it keeps that of a `paper_style` around it.
+    """
+    look = look or _LOOK.get(Look())
+    earlier = _LOOK.set(look)
+    try:
+        with mpl.rc_context(_RC | look.settings | _FIXED_RC), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing from")  # a name in a script that the font lacks
+            yield
+    finally:
+        _LOOK.reset(earlier)
+
+
+def figure_width_in(wide: bool = True) -> float:
+    """Of a figure that would like both columns of a paper, or only one."""
+    return _LOOK.get(Look()).width_in or (PAGE_IN if wide else COLUMN_IN)
+
+
+def panels_across(wanted: int, narrowest_in: float = 2.2) -> int:
+    """As many of the wanted panels as fit side by side."""
+    return max(1, min(wanted, int(figure_width_in() / (narrowest_in * text_scale()))))
+
+
+def text_scale() -> float:
+    """The size of the style's text, against the 8 points for which lengths here are given."""
+    return float(mpl.rcParams["font.size"]) / 8
+
+
+def wrapped(text: str, width_in: float) -> str:
+    """In lines that fit this width. A number stays with its unit."""
+    letters = max(8, int(width_in / (0.064 * text_scale())))
+    glued = re.sub(r"(?<=\d) (?=\S+$)", "\xa0", text)
+    return textwrap.fill(glued, letters, break_on_hyphens=False).replace("\xa0", " ")
 
 
 def new_figure(
     rows: int = 1, columns: int = 1, *, height_in: float | None = None, wide: bool = False, **subplots: Any
 ) -> tuple[Figure, list[Axes]]:
     """A figure and its axes, row by row. It is one column of a paper wide, or both if `wide` or of several columns."""
-    size_in = PAGE_IN if wide or columns > 1 else COLUMN_IN, height_in or 0.5 + 2.1 * rows
+    size_in = figure_width_in(wide or columns > 1), (height_in or 0.5 + 2.1 * rows) * max(1, text_scale())
     figure = Figure(size_in, dpi=DPI, layout="constrained")
     FigureCanvasAgg(figure)
     return figure, list(figure.subplots(rows, columns, squeeze=False, **subplots).flat)
 
 
-def line_style(number: int, *, marker: bool = True, **changes: Any) -> dict[str, Any]:
-    """Arguments of `plot` for the series of this number: colour, dashes and marker all differ. `changes` override."""
-    style = {"color": COLOURS[number % len(COLOURS)], "linestyle": DASHES[number % len(DASHES)]}
+def new_panels(count: int, columns: int, row_in: float = 2.1, **subplots: Any) -> tuple[Figure, list[Axes]]:
+    """A figure with this many axes, in as many rows as they need. Rows shrink for the figure to fit a page."""
+    rows = math.ceil(count / columns)
+    height_in = min(0.5 + row_in * rows, max(TALLEST_IN - 1, row_in + 0.5))
+    figure, grid = new_figure(rows, columns, height_in=height_in, **subplots)
+    for axes in grid[count:]:
+        axes.remove()
+    return figure, grid[:count]
+
+
+def line_style(series: Series | int, *, marker: bool = True, **changes: Any) -> dict[str, Any]:
+    """Arguments of `plot` for a series, or for that of this number: colour, dashes and marker. `changes` override."""
+    colour, pattern = (series, series) if isinstance(series, int) else series
+    colours = mpl.rcParams["axes.prop_cycle"].by_key().get("color", COLOURS)
+    style = {"color": colours[colour % len(colours)], "linestyle": DASHES[pattern % len(DASHES)]}
     if marker:
-        style |= {
-            "marker": MARKERS[number % len(MARKERS)],
-            "markerfacecolor": "white" if number % 2 else style["color"],
-        }
+        style["marker"] = MARKERS[pattern % len(MARKERS)]
+        style["markerfacecolor"] = "white" if pattern % 2 else style["color"]
     return style | changes
 
 
-def fill_style(number: int) -> dict[str, Any]:
-    """Arguments of `bar` or of a patch for the area of this number: colour and hatching both differ."""
-    return {"facecolor": FILLS[number % len(FILLS)], "hatch": HATCHES[number % len(HATCHES)], "edgecolor": INK}
+def fill_style(series: Series | int) -> dict[str, Any]:
+    """Arguments of `bar` or of a patch for a series, or for that of this number: colour and hatching."""
+    colour, pattern = (series, series) if isinstance(series, int) else series
+    return {"facecolor": FILLS[colour % len(FILLS)], "hatch": HATCHES[pattern % len(HATCHES)], "edgecolor": INK}
 
 
 def add_legend(figure: Figure, title: str | None = None, entries: dict[str, Any] | None = None) -> None:
@@ -154,27 +238,38 @@ def add_legend(figure: Figure, title: str | None = None, entries: dict[str, Any]
         for axes in figure.axes:
             handles, labels = axes.get_legend_handles_labels()
             entries |= dict(zip(labels, handles, strict=True))
-    if entries:
-        lines = [label.split("\n") for label in entries]
-        longest = max(len(line) for label in lines for line in label)
-        rows = math.ceil(len(entries) / max(1, int(figure.get_figwidth() / (0.52 + 0.06 * longest))))
-        figure.set_figheight(figure.get_figheight() + 0.15 * (rows * max(map(len, lines)) - 1))
-        columns = math.ceil(len(entries) / rows)
-        figure.legend(entries.values(), entries, loc="outside upper center", ncols=columns, title=title)
+    if not entries:
+        return
+    width_in = figure.get_figwidth()
+    # Matplotlib leaves out a label that starts with an underscore, unless something stands before that.
+    labels = [wrapped(label, width_in - 0.7) for label in entries]
+    labels = [f"\u200b{label}" if label.startswith("_") else label for label in labels]
+    shortest_in = 0.5 + 0.05 * text_scale() * sum(map(len, labels)) / len(labels)
+    rows = math.ceil(len(labels) / max(1, int(width_in / shortest_in)))
+    while True:
+        columns = math.ceil(len(labels) / rows)
+        legend = figure.legend(entries.values(), labels, loc="outside upper center", ncols=columns, title=title)
+        box = legend.get_window_extent()
+        if box.width / figure.dpi <= width_in - 0.1 or columns == 1:
+            break
+        legend.remove()
+        rows = math.ceil(len(labels) / (columns - 1))
+    figure.set_figheight(figure.get_figheight() + box.height / figure.dpi - 0.2)
 
 
 def save_chart(chart: Chart, folder: Path) -> bytes:
     """Write the PNG and the PDF, and return the PNG."""
-    figure, png = chart.figure, io.BytesIO()
+    figure = chart.figure
     with paper_style():
         for axes in figure.axes:
-            _plain_log_ticks(axes.xaxis)
-            _plain_log_ticks(axes.yaxis)
+            plain_log_ticks(axes.xaxis)
+            plain_log_ticks(axes.yaxis)
         canvas = FigureCanvasAgg(figure)
         canvas.draw()
         figure.set_layout_engine(None)  # laying out is most of the cost, and once serves both files
         figure.savefig(folder / f"{chart.stem}.pdf", metadata={"Title": chart.title, "CreationDate": None})
     image = Image.frombuffer("RGBA", canvas.get_width_height(), bytes(canvas.buffer_rgba()), "raw", "RGBA", 0, 1)
+    png = io.BytesIO()
     _with_palette(image).save(png, "png", dpi=(figure.dpi, figure.dpi))
     (folder / f"{chart.stem}.png").write_bytes(png.getvalue())
     return png.getvalue()
@@ -190,7 +285,7 @@ def _with_palette(image: Image.Image) -> Image.Image:
     return reduced
 
 
-def _plain_log_ticks(axis: Axis) -> None:
+def plain_log_ticks(axis: Axis) -> None:
     """Matplotlib writes the ticks of a logarithmic axis as mathematics, which this style does not read."""
     if isinstance(axis.get_minor_formatter(), LogFormatter):
         axis.set_minor_formatter(NullFormatter())

@@ -1,121 +1,80 @@
-"""The comparison tables, as text that the terminal, the page and Markdown each lay out in their own way."""
+"""The tables of a study."""
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 from uavnet.campaign.columns import ESTIMATED, THEORY
+from uavnet.campaign.ranking import RISK, UNCLEAR
 from uavnet.campaign.statistics import IntervalEstimate
+from uavnet.report.content import BY_CHANCE, FEWER_SEEDS, TRUE_VALUES, Cell, Table, TableColumn
+from uavnet.report.factors import Factor, Level
 from uavnet.report.gap import gaps, share_text
-from uavnet.report.quantities import FEW_EVENTS, MISSING, Quantity, capitalised, quantity
+from uavnet.report.quantities import MISSING, Quantity, capitalised, printable, quantity
 from uavnet.report.sentences import listed, named
-from uavnet.report.study import OUTAGE_CAUSES, Block, Comparison, Entry, Factor, Level, Study, level_text
+from uavnet.report.study import OUTAGE_CAUSES, Comparison, Entry, Row, Study
 
-FEWER_SEEDS, TRUE_VALUES = "*", "‡"
-_MOST_PAIRED, _MOST_COLUMNS = 10, 5
-_FOOTNOTES = {
-    FEWER_SEEDS: "From fewer seeds: a run is missing, or had nothing to measure.",
-    FEW_EVENTS: "Rests on too few events, so the interval may be too narrow. Add seeds, or make the runs longer.",
-}
-
-
-@dataclass(frozen=True)
-class Cell:
-    value: str
-    spread: str = ""
-    """What follows the value, such as `± 0.3`."""
-    verdict: str = ""
-    """For a difference whose interval is known: `better`, `worse`, `higher`, `lower` or `no clear difference`."""
-
-    @property
-    def text(self) -> str:
-        return f"{self.value} {self.spread}".strip()
-
-
-@dataclass
-class Column:
-    name: str
-    unit: str
-    cells: list[Cell]
-    kind: str = ""
-    """`difference`, `theory`, or the column of `runs.csv`."""
-
-
-@dataclass
-class Table:
-    title: str
-    """This and the notes are sentences, with names marked."""
-    label_headings: list[str]
-    labels: list[list[str]] = field(default_factory=list)
-    """By row. A label is empty where it repeats the one above."""
-    starts: list[int] = field(default_factory=list)
-    """The rows that begin a block."""
-    columns: list[Column] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
+_MOST_PAIRED = 10
+_LONGEST_BASELINE = 20
+_NO_CELL = Cell("")
 
 
 def comparison_table(study: Study, comparison: Comparison) -> Table:
-    main, subject = comparison.main, comparison.subject
-    rows = [(block, entry) for block in comparison.blocks for entry in block.entries]
-    table = _frame(comparison, rows)
-    for column in comparison.columns:
-        columns = _with_theory(study, study.quantity(column), [entry for _, entry in rows])
-        table.columns += columns if column == main.column else columns[:1]
-        if column == main.column and subject and len(study.results.seeds) > 1:
-            cells = [Cell("") if e is b.baseline else _difference(study, main, e, b.baseline) for b, e in rows]
-            label = comparison.blocks[0].baseline.label
-            name = f"Against {label if len(label) <= 20 else 'the first' if not cells[0].value else 'the baseline'}"
-            table.columns.append(Column(name, main.difference_unit, cells, "difference"))
+    """A topic's columns for every variant. The main one has theory and the difference from the baseline beside it."""
+    rows = comparison.rows
+    table = _frame(comparison, rows, comparison.stem)
+    table.columns.append(_values(study, comparison.main, rows))
+    if study.has(THEORY + comparison.main.column):
+        table.columns.append(_theory(study, comparison.main, rows))
+    if comparison.subject and len(study.results.seeds) > 1:
+        baseline = comparison.blocks[0].baseline.label
+        name = f"Against {baseline if len(baseline) <= _LONGEST_BASELINE else 'the baseline'}"
+        pairs = [None if entry is block.baseline else (entry, block.baseline) for block, entry in rows]
+        table.columns.append(_differences(study, comparison, name, pairs))
+        if len(baseline) > _LONGEST_BASELINE:
+            table.remarks.append(f"The baseline is {named(baseline)}.")
+    table.columns += (_values(study, study.quantity(column), rows) for column in comparison.columns[1:])
     if comparison.ignored:
         keys = listed(named(factor.name) for factor in comparison.ignored)
-        table.notes.append(f"These columns are the same for every {keys}.")
+        table.remarks.append(f"These columns are the same for every {keys}.")
     if always := sorted(set.intersection(*(set(variant.true_values) for variant in study.results.variants))):
-        table.notes.append(f"In every variant, {listed(map(named, always))} is told true values.")
-    return _footnoted(table)
-
-
-def in_parts(table: Table) -> list[Table]:
-    """Tables of the same rows that each fit the width of a page. The last has the notes."""
-    size = max(3, math.ceil(len(table.columns) / math.ceil(len(table.columns) / _MOST_COLUMNS)))
-    parts = [
-        replace(table, title=table.title + ", continued" * bool(start), columns=table.columns[start:][:size], notes=[])
-        for start in range(0, len(table.columns), size)
-    ]
-    parts[-1].notes = table.notes
-    return parts
+        table.remarks.append(f"In every variant, {listed(map(named, always))} is told true values.")
+    return table
 
 
 def pair_table(study: Study, comparison: Comparison) -> Table | None:
     """Each value of the subject against each earlier one."""
-    main, entries = comparison.main, comparison.blocks[0].entries
+    entries = comparison.blocks[0].entries
     if not 2 < len(entries) <= _MOST_PAIRED or len(study.results.seeds) < 2 or len(comparison.blocks) > _MOST_PAIRED:
         return None
-    rows = [(block, place) for block in comparison.blocks for place in range(1, len(entries))]
-    table = _frame(comparison, [(block, block.entries[place]) for block, place in rows])
-    table.title = f"{capitalised(main.name)}: every pair, as row minus column"
-    for number, entry in enumerate(entries[:-1]):
-        cells = [
-            _difference(study, main, block.entries[place], block.entries[number]) if number < place else Cell("")
-            for block, place in rows
-        ]
-        table.columns.append(Column(entry.label, main.difference_unit, cells, "difference"))
-    return _footnoted(table)
+    rows = [(block, entry) for block in comparison.blocks for entry in block.entries[1:]]
+    table = _frame(comparison, rows, f"{comparison.stem}-pairs")
+    table.title = f"{capitalised(comparison.main.name)}: every pair, as row minus column"
+    for place, earlier in enumerate(entries[:-1]):
+        pairs = [(entry, block.entries[place]) if block.entries.index(entry) > place else None for block, entry in rows]
+        table.columns.append(_differences(study, comparison, earlier.label, pairs))
+    return table
 
 
 def gap_table(study: Study) -> Table | None:
+    """The share of the gap to the bound that each routing choice closes."""
     found = [gap for gap in gaps(study) if gap.shares]
-    if not any(gap.size.verdict == "higher" for gap in found):
+    if not any(gap.is_clear for gap in found):
         return None
-    ends = f"{named(found[0].baseline)} and {named(found[0].bound)}"
-    title = f"Share of the gap in delivery between {ends} that is closed"
-    table = Table(title, [""], [[gap.label] for gap in found]) if found[0].label else Table(title, [], [[]])
-    table.columns.append(Column("Gap", "points", [_cell(study, quantity("delivery_ratio"), g.size) for g in found]))
+    title = (
+        f"Share of the gap in delivery between {named(found[0].baseline)} and {named(found[0].bound)} that is closed"
+    )
+    table = Table(title, "gap", [""] if found[0].label else [], [[gap.label] if gap.label else [] for gap in found])
+    sizes = _cells(study, quantity("delivery_ratio"), [gap.size for gap in found], signed=True)
+    table.columns.append(TableColumn("Gap", "points", sizes))
     for label in dict.fromkeys(label for gap in found for label in gap.shares):
         shares = [gap.shares.get(label) for gap in found]
-        texts = [share_text(share) if share and not math.isnan(share.mean) else None for share in shares]
-        table.columns.append(Column(label, "%", [Cell(t[0], f"({t[1]})") if t else Cell(MISSING) for t in texts]))
-    table.notes.append("In brackets is Fieller's 95% interval. There is no share where the gap is not clear of zero.")
-    return _footnoted(table)
+        cells = [
+            Cell(*share_text(share)) if share and not math.isnan(share.mean) else Cell(MISSING) for share in shares
+        ]
+        table.columns.append(TableColumn(label, "%", cells))
+    table.remarks.append("In brackets is Fieller's 95% interval. There is no share where the gap is not clear of zero.")
+    return table
 
 
 def theory_table(study: Study) -> Table | None:
@@ -124,96 +83,131 @@ def theory_table(study: Study) -> Table | None:
     comparison = study.comparison("selection")
     if not comparison or set(columns) <= {comparison.main.column}:
         return None
-    table = Table("Simulation beside theory", ["Metric", *_frame(comparison, []).label_headings])
-    simulated, predicted = Column("Simulated", "", []), Column("Theory", "", [], "theory")
+    table = Table("Simulation beside theory", "theory", ["Metric", *_frame(comparison, [], "").label_headings])
+    simulated = TableColumn("Simulated", "", [])
+    predicted = TableColumn("Theory", "", [], "theory")
     for what in map(quantity, columns):
-        rows = [(block, e) for block in comparison.blocks for e in study.measured(THEORY + what.column, block.entries)]
+        rows = _rows_with(study, comparison, THEORY + what.column)
         table.starts.append(len(table.labels))
-        table.labels += [["" if n else what.heading, *row] for n, row in enumerate(_frame(comparison, rows).labels)]
-        ours, theirs = _with_theory(study, what, [entry for _, entry in rows])
-        simulated.cells += ours.cells
-        predicted.cells += theirs.cells
+        for number, labels in enumerate(_frame(comparison, rows, "").labels):
+            table.labels.append(["" if number else what.heading, *labels])
+        simulated.cells.extend(_values(study, what, rows).cells)
+        predicted.cells.extend(_theory(study, what, rows).cells)
     table.columns += simulated, predicted
-    return _footnoted(table)
+    return table
 
 
 def cause_table(study: Study) -> Table | None:
+    """None if fading is the only cause of outage."""
     causes = list(filter(study.ever_positive, OUTAGE_CAUSES))
-    columns = [] if causes in ([], ["outage_fading"]) else ["outage", *causes]
-    return _plain_table(study, "selection", "Outage by cause", list(map(quantity, columns)))
+    if causes in ([], ["outage_fading"]):
+        return None
+    return _plain_table(study, "selection", "Outage by cause", "outage-causes", ["outage", *causes])
 
 
 def estimate_table(study: Study) -> Table | None:
+    """None unless the nodes estimate their links."""
     names = (f"estimate_{stem}_{kind}_db" for stem in ESTIMATED for kind in ("bias", "rms"))
-    columns = [quantity(name) for name in names if study.has(name)]
-    return _plain_table(study, "packets", "Error of the link estimates: estimate minus truth", columns)
-
-
-def _plain_table(study: Study, topic: str, title: str, columns: list[Quantity]) -> Table | None:
-    """With a row for each of the topic's entries that has the first column."""
-    if not columns or not (comparison := study.comparison(topic)):
-        return None
-    rows = [(block, e) for block in comparison.blocks for e in study.measured(columns[0].column, block.entries)]
-    table = _frame(comparison, rows)
-    table.title, table.columns = title, [_with_theory(study, what, [e for _, e in rows])[0] for what in columns]
-    return _footnoted(table)
+    title = "Error of the link estimates: estimate minus truth"
+    return _plain_table(study, "packets", title, "estimates", list(filter(study.has, names)))
 
 
 def full_table(study: Study) -> Table:
     """Every column of `runs.csv` in its own unit, with a row for each metric."""
-    table = Table("Every metric", ["Metric"], [[level_text(metric)] for metric in study.metrics])
+    table = Table("Every metric", "all", ["Metric"], [[printable(metric)] for metric in study.metrics])
     for variant in study.results.variants:
-        cells = [_cell(study, Quantity(name, name), study.results.estimate(name, variant)) for name in study.metrics]
-        table.columns.append(Column(level_text(variant.label), "", cells))
-    return _footnoted(table)
+        estimates = {name: study.results.estimate(name, variant) for name in study.metrics}
+        cells = [_cells(study, Quantity(name, name), [estimate])[0] for name, estimate in estimates.items()]
+        table.columns.append(TableColumn(printable(variant.label), "", cells))
+    return table
 
 
-def _frame(comparison: Comparison, rows: Sequence[tuple[Block, Entry]]) -> Table:
+def _plain_table(study: Study, topic: str, title: str, stem: str, columns: list[str]) -> Table | None:
+    """With a row for each of the topic's entries that has the first column."""
+    comparison = study.comparison(topic)
+    if not columns or not comparison:
+        return None
+    rows = _rows_with(study, comparison, columns[0])
+    values = [_values(study, quantity(column), rows) for column in columns]
+    return replace(_frame(comparison, rows, stem), title=title, columns=values)
+
+
+def _rows_with(study: Study, comparison: Comparison, column: str) -> list[Row]:
+    return [(block, entry) for block in comparison.blocks for entry in study.measured(column, block.entries)]
+
+
+def _frame(comparison: Comparison, rows: Sequence[Row], stem: str) -> Table:
+    """A table with the rows' labels, and no columns yet."""
     subject = comparison.subject
-    factors: list[Factor] = [*comparison.conditions, *([subject] if subject else [])]
-    title = capitalised(comparison.topic) + (f" by {named(subject.key)}" if subject else "")
-    table = Table(title, [factor.name for factor in factors])
-    previous = None
+    table = Table(capitalised(comparison.topic), stem, [factor.heading for factor in comparison.conditions])
+    if subject:
+        table.title += f" by {subject.words}"
+        table.label_headings.append(subject.heading)
     for number, (block, entry) in enumerate(rows):
-        if block is not previous:
+        labels = [""] * len(comparison.conditions)
+        if number == 0 or block is not rows[number - 1][0]:
             table.starts.append(number)
-        levels = [_label(f, block.levels[f.key]) if block is not previous else "" for f in comparison.conditions]
-        table.labels.append([*levels, _label(subject, entry.level)] if subject else levels)
-        previous = block
+            labels = [_label(factor, block.levels[factor.key]) for factor in comparison.conditions]
+        table.labels.append([*labels, _label(subject, entry.level)] if subject else labels)
     return table
 
 
 def _label(factor: Factor, level: Level) -> str:
-    return factor.text(level) + TRUE_VALUES * (level in factor.bounds)
+    return factor.text(level) + (TRUE_VALUES if level in factor.told else "")
 
 
-def _with_theory(study: Study, what: Quantity, entries: Sequence[Entry]) -> list[Column]:
-    cells = [_cell(study, what, study.estimate(what.column, entry)) for entry in entries]
-    columns = [Column(capitalised(what.name), what.unit, cells, what.column)]
-    if study.has(THEORY + what.column):
-        predicted = [study.estimate(THEORY + what.column, entry) for entry in entries]
-        cells = [Cell(what.cell(each._replace(low=math.nan))[0]) for each in predicted]
-        columns.append(Column("Theory", what.unit, cells, "theory"))
-    return columns
+def _values(study: Study, what: Quantity, rows: Sequence[Row]) -> TableColumn:
+    cells = _cells(study, what, [study.estimate(what.column, entry) for _, entry in rows])
+    return TableColumn(capitalised(what.name), what.unit, cells, what.column)
 
 
-def _cell(study: Study, what: Quantity, estimate: IntervalEstimate, *, signed: bool = False) -> Cell:
-    mean, spread = what.cell(estimate, signed=signed)
-    mark = FEWER_SEEDS if 0 < estimate.seeds < len(study.results.seeds) else ""
-    return Cell(mean, spread + mark)
+def _theory(study: Study, what: Quantity, rows: Sequence[Row]) -> TableColumn:
+    predicted = [study.estimate(THEORY + what.column, entry).mean for _, entry in rows]
+    exact = [IntervalEstimate(1, mean, math.nan, math.nan) for mean in predicted]
+    return TableColumn("Theory", what.unit, [Cell(value) for value, _ in what.cells(exact)], "theory")
 
 
-def _difference(study: Study, what: Quantity, entry: Entry, baseline: Entry) -> Cell:
-    difference = study.difference(what.column, entry, baseline)
-    cell = _cell(study, what, difference, signed=True)
-    higher, lower = ("better", "worse")[:: what.better] if what.better else ("higher", "lower")
-    verdict = {"higher": higher, "lower": lower, "no interval": ""}.get(difference.verdict, difference.verdict)
-    return Cell(cell.value, cell.spread, verdict)
+def _cells(study: Study, what: Quantity, estimates: Sequence[IntervalEstimate], *, signed: bool = False) -> list[Cell]:
+    return [
+        Cell(value, spread + (FEWER_SEEDS if 0 < estimate.seeds < len(study.results.seeds) else ""))
+        for estimate, (value, spread) in zip(estimates, what.cells(estimates, signed=signed), strict=True)
+    ]
 
 
-def _footnoted(table: Table) -> Table:
-    spreads = "".join(cell.spread for column in table.columns for cell in column.cells)
-    table.notes += [f"{mark} {note}" for mark, note in _FOOTNOTES.items() if mark in spreads]
-    if any(label.endswith(TRUE_VALUES) for labels in table.labels for label in labels):
-        table.notes.append(f"{TRUE_VALUES} Is told true values, which no real node has.")
-    return table
+def _differences(
+    study: Study, comparison: Comparison, name: str, pairs: Sequence[tuple[Entry, Entry] | None]
+) -> TableColumn:
+    """In the main column, with a row for each pair. A row that has None stays empty."""
+    what = comparison.main
+    contest = study.contest(what.column, comparison)
+    with_bounds = [
+        (entry.variant, bound.variant)
+        for block, bound in comparison.rows
+        if bound not in block.rivals
+        for entry in block.entries
+        if entry is not bound
+    ]
+    bounds = study.ranking(what.column, with_bounds, RISK)
+    rows = [row for row, pair in enumerate(pairs) if pair]
+    found = [study.difference(what.column, *pair) for pair in pairs if pair]
+    cells = [_NO_CELL] * len(pairs)
+    for row, pair, gap, cell in zip(
+        rows, filter(None, pairs), found, _cells(study, what, found, signed=True), strict=True
+    ):
+        indices = [entry.variant.index for entry in pair]
+        verdict = contest.verdict(*indices)
+        if verdict == "no interval":
+            verdict = bounds.verdict(*indices)
+        cells[row] = replace(cell, verdict=verdict_words(what, gap, verdict))
+    return TableColumn(name, what.difference_unit, cells, "difference")
+
+
+def verdict_words(what: Quantity, difference: IntervalEstimate, verdict: str) -> str:
+    """What a table says of a difference that has this verdict among all the comparisons."""
+    if verdict == "no interval":
+        return ""
+    if verdict == UNCLEAR:
+        return UNCLEAR if difference.verdict == UNCLEAR else BY_CHANCE
+    if what.better:
+        return "better" if verdict == what.better else "worse"
+    return verdict

@@ -1,14 +1,20 @@
 """The report's section on the searches of `uavnet tune`. Each function gives nothing for any other folder."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 from uavnet.campaign.labels import as_text, counted
+from uavnet.campaign.ranking import holm
 from uavnet.campaign.results import Results
 from uavnet.campaign.statistics import FewEvents, IntervalEstimate
-from uavnet.report.quantities import FEW_EVENTS, MISSING, Quantity, printable, quantity
+from uavnet.report.content import Cell, Table, TableColumn
+from uavnet.report.factors import read_factor
+from uavnet.report.quantities import Quantity, printable, quantity
 from uavnet.report.sentences import listed, named
-from uavnet.report.tables import Cell, Column, Table
+from uavnet.report.series import level_series
+from uavnet.report.tables import verdict_words
+from uavnet.scenario_files.cases import CASE
 
 
 def findings(results: Results) -> list[str]:
@@ -38,8 +44,9 @@ def _found(results: Results, case: dict[str, Any]) -> str:
         return found
     what = _goal(results)
     gain = _estimate(gains[0]["gain"])
-    if gain.verdict in ("higher", "lower"):
-        return f"{found} That made the {what.name} {what.margin(gain)} {gain.verdict} than its own settings did."
+    verdict = _verdicts(results)[gains[0]["variant"]]
+    if verdict in ("higher", "lower"):
+        return f"{found} That made the {what.name} {what.margin(gain)} {verdict} than its own settings did."
     return f"{found} That has no clear effect on the {what.name}." if gain.seeds > 1 else found
 
 
@@ -61,23 +68,25 @@ def gain_table(results: Results) -> Table | None:
     if not (gains := _gains(results)):
         return None
     what = _goal(results)
-    good = "higher" if results.manifest["tuning"]["direction"] == "maximize" else "lower"
-    untuned = Column("Untuned", what.unit, [Cell(*what.cell(_estimate(gain["untuned"]))) for gain in gains])
-    tuned = Column("Tuned", what.unit, [Cell(*what.cell(results.estimate(what.column, g["variant"]))) for g in gains])
-    changes = [_change(what, _estimate(gain["gain"]), good) for gain in gains]
-    table = Table(f"The gain in {what.name} from tuning, on the fresh seeds", ["Variant"], starts=[0])
-    table.labels = [[printable(results.variants[gain["variant"]].label)] for gain in gains]
-    table.columns = [untuned, tuned, Column("Difference", what.difference_unit, changes, "difference")]
-    if any(FEW_EVENTS in cell.text for column in table.columns for cell in column.cells):
-        table.notes.append(f"{FEW_EVENTS} Rests on too few events, so the interval may be too narrow.")
-    return table
-
-
-def _change(what: Quantity, gain: IntervalEstimate, good: str) -> Cell:
-    if gain.verdict == "no interval":
-        return Cell(*what.cell(gain, signed=True)) if gain.seeds else Cell(MISSING)
-    verdict = "better" if gain.verdict == good else "worse"
-    return Cell(*what.cell(gain, signed=True), verdict if gain.verdict in ("higher", "lower") else gain.verdict)
+    verdicts = _verdicts(results)
+    untuned = [_estimate(gain["untuned"]) for gain in gains]
+    tuned = [results.estimate(what.column, gain["variant"]) for gain in gains]
+    changes = {gain["variant"]: _estimate(gain["gain"]) for gain in gains}
+    differences = [
+        Cell(*what.cell(change, signed=True), verdict_words(what, change, verdicts[variant]))
+        for variant, change in changes.items()
+    ]
+    return Table(
+        title=f"The gain in {what.name} from tuning, on the fresh seeds",
+        stem="tuning",
+        label_headings=["Variant"],
+        labels=[[printable(results.variants[variant].label)] for variant in changes],
+        columns=[
+            TableColumn("Untuned", what.unit, [Cell(*cell) for cell in what.cells(untuned)]),
+            TableColumn("Tuned", what.unit, [Cell(*cell) for cell in what.cells(tuned)]),
+            TableColumn("Difference", what.difference_unit, differences, "difference"),
+        ],
+    )
 
 
 def charts(results: Results) -> Iterator[Any]:
@@ -90,15 +99,17 @@ def charts(results: Results) -> Iterator[Any]:
 
     what = _goal(results)
     figure, (axes,) = new_figure()
-    for number, (case, trials) in enumerate(results.table("trials").groupby("case", sort=False)):
+    series = level_series(read_factor(CASE, results))
+    lines = {}
+    for case, trials in results.table("trials").groupby("case", sort=False):
         if len(trials) > 1:
-            style = line_style(number)
-            axes.plot(trials["trial"], what.scale * trials[what.column], **style | {"linestyle": ""}, ms=2.5, alpha=0.4)
-            line = style | {"drawstyle": "steps-post", "markevery": [-1]}
-            axes.plot(trials["trial"], what.scale * trials["best"], label=printable(case), **line)
+            dots = line_style(series[str(case)], linestyle="", markersize=2.5, alpha=0.4)
+            axes.plot(trials["trial"], what.scale * trials[what.column], **dots)
+            line = line_style(series[str(case)], drawstyle="steps-post", markevery=[-1])
+            (lines[printable(case)],) = axes.plot(trials["trial"], what.scale * trials["best"], **line)
     axes.set(xlabel="Trial", ylabel=what.heading)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    add_legend(figure)
+    add_legend(figure, entries=lines)
     caption = (
         "Each point is one trial on the tuning seeds, and the line is the best so far. Trial 0 has the case's own "
         "settings. The best of many trials owes something to luck, so quote the figures from the fresh seeds."
@@ -107,7 +118,14 @@ def charts(results: Results) -> Iterator[Any]:
 
 
 def _goal(results: Results) -> Quantity:
-    return quantity(results.column(results.manifest["tuning"]["metric"]))
+    tuning = results.manifest["tuning"]
+    better = "higher" if tuning["direction"] == "maximize" else "lower"
+    return replace(quantity(results.column(tuning["metric"])), better=better)
+
+
+def _verdicts(results: Results) -> dict[int, str]:
+    """On each variant's gain, allowing for all of them."""
+    return holm({gain["variant"]: _estimate(gain["gain"]) for gain in _gains(results)})
 
 
 def _gains(results: Results) -> list[dict[str, Any]]:

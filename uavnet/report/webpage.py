@@ -8,16 +8,19 @@ from importlib.resources import files
 from jinja2 import Environment
 
 from uavnet.report.content import Report
+from uavnet.report.quantities import printable
 from uavnet.report.replay import packed_replays
 from uavnet.report.sentences import named, pieces
-from uavnet.report.study import Study, printable
+from uavnet.report.study import Study
 from uavnet.report.tables import estimate_table, full_table, pair_table
 
 _MOST_FAILURES, _MOST_WARNINGS, _MOST_IN_FULL = 50, 10, 48
 
 
 def webpage(study: Study, report: Report) -> str:
-    results, assets = study.results, files("uavnet.report") / "page"
+    """Users' text stays text, and the page's own script is the only one that may run."""
+    results = study.results
+    assets = files("uavnet.report") / "page"
     template, style, script = (
         (assets / name).read_text("utf-8") for name in ("report.html.jinja", "report.css", "replay.js")
     )
@@ -44,8 +47,14 @@ def webpage(study: Study, report: Report) -> str:
         script=script,
         script_hash=_base64(hashlib.sha256(script.encode()).digest()),
         pieces=pieces,
+        as_spaces=_as_spaces,
         base64=_base64,
     )
+
+
+def _as_spaces(text: str) -> str:
+    """Spaces as wide as these digits and points."""
+    return "".join("\u2008" if sign == "." else "\u2007" for sign in text)
 
 
 def _base64(data: bytes) -> str:

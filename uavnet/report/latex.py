@@ -1,0 +1,118 @@
+"""The tables as LaTeX: each a `tabular` to `\\input` into a paper, which needs no package."""
+
+import re
+import textwrap
+import unicodedata
+
+from uavnet.report.content import BY_CHANCE, FOOTNOTES, Cell, Table, TableColumn
+from uavnet.report.sentences import pieces
+
+_LETTERS_PER_INCH = 16
+"""In `\\footnotesize` of a 10-point paper, with some to spare."""
+_GAP_LETTERS = 2
+_HEADING_LETTERS = 13
+_SIGNS = {
+    **{sign: f"\\{sign}" for sign in "#$%&_"},
+    **{sign: f"${sign}$" for sign in "<>|"},
+    "{": r"$\{$",
+    "}": r"$\}$",
+    "\\": r"$\backslash$",
+    "~": r"$\sim$",
+    "^": r"\^{}",
+    '"': "''",
+    "`": r"\`{}",
+    "-": "-{}",  # so that two make no dash
+    "±": r"$\pm$",
+    "−": "$-$",
+    "×": r"$\times$",
+    "°": r"$^\circ$",
+    "†": r"$^\dagger$",
+    "‡": r"$^\ddagger$",
+    "µ": r"$\mu$",
+    "λ": r"$\lambda$",
+    "σ": r"$\sigma$",
+    "–": "--",
+    "…": r"\ldots{}",
+}
+_IN_EVERY_FONT = re.compile("[ -~ßæÆøØœŒłŁ]|[A-Za-z][\u0300-\u0304\u0306-\u0308\u030a-\u030c\u0327]")
+_RULES = "".join(rf"\providecommand{{\{rule}rule}}{{\hline}}" for rule in ("top", "mid", "bottom"))
+
+
+def latex_tables(table: Table, width_in: float) -> dict[str, str]:
+    """The source of each part of the table, by the stem of its file. A part has as many columns as fit the width."""
+    letters = int(_LETTERS_PER_INCH * width_in)
+    longest_label = letters // (2 + len(table.label_headings) // 2)
+    label_letters = sum(
+        min(longest_label, _letters(heading, [labels[place] for labels in table.labels]))
+        for place, heading in enumerate(table.label_headings)
+    )
+
+    def fits(columns: list[TableColumn]) -> bool:
+        return label_letters + sum(_letters(column.heading, column.lined_up()) for column in columns) <= letters
+
+    return {part.stem: _tabular(part, longest_label - _GAP_LETTERS, width_in) for part in table.in_parts(fits)}
+
+
+def escaped(text: str) -> str:
+    """Any text as LaTeX that prints it. For a letter that its fonts lack, pdfLaTeX prints the code point."""
+    return "".join(map(_letter, unicodedata.normalize("NFC", text)))
+
+
+def _letter(letter: str) -> str:
+    if letter in _SIGNS:
+        return _SIGNS[letter]
+    if letter < "\u0180" and _IN_EVERY_FONT.fullmatch(unicodedata.normalize("NFD", letter)):
+        return letter
+    return rf"\ifdefined\Umathchar\symbol{{{ord(letter)}}}\else[U+{ord(letter):04X}]\fi{{}}"
+
+
+def _letters(heading: str, texts: list[str]) -> int:
+    return max(map(len, [*textwrap.wrap(heading, _HEADING_LETTERS), *texts])) + _GAP_LETTERS
+
+
+def _tabular(table: Table, longest_label: int, width_in: float) -> str:
+    """The rules are those of booktabs if the paper loads that."""
+    headings = [_stacked(heading, _HEADING_LETTERS, "b", "l") for heading in table.label_headings]
+    headings += [rf"\multicolumn{{2}}{{c}}{{{_stacked(c.heading, _HEADING_LETTERS, 'b', 'c')}}}" for c in table.columns]
+    numbers = [list(map(_number, column.cells, column.shortfalls())) for column in table.columns]
+    lines = [
+        f"% {_plain(table.title)}",
+        rf"\begingroup\footnotesize\setlength{{\tabcolsep}}{{4pt}}{_RULES}",
+        rf"\begin{{tabular}}{{@{{}}{'l' * len(table.label_headings)}{'r@{}l' * len(table.columns)}@{{}}}}",
+        r"\toprule",
+        " & ".join(headings) + r" \\",
+    ]
+    for row, labels in enumerate(table.labels):
+        if row == 0 or row in table.starts:
+            lines.append(r"\midrule")
+        cells = [_stacked(label, longest_label, "t", "l") for label in labels] + [column[row] for column in numbers]
+        lines.append(" & ".join(cells) + r" \\")
+    lines += [r"\bottomrule", r"\end{tabular}"]
+    if notes := _notes(table):
+        lines.append(rf"\par\smallskip\noindent\parbox{{{0.98 * width_in:.2f}in}}{{\raggedright {notes}}}")
+    return "\n".join([*lines, r"\par\endgroup", ""])
+
+
+def _notes(table: Table) -> str:
+    notes = [note for note in table.notes if note != FOOTNOTES[BY_CHANCE]]
+    if any(cell.verdict for column in table.columns for cell in column.cells):
+        notes.append("A difference is underlined if it is clear, allowing for all the comparisons.")
+    return escaped(" ".join(map(_plain, notes)))
+
+
+def _plain(sentence: str) -> str:
+    return "".join(text for text, _ in pieces(sentence))
+
+
+def _stacked(text: str, letters: int, vertical: str, horizontal: str) -> str:
+    """In braces, so that a `[` or `*` at the start of a row is not taken for part of the line break before it."""
+    lines = [f"{{{escaped(line)}}}" for line in textwrap.wrap(text, letters, break_on_hyphens=False)]
+    if len(lines) < 2:
+        return "".join(lines)
+    return rf"\begin{{tabular}}[{vertical}]{{@{{}}{horizontal}@{{}}}}" + r"\\".join(lines) + r"\end{tabular}"
+
+
+def _number(cell: Cell, shortfall: str) -> str:
+    value = rf"\underline{{{escaped(cell.value)}}}" if cell.is_clear else escaped(cell.value)
+    pad = rf"\phantom{{{shortfall}}}" if shortfall and cell.value else ""
+    return f"{value}{pad} & " + (f"~{escaped(cell.spread)}" if cell.spread else "")
