@@ -17,7 +17,7 @@ from uavnet_channels.process.gain import shadowing_at
 from uavnet_channels.process.layout import Key
 from uavnet_channels.process.reading import next_key
 from uavnet_channels.toolkit.compiled import inline_kernel, kernel
-from uavnet_channels.toolkit.integers import signed, splitmix64
+from uavnet_channels.toolkit.integers import signed
 from uavnet_channels.toolkit.records import Floats
 
 _WIDEST = 1.7
@@ -59,7 +59,7 @@ def octaves_slot(state: State, rule: CompiledRule, a: int, b: int, t: float) -> 
     own = common = 0.0
     for k in range(rule.octaves):
         key = next_key(key)
-        per_m = np.float64(state.values[rule.octaves_at + 2 * k])
+        per_m = state.values[rule.octaves_at + 2 * k]
         amplitude = state.values[rule.octaves_at + 2 * k + 1]
         low, high = _corners(low_m, per_m, key), _corners(high_m, per_m, key)
         own += amplitude * of_pair(low, high, apart_m * per_m <= 2)
@@ -92,10 +92,10 @@ def _corners(point_m: Vector, per_m: float, key: Key) -> tuple[Corner, ...]:
     third = last - (STRIDES[2] if z == least else STRIDES[1] if y == least else STRIDES[0])
     scale = 1 / math.sqrt((1 - most) ** 2 + (most - middle) ** 2 + (middle - least) ** 2 + least**2)
     return (
-        (splitmix64(first) | np.uint64(1), scale * (1 - most)),
-        (splitmix64(second) | np.uint64(1), scale * (most - middle)),
-        (splitmix64(third) | np.uint64(1), scale * (middle - least)),
-        (splitmix64(last) | np.uint64(1), scale * least),
+        (_hashed(first), scale * (1 - most)),
+        (_hashed(second), scale * (most - middle)),
+        (_hashed(third), scale * (middle - least)),
+        (_hashed(last), scale * least),
     )
 
 
@@ -105,3 +105,10 @@ def _along_axis(place: float, key: Key, axis: int) -> tuple[float, Key]:
     place += signed((key * STRIDES[axis]) >> np.uint64(48)) * 2.0**-16
     cell = np.floor(place)
     return place - cell, np.uint64(signed(cell)) * STRIDES[axis]
+
+
+@inline_kernel
+def _hashed(corner: Key) -> Key:
+    """An odd number. One round of mixing is enough, since a pair's two hashes are multiplied."""
+    corner = (corner ^ (corner >> np.uint64(32))) * STRIDES[0]
+    return corner | np.uint64(1)
