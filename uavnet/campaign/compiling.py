@@ -26,6 +26,7 @@ class Compilation:
         self._helper: subprocess.Popen[bytes] | None = None
 
     def started(self) -> None:
+        """Say so once, and have a spare core compile the MAC meanwhile."""
         if self._has_started:
             return
         self._has_started = True
@@ -37,6 +38,7 @@ class Compilation:
 
     @contextmanager
     def watched(self) -> Iterator[None]:
+        """Inside this, the first compilation in this process calls `started`."""
         try:
             with watching(self.started):
                 yield

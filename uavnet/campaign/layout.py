@@ -13,7 +13,7 @@ FORMAT = 1
 MANIFEST = "manifest.json"
 RECORDS = "runs"
 FILES = "files"
-SEARCH = "search"
+SEARCH = "search/runs.jsonl"
 PARTIAL = ".partial"
 DEFAULT_ROOT = Path("uavnet-runs")
 

@@ -30,7 +30,7 @@ from uavnet_channels.toolkit.registry import Model, Params
 
 MAX_RUNS = 200_000
 MAX_SEED = 2**32 - 1
-_WORLD = ("duration_s", "area", "radio", "link", "nodes", "interferers")
+_WORLD = ("duration_s", "area", "radio", "radios", "link", "nodes", "interferers")
 
 
 class Header(Params):

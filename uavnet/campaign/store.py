@@ -120,7 +120,7 @@ class Store:
         if self.plan.is_tuned:
             return  # its search has taken the folder
         foreign = foreign_files(folder)
-        if SEARCH in foreign:
+        if (folder / SEARCH).exists():
             raise InputError(f"{folder} holds the results of `uavnet tune`. Choose another --out")
         if MANIFEST in foreign:
             read_manifest(folder)

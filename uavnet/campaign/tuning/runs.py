@@ -76,11 +76,10 @@ class Runs:
 @contextlib.contextmanager
 def opened(folder: Path, identity: dict[str, str], column: PooledColumn) -> Iterator[Runs]:
     """The runs that the folder holds of this search, locked. A folder that holds anything else is refused."""
-    path = folder / SEARCH / "runs.jsonl"
-    if not path.parent.is_dir() and (names := foreign_files(folder)):
+    path = folder / SEARCH
+    names = [name for name in foreign_files(folder) if name != path.parent.name] + foreign_files(path.parent)
+    if names and not path.exists():
         raise InputError(f"{folder} holds no search, and is not empty (it holds {names[0]}). Choose another --out")
-    if foreign := set(foreign_files(path.parent)) - {path.name}:
-        raise InputError(f"{path.parent} is not uavnet's (it holds {min(foreign)}). Choose another --out")
     with locked(path.parent, is_default=folder.parent == DEFAULT_ROOT), path.open("a+b") as file:
         file.seek(0)
         entries, size = _whole_lines(file)

@@ -1,4 +1,4 @@
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from pydantic import Field
 
@@ -34,6 +34,12 @@ class Oracle(MetricProtocol):
     @property
     def uses_true_values(self) -> bool:
         return True
+
+    def tune_ranges(self) -> dict[str, Any]:
+        return {
+            "metric": ["hops", "etx", "ber-etx"],
+            "update_interval_s": {"low": 0.1, "high": 2, "log": True},
+        }
 
     def start(self, network: "Network") -> Router:
         return OracleRouter(network, self)
