@@ -125,6 +125,17 @@ def test_the_range_includes_the_antennas_as_they_point():
     assert budget.reach.range_m == pytest.approx(10 ** ((20 + 6 + 8 + 82 - 40.052) / 20), rel=1e-3)
 
 
+def test_each_radio_has_a_budget_of_its_own(tmp_path):
+    (tmp_path / "two.toml").write_text(
+        "duration_s = 1\nradios.far = { frequency_hz = 240e6, tx_power_dbm = 10 }\n"
+        'nodes.a = { position_m = [0, 0, 100], radios = ["main", "far"] }\nnodes.c.position_m = [50, 0, 100]\n'
+        'nodes.b = { position_m = [100, 0, 100], radios = ["far"] }\n'
+    )
+    found = {(one.ends, one.radio): one.reach.range_m for one in budgets(Scenario.load(tmp_path / "two.toml"), 1)}
+    assert found == pytest.approx({(("a", "c"), "main"): 1251.4, (("a", "b"), "far"): 1251.4 * 10**0.5}, rel=1e-3)
+    assert "far: ofdm-6 at 0.24 GHz: power 10 dBm" in uavnet("check", tmp_path / "two.toml").stdout
+
+
 def test_a_sensitivity_that_the_receiver_cannot_reach_is_not_promised(tmp_path):
     (tmp_path / "far.toml").write_text(
         "duration_s = 10\nradio = { frequency_hz = 2.437e9, tx_power_dbm = 27, sensitivity_dbm = -96 }\n"

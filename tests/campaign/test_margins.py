@@ -12,6 +12,7 @@ from pymap3d import geodetic2enu
 from scenario_tools import at, flow
 
 from uavnet import Scenario, Simulation
+from uavnet.campaign.assumptions import assumptions
 from uavnet.campaign.margins import Forecast
 
 # 20 dBm reach the sensitivity of −82 dBm where free space loses 102 dB.
@@ -41,7 +42,7 @@ def test_the_stretch_is_where_friis_falls_short_and_where_a_run_has_its_blackout
 def test_a_relay_counts_only_under_a_protocol_that_uses_it_and_while_it_is_up():
     relay = {"relay": at(1000, 0, 100, down_s=[[10, 20], [90, 95]])}
     assert stretches(mission(nodes=relay)) == [(62.6, 137.4, "too weak from uav to base")]
-    assert stretches(mission(nodes=relay, routing="olsr")) == [(90, 95, "too weak from uav to base")]
+    assert stretches(mission(nodes=relay, routing="olsr")) == [(90, 95, "too weak from base to uav")]
 
 
 def test_interferers_failures_and_the_flows_own_times_count():
@@ -60,6 +61,32 @@ def test_interferers_failures_and_the_flows_own_times_count():
 )
 def test_the_way_back_counts_where_a_hop_needs_an_answer(tables, edge_s):
     assert stretches(mission(nodes={"base": at(0, 0, 100, tx_power_dbm=0)}, **tables))[0][0] == edge_s
+
+
+@pytest.mark.parametrize("routing", ["direct", "olsr"])
+def test_routing_falls_back_on_a_second_radio_and_a_direct_flow_does_not(routing):
+    both = {"radios": ["main", "far"]}
+    nodes = {"base": at(0, 0, 100, **both), "uav": {"mobility": OUT_AND_BACK} | both}
+    scenario = mission(nodes=nodes, radios={"far": {"frequency_hz": 2.4e9 / 1.5}}, routing=routing)
+    edge_s, radio = (RANGE_M / 20, "main") if routing == "direct" else (1.5 * RANGE_M / 20, "far")
+    ((start_s, end_s, cause),) = stretches(scenario)
+    assert (start_s, end_s) == pytest.approx((edge_s, 200 - edge_s), abs=0.1) and cause.endswith(f"on {radio}")
+    assert Simulation(scenario, 1).run().metrics["blackout_max_s"] == pytest.approx(end_s - start_s, abs=6)
+
+
+@pytest.mark.parametrize(
+    ("band", "is_jammed", "remark"),
+    [
+        ({"frequency_hz": 5.18e9}, False, "cover 1 of the 4 channels"),
+        ({"frequency_hz": 5.2e9, "bandwidth_hz": 60e6}, True, "cover 3 of the 4 channels"),
+        ({"frequency_hz": 5.18e9, "follow_after_s": 0.001}, True, "on every channel"),
+    ],
+)
+def test_a_hopping_link_is_taken_on_its_median_channel(band, is_jammed, remark):
+    radio = {"channels_hz": [5.18e9, 5.2e9, 5.22e9, 5.24e9], "hop_interval_s": 0.05}
+    scenario = mission(nodes={"uav": at(300)}, radio=radio, interferers={"j": at(0, 100, tx_power_dbm=20, **band)})
+    assert stretches(scenario) == [(0, 200, "interference at base")] * is_jammed
+    assert remark in next(assumptions(scenario))
 
 
 def test_a_terminal_is_reached_through_its_candidates_alone():

@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 from link_tools import FREQUENCY_HZ, links_of, straight, wandering
 
-from uavnet.radio.links.settings import LinkSettings
 from uavnet.radio.path_loss.base import Path, PathLoss
 from uavnet_channels.toolkit.errors import InputError, InputWarning
 
@@ -56,8 +55,6 @@ def test_free_space_and_log_distance():
     steep = {"model": "log-distance", "exponent": 3.5, "reference_m": 10}
     assert [loss_db("free-space", d, 0) for d in (0, 0.5, 700)] == pytest.approx([free_db(1), free_db(1), free_db(700)])
     assert [loss_db(steep, d, 0) for d in (5, 1000)] == pytest.approx([free_db(5), free_db(10) + 70])
-    rule = LinkSettings.parse({"path_loss": steep, "extra_loss_db": 5}).rule(0)
-    assert rule.range_m(free_db(10) + 75, 0, 600, FREQUENCY_HZ) == pytest.approx(800, rel=1e-4)
 
 
 @pytest.mark.parametrize("model", ["al-hourani", "3gpp-rma-av", "3gpp-uma-av", "3gpp-umi-av"])

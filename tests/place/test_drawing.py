@@ -53,6 +53,18 @@ def test_the_map_from_an_interferer_has_its_own_power_and_path_loss():
     assert found.snr_db[0, 0] == pytest.approx(10 - 40.052 - 30 * np.log10(distance_m) - NOISE_DBM, abs=0.01)
 
 
+def test_the_map_of_a_second_radio_has_its_frequency_and_its_share_of_an_interferer():
+    table = {
+        "duration_s": 1,
+        "radios": {"far": {"frequency_hz": 1.2e9}},
+        "nodes": {name: at(east_m, radios=["main", "far"]) for name, east_m in (("a", 0), ("b", 100))},
+        "interferers": {"jammer": at(0, tx_power_dbm=20, frequency_hz=1.21e9, bandwidth_hz=40e6)},
+    }
+    main, far, jammed = (coverage(Scenario.parse(table), 1, *own) for own in ([], ["a", "b", "far"], ["jammer", "b"]))
+    assert far.snr_db - main.snr_db == pytest.approx(6.02, abs=0.01)
+    assert jammed.snr_db - far.snr_db == pytest.approx(-3.01, abs=0.01)
+
+
 @pytest.fixture
 def scenario(tmp_path):
     buildings = local_buildings(

@@ -4,16 +4,18 @@ import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 from uavnet.campaign.probe import Probe, halted, has_random_sight
-from uavnet.campaign.thresholds import Array, Threshold, decibels, rule_between
+from uavnet.campaign.thresholds import Array, Threshold, checked_links, decibels, radios_between, rule_between
 from uavnet.mobility.trajectory import Trajectory
 from uavnet.radio.links.field import Links
 from uavnet.radio.links.validity import radio_horizon_m
 from uavnet.simulation.scenario import Scenario
-from uavnet.simulation.world import build_links
+from uavnet.units import to_dbm
 
 FARTHEST_M = 1e7
 """A range beyond this is infinite."""
@@ -49,6 +51,8 @@ class Budget:
     """The links between two `[nodes]` tables over the run, each in its weaker direction."""
 
     ends: tuple[str, str]
+    radio: str
+    """The name of the one that receives."""
     path_loss: str
     has_random_sight: bool
     distance_m: Extent
@@ -63,46 +67,67 @@ class Budget:
 
 
 def budgets(scenario: Scenario, seed: int) -> Iterator[Budget]:
-    """One for each pair of `[nodes]` tables that has links."""
+    """One for each pair of `[nodes]` tables, and each pair of their radios that talk."""
     roster = scenario.roster
-    links = build_links(scenario, seed)
-    threshold = Threshold.of(scenario)
+    links = checked_links(scenario, seed)
     samples = max(1, min(_MOST_TIMES, _MOST_SAMPLES // len(roster) ** 2))
     times_s = np.linspace(scenario.warmup_s, scenario.duration_s, samples)
-    snr = np.stack([links.mean_snr_matrix(time_s) for time_s in times_s])
+    snrs = cache(lambda name: np.stack([links.of_radio(name).mean_snr_matrix(time_s) for time_s in times_s]))
     positions_m = np.stack([links.positions_m(time_s) for time_s in times_s])
-    for first, second in itertools.combinations_with_replacement(scenario.nodes, 2):
-        pairs = np.reshape(np.meshgrid(roster.find(first), roster.find(second)), (2, -1))
+    for tables in itertools.combinations_with_replacement(scenario.nodes, 2):
+        pairs = np.reshape(np.meshgrid(*map(roster.find, tables)), (2, -1))
         a, b = pairs[:, pairs[0] < pairs[1]]
         if not a.size:
             continue
-        # These have a row for each time and a column for each link.
-        snr_db = decibels(np.minimum(snr[:, a, b], snr[:, b, a]))
+        # This and the SNRs have a row for each time and a column for each link.
         distances_m = np.linalg.norm(positions_m[:, a] - positions_m[:, b], axis=-1)
-
         moment, link = np.unravel_index(distances_m.argmax(), distances_m.shape)
         rule = rule_between(scenario, links.stations[a[link]], links.stations[b[link]])
-        reach = _reach(scenario, links, threshold, a[link], b[link], float(times_s[moment]))
+        chosen = np.random.default_rng(0).choice(distances_m.size, min(distances_m.size, _MOST_LOSS_SAMPLES), False)
+        moments, numbers = np.unravel_index(chosen, distances_m.shape)
+        for name, other in radios_between(scenario, links, int(a[0]), int(b[0])):
+            there = _Direction(links.of_radio(name), Threshold.of(scenario, other), a, b, other)
+            back = _Direction(links.of_radio(other), Threshold.of(scenario, name), b, a, name)
+            way = min(there, back, key=lambda one: one.budget_db)
+            snr_db = decibels(snrs(name if way is there else other)[:, way.senders, way.receivers])
+            priced = zip(
+                *(values.tolist() for values in (way.senders[numbers], way.receivers[numbers], times_s[moments])),
+                strict=True,
+            )
+            yield Budget(
+                (tables[0], tables[1]),
+                way.heard_on,
+                rule.path_loss.name,
+                has_random_sight(rule),
+                _extent(distances_m),
+                _extent(snr_db),
+                _extent(snr_db - way.threshold.snr_db),
+                float(np.mean(snr_db >= way.threshold.snr_db)),
+                _reach(scenario, way, int(link), float(times_s[moment])),
+                float(way.threshold.frame_losses(scenario, way.links, priced, snr_db[moments, numbers]).mean()),
+            )
 
-        chosen = np.random.default_rng(0).choice(snr_db.size, min(snr_db.size, _MOST_LOSS_SAMPLES), replace=False)
-        moments, numbers = np.unravel_index(chosen, snr_db.shape)
-        priced = zip(a[numbers].tolist(), b[numbers].tolist(), times_s[moments].tolist(), strict=True)
-        yield Budget(
-            (first, second),
-            rule.path_loss.name,
-            has_random_sight(rule),
-            _extent(distances_m),
-            _extent(snr_db),
-            _extent(snr_db - threshold.snr_db),
-            float(np.mean(snr_db >= threshold.snr_db)),
-            reach,
-            float(threshold.frame_losses(scenario, links, priced, snr_db[moments, numbers]).mean()),
-        )
+
+@dataclass(frozen=True, eq=False)
+class _Direction:
+    """Of the links between two tables, over the senders' radio."""
+
+    links: Links
+    threshold: Threshold
+    senders: NDArray[np.int64]
+    receivers: NDArray[np.int64]
+    heard_on: str
+
+    @property
+    def budget_db(self) -> float:
+        return to_dbm(self.links.stations[self.senders[0]].tx_power_w) - self.threshold.power_dbm
 
 
-def _reach(scenario: Scenario, links: Links, threshold: Threshold, a: int, b: int, time_s: float) -> Reach:
-    """From where the two nodes are at this time."""
-    stays, leaves = sorted((links.stations[a], links.stations[b]), key=lambda end: not end.is_ground)
+def _reach(scenario: Scenario, way: _Direction, link: int, time_s: float) -> Reach:
+    """From where the ends of this link are at this time."""
+    links = way.links
+    ends = links.stations[way.senders[link]], links.stations[way.receivers[link]]
+    stays, leaves = sorted(ends, key=lambda end: not end.is_ground)
     stays_m, leaves_m = (_above_ground(links, end.trajectory.position_m(time_s)) for end in (stays, leaves))
     bearing = math.atan2(leaves_m[0] - stays_m[0], leaves_m[1] - stays_m[1])
     overhead_m = np.array([stays_m[0], stays_m[1], leaves_m[2]])
@@ -110,13 +135,12 @@ def _reach(scenario: Scenario, links: Links, threshold: Threshold, a: int, b: in
     arrival = halted(leaves.trajectory, time_s, overhead_m)
     times_s = arrival.times_s[-1] + _DISTANCES_M / _CREEP_MPS
     away = Trajectory(np.append(arrival.times_s, times_s[-1]), np.vstack([arrival.positions_m, far_m]))
-    power_w = min(stays.tx_power_w, leaves.tx_power_w)
-    sender = replace(stays, trajectory=halted(stays.trajectory, time_s, stays_m), tx_power_w=power_w)
+    sender = replace(stays, trajectory=halted(stays.trajectory, time_s, stays_m), tx_power_w=ends[0].tx_power_w)
 
     is_curved = links.obstacles is not None and links.obstacles.is_curved
     level_ground = replace(links.obstacles, footprints=None, terrain=None) if links.obstacles and is_curved else None
-    probe = Probe(threshold.radio, rule_between(scenario, stays, leaves), level_ground)
-    margins_db = probe.sure_snr_db(sender, replace(leaves, trajectory=away), times_s) - threshold.snr_db
+    probe = Probe(way.threshold.radio, rule_between(scenario, stays, leaves), level_ground)
+    margins_db = probe.sure_snr_db(sender, replace(leaves, trajectory=away), times_s) - way.threshold.snr_db
     distances_m = np.hypot(_DISTANCES_M, leaves_m[2] - stays_m[2])
     horizon_m = math.inf if is_curved else float(radio_horizon_m(stays_m[2], leaves_m[2]))
 

@@ -7,12 +7,12 @@ from typing import Any, TypeVar
 import numpy as np
 
 from uavnet.campaign.probe import Probe, halted
-from uavnet.campaign.thresholds import Array, Threshold, rule_between
+from uavnet.campaign.thresholds import Array, Threshold, checked_links, radios_between, rule_between
 from uavnet.mobility.trajectory import Trajectory
 from uavnet.radio.links.field import Interferer, Links, Station
+from uavnet.radio.settings import RadioSettings
 from uavnet.simulation.replay import surroundings
 from uavnet.simulation.scenario import Scenario
-from uavnet.simulation.world import build_links
 from uavnet_channels.toolkit.errors import InputError, unknown
 
 End = TypeVar("End", bound=Station | Interferer)
@@ -27,6 +27,8 @@ class Coverage:
 
     sender: Station | Interferer
     receiver: Station
+    radio: str
+    """The sender's, or under an interferer the receiver's."""
     height_m: float
     """The receiver's median along its path: above the ground for a ground node, and as `up` for a UAV."""
     time_s: float
@@ -42,13 +44,17 @@ class Coverage:
     scenery: dict[str, Any]
 
 
-def coverage(scenario: Scenario, seed: int, sender: str | None = None, receiver: str | None = None) -> Coverage:
+def coverage(
+    scenario: Scenario, seed: int, sender: str | None = None, receiver: str | None = None, radio: str | None = None
+) -> Coverage:
     """At the end of the warm-up. By default, from the first node that stays put to the first of another table."""
-    links = build_links(scenario, seed)
+    links = checked_links(scenario, seed)
     time_s = scenario.warmup_s
     nodes_m = {end.name: _path_m(end.trajectory, scenario) for end in links.stations}
     interferers_m = {end.name: _path_m(end.trajectory, scenario) for end in links.interferers}
-    source, listener = _ends(links, nodes_m, sender, receiver)
+    carriers = [links.stations[node] for node in links.of_radio(radio).carriers] if radio else links.stations
+    source, listener = _ends(carriers, links.interferers, nodes_m, sender, receiver)
+    sent_on, heard_on, power_w = _radios(scenario, links, source, listener, radio)
 
     points_m = np.concatenate([*nodes_m.values(), *interferers_m.values()])[:, :2]
     if "size_m" in scenario.area.model_fields_set or scenario.area.buildings:
@@ -64,9 +70,9 @@ def coverage(scenario: Scenario, seed: int, sender: str | None = None, receiver:
     times_s = np.arange(up_m.size, dtype=np.float64) + (time_s + 1)
     scan = Trajectory(times_s, np.stack([east_m, north_m, up_m], axis=-1).reshape(-1, 3))
     resting = halted(source.trajectory, time_s, source.trajectory.position_m(time_s))
-    station = Station("sender", "sender", source.is_ground, resting, source.tx_power_w, antenna=source.antenna)
+    station = Station("sender", "sender", source.is_ground, resting, power_w, antenna=source.antenna)
 
-    threshold = Threshold.of(scenario)
+    threshold = Threshold.of(scenario, heard_on)
     probe = Probe(threshold.radio, rule_between(scenario, source, listener), obstacles)
     snr_db = probe.snr_db(station, replace(listener, trajectory=scan), times_s - 1e-6).reshape(up_m.shape)
     if obstacles:
@@ -78,6 +84,7 @@ def coverage(scenario: Scenario, seed: int, sender: str | None = None, receiver:
     return Coverage(
         source,
         listener,
+        sent_on,
         height_m,
         time_s,
         easts_m,
@@ -97,16 +104,22 @@ def _path_m(flight: Trajectory, scenario: Scenario) -> Array:
 
 
 def _ends(
-    links: Links, paths_m: dict[str, Array], sender: str | None, receiver: str | None
+    nodes: list[Station],
+    interferers: list[Interferer],
+    paths_m: dict[str, Array],
+    sender: str | None,
+    receiver: str | None,
 ) -> tuple[Station | Interferer, Station]:
-    still_first = sorted(links.stations, key=lambda end: np.ptp(paths_m[end.name], axis=0).any())
-    listener = _named(links.stations, receiver) if receiver else None
-    senders: list[Station | Interferer] = [*links.stations, *links.interferers]
+    if not nodes:
+        raise InputError("--map-radio: no node carries that radio")
+    still_first = sorted(nodes, key=lambda end: np.ptp(paths_m[end.name], axis=0).any())
+    listener = _named(nodes, receiver) if receiver else None
+    senders: list[Station | Interferer] = [*nodes, *interferers]
     if sender:
         source = _named(senders, sender)
     else:
         source = next((end for end in still_first if end is not listener), still_first[0])
-    others = [end for end in links.stations if end is not source]
+    others = [end for end in nodes if end is not source]
     if not others or receiver == source.name:
         raise InputError("a map needs two different nodes: one that sends, and one that receives")
     if receiver:
@@ -114,6 +127,34 @@ def _ends(
     return source, min(
         others, key=lambda end: (end.group == _table(source), not np.ptp(paths_m[end.name], axis=0).any())
     )
+
+
+def _radios(
+    scenario: Scenario, links: Links, source: Station | Interferer, listener: Station, radio: str | None
+) -> tuple[str, str, float]:
+    """The first radio that joins the two, as each names it, and the power that the source sends into its band."""
+    if isinstance(source, Station):
+        a, b = map(links.stations.index, (source, listener))
+        for sent_on, heard_on in radios_between(scenario, links, a, b):
+            if radio in (None, sent_on):
+                return sent_on, heard_on, links.of_radio(sent_on).stations[a].tx_power_w
+    else:
+        for name in [radio] if radio else scenario.nodes[listener.group].radios:
+            if share := _share_in_band(source, scenario.all_radios[name][0]):
+                return name, name, share * source.power_w
+    raise InputError(
+        f"no radio of '{listener.name}' hears '{source.name}'. Choose the map's ends with --map-from and --map-to"
+    )
+
+
+def _share_in_band(interferer: Interferer, radio: RadioSettings) -> float:
+    """Of its power, on the radio's channel that is nearest to it."""
+    if interferer.band_hz is None:
+        return 1.0
+    centre_hz, width_hz = interferer.band_hz
+    apart_hz = min(abs(centre_hz - channel_hz) for channel_hz in radio.channels_hz or [radio.frequency_hz])
+    reach_hz = (width_hz + radio.phy.bandwidth_hz) / 2 - (apart_hz if interferer.follow_after_s is None else 0.0)
+    return max(min(reach_hz, width_hz, radio.phy.bandwidth_hz), 0.0) / width_hz
 
 
 def _named(ends: Sequence[End], name: str) -> End:

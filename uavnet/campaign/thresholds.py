@@ -1,17 +1,21 @@
 """What a link needs to carry a scenario's frames: an SNR, and an allowance for its fading."""
 
 import math
+import sys
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from uavnet.radio.frame_loss import Array, Receiver, frame_loss, mean_snrs_db
+from uavnet.radio.links.ends import MAIN
 from uavnet.radio.links.field import Interferer, Links, Station
 from uavnet.radio.links.settings import Rule
 from uavnet.radio.settings import RadioSettings
 from uavnet.simulation.scenario import Scenario
+from uavnet.simulation.world import build_links
 from uavnet.units import to_dbm
 from uavnet_channels import Channel
 
@@ -34,16 +38,20 @@ class Threshold:
     size_bytes: int
 
     @classmethod
-    def of(cls, scenario: Scenario) -> "Threshold":
-        """For the largest payload of any flow."""
-        return cls(scenario.radio, (scenario.payload_bytes or _USUAL_PAYLOAD_BYTES) + scenario.mac.header_bytes)
+    def of(cls, scenario: Scenario, name: str) -> "Threshold":
+        """For the radio of this name, and the largest payload of any flow that fits its frames."""
+        radio, mac = scenario.all_radios[name]
+        most_bytes = radio.phy.max_frame_bytes or sys.maxsize
+        sizes_bytes = [traffic.size_bytes + mac.header_bytes for traffic in scenario.flows.values()]
+        usual_bytes = min(_USUAL_PAYLOAD_BYTES + mac.header_bytes, most_bytes)
+        return cls(radio, max((size for size in sizes_bytes if size <= most_bytes), default=usual_bytes))
 
-    @property
+    @cached_property
     def snr_db(self) -> float:
         """The least at which a frame reaches the sensitivity, is detected, and survives its bit errors."""
         return Receiver.of(self.radio).threshold_db(self.size_bytes, EDGE_LOSS)
 
-    @property
+    @cached_property
     def sinr_db(self) -> float:
         """The same over strong interference, where the sensitivity has no say."""
         return Receiver.of(self.radio, noise_rise_db=math.inf).threshold_db(self.size_bytes, EDGE_LOSS)
@@ -83,6 +91,28 @@ class Threshold:
             losses = frame_loss(self.radio, self.size_bytes, channel, snrs_db, *dopplers_hz)
             allowances_db[own] = np.interp(-math.log(EDGE_LOSS), -np.log(losses), snrs_db) - self.snr_db
         return np.where(allowances_db > _NEGLIGIBLE_DB, allowances_db, 0.0)
+
+
+def checked_links(scenario: Scenario, seed: int) -> Links:
+    """The links of a run, in which the terminals' own radio talks to no other."""
+    links = build_links(scenario, seed)
+    if access_radio(scenario) != MAIN:
+        links.of_radio(access_radio(scenario)).keep_apart()
+    return links
+
+
+def access_radio(scenario: Scenario) -> str:
+    """The name of the radio over which terminals are served."""
+    return getattr(scenario.selection, "radio", MAIN)
+
+
+def radios_between(scenario: Scenario, links: Links, a: int, b: int) -> list[tuple[str, str]]:
+    """The names of the radios of `a` that `b` can hear, in their order, each with the name of the one that hears it."""
+    return [
+        (name, links.radio_names[links.of_radio(name).partner(a, b, 0.0) // len(links.stations)])
+        for name in scenario.nodes[links.stations[a].group].radios
+        if links.of_radio(name).can_talk(a, b, 0.0)
+    ]
 
 
 def rule_between(scenario: Scenario, a: Station | Interferer, b: Station) -> Rule:

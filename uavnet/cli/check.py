@@ -35,6 +35,7 @@ def check(
     map_to: Annotated[
         str | None, flag("NODE", "The receiver that is moved over the map; by default a node of another table.")
     ] = None,
+    map_radio: Annotated[str | None, flag("NAME", "The map's radio; by default the first that joins its ends.")] = None,
     path_file: Annotated[
         Path | None,
         typer.Option("--path", metavar="FILE", help="Save the flights coloured by margin, as .kml or .geojson."),
@@ -43,13 +44,12 @@ def check(
     """Validate a scenario, and print its size, its link budgets and the stretches without a link."""
     from uavnet.campaign.notices import Notices
     from uavnet.campaign.plan import make_plan
-    from uavnet.campaign.thresholds import Threshold
-    from uavnet.cli.check_tables import forecast, print_budgets, print_stretches, size
+    from uavnet.cli.check_tables import forecast, print_budgets, print_stretches, shortfalls, size
     from uavnet.scenario_files.keys import parse_assignments
     from uavnet_channels.toolkit.errors import InputError
 
-    if map_file is None and (map_from or map_to):
-        raise InputError("--map-from and --map-to need --map FILE")
+    if map_file is None and (map_from or map_to or map_radio):
+        raise InputError("--map-from, --map-to and --map-radio need --map FILE")
     outputs = {
         "--plot": (plot_file, _FIGURES),
         "--map": (map_file, _FIGURES),
@@ -61,8 +61,7 @@ def check(
     plan = make_plan(scenario, seeds, parse_assignments(assignments or ()), plugins)
     if (plot_file or path_file) and not plan.scenarios[0].flows:
         raise InputError('--plot and --path need a flow, such as flows.data = { from = "a", to = "b", rate_pps = 1 }')
-    shortfalls = (Threshold.of(plan.scenarios[members[0]]).shortfall() for members in plan.worlds)
-    Notices().add([*plan.warnings, *filter(None, shortfalls)])
+    Notices().add([*plan.warnings, *shortfalls(plan)])
     print_table(f"{scenario} is valid", ["", ""], size(plan))
     print_budgets(plan)
 
@@ -71,7 +70,7 @@ def check(
     if plot_file:
         _plot(forecasts, plot_file)
     if map_file:
-        _map(plan, forecasts, map_from, map_to, map_file)
+        _map(plan, forecasts, (map_from, map_to, map_radio), map_file)
     if path_file:
         _save_path(plan, forecasts, path_file)
     if (map_file or path_file) and (len(plan.worlds) > 1 or len(forecasts) > 1):
@@ -89,16 +88,20 @@ def _plot(forecasts: "Forecasts", file: Path) -> None:
         say(f"It shows the {MOST_PANELS} of {len(panels)} flows whose margins fall lowest.")
 
 
-def _map(plan: "Plan", forecasts: "Forecasts", sender: str | None, receiver: str | None, file: Path) -> None:
+def _map(plan: "Plan", forecasts: "Forecasts", choices: tuple[str | None, ...], file: Path) -> None:
     """The receiver's flows colour the paths. If it has none, its link from the sender does."""
     from uavnet.campaign.coverage import coverage
     from uavnet.campaign.margins import Forecast
     from uavnet.report.coverage import plot_coverage
 
-    covered = coverage(plan.scenarios[0], plan.header.first_seed, sender, receiver)
+    covered = coverage(plan.scenarios[0], plan.header.first_seed, *choices)
     flows = [flow for _, own in forecasts[:1] for flow in own if covered.receiver.name in flow.ends]
     if not flows and covered.sender.name in covered.nodes_m:
-        flows = [Forecast(plan.scenarios[0], plan.header.first_seed).link(covered.sender.name, covered.receiver.name)]
+        flows = [
+            Forecast(plan.scenarios[0], plan.header.first_seed).link(
+                covered.sender.name, covered.receiver.name, covered.radio
+            )
+        ]
     with _writing("--map", file):
         plot_coverage(covered, flows, file)
 

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from itertools import islice
 
+from uavnet.campaign.assumptions import assumptions
 from uavnet.campaign.budgets import FARTHEST_M, Budget, budgets
 from uavnet.campaign.labels import as_text, counted
 from uavnet.campaign.margins import Forecast, Margins, is_quick, traits
@@ -18,6 +19,8 @@ _MOST_ROWS = 40
 _MOST_TABLES = 4
 _MOST_WORLDS = 24
 
+Table = tuple[str, tuple[tuple[str, ...], ...]]
+"""A radio's figures, and its rows."""
 Forecasts = list[tuple[str, list[Margins]]]
 """The label of the variants that share these flows, which is empty if all do."""
 
@@ -60,19 +63,22 @@ def _label(plan: Plan, members: list[int]) -> str:
 
 def print_budgets(plan: Plan) -> None:
     """One table for the variants whose budgets are the same."""
-    tables: dict[tuple[str, tuple[tuple[str, ...], ...]], list[int]] = {}
+    tables: dict[tuple[Table, ...], list[int]] = {}
     remarks: dict[str, None] = {}
-    for members in _alike(plan, lambda scenario: Threshold.of(scenario).size_bytes)[:_MOST_WORLDS]:
+    for members in _alike(plan, _frame_sizes)[:_MOST_WORLDS]:
         scenario = plan.scenarios[members[0]]
         found = list(islice(budgets(scenario, plan.header.first_seed), _MOST_ROWS + 1))
-        key = _radio(Threshold.of(scenario)), tuple(map(_row, found))
-        if key not in tables and len(tables) == _MOST_TABLES:
+        radios = [name for name in scenario.all_radios if any(budget.radio == name for budget in found)]
+        own = tuple((_radio(scenario, name), tuple(_row(b) for b in found if b.radio == name)) for name in radios)
+        if own not in tables and len(tables) == _MOST_TABLES:
             break
-        tables.setdefault(key, []).extend(members)
-        remarks |= dict.fromkeys(remark for budget in found for remark in _remarks(budget))
-    for (radio, rows), members in tables.items():
-        title = f"Link budgets for {label}" if (label := _label(plan, members)) else "Link budgets"
-        print_table(f"{title}\n  {radio}", _HEADER, _cut(rows))
+        tables.setdefault(own, []).extend(members)
+        remarks |= dict.fromkeys(remark for budget in found for remark in _remarks(scenario, budget))
+        if len(found) > _MOST_ROWS:
+            remarks[f"Only the first {len(found)} budgets are shown."] = None
+    for own, members in tables.items():
+        for radio, rows in own:
+            print_table(f"Link budgets{_for(_label(plan, members))}\n  {radio}", _HEADER, rows)
     if left := len(plan.variants) - sum(map(len, tables.values())):
         say(f"Variants not shown: {left:,}. Choose one with --set.")
     say(f"From the warm-up to the end of seed {plan.header.first_seed}, without interference.")
@@ -84,10 +90,28 @@ def print_budgets(plan: Plan) -> None:
         say(remark)
 
 
-def _radio(threshold: Threshold) -> str:
+def shortfalls(plan: Plan) -> Iterator[str]:
+    """A warning for each sensitivity that its receiver does not reach."""
+    for scenario in (plan.scenarios[members[0]] for members in plan.worlds):
+        for name in scenario.all_radios:
+            if shortfall := Threshold.of(scenario, name).shortfall():
+                yield f"radios.{name}.{shortfall}" if name in scenario.radios else f"radio.{shortfall}"
+
+
+def _frame_sizes(scenario: Scenario) -> tuple[int, ...]:
+    return tuple(Threshold.of(scenario, name).size_bytes for name in scenario.all_radios)
+
+
+def _for(label: str) -> str:
+    return f' for "{label}"' if label else ""
+
+
+def _radio(scenario: Scenario, name: str) -> str:
+    threshold = Threshold.of(scenario, name)
     radio = threshold.radio
     return (
-        f"{radio.phy.name} at {radio.frequency_hz / 1e9:g} GHz: power {radio.tx_power_dbm:g} dBm, "
+        (f"{name}: " if scenario.radios else "")
+        + f"{radio.phy.name} at {radio.frequency_hz / 1e9:g} GHz: power {radio.tx_power_dbm:g} dBm, "
         f"noise {to_dbm(radio.noise_w):.1f} dBm, sensitivity {to_dbm(radio.sensitivity_w):.1f} dBm; "
         f"frames of {threshold.size_bytes:,} bytes need {threshold.power_dbm:.1f} dBm"
     )
@@ -107,9 +131,9 @@ def _row(budget: Budget) -> tuple[str, ...]:
     )
 
 
-def _remarks(budget: Budget) -> Iterator[str]:
+def _remarks(scenario: Scenario, budget: Budget) -> Iterator[str]:
     """What the range alone would hide."""
-    ends = " – ".join(budget.ends)
+    ends = " – ".join(budget.ends) + (f" on {budget.radio}" if scenario.radios else "")
     reach = budget.reach
     if reach.last_null_m:
         yield f"{ends}: the link also fails in nulls within its range, last at {_span(reach.last_null_m, ',.0f')} m."
@@ -123,10 +147,14 @@ def forecast(plan: Plan, is_asked: bool) -> Forecasts:
     """The flows of the first few variants that differ in them. Unasked, it leaves out what would take long."""
     groups = _alike(plan, traits)
     found = []
+    remarks: list[str] = []
     for members in groups[:_MOST_TABLES]:
         scenario = plan.scenarios[members[0]]
         if is_asked or is_quick(scenario):
             found.append((_label(plan, members), Forecast(scenario, plan.header.first_seed).flows()))
+            remarks += assumptions(scenario)
+    for remark in dict.fromkeys(remarks):
+        say(remark)
     if found and (left := sum(map(len, groups[_MOST_TABLES:]))):
         say(f"Variants whose flows are not shown: {left:,}.")
     return found
@@ -139,7 +167,7 @@ def print_stretches(forecasts: Forecasts) -> None:
     say("A flow's margin is that of its best route, with interferers and failures, and without other traffic.")
     print()
     for label, flows in forecasts:
-        suffix = f" for {label}" if label else ""
+        suffix = _for(label)
         stretches = [(flow, stretch) for flow in flows for stretch in flow.stretches]
         longest = sorted(stretches, key=lambda one: one[1].start_s - one[1].end_s)[: _MOST_ROWS + 1]
         rows = [

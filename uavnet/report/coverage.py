@@ -17,6 +17,7 @@ from matplotlib.transforms import Bbox
 
 from uavnet.campaign.coverage import Array, Coverage
 from uavnet.campaign.margins import Margins
+from uavnet.radio.links.ends import MAIN
 from uavnet.report.margins import GRADES, pieces
 from uavnet.report.style import INK, add_legend, new_figure, paper_style
 
@@ -44,12 +45,13 @@ def plot_coverage(coverage: Coverage, flows: list[Margins], path: Path) -> None:
         entries |= _draw_paths(axes, coverage, flows)
         entries |= _draw_ends(axes, coverage)
         height = f"{coverage.height_m:z,.1f}".removesuffix(".0")
-        axes.set(
-            title=f"From {coverage.sender.name[:30]} at {coverage.time_s:g} s, to {coverage.receiver.name[:30]} if it "
-            f"were at each place, {height} m {'above the ground' if coverage.receiver.is_ground else 'up'}",
-            xlabel="East (m)",
-            ylabel="North (m)",
+        radio = "" if coverage.radio == MAIN else f" on {coverage.radio[:20]}"
+        level = "above the ground" if coverage.receiver.is_ground else "up"
+        title = (
+            f"From {coverage.sender.name[:30]}{radio} at {coverage.time_s:g} s, to {coverage.receiver.name[:30]} "
+            f"if it were at each place, {height} m {level}"
         )
+        axes.set(title=title, xlabel="East (m)", ylabel="North (m)")
         axes.grid(False)
         graded = shorten("; ".join(flow.title for flow in flows if _moves(flow.positions_m)), 90, placeholder="…")
         add_legend(figure, f"The coloured path gives the margin of {graded}" if graded else None, entries)

@@ -45,7 +45,7 @@ def place(scenario: Scenario, seed: int) -> tuple[list[Station], list[Interferer
             table.path_loss,
             None if table.active_s is None else merged_spans(table.active_s),
             antenna=None if table.antenna.is_isotropic else table.antenna,
-            band_hz=_band_hz(scenario, table),
+            band_hz=band_of(scenario, table),
             follow_after_s=table.follow_after_s,
         )
         for name, table in scenario.interferers.items()
@@ -103,7 +103,8 @@ def _power_w(scenario: Scenario, node: NodeSettings, radio: str) -> float:
     return from_dbm(scenario.all_radios[radio][0].tx_power_dbm if own_dbm is None else own_dbm)
 
 
-def _band_hz(scenario: Scenario, table: InterfererSettings) -> tuple[float, float] | None:
+def band_of(scenario: Scenario, table: InterfererSettings) -> tuple[float, float] | None:
+    """The centre and the width of an interferer's band; None if it covers every radio."""
     if table.frequency_hz is None and table.bandwidth_hz is None and table.follow_after_s is None:
         return None
     return table.frequency_hz or scenario.radio.frequency_hz, table.bandwidth_hz or scenario.radio.phy.bandwidth_hz

@@ -1,11 +1,9 @@
 """The `[link]` table."""
 
-import math
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
 from typing import Annotated, Any, Literal, Self, cast
 
-import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from uavnet.radio.path_loss.base import Array, Path, PathLoss
@@ -94,26 +92,6 @@ class Rule:
     def loss_db(self, path: Path) -> Array:
         """Path loss and extra loss, without fading. Where a line of sight comes and goes, the mean in dB."""
         return self.path_loss.loss_db(path) + self.extra_loss_db
-
-    def range_m(
-        self, budget_db: float, low_m: float, high_m: float, frequency_hz: float, aerial_m: float | None = None
-    ) -> float:
-        """The horizontal distance at which the loss between these heights first exceeds the budget.
-
-        On a link to a ground node, `aerial_m` is the UAV's height. The link runs east from the origin.
-        """
-        distances_m = np.append(0.0, np.geomspace(0.01, 1e9, 4000))
-        ends_m = (0, 0, low_m), np.outer(distances_m, (1, 0, 0)) + (0, 0, high_m)
-        path = Path.between(*ends_m, frequency_hz, aerial=0 if aerial_m == low_m else 1)
-        losses_db = np.broadcast_to(self.loss_db(path), distances_m.shape)
-        if losses_db.max() <= budget_db:
-            return math.inf
-        last = int(np.argmax(losses_db > budget_db))
-        return (
-            float(np.interp(budget_db, losses_db[last - 1 : last + 1], distances_m[last - 1 : last + 1]))
-            if last
-            else 0.0
-        )
 
 
 class LinkSettings(Params):
