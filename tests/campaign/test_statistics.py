@@ -127,7 +127,7 @@ def test_a_rare_outage_stays_within_bounds_and_is_seldom_missed_without_a_warnin
 @pytest.mark.parametrize("seeds", [5, 10])
 @pytest.mark.parametrize("kind", ["the best of three against one", "in proportion", "a rare loss beside a common one"])
 def test_the_interval_of_a_skewed_difference_holds_the_truth_nine_times_in_ten(kind, seeds):
-    """Student's paired interval holds it in 76 to 86% of these campaigns."""
+    """Student's paired interval holds it in 70 to 77% of these campaigns."""
     random = np.random.default_rng(4)
     trials = 500
     rare = random.exponential(1, (3, trials, seeds)) ** 2 / 200  # of mean 0.01, and the least of three has 0.01 / 9

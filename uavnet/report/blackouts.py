@@ -222,7 +222,7 @@ def _share_unconnected(blackout: _Blackout, replay: dict[str, Any] | None) -> fl
     frames = [frame for frame in replay["frames"] if blackout.row["start_s"] <= frame["t_s"] <= blackout.row["end_s"]]
     unconnected = 0
     for frame in frames:
-        links = [{first, second} for first, second, _ in frame["links"]]
+        links = [set(link[:2]) for link in frame["links"]]
         reached = {source}
         while further := [link for link in links if len(link & reached) == 1]:
             reached = reached.union(*further)

@@ -7,7 +7,7 @@ import math
 from typing import Any
 
 from uavnet.campaign.results import Results
-from uavnet.report.study import printable
+from uavnet.report.quantities import printable
 
 _MOST_RECORDED = 16
 _BUDGET_BYTES = 3_000_000
@@ -28,11 +28,14 @@ def packed_replays(results: Results) -> str:
         replay = results.details(variant).get("replay")
         if not replay or not replay["frames"]:
             continue
-        frames, scenery = replay["frames"], _json(replay.get("scenery", {}))
+        frames = replay["frames"]
+        scenery = _json(replay.get("scenery", {}))
         world = _json(
             {
                 "names": [printable(name) for name in replay["names"]],
                 "ground": replay["ground"],
+                "radios": [printable(name) for name in replay.get("radios", ())],
+                "interferers": [each | {"name": printable(each["name"])} for each in replay.get("interferers", ())],
                 "times": [frame["t_s"] for frame in frames],
                 "positions": [frame["positions_m"] for frame in frames],
                 "links": [[x for link in frame["links"] for x in _rounded_link(*link)] for frame in frames],
@@ -47,7 +50,7 @@ def packed_replays(results: Results) -> str:
                 **{key: [frame[key] for frame in frames] for key in ("down", "routes", "serving")},
             }
         )
-        size += len(run) + len(world) * (world not in worlds) + len(scenery) * (scenery not in sceneries)
+        size += len(run) + sum(len(text) for text in (world, scenery) if text not in worlds and text not in sceneries)
         if runs and size > _BUDGET_BYTES:
             break
         worlds.setdefault(world, len(worlds))
@@ -59,8 +62,8 @@ def packed_replays(results: Results) -> str:
     return base64.b64encode(gzip.compress(text.encode(), compresslevel=6, mtime=0)).decode()
 
 
-def _rounded_link(first: int, second: int, snr_db: float) -> tuple[int, int, int]:
-    return first, second, math.floor(min(max(snr_db, -999), 999))
+def _rounded_link(first: int, second: int, snr_db: float, radio: int = 0) -> tuple[int, int, int, int]:
+    return first, second, math.floor(min(max(snr_db, -999), 999)), radio
 
 
 def _json(value: Any) -> str:

@@ -88,8 +88,10 @@ def make_grid(table: dict[str, Any], overrides: Mapping[str, Any] | None) -> Gri
     header = {name: table[name] for name in FILE_KEYS if name in table}
     header |= {name: fixed.pop((name,)) for name in FILE_KEYS if (name,) in fixed}
     compared = dict(_compared(header.pop("compare", {})))
+    newly_compared = dict(compared) if "compare" in (overrides or {}) else {}
     for key in [key for key in fixed if key[0] == "compare"]:
-        compared |= _compared({".".join(key[1:]) if len(key) == 2 else join(key[1:]): fixed.pop(key)})
+        newly_compared |= _compared({".".join(key[1:]) if len(key) == 2 else join(key[1:]): fixed.pop(key)})
+    compared |= newly_compared
     tune = header.pop("tune", None)
     for key in [key for key in fixed if key[0] == "tune"]:
         tune = assign({"tune": tune}, key, fixed.pop(key))["tune"]
@@ -103,7 +105,7 @@ def make_grid(table: dict[str, Any], overrides: Mapping[str, Any] | None) -> Gri
     for inner, outer in itertools.permutations([key for key in compared if len(compared[key]) > 1], 2):
         if inside(inner, outer) and any(lookup(v, inner[len(outer) :]) is not ABSENT for v in compared[outer]):
             raise InputError(f"compare: {join(inner)} is compared, and is also given in a value of {join(outer)}")
-    cases = _not_replaced(cases, fixed)
+    cases = _not_replaced(cases, fixed, newly_compared)
     for name, case in cases.items():
         _check_apart(name, case, [item for item in compared.items() if not given_by(fixed, item[0])])
     base = {key: value for key, value in table.items() if key not in FILE_KEYS}
@@ -112,18 +114,20 @@ def make_grid(table: dict[str, Any], overrides: Mapping[str, Any] | None) -> Gri
     return Grid(header, base, fixed, compared, cases, tune)
 
 
-def _not_replaced(cases: dict[str, Case], fixed: dict[Key, Any]) -> dict[str, Case]:
-    """The cases without what `--set` replaces. There are none if nothing is left to tell them apart."""
-    replaced = dict.fromkeys(key for case in cases.values() for key in case.changes if given_by(fixed, key))
-    left = {
+def _not_replaced(cases: dict[str, Case], fixed: dict[Key, Any], compared: dict[Key, Any]) -> dict[str, Case]:
+    """The cases without what `--set` replaces. There are none if it fixes or compares all that tells them apart."""
+    changes = [change for case in cases.values() for change in case.changes.items()]
+    has_ranges = any(case.ranges for case in cases.values())
+    if changes and not has_ranges and all(given_by(fixed, key) or key in compared for key, _ in changes):
+        return {}
+    replaced = dict.fromkeys(key for key, _ in changes if given_by(fixed, key))
+    in_part = [own for own in fixed for key, value in changes if inside(own, key) and given_by({key: value}, own)]
+    for key in replaced | dict.fromkeys(in_part):
+        warnings.warn(f"--set replaces {join(key)} in the cases that set it, which keep their names", InputWarning, 2)
+    return {
         name: Case({key: value for key, value in case.changes.items() if key not in replaced}, case.ranges)
         for name, case in cases.items()
     }
-    if replaced and not any(case.changes or case.ranges for case in left.values()):
-        return {}
-    for key in replaced:
-        warnings.warn(f"--set replaces {join(key)} in the cases that set it, which keep their names", InputWarning, 2)
-    return left
 
 
 def _check_apart(name: str, case: Case, compared: list[tuple[Key, list[Any]]]) -> None:

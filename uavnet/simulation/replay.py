@@ -36,6 +36,7 @@ class Replay:
     - `routes` as [flow, [node, ...]], the path of each flow's latest delivery, if that was recent;
     - `serving` as [terminal, UAV].
 
+    Each of its `interferers` has a `name`, and for every frame its place in `positions_m` and whether it `is_on`.
     With several radios, it holds their names as `radios`, and each link ends with its radio's place among those.
     With a map, it also holds the `scenery` around the nodes.
     """
@@ -50,6 +51,7 @@ class Replay:
             "ground": roster.is_ground,
             "flows": [{"name": flow.name, "from": flow.source, "to": flow.destination} for flow in flows],
             "frames": [],
+            "interferers": [{"name": each.name, "positions_m": [], "is_on": []} for each in network.links.interferers],
         }
         if network.choice:
             self._data["radios"] = list(network.radios)
@@ -61,7 +63,7 @@ class Replay:
         links, frames = self._network.links, self._data["frames"]
         if links.obstacles is None or not frames:
             return self._data
-        places_m = np.concatenate([frame["positions_m"] for frame in frames])[:, :2]
+        places_m = np.concatenate([each["positions_m"] for each in (*frames, *self._data["interferers"])])[:, :2]
         low_m, high_m = places_m.min(axis=0), places_m.max(axis=0)
         half_m = max(0.75 * (high_m - low_m).max(), 100.0)
         box_m = np.append((low_m + high_m) / 2 - half_m, (low_m + high_m) / 2 + half_m)
@@ -79,6 +81,10 @@ class Replay:
 
     def _take_snapshot(self) -> None:
         network, now = self._network, self._network.env.now
+        for interferer, seen in zip(network.links.interferers, self._data["interferers"], strict=True):
+            spans = interferer.active_s
+            seen["positions_m"].append(interferer.trajectory.position_m(now).round(1).tolist())
+            seen["is_on"].append(spans is None or any(start_s <= now < end_s for start_s, end_s in spans))
         recent_s = now - max(_ROUTE_STAYS_S, self._step_s)
         self._data["frames"].append(
             {

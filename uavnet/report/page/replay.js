@@ -4,6 +4,7 @@
   const byId = (id) => document.getElementById(id);
   const svg = byId("map"), slider = byId("time"), play = byId("play"), chooser = byId("variant"), view = byId("view");
   const MOST_LABELS = 30, MOST_LISTED_ROUTES = 12, PLAY_MS = 15000;
+  const RADIO_COLOURS = ["#7d868f", "#7f5fd0", "#999933", "#56b4e9", "#8c5a2b"];
   const packed = Uint8Array.from(atob(byId("replay-data").textContent), (c) => c.charCodeAt(0));
   const { worlds, sceneries, runs } = await new Response(
     new Response(packed).body.pipeThrough(new DecompressionStream("gzip")),
@@ -17,7 +18,7 @@
   }
 
   // Three classes of link, split at the terciles of all recorded SNRs so that each class is in use.
-  const snrs = Int16Array.from(worlds.flatMap((w) => w.links.flatMap((l) => l.filter((_, k) => k % 3 === 2)))).sort();
+  const snrs = Int16Array.from(worlds.flatMap((w) => w.links.flatMap((l) => l.filter((_, k) => k % 4 === 2)))).sort();
   const fair = snrs[Math.floor(snrs.length / 3)] ?? 10;
   const strong = Math.max(fair + 1, snrs[Math.floor((2 * snrs.length) / 3)] ?? 20);
   byId("key-weak").textContent = `under ${fair} dB`;
@@ -30,8 +31,8 @@
       const levels = [...(relief?.heights_m.flat() ?? [0]), ...buildings.map(([, roof]) => roof)];
       [low, high] = [Math.min(...levels), Math.max(...levels)];
     }
-    for (const frame of world.positions) {
-      for (const position of frame) {
+    for (const positions of [...world.positions, ...world.interferers.map((each) => each.positions_m)]) {
+      for (const position of positions) {
         low = Math.min(low, position[axis]);
         high = Math.max(high, position[axis]);
       }
@@ -134,35 +135,67 @@
 
     const count = world.names.length, radius = count > 300 ? 2 : count > 60 ? 3.5 : 5;
     svg.classList.toggle("crowded", count > 60);
-    const layers = {};
-    for (const name of ["weak", "fair", "strong", "serving", "route"]) layers[name] = add(svg, "path", { class: name });
+    const place = (position) => `${x(position[0])} ${y(position[up])}`;
     const ends = new Set(run.flows.length > MOST_LABELS / 2 ? [] : run.flows.flatMap((flow) => [flow.from, flow.to]));
+    const isNamed = (node) => count <= MOST_LABELS || ends.has(node);
+    const tracks = [...world.names.keys()].filter(isNamed).map((node) => world.positions.map((frame) => frame[node]));
+    tracks.push(...world.interferers.map((each) => each.positions_m));
+    const flown = tracks.map((track) => track.map(place)).filter((points) => new Set(points).size > 1);
+    add(svg, "path", { class: "flown", d: flown.map((points) => `M${points.join("L")}`).join("") });
+
+    // A layer for each radio and quality of link, and then those that lie above them.
+    const layers = {}, colour = (radio) => `stroke:${RADIO_COLOURS[radio % RADIO_COLOURS.length]}`;
+    for (let radio = Math.max(0, world.radios.length - 1); radio >= 0; radio--) {
+      for (const name of ["weak", "fair", "strong"]) {
+        const apart = radio ? { style: colour(radio), transform: `translate(${3 * radio} ${3 * radio})` } : {};
+        layers[`${name} ${radio}`] = add(svg, "path", { class: name, ...apart });
+      }
+    }
+    for (const name of ["serving", "route"]) layers[name] = add(svg, "path", { class: name });
+    byId("key-radios").replaceChildren(...world.radios.map((name, radio) => {
+      const entry = document.createElement("span");
+      add(add(entry, "svg"), "path", { class: "strong", d: "M0 6H28", style: colour(radio) });
+      entry.append(`radio ${name}`);
+      return entry;
+    }));
+
+    const label = (group, name) => {
+      add(group, "text", { y: -radius - 4, "text-anchor": "middle" }, name.length > 20 ? `${name.slice(0, 19)}…` : name);
+    };
+    const interferers = world.interferers.map(({ name }) => {
+      const group = add(svg, "g", { class: "interferer" });
+      add(group, "path", { d: "M0 -7L7 6H-7Z" });
+      add(group, "title", {}, name);
+      if (world.interferers.length <= MOST_LABELS) label(group, name);
+      return group;
+    });
     const nodes = world.names.map((name, node) => {
       const group = add(svg, "g", { class: "node" }), side = 2 * radius + 1;
       if (world.ground[node]) add(group, "rect", { x: -side / 2, y: -side / 2, width: side, height: side });
       else add(group, "circle", { r: radius });
       add(group, "title", {}, name);
-      if (count <= MOST_LABELS || ends.has(node)) {
-        add(group, "text", { y: -radius - 4, "text-anchor": "middle" }, name.length > 20 ? `${name.slice(0, 19)}…` : name);
-      }
+      if (isNamed(node)) label(group, name);
       return group;
     });
     byId("key-serving").hidden = !run.serving.some((pairs) => pairs.length);
     byId("key-route").hidden = !run.flows.length;
     byId("key-down").hidden = !run.down.some((down) => down.length);
     byId("key-ground").hidden = !world.ground.includes(true);
+    byId("key-interferer").hidden = !interferers.length;
+    byId("key-flown").hidden = !flown.length;
     slider.max = world.times.length - 1;
-    scene = { run, world, layers, nodes, place: (position) => `${x(position[0])} ${y(position[up])}` };
+    scene = { run, world, layers, nodes, interferers, place };
     draw();
   }
 
   function draw() {
-    const { run, world, layers, nodes, place } = scene, frame = Number(slider.value);
+    const { run, world, layers, nodes, interferers, place } = scene, frame = Number(slider.value);
     const at = world.positions[frame].map(place), down = new Set(run.down[frame]), links = world.links[frame];
     const line = (path) => `M${path.map((node) => at[node]).join("L")}`;
-    const paths = { weak: "", fair: "", strong: "" };
-    for (let k = 0; k < links.length; k += 3) {
-      paths[links[k + 2] < fair ? "weak" : links[k + 2] < strong ? "fair" : "strong"] += line(links.slice(k, k + 2));
+    const paths = Object.fromEntries(Object.keys(layers).map((name) => [name, ""]));
+    for (let k = 0; k < links.length; k += 4) {
+      const [first, second, snr, radio] = links.slice(k, k + 4);
+      paths[`${snr < fair ? "weak" : snr < strong ? "fair" : "strong"} ${radio}`] += line([first, second]);
     }
     paths.route = run.routes[frame].map(([, path]) => line(path)).join("");
     paths.serving = run.serving[frame].filter((pair) => pair.every((node) => at[node])).map(line).join("");
@@ -170,6 +203,10 @@
     nodes.forEach((node, number) => {
       node.setAttribute("transform", `translate(${at[number]})`);
       node.classList.toggle("down", down.has(number));
+    });
+    world.interferers.forEach(({ positions_m: positions, is_on: isOn }, number) => {
+      interferers[number].setAttribute("transform", `translate(${place(positions[frame])})`);
+      interferers[number].classList.toggle("off", !isOn[frame]);
     });
     byId("clock").textContent = `${world.times[frame].toFixed(Math.max(1, -Math.floor(Math.log10(2 * world.times[0]))))} s`;
     slider.setAttribute("aria-valuetext", byId("clock").textContent);
@@ -203,6 +240,7 @@
   });
   slider.addEventListener("input", draw);
   for (const control of [chooser, view]) control.addEventListener("change", layOut);
+  byId("paths").addEventListener("change", (event) => svg.classList.toggle("no-paths", !event.target.checked));
   window.addEventListener("resize", layOut);
   for (const run of runs) chooser.add(new Option(run.label));
   chooser.parentNode.hidden = runs.length < 2;
