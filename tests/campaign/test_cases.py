@@ -104,6 +104,14 @@ def test_set_warns_where_it_replaces_what_a_case_sets_and_drops_cases_that_it_ma
     assert make_plan(protocols, overrides={"routing": "dsdv"}).keys == ["radio.tx_power_dbm"]
 
 
+def test_a_study_of_named_protocols_takes_overrides_as_one_that_compares_them():
+    for overrides in ({"compare": {"routing": ["aodv", "dsdv"]}}, {"compare.routing": ["aodv", "dsdv"]}):
+        assert [variant.label for variant in make_plan("relay-loss", overrides=overrides).variants] == ["aodv", "dsdv"]
+    assert make_plan("routing", overrides={"case": "OLSR ETX", "routing.metric": "ber"}).warnings == [
+        "--set replaces routing.metric in the cases that set it, which keep their names"
+    ]
+
+
 def test_a_single_scenario_is_the_first_case_or_the_one_named():
     assert list(Scenario.load(TABLE).nodes) == ["a", "b"]
     assert list(Scenario.load(TABLE, {"case": "with a relay"}).nodes) == ["a", "b", "relay"]

@@ -79,6 +79,9 @@ def replay(names, frames=10):
         "names": names,
         "ground": [node == 0 for node in range(count)],
         "flows": [{"name": names[1], "from": 0, "to": 2}],
+        "interferers": [
+            {"name": names[0], "positions_m": [[50, -100, 0]] * frames, "is_on": [f > 4 for f in range(frames)]}
+        ],
         "frames": [
             {
                 "t_s": frame + 0.5,

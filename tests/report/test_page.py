@@ -1,5 +1,6 @@
 """report.html in a real browser."""
 
+import numpy as np
 import pytest
 from report.browser import chromium, opened
 from report.folders import make_folder, noise, packets, replay
@@ -27,7 +28,7 @@ def path(tmp_path_factory):
         return None if (name, seed) == (SCRIPT, 3) else packets(0.5 + noise(name, seed) / 20)
 
     folder = tmp_path_factory.mktemp("page")
-    results = make_folder(folder, {"<b>key": NAMES}, run, title=SCRIPT, details=details, scenario=lambda _: {SCRIPT: 1})
+    results = make_folder(folder, {"case": NAMES}, run, title=SCRIPT, details=details, scenario=lambda _: {SCRIPT: 1})
     alone = tmp_path_factory.mktemp("alone") / "report.html"
     return write_report(results, folder).rename(alone)
 
@@ -61,6 +62,24 @@ def test_the_slider_moves_the_nodes(browser, path):
         assert page.locator("#map .down").count() == 1
         page.click("#play")
         page.wait_for_selector("#clock:text-is('1.5 s')")
+        assert seen.errors == []
+
+
+def test_the_replay_shows_whole_paths_and_when_an_interferer_is_on(browser, path):
+    with opened(browser, path) as seen:
+        page = seen.page
+        starts = places(page)
+        paths = [
+            [point.split() for point in own.split("L")] for own in page.get_attribute("#map .flown", "d").split("M")[1:]
+        ]
+        assert page.locator("#map .interferer.off").count() == 1
+        page.press("#time", "End")
+        assert page.locator("#map .interferer:not(.off) title").all_text_contents() == [SCRIPT]
+        # The ground node has no path, and the others' run from where they start to where they end.
+        ends = np.array(paths, float)[:, [0, -1]]
+        assert ends == pytest.approx(np.stack([starts, places(page)], axis=1)[1:], abs=0.5)
+        page.uncheck("#paths")
+        assert page.eval_on_selector("#map .flown", "path => getComputedStyle(path).display") == "none"
         assert seen.errors == []
 
 
