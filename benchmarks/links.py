@@ -15,7 +15,7 @@ from scipy.special import gammaincinv
 from uavnet.mobility.base import Area, Mobility
 from uavnet.mobility.fleet import Group, fly
 from uavnet.mobility.trajectory import Trajectory
-from uavnet.radio.links.field import Links, Station
+from uavnet.radio.links.field import Links, PlacedNode
 from uavnet.radio.links.power import audible, faded_gain
 from uavnet.radio.links.settings import LinkSettings
 from uavnet.units import from_dbm
@@ -46,7 +46,7 @@ def swarm(count: int, model: str, seed: int = 1) -> tuple[Links, float]:
         "channel": {"model": name, **CHANNELS[model]},
         "shadowing": shadowing or "per-link",
     }
-    settings, stations = LinkSettings.parse(table), [Station(name, "uav", False, paths[name], 0.1) for name in names]
+    settings, stations = LinkSettings.parse(table), [PlacedNode(name, "uav", False, paths[name], 0.1) for name in names]
     start = time.process_time()
     return Links(settings, stations, [], 2.4e9, from_dbm(-94), DURATION_S, seed), time.process_time() - start
 
@@ -118,7 +118,7 @@ def misses() -> None:
 def steering() -> None:
     """Fifty UAVs each get a new path of 16 legs once a second."""
     print("\n| Seconds flown | One `replan`, µs |\n|---|---|")
-    stations = [Station(f"uav{k}", "uav", False, Trajectory.at_rest([k, 0, 50]), 0.1, 20) for k in range(50)]
+    stations = [PlacedNode(f"uav{k}", "uav", False, Trajectory.at_rest([k, 0, 50]), 0.1, 20) for k in range(50)]
     links = Links(LinkSettings.parse({"channel": "loo"}), stations, [], 2.4e9, from_dbm(-94), 300, 1)
     times_s, steps_m, costs_s = np.arange(17) / 16, np.outer(np.arange(17) ** 2 / 32, [1, 0, 0]), []
     for second in range(300):

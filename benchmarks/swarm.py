@@ -3,6 +3,7 @@
     python benchmarks/swarm.py             10 to 100 nodes with olsr and aodv, 1,000 with gpsr, and a cold start
     python benchmarks/swarm.py channels    each channel model on every link, against Nakagami
     python benchmarks/swarm.py shadowing   exponential shadowing against Gaussian, on 100 nodes
+    python benchmarks/swarm.py radios      a second radio on every node, which carries little but routing messages
     python benchmarks/swarm.py scale       1,000 nodes with gpsr; ten times the duration (half an hour)
     python benchmarks/swarm.py delivery    25 nodes without fading over 16 seeds
     python benchmarks/swarm.py startup     --help, and the demo with nothing compiled
@@ -145,6 +146,14 @@ def shadowing(_: str) -> None:
             print(f"{name:6} {way} {form:11} {cost}  {cost.cpu_s / medians['gaussian'].cpu_s:.2f}", flush=True)
 
 
+def radios(_: str) -> None:
+    second = "radios.second.frequency_hz=2.45e9", 'nodes.uav.radios=["main", "second"]'
+    print(f"radios nodes {COLUMNS}  against one")
+    for nodes in (50, 100):
+        one, two = in_turns(5, partial(ours, nodes, "olsr"), partial(ours, nodes, "olsr", *second)).values()
+        print(f"     1 {nodes:5} {one}\n     2 {nodes:5} {two}  {two.cpu_s / one.cpu_s:.2f}", flush=True)
+
+
 def scale(_: str) -> None:
     """Random waypoints gather the nodes in the middle as time goes on. Gauss-Markov flight keeps them evenly spread."""
     print(f"mobility        seconds {COLUMNS}  µs a frame")
@@ -184,7 +193,9 @@ def startup(folder: str) -> None:
 
 
 def main() -> None:
-    parts = {"ns3": against_ns3} | {part.__name__: part for part in (channels, shadowing, scale, delivery, startup)}
+    parts = {"ns3": against_ns3} | {
+        part.__name__: part for part in (channels, shadowing, radios, scale, delivery, startup)
+    }
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("part", nargs="?", choices=parts, default="ns3")
     part = parts[parser.parse_args().part]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from uavnet.mobility.trajectory import Trajectory
-from uavnet.radio.links.field import Links, Station
+from uavnet.radio.links.field import Links, PlacedNode
 from uavnet.radio.links.settings import LinkSettings
 from uavnet.units import SPEED_OF_LIGHT_MPS
 
@@ -29,7 +29,9 @@ def links_of(
 ):
     """`paths` is a list, or a dictionary by name. A node's group is its name without the digits."""
     paths = paths if isinstance(paths, dict) else {f"n{k}": path for k, path in enumerate(paths)}
-    stations = [Station(name, name.rstrip("0123456789"), name in ground, path, POWER_W) for name, path in paths.items()]
+    stations = [
+        PlacedNode(name, name.rstrip("0123456789"), name in ground, path, POWER_W) for name, path in paths.items()
+    ]
     return Links(LinkSettings.parse(table), stations, interferers, frequency_hz, noise_w, duration_s, seed)
 
 

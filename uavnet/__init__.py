@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from uavnet.selection.policies.base import Policy as Policy
     from uavnet.selection.terminal import Terminal as Terminal
     from uavnet.simulation.node import Node as Node
+    from uavnet.simulation.node_radio import Radio as Radio
     from uavnet.simulation.run import Simulation as Simulation
     from uavnet.simulation.scenario import Scenario as Scenario
     from uavnet.traffic.base import Traffic as Traffic

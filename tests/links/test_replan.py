@@ -7,7 +7,7 @@ import pytest
 from link_tools import FREQUENCY_HZ, NOISE_W, POWER_W, fade
 
 from uavnet.mobility.trajectory import Trajectory
-from uavnet.radio.links.field import Links, Station
+from uavnet.radio.links.field import Links, PlacedNode
 from uavnet.radio.links.power import audible
 from uavnet.radio.links.settings import LinkSettings
 from uavnet.radio.path_loss.base import PathLoss
@@ -26,7 +26,7 @@ class Canopy(PathLoss):
 def parked(table):
     """Two steered UAVs and a ground node."""
     stations = [
-        Station(f"n{k}", "n", k == 2, Trajectory.at_rest(start_m), POWER_W, top_speed_mps=None if k == 2 else 30)
+        PlacedNode(f"n{k}", "n", k == 2, Trajectory.at_rest(start_m), POWER_W, top_speed_mps=None if k == 2 else 30)
         for k, start_m in enumerate(STARTS_M)
     ]
     return Links(LinkSettings.parse(table), stations, [], FREQUENCY_HZ, NOISE_W, 30, 1)

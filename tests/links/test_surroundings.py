@@ -8,7 +8,7 @@ from uavnet.geography.footprints import Footprints
 from uavnet.geography.obstruction import Obstacles
 from uavnet.mobility.trajectory import Trajectory
 from uavnet.radio.antennas.base import Antenna
-from uavnet.radio.links.field import Links, Station
+from uavnet.radio.links.field import Links, PlacedNode
 from uavnet.radio.links.power import audible
 from uavnet.radio.links.settings import LinkSettings
 from uavnet_channels import create
@@ -25,7 +25,7 @@ def wall(east_m, height_m, max_loss_db=20):
 
 def links_among(obstacles, table, paths, antenna=None, steered=False):
     stations = [
-        Station(f"n{k}", "n", False, path, POWER_W, 30 if steered else None, antenna if k % 3 else None)
+        PlacedNode(f"n{k}", "n", False, path, POWER_W, 30 if steered else None, antenna if k % 3 else None)
         for k, path in enumerate(paths)
     ]
     return Links(LinkSettings.parse(table), stations, [], FREQUENCY_HZ, NOISE_W, 30, 1, obstacles)

@@ -75,7 +75,7 @@ def test_a_pair_has_one_shadow_on_all_bands(shadowing):
 
 
 @pytest.mark.filterwarnings("ignore::uavnet.InputWarning")
-@pytest.mark.parametrize("channel", ["rayleigh", {"model": "rician", "k_db": 3}])
+@pytest.mark.parametrize("channel", ["rayleigh", {"model": "rician", "k_db": 3}, "gbsm"])
 def test_each_channel_has_its_own_multipath_whenever_it_comes_into_use(channel):
     times_s = np.linspace(1, 600, 4000)
     beside = flying_pair({"channel": channel}, radios={"low": {"frequency_hz": 2.4e9 + 1}})
@@ -117,6 +117,21 @@ def test_a_frame_disturbs_by_the_share_of_its_band_that_overlaps():
     row = simulate(table).tables["flows"][0]
     assert row["delivery_ratio"] == pytest.approx(expected, abs=4 * binomial_error(expected, 2000))
     assert set(dropped(row)) == {"collision"}
+
+
+def test_a_network_may_do_without_the_main_radio():
+    nodes = {"a": at(0, radios="other"), "b": at(3000, radios="other", tx_power_dbm=10)}
+    table = {
+        "duration_s": 1,
+        "radios": {"other": {"frequency_hz": 1e8}},
+        "nodes": nodes,
+        "flows": {"f": flow("a", "b")},
+    }
+    simulation = Simulation(Scenario.parse(table))
+    assert simulation.run().metrics["delivered"] == 10
+    snr_db = 10 * math.log10(simulation.network.radios["other"].links.mean_snr(1, 0, 0.0))
+    assert snr_db == pytest.approx(10 - friis_db(3000, 1e8) - NOISE_DBM)
+    assert simulation.network.links.mean_snr(1, 0, 0.0) == 0
 
 
 def test_traffic_on_a_channel_apart_changes_nothing():

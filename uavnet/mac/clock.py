@@ -72,10 +72,12 @@ class Timeouts:
         self._env, self.peek = env, env.peek
 
     def call_after(self, delay_s: float, action: Callable[..., Any], args: tuple[Any, ...]) -> None:
+        """Call `action(*args)` later."""
         simpy.Timeout(self._env, delay_s).callbacks.append(lambda _: action(*args))
 
     set_alarm = call_after
 
 
 def timed_calls(env: simpy.Environment) -> Clock | Timeouts:
+    """The quickest way to make timed calls in this environment."""
     return env if isinstance(env, Clock) else Timeouts(env)

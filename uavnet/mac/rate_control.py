@@ -33,6 +33,7 @@ class RateControl:
         self._tries = cache(lambda stages: _tries(stages, attempts))
 
     def best_rate(self, node: int, neighbour: int) -> int:
+        """The rate that the node now takes to be best for this neighbour."""
         raise NotImplementedError
 
     def retry_chain(self, node: int, neighbour: int, now_s: float) -> int:

@@ -15,11 +15,14 @@ NEVER = 2**62
 
 
 class Timer(Record):
+    """When a timer is due, and which it is."""
+
     due: int
     number: int
 
 
 def build_timers(count: int) -> Records[Timer]:
+    """So many timers, none of them set."""
     leaves = 1 << (count - 1).bit_length()
     timers = Timer.zeros(2 * leaves)
     timers["due"], timers["number"][leaves:] = NEVER, np.arange(leaves)
@@ -47,4 +50,5 @@ def from_seconds(time_s: float) -> int:
 
 @inline_kernel
 def to_seconds(time: int) -> float:
+    """NEVER becomes infinity."""
     return time / 1e9 if time < NEVER else math.inf

@@ -22,6 +22,7 @@ _UNDERGROUND_M = 0.5
 
 
 def build_obstacles(scenario: Scenario, origin: Place | None, terrain: Terrain | None, seed: int) -> Obstacles:
+    """The buildings, the terrain and the Earth of the scenario's area."""
     area = scenario.area
     return Obstacles(
         SPEED_OF_LIGHT_MPS / scenario.radio.frequency_hz,

@@ -10,7 +10,7 @@ from uavnet import streams
 from uavnet.geography.layout import open_sky
 from uavnet.radio.links.budget import link_budget
 from uavnet.radio.links.compiled_rules import CompiledRules, Kernel
-from uavnet.radio.links.ends import Equipment, Interferer, Station
+from uavnet.radio.links.ends import Equipment, Interferer, PlacedNode
 from uavnet.radio.links.flights import Flights
 from uavnet.radio.links.pruning import MOST_CANDIDATES
 from uavnet.radio.links.rules import RuleBook
@@ -124,7 +124,7 @@ class Builder:
         return state
 
 
-def _antennas(ends: Sequence[Station | Interferer], nodes: Records[Node]) -> Floats:
+def _antennas(ends: Sequence[PlacedNode | Interferer], nodes: Records[Node]) -> Floats:
     """The tables of all patterns, each once. Fills in the nodes' fields for them."""
     tables, nodes["antenna_at"], nodes["antenna_gain"] = Store(np.float64), NONE, 1.0
     for label, antenna in {id(end.antenna): end.antenna for end in ends if end.antenna}.items():

@@ -13,8 +13,8 @@ MAIN = "main"
 
 
 @dataclass(frozen=True, eq=False)
-class Station:
-    """A node of the network."""
+class PlacedNode:
+    """A node of the network, with its flight. The links call these their stations."""
 
     name: str
     group: str

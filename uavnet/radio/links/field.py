@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from uavnet.mobility.trajectory import Trajectory
 from uavnet.radio.links import bands, queries
 from uavnet.radio.links.build import Builder
-from uavnet.radio.links.ends import MAIN, Equipment, Interferer, Station
+from uavnet.radio.links.ends import MAIN, Equipment, Interferer, PlacedNode
 from uavnet.radio.links.rules import RuleBook
 from uavnet.radio.links.settings import LinkSettings
 from uavnet.radio.links.state import NONE, State
@@ -27,8 +27,9 @@ from uavnet_channels.toolkit.errors import InputError, unknown
 if TYPE_CHECKING:
     from uavnet.geography.obstruction import Obstacles
 
-__all__ = ["Interferer", "Links", "Station"]
+__all__ = ["Interferer", "Links", "PlacedNode"]
 
+Station = PlacedNode
 Array = NDArray[np.float64]
 _LAST_TIME_S = 1e9
 _MOST_JUMP_M = 1e-3
@@ -51,7 +52,7 @@ class Links:
     def __init__(
         self,
         settings: LinkSettings,
-        stations: Sequence[Station],
+        stations: Sequence[PlacedNode],
         interferers: Sequence[Interferer],
         frequency_hz: float,
         noise_w: float,

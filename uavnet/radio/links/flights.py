@@ -112,9 +112,11 @@ class Flights:
             self._write(state, node, 0, times_s, path.position_m(times_s))
 
     def legs(self, node: int) -> Records[Leg]:
+        """A view of the node's legs."""
         return self._state.legs[self._state.nodes["first_leg"][node] : self._state.nodes["last_leg"][node] + 1]
 
     def replan(self, node: int, path: Trajectory) -> None:
+        """Replace the node's legs from the path's first time on."""
         kept = self._cut(self._state, node, float(path.times_s[0]))
         if kept + path.times_s.size > self._room[node]:
             self._move(node, 2 * (kept + path.times_s.size))

@@ -20,11 +20,13 @@ def exact(amount: float) -> float:
 
 @inline_kernel
 def just_before(t: float) -> float:
+    """The nearest earlier time."""
     return t * (1 - 2.0**-53)
 
 
 @inline_kernel
 def leg_at(state: State, node: int, t: float) -> Leg:
+    """The leg that the node is on. The search starts from the one last asked about."""
     record = state.nodes[node]
     leg = state.legs[record.leg]
     if not leg.start_s <= t < leg.end_s:
@@ -49,17 +51,20 @@ def _seek_leg(node: Node, legs: Records[Leg], t: float) -> None:
 
 @inline_kernel
 def along(leg: Leg, t: float) -> Vector:
+    """The position on a leg."""
     elapsed = t - leg.start_s
     return leg.x + leg.vx * elapsed, leg.y + leg.vy * elapsed, leg.z + leg.vz * elapsed
 
 
 @inline_kernel
 def position_m(state: State, node: int, t: float) -> Vector:
+    """East, north and up."""
     return along(leg_at(state, node, t), t)
 
 
 @inline_kernel
 def speed_mps(leg: Leg) -> float:
+    """Along a leg."""
     return math.sqrt(leg.vx**2 + leg.vy**2 + leg.vz**2)
 
 
@@ -72,12 +77,14 @@ def _stretch_at(state: State, node: int, t: float) -> Leg:
 
 @inline_kernel
 def odometer_m(state: State, node: int, t: float) -> float:
+    """How far the node has flown."""
     leg = leg_at(state, node, t)
     return leg.flown_m + speed_mps(leg) * (t - leg.start_s)
 
 
 @inline_kernel
 def link_doppler_hz(state: State, rule: CompiledRule, a: int, b: int, t: float) -> float:
+    """The multipath's maximum Doppler, from the speeds of both ends and of the surroundings."""
     if rule.doppler_hz != FOLLOWS_MOTION:
         return rule.doppler_hz
     squared = leg_at(state, a, t).speed_squared + leg_at(state, b, t).speed_squared

@@ -45,11 +45,13 @@ def _above_ground_m(state: State, rule: CompiledRule, a: int, b: int, t: float) 
 
 @inline_kernel
 def gain_of(loss_db: float) -> float:
+    """A loss as a linear gain."""
     return math.exp(-2 * NEPERS_PER_DB * loss_db)
 
 
 @kernel
 def sight_slot(state: State, rule: CompiledRule, a: int, b: int, t: float) -> float:
+    """A path loss that depends on the chance of a line of sight."""
     (horizontal_m, low_m, high_m), aerial_m = link_geometry(state, a, b, t), aerial_height_m(state, rule, a, b, t)
     chance = _sight_chance(rule, horizontal_m, high_m - low_m, aerial_m)
     if rule.sight_state == sight.RANDOM and chance < 1.0:
@@ -66,6 +68,7 @@ def sight_slot(state: State, rule: CompiledRule, a: int, b: int, t: float) -> fl
 
 @kernel
 def compiled_law_slot(state: State, rule: CompiledRule, a: int, b: int, t: float) -> float:
+    """A path loss with a kernel of its own."""
     horizontal_m, (a_m, b_m) = link_geometry(state, a, b, t)[0], _above_ground_m(state, rule, a, b, t)
     parameters = state.law_parameters[rule.law_at : rule.law_at + rule.law_size]
     return rule.near_gain * call_at(rule.law_address, (parameters, horizontal_m, min(a_m, b_m), max(a_m, b_m)))
@@ -73,6 +76,7 @@ def compiled_law_slot(state: State, rule: CompiledRule, a: int, b: int, t: float
 
 @kernel
 def tabulated_slot(state: State, rule: CompiledRule, a: int, b: int, t: float) -> float:
+    """A user's path loss, interpolated in its table."""
     horizontal_m, low_m, high_m = link_geometry(state, a, b, t)
     (i, u), (j, v), (k, w) = _cell(rule, 0, horizontal_m), _cell(rule, 1, high_m - low_m), _cell(rule, 2, low_m)
     loss_db, values = 0.0, state.values

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from uavnet.radio.links.ends import Interferer, Station
+from uavnet.radio.links.ends import Interferer, PlacedNode
 from uavnet.radio.links.settings import LinkSettings, Rule
 
 UNUSED = -1
@@ -15,10 +15,12 @@ UNUSED = -1
 class RuleBook:
     """Ends that `[link]` cannot tell apart form a class. The stations are numbered first, then the interferers."""
 
-    def __init__(self, settings: LinkSettings, stations: Sequence[Station], interferers: Sequence[Interferer]) -> None:
+    def __init__(
+        self, settings: LinkSettings, stations: Sequence[PlacedNode], interferers: Sequence[Interferer]
+    ) -> None:
         names = [(s.name, s.group) for s in stations] + [(i.name, i.name) for i in interferers]
         settings.check(name for both in names for name in both)
-        self.ends: list[Station | Interferer] = [*stations, *interferers]
+        self.ends: list[PlacedNode | Interferer] = [*stations, *interferers]
         named = {name for pair in settings.pair for ends in pair.between for name in ends}
         named.update(interferer.name for interferer in interferers)
         classes: dict[tuple[bool, frozenset[str]], int] = {}
@@ -40,9 +42,11 @@ class RuleBook:
         self._drop_unused(len(stations))
 
     def rule(self, a: int, b: int) -> Rule:
+        """What holds between two ends."""
         return self.rules[self.number(a, b)]
 
     def number(self, a: int, b: int) -> int:
+        """The place of that rule in `rules`."""
         number = self.numbers[self.class_of[a], self.class_of[b]]
         if number == UNUSED:
             raise IndexError(f"there is no link from node {a} to node {b}")
