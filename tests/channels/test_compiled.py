@@ -8,9 +8,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pytest
 
+from uavnet_channels.toolkit import compiled as compiled_module
 from uavnet_channels.toolkit.arrays import Arrays
-from uavnet_channels.toolkit.compiled import address_of, bind, compiled, kernel
+from uavnet_channels.toolkit.compiled import Kernel, address_of, bind, can_accelerate, compiled, kernel
+from uavnet_channels.toolkit.errors import InputError
 from uavnet_channels.toolkit.intrinsics import call_at, prefetch
+
+SAVED = "*.code" if can_accelerate() else "*/*/*.nbc"
+accelerated = pytest.mark.skipif(not can_accelerate(), reason="plain Numba is in use")
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +90,7 @@ def test_an_edit_to_any_imported_file_is_not_hidden_by_the_cache(tmp_path):
         for name, text in changed.items():
             (tmp_path / name).write_text(text)
         assert int(subprocess.check_output(command, cwd=tmp_path, env=env)) == answer
-        assert len(list(tmp_path.glob("uavnet/**/outer-*.code"))) == compilations
+        assert len(list(tmp_path.glob(f"uavnet/*/{SAVED}"))) == compilations
 
 
 SCALED = """
@@ -117,6 +122,7 @@ print(numba.njit(lambda count: np.arange(count).sum())(4), scaled(np.zeros(1), 2
 """
 
 
+@accelerated
 def test_saved_code_runs_without_numba_and_beside_it_and_is_made_again_if_damaged(tmp_path):
     (tmp_path / "scaled.py").write_text(SCALED)
 
@@ -151,9 +157,77 @@ def look_up(k):
     return LARGE[k]
 
 
-def test_code_that_holds_an_address_of_this_process_is_refused():
-    with pytest.raises(TypeError, match="look_up reads a large global array"):
-        look_up(1)
+@accelerated
+@pytest.mark.filterwarnings("ignore:.*Cannot cache")
+def test_plain_numba_takes_over_where_the_accelerator_fails(monkeypatch):
+    monkeypatch.setattr(Kernel, "is_accelerated", True)
+    address = address_of(halve, 0.0)
+    with pytest.warns(RuntimeWarning, match="look_up reads a large global array.*plain Numba"):
+        assert look_up(7) == 7
+    assert not Kernel.is_accelerated
+    assert kernel(lambda address, x: call_at(address, (halve(x),)))(address, 6.0) == 1.5
+
+
+def test_a_fault_in_the_function_is_not_blamed_on_the_accelerator():
+    with pytest.raises(Exception, match="no_such_field"):
+        kernel(lambda x: x.no_such_field)(1.0)
+    assert Kernel.is_accelerated == can_accelerate()
+
+
+@pytest.mark.parametrize(
+    ("version", "platform", "switch", "expected"),
+    [
+        ("0.68.1", "linux", "0", True),
+        ("0.68.1", "linux", "1", False),
+        ("0.68.1", "darwin", "0", False),
+        ("0.69.0", "linux", "0", False),
+        ("0.68.0rc1", "win32", "0", False),
+    ],
+)
+def test_the_accelerator_runs_only_where_it_was_tested(monkeypatch, version, platform, switch, expected):
+    monkeypatch.setattr(compiled_module, "numba_version", lambda: version)
+    monkeypatch.setattr(sys, "platform", platform)
+    monkeypatch.setenv("UAVNET_PLAIN_NUMBA", switch)
+    assert can_accelerate() == expected
+
+
+def test_disabling_the_jit_says_why_it_cannot_work(monkeypatch):
+    monkeypatch.setenv("NUMBA_DISABLE_JIT", "1")
+    with pytest.raises(InputError, match="NUMBA_DISABLE_JIT is set, but"):
+        kernel(lambda x: x)(1.0)
+
+
+READ_ONLY = """
+import pathlib, sys
+from uavnet_channels.toolkit.compiled import compile_watchers
+from parts import double
+
+def refuse(function):
+    def guarded(*arguments, **named):
+        place = str(arguments[0])
+        if "shared" in place and "rb" not in {*arguments, *named.values()}:
+            raise PermissionError(place)
+        return function(*arguments, **named)
+    return guarded
+
+if sys.argv[1] == "read-only":  # permissions would not bind the root user
+    pathlib.Path.open = refuse(pathlib.Path.open)
+    pathlib.Path.mkdir = refuse(pathlib.Path.mkdir)
+compile_watchers.append(lambda: print("compiling"))
+print(double(21))
+"""
+
+
+def test_a_read_only_cache_is_read(tmp_path):
+    (tmp_path / "main.py").write_text(READ_ONLY)
+    (tmp_path / "parts").mkdir()
+    source = "from uavnet_channels.toolkit.compiled import kernel\n@kernel\ndef double(x): return 2 * x\n"
+    (tmp_path / "parts" / "__init__.py").write_text(source)
+    env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "shared"), "XDG_CACHE_HOME": str(tmp_path / "own")}
+    for mode, printed in ("writable", ["compiling", "42"]), ("read-only", ["42"]):
+        command = [sys.executable, "main.py", mode]
+        assert subprocess.check_output(command, cwd=tmp_path, env=env, text=True).split() == printed
+    assert not list(tmp_path.glob(f"own/uavnet/*/{SAVED}"))
 
 
 @kernel

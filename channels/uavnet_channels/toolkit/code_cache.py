@@ -1,73 +1,131 @@
 """The saved machine code. It cannot go stale, and needs no write access to the install.
 
 A function's folder is named after the contents of its file and of every file of this project that this imports at its
-top level, directly or not; and after the processor and the compiler.
+top level, directly or not.
 """
 
 import hashlib
+import importlib.util
 import os
 import pickle
 import re
+import shutil
 import sys
 import tempfile
-from collections.abc import Callable
-from contextlib import ExitStack, suppress
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
-from uavnet_channels.toolkit.machine_code import MachineCode, toolchain
-
 _IMPORT = re.compile(rb"\n(?:from|import) (uavnet[\w.]*)(?: import (\([^)]*\)|.*))?")
-_COMPILER_FILES = "compiler.py", "native.py"  # which are imported only when there is something to compile
+_COMPILER_FILES = "compiler.py", "native.py", "shortcuts.py", "plain_numba.py"
+_DIGEST_BYTES = 32
 
 
 class CacheEntry:
-    """The place of one function's code for one set of argument types. Without a folder, nothing is kept."""
+    """The place of one function's code, for the `details` that the code depends on besides its sources.
 
-    def __init__(self, folder: Path | None, name: str, types: Any) -> None:
-        self._path = folder and folder / f"{name}-{hashlib.sha256(repr(types).encode()).hexdigest()[:16]}.code"
+    It is read from any of the caches, and written to the first that allows it. Without a `key`, nothing is kept.
+    """
 
-    def read(self) -> MachineCode | None:
-        """None if there is no such file, or if it is damaged."""
-        with suppress(OSError):
-            saved = self._path.read_bytes() if self._path else b""
-            if saved[:32] == hashlib.sha256(saved[32:]).digest():
-                return MachineCode(*pickle.loads(saved[32:]))
+    def __init__(self, key: str | None, name: str, details: object) -> None:
+        checks_bounds = os.environ.get("NUMBA_BOUNDSCHECK")
+        stem = f"{name}-{hashlib.sha256(repr((details, checks_bounds)).encode()).hexdigest()[:16]}"
+        self._places = [root / key / stem for root in _cache_roots()] if key else []
+
+    def read(self) -> Any:
+        """What `read_or_make` saved. None if there is no such file, or if it is damaged."""
+        for place in self._places:
+            with suppress(OSError):
+                saved = place.with_suffix(".code").read_bytes()
+                if saved[:_DIGEST_BYTES] == hashlib.sha256(saved[_DIGEST_BYTES:]).digest():
+                    return pickle.loads(saved[_DIGEST_BYTES:])
         return None
 
-    def read_or_make(self, make: Callable[[], MachineCode]) -> MachineCode:
-        """Processes that share a cache take turns at one function, so that only the first compiles it."""
-        if self._path is None:
-            return make()
-        with ExitStack() as stack:
-            with suppress(ImportError, OSError):  # without file locks, it only costs time
-                self._path.parent.mkdir(exist_ok=True)
-                import fcntl
-
-                fcntl.flock(stack.enter_context(self._path.with_suffix(".lock").open("ab")), fcntl.LOCK_EX)
-            if (code := self.read()) is None:
-                data = pickle.dumps(tuple(code := make()))
+    def read_or_make(self, make: Callable[[], Any]) -> Any:
+        """Save what `make` returns, unless another process has done so meanwhile."""
+        with self._turn() as place:
+            if (code := self.read()) is not None:
+                return code
+            code = make()
+            if place:
+                data = pickle.dumps(code)
                 with suppress(OSError):
-                    self._path.write_bytes(hashlib.sha256(data).digest() + data)
+                    place.with_suffix(".code").write_bytes(hashlib.sha256(data).digest() + data)
             return code
+
+    def has_folder(self) -> bool:
+        """Whether Numba has saved code in a `folder`."""
+        return any(any(place.glob("*/*.nbc")) for place in self._places)
+
+    @contextmanager
+    def folder(self) -> Iterator[Path | None]:
+        """A folder for Numba's own cache. Numba reads only where it may write, so a read-only one is copied."""
+        with self._turn() as writable:
+            saved = next((place for place in self._places if any(place.glob("*/*.nbc"))), writable)
+            if saved is None or saved == writable:
+                yield saved
+                return
+            with tempfile.TemporaryDirectory() as scratch:
+                for file in saved.glob("*/*"):
+                    Path(scratch, file.parent.name).mkdir(exist_ok=True)
+                    shutil.copyfile(file, Path(scratch, file.parent.name, file.name))
+                yield Path(scratch)
+
+    @contextmanager
+    def _turn(self) -> Iterator[Path | None]:
+        """The first place that can be written, if any. Processes take turns at it, so that only the first compiles."""
+        with ExitStack() as stack:
+            for place in self._places:
+                try:
+                    place.parent.mkdir(parents=True, exist_ok=True)
+                    lock = stack.enter_context(place.with_suffix(".lock").open("ab"))
+                except OSError:
+                    continue
+                with suppress(ImportError, OSError):  # without file locks, it only costs time
+                    import fcntl
+
+                    fcntl.flock(lock, fcntl.LOCK_EX)
+                yield place
+                return
+            yield None
+
+
+def package_folder(name: str) -> Path:
+    """Where a package is installed, without importing it."""
+    spec = importlib.util.find_spec(name)
+    if spec is None or spec.origin is None:
+        raise ModuleNotFoundError(f"No module named '{name}'", name=name)
+    return Path(spec.origin).parent
 
 
 @cache
-def cache_folder(module: str) -> Path | None:
-    """None if there is no writable folder, or if the module has no file."""
-    if (root := _cache_root()) is None or not _scan(module)[0]:
+def numba_version() -> str:
+    """Read from Numba's own file where that says it plainly, since any other way slows the start."""
+    with suppress(OSError):
+        text = (package_folder("numba") / "_version.py").read_text(encoding="utf-8")
+        if found := re.search(r"""^\W*(?:version_)?version\W+(\d[^"']*)["']""", text, re.MULTILINE):
+            return found[1]
+    import numba
+
+    return numba.__version__
+
+
+@cache
+def sources_key(module: str) -> str | None:
+    """The name of the folder for a module's functions. None if the module has no file."""
+    if not _scan(module)[0]:
         return None
     modules = [module]
     for name in modules:  # which grows until it holds every import
         modules += sorted(_scan(name)[1].difference(modules))
-    return root / hashlib.sha256(b"".join([_compiler(), *(_scan(name)[0] for name in modules)])).hexdigest()[:16]
+    return hashlib.sha256(b"".join([_compiler(), *(_scan(name)[0] for name in modules)])).hexdigest()[:16]
 
 
 @cache
 def _compiler() -> bytes:
-    sources = (Path(__file__).with_name(name).read_bytes() for name in _COMPILER_FILES)
-    return hashlib.sha256(b"".join([toolchain(), *sources])).digest()
+    return hashlib.sha256(b"".join(Path(__file__).with_name(name).read_bytes() for name in _COMPILER_FILES)).digest()
 
 
 @cache
@@ -85,15 +143,15 @@ def _scan(module: str) -> tuple[bytes, set[str]]:
 
 
 @cache
-def _cache_root() -> Path | None:
-    """The first writable cache folder; without one, each process compiles afresh."""
-    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    for folder in filter(None, (os.environ.get("NUMBA_CACHE_DIR"), user_cache)):
-        root = Path(folder, "uavnet")
-        try:
-            root.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=root).close()
-        except OSError:
-            continue
-        return root
-    return None
+def _cache_roots() -> list[Path]:
+    """The user's cache stands in only if NUMBA_CACHE_DIR is not set, or cannot be written."""
+    own = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "uavnet")
+    if not (given := os.environ.get("NUMBA_CACHE_DIR")):
+        return [own]
+    chosen = Path(given, "uavnet")
+    try:
+        chosen.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=chosen).close()
+    except OSError:
+        return [chosen, own]
+    return [chosen]

@@ -1,4 +1,4 @@
-"""Turns a function and all that it calls into one object file. The project pins Numba's version for this file.
+"""Turns a function and all that it calls into one object file. It uses Numba's private parts.
 
 Numba would optimise each function and make its machine code alone, and again in each caller and each caller's caller.
 Here it only writes each function's LLVM code, and the rest is done once for the whole.
@@ -17,7 +17,8 @@ from numba.core.compiler import Compiler
 from numba.core.compiler_lock import global_compiler_lock
 
 from uavnet_channels.toolkit.machine_code import MachineCode, target_machine
-from uavnet_channels.toolkit.native import BUILTINS
+from uavnet_channels.toolkit.native import type_groups_with
+from uavnet_channels.toolkit.shortcuts import BUILTINS, MemberType
 
 _ADDRESS = "numba.dynamic.globals"
 """Starts the name of a variable that holds an address in this process. Unused ones are optimised away."""
@@ -55,6 +56,7 @@ def _without_collections() -> Iterator[None]:
 @_without_collections()
 def compile_entry_point(function: Any, example: tuple[Any, ...]) -> MachineCode:
     """For a `dispatcher`, and arguments typed as `example`."""
+    type_groups_with(MemberType)
     types = tuple(map(numba.typeof, example))
     function.compile(types)
     result = function.overloads[types]

@@ -1,6 +1,6 @@
 """Loads what Numba has compiled. That takes LLVM's linker and Numba's helpers in C, but none of Numba's Python.
 
-The helpers are private to Numba. The project pins Numba's version for this file.
+The helpers are private to Numba.
 """
 
 import builtins
@@ -10,13 +10,14 @@ import math
 import sys
 from functools import cache
 from importlib.machinery import PathFinder
-from pathlib import Path
 from types import ModuleType
 from typing import Any, NamedTuple
 
 import llvmlite
 import llvmlite.binding as llvm
 import numpy as np
+
+from uavnet_channels.toolkit.code_cache import package_folder
 
 
 class MachineCode(NamedTuple):
@@ -60,10 +61,9 @@ def target_machine() -> Any:
     return target.create_target_machine(cpu, features, reloc=relocation, codemodel="jitdefault", jit=True)
 
 
-def toolchain() -> bytes:
-    """What machine code depends on besides its source."""
-    versions = sys.version, np.__version__, llvmlite.__version__
-    return repr((_processor(), versions)).encode() + (_numba_folder() / "_version.py").read_bytes()
+def toolchain() -> tuple[object, ...]:
+    """What machine code depends on besides its sources and Numba."""
+    return _processor(), sys.version, np.__version__, llvmlite.__version__
 
 
 @cache
@@ -96,17 +96,9 @@ def _extension(name: str) -> ModuleType:
     full_name = f"numba.{name}"
     if full_name in sys.modules:
         return sys.modules[full_name]
-    spec = PathFinder.find_spec(full_name, [str(_numba_folder().joinpath(*name.split(".")[:-1]))])
+    spec = PathFinder.find_spec(full_name, [str(package_folder("numba").joinpath(*name.split(".")[:-1]))])
     if spec is None:
-        raise ImportError(f"this version of Numba has no {full_name}; install the one that uavnet asks for")
+        raise ImportError(f"this version of Numba has no {full_name}")
     module = importlib.util.module_from_spec(spec)
     sys.modules.pop(full_name, None)  # so that a later import of Numba finds it in the usual way
     return module
-
-
-@cache
-def _numba_folder() -> Path:
-    spec = importlib.util.find_spec("numba")
-    if spec is None or spec.origin is None:
-        raise ModuleNotFoundError("No module named 'numba'", name="numba")
-    return Path(spec.origin).parent
