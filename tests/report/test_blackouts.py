@@ -36,8 +36,8 @@ MISSION = {
 
 
 @pytest.fixture(scope="module")
-def results():
-    return uavnet.run(MISSION, seeds=2, jobs=1)
+def results(tmp_path_factory):
+    return uavnet.run(MISSION, out=tmp_path_factory.mktemp("mission"), seeds=2, jobs=1)
 
 
 def said(results):
@@ -58,13 +58,15 @@ def test_it_says_when_how_long_where_and_why(results):
     assert flight.startswith("For far <b>, the flow telemetry had a blackout of")
     assert numbers(flight, "blackout of", ", which") == pytest.approx([20, 20, 40], abs=0.3)
     assert numbers(flight, "began and ended with plane at", "up") == pytest.approx([RANGE_M, 0, 50], abs=5)
-    assert "no chain of links in range joined the two throughout" in flight and "all 2 seeds" in flight
+    assert "no chain of links in range joined the two throughout" in flight and "under every seed" in flight
     assert "jammer was on from 5 to 10 s" in jammed and "interference" in jammed and "no chain" not in jammed
     assert "failed" in others and "sound" not in others
 
 
 def test_the_blackout_comes_before_anything_else(results):
     assert printed(results).splitlines()[4].startswith("For far <b>, the flow telemetry had a blackout")
+    page = (results.folder / "report.html").read_text("utf-8")
+    assert page.partition("<li>")[2].startswith("For <code>far &lt;b&gt;</code>, the flow")
 
 
 def test_the_timeline_drops_to_nothing_in_a_blackout_and_marks_interferers_and_failures(results):

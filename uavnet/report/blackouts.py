@@ -152,9 +152,9 @@ def _other_seeds(stricken: _Stricken, blackout: _Blackout) -> str:
     text = f"That is seed {blackout.row['seed']:.0f}"
     if len(lengths_s) == 1:
         return f"{text}; {len(stricken.blackouts)} of {stricken.runs} seeds had a blackout, but no other had this one."
-    seeds = f"all {stricken.runs}" if len(lengths_s) == stricken.runs else f"{len(lengths_s)} of {stricken.runs}"
+    seeds = "every seed" if len(lengths_s) == stricken.runs else f"{len(lengths_s)} of {stricken.runs} seeds"
     return (
-        f"{text}; it came under {seeds} seeds, and lasted {span(_seconds(min(lengths_s)), _seconds(max(lengths_s)))} s."
+        f"{text}; it came under {seeds}, and lasted {span(_seconds(min(lengths_s)), _seconds(max(lengths_s)))} s."
     )
 
 
@@ -166,15 +166,17 @@ def _where(blackout: _Blackout) -> str:
 
     mover, other = sorted(("from", "to"), key=moved_m, reverse=True)
     first, last = (blackout.place_m(mover, moment) for moment in ("start", "end"))
-    apart = [
-        f"{math.dist(blackout.place_m(mover, moment), blackout.place_m(other, moment)):,.0f} m"
-        for moment in ("start", "end")
-    ]
+    began_m, ended_m = (
+        math.dist(blackout.place_m(mover, moment), blackout.place_m(other, moment)) for moment in ("start", "end")
+    )
     name = named(blackout.row[mover])
-    distance = f"{listed(dict.fromkeys(apart))} from {named(blackout.row[other])}"
+    beyond = f"from {named(blackout.row[other])}"
     if moved_m(mover) < _STILL_M:
-        return f"It began and ended with {name} at {_place(first)}, {distance}."
-    return f"It began with {name} at {_place(first)}, and ended at {_place(last)}: {distance}."
+        return f"It began and ended with {name} at {_place(first)}, {began_m:,.0f} m {beyond}."
+    return (
+        f"It began with {name} at {_place(first)}, {began_m:,.0f} m {beyond}, "
+        f"and ended at {_place(last)}, {ended_m:,.0f} m away."
+    )
 
 
 def _place(position_m: list[float]) -> str:
