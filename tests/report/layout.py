@@ -6,7 +6,8 @@ from matplotlib.text import Text
 
 
 def misplaced(figure):
-    """Call it once the figure is saved. It returns the faults in words."""
+    """The faults in words."""
+    figure.draw_without_rendering()
     hidden = set()
     for axis in (axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)):
         low, high = sorted(axis.get_view_interval())

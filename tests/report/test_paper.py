@@ -72,10 +72,9 @@ def test_in_one_column_no_label_is_cut_overlaps_or_is_a_key(tmp_path, values):
         for chart in (*curves.charts(study), list(packet_figures.charts(study))[-1]):
             for axes in chart.figure.axes:
                 style.plain_log_ticks(axes.xaxis)
-            chart.figure.draw_without_rendering()
+            assert misplaced(chart.figure) == []
             words = " ".join(text.get_text() for text in chart.figure.findobj(style.mpl.text.Text)).replace("\n", " ")
             assert chart.figure.get_figwidth() == COLUMN.width_in
-            assert misplaced(chart.figure) == []
             assert all(case in words for case in cases[1:]) and "power of the jammer" in words and "dbm" not in words
 
 

@@ -153,9 +153,7 @@ def _other_seeds(stricken: _Stricken, blackout: _Blackout) -> str:
     if len(lengths_s) == 1:
         return f"{text}; {len(stricken.blackouts)} of {stricken.runs} seeds had a blackout, but no other had this one."
     seeds = "every seed" if len(lengths_s) == stricken.runs else f"{len(lengths_s)} of {stricken.runs} seeds"
-    return (
-        f"{text}; it came under {seeds}, and lasted {span(_seconds(min(lengths_s)), _seconds(max(lengths_s)))} s."
-    )
+    return f"{text}; it came under {seeds}, and lasted {span(_seconds(min(lengths_s)), _seconds(max(lengths_s)))} s."
 
 
 def _where(blackout: _Blackout) -> str:
