@@ -97,17 +97,19 @@ class _Chooser:
         """Whether a probe is worth its time.
 
         With readings a time T apart, one more is worth T/2 times the rate that ignorance costs. That is exact for a
-        random walk, whether the readings are clean or noisy. News of the multipath is of use for one stay at most.
+        random walk, whether the readings are clean or noisy. News of a peak is of use for one stay at most. A reading
+        tells of the lasting rate only so far as its multipath is independent, which takes four of its lengths.
         """
         if self._age < self._fastest * 0.999:
             return False
         if not self._has_beacons and self._age >= 0.999 * min(_LONGEST_WAIT_WAVELENGTHS, _LONGEST_WAIT_S * self._hz):
             return True
         outlooks, stay = self._outlooks, self._stay
-        near = min(self._spacing / 2, stay)
-        value = near / stay * _gain(self._worths, [stay**2 * link.news_variance for link in outlooks])
-        if (far := self._spacing / 2 - near) > 0:
-            value += far * _gain([link.lasting for link in outlooks], [link.lasting_variance for link in outlooks])
+        of_use = self._spacing / 2
+        independence = -math.expm1(-self._spacing / (4 * self._forecast.fading.multipath_length))
+        from_peaks = _gain(self._worths, [stay**2 * link.news_variance for link in outlooks]) / stay
+        from_lasting = _gain([link.lasting for link in outlooks], [link.lasting_variance for link in outlooks])
+        value = min(of_use, stay) * from_peaks + of_use * independence * from_lasting
         if self._has_beacons:
             value += _CURIOSITY * self._age * self._top
         return value >= (self._probe_s * self._hz or _FREE_PROBE_WAVELENGTHS) * self._top * self._price
