@@ -1,12 +1,14 @@
 """Carries packets between terminals and their serving UAVs, and through each handover."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from functools import partial
 from typing import NamedTuple
 
 from uavnet.network.network import Network
 from uavnet.network.packets import Flow, Packet
+from uavnet.selection.settings import SelectionSettings
 from uavnet.selection.signalling import Signalling
 from uavnet.selection.timeline import NOBODY, SERVED, SWITCHING
 
@@ -24,25 +26,23 @@ class TerminalAccess:
     paused, its packets wait at both ends.
     """
 
-    def __init__(
-        self,
-        network: Network,
-        signalling: Mapping[int, Signalling],
-        candidates: Sequence[int],
-        buffer_packets: int | None,
-        forwarding: bool,
-    ) -> None:
-        self._network, self._signalling, self._candidates = network, signalling, candidates
-        self._buffer = network.mac.queue_frames if buffer_packets is None else buffer_packets
-        self._forwarding = forwarding
+    def __init__(self, network: Network, candidates: Sequence[int], settings: SelectionSettings) -> None:
+        self._network, self._candidates = network, candidates
+        self._queue_frames = network.radios[settings.radio].mac.queue_frames
+        self._buffer = self._queue_frames if settings.buffer_packets is None else settings.buffer_packets
+        self._forwarding = settings.forwarding
+        self._signalling: dict[int, Signalling] = {}
         self._waiting: dict[tuple[int, int], list[_Held]] = {}  # by holder and terminal
-        self._flows: dict[int, set[Flow]] = {node: set() for node in signalling}
-        self._forwarded = dict.fromkeys(signalling, 0)
-        self._waited_s = dict.fromkeys(signalling, 0.0)
-        if network.payload_bytes:
-            for node, own in signalling.items():
-                own.on_change = partial(self._link_changed, node)
+        self._flows: dict[int, set[Flow]] = defaultdict(set)
+        self._forwarded: dict[int, int] = defaultdict(int)
+        self._waited_s: dict[int, float] = defaultdict(float)
         network.watchers.append(self._switched)
+
+    def add(self, terminal: int, signalling: Signalling) -> None:
+        """Carry this terminal's packets."""
+        self._signalling[terminal] = signalling
+        if self._network.payload_bytes:
+            signalling.on_change = partial(self._link_changed, terminal)
 
     def intercept(self, node: int, packet: Packet) -> bool:
         if node in self._signalling:
@@ -128,7 +128,7 @@ class TerminalAccess:
         if (node, terminal) not in self._waiting and own.free_s > now_s:
             network.after(own.free_s - now_s, self._pause_ended, node, terminal)
         waiting = self._waiting.setdefault((node, terminal), [])
-        if len(waiting) >= (self._buffer if is_in_gap else network.mac.queue_frames):
+        if len(waiting) >= (self._buffer if is_in_gap else self._queue_frames):
             network.drop(packet, own.loss_reason() if is_in_gap else "queue_full")
         else:
             waiting.append(_Held(packet, now_s, is_in_gap and own.loss_reason() == "handover"))

@@ -38,9 +38,8 @@ def trace(meter: Meter, totals: Totals, times_s: Floats, *, local_mean: bool = F
     signals, serving = meter.signals, totals.watched[0, np.searchsorted(meter.watched_s, times_s)]
     read = signals.local_means if local_mean else signals.snrs
     snrs = np.array([read(time_s) for time_s in times_s.tolist()])
-    shown = np.lexsort((-snrs.mean(axis=0), -np.bincount(serving[serving >= 0], minlength=len(signals.names))))[
-        :_MOST_TRACED
-    ]
+    uses = np.bincount(serving[serving >= 0], minlength=len(signals.names))
+    shown = np.lexsort((-snrs.mean(axis=0), -uses))[:_MOST_TRACED]
     return {
         "local_mean": local_mean,
         "t_s": [float(f"{time_s:.10g}") for time_s in times_s],
@@ -52,6 +51,7 @@ def trace(meter: Meter, totals: Totals, times_s: Floats, *, local_mean: bool = F
 
 
 def trace_times(start_s: float, stop_s: float) -> Floats:
+    """The evenly spaced times at which a trace is drawn."""
     return start_s + (np.arange(TRACE_POINTS) + 0.5) * (stop_s - start_s) / TRACE_POINTS
 
 

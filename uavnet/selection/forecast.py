@@ -9,7 +9,7 @@ When Page's cumulative sum shows that one of those explains the readings better,
 """
 
 import math
-from typing import Annotated, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
@@ -67,11 +67,11 @@ class Forecast:
         """Below `least_rate`, no frame is decoded."""
         self._least_rate = least_rate
         self._adopt(fading)
-        self._filters = _Filter.zeros(links * len(self._models)).reshape(links, -1)
+        self._filters = np.zeros((links, len(self._models)), _Filter.dtype)
         self._filters["estimate"][..., _LEVEL] = usual_rate
         spreads = _LEVEL_SPREAD, fading.shadow_spread, fading.fast_spread, fading.fast_spread
         self._filters["covariance"] = np.diag(spreads) ** 2
-        self._links = list(self._filters)
+        self._links: list[Any] = list(self._filters)
         self._leads = np.zeros(len(self._models))
         self._read_at = [-math.inf] * links
         self._scratch = _Filter.zeros(1)

@@ -32,6 +32,8 @@ def _answer_all(
 
 
 class LinkSignals(Signals):
+    """The links of the radio that serves the terminal."""
+
     def __init__(
         self,
         network: Network,
@@ -42,16 +44,16 @@ class LinkSignals(Signals):
         co_channel_load: float,
     ) -> None:
         """`down_s` holds, for each candidate that has failed so far, the times of its failures and returns in turn."""
-        self.links, self.node, self.uavs = network.links, node, uavs
+        self.links, self.node, self.uavs = network.access_radio.links, node, uavs
         self.names = [network.roster.names[uav] for uav in uavs]
         self.start_s, self.stop_s = network.warmup_s, network.duration_s
         self._down_s, self._samples_per_wavelength = down_s, samples_per_wavelength
         self.co_channel_load = co_channel_load
         self.is_steerable = not self.links.steerable.isdisjoint([node, *uavs])
         self._sensors = network.sensors
-        self._levels = network.level_sensors
+        self._levels = network.access_radio.level_sensors
         self._legs = [(0.0, 0.0, 0.0)] * len(uavs)
-        self._senders, self._answers = np.array(uavs, np.int64), np.empty(len(uavs))
+        self._senders, self._answers = np.array(uavs, np.int64) + self.links.first_radio, np.empty(len(uavs))
         self._fill = bind(_answer_all, self.links.state, 0, self._senders, 0, 0.0, 0.0, self._answers)
 
     def snrs(self, time_s: float, candidates: Sequence[int] | None = None, slot_s: float = 0.0) -> list[float]:
@@ -102,7 +104,7 @@ class LinkSignals(Signals):
         return max(self._samples_per_wavelength * self.leg(candidate, time_s)[1], 1 / _LONGEST_CELL_S)
 
     def steered(self) -> None:
-        """The flight of the terminal or of a candidate has changed from now on."""
+        """The flight or the radio of the terminal or of a candidate has changed from now on."""
         self._legs = [(0.0, 0.0, 0.0)] * len(self.uavs)
         self.changes += 1
 
@@ -161,7 +163,10 @@ class LinkSignals(Signals):
         return values
 
     def _received_w(self, uav: int, node: int, times_s: Floats) -> Floats:
-        received_w: Floats = self.links.stations[uav].tx_power_w * self.links.gain(uav, node, times_s)
+        power_w: Any = self.links.stations[uav].tx_power_w
+        if self.changes:  # its power may have been set anew
+            power_w = np.array([self.links.setting(uav, time_s)[1] for time_s in times_s])
+        received_w: Floats = power_w * self.links.gain(uav, node, times_s)
         return received_w
 
     def _needed_hz(self, times_s: Floats) -> Floats:

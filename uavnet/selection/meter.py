@@ -103,6 +103,7 @@ class Totals:
         return {"measured_s": self.measured_s, **counts, "fades": self.fades, "outages": outages, **times_s}
 
     def score(self) -> Score:
+        """The few totals from which a reward is made."""
         weights_s, snrs = self._bins()
         outage_s, capacity = self.fading_s + self.switching_s + self.down_s, float(weights_s @ np.log2(1 + snrs))
         return Score(self.measured_s, outage_s, capacity, self.counts["switches"], self.counts["probes"])

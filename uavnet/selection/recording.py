@@ -92,6 +92,8 @@ def _split(edges_s: Floats, levels_db: Floats, parts: int, step_s: float) -> Rec
 
 
 class RecordedSignals(Signals):
+    """A recording's levels as SNRs. Each sample holds until the next."""
+
     def __init__(self, recording: Recording, noise_db: float, doppler_hz: float) -> None:
         self.names, self.step_s = recording.names, recording.step_s
         self._edges_s, self._doppler_hz = recording.edges_s, doppler_hz

@@ -87,6 +87,7 @@ class Replay:
         return alone | {name: Policy.parse(name) for name in _USUAL_POLICIES}
 
     def check(self, policy: Policy) -> None:
+        """Refuse a policy that cannot run on this log."""
         policy.check(self.recording.names)
         if needed := policy.needs():
             raise InputError(f"'{policy.name}' needs the true {needed}, which a log of received power does not hold")

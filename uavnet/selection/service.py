@@ -8,6 +8,7 @@ import numpy as np
 
 from uavnet import streams
 from uavnet.network.network import Network
+from uavnet.radio.settings import RadioSettings
 from uavnet.selection import figures, tables
 from uavnet.selection.access import TerminalAccess
 from uavnet.selection.costs import Costs
@@ -35,15 +36,18 @@ class Service:
     """Its results can be asked for at any time, and asking changes nothing."""
 
     def __init__(self, settings: SelectionSettings, network: Network, *, record: bool) -> None:
-        self._settings, self._network, self._costs = settings, network, _resolved(settings, network)
+        self._settings, self._network = settings, network
         nodes, self._candidates = settings.members(network.roster)
+        self._access = TerminalAccess(network, self._candidates, settings)
+        network.attach(nodes, self._access, settings.radio)
+        self._costs = _resolved(settings, network.access_radio.radio)
         self._threshold = from_db(self._costs.outage_snr_db or 0.0)
         self._down_s: dict[int, list[float]] = {}
         self._management: Management | None = None
         if settings.signalling == "frames" and not settings.policy.is_bound:
             from uavnet.selection.frames import management
 
-            self._management = management.Management(settings, network, nodes, self._candidates)
+            self._management = management.Management(settings, network, self._candidates)
         self._is_traced = record or settings.trace
         self._lists_handovers = bool(self._management) or (self._is_traced and not settings.policy.is_bound)
         self._signals: dict[int, LinkSignals] = {}
@@ -54,9 +58,6 @@ class Service:
         """By node, in the order declared."""
         self._signals[nodes[0]].check_size(len(nodes))
         self._served_s, self._traces_s = self._watch(nodes[0], record)
-        self._access = TerminalAccess(
-            network, self._signalling, self._candidates, settings.buffer_packets, settings.forwarding
-        )
         for node in self._management.mesh.values() if self._management else ():
             node.on_change = self._access.reroute
         if settings.co_channel_load and (network.payload_bytes or self._management):
@@ -64,7 +65,6 @@ class Service:
             warnings.warn(message, InputWarning, stacklevel=1)
         self._started, self._metered_s = False, network.warmup_s
         self._final: dict[int, Totals] | None = None
-        network.attach(nodes, self._access)
         network.watchers.append(self._switched)
         network.links.replan_watchers.append(self._steered)
         network.after(0, self._start)  # after the failures at time 0, and before any flow
@@ -90,6 +90,7 @@ class Service:
         return means
 
     def tables(self) -> dict[str, list[dict[str, Any]]]:
+        """The rows of `terminals.csv` and, where kept, of `handovers.csv` and `served.csv`."""
         names, totals = self._network.roster.names, self._totals()
         columns = {node: self._columns(node, own) for node, own in totals.items()}
         keys = dict.fromkeys(key for row in columns.values() for key in row)
@@ -111,6 +112,7 @@ class Service:
         return found
 
     def details(self) -> dict[str, Any]:
+        """The data for the report's figures."""
         totals = self._totals()
         details: dict[str, Any] = {"distribution": figures.served_distribution(list(totals.values()), self._threshold)}
         node, meter = next(iter(self._meters.items()))
@@ -145,13 +147,14 @@ class Service:
         )
         rows = tables.MAX_ROWS // terminals if self._lists_handovers else 0
         timeline = Timeline(loads, network.warmup_s, network.duration_s, settings.ping_pong_s, rows)
-        sensitivity = network.radio.sensitivity_w / network.radio.noise_w
-        meter = self._meters[node] = Meter(signals, timeline, self._threshold, sensitivity)
+        radio = network.access_radio.radio
+        meter = self._meters[node] = Meter(signals, timeline, self._threshold, radio.sensitivity_w / radio.noise_w)
         signalling = self._signalling[node] = (
             self._management.add_terminal(signals, timeline)
             if self._management
             else TimedSignalling(network.env, signals, timeline, self._costs, policy.is_bound)
         )
+        self._access.add(node, signalling)
         seed = streams.key(network.seed, "selection", network.roster.names[node])
         return Terminal(policy.name, policy.run, signalling, meter, seed)
 
@@ -246,14 +249,12 @@ def _gap_columns(gaps_ms: Floats) -> dict[str, float]:
     return {"handover_gap_ms": float(mean_ms), "handover_gap_p95_ms": float(p95_ms)}
 
 
-def _resolved(settings: SelectionSettings, network: Network) -> Costs:
+def _resolved(settings: SelectionSettings, radio: RadioSettings) -> Costs:
     """The costs, with what they leave open taken from the radio."""
-    radio = network.radio
+    long_frame_s = radio.phy.duration_s(_LONG_FRAME_BYTES) - radio.phy.duration_s(0)
     from_radio = {
         "outage_snr_db": to_db(radio.sensitivity_w / radio.noise_w),
-        "feedback_rate_bps": 8
-        * _LONG_FRAME_BYTES
-        / (radio.phy.duration_s(_LONG_FRAME_BYTES) - radio.phy.duration_s(0)),
+        "feedback_rate_bps": 8 * _LONG_FRAME_BYTES / long_frame_s,
     }
     given = {key: value for key in Costs.model_fields if (value := getattr(settings, key)) is not None}
     return Costs.model_construct(None, **from_radio | given)

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, cast
 from pydantic import Field
 
 from uavnet.network.roster import Roster
+from uavnet.radio.links.ends import MAIN
 from uavnet.selection.costs import Costs
 from uavnet.selection.policies.base import Policy
 from uavnet_channels.toolkit.errors import InputError, InputWarning
@@ -26,6 +27,7 @@ class SelectionSettings(Costs):
 
     terminals: Names = Field(description="A node, a group, or a list of them")
     candidates: Names | None = Field(default=None, description="Who may serve; by default every UAV but the terminals")
+    radio: str = Field(default=MAIN, description="The radio that serves them. Any but `main` is kept out of routing")
     policy: Policy = Field(default=cast(Any, "shadowing"), description="How a terminal chooses")
     buffer_packets: int | None = Field(
         default=None,
@@ -77,6 +79,7 @@ class SelectionSettings(Costs):
         return terminals, roster.find(self.candidates, "selection.candidates")
 
     def check(self, roster: Roster) -> None:
+        """Refuse members that make no sense, and warn of keys that have no effect."""
         terminals, candidates = self.members(roster)
         if not candidates:
             raise InputError("selection.candidates: there is no UAV, other than the terminals, to choose")

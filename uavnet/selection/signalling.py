@@ -23,6 +23,7 @@ class Signalling(ABC):
     is_known_at_once = False
     """Whether the mesh knows all that the terminal knows."""
     beacon_interval_s = math.inf
+    """Infinite where there are no beacons."""
     first_wait = 1.0
     """The share of its first interval that the policy waits, which can set terminals out of step."""
 
@@ -89,13 +90,16 @@ class Signalling(ABC):
         """Report a decision, and switch if it is not for the serving UAV."""
 
     @abstractmethod
-    def in_reach(self) -> list[bool]: ...
+    def in_reach(self) -> list[bool]:
+        """Whether each candidate seems to be there."""
 
     @abstractmethod
-    def loads(self) -> list[int]: ...
+    def loads(self) -> list[int]:
+        """How many terminals each candidate serves."""
 
     @abstractmethod
-    def distances_m(self) -> list[float]: ...
+    def distances_m(self) -> list[float]:
+        """How far away each candidate seems."""
 
     @abstractmethod
     def known_at(self, node: int) -> tuple[int, int]:
@@ -148,11 +152,13 @@ class TimedSignalling(Signalling):
         return list(map(Reading, self._latest_s, self._latest))
 
     def select(self, candidate: int, is_first: bool, since_s: float | None) -> None:
-        timeline, former, is_paused = self.timeline, self.serving, False
-        if not (is_first or self._is_bound):
+        timeline, former = self.timeline, self.serving
+        is_counted = not (is_first or self._is_bound)
+        is_paused = is_counted and self._report_s > 0
+        if is_counted:
             timeline.count(self.env.now, "comparisons")
-            if is_paused := self._report_s > 0:
-                self._occupy(SIGNALLING, self._report_s)
+        if is_paused:
+            self._occupy(SIGNALLING, self._report_s)
         if candidate != former:
             self.serving = candidate
             start_s = max(self.env.now, self.free_s) if since_s is None else since_s
@@ -173,7 +179,9 @@ class TimedSignalling(Signalling):
 
     def known_at(self, node: int) -> tuple[int, int]:
         now_s = self.env.now
-        return self.serving, SERVED if now_s >= self.free_s else SWITCHING if now_s < self._switched_s else SIGNALLING
+        if now_s >= self.free_s:
+            return self.serving, SERVED
+        return self.serving, SWITCHING if now_s < self._switched_s else SIGNALLING
 
     def _switch(self, start_s: float, former: int) -> None:
         timeline, gap_s = self.timeline, self._costs.switch_time_s

@@ -71,6 +71,7 @@ class Signals(ABC):
         return self.snr(candidate, start_s + (np.arange(cells) + 0.5) * ((stop_s - start_s) / cells))
 
     def sample_rate_hz(self, candidate: int, time_s: float) -> float:
+        """How many samples a second show this link's fading."""
         return 1 / self.step_s
 
     @abstractmethod

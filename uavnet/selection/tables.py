@@ -45,6 +45,7 @@ def served_rows(terminal: str, meter: Meter, totals: Totals, times_s: Floats) ->
 
 
 def handover_rows(terminal: str, meter: Meter, now_s: float) -> list[dict[str, Any]]:
+    """A row for each handover that has begun."""
     signals, handovers = meter.signals, [h for h in meter.timeline.handovers if h.start_s <= now_s]
     names, times_s = [*signals.names, ""], np.array([handover.start_s for handover in handovers])
     targets = [h.joined if h.target == NOBODY else h.target for h in handovers]

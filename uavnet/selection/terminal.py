@@ -5,7 +5,7 @@ import random
 import warnings
 from collections.abc import Callable, Generator, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 from simpy import Event, Timeout
 
@@ -21,12 +21,21 @@ Process = Generator[Any, Any, None]
 _ROUNDING = 1e-9
 
 
+class _MovableWait(NamedTuple):
+    """A wait whose end depends on flights that may yet be steered."""
+
+    event: Event
+    time_s: float
+    due_s: Callable[[], float]
+    """Works the end out again."""
+
+
 class Terminal:
     """A node that one UAV at a time serves, as `Policy.run` is given it. Candidates are numbered from 0.
 
-    A policy works in rounds. In each it measures with `probe` or `listen`, decides with `select`, and yields `wait`.
-    The radio does one thing at a time, so `probe` and `select` can take simulated time before they return.
-    The same calls serve timed signalling, frames, and the replay of a log.
+    A policy works in rounds. In each it measures with `probe`, `listen` or `readings`, decides with `select`, and
+    yields `wait`. The radio does one thing at a time, so `probe` and `select` can take simulated time before they
+    return. The same calls serve timed signalling, frames, and the replay of a log.
 
     Attributes:
         candidates: The names of the UAVs that may serve.
@@ -48,14 +57,18 @@ class Terminal:
         self.rng = random.Random(seed)
         self._env, self._name, self._signalling, self._meter = signalling.env, policy_name, signalling, meter
         self._run_policy = run
-        self._errors, self._spread = random.Random(seed + 1), signalling.costs.measurement_error_db * 2 * NEPERS_PER_DB
+        self._errors = random.Random(seed + 1)
+        self._spread = signalling.costs.measurement_error_db * 2 * NEPERS_PER_DB
         self._last_s = self.stop_s * (1 - _ROUNDING)
         self._readings = [Reading(-math.inf, 0.0)] * self.count  # with `measurement_error_db`, drawn once for each
         self._process: Process | None = None
-        self._started_s = self._flown_s = self._flown = 0.0
+        self._started_s = 0.0
+        self._flown = 0.0  # in wavelengths, until `_flown_s`
+        self._flown_s = 0.0
         self._share = 1.0  # of the next interval, which is waited
-        self._round_s, self._resumed_s = 0.0, math.nan  # when the round began, and when its latest call returned
-        self._alarm: tuple[Event, float, Callable[[], float]] | None = None  # a wait that steering could move
+        self._round_s = 0.0  # when the round began
+        self._resumed_s: float | None = None  # when its latest call returned; None between rounds
+        self._movable: _MovableWait | None = None
 
     @property
     def serving(self) -> int:
@@ -155,13 +168,14 @@ class Terminal:
 
         Rounds that would fall while the radio is still probing or switching are skipped.
         """
-        signalling, share, self._share = self._signalling, self._share, 1.0
-        wait = seconds, wavelengths, signalling.serving, self.now_s, max(self._env.now, signalling.free_s), share
+        free_s = max(self._env.now, self._signalling.free_s)
+        due_s = partial(self._due_s, seconds, wavelengths, self._signalling.serving, self.now_s, free_s, self._share)
+        self._share = 1.0
         if wavelengths is None:
-            return self.until(self._due_s(*wait))
+            return self.until(due_s())
         if self.truth.is_steerable:
-            return self._until_due(partial(self._due_s, *wait))
-        if (time_s := self._due_s(*wait)) == math.inf and not self.doppler_hz:
+            return self._until_due(due_s)
+        if (time_s := due_s()) == math.inf and not self.doppler_hz:
             message = (
                 f"selection.policy: '{self._name}' waits in wavelengths, but its link's Doppler is 0, so it "
                 "never decides again, even if its UAV fails. Give it a pace in seconds, such as interval_s"
@@ -171,7 +185,8 @@ class Terminal:
 
     def until(self, time_s: float) -> Event:
         """The event to yield to go on at this time. It never comes if the run is over by then."""
-        self._resumed_s, self._alarm = math.nan, None
+        self._resumed_s = None
+        self._movable = None
         if time_s >= self._last_s:
             return self._env.event()
         delay_s = time_s - self._env.now
@@ -189,12 +204,14 @@ class Terminal:
     def start(self) -> None:
         """The run calls this when the terminal is switched on. A policy has no use for it."""
         delay_s = self._signalling.start()
-        self._started_s, self._share = self._env.now + delay_s, self._signalling.first_wait
+        self._started_s = self._env.now + delay_s
+        self._share = self._signalling.first_wait
         self._restart(delay_s)
 
     def _restart(self, delay_s: float = 0.0) -> None:
         self._close()
-        self._process, self._resumed_s = self._run(delay_s), math.nan
+        self._process = self._run(delay_s)
+        self._resumed_s = None
         if self._signalling.complete:
             from uavnet.selection.blocking import in_greenlet
 
@@ -209,28 +226,31 @@ class Terminal:
     def _close(self) -> None:
         if self._process is not None:
             self._process.close()
-        self._process = self._alarm = None
+        self._process = None
+        self._movable = None
 
     def _select(self, candidate: int, since_s: float | None) -> None:
         """With `since_s`, the meter takes the switch to have been made at that earlier time."""
         if candidate != self._signalling.serving:
             self._check(candidate)
             _ = self.wavelengths  # those flown so far belong to the link being left
-        self._round_s = now_s = self.now_s
-        self._signalling.select(int(candidate), now_s == self._started_s, since_s)
+        self._round_s = self.now_s
+        self._signalling.select(int(candidate), self._round_s == self._started_s, since_s)
         self._resumed_s = self._env.now
 
     def _until_due(self, due_s: Callable[[], float]) -> Event:
         """As `until`, for a time that is worked out again whenever a flight changes."""
         time_s = due_s()
         event = self.until(_even(time_s))
-        self._alarm = event, time_s, due_s
+        self._movable = _MovableWait(event, time_s, due_s)
         return event
 
     def _steered(self) -> None:
-        if self._alarm and (waiting := self._alarm[0].callbacks) and self._alarm[2]() != self._alarm[1]:
-            self._until_due(self._alarm[2]).callbacks.extend(waiting)
-            waiting.clear()
+        """If the wait's end has moved, pass the policy's process on to a new event. The old one then wakes nobody."""
+        wait = self._movable
+        if wait and wait.event.callbacks and wait.due_s() != wait.time_s:
+            self._until_due(wait.due_s).callbacks.extend(wait.event.callbacks)
+            wait.event.callbacks.clear()
 
     def _measured(self, snrs: list[float]) -> list[float]:
         self._resumed_s = self._env.now

@@ -49,12 +49,12 @@ class Steps:
         ends_s, values = self.between(edges_s[0], edges_s[-1])
         ends, steps, spent_s = np.array(ends_s), np.array(values), np.zeros((kinds, edges_s.size - 1))
         for value in set(values):
-            spent_s[value] = np.diff(
-                np.interp(edges_s, ends, np.append(0, (np.diff(ends) * (steps == value)).cumsum()))
-            )
+            so_far_s = np.append(0, (np.diff(ends) * (steps == value)).cumsum())
+            spent_s[value] = np.diff(np.interp(edges_s, ends, so_far_s))
         return spent_s
 
     def forget(self, before_s: float) -> None:
+        """Drop the steps that ended before this time."""
         past = bisect_right(self.times_s, before_s) - 1
         del self.times_s[1 : past + 1], self.values[:past]
 
@@ -95,13 +95,17 @@ class Timeline:
         self.handovers: list[Handover] = []
         self.most_rows = most_rows
         """How many handovers are kept."""
-        self._ping_pong_s, self._left = ping_pong_s, (NOBODY, -math.inf)
+        self._ping_pong_s = ping_pong_s
+        self._left = NOBODY  # the candidate that it last left
+        self._left_s = -math.inf
 
     def count(self, time_s: float, what: str, number: int = 1) -> None:
+        """Add to one of `counts`, if the time is measured."""
         if self.start_s <= time_s < self.stop_s:
             self.counts[what] += number
 
     def serve(self, time_s: float, candidate: int) -> None:
+        """From this time on, this candidate serves, or NOBODY."""
         if (former := self.serving.values[-1]) != NOBODY:
             self.loads[former] -= 1
         if candidate != NOBODY:
@@ -109,12 +113,15 @@ class Timeline:
         self.serving.set(time_s, candidate)
 
     def count_switch(self, time_s: float, former: int, candidate: int) -> None:
+        """Count a switch and, if it is a quick return, a ping-pong."""
         self.count(time_s, "switches")
-        if self._left[0] == candidate and time_s - self._left[1] < self._ping_pong_s * _SOONER:
+        if self._left == candidate and time_s - self._left_s < self._ping_pong_s * _SOONER:
             self.count(time_s, "ping_pongs")
-        self._left = former, time_s
+        self._left = former
+        self._left_s = time_s
 
     def keep(self, handover: Handover) -> None:
+        """Keep a handover, if its time is measured and there is room."""
         if self.start_s <= handover.start_s < self.stop_s and len(self.handovers) < self.most_rows:
             self.handovers.append(handover)
 
@@ -134,8 +141,7 @@ class Loads:
         """The load of each candidate at its time."""
         loads = np.ones(times_s.size)
         for candidate in np.unique(candidates).tolist():
-            own, (arrivals_s, departures_s) = candidates == candidate, self._stays_s[candidate]
-            loads[own] = arrivals_s.searchsorted(times_s[own], "right") - departures_s.searchsorted(
-                times_s[own], "right"
-            )
+            own = candidates == candidate
+            arrived, departed = (ends_s.searchsorted(times_s[own], "right") for ends_s in self._stays_s[candidate])
+            loads[own] = arrived - departed
         return np.maximum(loads, 1)

@@ -76,31 +76,60 @@ def check_radios(scenario: "Scenario") -> None:
                     raise InputError(f"nodes.{group}.tx_power_dbm: {error}") from None
 
 
+def check_access(scenario: "Scenario") -> None:
+    """Refuse a `selection.radio` that is unknown, or that a terminal or a candidate lacks."""
+    if scenario.selection is None:
+        return
+    name, roster = scenario.selection.radio, scenario.roster
+    if name not in scenario.all_radios:
+        raise InputError(f"selection.radio: {unknown('radio', name, scenario.all_radios)}")
+    for role, nodes in zip(("terminal", "candidate"), scenario.selection.members(roster), strict=True):
+        for group in dict.fromkeys(roster.groups[node] for node in nodes):
+            if name not in (carried := scenario.nodes[group].radios):
+                raise InputError(
+                    f"selection.radio: terminals are served over the radio '{name}', but the {role} '{group}' has "
+                    f"only {', '.join(carried)}. Name another radio here, or add it to nodes.{group}.radios"
+                )
+
+
 def check_ends(scenario: "Scenario", key: str, pairs: Iterable[tuple[int, int]], is_relayed: bool) -> None:
     """Refuse a flow between nodes that no radios join: in one hop or, if it is relayed, in several."""
     roster = scenario.roster
-    reach = _radios_within_reach(scenario, is_relayed)
-    for source, destination in pairs:
-        own = scenario.nodes[roster.groups[source]].radios
-        other = scenario.nodes[roster.groups[destination]].radios
-        if all(reach[name].isdisjoint(other) for name in own):
+    usable = [set(scenario.nodes[group].radios) for group in roster.groups]
+    terminals: set[int] = set()
+    served: set[int] = set()  # those that a terminal reaches with no routing
+    note = "Radios talk if they have the same PHY and frequency"
+    if is_relayed and (selection := scenario.selection):
+        terminals, candidates = map(set, selection.members(roster))
+        served = terminals | candidates
+        if selection.radio != MAIN:
+            usable = [names - {selection.radio} for names in usable]
+            note += f", and '{selection.radio}' only serves terminals (selection.radio)"
+        backhaul = {name for node in candidates for name in usable[node]}
+    reach = _radios_within_reach(scenario, [n for k, n in enumerate(usable) if k not in terminals], is_relayed)
+    for ends in pairs:
+        if served.issuperset(ends) and not terminals.isdisjoint(ends):
+            continue
+        first, last = (backhaul if node in terminals else usable[node] for node in ends)
+        if all(reach[name].isdisjoint(last) for name in first):
+            source, destination = ends
+            own, other = (scenario.nodes[roster.groups[node]].radios for node in ends)
             raise InputError(
                 f"{key}: '{roster.names[source]}' ({', '.join(own)}) and '{roster.names[destination]}' "
                 f"({', '.join(other)}) have no radio in common, and "
-                f"{'no nodes join theirs' if is_relayed else 'nothing relays this flow'}. "
-                "Radios talk if they have the same PHY and frequency"
+                f"{'no nodes join theirs' if is_relayed else 'nothing relays this flow'}. {note}"
             )
 
 
-def _radios_within_reach(scenario: "Scenario", is_relayed: bool) -> dict[str, set[str]]:
-    """For each name, those that its frames can get to."""
+def _radios_within_reach(scenario: "Scenario", usable: list[set[str]], is_relayed: bool) -> dict[str, set[str]]:
+    """For each name, those that its frames can get to. `usable` has the radios of each node that could relay."""
     radios = {name: radio for name, (radio, _) in scenario.all_radios.items()}
-    carried = {name for node in scenario.nodes.values() for name in node.radios}
+    carried = {name for names in usable for name in names}
     reach = {name: {other for other in carried if _talk(radios[name], radios[other])} for name in carried}
     if is_relayed:
-        for node in scenario.nodes.values():
-            for name in node.radios:
-                reach[name].update(node.radios)
+        for names in usable:
+            for name in names:
+                reach[name] |= names
         for through, name in itertools.product(reach, repeat=2):
             if through in reach[name]:
                 reach[name] |= reach[through]

@@ -21,7 +21,7 @@ from uavnet.routing.base import Protocol
 from uavnet.scenario_files.variants import first_variant
 from uavnet.selection.settings import SelectionSettings
 from uavnet.sensors import SensorSettings
-from uavnet.simulation.radios import MAX_RADIO_NAMES, OtherRadio, check_ends, check_radios, inherited
+from uavnet.simulation.radios import MAX_RADIO_NAMES, OtherRadio, check_access, check_ends, check_radios, inherited
 from uavnet.simulation.rotors import EnergySettings
 from uavnet.simulation.tables import MAX_NODES, InterfererSettings, NodeSettings, TraceSettings
 from uavnet.traffic.base import MAX_FLOWS, Traffic
@@ -120,12 +120,13 @@ class Scenario(Params):
         if max(self.trace.topology_s, default=0) > self.duration_s:
             raise InputError(f"trace.topology_s: {max(self.trace.topology_s):g} s is after the run ends")
         check_radios(self)
+        if self.selection:
+            self.selection.check(self.roster)
+        check_access(self)
         self._check_flows()
         self._check_controllers()
         self._warn_of_late_spans()
         self._check_macs()
-        if self.selection:
-            self.selection.check(self.roster)
         return self
 
     def _check_macs(self) -> None:
@@ -136,6 +137,8 @@ class Scenario(Params):
             for group in {self.roster.groups[node] for node in ends}:
                 roomiest = max(self.nodes[group].radios, key=self._frame_limit_bytes)
                 largest_bytes[roomiest] = max(largest_bytes[roomiest], traffic.size_bytes)
+            if (selection := self.selection) and not ends.isdisjoint(selection.members(self.roster)[0]):
+                largest_bytes[selection.radio] = max(largest_bytes[selection.radio], traffic.size_bytes)
         for name, (radio, mac) in self.all_radios.items():
             try:
                 mac.check(radio.phy, largest_bytes[name] + self.routing.most_header_bytes)

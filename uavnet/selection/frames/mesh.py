@@ -30,6 +30,7 @@ class MeshNode:
 
     def __init__(self, network: Network, node: int, timers: Timers) -> None:
         self._network, self._node, self._timers = network, node, timers
+        self._backhaul = [radio for radio in network.routing_radios if radio.links.carries(node)]
         self._rng = network.random("signalling", node)
         self.locations: dict[int, Location] = {}
         """By terminal."""
@@ -44,6 +45,7 @@ class MeshNode:
             knowledge.clear()
 
     def hear(self, sender: int, message: Message) -> None:
+        """The node decoded a management frame."""
         if message.kind == frames.LOCATION_UPDATE:
             for terminal, location in message.body:
                 self._learn(terminal, location, is_own=False)
@@ -51,26 +53,27 @@ class MeshNode:
     def finished(self, addressee: int, message: Message, acked: bool | None) -> None:
         """The MAC is done with one of its frames."""
 
-    def _send(self, addressee: int, message: Message, extra_bytes: int = 0) -> bool:
-        size_bytes = FRAME_BYTES[message.kind] + extra_bytes
-        return self._network.link_layer.send_management(self._node, addressee, message, size_bytes)
-
     def _learn(self, terminal: int, location: Location, *, is_own: bool) -> None:
         known = self.locations.get(terminal)
         if known is not None and location <= known:
             return
         if is_own or not self._news:
             self._network.after(0.0 if is_own else self._rng.uniform(0, self._timers.relay_jitter_s), self._announce)
-        self.locations[terminal] = self._news[terminal] = location
+        self.locations[terminal] = location
+        self._news[terminal] = location
         if known is None or location.number > known.number:
             self.departed.discard(terminal)
             self.on_change(self._node, terminal)
 
     def _announce(self) -> None:
-        news, self._news = list(self._news.items()), {}
-        for first in range(0, len(news), _MOST_LOCATIONS):
-            part = news[first : first + _MOST_LOCATIONS]
-            self._send(BROADCAST, Message(frames.LOCATION_UPDATE, body=part), LOCATION_BYTES * len(part))
+        news = list(self._news.items())
+        self._news.clear()
+        for radio in self._backhaul:
+            most = max(1, min(_MOST_LOCATIONS, radio.max_message_bytes // LOCATION_BYTES))
+            for first in range(0, len(news), most):
+                update = Message(frames.LOCATION_UPDATE, body=news[first : first + most])
+                size_bytes = FRAME_BYTES[update.kind] + LOCATION_BYTES * len(update.body)
+                radio.link_layer.send_management(self._node, BROADCAST, update, size_bytes)
 
 
 class AccessPoint(MeshNode):
@@ -93,7 +96,7 @@ class AccessPoint(MeshNode):
     def hear(self, sender: int, message: Message) -> None:
         kind, number, body = message
         if kind == frames.PROBE_REQUEST:
-            if body is not None and self._node not in body:
+            if self._node not in body:
                 return
             if jitter_s := self._timers.answer_jitter_s:
                 self._network.after(self._rng.uniform(0, jitter_s), self._advertise, frames.PROBE_RESPONSE, sender)
@@ -120,6 +123,10 @@ class AccessPoint(MeshNode):
         if message.kind in (frames.BEACON, frames.PROBE_RESPONSE):
             self._advertising.discard(addressee)
 
+    def _send(self, addressee: int, message: Message) -> bool:
+        link_layer = self._network.access_radio.link_layer
+        return link_layer.send_management(self._node, addressee, message, FRAME_BYTES[message.kind])
+
     def _terminals(self) -> Sequence[int]:
         node, departed = self._node, self.departed
         return [terminal for terminal, at in self.locations.items() if at.uav == node and terminal not in departed]
@@ -128,9 +135,8 @@ class AccessPoint(MeshNode):
         network = self._network
         if addressee in self._advertising or not network.alive[self._node]:
             return
-        advert = Advert(
-            self._started_s, len(self._terminals()), network.sensors.position_m(self._node, network.env.now)
-        )
+        position_m = network.sensors.position_m(self._node, network.env.now)
+        advert = Advert(self._started_s, len(self._terminals()), position_m)
         if self._send(addressee, Message(kind, body=advert)):
             self._advertising.add(addressee)
 

@@ -35,6 +35,8 @@ TIME_UNIT_S = 1024e-6
 
 
 class Message(NamedTuple):
+    """What a management frame carries."""
+
     kind: str
     number: int = 0
     """The terminal's count of its attempts to join a UAV. It pairs a response with its request, and orders moves."""
@@ -52,6 +54,8 @@ class Advert(NamedTuple):
 
 @dataclass(frozen=True)
 class Timers:
+    """The times that terminals and UAVs keep to."""
+
     beacon_s: float
     link_s: float
     """A UAV that is silent for this long is out of reach."""
@@ -65,12 +69,18 @@ class Timers:
     answer_jitter_s: float
     """A UAV delays its probe response by up to this, under a MAC that would not keep the answers apart."""
     relay_jitter_s: float
+    """A mesh node delays the news that it passes on by up to this."""
 
     @classmethod
     def of(cls, settings: SelectionSettings, network: Network, candidates: int) -> "Timers":
         """The defaults suit 802.11a, and are stretched for a slower radio or MAC."""
-        rules = network.mac.rules(network.radio.phy, network.payload_bytes)
-        hop_s = network.link_layer.hop_time_s(FRAME_BYTES[PROBE_RESPONSE])
+        access = network.access_radio
+        backhaul = (network.routing_radios or [access])[0]
+        rules = access.mac.rules(access.radio.phy, network.payload_bytes)
+        hop_s = access.link_layer.hop_time_s(FRAME_BYTES[PROBE_RESPONSE])
+        relay_jitter_s = 10 * TIME_UNIT_S
+        if not backhaul.mac.rules(backhaul.radio.phy, network.payload_bytes).turn_s:
+            relay_jitter_s = max(relay_jitter_s, 30 * backhaul.link_layer.hop_time_s(FRAME_BYTES[PROBE_RESPONSE]))
         max_channel_s = settings.max_channel_time_s or max(
             10 * TIME_UNIT_S, 2 * hop_s * (1 if rules.turn_s else candidates)
         )
@@ -82,7 +92,7 @@ class Timers:
             max_channel_s=max_channel_s,
             scan=settings.scan,
             response_s=settings.response_timeout_s or max(50 * TIME_UNIT_S, 10 * hop_s),
-            handover_s=4 * network.link_layer.hop_time_s(0),
+            handover_s=4 * access.link_layer.hop_time_s(0),
             answer_jitter_s=0.0 if rules.listens or rules.turn_s else 0.9 * max_channel_s,
-            relay_jitter_s=10 * TIME_UNIT_S if rules.turn_s else max(10 * TIME_UNIT_S, 30 * hop_s),
+            relay_jitter_s=relay_jitter_s,
         )

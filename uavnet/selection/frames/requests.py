@@ -19,7 +19,7 @@ class Requests:
     """
 
     def __init__(self, network: Network, node: int, timers: Timers, note: Callable[[str, float], None]) -> None:
-        self._env, self._link_layer = network.env, network.link_layer
+        self._env, self._link_layer = network.env, network.access_radio.link_layer
         self._node, self._timers, self._note = node, timers, note
         self._sent, self._answered = Alarm(network), Alarm(network)
         self._awaited: set[tuple[str, int]] = set()  # kinds of response, each from a UAV

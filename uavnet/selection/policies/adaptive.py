@@ -115,16 +115,19 @@ class _Chooser:
         return value >= (self._probe_s * self._hz or _FREE_PROBE_WAVELENGTHS) * self._top * self._price
 
     def probe(self) -> None:
+        """Probe all candidates, and weigh them anew."""
         self._terminal.probe()
         self._probed_s = self._now_s
         self._spent += self._probe_s / _SPENDING_MEMORY_S
         self._weigh()
 
     def best(self) -> int:
+        """The candidate in reach that is worth the most."""
         pairs = zip(self._worths, self._in_reach, strict=True)
         return self._terminal.best([worth if is_there else -math.inf for worth, is_there in pairs])
 
     def select(self, candidate: int) -> None:
+        """Decide for this candidate."""
         if candidate != self._terminal.serving:
             self._spent += self._costs.switch_time_s / _SPENDING_MEMORY_S
         self._terminal.select(candidate)

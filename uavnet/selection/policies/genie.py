@@ -24,7 +24,9 @@ class Genie(Policy):
     is_bound: ClassVar[bool] = True
 
     def run(self, terminal: Terminal) -> Process:
-        start_s = done_s = sampled_s = terminal.now_s
+        start_s = terminal.now_s  # of the block
+        sampled_s = start_s  # the last sample of the block before
+        done_s = start_s  # the last sample acted on
         truth = terminal.truth
         block_s = math.inf if truth.step_s else _BLOCK_S  # a log has blocks of its own
         terminal.select(terminal.best(truth.snrs(start_s)))
@@ -39,13 +41,15 @@ class Genie(Policy):
                 terminal._select(candidate, crossing_s)
                 done_s = time_s
             else:
-                start_s, done_s, sampled_s = float(edges_s[-1]), float(times_s[-1]), float(times_s[-1])
+                start_s = float(edges_s[-1])
+                done_s = sampled_s = float(times_s[-1])
 
     def ideal_form(self, terminal: Terminal) -> Literal["snr"]:
         return "snr"
 
 
 def _unless_steered(terminal: Terminal, changes: int, time_s: float) -> float:
+    """The time to wake: at once, if a flight has changed since the block was read."""
     return time_s if terminal.truth.changes == changes else 0.0
 
 

@@ -41,9 +41,8 @@ class Hysteresis(Listening):
             now_s = terminal.now_s
             for n, (snr, is_there) in enumerate(zip(self.measure(terminal), terminal.in_reach, strict=True)):
                 if snr or not is_there:
-                    old, new = levels_db[n], to_db(snr)
-                    kept = math.exp((heard_s[n] - now_s) / self.filter_s) if self.filter_s else 0.0
-                    levels_db[n], heard_s[n] = new + kept * (old - new) if math.isfinite(old + new) else new, now_s
+                    levels_db[n] = self._smoothed(levels_db[n], to_db(snr), now_s - heard_s[n])
+                    heard_s[n] = now_s
             bar_db = levels_db[terminal.serving] + self.margin_db
             ahead_since_s = {n: ahead_since_s.get(n, now_s) for n, level in enumerate(levels_db) if level > bar_db}
             needed_s = self.time_to_trigger_s - _ROUNDING_S if math.isfinite(bar_db) else 0.0
@@ -51,3 +50,9 @@ class Hysteresis(Listening):
             terminal.select(max(ready, key=levels_db.__getitem__, default=terminal.serving))
             if ready:
                 ahead_since_s = {}
+
+    def _smoothed(self, old_db: float, new_db: float, passed_s: float) -> float:
+        """A UAV that is out of reach has a level of minus infinity, and so starts afresh."""
+        if not self.filter_s or math.isinf(old_db) or math.isinf(new_db):
+            return new_db
+        return new_db + math.exp(-passed_s / self.filter_s) * (old_db - new_db)

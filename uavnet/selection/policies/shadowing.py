@@ -59,7 +59,8 @@ class Shadowing(Listening):
         probe_wavelengths = _shorter(self.probe_interval_wavelengths, self.interval_wavelengths)
         window: deque[tuple[float, list[float]]] = deque()
         first = terminal.now_s if self.interval_s else terminal.wavelengths
-        decided, means = -1, [0.0] * terminal.count
+        decided: int | None = None  # the number of the interval in which it last did
+        means = [0.0] * terminal.count
         while True:
             snrs, now_s, flown = self.measure(terminal), terminal.now_s, terminal.wavelengths
             here = now_s if self.window_s else flown
@@ -67,9 +68,10 @@ class Shadowing(Listening):
             while window[0][0] <= here - reach:
                 window.popleft()
             due = math.floor(((now_s if self.interval_s else flown) - first) / interval + _ROUNDING)
-            if due > decided or (not snrs[terminal.serving] and any(snrs) and not terminal.in_reach[terminal.serving]):
+            is_deserted = not snrs[terminal.serving] and any(snrs) and not terminal.in_reach[terminal.serving]
+            if decided is None or due > decided or is_deserted:
                 means = _means(window, terminal.in_reach, means)
-                terminal.select(terminal.best(means) if decided < 0 else self.choose(terminal, means))
+                terminal.select(terminal.best(means) if decided is None else self.choose(terminal, means))
                 decided = due
             yield terminal.wait(probe_s, probe_wavelengths)
 
