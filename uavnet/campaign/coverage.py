@@ -9,13 +9,13 @@ import numpy as np
 from uavnet.campaign.probe import Probe, halted
 from uavnet.campaign.thresholds import Array, Threshold, checked_links, radios_between, rule_between
 from uavnet.mobility.trajectory import Trajectory
-from uavnet.radio.links.field import Interferer, Links, Station
+from uavnet.radio.links.field import Interferer, Links, PlacedNode
 from uavnet.radio.settings import RadioSettings
 from uavnet.simulation.replay import surroundings
 from uavnet.simulation.scenario import Scenario
 from uavnet_channels.toolkit.errors import InputError, unknown
 
-End = TypeVar("End", bound=Station | Interferer)
+End = TypeVar("End", bound=PlacedNode | Interferer)
 
 _CELLS_ACROSS = 320
 _LEAST_SIDE_M = 100.0
@@ -25,8 +25,8 @@ _LEAST_SIDE_M = 100.0
 class Coverage:
     """What the receiver would hear from the sender at `time_s`, if it were at each place of a grid."""
 
-    sender: Station | Interferer
-    receiver: Station
+    sender: PlacedNode | Interferer
+    receiver: PlacedNode
     radio: str
     """The sender's, or under an interferer the receiver's."""
     height_m: float
@@ -70,7 +70,7 @@ def coverage(
     times_s = np.arange(up_m.size, dtype=np.float64) + (time_s + 1)
     scan = Trajectory(times_s, np.stack([east_m, north_m, up_m], axis=-1).reshape(-1, 3))
     resting = halted(source.trajectory, time_s, source.trajectory.position_m(time_s))
-    station = Station("sender", "sender", source.is_ground, resting, power_w, antenna=source.antenna)
+    station = PlacedNode("sender", "sender", source.is_ground, resting, power_w, antenna=source.antenna)
 
     threshold = Threshold.of(scenario, heard_on)
     probe = Probe(threshold.radio, rule_between(scenario, source, listener), obstacles)
@@ -79,7 +79,7 @@ def coverage(
         snr_db[up_m < obstacles.roof_m(east_m, north_m)] = np.nan
         if obstacles.has_terrain:
             snr_db[up_m < ground_m] = np.nan
-    limit_db = threshold.snr_db if isinstance(source, Station) else threshold.snr_db - threshold.sinr_db
+    limit_db = threshold.snr_db if isinstance(source, PlacedNode) else threshold.snr_db - threshold.sinr_db
     scenery = surroundings(links, np.array([easts_m[0], norths_m[0], easts_m[-1], norths_m[-1]]))
     return Coverage(
         source,
@@ -104,17 +104,17 @@ def _path_m(flight: Trajectory, scenario: Scenario) -> Array:
 
 
 def _ends(
-    nodes: list[Station],
+    nodes: list[PlacedNode],
     interferers: list[Interferer],
     paths_m: dict[str, Array],
     sender: str | None,
     receiver: str | None,
-) -> tuple[Station | Interferer, Station]:
+) -> tuple[PlacedNode | Interferer, PlacedNode]:
     if not nodes:
         raise InputError("--map-radio: no node carries that radio")
     still_first = sorted(nodes, key=lambda end: np.ptp(paths_m[end.name], axis=0).any())
     listener = _named(nodes, receiver) if receiver else None
-    senders: list[Station | Interferer] = [*nodes, *interferers]
+    senders: list[PlacedNode | Interferer] = [*nodes, *interferers]
     if sender:
         source = _named(senders, sender)
     else:
@@ -130,10 +130,10 @@ def _ends(
 
 
 def _radios(
-    scenario: Scenario, links: Links, source: Station | Interferer, listener: Station, radio: str | None
+    scenario: Scenario, links: Links, source: PlacedNode | Interferer, listener: PlacedNode, radio: str | None
 ) -> tuple[str, str, float]:
     """The first radio that joins the two, as each names it, and the power that the source sends into its band."""
-    if isinstance(source, Station):
+    if isinstance(source, PlacedNode):
         a, b = map(links.stations.index, (source, listener))
         for sent_on, heard_on in radios_between(scenario, links, a, b):
             if radio in (None, sent_on):
@@ -165,11 +165,11 @@ def _named(ends: Sequence[End], name: str) -> End:
     raise unknown("node", name, (end.name for end in ends))
 
 
-def _table(end: Station | Interferer) -> str:
-    return end.group if isinstance(end, Station) else end.name
+def _table(end: PlacedNode | Interferer) -> str:
+    return end.group if isinstance(end, PlacedNode) else end.name
 
 
-def _usual_height_m(links: Links, node: Station, path_m: Array) -> float:
+def _usual_height_m(links: Links, node: PlacedNode, path_m: Array) -> float:
     """The median by distance over the ground, so that a climb or a wait before take-off does not count."""
     heights_m = path_m[:, 2]
     if node.is_ground and links.obstacles:

@@ -8,7 +8,7 @@ import numpy as np
 
 from uavnet.campaign.thresholds import Array, decibels
 from uavnet.mobility.trajectory import Trajectory
-from uavnet.radio.links.field import Links, Station
+from uavnet.radio.links.field import Links, PlacedNode
 from uavnet.radio.links.settings import LinkSettings, Rule
 from uavnet.radio.settings import RadioSettings
 from uavnet_channels.toolkit.errors import InputWarning
@@ -28,7 +28,7 @@ class Probe:
     rule: Rule
     obstacles: "Obstacles | None"
 
-    def snr_db(self, sender: Station, receiver: Station, times_s: Array, sight: str = "average") -> Array:
+    def snr_db(self, sender: PlacedNode, receiver: PlacedNode, times_s: Array, sight: str = "average") -> Array:
         """The mean SNR at each time. A random line of sight is replaced by the state `sight`."""
         table = _steady(self.rule, sight)
         if self.rule.blocked:
@@ -42,7 +42,7 @@ class Probe:
             )
         return decibels(links.mean_snr(0, 1, times_s))
 
-    def sure_snr_db(self, sender: Station, receiver: Station, times_s: Array) -> Array:
+    def sure_snr_db(self, sender: PlacedNode, receiver: PlacedNode, times_s: Array) -> Array:
         """The mean SNR that nine runs in ten reach, whatever their random line of sight."""
         average_db = self.snr_db(sender, receiver, times_s)
         if not has_random_sight(self.rule):

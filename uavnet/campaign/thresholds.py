@@ -11,7 +11,7 @@ import numpy as np
 
 from uavnet.radio.frame_loss import Array, Receiver, frame_loss, mean_snrs_db
 from uavnet.radio.links.ends import MAIN
-from uavnet.radio.links.field import Interferer, Links, Station
+from uavnet.radio.links.field import Interferer, Links, PlacedNode
 from uavnet.radio.links.settings import Rule
 from uavnet.radio.settings import RadioSettings
 from uavnet.simulation.scenario import Scenario
@@ -115,11 +115,11 @@ def radios_between(scenario: Scenario, links: Links, a: int, b: int) -> list[tup
     ]
 
 
-def rule_between(scenario: Scenario, a: Station | Interferer, b: Station) -> Rule:
+def rule_between(scenario: Scenario, a: PlacedNode | Interferer, b: PlacedNode) -> Rule:
     """What holds on the link from a node or an interferer to a node."""
-    names = (a.name, a.group) if isinstance(a, Station) else (a.name,)
+    names = (a.name, a.group) if isinstance(a, PlacedNode) else (a.name,)
     rule = scenario.link.rule(a.is_ground + b.is_ground, names, (b.name, b.group))
-    return rule if isinstance(a, Station) else rule.overridden(a)
+    return rule if isinstance(a, PlacedNode) else rule.overridden(a)
 
 
 def decibels(ratios: Array) -> Array:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from uavnet.formats.geodesy import Place
 from uavnet.mobility.fleet import Group, find_frame, fly
 from uavnet.radio.links.ends import MAIN, Equipment
-from uavnet.radio.links.field import Interferer, Links, Station
+from uavnet.radio.links.field import Interferer, Links, PlacedNode
 from uavnet.simulation.scenario import Scenario
 from uavnet.simulation.tables import InterfererSettings, NodeSettings, merged_spans
 from uavnet.units import from_dbm
@@ -19,11 +19,11 @@ if TYPE_CHECKING:
     from uavnet.geography.obstruction import Obstacles
 
 
-def place(scenario: Scenario, seed: int) -> tuple[list[Station], list[Interferer]]:
+def place(scenario: Scenario, seed: int) -> tuple[list[PlacedNode], list[Interferer]]:
     """The nodes and interferers with their trajectories under this seed."""
     trajectories = fly(_groups(scenario), scenario.area, scenario.duration_s, seed)
     stations = [
-        Station(
+        PlacedNode(
             name,
             group,
             node.kind == "ground",

@@ -29,7 +29,6 @@ if TYPE_CHECKING:
 
 __all__ = ["Interferer", "Links", "PlacedNode"]
 
-Station = PlacedNode
 Array = NDArray[np.float64]
 _LAST_TIME_S = 1e9
 _MOST_JUMP_M = 1e-3
