@@ -85,6 +85,11 @@ def compare(program: str) -> None:
     for senders in (1, 2, 5, 10, 20, 50):
         ours = goodput_mbps(crowd(senders), to_sink | {"model": "saturated"})
         show(f"{senders} saturated at one spot", ours, ns3(program, case="crowd", nodes=senders))
+    for mhz in (10, 5):
+        radio = {"phy": {"model": "ofdm-6", "bandwidth_hz": mhz * 1e6}}
+        for senders in (1, 5, 20):
+            ours = goodput_mbps(crowd(senders), to_sink | {"model": "saturated"}, radio=radio)
+            show(f"{senders} saturated in {mhz} MHz", ours, ns3(program, case="crowd", nodes=senders, mhz=mhz))
     for count in (2, 3, 4, 5, 6):
         show(f"Chain of {count}", on_a_chain(count, "n0", f"n{count - 1}"), ns3(program, case="chain", nodes=count))
     for rts_cts in (False, True):

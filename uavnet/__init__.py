@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from uavnet.network.router import Router as Router
     from uavnet.radio.antennas.base import Antenna as Antenna
     from uavnet.radio.path_loss.base import PathLoss as PathLoss
+    from uavnet.radio.phys.base import Phy as Phy
     from uavnet.routing.base import Protocol as Protocol
     from uavnet.routing.discovery.beacons import Neighbour as Neighbour
     from uavnet.routing.discovery.settings import MetricProtocol as MetricProtocol

@@ -48,7 +48,7 @@ double ThresholdDb(uint32_t mbps, uint32_t bytes) {
 
 int main(int argc, char** argv) {
     std::string name = "crowd", manager = "Constant";
-    uint32_t count = 2, seed = 1, mbps = 6, bytes = 1458;
+    uint32_t count = 2, seed = 1, mbps = 6, bytes = 1458, mhz = 20;
     double seconds = 20, snrDb = 25;
     bool rtsCts = false;
     CommandLine options;
@@ -59,6 +59,7 @@ int main(int argc, char** argv) {
     options.AddValue("snrDb", "of the link", snrDb);
     options.AddValue("mbps", "of the threshold", mbps);
     options.AddValue("bytes", "of the threshold", bytes);
+    options.AddValue("mhz", "the bandwidth; 10 and 5 are those of 802.11p", mhz);
     options.AddValue("seconds", "measured, after one of warm-up", seconds);
     options.AddValue("seed", "run number", seed);
     options.Parse(argc, argv);
@@ -95,9 +96,10 @@ int main(int argc, char** argv) {
     WifiMacHelper mac;
     mac.SetType("ns3::AdhocWifiMac");
     WifiHelper wifi;
-    wifi.SetStandard(WIFI_STANDARD_80211a);
+    wifi.SetStandard(mhz == 20 ? WIFI_STANDARD_80211a : WIFI_STANDARD_80211p);
+    if (mhz != 20) phy.Set("ChannelSettings", StringValue("{0, " + std::to_string(mhz) + ", BAND_5GHZ, 0}"));
     if (manager == "Constant") {
-        const StringValue rate("OfdmRate6Mbps");
+        const StringValue rate(mhz == 20 ? "OfdmRate6Mbps" : mhz == 10 ? "OfdmRate3MbpsBW10MHz" : "OfdmRate1_5MbpsBW5MHz");
         wifi.SetRemoteStationManager("ns3::ConstantRateWifiManager", "DataMode", rate, "ControlMode", rate);
     } else {
         wifi.SetRemoteStationManager("ns3::" + manager + "WifiManager");

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pydantic import Field
 
 from uavnet.radio.phys.base import SIFS_S, SLOT_S, MultiRatePhy, Phy
-from uavnet_channels.toolkit.errors import InputWarning
+from uavnet_channels.toolkit.errors import InputError, InputWarning
 from uavnet_channels.toolkit.registry import Model
 
 _ADDRESS_BYTES = 6
@@ -40,6 +40,8 @@ class AccessRules:
     rts_from_bytes: int | None = None
     turn_s: float = 0.0
     """Where positive, the stations own turns of this length in rotation, and send only in their own."""
+    duty_cycle: float = 1.0
+    """The largest share of time for which a station may send. It comes from the radio's settings."""
 
     @property
     def mean_wait_s(self) -> float:
@@ -83,6 +85,8 @@ class Mac(Model):
                 f"flows: the largest packet makes a frame of {size_bytes:,} bytes with its headers, but the limit of "
                 f"{phy.name} is {phy.max_frame_bytes:,}. No real radio would send it whole: lower size_bytes"
             )
+            if not phy.sends_oversized_frames:
+                raise InputError(message)
             warnings.warn(message, InputWarning, stacklevel=1)
 
     def max_payload_bytes(self, phy: Phy, rules: AccessRules) -> int:

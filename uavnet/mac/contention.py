@@ -1,4 +1,4 @@
-"""When each station may start its frame: deferral, frozen backoff and TDMA slots.
+"""When each station may start its frame: deferral, frozen backoff, TDMA slots and the duty cycle.
 
 No timer runs per slot. A station has one timer for the moment its backoff would end; when the medium turns busy, the
 timer is cancelled and the slots that have passed are subtracted.
@@ -8,11 +8,14 @@ import math
 
 from uavnet.mac.stations import (
     ACCESS_TIMER,
+    ACK,
     CHAIN_BITS,
     CONTENDING,
+    CTS,
     MANAGEMENT,
     NO_FRAME,
     MacState,
+    Rules,
     Stations,
     ack_of,
     rules_of,
@@ -21,6 +24,9 @@ from uavnet.mac.timers import NEVER, from_seconds, set_timer, to_seconds
 from uavnet.radio.draws import uniform
 from uavnet.radio.radios import Medium, Radio
 from uavnet_channels.toolkit.compiled import inline_kernel, kernel
+
+_REPLIES_AHEAD = 8
+"""A reply cannot wait for the duty cycle. So this many may go ahead of it, and any more are not sent."""
 
 
 @inline_kernel
@@ -43,6 +49,22 @@ def take_next_rate(mac: Stations, number: int) -> None:
     station.rate = station.retry_chain & (1 << CHAIN_BITS) - 1
     station.retry_chain >>= CHAIN_BITS
     station.duration = mac.durations[number, station.rate]
+
+
+@inline_kernel
+def charge_duty_cycle(rules: Rules, station: MacState, now: int, duration: int) -> None:
+    """The frame that begins now must be made up for by silence, before the station's next frame."""
+    if rules.duty_cycle < 1:
+        station.rested_at = max(now, station.rested_at) + int(duration / rules.duty_cycle)
+        if station.tx_kind not in (ACK, CTS):
+            station.own_rest_end = station.rested_at
+
+
+@inline_kernel
+def may_reply(rules: Rules, station: MacState, now: int) -> bool:
+    """Whether the duty cycle allows another ACK or CTS."""
+    ahead = station.rested_at - max(now, station.own_rest_end)
+    return ahead * rules.duty_cycle < _REPLIES_AHEAD * rules.reply_duration
 
 
 @kernel
@@ -74,7 +96,7 @@ def resume(mac: Stations, radio: Radio, number: int, now: int) -> None:
             draw_backoff(station)  # the medium turned busy during its own reply
         return
     station.counting = True
-    station.count_from = max(now, station.nav) + rules.difs
+    station.count_from = max(now, station.nav, station.rested_at) + rules.difs
     if radio.error_end:
         station.count_from = max(station.count_from, radio.error_end + rules.eifs)
     if station.state == CONTENDING:

@@ -4,7 +4,15 @@
 and addressees are radios, numbered as in the medium.
 """
 
-from uavnet.mac.contention import draw_backoff, freeze, resume, set_station_timer, take_next_rate
+from uavnet.mac.contention import (
+    charge_duty_cycle,
+    draw_backoff,
+    freeze,
+    may_reply,
+    resume,
+    set_station_timer,
+    take_next_rate,
+)
 from uavnet.mac.stations import (
     ACCESS_TIMER,
     ACK,
@@ -153,6 +161,7 @@ def _send(mac: Stations, medium: Medium, links: State, number: int, now: int) ->
         rules.signalling_bits += bits
         rules.signalling_ns += duration
     freeze(mac, number, now)
+    charge_duty_cycle(rules, station, now, duration)
     begin_frame(medium, links, number, now, duration, bits, rate)
     set_station_timer(mac, END_TIMER, number, now + duration)
     for k in range(radio.listeners):
@@ -287,6 +296,8 @@ def _answer(mac: Stations, sender: int, number: int, now: int) -> None:
     station = mac.stations[number]
     asking.loss = COLLISION  # stands if another exchange keeps the reply from being sent
     if station.reply_kind != NO_FRAME or (asking.tx_kind == RTS and station.nav > now):
+        return
+    if not may_reply(rules_of(mac, number), station, now):
         return
     station.reply_kind = CTS if asking.tx_kind == RTS else ACK
     station.reply_to = sender

@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple, Protocol, cast
 
@@ -76,7 +77,10 @@ def start_link_layers(
     env: simpy.Environment, links: Links, interfaces: Sequence[Interface], largest_payload_bytes: int, seed: int
 ) -> list["LinkLayer"]:
     """One for each of the links' `radio_names`, all on one medium."""
-    rules = [one.mac.rules(one.radio.phy, largest_payload_bytes) for one in interfaces]
+    rules = [
+        replace(one.mac.rules(one.radio.phy, largest_payload_bytes), duty_cycle=one.radio.duty_cycle)
+        for one in interfaces
+    ]
     methods = [(own, one.mac.attempts, one.radio.phy) for own, one in zip(rules, interfaces, strict=True)]
     medium = build_medium(links, [one.radio for one in interfaces], seed)
     driver = Driver(env, build_stations(links, methods, seed), medium, links.state)

@@ -52,6 +52,7 @@ class Rules(Record):
     reply_timeout: int  # from the end of a frame until a reply would have ended
     difs_head_start: int  # how much of the next DIFS has passed by then, if no reply was sensed
     nav_timeout: int  # how long an RTS that nothing follows holds the NAV
+    duty_cycle: float
     control_bits: int  # sent so far in routing frames
     signalling_bits: int  # sent so far in management frames and their replies
     signalling_ns: int
@@ -84,6 +85,8 @@ class MacState(Record):
     access_at: int  # when the backoff will end
     nav: int  # until when overheard frames have reserved the medium
     nav_if_confirmed: int  # an RTS reserves this far once a frame follows it
+    rested_at: int  # when the duty cycle has made up for all that it has sent
+    own_rest_end: int  # the same, leaving out its replies since its own last frame
     tx_kind: int  # the frame that it has on the air
     tx_to: int
     tx_nav: int  # its Duration field: for how long after its end it reserves the medium
@@ -220,7 +223,7 @@ def _fill_rules(record: Records[Rules], rules: AccessRules, phy: Phy) -> None:
     }
     for field, seconds in times_s.items():
         record[field] = nanoseconds(seconds)
-    for field in ("listens", "acknowledges", "judges_idle", "window_min", "window_max"):
+    for field in ("listens", "acknowledges", "judges_idle", "window_min", "window_max", "duty_cycle"):
         record[field] = getattr(rules, field)
     record["reply_timeout"] = max(nanoseconds(timeout_s), nanoseconds(rules.sifs_s) + nanoseconds(reply_s))
     record["reply_bits"] = 8 * phy.ack_bytes

@@ -64,7 +64,9 @@ def _fill(radios: Records[Radio], links: Links, settings: RadioSettings, seed: i
     for field in ("noise_w", "weakest_w", "carrier_sense_w"):
         radios[field] = getattr(settings, field)
     radios["energy_sense_w"] = settings.carrier_sense_w * from_db(phy.energy_sense_db)
-    radios["faint_w"] = FAINT_OVER_NOISE * settings.noise_w
+    radios["faint_w"] = 0 if phy.capture_ratio else FAINT_OVER_NOISE * settings.noise_w  # capture needs each frame
+    radios["capture_ratio"] = phy.capture_ratio
+    radios["bandwidth_hz"] = phy.bandwidth_hz
     radios["preamble_sinr"] = phy.preamble_sinr
     radios["lock_sinr"] = max(phy.lock_sinr, phy.preamble_sinr)
     radios["detection_ns"] = round(phy.detection_s / NS)

@@ -105,7 +105,8 @@ def _arrive(medium: Medium, links: State, sender: int, receiver: int, band: int,
         return
     if radio.sending or not radio.alive or power_w < radio.weakest_w:
         return
-    if radio.locked == NOBODY or not _is_detected(medium, links, receiver, own.start):
+    captures = radio.capture_ratio > 0 and power_w >= radio.capture_ratio * radio.locked_w
+    if radio.locked == NOBODY or captures or not _is_detected(medium, links, receiver, own.start):
         release(medium, receiver, own.start)
         radio.locked = sender
         radio.locked_w = power_w

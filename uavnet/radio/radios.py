@@ -40,6 +40,8 @@ class Thresholds(Record):
     faint_w: float  # in a crowd, a frame that cannot reach this power is always faint
     preamble_sinr: float  # what preamble detection needs
     lock_sinr: float  # what it needs to hold on to a frame when another one comes
+    capture_ratio: float  # by which a frame must beat each other of its own kind; or 0
+    bandwidth_hz: float
     detection_ns: int
     preamble_ns: int
     first_rate: int  # the row of its PHY's slowest rate in the tables of errors

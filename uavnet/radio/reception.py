@@ -93,6 +93,8 @@ def survives(medium: Medium, links: State, sender: int, receiver: int, signal_w:
             harmless_w = signal_w / medium.error_free_sinrs[rate]
             count, faint_w, first_faint_w = list_overlaps(medium, links, sender, receiver, start, end, end, harmless_w)
             count, end, others_w = follow_overlaps(medium, links, own.band, radio.node, count, start, end)
+            if radio.capture_ratio > 0 and signal_w < radio.capture_ratio * _strongest_alike_w(medium, radio, count):
+                return False
         if start == own.start:
             radio.preamble_floor_w = floor_w + first_faint_w + _rivals_w(medium, count, start + radio.detection_ns)
             if signal_w < radio.preamble_sinr * radio.preamble_floor_w:
@@ -119,6 +121,17 @@ def survives(medium: Medium, links: State, sender: int, receiver: int, signal_w:
             floor = floor_w + faint_w, floor_slope, top_floor_w
             spare -= _loss_in_piece(medium, links, own, radio, count, start, end, (signal_w, slope), floor, spare)
     return spare >= 0
+
+
+@inline_kernel
+def _strongest_alike_w(medium: Medium, radio: Radio, count: int) -> float:
+    """The power of the strongest of the `overlaps` that have the radio's own preamble and bandwidth."""
+    strongest_w = 0.0
+    for k in range(count):
+        sender = medium.radios[medium.overlaps[k].sender]
+        if sender.preamble_ns == radio.preamble_ns and sender.bandwidth_hz == radio.bandwidth_hz:
+            strongest_w = max(strongest_w, medium.overlaps[k].power_w)
+    return strongest_w
 
 
 @inline_kernel

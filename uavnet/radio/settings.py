@@ -30,12 +30,15 @@ class RadioSettings(Params):
         description="Channels to hop through, in place of `frequency_hz`; all radios of one name hop together",
     )
     hop_interval_s: float | None = Field(default=None, ge=1e-5, le=1e6, description="The time on each channel")
+    duty_cycle: float = Field(
+        default=1, ge=1e-6, le=1, description="The largest share of time spent sending; a pause follows each frame"
+    )
     noise_figure_db: float = Field(default=7, ge=0, le=100, description="Receiver noise figure")
     sensitivity_dbm: float | None = Field(
         default=None,
         ge=-250,
         le=50,
-        description="Weakest frame received; by default the standard's figure for OFDM and the noise floor for `bpsk`",
+        description="Weakest frame received; `data-sheet` and `lora` lose a tenth there. By default the PHY's",
     )
     carrier_sense_dbm: float | None = Field(
         default=None,
@@ -77,7 +80,7 @@ class RadioSettings(Params):
     @property
     def sensitivity_w(self) -> float:
         """The sensitivity that the scenario gives, or else the PHY's."""
-        return _first_level_w(self.sensitivity_dbm, self.phy.sensitivity_dbm) or self.noise_w
+        return _first_level_w(self.sensitivity_dbm, self.phy.sensitivity_dbm) or self.noise_w * self.phy.sensitivity_snr
 
     @property
     def weakest_w(self) -> float:

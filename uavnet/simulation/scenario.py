@@ -21,6 +21,7 @@ from uavnet.routing.base import Protocol
 from uavnet.scenario_files.variants import first_variant
 from uavnet.selection.settings import SelectionSettings
 from uavnet.sensors import SensorSettings
+from uavnet.simulation.air_time import check_air_time
 from uavnet.simulation.radios import MAX_RADIO_NAMES, OtherRadio, check_access, check_ends, check_radios, inherited
 from uavnet.simulation.rotors import EnergySettings
 from uavnet.simulation.tables import MAX_NODES, InterfererSettings, NodeSettings, TraceSettings
@@ -144,6 +145,7 @@ class Scenario(Params):
                 mac.check(radio.phy, largest_bytes[name] + self.routing.most_header_bytes)
             except InputError as error:
                 raise error if name == MAIN else InputError(f"radios.{name}: {error}") from None
+            check_air_time(self, name, largest_bytes[name])
 
     def _frame_limit_bytes(self, radio: str) -> float:
         return self.all_radios[radio][0].phy.max_frame_bytes or math.inf

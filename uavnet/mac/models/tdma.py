@@ -27,7 +27,8 @@ class Tdma(Mac):
         def exchange_s(payload_bytes: int) -> float:
             return rules.exchange_s(phy, payload_bytes + self.header_bytes)
 
-        slot_s = self.slot_s or exchange_s(max(largest_payload_bytes, _USUAL_MTU_BYTES)) + phy.slot_s
+        usual_bytes = min(_USUAL_MTU_BYTES, self.max_payload_bytes(phy, rules))
+        slot_s = self.slot_s or exchange_s(max(largest_payload_bytes, usual_bytes)) + phy.slot_s
         if slot_s < (needed_s := exchange_s(largest_payload_bytes)) - 1e-12:
             raise InputError(
                 f"mac.slot_s: {slot_s:g} s is shorter than the {needed_s:g} s that a packet of "

@@ -1,7 +1,7 @@
 """What the medium and the MAC need to know of a physical layer."""
 
 import math
-from typing import TYPE_CHECKING, Annotated, Literal, Self
+from typing import TYPE_CHECKING, Annotated, ClassVar, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -13,6 +13,7 @@ _erfc = np.vectorize(math.erfc, otypes=[float])
 _WHOLE_SYMBOLS_BYTES = 2160
 _LOCK_BER = 0.05
 
+DETECTION_S = 4e-6
 SIFS_S = 16e-6
 SLOT_S = 9e-6
 BPSK_LOCK_SINR = 1.35
@@ -35,6 +36,9 @@ class Phy(Model):
     kind = "phy"
     home = "uavnet.radio.phys"
     default_model = "ofdm-6"
+
+    sends_oversized_frames: ClassVar[bool] = True
+    """Whether a frame over `max_frame_bytes` is sent with a warning, and not refused."""
 
     if TYPE_CHECKING:  # at run time, a property here would hide a model's parameter of this name
 
@@ -64,7 +68,7 @@ class Phy(Model):
     @property
     def detection_s(self) -> float:
         """How long a radio takes to notice a frame. Frames that start within it compete for the receiver."""
-        return 4e-6
+        return DETECTION_S
 
     @property
     def slot_s(self) -> float:
@@ -88,8 +92,21 @@ class Phy(Model):
 
     @property
     def sensitivity_dbm(self) -> float | None:
-        """The weakest frame received, unless the scenario says otherwise; None for the noise floor."""
+        """The weakest frame received, unless the scenario says otherwise; None to take it from `sensitivity_snr`."""
         return None
+
+    @property
+    def sensitivity_snr(self) -> float:
+        """The sensitivity over the noise, as a linear ratio, where nothing gives it in dBm."""
+        return 1.0
+
+    @property
+    def capture_ratio(self) -> float:
+        """How many times stronger a frame must be than each other with its preamble and bandwidth; 0 for no such rule.
+
+        Such a frame also takes the receiver from a weaker one that began earlier.
+        """
+        return 0.0
 
     @property
     def grey_zone_db(self) -> float:

@@ -1,4 +1,4 @@
-"""The eight rates of 802.11a/g in 20 MHz."""
+"""The eight rates of 802.11a/g in 20 MHz, and the same signal slowed down to fill 10 or 5 MHz."""
 
 import math
 from fractions import Fraction
@@ -7,9 +7,10 @@ from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from pydantic import Field
+from pydantic import Field, field_validator
 
-from uavnet.radio.phys.base import BPSK_LOCK_SINR, MultiRatePhy, Phy, q_function
+from uavnet.radio.phys.base import BPSK_LOCK_SINR, DETECTION_S, SIFS_S, MultiRatePhy, Phy, q_function
+from uavnet_channels.toolkit.errors import InputError
 from uavnet_channels.toolkit.registry import ANY_CASE, register
 
 Decoding = Literal["soft", "hard"]
@@ -17,6 +18,8 @@ Decoding = Literal["soft", "hard"]
 SUBCARRIERS = 48
 SYMBOL_S = 4e-6
 SERVICE_AND_TAIL_BITS = 22
+SLOTS_S = {20e6: 9e-6, 10e6: 13e-6, 5e6: 21e-6}
+"""By bandwidth. Only the part of a slot in which the radio listens grows as the band narrows."""
 PREAMBLE_SINR = 10 ** (4 / 10)
 
 # The (133, 171) convolutional code and its punctured forms: the free distance, and the information-bit errors
@@ -48,18 +51,40 @@ class Ofdm(Phy):
         default="soft",
         description="`soft` has a preamble detector that needs 4 dB; `hard` has none, and decodes 3 to 4 dB worse",
     )
+    bandwidth_hz: float = Field(
+        default=20e6, description="20e6, 10e6 or 5e6; each halving halves the bit rate, and gains 3 dB of sensitivity"
+    )
 
     bits_per_carrier: ClassVar[int]
     code_rate: ClassVar[Fraction]
     standard_sensitivity_dbm: ClassVar[float]
 
+    @field_validator("bandwidth_hz")
+    @classmethod
+    def _standard_width(cls, bandwidth_hz: float) -> float:
+        if bandwidth_hz not in SLOTS_S:
+            raise InputError(f"must be 20e6, 10e6 or 5e6 (got {bandwidth_hz:g})")
+        return bandwidth_hz
+
     @property
-    def bandwidth_hz(self) -> float:
-        return 20e6
+    def _slowdown(self) -> float:
+        return 20e6 / self.bandwidth_hz
 
     @property
     def preamble_s(self) -> float:
-        return 20e-6
+        return 20e-6 * self._slowdown
+
+    @property
+    def detection_s(self) -> float:
+        return DETECTION_S * self._slowdown
+
+    @property
+    def slot_s(self) -> float:
+        return SLOTS_S[self.bandwidth_hz]
+
+    @property
+    def sifs_s(self) -> float:
+        return SIFS_S * self._slowdown
 
     @property
     def preamble_sinr(self) -> float:
@@ -75,15 +100,16 @@ class Ofdm(Phy):
 
     @property
     def sensitivity_dbm(self) -> float:
-        return self.standard_sensitivity_dbm
+        return self.standard_sensitivity_dbm - 3 * math.log2(self._slowdown)
 
     @property
     def carrier_sense_dbm(self) -> float:
-        return -82.0  # the preamble is the same at every rate
+        return -82 - 3 * math.log2(self._slowdown)  # the preamble is the same at every rate
 
     def duration_s(self, size_bytes: int) -> float:
         bits_per_symbol = int(SUBCARRIERS * self.bits_per_carrier * self.code_rate)
-        return self.preamble_s + SYMBOL_S * math.ceil((8 * size_bytes + SERVICE_AND_TAIL_BITS) / bits_per_symbol)
+        symbols = math.ceil((8 * size_bytes + SERVICE_AND_TAIL_BITS) / bits_per_symbol)
+        return self.preamble_s + SYMBOL_S * self._slowdown * symbols
 
     def ber(self, sinr: ArrayLike) -> NDArray[np.float64]:
         neighbours, distance = self._nearest_points()
@@ -172,7 +198,7 @@ class OfdmAllRates(MultiRatePhy, Ofdm6):
 
     @property
     def rates(self) -> tuple[Phy, ...]:
-        return _all_rates(self.decoding)
+        return _all_rates(self.decoding, self.bandwidth_hz)
 
     def ack_rate(self, rate: Phy) -> Phy:
         basic = self.rates[4], self.rates[2], self.rates[0]
@@ -180,5 +206,6 @@ class OfdmAllRates(MultiRatePhy, Ofdm6):
 
 
 @cache
-def _all_rates(decoding: Decoding) -> tuple[Phy, ...]:
-    return tuple(rate(decoding=decoding) for rate in (Ofdm6, Ofdm9, Ofdm12, Ofdm18, Ofdm24, Ofdm36, Ofdm48, Ofdm54))
+def _all_rates(decoding: Decoding, bandwidth_hz: float) -> tuple[Phy, ...]:
+    rates = Ofdm6, Ofdm9, Ofdm12, Ofdm18, Ofdm24, Ofdm36, Ofdm48, Ofdm54
+    return tuple(rate(decoding=decoding, bandwidth_hz=bandwidth_hz) for rate in rates)

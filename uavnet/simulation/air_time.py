@@ -1,0 +1,35 @@
+"""Checks that a scenario's frames fit the time for which its radios may send."""
+
+import warnings
+from typing import TYPE_CHECKING
+
+from uavnet.radio.links.ends import MAIN
+from uavnet_channels.toolkit.errors import InputError, InputWarning
+
+if TYPE_CHECKING:
+    from uavnet.simulation.scenario import Scenario
+
+_REGULATED_S = 3600.0
+"""Regulations count a duty cycle over an hour."""
+
+
+def check_air_time(scenario: "Scenario", name: str, largest_payload_bytes: int) -> None:
+    """Refuse a frame that this radio's duty cycle can never allow, and warn if beacons alone would use all its time."""
+    radio, mac = scenario.all_radios[name]
+    key = "radio" if name == MAIN else f"radios.{name}"
+    size_bytes = largest_payload_bytes + mac.header_bytes
+    frame_s = radio.phy.duration_s(size_bytes)
+    if radio.duty_cycle < 1 and frame_s > radio.duty_cycle * _REGULATED_S:
+        raise InputError(
+            f"{key}.duty_cycle: {radio.duty_cycle:g} allows {radio.duty_cycle * _REGULATED_S:.3g} s of sending an "
+            f"hour, but one frame of {size_bytes:,} bytes takes {frame_s:.3g} s"
+        )
+    interval_s = getattr(scenario.routing, "hello_interval_s", None)
+    beacon_s = radio.phy.duration_s(mac.header_bytes)
+    if interval_s and beacon_s > radio.duty_cycle * interval_s / 2:
+        message = (
+            f"routing.hello_interval_s: a beacon of at least {beacon_s:.3g} s every {interval_s:g} s takes "
+            f"{beacon_s / interval_s / radio.duty_cycle:.0%} of the time for which {key} may send, and beacons go "
+            "before data. Lengthen the protocol's intervals"
+        )
+        warnings.warn(message, InputWarning, stacklevel=1)
