@@ -149,6 +149,19 @@ def test_what_two_skewed_variants_share_under_a_seed_still_cancels():
     assert of_runs(same, same).difference("outage", 0, 1)[1:] == (0, 0, 0)
 
 
+@pytest.mark.parametrize("column", ["ber", "mean_snr_db", "fades_per_s", "x"])
+def test_a_difference_of_tiny_or_lopsided_values_is_in_its_interval_and_turns_with_its_sides(column):
+    random = np.random.default_rng(5)
+    for _ in range(150):
+        shape = (2, random.integers(2, 8))
+        scales = random.choice([0, 1e-300, 1e-170, 1e-9, 0.4], (2, 1))
+        runs = scales * random.uniform(0, 1, shape) ** 8 * (random.uniform(0, 1, shape) < 0.8)
+        samples = of_runs(*([{column: value} for value in own] for own in runs.tolist()))
+        _, mean, low, high = samples.difference(column, 0, 1)
+        assert low <= mean <= high
+        assert samples.difference(column, 1, 0)[1:] == pytest.approx((-mean, -high, -low), rel=1e-4, abs=0)
+
+
 def test_no_loss_has_the_binomial_interval_and_a_warning():
     found = of_runs([{"sent": 20, "delivery_ratio": 1.0}] * 5).estimate("delivery_ratio", 0)
     assert found[2:] == pytest.approx(tuple(stats.binomtest(100, 100).proportion_ci())) and found.few_events

@@ -185,13 +185,15 @@ def difference(
     first_error = first.standard_error()
     second_error = second.standard_error()
     if own[0].few_events and own[1].few_events:
-        error = max(error, math.sqrt(first_error**2 + second_error**2 - 2 * _MOST_TRUSTED * first_error * second_error))
-    share = 0.5 + (first_error**2 - second_error**2) / (2 * error**2)
+        unshared = math.sqrt(1 - _MOST_TRUSTED**2) * second_error
+        error = max(error, math.hypot(first_error - _MOST_TRUSTED * second_error, unshared))
+    # No error is squared, since that of a bit error ratio can be too small for it.
+    share = 0.5 + 0.5 * ((first_error - second_error) / error) * ((first_error + second_error) / error)
     share = min(max(share, 0), 1)
     first_down, first_up = _arms(own[0], first, student)
     second_down, second_up = _arms(own[1], second, student)
-    down = math.sqrt(share * first_down**2 + (1 - share) * second_up**2)
-    up = math.sqrt(share * first_up**2 + (1 - share) * second_down**2)
+    down = math.hypot(math.sqrt(share) * first_down, math.sqrt(1 - share) * second_up)
+    up = math.hypot(math.sqrt(share) * first_up, math.sqrt(1 - share) * second_down)
     if not tail and max(down, up) < _NEARLY_STUDENT * student:
         return plain
     johnson = _skewness_of_gap(gap, tail) * _johnson(student)
