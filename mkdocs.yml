@@ -41,6 +41,7 @@ nav:
       - Write a scenario: docs/scenarios.md
       - Run a campaign: docs/campaigns.md
       - Tune and compare fairly: docs/tuning.md
+      - Will my link hold?: docs/will-my-link-hold.md
       - Use your own flight: docs/your-own-flight.md
       - Steer UAVs: docs/steering.md
       - Train an agent: docs/learning.md

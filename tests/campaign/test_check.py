@@ -58,7 +58,7 @@ def ends(distance_m, low_m=25, high_m=100):
 def random_link(rng):
     phy = rng.choice(PHYS)
     radio = {"phy": phy, "frequency_hz": rng.choice([433e6, 2.4e9]), "tx_power_dbm": rng.uniform(15, 30)}
-    if rng.random() < 0.7 or "data-sheet" in str(phy):
+    if rng.random() < 0.7:
         radio["sensitivity_dbm"] = rng.uniform(-125 if "ofdm" not in str(phy) else -100, -80)
     path_loss = rng.choice(
         [

@@ -18,7 +18,7 @@ from uavnet_channels.toolkit.registry import REGISTERED
 
 ROOT = Path(__file__).parents[2]
 GUIDES = ["tutorial.md", "scenarios.md", "campaigns.md", "steering.md", "learning.md", "plugins.md"]
-GUIDES += ["tuning.md"]
+GUIDES += ["tuning.md", "will-my-link-hold.md"]
 GUIDES += ["writing-a-protocol.md", "channels/own-model.md"]
 BLOCK = re.compile(r'^```(\w+)(?: title="([^"]+)")?\n(.*?)^```', re.DOTALL | re.MULTILINE)
 

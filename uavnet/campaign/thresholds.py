@@ -103,7 +103,7 @@ def checked_links(scenario: Scenario, seed: int) -> Links:
 
 def access_radio(scenario: Scenario) -> str:
     """The name of the radio over which terminals are served."""
-    return getattr(scenario.selection, "radio", MAIN)
+    return scenario.selection.radio if scenario.selection else MAIN
 
 
 def radios_between(scenario: Scenario, links: Links, a: int, b: int) -> list[tuple[str, str]]:

@@ -113,7 +113,7 @@ def _radio(scenario: Scenario, name: str) -> str:
         (f"{name}: " if scenario.radios else "")
         + f"{radio.phy.name} at {radio.frequency_hz / 1e9:g} GHz: power {radio.tx_power_dbm:g} dBm, "
         f"noise {to_dbm(radio.noise_w):.1f} dBm, sensitivity {to_dbm(radio.sensitivity_w):.1f} dBm; "
-        f"frames of {threshold.size_bytes:,} bytes need {threshold.power_dbm:.1f} dBm"
+        f"{threshold.size_bytes:,} bytes need {threshold.power_dbm:.1f} dBm"
     )
 
 
