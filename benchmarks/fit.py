@@ -1,6 +1,6 @@
 """How well `uavnet fit` recovers known channels from synthetic samples, and what a long log costs.
 
-python benchmarks/fit.py [recovery] [timing] [lost] [size] [--seeds N]
+python benchmarks/fit.py [recovery] [timing] [kinds] [lost] [size] [--seeds N]
 """
 
 import argparse
@@ -9,8 +9,11 @@ import subprocess
 import sys
 import tempfile
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from scipy.ndimage import gaussian_filter1d
+from scipy.signal import lfilter
 
 import uavnet
 from uavnet_channels import create
@@ -63,6 +66,49 @@ def timing(seeds: int) -> None:
             ratios.append([(result.doppler_hz or np.nan) / 40, (result.shadow_distance_m or np.nan) / 10])
         spans = [f"{r.min():.2f} to {r.max():.2f}" if np.isfinite(r).any() else "none" for r in np.transpose(ratios)]
         print(f"| `{model}` | {' | '.join(spans)} |", flush=True)
+
+
+def flown_log(seed: int, kind: str) -> tuple[dict[str, Any], float]:
+    """Half an hour at 10 Hz and 5 m/s, in whole dB, and its shadowing distance. The channel library has no part in it.
+
+    K is 5 to 20 dB, σ is 3 to 7 dB and the distance is 5 to 30 m. In every other log the shadow is on the direct ray
+    alone. A third of the logs lose their weakest fifth to a floor, and a fifth write each reading three times.
+    """
+    rng = np.random.default_rng(seed)
+    rows = 18_000
+    k_db, sigma_db, shadow_m = rng.uniform([5, 3, 5], [20, 7, 30])
+    steps = shadow_m / 0.5
+    shadow = np.zeros(rows)
+    if kind == "exponential":
+        kept = np.exp(-1 / steps)
+        shadow = lfilter([np.sqrt(1 - kept**2)], [1, -kept], rng.normal(size=rows + 1000))[1000:]
+    elif kind == "gaussian":
+        shadow = gaussian_filter1d(rng.normal(size=rows), steps / 2, mode="wrap") * np.sqrt(steps * np.sqrt(np.pi))
+    ray = 10 ** (sigma_db * shadow / 20)
+    scatter = rng.normal(size=(rows, 2)) @ [1, 1j] / np.sqrt(2 * 10 ** (k_db / 10))
+    amplitude = ray + scatter * np.sqrt(np.mean(ray**2)) if seed % 2 else ray * (1 + scatter)
+    time_s = np.arange(rows) / 10
+    distance_m = 600 - np.abs((5 * time_s + rng.uniform(0, 1100)) % 1100 - 550)
+    level_db = np.round(-20 - 10 * EXPONENT * np.log10(distance_m) + 20 * np.log10(np.abs(amplitude)))
+    if seed % 5 == 0:
+        level_db = np.repeat(level_db[::3], 3)
+    floor_db = np.quantile(level_db, 0.2) if seed % 3 == 0 else None
+    return {"log": level_db, "time_s": time_s, "distance_m": distance_m, "floor_db": floor_db}, shadow_m
+
+
+def kinds(seeds: int) -> None:
+    """Logs of each kind of shadowing, six times as many as `--seeds`."""
+    print("| Shadowing | Named rightly | Distance within 25% | Distance over the true one |\n|---|---|---|---|")
+    for kind in ("exponential", "gaussian", "none"):
+        named, ratios = [], []
+        for seed in range(1000, 1000 + 6 * seeds):
+            log, shadow_m = flown_log(seed, kind)
+            result = uavnet.fit(**log, speed_mps=5, models="rayleigh,rician,nakagami,loo,double-gk")
+            found = result.shadowing
+            named.append(found.correlation == kind if found else kind == "none" and "shadow_" not in result.block)
+            ratios.append(found.distance / shadow_m if found else np.nan)
+        near = f"{np.sum(np.abs(np.array(ratios) - 1) <= 0.25)} | {np.min(ratios):.2f} to {np.max(ratios):.2f}"
+        print(f"| {kind} | {sum(named)} of {len(named)} | {' | ' if kind == 'none' else near} |", flush=True)
 
 
 def packet_log(seed: int, case: str) -> dict[str, np.ndarray]:
@@ -125,7 +171,7 @@ def size(_seeds: int) -> None:
 
 
 if __name__ == "__main__":
-    parts = {"size": size, "recovery": recovery, "timing": timing, "lost": lost}
+    parts = {"size": size, "recovery": recovery, "timing": timing, "kinds": kinds, "lost": lost}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; by default all")
     parser.add_argument("--seeds", type=int, default=5)

@@ -6,6 +6,7 @@ from scipy.ndimage import gaussian_filter1d
 
 import uavnet
 from uavnet.fitting import timing
+from uavnet.fitting.check import Check
 from uavnet_channels import InputError
 
 EXPONENT, K_DB, SIGMA_DB = 2.7, 10, 4
@@ -14,7 +15,8 @@ EXPONENT, K_DB, SIGMA_DB = 2.7, 10, 4
 @pytest.fixture(autouse=True)
 def _no_time_scales(monkeypatch):
     """They take most of a fit's time, and no figure here depends on them."""
-    monkeypatch.setattr(timing, "scales", lambda *_: timing.TimeScales(None, None, 0.0, False))
+    monkeypatch.setattr(timing, "scales", lambda *_: timing.TimeScales(None, None, 0.0))
+    monkeypatch.setattr(Check, "of", lambda *_: None)
 
 
 def sent(seed, size=6000):

@@ -34,12 +34,7 @@ def test_doppler_and_shadowing_distance(model, params):
     assert result.doppler_hz == pytest.approx(DOPPLER_HZ, rel=0.03)
     assert result.shadow_distance_m == pytest.approx(DISTANCE_M, rel=0.2)  # 400 distances: an error of about 6%
     assert result.separation.window_s == pytest.approx(40 / DOPPLER_HZ, rel=0.03)
-    assert not says(result, "not its pace")
-
-
-def test_a_model_with_the_law_but_not_the_pace_is_pointed_out():
-    time_s, level_db = record("loo", 400)
-    assert says(uavnet.fit(level_db, time_s=time_s, models="nakagami"), "not its pace")
+    assert result.check.doubt() is None
 
 
 def test_a_slow_log_gives_no_doppler_but_still_the_shadowing():
@@ -107,7 +102,7 @@ def test_a_floor_without_a_trend():
 def test_a_distance_that_hardly_changes_gives_no_exponent():
     result = uavnet.fit(rayleigh_db(2000), distance_m=np.linspace(100, 102, 2000), models="rayleigh")
     assert not result.path_loss.identified
-    assert "path_loss" not in result.block
+    assert "The exponent is assumed" in result.block
 
 
 def test_a_drift_is_removed_only_where_there_is_one():

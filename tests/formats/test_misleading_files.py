@@ -180,4 +180,5 @@ def test_a_negative_exponent_gets_its_likely_cause():
     level_db = 40 + 20 * np.log10(distance_m / np.random.default_rng(1).rayleigh(size=500))
     result = uavnet.fit(level_db, distance_m=distance_m, models="rayleigh")
     assert any("rises with the distance" in note and "--scale -1" in note for note in result.notes)
-    assert "path_loss" not in tomllib.loads(result.block)["link"]
+    assert tomllib.loads(result.block)["link"]["path_loss"]["exponent"] == 1
+    assert "not plausible" in result.block

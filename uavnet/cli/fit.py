@@ -10,6 +10,7 @@ from uavnet.cli import table_options as table
 from uavnet.cli.options import flag, say
 
 if TYPE_CHECKING:
+    from uavnet.fitting.check import Check
     from uavnet.fitting.result import FitResult, ModelFit
 
 
@@ -17,7 +18,7 @@ def fit(
     log: Annotated[Path, typer.Argument(help="A .tlog, .bin or .ulg, or a table as text or .xlsx.")],
     column: Annotated[str | None, flag("NAME", "Name or number of the column of levels.")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
-    plot: Annotated[Path | None, flag("FILE", "Draw PDF, CDF and crossing rate to a .png, .pdf or .svg.")] = None,
+    plot: Annotated[Path | None, flag("FILE", "Draw the laws and the fades to a .png, .pdf or .svg.")] = None,
     scenario: Annotated[Path | None, flag("FILE", "Write a scenario that flies the log over the fit.")] = None,
     models: Annotated[str | None, flag("A,B,C", "Fit only these models.")] = None,
     start_s: Annotated[float | None, flag("S", "Use the log from this time, counted from its start.")] = None,
@@ -101,30 +102,45 @@ def _summary(result: "FitResult") -> Iterator[str]:
         yield f"Path-loss exponent: {law.exponent:.2f} ± {law.ci95:.2f} (95% interval), over {span}"
     if law and law.doubt():
         yield "Warning: the path-loss exponent is not plausible. See the notes"
+    if result.check and (doubt := result.check.doubt()):
+        yield f"Warning: {doubt}"
     if parts := result.separation:
         spreads = f"shadowing {parts.shadowing_db:.1f} dB, multipath {parts.multipath_db:.1f} dB"
         yield f"Standard deviations, by a window of {parts.window_s:.3g} s: {spreads}"
     if result.doppler_hz:
         yield f"Doppler: {result.doppler_hz:.3g} Hz"
-    if result.shadow_time_s:
-        distance = result.shadow_distance_m
-        yield f"Shadowing time: {result.shadow_time_s:.3g} s" + (
-            f"; shadowing distance of {result.pasted.model}: {distance:.3g} m" if distance else ""
-        )
+    if result.shadowing:
+        distance = f"; shadowing distance: {result.shadow_distance_m:.3g} m" if result.shadow_distance_m else ""
+        yield f"Shadowing time: {result.shadow_time_s:.3g} s, {result.shadowing.correlation}{distance}"
     yield ""
     yield f"  {'model':<16}{'AIC - best':>11}{'K-S':>8}{'K-L':>10}{f'level {result.unit}':>11}  parameters"
     for one in result.fits:
         figures = f"{one.aic - result.best.aic:>11.1f}{one.ks:>8.4f}{one.kl:>10.5f}{one.offset_db:>11.1f}"
         yield f"{'*' if one.tied else ' '} {one.model:<16}{figures}  {_parameters(one)}".rstrip()
     yield ""
-    yield "* best, or not significantly worse.  ± 95% interval.  ? not identified."
+    yield "* best by the distribution alone, or not significantly worse.  ± 95% interval.  ? not identified."
     yield f"A K-S distance above {result.ks_limit:.3g} rejects a model."
     yield ""
+    if result.check:
+        yield from _check(result.check, result.unit)
     yield from (f"Note: {note}" for note in result.notes)
     yield ""
     yield "Paste into a scenario:"
     yield ""
     yield from result.block.splitlines()
+
+
+def _check(check: "Check", unit: str) -> Iterator[str]:
+    labels = {
+        "crossings_hz": ("Crossings of the median, per s", ".3g"),
+        "mean_fade_s": (f"Mean fade below {check.threshold_db:.1f} {unit}, s", ".3g"),
+        "long_fade_share": ("Faded time in fades of 1 s or more", ".0%"),
+    }
+    yield f"{'The block, flown along the log:':<38}{'log':>8}{'block':>8}"
+    measured, flown = check.measured.figures(), check.flown.figures()
+    for key, (label, form) in labels.items():
+        yield f"  {label:<36}{measured[key]:>8{form}}{flown[key]:>8{form}}"
+    yield ""
 
 
 def _parameters(one: "ModelFit") -> str:

@@ -10,20 +10,19 @@ from numpy.typing import ArrayLike
 from scipy.special import zeta
 
 from uavnet.fitting import measurements
+from uavnet.fitting.choice import ModelFit
 from uavnet.fitting.families import DB, FAMILIES, Array, Family
 from uavnet.fitting.likelihood import MaximumLikelihood, estimate
 from uavnet.fitting.moments import sample_cumulants
 from uavnet.fitting.options import READING_KEYS, FitOptions
 from uavnet.fitting.preparation import Fading
-from uavnet.fitting.result import FitResult, ModelFit
+from uavnet.fitting.result import FitResult
 from uavnet.formats.flights.options import FlightOptions
 from uavnet.formats.table.options import LevelOptions
 from uavnet_channels.channel import create
 from uavnet_channels.process.recipe import Product
 from uavnet_channels.toolkit.errors import InputError, unknown
 
-INTERFERENCE_DBM = -54.0
-"""40 dB above the default radio's noise, so that a link's SINR is its SIR even while the interferer fades."""
 _KEYS = (tuple(FitOptions.model_fields), READING_KEYS, tuple(LevelOptions.model_fields))
 _NEED_A_FILE = {"distance_column", "station"}
 
@@ -71,9 +70,7 @@ def _describe(one: MaximumLikelihood, best: MaximumLikelihood, fading: Fading) -
     errors = one.standard_errors()
     unidentified = one.unidentified(thorough=tied or one.aic - best.aic < 20)
     values = family.params(one.point[1:])
-    params = family.complete({name: _rounded(values[names[name]], family, name) for name in values})
-    if family.ratio:
-        params["interference_dbm"] = INTERFERENCE_DBM
+    params = family.written({name: values[names[name]] for name in values})
     channel = create(family.model, **params)
     offset_db = one.likelihood.offset_db(one.point, channel)
     identified = {name: errors[names[name]] for name in values if names[name] not in unidentified}
@@ -89,12 +86,6 @@ def _describe(one: MaximumLikelihood, best: MaximumLikelihood, fading: Fading) -
         unidentified=tuple(name for name in values if names[name] in unidentified),
         ci95={name: error * fading.dependence.errors_in_ci95(histogram.samples) for name, error in identified.items()},
     )
-
-
-def _rounded(value: float, family: Family, name: str) -> float:
-    """To five digits, but not onto the value at which the mean becomes infinite."""
-    short = float(f"{value:.5g}")
-    return value if abs(short - family.finite_mean_above.get(name, math.inf)) < 0.01 else short
 
 
 def _sort_roles(family: Family, x: Array, shadow_variance: float) -> dict[str, str]:

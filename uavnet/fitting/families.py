@@ -15,6 +15,8 @@ Array = NDArray[np.float64]
 DB = 10 / math.log(10)
 """Decibels per unit of ln g."""
 LARGEST_SHAPE = 10_000.0
+INTERFERENCE_DBM = -54.0
+"""40 dB above the default radio's noise, so that a link's SINR is its SIR even while the interferer fades."""
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,8 @@ def _spread_db(most: float) -> Axis:
 
 @dataclass(frozen=True)
 class Family:
+    """A model, and the axes of its free parameters."""
+
     model: str
     axes: dict[str, Axis] = field(default_factory=dict)
     interchangeable: tuple[tuple[str, ...], ...] = ()
@@ -48,7 +52,10 @@ class Family:
     ratio: bool = False
     """Whether it describes a signal-to-interference ratio, and not a received power."""
 
+    shadowed: bool = True
+
     def params(self, x: Array) -> dict[str, Any]:
+        """The parameters at these coordinates."""
         return {name: axis.value(float(at)) for (name, axis), at in zip(self.axes.items(), x, strict=True)}
 
     def complete(self, params: dict[str, Any]) -> dict[str, Any]:
@@ -56,10 +63,20 @@ class Family:
         infinite = any(params[name] <= least for name, least in self.finite_mean_above.items())
         return params | {"unit_mean": False} if infinite else params
 
+    def written(self, values: dict[str, float]) -> dict[str, Any]:
+        """As a scenario gives them: to five digits, but not onto the value at which the mean becomes infinite."""
+        params = {}
+        for name, value in values.items():
+            short = float(f"{value:.5g}")
+            params[name] = value if abs(short - self.finite_mean_above.get(name, math.inf)) < 0.01 else short
+        return self.complete(params) | ({"interference_dbm": INTERFERENCE_DBM} if self.ratio else {})
+
     def channel(self, x: Array) -> Channel:
+        """The model at these coordinates."""
         return create(self.model, **self.complete(self.params(x)))
 
     def in_order(self, x: Array) -> Array:
+        """With the interchangeable parameters in rising order."""
         ordered = x.copy()
         for group in self.interchangeable:
             places = [list(self.axes).index(name) for name in group]
@@ -68,6 +85,7 @@ class Family:
 
     @property
     def bounds(self) -> tuple[Array, Array]:
+        """The lowest and the highest coordinates."""
         axes = self.axes.values()
         return np.array([axis.low for axis in axes]), np.array([axis.high for axis in axes])
 
@@ -79,9 +97,9 @@ def _shapes(names: str) -> dict[str, Axis]:
 FAMILIES = {
     family.model: family
     for family in (
-        Family("rayleigh"),
-        Family("rician", {"k_db": RICE_DB}),
-        Family("nakagami", _shapes("m")),
+        Family("rayleigh", shadowed=False),
+        Family("rician", {"k_db": RICE_DB}, shadowed=False),
+        Family("nakagami", _shapes("m"), shadowed=False),
         Family("loo", {"k_db": RICE_DB, "sigma_db": _spread_db(20)}),
         Family("shadowed-rician", {"k_db": RICE_DB, "sigma_db": _spread_db(9.64)}),
         Family("ds-ss", _shapes("m1 m2 alpha"), (("m1", "m2"),), {"alpha": 1}),

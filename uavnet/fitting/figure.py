@@ -1,4 +1,4 @@
-"""The fit's figure: the record, and the best models' PDF, CDF and crossing rate against the data."""
+"""The fit's figure: the record, the fitted laws, and the block's crossings and fades beside the log's."""
 
 import os
 from pathlib import Path
@@ -19,28 +19,31 @@ _LINES: tuple[dict[str, Any], ...] = (
     {"color": "#d55e00", "linestyle": "--"},
     {"color": "#009e73", "linestyle": ":"},
 )
+_BLOCK: dict[str, Any] = {"color": "#cc79a7", "label": "the block"}
 _DATA: dict[str, Any] = {"color": "black", "marker": "o", "markersize": 3, "linestyle": "", "markerfacecolor": "none"}
 
 
 def check_name(path: str | os.PathLike[str]) -> None:
+    """Refuse a format that cannot be drawn."""
     if Path(path).suffix.lower() not in (".png", ".pdf", ".svg"):
         raise InputError(f"{path}: the figure's name must end in .png, .pdf or .svg")
 
 
 def save_figure(result: "FitResult", path: str | os.PathLike[str]) -> None:
+    """Draw the figure to `path`."""
     check_name(path)
     from matplotlib.figure import Figure
 
-    figure = Figure((10, 5.8), dpi=150, layout="constrained")
-    axes = figure.subplot_mosaic("RRR;PCL", height_ratios=[2, 3])
+    figure = Figure((11, 5.8), dpi=150, layout="constrained")
+    axes = figure.subplot_mosaic("RRRR;PCLF", height_ratios=[2, 3])
     _draw_record(axes["R"], result)
     _draw_laws(axes["P"], axes["C"], result)
-    _draw_crossings(axes["L"], result)
+    _draw_check(axes["L"], axes["F"], result)
     for name, one in axes.items():
         one.grid(color="#e2e2e2", linewidth=0.5)
         one.set_axisbelow(True)
         one.spines[["top", "right"]].set_visible(False)
-        if name != "R":
+        if name in "PC":
             one.set_xlabel(f"Level{' less its trend' if result.fading.shifted else ''} ({result.unit})")
     axes["C"].legend(frameon=False, fontsize=8, loc="lower right")
     try:
@@ -82,26 +85,31 @@ def _draw_laws(density: "Axes", cumulative: "Axes", result: "FitResult") -> None
     density.stairs(np.diff(below) / np.diff(edges), edges, fill=True, color="#d0d0d0")
     cumulative.semilogy(edges, below, label="data", **_DATA)
     levels = np.linspace(edges[0], edges[-1], 150)
-    for fit, style in zip(result.fits, _LINES, strict=False):
+    curves = [(fit, style | {"label": fit.model}) for fit, style in zip(result.fits, _LINES, strict=False)]
+    if result.shadowing and result.record.histogram is histogram:
+        curves.append((result.pasted, _BLOCK))
+    for fit, style in curves:
         gains = np.exp((levels - fit.offset_db) / DB)
         density.plot(levels, fit.channel.pdf(gains) * gains / DB, **style)
-        cumulative.semilogy(levels, fit.channel.cdf(gains), label=fit.model, **style)
+        cumulative.semilogy(levels, fit.channel.cdf(gains), **style)
     density.set_ylabel("PDF (per dB)")
     cumulative.set(ylabel="CDF", ylim=(below[0] / 2, 1.3))
 
 
-def _draw_crossings(axes: "Axes", result: "FitResult") -> None:
-    axes.set_ylabel("Crossing rate (per s)")
-    if result.fading.grid is None:
-        axes.set(xticks=[], yticks=[], title="The log has no times")
-        axes.title.set_fontsize(9)
+def _draw_check(crossings: "Axes", fades: "Axes", result: "FitResult") -> None:
+    crossings.set(xlabel=f"Level ({result.fading.data.unit})", ylabel="Crossings per s, as sampled")
+    fades.set(xlabel="Fade length (s)", ylabel="Share of faded time in longer fades")
+    if (check := result.check) is None:
+        for axes in (crossings, fades):
+            axes.set(xticks=[], yticks=[])
+            axes.set_title("Multipath only" if result.fading.grid else "The log has no times", fontsize=9)
         return
-    edges = _even_edges(result)
-    rates = result.fading.crossing_rates(edges)
-    axes.semilogy(edges[rates > 0], rates[rates > 0], **_DATA)
-    if result.doppler_hz is None:
-        axes.set_title("As sampled; no Doppler, so no model", fontsize=9)
-        return
-    for fit, style in zip(result.fits, _LINES, strict=False):
-        axes.semilogy(edges, result.crossing_rates(fit, edges), **style)
-    axes.set_ylim(bottom=rates[rates > 0].min() / 3)
+    for found, style in ((check.measured, _DATA | {"label": "data"}), (check.flown, _BLOCK)):
+        crossings.plot(check.levels_db, found.rates_hz, **style)
+        lengths_s, counts = np.unique(found.lengths_s, return_counts=True)
+        faded_s = np.cumsum((lengths_s * counts)[::-1])[::-1]
+        fades.semilogx(lengths_s, faded_s / faded_s[:1], drawstyle="steps-pre", **style)
+    crossings.set_ylim(bottom=0)
+    fades.set_ylim(0, 1.05)
+    fades.set_title(f"Below {check.threshold_db:.1f} {result.fading.data.unit}", fontsize=9)
+    fades.legend(frameon=False, fontsize=8)

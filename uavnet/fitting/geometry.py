@@ -35,6 +35,7 @@ class Geometry:
 
 
 def find_geometry(table: Table, options: FitOptions, reading: FlightOptions) -> Geometry:
+    """The positions in the table, and the distances that follow from them or from a column."""
     wanted = options.station or reading.lat_column or reading.east_column
     notes, found = list(table.notes), None
     try:
@@ -89,15 +90,15 @@ def _distance_column(table: Table, options: FitOptions, length_unit: str | None)
     return column.values * METRES[unit]
 
 
-def mean_speed(table: Table, rows: NDArray[np.intp], time_s: Array, positions_m: Array | None) -> float | None:
-    """Over `rows`, from a column that states its unit, or from positions about two seconds apart."""
+def speeds_mps(table: Table, rows: NDArray[np.intp], time_s: Array, positions_m: Array | None) -> Array | None:
+    """At each of `rows`, from a column that states its unit, or from positions about two seconds apart."""
     number = table.find(*_SPEEDS)
     if number and table.units[number - 1] in METRES_PER_SECOND and table.sample(number):
         column = table.column(number)
         speeds = np.abs(column.values[rows]) * METRES_PER_SECOND[column.unit or "m/s"]
-        if np.isfinite(speeds).any():
+        if (known := np.isfinite(speeds)).any():
             table.note(f"speed from '{column.name}' (--speed-mps)")
-            return float(np.nanmean(speeds))
+            return np.interp(time_s, time_s[known], speeds[known])
     if positions_m is None:
         return None
     known = np.isfinite(positions_m[rows]).all(axis=1)
@@ -112,4 +113,4 @@ def mean_speed(table: Table, rows: NDArray[np.intp], time_s: Array, positions_m:
     if not sound.any():
         return None
     table.note("speed from the positions (--speed-mps)")
-    return float(legs[sound].sum() / spans[sound].sum())
+    return np.interp(time_s, (times[picks[1:]] - spans / 2)[sound], (legs / spans)[sound])

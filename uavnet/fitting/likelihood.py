@@ -23,7 +23,9 @@ _CHI2_95 = 3.84
 _SETTLED = 0.02  # a gain in deviance that no conclusion depends on
 
 
-class _Likelihood:
+class Likelihood:
+    """Of one family, on one histogram. If `normalised`, the offset is held at 0 dB."""
+
     def __init__(self, family: Family, histogram: Histogram, normalised: bool = False) -> None:
         self.family, self.histogram, self.normalised = family, histogram, normalised
         low, high = family.bounds
@@ -101,7 +103,7 @@ class _Likelihood:
 class MaximumLikelihood:
     """A family's best point."""
 
-    likelihood: _Likelihood
+    likelihood: Likelihood
     point: Array
 
     @property
@@ -176,14 +178,14 @@ def estimate(family: Family, histogram: Histogram, cumulants: Array, maybe_norma
 
     Independent levels that may be gains already (`maybe_normalised`) keep an offset of 0 dB unless the data reject it.
     """
-    likelihood = _Likelihood(family, histogram)
+    likelihood = Likelihood(family, histogram)
     points = sorted(starts(family, cumulants), key=likelihood.deviance)
     point = likelihood.minimise(points[0])
     if likelihood.deviance(point) > 1.5 * len(histogram.shares) and len(point) > 2:  # a poor fit may be a local one
         point = min(point, likelihood.minimise(points[-1], most=15), key=likelihood.deviance)
     near_zero = abs(likelihood.offset_db(point, family.channel(point[1:]))) < (6 if family.ratio else 1.5)
     if maybe_normalised and near_zero and histogram.block_shares is None:
-        fixed, limit = _Likelihood(family, histogram, normalised=True), likelihood.deviance(point) + _CHI2_95
+        fixed, limit = Likelihood(family, histogram, normalised=True), likelihood.deviance(point) + _CHI2_95
         if fixed.deviance(other := fixed.minimise(point)) < limit:
             likelihood, point = fixed, other
     return MaximumLikelihood(likelihood, np.append(point[0], family.in_order(point[1:])))

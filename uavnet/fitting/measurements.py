@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from uavnet.fitting.families import Array
-from uavnet.fitting.geometry import NEAR_STATION_M, STATION_HEIGHT_M, find_geometry, mean_speed
+from uavnet.fitting.geometry import NEAR_STATION_M, STATION_HEIGHT_M, find_geometry, speeds_mps
 from uavnet.fitting.options import FitOptions
 from uavnet.formats.flights.options import FlightOptions
 from uavnet.formats.table.columns import Table
@@ -28,7 +28,7 @@ class Measurements:
     unit: str
     time_s: Array | None = None
     distance_m: Array | None = None
-    speed_mps: float | None = None
+    speeds_mps: Array | None = None
     notes: list[str] = field(default_factory=list)
     station: tuple[float, float, float] | None = None
     """The fixed end, as given or assumed."""
@@ -37,10 +37,17 @@ class Measurements:
     in_counts: bool = False
     """Whether the levels are a telemetry radio's."""
 
+    @property
+    def speed_mps(self) -> float | None:
+        """The mean speed."""
+        return None if self.speeds_mps is None else float(self.speeds_mps.mean())
+
     def keep(self, rows: NDArray[Any]) -> None:
+        """Drop all other rows."""
         self.level_db, self.floored = self.level_db[rows], self.floored[rows]
         self.time_s = None if self.time_s is None else self.time_s[rows]
         self.distance_m = None if self.distance_m is None else self.distance_m[rows]
+        self.speeds_mps = None if self.speeds_mps is None else self.speeds_mps[rows]
 
     def add_lost(self, counts: NDArray[np.int64], floor_db: float) -> None:
         """Add so many rows after each row but the last. They, and all levels up to the floor, are 'this or lower'."""
@@ -51,6 +58,7 @@ class Measurements:
         self.level_db, self.floored = level_db, level_db <= floor_db
         self.time_s = None if self.time_s is None else np.interp(rows, places, self.time_s)
         self.distance_m = None if self.distance_m is None else np.interp(rows, places, self.distance_m)
+        self.speeds_mps = None if self.speeds_mps is None else np.interp(rows, places, self.speeds_mps)
 
     def cut(self, options: FitOptions, rows: NDArray[np.intp]) -> NDArray[np.bool_]:
         """Keep the stretch of time that is asked for, and return its mask. `rows` are the samples' rows in the log."""
@@ -75,6 +83,7 @@ def from_arrays(
     options: FitOptions,
     floor_db: float | None,
 ) -> Measurements:
+    """The samples that have a finite level and time, in time order."""
     levels = _vector("the levels", level_db)
     times = None if time_s is None else _vector("time_s", time_s, len(levels))
     distances = None if distance_m is None else _vector("distance_m", distance_m, len(levels))
@@ -111,6 +120,7 @@ def from_file(
     reading: FlightOptions,
     units: LevelOptions,
 ) -> Measurements:
+    """One column of a log, with the distances and speeds that the log shows."""
     table = read_table(path, reading)
     levels = read_levels(table, [column if column is not None else table.level_column or _only_column(table)], units)
     found = Measurements(levels.level_db[:, 0], levels.floored[:, 0], levels.unit, levels.time_s, notes=table.notes)
@@ -129,7 +139,7 @@ def from_file(
         found.keep(far)
         rows = rows[far]
     if options.speed_mps is None and found.time_s is not None:
-        found.speed_mps = mean_speed(table, rows, found.time_s, geometry.positions_m)
+        found.speeds_mps = speeds_mps(table, rows, found.time_s, geometry.positions_m)
     return found
 
 

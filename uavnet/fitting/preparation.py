@@ -19,7 +19,7 @@ from uavnet_channels.toolkit.errors import InputError
 FEWEST_SAMPLES = 50
 WINDOW_WAVELENGTHS = 40
 _LEAST_SPREAD_DB = 0.02  # less than any model reaches within its bounds
-_AMBIENT_MPS: float = Channel.model_fields["ambient_speed_mps"].default
+AMBIENT_MPS: float = Channel.model_fields["ambient_speed_mps"].default
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class Fading:
         self.notes: list[str] = []
         self.path_loss: trend.PathLoss | None = None
         self.grid: timing.SampleGrid | None = None
-        self.scales = timing.TimeScales(None, None, 0.0, False)
+        self.scales = timing.TimeScales(None, None, 0.0)
         self.separation: Separation | None = None
         self.local_mean_db: Array | None = None
         self.losses: losses.Losses | None = None
@@ -59,7 +59,9 @@ class Fading:
             raise InputError("the levels follow their trend exactly, so no fading is left to fit")
         self.dependence = self._dependence()
         self.clear = self._clear_of_floor()
-        """The rows from which the time scales and the crossing rate are taken."""
+        """The rows from which the Doppler and the window's spreads are taken."""
+        self.stride = 1 if self.grid is None else timing.rows_per_reading(data.level_db, data.floored, self.step_db)
+        """Rows this far apart hold different readings."""
         self._time()
         self._separate()
         self.shifted = self.trend_db is not None or options.multipath_only
@@ -194,18 +196,9 @@ class Fading:
         self.notes.append("the floor hides many fades, so the standard deviations by a window are too low")
         return every
 
-    def crossing_rates(self, at_db: Array) -> Array:
-        """As measured. The log must have times."""
-        assert self.grid
-        return timing.crossing_rates(self.level_db[self.clear], self.grid.only(self.clear), at_db)
-
-    @property
-    def mean_power_db(self) -> float:
-        values_db, shares = self.histogram.values_db, np.diff(self.histogram.cdf, prepend=0)
-        return float(values_db[-1] + 10 * np.log10(shares @ 10 ** ((values_db - values_db[-1]) / 10)))
-
     @property
     def wavelength_m(self) -> float | None:
+        """If the carrier was given."""
         return self.options.frequency_hz and SPEED_OF_LIGHT_MPS / self.options.frequency_hz
 
     @property
@@ -213,26 +206,22 @@ class Fading:
         """The speed that drives the fading in a simulation: the vehicle's and the surroundings', or Doppler × λ."""
         speed = self.data.speed_mps if self.options.speed_mps is None else self.options.speed_mps
         if speed is not None:
-            return math.hypot(speed, _AMBIENT_MPS)
+            return math.hypot(speed, AMBIENT_MPS)
         return self.scales.doppler_hz * self.wavelength_m if self.scales.doppler_hz and self.wavelength_m else None
 
     def _time(self) -> None:
-        if self.grid is None:
+        if self.grid is None or self.data.time_s is None:
             self.notes.append("with no times, Doppler and shadowing distance cannot be estimated (--rate-hz)")
             return
-        rate_hz = 1 / self.grid.interval_s
+        if self.stride > 1:
+            self.notes.append(f"rows repeat their readings, so changes are counted between rows {self.stride} apart")
+        rate_hz = 1 / (self.grid.interval_s * self.stride)
         expected_hz = self.flown_mps and self.wavelength_m and self.flown_mps / self.wavelength_m
         if self.dependence.memory:
-            self.scales = timing.scales(self.level_db[self.clear], self.grid.only(self.clear), expected_hz)
+            rows = np.flatnonzero(self.clear)[:: self.stride]
+            self.scales = timing.scales(self.level_db[rows], timing.SampleGrid.of(self.data.time_s[rows]), expected_hz)
         if self.scales.doppler_hz is None:
             self.notes.append(f"the Doppler cannot be estimated: {_why_no_doppler(rate_hz, expected_hz)}")
-        if self.scales.shadow_time_s is None:
-            why = "the log is too short for it" if self.scales.too_short else "the samples show no slower part to time"
-            self.notes.append(f"the shadowing distance cannot be estimated: {why}")
-        elif self.flown_mps is None:
-            self.notes.append(
-                "the shadowing distance needs the speed: give --speed-mps, or --frequency-hz with a Doppler"
-            )
 
     def _separate(self) -> None:
         scales, time_s = self.scales, self.data.time_s

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from uavnet.fitting.block import MOST_POWER_DBM
 from uavnet.fitting.result import FitResult
 from uavnet.formats.flights.options import FlightOptions
 from uavnet.formats.flights.reader import read_flight
@@ -53,6 +54,7 @@ model = "olsr"
 
 
 def check_target(path: Path) -> None:
+    """Refuse a name under which the scenario cannot be written, before the fit is made."""
     if os.path.lexists(path):
         raise InputError(f"--scenario {path}: exists already. Remove it, or give another name")
     if not path.parent.is_dir():
@@ -75,8 +77,8 @@ def write_scenario(result: FitResult, log: Path, path: Path) -> None:
     mobility |= reading.model_dump(exclude_defaults=True) | ({"start_s": -skipped_s} if skipped_s else {})
     assumed = "" if result.fading.options.frequency_hz else "  # assumed"
     radio = [f"frequency_hz = {result.frequency_hz:.4g}{assumed}"]
-    if result.tx_power_dbm is None:
-        radio.append("# The log gives no path-loss law in dBm, so the simulated levels are not the log's.")
+    if result.tx_power_dbm is None or abs(result.tx_power_dbm) > MOST_POWER_DBM:
+        radio.append("# No transmit power gives the log's levels: see the comments under [link].")
     else:
         radio.append(f"tx_power_dbm = {result.tx_power_dbm:.1f}  # gives the log's levels")
     if data.in_counts:

@@ -16,7 +16,6 @@ from uavnet_channels.process.recipe import LineOfSight, NakagamiAmplitude, Produ
 SAMPLES_PER_PERIOD = 5
 """The fewest samples in a Doppler period that show the multipath."""
 SLOWEST_DOPPLER_HZ = 0.8
-_FEWEST_SHADOW_TIMES = 20
 _QUICKEST = 0.15  # the least shadowing time, in Doppler periods: about that of shadowing as fast as the multipath
 
 
@@ -29,6 +28,7 @@ class SampleGrid:
 
     @classmethod
     def of(cls, time_s: Array) -> "SampleGrid":
+        """From times in rising order."""
         steps = np.diff(time_s)
         interval = float(np.median(steps[steps > 0]))
         usual = steps[steps < 1.5 * interval]
@@ -40,9 +40,6 @@ class SampleGrid:
         longest = max(10, 2 * len(time_s) // max(1, int((advances > 10).sum())))  # bounds the grid's size
         return cls(interval, np.append(0, np.cumsum(advances.clip(0, longest))).astype(np.int64))
 
-    def only(self, rows: NDArray[np.bool_]) -> "SampleGrid":
-        return SampleGrid(self.interval_s, self.slots[rows] - self.slots[rows][0])
-
 
 @dataclass(frozen=True)
 class TimeScales:
@@ -50,11 +47,9 @@ class TimeScales:
 
     doppler_hz: float | None
     shadow_time_s: float | None
-    """The lag at which the shadowing's correlation falls to 1/e."""
+    """Roughly, the lag at which the shadowing's correlation falls to 1/e. It sets the sliding window."""
     shadow_variance: float
     """In dB²."""
-    too_short: bool
-    """There is a slow part, but the record holds too little of it to time it."""
 
 
 def spread_stamps(time_s: Array) -> Array:
@@ -63,6 +58,21 @@ def spread_stamps(time_s: Array) -> Array:
     steps = np.diff(stamps)
     lasting = np.append(steps, np.inf).clip(max=np.median(steps))
     return time_s + (np.arange(len(time_s)) - np.repeat(first, counts)) * np.repeat(lasting / counts, counts)
+
+
+def rows_per_reading(level_db: Array, floored: NDArray[np.bool_], step_db: float) -> int:
+    """A logger that is faster than its radio repeats readings, which shows as more ties than rounding explains.
+
+    Changes of one and of two steps tell how many of none there would be, if their chances fell off geometrically.
+    """
+    for stride in range(1, min(200, len(level_db) // 50)):
+        above = ~(floored[stride:] | floored[:-stride])
+        changes = np.abs(level_db[stride:] - level_db[:-stride])[above]
+        ties = (changes == 0).sum()
+        one, two = ((np.abs(changes - steps * step_db) < step_db / 2).sum() for steps in (1, 2))
+        if ties <= one**2 / max(1, two) + 0.05 * len(changes):
+            return stride
+    return 1
 
 
 def _autocorrelation(level_db: Array, grid: SampleGrid) -> tuple[Array, Array]:
@@ -95,7 +105,7 @@ def scales(level_db: Array, grid: SampleGrid, expected_doppler_hz: float | None)
     """`expected_doppler_hz` comes from the speed and the carrier, where those are known."""
     lags, rho = _autocorrelation(level_db, grid)
     if len(lags) < 8:
-        return TimeScales(None, None, 0.0, True)
+        return TimeScales(None, None, 0.0)
     times = np.geomspace(0.5, 2 * lags[-1], 200)
     time = min(times, key=lambda t: _split(lags, rho, None, t)[0])
     slow = _split(lags, rho, None, time)[2]
@@ -113,10 +123,8 @@ def scales(level_db: Array, grid: SampleGrid, expected_doppler_hz: float | None)
             doppler, time, slow, fast_time = found / grid.interval_s, its_time, its_slow, 1 / found
     samples = len(level_db)
     if slow < max(0.02, 5 * math.sqrt(fast_time / samples)) or time < 1.5 * fast_time:
-        return TimeScales(doppler, None, 0.0, False)
-    too_short = time * _FEWEST_SHADOW_TIMES > grid.slots[-1]
-    time_s = None if too_short else float(time * grid.interval_s)
-    return TimeScales(doppler, time_s, min(slow, 1) * float(level_db.var()), bool(too_short))
+        return TimeScales(doppler, None, 0.0)
+    return TimeScales(doppler, float(time * grid.interval_s), min(slow, 1) * float(level_db.var()))
 
 
 def _search(lags: Array, rho: Array, slowest: float, times: Array) -> tuple[float, float]:

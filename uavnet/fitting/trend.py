@@ -11,6 +11,8 @@ from uavnet.fitting.families import Array
 from uavnet.fitting.histogram import empirical_cdf
 
 LARGEST_EXPONENT_ERROR = 0.5
+FREE_SPACE_EXPONENT = 2.0
+_PLAUSIBLE = (1.0, 8.0)
 
 
 @dataclass(frozen=True)
@@ -27,11 +29,19 @@ class PathLoss:
 
     @property
     def identified(self) -> bool:
+        """Whether the distance changes enough to show the exponent."""
         return self.standard_error <= LARGEST_EXPONENT_ERROR
 
     @property
     def is_plausible(self) -> bool:
-        return self.identified and 1 <= self.exponent <= 8
+        """Whether the exponent is identified, and one that a radio link can have."""
+        return self.identified and _PLAUSIBLE[0] <= self.exponent <= _PLAUSIBLE[1]
+
+    @property
+    def usable_exponent(self) -> float:
+        """The exponent for a scenario. One that is not identified is weighed against 2 ± 1, and none is implausible."""
+        weight = 1.0 if self.identified else 1 / (1 + self.standard_error**2)
+        return round(float(np.clip(weight * self.exponent + (1 - weight) * FREE_SPACE_EXPONENT, *_PLAUSIBLE)), 2)
 
     def doubt(self) -> str | None:
         """The likely cause of an exponent that no radio link has."""
