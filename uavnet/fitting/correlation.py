@@ -14,6 +14,8 @@ FEWEST_BLOCKS, MOST_BLOCKS = 8, 200
 
 @dataclass(frozen=True)
 class Dependence:
+    """Of a record's samples. The defaults describe independent ones."""
+
     inflation: float = 1.0
     """The factor by which correlation raises the variance of a mean: samples per independent sample."""
     memory: int = 0

@@ -85,7 +85,7 @@ def _draw_laws(density: "Axes", cumulative: "Axes", result: "FitResult") -> None
     density.stairs(np.diff(below) / np.diff(edges), edges, fill=True, color="#d0d0d0")
     cumulative.semilogy(edges, below, label="data", **_DATA)
     levels = np.linspace(edges[0], edges[-1], 150)
-    curves = [(fit, style | {"label": fit.model}) for fit, style in zip(result.fits, _LINES, strict=False)]
+    curves = [(fit, dict(style, label=fit.model)) for fit, style in zip(result.fits, _LINES, strict=False)]
     if result.shadowing and result.record.histogram is histogram:
         curves.append((result.pasted, _BLOCK))
     for fit, style in curves:

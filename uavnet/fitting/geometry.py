@@ -96,9 +96,9 @@ def speeds_mps(table: Table, rows: NDArray[np.intp], time_s: Array, positions_m:
     if number and table.units[number - 1] in METRES_PER_SECOND and table.sample(number):
         column = table.column(number)
         speeds = np.abs(column.values[rows]) * METRES_PER_SECOND[column.unit or "m/s"]
-        if (known := np.isfinite(speeds)).any():
+        if (given := np.isfinite(speeds)).any():
             table.note(f"speed from '{column.name}' (--speed-mps)")
-            return np.interp(time_s, time_s[known], speeds[known])
+            return np.interp(time_s, time_s[given], speeds[given])
     if positions_m is None:
         return None
     known = np.isfinite(positions_m[rows]).all(axis=1)

@@ -83,6 +83,7 @@ class Histogram:
         rounding_noise_db: float,
         dependence: Dependence,
     ) -> "Histogram":
+        """Equally full bins, with the outer ones halved to follow the tails."""
         samples = len(level_db)
         values, cdf = empirical_cdf(level_db - floored * step_db / 2, floored)  # floored ones back onto the grid
         body = min(_BODY_BINS, max(4, samples // (2 * _FEWEST_IN_A_BIN)))

@@ -38,12 +38,14 @@ class Likelihood:
         return 0.0 if self.normalised else float(point[0]) - centre_db(channel)
 
     def probabilities(self, point: Array) -> Array:
+        """Of the bins."""
         if (key := point.tobytes()) not in self._known:
             channel = self.family.channel(point[1:])
             self._known[key] = self.histogram.probabilities(channel, self.offset_db(point, channel))
         return self._known[key]
 
     def residuals(self, point: Array) -> Array:
+        """The bins' deviance residuals."""
         shares, model = self.histogram.shares, self.probabilities(point)
         excess = model / shares - 1
         return np.sign(excess) * np.sqrt(
@@ -51,6 +53,7 @@ class Likelihood:
         )
 
     def deviance(self, point: Array) -> float:
+        """−2·ln L, less that of a perfect fit."""
         return float(np.square(self.residuals(point)).sum())
 
     def steps(self, point: Array, free: NDArray[np.intp]) -> Array:
@@ -108,6 +111,7 @@ class MaximumLikelihood:
 
     @property
     def probabilities(self) -> Array:
+        """Of the bins."""
         return self.likelihood.probabilities(self.point)
 
     @cached_property

@@ -134,7 +134,7 @@ def _refine(changes: Changes, start: _Match, hold_shadowing: bool = False) -> _M
     def residuals(x: Array) -> Array:
         return changes.residuals(of_model(*x[:size]), shadowing(x).at(changes.lags))
 
-    rows = [*zip(start.point, *start.bounds, strict=True)]
+    rows: list[tuple[float, ...]] = [*zip(start.point, *start.bounds, strict=True)]
     if not hold_shadowing:
         limits = np.log([1.5 * np.median(changes.lags[0]), changes.span / 2])  # anything shorter is multipath
         rows.append((math.log(guess.distance), *limits))

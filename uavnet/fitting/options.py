@@ -16,6 +16,8 @@ READING_KEYS = (*TableOptions.model_fields, *POSITION_KEYS)
 
 
 class FitOptions(Params):
+    """The options of `uavnet.fit` that do not say how to read the file."""
+
     models: tuple[str, ...] = Field(default=tuple(FAMILIES), min_length=1, description="The models to fit")
     trend: Literal["auto", "distance", "time", "none"] = Field(
         default="auto", description="The trend to remove; auto is by distance if known, else a clear drift in time"
