@@ -60,6 +60,7 @@ class Replay:
 
     @property
     def data(self) -> dict[str, Any]:
+        """All that has been recorded so far."""
         links, frames = self._network.links, self._data["frames"]
         if links.obstacles is None or not frames:
             return self._data

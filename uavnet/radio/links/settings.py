@@ -53,6 +53,7 @@ class Shadowing(Params):
 
     @property
     def by_place(self) -> bool:
+        """Whether shadows stay where they are."""
         return self.model == "by-place"
 
 
@@ -69,6 +70,8 @@ class Override(Params):
 
 
 class PairOverride(Override):
+    """Overrides for the links between named nodes."""
+
     between: Annotated[list[NamePair], BeforeValidator(_listed)] = Field(
         min_length=1, description='Pairs of nodes or groups, as [["a", "b"], ...], or one pair'
     )
@@ -86,6 +89,7 @@ class Rule:
     """What holds instead while a building or the ground cuts the line of sight."""
 
     def overridden(self, other: Any) -> Self:
+        """With the keys that `other` gives."""
         given = {key: value for key in Override.model_fields if (value := getattr(other, key, None)) is not None}
         return replace(self, **given, blocked=self.blocked and self.blocked.overridden(other))
 
