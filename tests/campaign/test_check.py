@@ -55,11 +55,10 @@ def ends(distance_m, low_m=25, high_m=100):
     return {"a": at(0, 0, low_m, kind="ground"), "b": at(math.sqrt(distance_m**2 - (high_m - low_m) ** 2), 0, high_m)}
 
 
-def random_link(rng):
-    phy = rng.choice(PHYS)
+def random_link(rng, phy):
     radio = {"phy": phy, "frequency_hz": rng.choice([433e6, 2.4e9]), "tx_power_dbm": rng.uniform(15, 30)}
-    if rng.random() < 0.7:
-        radio["sensitivity_dbm"] = rng.uniform(-125 if "ofdm" not in str(phy) else -100, -80)
+    if rng.random() < 0.7 or "data-sheet" in str(phy):
+        radio["sensitivity_dbm"] = rng.uniform(-100, -80) if "ofdm" in str(phy) else rng.uniform(-125, -95)
     path_loss = rng.choice(
         [
             "free-space",
@@ -80,13 +79,21 @@ def random_link(rng):
     }
 
 
-PHYS = ["ofdm-6", "ofdm-24", {"model": "ofdm-12", "decoding": "hard"}, {"model": "bpsk", "bit_rate_bps": 64e3}]
+PHYS = [
+    "ofdm-6",
+    "ofdm-24",
+    {"model": "ofdm-12", "decoding": "hard", "bandwidth_hz": 10e6},
+    {"model": "bpsk", "bit_rate_bps": 64e3},
+    {"model": "data-sheet", "bit_rate_bps": 64e3, "bandwidth_hz": 150e3},
+    {"model": "lora", "spreading_factor": 7},
+    {"model": "lora", "spreading_factor": 10, "bandwidth_hz": 500e3},
+]
 
 
 @pytest.mark.filterwarnings("ignore::uavnet.InputWarning")
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", range(21))
 def test_a_run_delivers_what_the_range_and_the_margin_promise(seed):
-    table = random_link(random.Random(seed))
+    table = random_link(random.Random(seed), PHYS[seed % len(PHYS)])
 
     def budget_and_delivery(distance_m, more_loss_db=0):
         link = table["link"] | {"extra_loss_db": table["link"]["extra_loss_db"] + more_loss_db}
