@@ -1,9 +1,9 @@
 """A hop takes the first radio on which it lately heard the next node, and links are measured on that radio."""
 
 import pytest
-from scenario_tools import SHORT_RANGE, at, flow, simulate
+from scenario_tools import SHORT_RANGE, at, chain, dropped, flow, simulate
 
-from uavnet import InputError, Protocol, Router, Scenario, Simulation, register
+from uavnet import InputError, InputWarning, Protocol, Router, Scenario, Simulation, register
 
 BOTH = ["main", "far"]
 FAR = {"far": {"phy": {"model": "bpsk", "bit_rate_bps": 2e5}, "frequency_hz": 9e8, "sensitivity_dbm": -100}}
@@ -80,3 +80,29 @@ def test_a_protocol_hears_a_broadcast_once_and_may_name_the_radio(second):
     assert result.metrics["delivered"] == 10
     with pytest.raises(InputError, match=r"the node 'a'.*radio 'lora'"):
         simulate(table | {"routing": {"model": "test-names-a-radio", "radio": "lora"}})
+
+
+LORA = {"phy": {"model": "lora", "spreading_factor": 7}, "frequency_hz": 868e6}
+STEEP = {"path_loss": {"model": "log-distance", "exponent": 3}}
+
+
+@pytest.mark.parametrize("protocol", ["gpsr", "q-routing"])
+def test_a_protocol_whose_header_could_outgrow_a_lora_frame_runs_while_it_does_not(protocol):
+    flows = {"f": flow("n0", "n2", rate_pps=0.1, size_bytes=60)}
+    table = {"duration_s": 300, "warmup_s": 100, "link": STEEP, "radio": LORA, "nodes": chain(3, 4000), "flows": flows}
+    assert simulate(table | {"routing": {"model": protocol, "hello_interval_s": 10}}).metrics["delivery_ratio"] > 0.9
+
+
+def test_a_packet_too_large_for_the_only_radio_of_a_relay_is_dropped():
+    both = ["main", "lora"]
+    nodes = {"a": at(0, radios=both), "relay": at(4000, radios="lora"), "b": at(8000, radios=both)}
+    flows = {"f": flow("a", "b", rate_pps=1, size_bytes=1000)}
+    table = {"duration_s": 5, "link": STEEP, "routing": "oracle", "radios": {"lora": LORA}, "nodes": nodes}
+    with pytest.warns(InputWarning, match="above the 219 bytes that the radio lora can carry"):
+        assert dropped(simulate(table | {"flows": flows}).metrics) == {"no_route": 5}
+
+
+def test_beacons_that_together_fill_a_slow_channel_are_warned_of():
+    routing = {"model": "olsr", "hello_interval_s": 2}
+    with pytest.warns(InputWarning, match="beacons of 8 neighbours take about 1.4 s in every 2 s"):
+        Scenario.parse({"duration_s": 5, "routing": routing, "radio": LORA, "nodes": chain(9)})

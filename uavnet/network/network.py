@@ -272,7 +272,7 @@ class Network:
             self.router.route(node, packet)
 
     def forward(self, node: int, next_hop: int, packet: Packet, radio: str | None = None) -> None:
-        """Queue a packet for a neighbour. It is dropped if the queue is full, or if it has reached the hop limit.
+        """Queue a packet for a neighbour. It is dropped if the queue is full, at the hop limit, or if it is too large.
 
         `radio` names one of the node's radios. By default it is the first on which the node lately heard the neighbour.
         """
@@ -285,6 +285,9 @@ class Network:
         flow = packet.fate.flow
         size_bytes = flow.size_bytes + packet.header_bytes
         group = self.radio_toward(node, next_hop, size_bytes) if radio is None else self.radio_of(node, radio)
+        if size_bytes > group.max_packet_bytes:
+            group.warn_of_size()
+            return self.drop(packet, "no_route")
         if not group.link_layer.send(node, next_hop, packet, size_bytes, False):
             return self.drop(packet, "queue_full")
         next_hops = self._next_hops[flow.destination]

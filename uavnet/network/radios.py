@@ -1,6 +1,7 @@
 """The radios of each name, and a node's choice among those that it carries."""
 
 import math
+import warnings
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from functools import cached_property
@@ -12,6 +13,7 @@ from uavnet.network.fragments import MTU_BYTES
 from uavnet.radio.links.ends import MAIN
 from uavnet.radio.settings import RadioSettings
 from uavnet.sensors import level_sensors
+from uavnet_channels.toolkit.errors import InputWarning
 
 if TYPE_CHECKING:
     from uavnet.network.network import Network
@@ -30,6 +32,10 @@ class RadioGroup:
         self.links = network.links.of_radio(name)
         self.level_sensors = level_sensors(network.sensors.settings, network.roster.names, name, network.seed)
         """What turns their true SNRs into readings; None if they are exact."""
+        self.max_packet_bytes = math.inf
+        """The largest packet, with its routing header, that they send at all."""
+        if radio.phy.max_frame_bytes and not radio.phy.sends_oversized_frames:
+            self.max_packet_bytes = radio.phy.max_frame_bytes - mac.header_bytes
         self._network = network
         self._number = number
 
@@ -42,6 +48,14 @@ class RadioGroup:
     def max_message_bytes(self) -> int:
         """The longest control message that fits one frame and one TDMA slot."""
         return max(1, min(MTU_BYTES, self.link_layer.max_payload_bytes))
+
+    def warn_of_size(self) -> None:
+        """A packet was above `max_packet_bytes`."""
+        message = (
+            f"some packets, with their routing headers, are above the {self.max_packet_bytes} bytes that the radio "
+            f"{self.name} can carry, and are dropped as no_route. Lower size_bytes"
+        )
+        warnings.warn(message, InputWarning, stacklevel=1)
 
     def overlaps(self, other: "RadioGroup", node: int) -> bool:
         """Whether the node's radios of the two names are now on channels that overlap."""

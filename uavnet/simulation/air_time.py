@@ -11,6 +11,9 @@ if TYPE_CHECKING:
 
 _REGULATED_S = 3600.0
 """Regulations count a duty cycle over an hour."""
+_BEACON_BYTES = 64
+_NEIGHBOURS = 8
+"""So many nodes, or all if they are fewer, are taken to share the air."""
 
 
 def check_air_time(scenario: "Scenario", name: str, largest_payload_bytes: int) -> None:
@@ -24,12 +27,23 @@ def check_air_time(scenario: "Scenario", name: str, largest_payload_bytes: int) 
             f"{key}.duty_cycle: {radio.duty_cycle:g} allows {radio.duty_cycle * _REGULATED_S:.3g} s of sending an "
             f"hour, but one frame of {size_bytes:,} bytes takes {frame_s:.3g} s"
         )
-    interval_s = getattr(scenario.routing, "hello_interval_s", None)
+    routing = scenario.routing
+    interval_s = None if routing.is_bound else getattr(routing, "hello_interval_s", None)  # a bound sends no beacons
     beacon_s = radio.phy.duration_s(mac.header_bytes)
     if interval_s and beacon_s > radio.duty_cycle * interval_s / 2:
         message = (
             f"routing.hello_interval_s: a beacon of at least {beacon_s:.3g} s every {interval_s:g} s takes "
             f"{beacon_s / interval_s / radio.duty_cycle:.0%} of the time for which {key} may send, and beacons go "
             "before data. Lengthen the protocol's intervals"
+        )
+        warnings.warn(message, InputWarning, stacklevel=1)
+        return
+    carriers = sum(node.count or 1 for node in scenario.nodes.values() if name in node.radios)
+    neighbours = min(carriers, _NEIGHBOURS)
+    round_s = neighbours * radio.phy.duration_s(mac.header_bytes + _BEACON_BYTES)
+    if interval_s and round_s > interval_s / 2:
+        message = (
+            f"routing.hello_interval_s: on {key}, the beacons of {neighbours} neighbours take about {round_s:.2g} s in "
+            f"every {interval_s:g} s, and beacons go before data. Lengthen the protocol's intervals"
         )
         warnings.warn(message, InputWarning, stacklevel=1)

@@ -141,8 +141,10 @@ class Scenario(Params):
             if (selection := self.selection) and not ends.isdisjoint(selection.members(self.roster)[0]):
                 largest_bytes[selection.radio] = max(largest_bytes[selection.radio], traffic.size_bytes)
         for name, (radio, mac) in self.all_radios.items():
+            # Where frames have a hard limit, a header that outgrows it costs only its own packet.
+            header_bytes = self.routing.most_header_bytes if radio.phy.sends_oversized_frames else 0
             try:
-                mac.check(radio.phy, largest_bytes[name] + self.routing.most_header_bytes)
+                mac.check(radio.phy, largest_bytes[name] + header_bytes)
             except InputError as error:
                 raise error if name == MAIN else InputError(f"radios.{name}: {error}") from None
             check_air_time(self, name, largest_bytes[name])
