@@ -146,6 +146,11 @@ def test_a_count_is_searched_in_whole_numbers_and_a_bound_is_warned_of(bowl):
     assert "lies on a bound" in plain_text(section.cautions(results))
 
 
+def test_a_bound_is_not_warned_of_where_other_values_do_as_well(bowl):
+    results = bowl({"one": {"tune": {"routing.n": {"low": 1, "high": 6}}}}, trials=4, goal="run_seed")
+    assert found(results)["best_trial"] == 0 and found(results)["on_bound"] == []
+
+
 def test_a_bound_that_cannot_be_widened_is_not_warned_of(study):
     study.write_text(STUDY + SEARCH)
     problem = Problem(study, overrides={"cases.low.tune": {"mac.attempts": {"low": 1, "high": 7}}})

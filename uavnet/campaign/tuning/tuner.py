@@ -192,10 +192,18 @@ class _Tuner:
             "trials": search.count,
             "best_trial": best.number,
             "settings": {join(key): value for key, value in best.settings.items()},
-            "on_bound": [join(key) for key in self._problem.on_bound(case, best.settings or self._problem.own(case))],
+            "on_bound": self._on_bound(case),
             "was_improving": best is not early and is_late,
             "passed_over": sum(trial.status != "ok" for trial in search.trials),
         }
+
+    def _on_bound(self, case: str) -> list[str]:
+        """The keys that lie on a bound in the best trial, and in every trial that equals it."""
+        search = self.searches[case]
+        value = search.best().value
+        equals = [trial.settings or self._problem.own(case) for trial in search.trials if trial.value == value]
+        bounded = [self._problem.on_bound(case, settings) for settings in equals]
+        return [join(key) for key in next(iter(bounded), ()) if all(key in keys for keys in bounded)]
 
     def _gains(self, folder: Path, untuned: list[str]) -> Iterator[dict[str, Any]]:
         """For each variant that tuning changed, its figure without tuning, and the tuned one less that."""
