@@ -47,7 +47,7 @@ class Bench:
         self.ends[payload] = round(self.env.now * 1e6)
         self.hops[payload] = self.layer.hop()
 
-    def management_heard(self, sender, payload, receivers, snrs):
+    def management_heard(self, sender, payload, receivers):
         self.arrivals[payload] = round(self.env.now * 1e6)
 
     def management_finished(self, sender, addressee, payload, acked):

@@ -105,11 +105,11 @@ def test_another_flow_loses_the_air_that_signalling_takes():
 def test_service_returns_whichever_message_is_lost(lost, kind, monkeypatch):
     hear, missed = Management.management_heard, []
 
-    def deaf(self, sender, message, receivers, snrs):
+    def deaf(self, sender, message, receivers):
         if message.kind == lost and 1 <= self._network.env.now < 1.9:
             missed.append(message)
         else:
-            hear(self, sender, message, receivers, snrs)
+            hear(self, sender, message, receivers)
 
     monkeypatch.setattr(Management, "management_heard", deaf)
     first, *_ = assert_service_is_regained(framed(Once(), handover=kind)).tables["handovers"]

@@ -57,8 +57,8 @@ class Client(Protocol):
 class Manager(Protocol):
     """Whoever sends management frames, such as those of scanning and reassociation."""
 
-    def management_heard(self, sender: int, payload: Any, receivers: list[int], snrs: list[float]) -> None:
-        """As `Client.control_heard`."""
+    def management_heard(self, sender: int, payload: Any, receivers: list[int]) -> None:
+        """As `Client.control_heard`. Few of the receivers want the level, so it is not read for them."""
 
     def management_finished(self, sender: int, addressee: int, payload: Any, acked: bool | None) -> None:
         """A frame is finished with. `acked` is None for a broadcast, and without ACKs."""
@@ -360,7 +360,7 @@ class LinkLayer:
 
     def _take_in(self, sender: int, frame: _Frame, receivers: list[int], snrs: list[float]) -> None:
         _, payload, _, purpose = frame
-        if self._levels and purpose != TRAFFIC:
+        if self._levels and purpose == ROUTING:
             read = self._levels.read
             snrs = [read(sender, receiver, snr, self._env.now) for receiver, snr in zip(receivers, snrs, strict=True)]
         if purpose == ROUTING:
@@ -370,7 +370,7 @@ class LinkLayer:
                 self._driver.event.snr = snr  # for `hop`
                 self._client.data_heard(receiver, payload)
         elif self._manager:
-            self._manager.management_heard(sender, payload, receivers, snrs)
+            self._manager.management_heard(sender, payload, receivers)
 
     def _finished(self, node: int, is_acked: bool) -> None:
         """The frame stays in service meanwhile, so that whatever the client sends keeps its place in the queue."""

@@ -34,7 +34,7 @@ class Management:
         self._nodes[signals.node] = signalling
         return signalling
 
-    def management_heard(self, sender: int, payload: Message, receivers: list[int], snrs: list[float]) -> None:
+    def management_heard(self, sender: int, payload: Message, receivers: list[int]) -> None:
         for node in receivers:
             self._nodes[node].hear(sender, payload)
 
@@ -66,7 +66,7 @@ class _Backhaul:
     def __init__(self, mesh: Mapping[int, MeshNode]) -> None:
         self._mesh = mesh
 
-    def management_heard(self, sender: int, payload: Message, receivers: list[int], snrs: list[float]) -> None:
+    def management_heard(self, sender: int, payload: Message, receivers: list[int]) -> None:
         for node in receivers:
             if payload.kind == LOCATION_UPDATE and node in self._mesh:
                 self._mesh[node].hear(sender, payload)

@@ -25,7 +25,8 @@ from uavnet.selection.signals import Reading
 from uavnet.selection.timeline import NOBODY, SEARCHING, SERVED, SIGNALLING, SWITCHING, Handover, Timeline
 
 _RECENT = 10
-"""Over about so many scans or handovers, a terminal averages their durations."""
+_RECENT_S = 1.0
+"""A terminal averages the durations of so many scans or handovers, but of none much older than this."""
 _DETAILED_HANDOVERS = 100
 _DETAILED_STEPS = 100
 
@@ -57,10 +58,13 @@ class _RecentMean:
     value: float
     """A guess, until the first sample."""
     samples: int = 0
+    latest_s: float = 0.0
 
-    def add(self, sample: float) -> None:
+    def add(self, sample: float, now_s: float) -> None:
         self.samples += 1
-        self.value += (sample - self.value) / min(self.samples, _RECENT)
+        staleness = -math.expm1((self.latest_s - now_s) / _RECENT_S)
+        self.value += (sample - self.value) * max(1 / min(self.samples, _RECENT), staleness)
+        self.latest_s = now_s
 
 
 class FrameSignalling(Signalling):
@@ -273,7 +277,7 @@ class FrameSignalling(Signalling):
         yield from self._requests.scan(self._uavs[candidate] for candidate in asked)
         if self._has_uav:
             self._record(SERVED)
-        self._probe_time.add((self.env.now - start_s) / max(1, len(asked)))
+        self._probe_time.add((self.env.now - start_s) / max(1, len(asked)), self.env.now)
         for candidate in asked:
             if self._heard.times_s[candidate] <= start_s:
                 self._heard.unanswered_s[candidate] = self.env.now
@@ -376,7 +380,7 @@ class FrameSignalling(Signalling):
         if handover.outcome == "unfinished":
             handover.outcome = "completed"
         if handover.target != NOBODY:
-            self._switch_time.add(self.env.now - handover.start_s)
+            self._switch_time.add(self.env.now - handover.start_s, self.env.now)
         if self.serving != handover.former:
             self.timeline.count_switch(handover.start_s, handover.former, self.serving)
 
