@@ -79,8 +79,13 @@ def test_it_probes_where_that_pays_and_else_listens():
     probing, listening = framed("adaptive", 4), framed("shadowing", 4)
     best_of_three = math.log2(8 / 3)  # what a free and perfect choice adds under Rayleigh fading, at a high SNR
     assert probing["net_capacity_bps_hz"] - listening["net_capacity_bps_hz"] > best_of_three / 3
-    for keys in {"doppler_hz": 4, "scan": "standard"}, {"doppler_hz": 4, "beacon_interval_s": 0.01}, {"doppler_hz": 80}:
-        assert framed("adaptive", **keys)["probes_per_s"] < probing["probes_per_s"] / 2
+    for keys in {"scan": "standard"}, {"beacon_interval_s": 0.01}:
+        assert framed("adaptive", 4, **keys)["probes_per_s"] < probing["probes_per_s"] / 4
+
+
+def test_where_fades_are_too_quick_to_chase_it_keeps_up_with_listening():
+    own, listening = (framed(policy, 80)["net_capacity_bps_hz"] for policy in ("adaptive", "shadowing"))
+    assert own > 0.99 * listening
 
 
 def test_it_stops_chasing_fades_when_a_handover_is_slow():
