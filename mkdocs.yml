@@ -74,18 +74,8 @@ nav:
           - docs/handover.md
       - Channels:
           - docs/channels/index.md
-          - docs/channels/ds-ds.md
-          - docs/channels/ds-ss.md
-          - docs/channels/ds-ds-envelope.md
-          - docs/channels/double-gk.md
-          - docs/channels/sir-alpha-mu.md
-          - docs/channels/loo.md
-          - docs/channels/shadowed-rician.md
-          - docs/channels/gbsm.md
-          - docs/channels/plain.md
           - docs/channels/statistics.md
           - docs/channels/time.md
-          - docs/channels/command.md
       - Your data:
           - docs/flights.md
           - docs/logs.md
@@ -102,6 +92,7 @@ nav:
       - All results: results/README.md
   - Validation:
       - docs/validation.md
+      - docs/accuracy.md
       - docs/channels/papers.md
       - docs/channels/differences.md
       - docs/speed.md
