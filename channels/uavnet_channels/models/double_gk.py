@@ -11,7 +11,8 @@ class DoubleGk(Channel):
     """Double scattering with gamma shadowing at both ends (double generalised-K): g = G(m1)·G(m2)·G(k1)·G(k2).
 
     The rival model in Bithas, Nikolaidis, Kanatas and Karagiannidis, "UAV-to-Ground Communications: Channel Modeling
-    and UAV Selection", section V. Its mean is 1.
+    and UAV Selection", section V. Its mean is 1. The order of the four shapes does not change the distribution, so
+    only their behaviour over time tells the multipath from the shadowing.
     """
 
     m1: Shape = Field(default=1.5, description="Nakagami shape of the scatter at one end")

@@ -32,6 +32,8 @@ class TwoCylinder(Channel):
 
     Scatterers sit at end + R·(cos α, sin α, tan β), with α von Mises and β cosine-distributed. In a network the flight
     gives the geometry. A channel that stands alone, or whose `doppler_hz` is fixed, takes it from its last five keys.
+    A fixed `doppler_hz` scales all speeds so that √(v_uav² + v_ground² + v_ambient²)/λ equals it. At equal heights, the
+    node that is declared first is the UAV end. On a vertical link, azimuth 0 is east.
     Zeng, Cheng, Wang and Yin, "Second order statistics of non-isotropic UAV Ricean fading channels".
 
     >>> round(TwoCylinder().lcr(10**-0.5), 2)

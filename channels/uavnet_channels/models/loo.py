@@ -16,6 +16,8 @@ class Loo(Channel):
 
     Give `k_db` and `sigma_db`, or `mu`, `d0` and `b0`. From the first two, at unit mean:
     d0 = (σ·ln 10 / 20)², 2·b0 = 1/(1 + K), μ = ½·ln(K/(1 + K)) − d0.
+    For links between UAVs, see Aljuneidi, Jaamour and Khorzom, "Communication Channel Model between two Neighbors in
+    UAV Networks".
     """
 
     k_db: RiceFactorDb | None = Field(default=None, description="Mean Rice factor K; 10 unless mu, d0, b0 are given")

@@ -17,7 +17,8 @@ class GaussMarkov(Mobility):
     """Speed, heading and pitch each wander about a mean, and the node is reflected at the walls of the area.
 
     Each follows x[n] = α·x[n−1] + (1 − α)·mean + √(1 − α²)·σ·w[n], started in its steady state, with w standard
-    normal. The mean heading is drawn once for each node and mirrored at a wall; the mean pitch is level.
+    normal. The mean heading is drawn once for each node and mirrored at a wall; the mean pitch is level. A negative
+    speed is taken as positive.
     """
 
     speed_mps: Speed = Field(default=10, description="Mean speed")

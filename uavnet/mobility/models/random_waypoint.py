@@ -15,7 +15,8 @@ from uavnet_channels.toolkit.registry import register
 class RandomWaypoint(Mobility):
     """Flies straight to a point drawn uniformly from the area's box, pauses, and draws again.
 
-    The start is uniform too, as in ns-3, so nodes gather towards the middle during the first few legs.
+    The start is uniform too, as in ns-3, so nodes gather towards the middle during the first few legs. With a
+    range of speeds, the mean speed then falls to (max − min) / ln(max / min).
     """
 
     speed_mps: Annotated[tuple[Speed, Speed], RANGE] = Field(

@@ -17,7 +17,10 @@ _SAME_PLACE_M = 1e-6
 
 @register("waypoint")
 class Waypoint(Mobility):
-    """Flies straight from point to point, at a speed or to a timetable, starting from `position_m` if there is one."""
+    """Flies straight from point to point, at a speed or to a timetable, starting from `position_m` if there is one.
+
+    To wait at a point of a timetable, repeat the point. A timetable that loops must end at its first point.
+    """
 
     points_m: tuple[Point, ...] = Field(
         min_length=1, max_length=100_000, description="[east, north, up] of each point, or [east, north]"
