@@ -21,6 +21,8 @@ class Beacon:
     velocity_mps: Vector
     payload: Any
     """The protocol's own."""
+    interval_s: float
+    """The longest time until the sender's next periodic beacon."""
 
     def position_at(self, time_s: float) -> Vector:
         """Where the sender would be, had it kept its velocity."""

@@ -34,7 +34,6 @@ class Neighbours:
     - `compose(node)` gives a beacon's payload and the bytes that it adds. The node's costs have just been renewed.
     - `on_lost(node, neighbour)` is called after a neighbour has left `costs[node]`, but not on `reset`.
     - `on_change(node)` is called after any change in `costs[node]`, but not on `reset`.
-    - `interval(node)` is asked just before each periodic beacon, for the longest time until the next one.
     - `motion` puts position and velocity in beacons, whatever the metric needs.
     - `handshake = False` spares the list of neighbours where the metric needs no reports: a link that is heard is
       then taken to work both ways.
@@ -48,7 +47,6 @@ class Neighbours:
         compose: Callable[[int], tuple[Any, int]] = lambda node: (None, 0),
         on_lost: Callable[[int, int], None] = lambda node, neighbour: None,
         on_change: Callable[[int], None] = lambda node: None,
-        interval: Callable[[int], float] | None = None,
         header_bytes: int = 8,
         motion: bool = False,
         handshake: bool = True,
@@ -58,10 +56,11 @@ class Neighbours:
         """Each node's current neighbours, symmetric or not. Read only."""
         self.costs: list[dict[int, float]] = [{} for _ in nodes]
         """Each node's symmetric neighbours whose cost is finite, with that cost. Read only."""
+        self.intervals_s = [float(settings.hello_interval_s) for _ in nodes]
+        """Each node's longest time between beacons. `compose` may change it."""
         self.hold_s = settings.hold_intervals * settings.hello_interval_s
         self._network, self._env, self._settings = network, network.env, settings
         self._compose, self._on_lost, self._on_change = compose, on_lost, on_change
-        self._interval = interval or (lambda node: settings.hello_interval_s)
         self._silent: list[dict[int, NeighbourState]] = [{} for _ in nodes]  # those lost, but not yet forgotten
         self._failures: dict[tuple[int, int], int] = {}  # by node and neighbour: the MAC's tries since the last ACK
         self._measures = needs != "nothing"
@@ -194,9 +193,9 @@ class Neighbours:
         return {"estimates": self._estimator.audit.rows()} if self._estimator else {}
 
     def _tick(self, node: int) -> None:
-        wait_s = self._interval(node) * (1 - JITTER * self._jitter[node].random())
-        self._network.after(wait_s, self._tick, node)
         self.send_beacon(node)
+        wait_s = self.intervals_s[node] * (1 - JITTER * self._jitter[node].random())
+        self._network.after(wait_s, self._tick, node)
 
     def send_beacon(self, node: int) -> None:
         """Send one now, besides the periodic ones."""
@@ -217,7 +216,7 @@ class Neighbours:
             listed = dict.fromkeys(heard, _UNMEASURED) if self._lists else None
         payload, size_bytes = self._compose(node)
         position_m, velocity_mps = self._own_motion(node)
-        beacon = Beacon(self._sent[node], now, listed, position_m, velocity_mps, payload)
+        beacon = Beacon(self._sent[node], now, listed, position_m, velocity_mps, payload, self.intervals_s[node])
         self._sent[node] += 1
         size_bytes += self._header_bytes + self._entry_bytes * len(heard) + (MOTION_BYTES if self._motion else 0)
         network.broadcast(node, beacon, size_bytes)
@@ -256,9 +255,9 @@ class Neighbours:
             )
 
     def _renew_costs(self, node: int) -> None:
-        now, interval_s = self._env.now, self._settings.hello_interval_s
+        now = self._env.now
         for other, known in (self.heard[node] | self._silent[node]).items():
-            overdue = known.beacon.number + int((now - known.heard_s) / interval_s)
+            overdue = known.beacon.number + int((now - known.heard_s) / known.beacon.interval_s)
             if overdue > known.counted:
                 self._count(node, other, known, overdue, None)
         heard = self.heard[node]

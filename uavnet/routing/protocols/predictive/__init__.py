@@ -17,7 +17,7 @@ class Predictive(MetricProtocol):
 
     A node tracks the level of each link from every frame that it decodes, overheard ones included, and from those that
     it misses. It prices a hop by the air time that it expects to spend there, from the frame error rate at the forecast
-    level. Beacons carry each node's cost to every destination, its own queue included. Each packet goes to the
+    level. Beacons carry a node's cost to the destinations that are most in need of telling. Each packet goes to the
     neighbour for which the price of the hop now, plus that neighbour's cost, is least. Under overload, sources drop
     what their routes cannot carry.
 
@@ -25,20 +25,26 @@ class Predictive(MetricProtocol):
     """
 
     hello_interval_s: float = Field(
-        default=0.15, ge=0.01, le=3600, description="Time between a node's beacons, less a jitter of up to a quarter"
+        default=0.15, ge=0.01, le=3600, description="Least time between beacons, less a jitter of up to a quarter"
+    )
+    hello_stretch: float = Field(
+        default=4, ge=1, le=1000, description="Steady links lengthen it up to this factor, or a fifth of the hold time"
+    )
+    beacon_entries: int | None = Field(
+        default=None, ge=5, le=10_000, description="Destinations in a beacon; by default 2·√nodes, and at least 10"
     )
     hold_intervals: float = Field(
         default=20, gt=1, le=1000, description="A neighbour or a destination is lost after this many silent intervals"
     )
     shadow_distance_m: float = Field(
-        default=20, gt=0, le=1e6, description="The distance flown over which the nodes expect shadowing to change"
+        default=20, gt=0, le=1e6, description="The nodes' first guess at the flight over which shadowing changes"
     )
     overhear: bool = Field(default=True, description="Also measure the frames that are addressed to other nodes")
     queue_cost: float = Field(
         default=0.5, ge=0, le=1e6, description="The most that a relay's queue adds to a route, in transmissions"
     )
     backlog_frames: float = Field(
-        default=8, gt=0, description="A source starts to drop packets when this many frames are queued on their route"
+        default=6, gt=0, description="A source starts to drop packets when this many frames are queued on their route"
     )
     max_reroutes: int = Field(default=3, ge=0, le=255, description="Times a packet is routed again after a hop fails")
     max_wait_s: float = Field(
@@ -51,8 +57,7 @@ class Predictive(MetricProtocol):
 
     def tune_ranges(self) -> dict[str, Any]:
         return {
-            "hello_interval_s": {"low": 0.1, "high": 2, "log": True},
-            "shadow_distance_m": {"low": 5, "high": 100, "log": True},
+            "hello_interval_s": {"low": 0.05, "high": 1, "log": True},
             "queue_cost": {"low": 0, "high": 2},
             "backlog_frames": {"low": 2, "high": 64, "log": True},
             "max_reroutes": {"low": 0, "high": 8},

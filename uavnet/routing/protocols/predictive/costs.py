@@ -52,8 +52,14 @@ def hop_costs(radio: RadioSettings, frame_bytes: int, attempts: int, gaps_s: flo
         loss, ack_loss = losses(rate, frame_bytes), losses(radio.phy.ack_rate(rate), radio.phy.ack_bytes)
         loss += (1 - loss) * independence * ack_loss
         lower = np.arange(MARGINS_DB.size)[:, None] - np.arange(round(_INTERFERENCE_DB / STEP_DB))
-        loss += _INTERFERED_SHARE * (loss[:, lower.clip(0)].mean(-1) - loss)
-        failed = [loss ** (1 + independence * earlier) for earlier in range(attempts)]  # each try and all before it
+        any_loss = loss + _INTERFERED_SHARE * (loss[:, lower.clip(0)].mean(-1) - loss)
+        collision = ((any_loss - loss) / np.maximum(1 - loss, 1e-9)).clip(0, 1)
+        failed = []  # each try and all before it
+        for earlier in range(attempts):
+            faded = loss ** (1 + independence * earlier)
+            collided = any_loss ** (1 + independence * earlier) - faded
+            # A try that meets the same fade as the last still meets other frames anew.
+            failed.append(faded + collided * collision ** ((1 - independence) * earlier))
         spent = (1 + sum(failed[:-1])) * try_s(rate) / try_s(radio.phy) + _FAILURE_COST * failed[-1]
         best = np.minimum(best, (spent @ weights) / np.maximum(1 - failed[-1] @ weights, 1e-3))
     nearest = np.abs(SPREADS_DB[:, None] - spreads_db).argmin(1)

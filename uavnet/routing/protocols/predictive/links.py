@@ -7,13 +7,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from uavnet.mac.stations import Reception
-from uavnet.radio.frame_loss import Receiver
+from uavnet.radio.frame_loss import Array, Receiver
 from uavnet.routing.discovery.beacons import Beacon
 from uavnet.routing.estimation.pricing import priced_frame_bytes
 from uavnet.routing.protocols.predictive import forecast
 from uavnet.routing.protocols.predictive.costs import hop_costs
+from uavnet.routing.protocols.predictive.forecast import RadioReport
 from uavnet.units import to_db
 from uavnet_channels.toolkit.compiled import bind
+from uavnet_channels.toolkit.records import Integers
 
 if TYPE_CHECKING:
     from uavnet.network.network import Network
@@ -25,32 +27,34 @@ class LinkForecasts:
     """The Python side of the filters in `forecast`, for the radios of one name."""
 
     def __init__(self, network: "Network", settings: "Predictive", group: "RadioGroup") -> None:
-        self._group = group
         count = len(network.roster)
-        self._network, self._env = network, network.env
+        self._network = network
+        self._env = network.env
+        self._group = group
         self._frame_bytes = priced_frame_bytes(network, group)
-        self._filters: Any = forecast.Forecast.zeros(count * count).reshape(count, count)  # type: ignore[attr-defined]
-        self._listeners = listeners = forecast.Listener.zeros(count)
-        listeners["collision"], listeners["wavelength_m"] = 0.2, group.links.wavelength_m
-        listeners["beacon_interval_s"] = settings.hello_interval_s
-        listeners["shadow_distance_m"] = settings.shadow_distance_m
+        self.filters: Any = np.zeros((count, count), forecast.Forecast.dtype)
+        self.listeners = forecast.Listener.zeros(count)
+        self.listeners[:] = self._first = forecast.first_listener(group.links.wavelength_m, settings.shadow_distance_m)
         self._thresholds_db: dict[int, float] = {}
-        self._balances_db, self._tables = [0.0] * count, [np.zeros((0, 0, 0))] * count
-        self._dopplers_hz, self._prices, vector = [0.0] * count, np.zeros(count), (0.0, 0.0, 0.0)
-        state = self._filters, listeners
-        self._hear_beacon = partial(bind(forecast.hear_beacon, *state, 0, 0, 0.0, 0.0, *[vector] * 3, 0.0), *state)
-        self._price_links = partial(
-            bind(forecast.price_links, *state, 0, self._tables[0], 0.0, 0.0, self._prices), *state
-        )
-        self._miss_frame = partial(bind(forecast.miss_frame, *state, 0, 0, 0.0), *state)
-        hear_frames = partial(bind(forecast.hear_frames, *state, Reception.zeros(1)), *state)
+        self._tables = [np.zeros((0, 0, 0))] * count
+        self._dopplers_hz = [0.0] * count
+        self._prices = np.zeros(count)
+
+        def bound(kernel: Any, *example: Any) -> Any:
+            return partial(bind(kernel, self.filters, self.listeners, *example), self.filters, self.listeners)
+
+        motion = (0.0,) * 6
+        self._measure_self = bind(forecast.measure_self, self.listeners, 0, 0.0, motion, 0.0, 0.0)
+        self._hear_beacon = bound(forecast.hear_beacon, 0, np.zeros(1, np.int64), 0.0, motion, 0.0, 0.0, 0.0)
+        self._price_links = bound(forecast.price_links, 0, self._tables[0], 0.0, 0.0, self._prices)
+        self._miss_frame = bound(forecast.miss_frame, 0, 0, 0.0)
         self._flush = group.link_layer.flush_receptions
         for node in filter(group.links.carries, network.mesh):
             self.measure_self(node)
-        group.link_layer.record_receptions(hear_frames, overheard=settings.overhear)
+        group.link_layer.record_receptions(bound(forecast.hear_frames, Reception.zeros(1)), settings.overhear)
 
-    def measure_self(self, node: int) -> float:
-        """Renew a node's own noise floor and speed. Returns its power plus the power that it needs, in dB."""
+    def measure_self(self, node: int) -> tuple[RadioReport, float]:
+        """Renew a node's own motion and noise floor. Returns its report, and how fast its links change in dB²/s."""
         network = self._network
         group = self._group
         links = group.links
@@ -61,47 +65,51 @@ class LinkForecasts:
             rise_db = round(to_db(1 + background_w / links.noise_w))
         if rise_db not in self._thresholds_db:
             self._thresholds_db[rise_db] = Receiver.of(group.radio, rise_db).threshold_db(self._frame_bytes, 0.5)
-        threshold_db = self._listeners["threshold_db"][node] = self._thresholds_db[rise_db]
+        needed_db = self._thresholds_db[rise_db]
+        motion = network.sensors.motion(node, now)
         # The table is for neighbours that fly as fast as the node does, to within an octave.
-        speed_mps = math.hypot(math.sqrt(2) * math.hypot(*network.sensors.motion(node, now)[3:]), forecast.AMBIENT_MPS)
+        speed_mps = math.hypot(math.sqrt(2) * math.hypot(*motion[3:]), forecast.AMBIENT_MPS)
         doppler_hz = 2.0 ** round(math.log2(speed_mps / links.wavelength_m))
         if doppler_hz != self._dopplers_hz[node]:
             self._dopplers_hz[node] = doppler_hz
             gaps_s = group.mac.rules(group.radio.phy, network.payload_bytes).gaps_s
             self._tables[node] = hop_costs(group.radio, self._frame_bytes, group.mac.attempts, gaps_s, doppler_hz)
-        self._balances_db[node] = to_db(links.setting(node, now)[1]) + rise_db + threshold_db
-        return self._balances_db[node]
+        balance_db = to_db(links.setting(node, now)[1]) + rise_db + needed_db
+        edge_db, change_rate = self._measure_self(self.listeners, node, now, motion, needed_db, balance_db)
+        return RadioReport(balance_db, edge_db), change_rate
 
-    def hear_beacon(
-        self, sender: int, beacon: Beacon, balance_db: float, receivers: list[int], snrs: list[float]
-    ) -> None:
-        """These nodes have heard a beacon, which gave its sender's `measure_self`."""
+    def hear_beacon(self, sender: int, beacon: Beacon, report: RadioReport, receivers: Integers) -> None:
+        """These nodes have heard a beacon, which gave its sender's report."""
         self._flush()
-        now, motion = float(self._env.now), self._network.sensors.motion
-        east, north, up = beacon.position_at(now)
-        for node, snr in zip(receivers, snrs, strict=True):
-            x, y, z, u, v, w = motion(node, now)
-            offset_m, forward_db = (east - x, north - y, up - z), min(0.0, self._balances_db[node] - balance_db)
-            self._hear_beacon(node, sender, now, snr, offset_m, (u, v, w), beacon.velocity_mps, forward_db)
+        now = float(self._env.now)
+        motion = beacon.position_at(now) + beacon.velocity_mps
+        self._hear_beacon(sender, receivers, now, motion, beacon.interval_s, *report)
 
     def miss_frame(self, node: int, neighbour: int) -> None:
         """The MAC has given up on a frame."""
         self._flush()
         self._miss_frame(node, neighbour, float(self._env.now))
 
-    def prices(self, node: int, ahead_s: float) -> list[float]:
+    def prices(self, node: int, ahead_s: float) -> Array:
         """What a hop to each neighbour will cost this much later, by node. The other entries mean nothing."""
         self._flush()
         self._price_links(node, self._tables[node], float(self._env.now), ahead_s, self._prices)
-        return self._prices.tolist()
+        return self._prices
 
     def is_silent(self, node: int, neighbour: int) -> bool:
         """Whether the node has missed a frame on this link since it last decoded one."""
-        return bool(self._filters["silence"][node, neighbour] < 1)
+        return bool(self.filters["silence"][node, neighbour] < 1)
 
-    def forget(self, node: int, neighbours: int | slice) -> None:
-        """Have these links start anew with their next beacons."""
-        self._filters["beacon_due_s"][node, neighbours] = 0.0
+    def forget(self, node: int, neighbour: int) -> None:
+        """Have the link start anew with its next beacon."""
+        self.filters["is_tracked"][node, neighbour] = False
+
+    def reset(self, node: int) -> None:
+        """The node forgets all that it has learnt."""
+        self.filters["is_tracked"][node] = False
+        self.listeners[node] = self._first
+        if self._group.links.carries(node):
+            self.measure_self(node)
 
 
 class MixedForecasts:
@@ -112,18 +120,20 @@ class MixedForecasts:
         self._forecasts = {group: LinkForecasts(network, settings, group) for group in network.routing_radios}
         self._heard_on: list[dict[int, list[RadioGroup]]] = [{} for _ in network.alive]  # by node and neighbour
 
-    def measure_self(self, node: int) -> dict["RadioGroup", float]:
-        """For each of the node's radios."""
-        return {group: own.measure_self(node) for group, own in self._forecasts.items() if group.links.carries(node)}
+    def measure_self(self, node: int) -> tuple[dict["RadioGroup", RadioReport], float]:
+        """A report for each of the node's radios, and the fastest change on any."""
+        each = {group: own.measure_self(node) for group, own in self._forecasts.items() if group.links.carries(node)}
+        fastest = max((change_rate for _, change_rate in each.values()), default=0.0)
+        return {group: report for group, (report, _) in each.items()}, fastest
 
     def hear_beacon(
-        self, sender: int, beacon: Beacon, balances_db: dict["RadioGroup", float], nodes: list[int], snrs: list[float]
+        self, sender: int, beacon: Beacon, reports: dict["RadioGroup", RadioReport], receivers: Integers
     ) -> None:
         """On the radio `network.heard_on`."""
         group = self._network.heard_on
-        balance_db = balances_db.get(group, min(balances_db.values()))  # the sender's radio may have another name
-        self._forecasts[group].hear_beacon(sender, beacon, balance_db, nodes, snrs)
-        for node in nodes:
+        report = reports.get(group, min(reports.values()))  # the sender's radio may have another name
+        self._forecasts[group].hear_beacon(sender, beacon, report, receivers)
+        for node in receivers.tolist():
             if group not in (groups := self._heard_on[node].setdefault(sender, [])):
                 groups.append(group)
 
@@ -131,10 +141,10 @@ class MixedForecasts:
         """On the radio that the hop takes."""
         self._forecasts[self._group_of(node, neighbour)].miss_frame(node, neighbour)
 
-    def prices(self, node: int, ahead_s: float) -> list[float]:
+    def prices(self, node: int, ahead_s: float) -> Array:
         """In tries, on whichever radio."""
         each = {group: own.prices(node, ahead_s) for group, own in self._forecasts.items() if group.links.carries(node)}
-        prices = [math.inf] * len(self._heard_on)
+        prices = np.full(len(self._heard_on), np.inf)
         for other in self._heard_on[node]:
             prices[other] = each[self._group_of(node, other)][other]
         return prices
@@ -143,14 +153,16 @@ class MixedForecasts:
         """On the radio that the hop takes."""
         return self._forecasts[self._group_of(node, neighbour)].is_silent(node, neighbour)
 
-    def forget(self, node: int, neighbours: int | slice) -> None:
+    def forget(self, node: int, neighbour: int) -> None:
         """On every radio."""
+        for group in self._heard_on[node].pop(neighbour, ()):
+            self._forecasts[group].forget(node, neighbour)
+
+    def reset(self, node: int) -> None:
+        """On every radio."""
+        self._heard_on[node].clear()
         for own in self._forecasts.values():
-            own.forget(node, neighbours)
-        if isinstance(neighbours, slice):
-            self._heard_on[node].clear()
-        else:
-            self._heard_on[node].pop(neighbours, None)
+            own.reset(node)
 
     def _group_of(self, node: int, neighbour: int) -> "RadioGroup":
         """The hop's radio; or, until that has brought a beacon, one that has."""
