@@ -114,6 +114,7 @@ class Neighbours:
         return len([None for known in self._silent[node].values() if known.heard_s > since_s])
 
     def hear(self, sender: int, beacon: Beacon, receivers: list[int], snrs: list[float]) -> None:
+        """These nodes have decoded a beacon, each with this reading of its SNR."""
         now, listed, heard = self._env.now, beacon.heard, self.heard
         for node, snr in zip(receivers, snrs, strict=True):
             known = heard[node].get(sender)

@@ -34,7 +34,7 @@ class Predictive(MetricProtocol):
         default=None, ge=5, le=10_000, description="Destinations in a beacon; by default 2·√nodes, and at least 10"
     )
     hold_intervals: float = Field(
-        default=20, gt=1, le=1000, description="A neighbour or a destination is lost after this many silent intervals"
+        default=20, gt=1, le=1000, description="A neighbour is lost after this many intervals of silence"
     )
     shadow_distance_m: float = Field(
         default=20, gt=0, le=1e6, description="The nodes' first guess at the flight over which shadowing changes"

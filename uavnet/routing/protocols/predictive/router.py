@@ -124,7 +124,7 @@ class PredictiveRouter(SensingRouter):
         queue = self._mean_queue(node, self.network.queue_length(node))
         queue_cost = self._settings.queue_cost * queue / (queue + _HALF_COST_FRAMES)
         self._typical_costs[node] = self._renew_routes(self.vectors, node, prices, now, interval_s, queue, queue_cost)
-        entries = np.empty(self._room, Entry.dtype)
+        entries: Any = np.empty(self._room, Entry.dtype)
         count, has_news = self._tell(self.vectors, node, now, entries)
         interval_s = self._settings.hello_interval_s
         if change_rate and not has_news:
