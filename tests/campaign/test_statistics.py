@@ -1,4 +1,5 @@
 import math
+from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
@@ -141,6 +142,18 @@ def test_the_interval_of_a_skewed_difference_holds_the_truth_nine_times_in_ten(k
         found = of_runs(*([{"outage": value} for value in own] for own in runs)).difference("outage", 0, 1)
         held += found.low <= truth <= found.high
     assert held / trials > 0.9 - 2 * math.sqrt(0.9 * 0.1 / trials)
+
+
+@pytest.mark.parametrize("columns", [[0, 1], [2, 3]], ids=["at 0 dB", "at -2 dB"])
+def test_so_does_that_of_two_policies_whose_outage_comes_from_a_few_seeds(columns):
+    """Campaigns of five seeds are drawn from simulated runs, whose own difference is then the truth."""
+    pool = np.loadtxt(Path(__file__).with_name("outages.csv"), delimiter=",")[:, columns]
+    truth = pool[:, 0].mean() - pool[:, 1].mean()
+    held = []
+    for runs in np.random.default_rng(6).choice(pool, (1000, 5)):
+        found = of_runs(*([{"outage": value} for value in own] for own in runs.T.tolist())).difference("outage", 0, 1)
+        held.append(found.low <= truth <= found.high)
+    assert np.mean(held) >= 0.9
 
 
 def test_what_two_skewed_variants_share_under_a_seed_still_cancels():

@@ -58,7 +58,7 @@ def test_it_says_when_how_long_where_and_why(results):
     assert flight.startswith("For far <b>, the flow telemetry had a blackout of")
     assert numbers(flight, "blackout of", ", which") == pytest.approx([20, 20, 40], abs=0.3)
     assert numbers(flight, "began and ended with plane at", "up") == pytest.approx([RANGE_M, 0, 50], abs=5)
-    assert "no chain of links in range joined the two throughout" in flight and "under every seed" in flight
+    assert "no chain of links in range joined the two;" in flight and "under every seed" in flight
     assert "jammer was on from 5 to 10 s" in jammed and "interference" in jammed and "no chain" not in jammed
     assert "failed" in others and "sound" not in others
 

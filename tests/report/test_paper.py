@@ -64,6 +64,12 @@ def test_an_axis_says_whose_key_it_is(key, words):
     assert key_words(key) == words
 
 
+def test_a_carrier_is_shown_in_megahertz(tmp_path):
+    (factor,) = Study(make_folder(tmp_path, {"radio.frequency_hz": [915e6, 2.4e9, 5.18e9]}, any_run)).factors
+    assert (factor.axis, factor.positions) == ("Frequency (MHz)", (915, 2400, 5180))
+    assert factor.title(915e6) == "Frequency: 915 MHz"
+
+
 @pytest.mark.parametrize("values", [[10, 20], [0, 10, 20]])
 def test_in_one_column_no_label_is_cut_overlaps_or_is_a_key(tmp_path, values):
     cases = ["OLSR with the ETX metric and the timers of RFC 3626", "AODV", "_own $x^{$", "predictive"]
@@ -102,7 +108,7 @@ def test_decimal_points_line_up_and_no_noise_is_printed(tmp_path):
 
     study = Study(make_folder(tmp_path, {"mac": list("abc")}, run))
     columns = {column.kind: column for column in comparison_table(study, study.comparisons[0]).columns}
-    assert columns["delay_mean_ms"].lined_up() == [" 12.0          ", "  0.525 ± 0.021", "252     ± 2    "]
+    assert columns["delay_mean_ms"].lined_up() == [" 12.0          ", "  0.525 ± 0.021", "252.5   ± 2.1  "]
     assert [cell.text for cell in columns["difference"].cells] == ["", "0", "0"]
 
 

@@ -1,5 +1,7 @@
 """`Results.best`, and the findings that rest on it."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from report.folders import make_folder, noise, packets
@@ -7,6 +9,8 @@ from report.test_findings import told
 from scipy import stats
 
 import uavnet
+from uavnet.campaign.ranking import Ranking
+from uavnet.campaign.statistics import IntervalEstimate
 from uavnet.report.study import Study
 from uavnet.report.tables import comparison_table
 
@@ -44,6 +48,19 @@ def test_best_leaves_out_bounds_and_what_has_no_value_and_knows_which_way_is_bet
             results.best(*arguments)
 
 
+def test_among_a_hundred_variants_only_the_pairs_asked_for_are_tested_and_all_are_allowed_for():
+    asked = []
+
+    def difference(variant, other):
+        asked.append(variant)
+        t = {1: 8.5, 2: 9.1}[variant]  # with 9 degrees of freedom, 0.05 / 4,950 pairs is passed at 8.8
+        half_width = stats.t.ppf(0.975, 9) / t
+        return IntervalEstimate(10, 1, 1 - half_width, 1 + half_width)
+
+    ranking = Ranking(difference, [range(100)])
+    assert [ranking.verdict(1, 0), ranking.verdict(2, 0), asked] == ["no clear difference", "higher", [1, 2]]
+
+
 def test_one_seed_leaves_no_variant_behind(tmp_path):
     results = make_folder(tmp_path, {"mac": ["a", "b"]}, lambda mac, _: packets({"a": 0.1, "b": 0.9}[mac]), seeds=1)
     assert labels(results.best("delivery_ratio")) == ["b", "a"]
@@ -62,6 +79,21 @@ def test_among_equal_variants_a_lead_is_seldom_named(tmp_path, compare):
         text = told(make_folder(tmp_path / str(trial), compare, run, seeds=5))
         named += any(word in text for word in LEADS)
     assert named <= stats.binom.ppf(0.99, trials, 0.05)
+
+
+def test_among_equal_uavs_with_skewed_outages_a_lead_is_seldom_named(tmp_path):
+    pool = np.loadtxt(Path(__file__).parents[1] / "campaign/outages.csv", delimiter=",")[:, 1]
+    named = 0
+    for trial, runs in enumerate(np.random.default_rng(1).choice(pool, (40, 6, 8))):
+
+        def run(uav, seed, runs=runs):
+            return {"outage": runs[int(uav[-1]), seed - 1]}
+
+        results = make_folder(tmp_path / str(trial), {"selection.policy.uav": [f"uav{n}" for n in range(6)]}, run, 8)
+        has_lead = any(word in told(results) for word in LEADS)
+        assert not has_lead or len(results.best("outage")) < 6
+        named += has_lead
+    assert named <= stats.binom.ppf(0.99, 40, 0.05)
 
 
 def test_a_difference_that_is_clear_only_alone_is_no_lead_in_a_sentence_or_a_table(tmp_path):

@@ -1,5 +1,6 @@
 """Which variants are clearly apart, allowing for all the comparisons that are made among them."""
 
+import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import combinations
 from typing import TypeVar
@@ -8,6 +9,8 @@ from uavnet.campaign.statistics import IntervalEstimate, p_value
 
 RISK = 0.05
 UNCLEAR = "no clear difference"
+_MOST_STEPPED = 2000
+"""More pairs than this are tested only when asked for, each at the level of the first step (Bonferroni's test)."""
 _Key = TypeVar("_Key")
 
 
@@ -37,11 +40,21 @@ class Ranking:
     def __init__(
         self, difference: Callable[[int, int], IntervalEstimate], groups: Iterable[Sequence[int]], risk: float = RISK
     ) -> None:
-        pairs = (pair for group in groups for pair in combinations(group, 2))
-        self._verdicts = holm({pair: difference(*pair) for pair in pairs}, risk)
+        self._difference = difference
+        groups = list(groups)
+        count = sum(math.comb(len(group), 2) for group in groups)
+        self._least_risk = risk / max(1, count)
+        self._verdicts: dict[tuple[int, int], str] | None = None
+        if count <= _MOST_STEPPED:
+            pairs = (pair for group in groups for pair in combinations(group, 2))
+            self._verdicts = holm({pair: difference(*pair) for pair in pairs}, risk)
 
     def verdict(self, variant: int, other: int) -> str:
-        """`higher`, `lower`, `no clear difference`, or `no interval` if the two share fewer than two seeds."""
+        """For two of one group: `higher`, `lower`, `no clear difference`, or `no interval` for too few seeds."""
+        if variant == other:
+            return "no interval"
+        if self._verdicts is None:
+            return holm({other: self._difference(variant, other)}, self._least_risk)[other]
         if (variant, other) in self._verdicts:
             return self._verdicts[variant, other]
         turned = self._verdicts.get((other, variant), "no interval")

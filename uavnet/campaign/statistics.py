@@ -194,6 +194,9 @@ def difference(
     second_down, second_up = _arms(own[1], second, student)
     down = math.hypot(math.sqrt(share) * first_down, math.sqrt(1 - share) * second_up)
     up = math.hypot(math.sqrt(share) * first_up, math.sqrt(1 - share) * second_down)
+    # Whatever the correlation, two arms reach no further than their sum.
+    down = min(down, (first_down * first_error + second_up * second_error) / error)
+    up = min(up, (first_up * first_error + second_down * second_error) / error)
     if not tail and max(down, up) < _NEARLY_STUDENT * student:
         return plain
     johnson = _skewness_of_gap(gap, tail) * _johnson(student)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from uavnet.campaign.results import Results, Variant
@@ -58,7 +59,7 @@ class _Stricken:
     blackouts: list[_Blackout]
     runs: int
 
-    @property
+    @cached_property
     def example(self) -> _Blackout:
         """The first that recurs under most seeds, which the replay is likeliest to show, or else the longest."""
         recurring = (each for each in self.blackouts if 2 * len(self.like(each)) > self.runs)
@@ -203,15 +204,15 @@ def _why(blackout: _Blackout, variant: Variant, disruptions: list[Disruption], r
         facts = [f"there were {len(facts)} spans of failure or interference"]
     if row["blocked_share"] > 0:
         kinds = [kind for kind in ("terrain", "buildings") if setting(variant, f"area.{kind}")]
-        facts.append(f"{' or '.join(kinds)} blocked the line of sight {_during(row['blocked_share'])}")
+        facts.append(f"{' or '.join(kinds)} blocked the line of sight{_during(row['blocked_share'])}")
     if share := _share_unconnected(blackout, replay):
-        facts.append(f"no chain of links in range joined the two {_during(share)}")
+        facts.append(f"no chain of links in range joined the two{_during(share)}")
     dropped = f'{per_cent(row["cause_share"])} of its packets were dropped as "{row["cause"].replace("_", " ")}".'
     return f"Meanwhile {listed(facts)}; {dropped}" if facts else dropped
 
 
 def _during(share: float) -> str:
-    return "throughout" if share == 1 else f"for {per_cent(share)} of the time"
+    return "" if share == 1 else f" for {per_cent(share)} of the time"
 
 
 def _share_unconnected(blackout: _Blackout, replay: dict[str, Any] | None) -> float:

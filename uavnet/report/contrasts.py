@@ -30,9 +30,17 @@ class Contrasts:
             return self._unranked(block.entries)
         ranked.sort(key=lambda entry: self._estimate(entry).mean, reverse=self.what.better == "higher")
         best = ranked[0]
-        behind = [entry for entry in ranked if self._verdict(best, entry) == self.what.better]
-        level = [entry for entry in ranked if self._verdict(best, entry) == UNCLEAR]
-        unpaired = [entry for entry in rivals if entry not in (best, *behind, *level)]
+        behind = []
+        level = []
+        unpaired = [entry for entry in rivals if self._estimate(entry).seeds < 2]
+        for entry in ranked[1:]:
+            verdict = self._verdict(best, entry)
+            if verdict == self.what.better:
+                behind.append(entry)
+            elif verdict == UNCLEAR:
+                level.append(entry)
+            else:
+                unpaired.append(entry)
         if behind:
             text = self._lead(best, behind, is_outright=not (level or unpaired))
             if level:

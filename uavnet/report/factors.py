@@ -16,7 +16,8 @@ POLICY = "selection.policy"
 _ONE_PARAMETER = re.compile(r"(.*?)([\w.]+)=(-?\d+(?:\.\d+)?(?:e[-+]?\d+)?)", re.ASCII)
 _ONE_METRIC = re.compile(r"(\S+ metric=)\S+")
 _FEWEST_SWEEP_POINTS = 3
-_NAME_THEMSELVES = ("routing", "metric", "policy", "MAC", "PHY")
+_MEGA = 1e6
+_NAME_THEMSELVES = ("routing", "metric", "policy", "controller", "MAC", "PHY")
 """Keys whose values need no word before them in a figure."""
 _CHOICES = ("routing", POLICY, "mac", "link.channel", "radio.phy", "link.path_loss")
 """The keys by whose model a case is known, if cases differ in it."""
@@ -43,6 +44,8 @@ class Factor:
     """For a sweep, where each level lies on its axis."""
     swept_key: str
     """The key whose value a position is."""
+    is_in_mega: bool
+    """Whether its levels, in hertz or bits a second, are shown in millions."""
     prefix: str
     """What most levels start with, and need not repeat."""
     told: frozenset[Level]
@@ -73,12 +76,12 @@ class Factor:
     @property
     def axis(self) -> str:
         """The title of an axis of its positions."""
-        return _heading(self.swept_key)
+        return self._heading(self.swept_key)
 
     @property
     def heading(self) -> str:
         """The title of a column of its levels."""
-        return _heading(self.key)
+        return self._heading(self.key)
 
     def position(self, level: Level) -> float:
         """Where a sweep's level lies on its axis."""
@@ -86,11 +89,15 @@ class Factor:
 
     def text(self, level: Level) -> str:
         """A level for a column under `heading`."""
-        return level_text(level).removeprefix(self.prefix)
+        return level_text(float(level) / _MEGA if self.is_in_mega else level).removeprefix(self.prefix)
 
     def phrase(self, level: Level) -> str:
         """A level for a sentence, as the scenario spells it: `ber`, but `speed_mps = 10`."""
-        return self.text(level) if self._stands_alone(level) else f"{self.name} = {self.text(level)}"
+        return (
+            self.text(level)
+            if self._stands_alone(level)
+            else f"{self.name} = {level_text(level).removeprefix(self.prefix)}"
+        )
 
     def tick(self, level: Level) -> str:
         """A level for a figure that says elsewhere what it is a level of."""
@@ -100,12 +107,20 @@ class Factor:
 
     def title(self, level: Level) -> str:
         """A level for a figure, in words: `ber`, but `Speed of the UAVs: 10 m/s`. It says if the level is told."""
-        name, unit = key_words(self.key)
-        if self.is_case or (name in _NAME_THEMSELVES and self._stands_alone(level)):
+        name, unit = self._name_and_unit(self.key)
+        if self.is_case or (name.startswith(_NAME_THEMSELVES) and self._stands_alone(level)):
             title = self.tick(level)
         else:
             title = f"{capitalised(name)}: {with_unit(self.tick(level), unit)}"
         return f"{title} (true values)" if level in self.told else title
+
+    def _name_and_unit(self, key: str) -> tuple[str, str]:
+        name, unit = key_words(key)
+        return name, f"M{unit}" if self.is_in_mega else unit
+
+    def _heading(self, key: str) -> str:
+        name, unit = self._name_and_unit(key)
+        return capitalised(f"{name} ({unit})" if unit else name)
 
     def _stands_alone(self, level: Level) -> bool:
         text = self.text(level)
@@ -122,23 +137,20 @@ def read_factor(key: str, results: Results) -> Factor:
     bounds = _bringing_in(key, results, lambda variant: variant.bounds)
     is_case = key == CASE
     positions, swept_key = ((), key) if is_case else _sweep(key, levels)
+    is_in_mega = key.endswith(("_hz", "_bps")) and all(not isinstance(x, str) and x >= _MEGA for x in levels)
     return Factor(
         key=key,
         name=_short_name(key, results),
         levels=levels,
         changes=_changed_tables(list(firsts.values())) if is_case else frozenset([key.split(".")[0]]),
         models=_case_models(list(firsts.values())) if is_case else _models(key, firsts),
-        positions=positions,
+        positions=tuple(position / _MEGA for position in positions) if is_in_mega else positions,
+        is_in_mega=is_in_mega,
         swept_key=swept_key,
         prefix="" if is_case else _shared_protocol([level for level in levels if level not in bounds]),
         told=_bringing_in(key, results, lambda variant: variant.true_values),
         bounds=bounds,
     )
-
-
-def _heading(key: str) -> str:
-    name, unit = key_words(key)
-    return capitalised(f"{name} ({unit})" if unit else name)
 
 
 def _short_name(key: str, results: Results) -> str:

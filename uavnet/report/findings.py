@@ -135,7 +135,7 @@ def _baseline_trend(study: Study, comparison: Comparison) -> str:
 
 
 def _bounds(study: Study, block: Block) -> str:
-    bounds = [named(entry.label) for entry in block.entries if entry not in block.rivals]
+    bounds = [named(entry.label) for entry in block.yardsticks]
     if not bounds or len(study.results.seeds) < 2:
         return ""
     return f"The ranking leaves out {listed(bounds)}, which {'is' if len(bounds) == 1 else 'are'} told true values."

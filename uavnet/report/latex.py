@@ -10,7 +10,7 @@ from uavnet.report.sentences import pieces
 _LETTERS_PER_INCH = 16
 """In `\\footnotesize` of a 10-point paper, with some to spare."""
 _GAP_LETTERS = 2
-_HEADING_LETTERS = 13
+_HEADING_LETTERS = 15
 _SIGNS = {
     **{sign: f"\\{sign}" for sign in "#$%&_"},
     **{sign: f"${sign}$" for sign in "<>|"},
@@ -41,16 +41,17 @@ _RULES = "".join(rf"\providecommand{{\{rule}rule}}{{\hline}}" for rule in ("top"
 def latex_tables(table: Table, width_in: float) -> dict[str, str]:
     """The source of each part of the table, by the stem of its file. A part has as many columns as fit the width."""
     letters = int(_LETTERS_PER_INCH * width_in)
-    longest_label = letters // (2 + len(table.label_headings) // 2)
-    label_letters = sum(
-        min(longest_label, _letters(heading, [labels[place] for labels in table.labels]))
+    longest_label = letters // (2 + len(table.label_headings) // 2) - _GAP_LETTERS
+    label_widths = [
+        min(longest_label, max(map(len, [*heading.split(), *(labels[place] for labels in table.labels)])))
         for place, heading in enumerate(table.label_headings)
-    )
+    ]
 
     def fits(columns: list[TableColumn]) -> bool:
-        return label_letters + sum(_letters(column.heading, column.lined_up()) for column in columns) <= letters
+        widths = label_widths + list(map(_letters, columns))
+        return sum(widths) + _GAP_LETTERS * len(widths) <= letters
 
-    return {part.stem: _tabular(part, longest_label - _GAP_LETTERS, width_in) for part in table.in_parts(fits)}
+    return {part.stem: _tabular(part, label_widths, width_in) for part in table.in_parts(fits)}
 
 
 def escaped(text: str) -> str:
@@ -66,13 +67,13 @@ def _letter(letter: str) -> str:
     return rf"\ifdefined\Umathchar\symbol{{{ord(letter)}}}\else[U+{ord(letter):04X}]\fi{{}}"
 
 
-def _letters(heading: str, texts: list[str]) -> int:
-    return max(map(len, [*textwrap.wrap(heading, _HEADING_LETTERS), *texts])) + _GAP_LETTERS
+def _letters(column: TableColumn) -> int:
+    return max(map(len, [*textwrap.wrap(column.heading, _HEADING_LETTERS), *column.lined_up()]))
 
 
-def _tabular(table: Table, longest_label: int, width_in: float) -> str:
+def _tabular(table: Table, label_widths: list[int], width_in: float) -> str:
     """The rules are those of booktabs if the paper loads that."""
-    headings = [_stacked(heading, _HEADING_LETTERS, "b", "l") for heading in table.label_headings]
+    headings = [_stacked(*each, "b", "l") for each in zip(table.label_headings, label_widths, strict=True)]
     headings += [rf"\multicolumn{{2}}{{c}}{{{_stacked(c.heading, _HEADING_LETTERS, 'b', 'c')}}}" for c in table.columns]
     numbers = [list(map(_number, column.cells, column.shortfalls())) for column in table.columns]
     lines = [
@@ -85,7 +86,8 @@ def _tabular(table: Table, longest_label: int, width_in: float) -> str:
     for row, labels in enumerate(table.labels):
         if row == 0 or row in table.starts:
             lines.append(r"\midrule")
-        cells = [_stacked(label, longest_label, "t", "l") for label in labels] + [column[row] for column in numbers]
+        cells = [_stacked(*each, "t", "l") for each in zip(labels, label_widths, strict=True)]
+        cells += [column[row] for column in numbers]
         lines.append(" & ".join(cells) + r" \\")
     lines += [r"\bottomrule", r"\end{tabular}"]
     if notes := _notes(table):
@@ -106,7 +108,7 @@ def _plain(sentence: str) -> str:
 
 def _stacked(text: str, letters: int, vertical: str, horizontal: str) -> str:
     """In braces, so that a `[` or `*` at the start of a row is not taken for part of the line break before it."""
-    lines = [f"{{{escaped(line)}}}" for line in textwrap.wrap(text, letters, break_on_hyphens=False)]
+    lines = [f"{{{escaped(line)}}}" for line in textwrap.wrap(text, max(1, letters), break_on_hyphens=False)]
     if len(lines) < 2:
         return "".join(lines)
     return rf"\begin{{tabular}}[{vertical}]{{@{{}}{horizontal}@{{}}}}" + r"\\".join(lines) + r"\end{tabular}"

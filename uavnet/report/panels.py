@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any, Literal, TypeVar
 
 import numpy as np
@@ -19,12 +20,14 @@ from uavnet.report.factors import Factor, Level, level_text
 from uavnet.report.quantities import Quantity, capitalised
 from uavnet.report.sentences import listed
 from uavnet.report.study import Comparison, Row, Study
-from uavnet.report.style import INK, MUTED, add_legend, wrapped
+from uavnet.report.style import INK, MUTED, add_legend, text_scale, wrapped
 
 MOST_SERIES = 10
 SOME_LEFT_OUT = " Not every variant fits here; the tables have them all."
 THEORY_STYLE: dict[str, Any] = {"marker": "x", "markersize": 6, "color": INK, "linestyle": "none", "zorder": 4}
 _LOG_FROM_RATIO = 40
+_MOST_HEADROOM = 4
+"""An axis ends at this many times its highest mean, so that one vast interval does not flatten all the rest."""
 _LONGEST_BASELINE = 24
 _BESIDE_MAIN = {"packets": ("delay_mean_ms", "control_bytes"), "selection": ("switches_per_s", "net_capacity_bps_hz")}
 _Item = TypeVar("_Item")
@@ -99,10 +102,11 @@ def set_sweep_axis(axes: Axes, sweep: Factor, width_in: float) -> None:
     positions = sorted(sweep.positions)
     steps = np.diff(positions)
     labels = [level_text(position).replace("-", "−") for position in positions]
-    nearest_in = 0.7 * width_in * steps.min() / (positions[-1] - positions[0])
+    gaps_in = 0.7 * width_in * steps / (positions[-1] - positions[0])
+    needed_in = [text_scale() * (0.06 + 0.036 * len(left + right)) for left, right in pairwise(labels)]
     if positions[0] > 0 and positions[-1] >= 20 * positions[0] and steps[-1] > 4 * steps[0]:
         axes.set_xscale("log")
-    elif len(positions) <= 7 and nearest_in >= 0.08 * (1 + max(map(len, labels))):
+    elif len(positions) <= 7 and (gaps_in >= needed_in).all():
         axes.set_xticks(positions, labels)
     else:
         is_whole = all(position.is_integer() for position in positions)
@@ -123,6 +127,9 @@ def set_value_axis(axes: Axes, name: Literal["x", "y"], panel: Panel, means: Seq
     if not positive or max(positive) <= _LOG_FROM_RATIO * min(positive):
         axes.update_datalim([(0, 0)], updatex=name == "x", updatey=name == "y")
         axes.autoscale_view()
+        top = _MOST_HEADROOM * max(positive, default=math.inf)
+        if (axes.get_xlim() if name == "x" else axes.get_ylim())[1] > top:
+            set_limits(-0.04 * top, top)
     elif 0 in means:
         floor = 10 ** math.floor(math.log10(min(positive)))
         set_scale("symlog", linthresh=floor, linscale=0.8)

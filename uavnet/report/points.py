@@ -29,6 +29,13 @@ _BETWEEN_BLOCKS = 1.2
 """The space after each block, in rows."""
 _LINE_IN = 0.14
 _AXIS_IN = 0.55
+_NOTE_STYLE: dict[str, Any] = {
+    "textcoords": "offset points",
+    "ha": "center",
+    "size": "small",
+    "bbox": {"facecolor": "white", "edgecolor": "none", "pad": 0},
+    "zorder": 1.8,
+}
 
 
 @dataclass(frozen=True)
@@ -107,7 +114,7 @@ def _draw(axes: Axes, study: Study, panel: Panel, rows: _Rows, handles: dict[Lev
             estimate = panel.estimate(study, own[0])
             text = panel.what.cell(estimate, signed=bool(panel.baseline))[0]
             text += FEW_EVENTS if estimate.few_events else ""
-            axes.annotate(text, (mean[0], y[0]), (0, 4.5), textcoords="offset points", ha="center", size="small")
+            axes.annotate(text, (mean[0], y[0]), (0, 4.5), **_NOTE_STYLE)
     return means
 
 

@@ -2,6 +2,7 @@
 
 import math
 import re
+import statistics
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
@@ -81,11 +82,11 @@ class Quantity:
         return sign + value, spread + (FEW_EVENTS if estimate.few_events else "")
 
     def cells(self, estimates: Sequence[IntervalEstimate], *, signed: bool = False) -> list[tuple[str, str]]:
-        """For a column of a table. A number takes one more decimal place where that makes it like its neighbours."""
+        """For a column of a table. A number takes one more decimal place where that makes it like most others."""
         own = [self.places(estimate, signed=signed) for estimate in estimates]
-        most = max(own, default=0)
+        usual = statistics.median_high(own or [0])
         return [
-            self.cell(estimate, signed=signed, places=most if places == most - 1 else places)
+            self.cell(estimate, signed=signed, places=usual if places == usual - 1 else places)
             for estimate, places in zip(estimates, own, strict=True)
         ]
 

@@ -8,7 +8,7 @@ from uavnet.campaign.labels import counted
 from uavnet.campaign.results import Results, Variant
 from uavnet.report.factors import POLICY, Factor, differs
 from uavnet.report.keys import label_words
-from uavnet.report.panels import spread_out
+from uavnet.report.panels import SOME_LEFT_OUT, spread_out
 from uavnet.report.selection_handover import gap_chart, timeline_chart
 from uavnet.report.selection_map import winner_map
 from uavnet.report.selection_pace import trade_off
@@ -113,6 +113,8 @@ def _distributions(results: Results, group: _Group) -> Chart | None:
         f"The share of time that the served SNR is below each level, over {seeds}. "
         f"Time without service counts as below every level. The upright line is the outage threshold.{group.where}"
     )
+    if len(group.variants) > _MOST_CURVES:
+        caption += SOME_LEFT_OUT
     return Chart("Distribution of the served SNR", caption, "selection-distribution", figure)
 
 

@@ -89,7 +89,7 @@ def winner_map(study: Study, policy: Factor) -> Chart | None:
     figure, grid = new_panels(len(panels), columns, 0.75 + 0.3 * len(up.levels), sharey=True)
     for axes, (titles, entrants) in zip(grid, panels.items(), strict=True):
         drawing.draw(axes, entrants)
-        axes.set_title(heading(titles, (figure.get_figwidth() - 0.7) / columns), loc="left")
+        axes.set_title(heading(titles, (figure.get_figwidth() - 0.4) / columns), loc="left")
     figure.supxlabel(wrapped(across.heading, figure.get_figwidth()))
     figure.supylabel(wrapped(up.heading, figure.get_figheight() - 0.2))
     series = level_series(policy)

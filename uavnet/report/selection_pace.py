@@ -52,7 +52,7 @@ def trade_off(study: Study) -> Chart | None:
     add_legend(figure)
     plain_log_ticks(axes.xaxis)
     figure.draw_without_rendering()
-    _keep_apart(notes, axes.get_window_extent())
+    _keep_apart(notes, axes)
     caption = (
         "Each point is one decision interval, written beside it where there is room, with 95% intervals. Lower and "
         "further left is better. A policy that never switches is a level line."
@@ -107,14 +107,17 @@ def _draw(axes: Axes, results: Results, curve: _Curve, label: str, series: Serie
     ]
 
 
-def _keep_apart(notes: list[Annotation], frame: Bbox) -> None:
-    """Each takes the first corner of its point that is free and inside the axes, or is left out."""
+def _keep_apart(notes: list[Annotation], axes: Axes) -> None:
+    """Each takes the first corner of its point that is inside the axes and free, or is left out."""
+    frame = axes.get_window_extent()
+    paths = [line.get_path().transformed(line.get_transform()) for line in axes.lines]
     taken: list[Bbox] = []
     for note in notes:
         for right, up in _OFFSETS_PT:
             note.set(position=(right, up), ha="left" if right > 0 else "right", va="bottom" if up > 0 else "top")
             box = note.get_window_extent()
-            if not box.count_overlaps(taken) and frame.contains(*box.min) and frame.contains(*box.max):
+            is_free = not box.count_overlaps(taken) and not any(p.intersects_bbox(box, filled=False) for p in paths)
+            if is_free and frame.contains(*box.min) and frame.contains(*box.max):
                 taken.append(box)
                 break
         else:

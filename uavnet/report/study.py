@@ -57,11 +57,16 @@ class Block:
     entries: tuple[Entry, ...]
     baseline: Entry
 
-    @property
+    @cached_property
     def rivals(self) -> list[Entry]:
         """The entries that are ranked. Bounds stand apart, unless that leaves no contest."""
         real = [entry for entry in self.entries if not entry.is_bound]
         return real if len(real) > 1 else list(self.entries)
+
+    @cached_property
+    def yardsticks(self) -> list[Entry]:
+        """The entries that are not `rivals`."""
+        return [entry for entry in self.entries if entry.is_bound and len(self.rivals) < len(self.entries)]
 
 
 Row = tuple[Block, Entry]

@@ -188,9 +188,9 @@ def text_scale() -> float:
 
 
 def wrapped(text: str, width_in: float) -> str:
-    """In lines that fit this width. A number stays with its unit."""
+    """In lines that fit this width. A number at the end stays with its unit, and a last bracket with its words."""
     letters = max(8, int(width_in / (0.064 * text_scale())))
-    glued = re.sub(r"(?<=\d) (?=\S+$)", "\xa0", text)
+    glued = re.sub(r"(?<=\d) (?=\S+$)| (?=\w+\)$)", "\xa0", text)
     return textwrap.fill(glued, letters, break_on_hyphens=False).replace("\xa0", " ")
 
 

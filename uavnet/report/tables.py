@@ -182,8 +182,8 @@ def _differences(
     contest = study.contest(what.column, comparison)
     with_bounds = [
         (entry.variant, bound.variant)
-        for block, bound in comparison.rows
-        if bound not in block.rivals
+        for block in comparison.blocks
+        for bound in block.yardsticks
         for entry in block.entries
         if entry is not bound
     ]
@@ -194,10 +194,8 @@ def _differences(
     for row, pair, gap, cell in zip(
         rows, filter(None, pairs), found, _cells(study, what, found, signed=True), strict=True
     ):
-        indices = [entry.variant.index for entry in pair]
-        verdict = contest.verdict(*indices)
-        if verdict == "no interval":
-            verdict = bounds.verdict(*indices)
+        ranking = bounds if with_bounds and any(entry.is_bound for entry in pair) else contest
+        verdict = ranking.verdict(*(entry.variant.index for entry in pair))
         cells[row] = replace(cell, verdict=verdict_words(what, gap, verdict))
     return TableColumn(name, what.difference_unit, cells, "difference")
 

@@ -1,7 +1,8 @@
 """The figure of delivery against time, with the spans in which interferers were on and nodes were down."""
 
+import math
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
@@ -12,8 +13,13 @@ from uavnet.report.series import level_series
 from uavnet.report.study import Study
 from uavnet.report.style import Chart, add_legend, line_style, new_figure, wrapped
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 _MOST_PANELS = 3
 _MOST_NAMED = 4
+_FEWEST_PACKETS = 20
+_FEWEST_BINS = 20
 _SHADES = {"on": ("#e69f00", "#cc79a7", "#999933", "#56b4e9"), "down": ("#7a7a7a", "#882255", "#332288", "#8c5a2b")}
 _HATCHES = ("////", "\\" * 4, "xxxx", "----")
 
@@ -34,7 +40,7 @@ def charts(study: Study) -> Iterator[Chart]:
     for axes, block in zip(grid, blocks, strict=True):
         entries = study.measured("delivery_ratio", spread_out(block.entries, MOST_SERIES))
         for place, entry in enumerate(entries):
-            own = bins.loc[entry.variant.index].query("sent > 0").reset_index()
+            own = _merged(bins.loc[entry.variant.index].reset_index())
             style = line_style(series[entry.level], markevery=(0.15 * place / len(entries), 0.15), linewidth=1)
             (line,) = axes.plot((own.start_s + own.end_s) / 2, 100 * own.delivered / own.sent, **style)
             if comparison.subject:
@@ -45,7 +51,7 @@ def charts(study: Study) -> Iterator[Chart]:
         }
         _shade(axes, _by_label(spans), shades)
         axes.set(
-            ylabel="Delivery (%)", ylim=(-4, 104), title=wrapped(", ".join(block.titles), figure.get_figwidth() - 0.8)
+            ylabel="Delivery (%)", ylim=(-4, 104), title=wrapped(". ".join(block.titles), figure.get_figwidth() - 0.8)
         )
         axes.set_xlim(bins.index.get_level_values("start_s").min(), bins.index.get_level_values("end_s").max())
     grid[-1].set_xlabel("Time of sending (s)")
@@ -56,6 +62,13 @@ def charts(study: Study) -> Iterator[Chart]:
     if len(blocks) < len(comparison.blocks) or len(blocks[0].entries) > MOST_SERIES:
         caption += SOME_LEFT_OUT
     yield Chart("Delivery against time", caption, "packets-timeline", figure)
+
+
+def _merged(bins: "pd.DataFrame") -> "pd.DataFrame":
+    """Neighbouring bins are joined until each has enough packets for a share, and empty ones are left out."""
+    size = min(math.ceil(_FEWEST_PACKETS / bins.sent[bins.sent > 0].mean()), math.ceil(len(bins) / _FEWEST_BINS))
+    joined = bins.groupby(bins.index // size).agg({"start_s": "min", "end_s": "max", "sent": "sum", "delivered": "sum"})
+    return joined[joined.sent > 0]
 
 
 def _by_label(spans: dict[str, list[Disruption]]) -> dict[str, list[Disruption]]:

@@ -208,6 +208,17 @@
       interferers[number].setAttribute("transform", `translate(${place(positions[frame])})`);
       interferers[number].classList.toggle("off", !isOn[frame]);
     });
+    // A name that would lie on another moves up, until it is clear.
+    const written = [];
+    for (const text of svg.querySelectorAll(".node text, .interferer text")) {
+      const { e: across, f: level } = text.parentNode.transform.baseVal.consolidate().matrix;
+      const half = 3.7 * text.textContent.length;
+      let rise = 0;
+      const isUnder = (other) => Math.abs(other.across - across) < other.half + half && Math.abs(other.level - level + rise) < 12;
+      while (rise < 39 && written.some(isUnder)) rise += 13;
+      text.setAttribute("dy", -rise);
+      written.push({ across, level: level - rise, half });
+    }
     byId("clock").textContent = `${world.times[frame].toFixed(Math.max(1, -Math.floor(Math.log10(2 * world.times[0]))))} s`;
     slider.setAttribute("aria-valuetext", byId("clock").textContent);
 
