@@ -1,6 +1,6 @@
 """The link estimator's bias and spread on synthetic Loo links, against the number of beacons sent.
 
-Prints the tables of docs/estimation.md. Each link is alone at its node, so it gets no help from other links.
+docs/accuracy.md quotes some of its rows. Each link is alone at its node, so it gets no help from other links.
 
     python benchmarks/estimator.py [--links N]
 """

@@ -1,4 +1,4 @@
-"""The findings in docs/protocols.md, held to the stored results."""
+"""What the studies `protocols` and `relay-loss` show, held to the stored results."""
 
 from pathlib import Path
 
