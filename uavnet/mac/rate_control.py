@@ -52,7 +52,10 @@ def _tries(stages: tuple[int, ...], attempts: int) -> tuple[list[int], int]:
 
 
 class BySnr(RateControl):
-    """The fastest rate with a BER below 10⁻⁶ at the SNR that the neighbour reported in its last ACK."""
+    """The fastest rate with a BER below 10⁻⁶ at the SNR that the neighbour reported in its last ACK.
+
+    It is idealised, since real ACKs carry no SNR. A frame has two tries at that rate, and two at the second below it.
+    """
 
     def __init__(self, phy: Phy, attempts: int) -> None:
         super().__init__(attempts)
@@ -85,7 +88,10 @@ class _Statistics:
 
 
 class Minstrel(RateControl):
-    """The Linux algorithm: every tenth frame samples another rate, and the rates are ranked ten times a second."""
+    """The Linux algorithm: every tenth frame samples another rate, and the rates are ranked ten times a second.
+
+    A frame has two tries each at the rate with the best throughput, at the second best, and at the most reliable.
+    """
 
     def __init__(self, phy: Phy, rules: AccessRules, attempts: int, names: Sequence[str], seed: int) -> None:
         super().__init__(attempts)

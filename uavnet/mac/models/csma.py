@@ -12,7 +12,12 @@ from uavnet_channels.toolkit.registry import register
 class Csma(Mac):
     """The 802.11 DCF: carrier sense, frozen binary exponential backoff, EIFS, NAV, ACKs and optional RTS/CTS.
 
-    The slot and the SIFS are the PHY's, unless they are given.
+    The slot and the SIFS are the PHY's, unless they are given. For OFDM in 20 MHz and `bpsk` they are 9 and 16 µs.
+
+    A node draws a backoff after each of its own frames, and when it is given a frame while the medium is busy. If the
+    medium is idle and stays so, it sends after DIFS, as does a relay that must first send an ACK. EIFS counts from the
+    end of a frame that was detected but had errors, as in ns-3. After a frame, a sender waits until the ACK or CTS
+    would have ended.
     """
 
     rts_cts: bool = Field(default=False, description="Reserve the medium with RTS and CTS before unicast frames")

@@ -64,7 +64,11 @@ class NodePrior:
 
 
 class LinkFilter:
-    """One link's mean level (the mean of its SNR in dB) and shape. Distances are 10·log10 of metres."""
+    """One link's mean level (the mean of its SNR in dB) and shape. Distances are 10·log10 of metres.
+
+    The grid of levels moves along the node's trend with distance. At each step the level may drift, and with a chance
+    of Δt / `memory_s` the link starts afresh, so a jump is followed within a few beacons.
+    """
 
     def __init__(self, laws: LawGrid, first_db: float, distance_db: float, time_s: float) -> None:
         self.laws, self._shapes = laws, shapes_of(laws)

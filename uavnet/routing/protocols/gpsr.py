@@ -30,7 +30,12 @@ class Gpsr(MetricProtocol):
     A node picks the neighbour with the most progress, in three dimensions, for the link's cost. Where none is nearer
     to the destination, the packet walks round the void by the right-hand rule, on the Gabriel graph of the nodes as
     seen from above. That walk is sure to end only where links depend on horizontal distance alone. The source is told
-    where the destination is, free of charge, as in the paper.
+    where the destination is, free of charge, as in the paper. The packet carries that position unchanged until it
+    reaches a neighbour of the destination. It is dropped as `no_route` if its walk would take an edge again.
+
+    A packet that the MAC gave up on is routed again only in greedy mode, and only if no other frame waits. A failing
+    link is given up after a quarter of a beacon interval. A node that spends over a tenth of its time receiving waits
+    for two intervals, so it takes longer to find a way round a neighbour that has really gone.
     """
 
     hold_intervals: float = Field(

@@ -32,7 +32,14 @@ class Olsr(MetricProtocol):
     """Link-state routing (RFC 3626): HELLOs find neighbours, and multipoint relays flood topology (TC) messages.
 
     With `hops`, a TC lists the sender's relay selectors, which is enough for shortest paths. With any other metric it
-    lists every usable link with its cost, since the cheapest route need not pass through relays.
+    lists every usable link with its cost, since the cheapest route need not pass through relays. The
+    relays are chosen by the RFC's heuristic, whatever the metric. A relay waits for a short random time, and then sends
+    the TCs that it has gathered in as few packets as possible.
+
+    A packet has 4 bytes of header, and a message 16. A HELLO adds 4 for each link code and each neighbour, and a TC 4
+    for each link. A metric adds 4 for each cost, and its reports. Link hysteresis, willingness, and MID and HNA
+    messages are not modelled. `loop_guard` is there because neighbours disagree for a moment after each failure, and
+    packets that circle until the hop limit break more links.
     """
 
     hello_interval_s: float = Field(

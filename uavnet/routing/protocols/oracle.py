@@ -23,6 +23,10 @@ class Oracle(MetricProtocol):
 
     It does not foresee collisions or queues, and holds no packet back. It takes the keys for beacons and estimation so
     that it can stand in for another protocol, and ignores them.
+
+    A link without fading needs no margin. The present gain counts only for a frame shorter than 0.05 Doppler cycles. A
+    packet is dropped as `no_route` only if every route has a link whose chance of carrying a frame is below 10⁻⁴. One
+    that the MAC gives up on is routed again up to three times, unless `knows` is `mean`, but never to a node it passed.
     """
 
     knows: Literal["fading", "shadowing", "mean"] = Field(

@@ -27,6 +27,9 @@ class SprayAndWait(MetricProtocol):
 
     A packet starts with the right to `copies` copies. A node that has the right to several hands some to each neighbour
     that it meets. A node that has only one keeps it until it meets the destination.
+
+    Nodes exchange no lists of their packets. One that is handed a packet twice adds up the rights, and a transfer that
+    fails returns them to the sender. Other carriers are not told of a delivery, and keep their copies.
     """
 
     copies: int = Field(default=8, ge=1, le=65_535, description="The most nodes that carry a packet at one time")

@@ -14,9 +14,18 @@ if TYPE_CHECKING:
 class Aodv(MetricProtocol):
     """On-demand distance vector routing: RFC 3561, with its default constants and without local repair.
 
-    With a metric other than `hops`, requests add up link costs, a cheaper copy of a request is passed on and answered
+    With a metric other than `hops`, requests add up link costs, a copy that is 10% cheaper is passed on and answered
     again, and only the destination answers. A first search then skips the expanding ring, which would stop at the
-    fewest hops.
+    fewest hops, and no request is held back or suppressed. A route is kept until it breaks.
+
+    It differs from the RFC in these points:
+
+    - A frame is queued once more if `feedback_attempts` is above `mac.attempts`, and at most twice that.
+    - Every node sends HELLOs all the time, and keeps its own sequence number through a failure.
+    - Requests and errors are delayed by up to 10 ms, and packets that waited for a route leave up to 20 ms apart.
+    - A node forwards a reply even if the reply does not update its own route.
+    - The MAC's ACK takes the place of the reply acknowledgement. So without ACKs, one-way links are not detected.
+    - When the destination becomes a neighbour, packets go straight to it, and the longer route is kept for a while.
     """
 
     hold_intervals: float = Field(
