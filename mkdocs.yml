@@ -68,6 +68,7 @@ nav:
           - docs/protocols.md
           - docs/predictive.md
           - docs/metrics.md
+          - docs/estimation.md
           - docs/selection.md
           - docs/handover.md
       - Channels:
