@@ -15,10 +15,13 @@ NAME = "=1+1<script>"
 
 
 @pytest.fixture
-def remake():
+def remake(tmp_path, monkeypatch):
     spec = importlib.util.spec_from_file_location("remake", Path(__file__).parents[2] / "results/remake.py")
     module = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(module)
+    module.RESULTS = tmp_path / "results"
+    module.RESULTS.mkdir()
+    monkeypatch.setattr("sys.argv", ["remake.py"])
     return module
 
 
@@ -44,26 +47,27 @@ def test_report_of_something_else_is_refused(tmp_path):
 
 def test_remake_keeps_only_figures_findings_and_small_tables(tmp_path, remake, monkeypatch):
     (tmp_path / "small.toml").write_text('title = "Small"\n' + STUDY.replace("[10, 20]", "[10]"))
-    results, studies = tmp_path / "results", {"small": tmp_path / "small.toml"}
-    (results / "small").mkdir(parents=True)
-    (results / "small/stale.png").touch()
+    results = remake.RESULTS
+    (results / "small/figures").mkdir(parents=True)
+    (results / "small/figures/stale.png").touch()
+    (results / "small/README.md").write_text("# Small\n\nOur [own](findings.md) words.\n\nMore.\n")
     monkeypatch.setattr(remake, "WHOLE_TABLE_BYTES", 100)
-    assert remake.remake(["small"], studies, results) == []
-    page = (results / "small/README.md").read_text("utf-8")
-    figures = re.findall(r"figures/.*\.png", page)
+    monkeypatch.setattr(remake, "shipped", lambda: {"small": tmp_path / "small.toml"})
+    remake.main()
+    figures = re.findall(r"figures/.*\.png", (results / "small/findings.md").read_text("utf-8"))
     kept = {path.relative_to(results / "small").as_posix() for path in (results / "small").rglob("*.*")}
-    assert figures and kept == {"README.md", "summary.csv", *figures}
+    assert figures and kept == {"README.md", "findings.md", "summary.csv", *figures}
     with (results / "small/summary.csv").open(newline="") as file:
         metrics = {row["metric"] for row in csv.DictReader(file)}
     assert {"delivery_ratio", "delay_mean_ms"} <= metrics <= set(remake.MAIN_METRICS)
-    assert "## [Small](small/)" in (results / "README.md").read_text("utf-8")
+    assert (results / "README.md").read_text("utf-8").endswith("## [Small](small/)\n\nOur own words.\n")
     assert (tmp_path / "uavnet-runs/.gitignore").read_text() == "*\n"
 
 
-def test_remake_fails_past_ten_megabytes(tmp_path, remake):
-    (tmp_path / "large.png").write_bytes(bytes(10_000_001))
-    (fault,) = remake.remake([], {}, tmp_path)
-    assert "over its limit of 10 MB" in fault
+def test_remake_fails_past_ten_megabytes(remake):
+    (remake.RESULTS / "large.png").write_bytes(bytes(10_000_001))
+    with pytest.raises(SystemExit, match="over its limit of 10 MB"):
+        remake.main()
 
 
 def test_two_processes_draw_the_same_report_as_one(tmp_path):
