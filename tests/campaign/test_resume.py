@@ -11,7 +11,7 @@ import pytest
 from campaign_tools import contents, probe_options, spawn, started, uavnet, wait_until
 
 from uavnet import load
-from uavnet.campaign import fingerprints
+from uavnet.campaign import fingerprints, layout
 
 
 def run(*options, out="out"):
@@ -139,6 +139,29 @@ def test_a_full_disk_ends_with_a_message_and_loses_no_finished_run(study, tmp_pa
     assert len(list(Path("out").glob("runs/*"))) == saved and not list(Path("out").glob(".*.partial"))
     assert run().exit_code == run(out="fresh").exit_code == 0
     assert contents(tmp_path / "out") == contents(tmp_path / "fresh")
+
+
+@pytest.mark.parametrize(("refusals", "status"), [(2, 0), (100, 1)])
+def test_a_table_that_is_open_elsewhere_is_waited_for_or_named_and_no_other_changes(
+    study, tmp_path, monkeypatch, refusals, status
+):
+    """Windows renames no file that another program holds open."""
+    run()
+    before = (tmp_path / "out/runs.csv").read_bytes()
+    left = iter(range(refusals))
+    replace = os.replace
+
+    def replace_unless_open(source, target):
+        if Path(target).name == "summary.csv" and next(left, None) is not None:
+            raise PermissionError(errno.EACCES, "Access is denied")
+        replace(source, target)
+
+    monkeypatch.setattr(os, "replace", replace_unless_open)
+    monkeypatch.setattr(layout, "_PAUSES_S", (0, 0))
+    result = run("--seeds", 3)
+    assert result.exit_code == status
+    assert ("summary.csv is protected, or open in another program" in result.stderr) == bool(status)
+    assert ((tmp_path / "out/runs.csv").read_bytes() == before) == bool(status)
 
 
 @pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")

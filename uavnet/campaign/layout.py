@@ -1,8 +1,10 @@
 """The names inside a result folder, its manifest, and how a file is replaced. docs/results.md describes the format."""
 
 import contextlib
+import errno
 import json
 import os
+import time
 from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any
@@ -16,6 +18,7 @@ FILES = "files"
 SEARCH = "search/runs.jsonl"
 PARTIAL = ".partial"
 DEFAULT_ROOT = Path("uavnet-runs")
+_PAUSES_S = (0.05, 0.25, 1.0)
 
 
 def run_name(variant: int, seed: int) -> str:
@@ -39,13 +42,25 @@ def replacing(*paths: Path) -> Iterator[list[IO[bytes]]]:
             for file in files:
                 file.flush()
                 os.fsync(file.fileno())
+        for path in filter(Path.exists, paths):
+            _move(path, path)  # fails if the file is held open, before any other is replaced
         for partial, path in zip(partials, paths, strict=True):
-            partial.replace(path)
+            _move(partial, path)
     except BaseException:
         for partial in partials:
             with contextlib.suppress(OSError):
                 partial.unlink()
         raise
+
+
+def _move(source: Path, target: Path) -> None:
+    """Windows refuses while either file is open: for a moment in a virus scanner, or for long in a spreadsheet."""
+    for pause_s in (0, *_PAUSES_S):
+        time.sleep(pause_s)
+        with contextlib.suppress(PermissionError):
+            os.replace(source, target)
+            return
+    raise PermissionError(errno.EACCES, f"{target.name} is protected, or open in another program", str(target))
 
 
 def read_manifest(folder: Path) -> dict[str, Any]:

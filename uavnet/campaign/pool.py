@@ -129,6 +129,7 @@ class _Process:
             stdout=subprocess.PIPE,
             env=_ONE_THREAD | dict(os.environ),
             start_new_session=True,  # Ctrl-C is for the parent, which then ends its workers
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),  # the same, on Windows
         )
         self._thread = threading.Thread(target=self._talk, args=(replies, kit), daemon=True)
         self._thread.start()

@@ -29,7 +29,7 @@ from uavnet.campaign.records import Finished, read_head
 from uavnet_channels.toolkit.errors import InputError
 
 _LOCK = ".lock"
-_LITTER = {_LOCK, ".DS_Store", "Thumbs.db", ".gitkeep", ".gitignore", "lost+found"}
+_LITTER = {_LOCK, ".DS_Store", "Thumbs.db", "desktop.ini", ".gitkeep", ".gitignore", "lost+found"}
 ELSEWHERE = "Nothing was changed. Choose another --out, or delete the folder"
 _FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 

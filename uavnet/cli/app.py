@@ -100,9 +100,11 @@ for _name, _command in _COMMANDS.items():
 def main() -> None:
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")  # the arrays are small, and idle threads burn CPU time
+    # Windows writes to a file or a pipe in a code page that has no minus sign, no Greek and few users' names.
+    encoding = "utf-8" if sys.platform == "win32" and "PYTHONIOENCODING" not in os.environ else None
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="replace")
+            stream.reconfigure(encoding=encoding, errors="replace")
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     gc.set_threshold(1_000_000, 10, 10)  # imports and runs make many objects and little garbage
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")  # or it looks through every installed package

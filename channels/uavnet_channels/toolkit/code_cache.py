@@ -12,15 +12,17 @@ import re
 import shutil
 import sys
 import tempfile
+import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 _IMPORT = re.compile(rb"\n(?:from|import) (uavnet[\w.]*)(?: import (\([^)]*\)|.*))?")
 _COMPILER_FILES = "compiler.py", "native.py", "shortcuts.py", "plain_numba.py"
 _DIGEST_BYTES = 32
+_LONGEST_WAIT_S = 300
 
 
 class CacheEntry:
@@ -83,13 +85,27 @@ class CacheEntry:
                     lock = stack.enter_context(place.with_suffix(".lock").open("ab"))
                 except OSError:
                     continue
-                with suppress(ImportError, OSError):  # without file locks, it only costs time
-                    import fcntl
-
-                    fcntl.flock(lock, fcntl.LOCK_EX)
+                with suppress(OSError):  # without file locks, it only costs time
+                    _wait_for(lock)
                 yield place
                 return
             yield None
+
+
+def _wait_for(lock: IO[bytes]) -> None:
+    """Take the file's lock, which goes when it is closed. Windows cannot tell a held lock from one it never grants."""
+    if sys.platform == "win32":
+        import msvcrt
+
+        deadline_s = time.monotonic() + _LONGEST_WAIT_S
+        while time.monotonic() < deadline_s:
+            with suppress(PermissionError):
+                return msvcrt.locking(lock.fileno(), msvcrt.LK_NBLCK, 1)
+            time.sleep(0.05)
+    else:
+        import fcntl
+
+        fcntl.flock(lock, fcntl.LOCK_EX)
 
 
 def package_folder(name: str) -> Path:
