@@ -13,6 +13,7 @@ from campaign_tools import STUDY, contents, probe_options, spawn, started, uavne
 from uavnet import InputError, InputWarning, Policy, Protocol, load, run, tune
 from uavnet.campaign.plan import make_plan
 from uavnet.campaign.tuning.problem import Problem
+from uavnet.campaign.tuning.ranges import read_ranges
 from uavnet.report import tuning as section
 from uavnet.report.sentences import pieces
 from uavnet.scenario_files.writing import toml_with_inputs
@@ -127,6 +128,14 @@ def test_every_case_has_the_same_trials_and_seeds_and_is_judged_on_others(bowl):
     assert gain["untuned"]["mean"] + gain["gain"]["mean"] == pytest.approx(results.estimate("cost", "one").mean)
     assert [cell.verdict for cell in section.gain_table(results).columns[-1].cells] == ["better"] * 3
     assert f"For one, the search chose routing.x = {x} and routing.flag = true" in plain_text(section.findings(results))
+
+
+@pytest.mark.parametrize(("log", "middle"), [(False, 5.05), (True, 1)])
+def test_the_middle_of_a_range_is_the_mean_of_its_bounds_or_with_log_their_geometric_mean(log, middle):
+    (interval,) = read_ranges({"timer_s": {"low": 0.1, "high": 10, "log": log}})
+    point = interval.point(middle)
+    assert list(point.values()) == pytest.approx([0.5])
+    assert interval.value(point) == middle
 
 
 def test_a_tie_keeps_the_cases_own_settings(bowl):

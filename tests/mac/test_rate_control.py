@@ -73,3 +73,13 @@ def test_minstrel_with_few_attempts_finds_a_slower_rate_that_carries_more(attemp
         minstrel.learn(0, 1, works.index(True) + 1 if any(works) else attempts, any(works), math.nan)
         best.append(minstrel.best_rate(0, 1))
     assert best[1000:].count(6) > 800
+
+
+def test_minstrel_keeps_three_quarters_of_its_average_at_each_update_as_linux_does():
+    phy = Phy.parse("ofdm")
+    minstrel = Minstrel(phy, Mac.parse("csma").rules(phy, 1500), 1, ["a", "b"], 1)
+    for now_s, acked in (0, True), (0.15, False), (0.3, False):
+        for _ in range(80):  # enough to sample every rate
+            minstrel.retry_chain(0, 1, now_s)
+            minstrel.learn(0, 1, 1, acked, math.nan)
+    assert minstrel._links[0, 1].success[7] == pytest.approx(0.75)

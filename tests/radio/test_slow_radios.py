@@ -44,6 +44,8 @@ def test_a_data_sheet_radio_has_the_grey_zone_of_fsk_whatever_its_noise_figure(s
         (12, 9, 125, "4/5", 144_384),
         (51, 12, 125, "4/5", 2_465_792),
         (100, 8, 500, "4/8", 116_864),
+        (50, 11, 250, "4/5", 575_488),  # the low-rate mode goes by the symbol's length, and not by the factor
+        (50, 10, 62.5, "4/5", 1_396_736),
     ],
 )
 def test_lora_air_times(size_bytes, factor, khz, rate, microseconds):

@@ -2,6 +2,7 @@
 
 import copy
 import pickle
+from types import SimpleNamespace
 
 import gymnasium
 import numpy as np
@@ -89,6 +90,24 @@ def test_the_state_holds_every_node_and_an_observation_the_way_to_a_neighbour():
     assert env.state_space.contains(env.state())
     np.testing.assert_allclose(env.state().reshape(2, 9)[:, :3], [[0.1, 0.2, 0.05], [0.4, 0.1, 0.08]], rtol=1e-6)
     np.testing.assert_allclose(observations["own"][8:12], [1, 0.3, -0.1, 0.03], rtol=1e-5)
+
+
+def test_a_candidate_shows_the_share_by_which_the_best_path_is_cheaper():
+    nodes = {"a": at(0), "b": at(100), "c": at(0, 60)}
+    table = {"duration_s": 14, "warmup_s": 12, "nodes": nodes, "flows": {"f": flow("a", "b")}}
+    observation, _ = uavnet.rl.NextHopEnv(table, agent=uavnet.rl.NextHopAgent(metric="hops")).reset(seed=1)
+    direct, detour = observation[2:16].reshape(2, 7)[:, [1, 2, 5]]
+    assert direct == pytest.approx([0.1, 0, 0.1])
+    assert detour == pytest.approx([0.2, 0.5, 0.06])
+
+
+def test_the_running_mean_snr_takes_in_one_part_in_memory_rounds():
+    rounds = iter([[20, 200], [100, 40]])
+    terminal = SimpleNamespace(probe=rounds.__next__, outage_snr=2, serving=1, count=2)
+    agent = uavnet.rl.SelectionAgent(memory_rounds=4)
+    memory = {}
+    agent.observe(terminal, memory)
+    assert agent.observe(terminal, memory) == pytest.approx([*np.log10([50, 20, 20, 80]), 0, 1])
 
 
 def test_every_reset_gives_an_episode_even_with_nothing_to_decide():

@@ -79,6 +79,8 @@ def test_hysteresis_needs_its_margin_for_its_whole_time_to_trigger():
 def test_hysteresis_smooths_in_decibels():
     policy = {"model": "hysteresis", "time_to_trigger_s": 0, "filter_s": 1 / math.log(2)}
     assert play(policy, STEADY, [8] + [24] * 11)[1] == "aaaaabbbbbbb"  # 16, 20, 22, 23, 23.5
+    policy["filter_s"] = 1 / math.log(10)
+    assert play(policy, STEADY, [8] + [24] * 11)[1] == "aabbbbbbbbbb"  # 22.4, 23.84
 
 
 def test_threshold_stays_above_it_and_otherwise_moves_on_blindly():

@@ -181,6 +181,20 @@ def test_the_relay_moves_toward_the_weaker_node():
     np.testing.assert_allclose(simulation.node("r").position_m, [400 / (1 + 10**0.2), 0, 50], atol=2)
 
 
+def test_the_relay_takes_a_silent_end_to_fly_on_for_ten_seconds():
+    mobility = STEERED | {"controller": {"model": "relay", "between": ["base", "scout"]}}
+    outward = {"model": "waypoint", "points_m": [[200, 0, 50], [800, 0, 50]], "speed_mps": 6}
+    nodes = {"base": at(0), "scout": {"mobility": outward, "down_s": [[20]]}, "r": at(100, mobility=mobility)}
+    simulation = Simulation(Scenario.parse({"duration_s": 60, "link": SHORT_RANGE, "nodes": nodes}))
+    relay = simulation.node("r")
+    simulation.run_until(20)
+    while "scout" in relay.neighbours:
+        simulation.run_until(relay.now_s + 0.1)
+    reckoned_m = 200 + 6 * (relay.now_s + 10)
+    simulation.run()
+    assert relay.position_m[0] == pytest.approx(reckoned_m / 2, abs=10)
+
+
 def test_a_relay_that_cannot_hear_an_end_says_so():
     scenario = Scenario.load("relay", {"duration_s": 11, "selection.terminals": "base"} | RELAYING)
     with pytest.warns(InputWarning, match="no position from 'base' in 10 s"):
