@@ -81,7 +81,9 @@ def _runtime() -> Any:
     helpers, functions, memory = map(_extension, ("_helperlib", "_dynfunc", "core.runtime._nrt_python"))
     symbols = {f"numba_{name}": address for name, address in (helpers.c_helpers | functions.c_helpers).items()}
     maths = (name for name in helpers.c_helpers if hasattr(math, name.removesuffix("f")))
-    symbols |= {name: helpers.c_helpers[name] for name in maths if not llvm.address_of_symbol(name)}
+    if sys.platform != "win32":  # on Windows, LLVM finds an older C library than Numba's, which rounds differently
+        maths = (name for name in maths if not llvm.address_of_symbol(name))
+    symbols |= {name: helpers.c_helpers[name] for name in maths}
     symbols |= {name if name.startswith("_") else f"NRT_{name}": at for name, at in memory.c_helpers.items()}
     errors = (kind for kind in vars(builtins).values() if isinstance(kind, type) and issubclass(kind, BaseException))
     symbols |= {f"PyExc_{kind.__name__}": id(kind) for kind in errors} | {"_Py_NoneStruct": id(None)}
