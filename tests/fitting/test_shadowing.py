@@ -75,6 +75,11 @@ def test_pure_fast_fading_gets_no_shadowing(repeats):
     assert result.check.measured.crossings_hz == pytest.approx(10 / repeats * below * (1 - below), rel=0.06)
 
 
+def test_a_link_that_rests_does_not_repeat_its_readings():
+    level_db = np.where(TIME_S < 800, -60, loo_db(5 * shadow("exponential", 10))).round()
+    assert fit(level_db, "rayleigh", trend="none").fading.stride == 1
+
+
 def test_a_channel_with_the_law_but_not_the_pace_is_pointed_out():
     result = fit(loo_db(5 * shadow("exponential", 20), k_db=25), "nakagami")
     assert not result.to_dict()["check"]["agrees"]

@@ -132,6 +132,7 @@ def _summary(result: "FitResult") -> Iterator[str]:
 
 def _check(check: "Check", unit: str) -> Iterator[str]:
     labels = {
+        "median_db": (f"Median level, {unit}", ".1f"),
         "crossings_hz": ("Crossings of the median, per s", ".3g"),
         "mean_fade_s": (f"Mean fade below {check.threshold_db:.1f} {unit}, s", ".3g"),
         "long_fade_share": ("Faded time in fades of 1 s or more", ".0%"),

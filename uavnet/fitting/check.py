@@ -19,6 +19,7 @@ _MOST_FLIGHTS, _MOST_SAMPLES = 12, 500_000
 class Fades:
     """The crossings and the fades of one or more records that were sampled alike."""
 
+    median_db: float
     crossings_hz: float
     """Upward, of the log's median level."""
     rates_hz: Array
@@ -26,10 +27,11 @@ class Fades:
     lengths_s: Array
 
     def figures(self) -> dict[str, float]:
-        """The crossings a second, the mean fade, and the share of the faded time that is in long fades."""
+        """The median, the crossings a second, the mean fade, and the share of the faded time that is in long fades."""
         faded_s = float(self.lengths_s.sum())
         long_s = float(self.lengths_s[self.lengths_s > LONG_FADE_S - 1e-6].sum())
         return {
+            "median_db": self.median_db,
             "crossings_hz": self.crossings_hz,
             "mean_fade_s": faded_s / max(1, len(self.lengths_s)),
             "long_fade_share": long_s / faded_s if faded_s else 0.0,
@@ -64,7 +66,8 @@ class Check:
             rates = np.mean([crossing_rates(one, grid, np.append(median_db, levels_db)) for one in records_db], axis=0)
             steps = np.diff((records_db < threshold_db).astype(int), prepend=0, append=0)
             lengths = np.flatnonzero(steps < 0) - np.flatnonzero(steps > 0)
-            return Fades(float(rates[0]), rates[1:], lengths * grid.interval_s)
+            own_median_db = max(float(np.median(records_db)), record.floor_db)
+            return Fades(own_median_db, float(rates[0]), rates[1:], lengths * grid.interval_s)
 
         flown_db = record.trend_db[rows] + offset_db + _fly(record, model, params, record.clock()[rows])
         return cls(float(threshold_db), grid.interval_s, levels_db, fades(measured_db[None]), fades(flown_db))

@@ -58,26 +58,25 @@ def find_shadowing(changes: Changes, starts: Sequence[tuple[Likelihood, Array]])
     guess = Shadowing("exponential", changes.rough_distance)
     models = [_Match(partial(_log_normal_db, all_rays), bounds, point, guess) for all_rays in (False, True)]
     models += [_of_family(*start, guess) for start in starts]
-    found: list[_Match] = []
+    rough: list[_Match] = []
+    smooth: list[_Match] = []
     for model in models:
-        rough = _refine(changes, model)
-        smooth = _refine(changes, replace(rough, shadowing=Shadowing("gaussian", rough.shadowing.distance / 2)))
-        found += [rough, smooth]
-        best = min(found, key=_misfit)
-        if best.misfit < 2 * _CLEAR_GAIN and best.point[1] > 0:  # below K = 0 dB, the multipath may be beyond Rice's
-            return best.shadowing
-    rough = min((one for one in found if one.shadowing.correlation == "exponential"), key=_misfit)
-    distance = rough.shadowing.distance
-    both = _refine(changes, replace(rough, shadowing=Shadowing("exponential", 3 * distance, distance / 3, 0.3)))
-    if min(best.misfit, both.misfit) < changes.measured.size:
-        return (both if _clearly_better(both, best) else best).shadowing
+        rough.append(_refine(changes, model))
+        smooth.append(_from(changes, rough[-1], Shadowing("gaussian", rough[-1].shadowing.distance / 2)))
+        one = min(*rough, *smooth, key=_misfit)
+        if one.misfit < 2 * _CLEAR_GAIN and one.point[1] > 0:  # below K = 0 dB, the multipath may be beyond Rice's
+            return one.shadowing
+    distance = one.shadowing.distance
+    guess = Shadowing("exponential", 3 * distance, distance / 3, 0.3)
+    two = min((_from(changes, start, guess) for start in rough[:2]), key=_misfit)
+    if min(one.misfit, two.misfit) < changes.measured.size:
+        return (two if _clearly_better(two, one) else one).shadowing
     # No model is exact. The precise short lags must not buy their fit with the long ones, and there is no true single
     # scale that a test of significance would protect.
     changes.tolerate(_ROUGH_MODEL)
-    smooth = min((one for one in found if one.shadowing.correlation == "gaussian"), key=_misfit)
-    best = min(_refine(changes, rough), _refine(changes, smooth), key=_misfit)
-    both = _refine(changes, both)
-    return (both if both.misfit < _CLEAR_RATIO * best.misfit else best).shadowing
+    one = min((_refine(changes, min(kind, key=_misfit)) for kind in (rough, smooth)), key=_misfit)
+    two = _refine(changes, two)
+    return (two if two.misfit < _CLEAR_RATIO * one.misfit else one).shadowing
 
 
 def best_point(
@@ -112,6 +111,10 @@ def _misfit(match: _Match) -> float:
 def _clearly_better(one: _Match, other: _Match) -> bool:
     """Where no model fits well, the misfits are larger than chance makes them, and so must the gain be."""
     return one.misfit < _CLEAR_RATIO * other.misfit - _CLEAR_GAIN
+
+
+def _from(changes: Changes, start: _Match, shadowing: Shadowing) -> _Match:
+    return _refine(changes, replace(start, shadowing=shadowing))
 
 
 def _refine(changes: Changes, start: _Match, hold_shadowing: bool = False) -> _Match:

@@ -63,14 +63,15 @@ def spread_stamps(time_s: Array) -> Array:
 def rows_per_reading(level_db: Array, floored: NDArray[np.bool_], step_db: float) -> int:
     """A logger that is faster than its radio repeats readings, which shows as more ties than rounding explains.
 
-    Changes of one and of two steps tell how many of none there would be, if their chances fell off geometrically.
+    Only what follows a large change counts, since a link that rests has many ties of its own. Changes of one and of two
+    steps tell how many of none there would be, if their chances fell off geometrically.
     """
-    for stride in range(1, min(200, len(level_db) // 50)):
-        above = ~(floored[stride:] | floored[:-stride])
-        changes = np.abs(level_db[stride:] - level_db[:-stride])[above]
-        ties = (changes == 0).sum()
+    level_db = np.where(floored, np.nan, level_db)
+    for stride in range(1, min(200, len(level_db) // 100)):
+        changes = np.abs(level_db[stride:] - level_db[:-stride])
+        changes = changes[stride:][changes[:-stride] > 1.5 * step_db]
         one, two = ((np.abs(changes - steps * step_db) < step_db / 2).sum() for steps in (1, 2))
-        if ties <= one**2 / max(1, two) + 0.05 * len(changes):
+        if (changes == 0).sum() <= one**2 / max(1, two) + 0.05 * len(changes) + math.sqrt(len(changes)):
             return stride
     return 1
 
