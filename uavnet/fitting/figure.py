@@ -12,7 +12,7 @@ from uavnet_channels.toolkit.errors import InputError
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from uavnet.fitting.result import FitResult
+    from uavnet.fitting.result import FitResult, ModelFit
 
 _LINES: tuple[dict[str, Any], ...] = (
     {"color": "#0072b2", "linestyle": "-"},
@@ -85,7 +85,9 @@ def _draw_laws(density: "Axes", cumulative: "Axes", result: "FitResult") -> None
     density.stairs(np.diff(below) / np.diff(edges), edges, fill=True, color="#d0d0d0")
     cumulative.semilogy(edges, below, label="data", **_DATA)
     levels = np.linspace(edges[0], edges[-1], 150)
-    curves = [(fit, dict(style, label=fit.model)) for fit, style in zip(result.fits, _LINES, strict=False)]
+    curves: list[tuple[ModelFit, dict[str, Any]]] = []
+    for fit, style in zip(result.fits, _LINES, strict=False):
+        curves.append((fit, style | {"label": fit.model}))
     if result.shadowing and result.record.histogram is histogram:
         curves.append((result.pasted, _BLOCK))
     for fit, style in curves:
