@@ -134,14 +134,18 @@ PAIRS = (
     Pair("Rare outage", "outage", "rare instantaneous", "rare fixed"),
     Pair("Rare outage", "outage", "rare instantaneous", "rare shadowing"),
     Pair("Loo channel", "outage", "loo instantaneous", "loo shadowing"),
-    # This shadowing has an infinite variance, so one run in hundreds can hold a sixth of the mean SNR.
-    Pair("Common outage", "mean_snr_db", "common shadowing", "common fixed", is_judged=False),
-    # The method was not chosen on those below.
-    Pair("Loo channel", "outage", "loo shadowing", "loo fixed"),
-    Pair("Rarer outage", "outage", "rarer instantaneous", "rarer fixed"),
     Pair("Gamma shadowing", "outage", "gk instantaneous", "gk fixed"),
     Pair("Gamma shadowing", "outage", "gk instantaneous", "gk shadowing"),
     Pair("Gamma shadowing", "outage", "gk hysteresis", "gk shadowing"),
+    # This shadowing has an infinite variance, so one run in hundreds can hold a sixth of the mean SNR.
+    Pair("Common outage", "mean_snr_db", "common shadowing", "common fixed", is_judged=False),
+    # The method was not chosen on those below.
+    Pair("Common outage", "outage", "common shadowing", "common fixed"),
+    Pair("Rare outage", "outage", "rare shadowing", "rare fixed"),
+    Pair("Rarer outage", "outage", "rarer instantaneous", "rarer fixed"),
+    Pair("Loo channel", "outage", "loo shadowing", "loo fixed"),
+    Pair("Gamma shadowing", "outage", "gk hysteresis", "gk instantaneous"),
+    Pair("Gamma shadowing", "outage", "gk shadowing", "gk fixed"),
     Pair("Gamma shadowing", "mean_snr_db", "gk shadowing", "gk fixed"),
     Pair("Common outage", "net_capacity_bps_hz", "common shadowing", "common fixed"),
     Pair("Common loss", "delivery_ratio", "10 dB", "8 dB"),

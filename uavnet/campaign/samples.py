@@ -73,8 +73,11 @@ class Samples:
         seeds = [seed for seed in ours if seed in theirs]
         pooled = [_pooled(rule, {seed: parts[seed] for seed in seeds}) for parts in (ours, theirs)]
         first, second = (each.converted(rule.from_linear) for each in pooled)
-        # No `tail` here: it guards one figure alone, and in a difference it would be counted for both.
-        own = _interval(rule, pooled[0], tail=0), _interval(rule, pooled[1], tail=0)
+        # What a few runs miss is most likely a bad run of the larger figure, so only that is given its column's tail.
+        own = [_interval(rule, each, tail=0) for each in pooled]
+        larger = 0 if first.value > second.value else 1
+        if first.value != second.value:
+            own[larger] = own[larger]._replace(high=_interval(rule, pooled[larger], rule.tail).high)
         found = statistics.difference(first, second, own, rule.tail)
         widest = rule.most - rule.least
         few = found.seeds > 1 and all(self.estimate(metric, each).few_events for each in (variant, baseline))

@@ -19,7 +19,7 @@ _SYMMETRIC_UP_TO = 0.2
 """Of a half-width, against the same distance."""
 _NEARLY_STUDENT = 1.25
 """A difference keeps Student's interval if no side would grow by this factor, and its column has no known tail."""
-_MOST_TRUSTED = 0.8
+_MOST_TRUSTED = 0.5
 """The correlation of two figures that both rest on few events."""
 SHORT_TAIL = 3
 LONG_TAIL = 6
@@ -161,7 +161,7 @@ def interval(figure: Jackknife, least: float = -math.inf, most: float = math.inf
 
 
 def difference(
-    first: Jackknife, second: Jackknife, own: tuple[IntervalEstimate, IntervalEstimate], tail: float = 0
+    first: Jackknife, second: Jackknife, own: Sequence[IntervalEstimate], tail: float = 0
 ) -> IntervalEstimate:
     """`first` − `second`, from the same seeds. `own` has the interval of each, and `tail` is as for `interval`.
 
