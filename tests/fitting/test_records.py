@@ -7,7 +7,7 @@ import pytest
 from scipy.signal import lfilter
 
 import uavnet
-from uavnet.fitting.timing import crossing_rates
+from uavnet.fitting.timing import crossing_rates, local_mean_db
 from uavnet_channels import InputError, create
 
 SPEED_MPS, DISTANCE_M, DOPPLER_HZ = 5, 4, 40
@@ -138,3 +138,8 @@ def test_a_stretch_of_the_log():
 def test_mistakes_are_named(levels, options, message):
     with pytest.raises(InputError, match=message):
         uavnet.fit(levels, **options)
+
+
+def test_the_local_mean_of_a_weak_stretch_survives_a_strong_one_before_it():
+    level_db = np.repeat([-10.0, -140.0], 20_000)
+    assert local_mean_db(level_db, np.arange(40_000.0), 10)[20_010:] == pytest.approx(-140, abs=1e-6)

@@ -73,7 +73,7 @@ def write_scenario(result: FitResult, log: Path, path: Path) -> None:
     skipped_s = result.fading.options.start_s or 0
     span_s = min(np.ptp(track.times_s), result.fading.options.end_s or np.inf) - skipped_s
     duration_s = round(float(np.clip(span_s, 10, LONGEST_S)))
-    mobility: dict[str, object] = {"model": "file", "path": Path(os.path.relpath(log, path.parent)).as_posix()}
+    mobility: dict[str, object] = {"model": "file", "path": _path_from(path.parent, log)}
     mobility |= reading.model_dump(exclude_defaults=True) | ({"start_s": -skipped_s} if skipped_s else {})
     assumed = "" if result.fading.options.frequency_hz else "  # assumed"
     radio = [f"frequency_hz = {result.frequency_hz:.4g}{assumed}"]
@@ -94,3 +94,10 @@ def write_scenario(result: FitResult, log: Path, path: Path) -> None:
     )
     with path.open("x", encoding="utf-8") as file:
         file.write(text)
+
+
+def _path_from(folder: Path, file: Path) -> str:
+    try:
+        return Path(os.path.relpath(file, folder)).as_posix()
+    except ValueError:  # on Windows, no relative path leads to another drive
+        return Path(file).absolute().as_posix()

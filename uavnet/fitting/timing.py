@@ -148,12 +148,12 @@ def _search(lags: Array, rho: Array, slowest: float, times: Array) -> tuple[floa
 def local_mean_db(level_db: Array, time_s: Array, window_s: float) -> Array:
     """The mean power over a window centred on each sample."""
     top = level_db.max()
-    total = np.append(0, np.cumsum(np.exp((level_db - top) / DB), dtype=np.longdouble))
-    first, last = (
-        np.searchsorted(time_s, time_s - window_s / 2),
-        np.searchsorted(time_s, time_s + window_s / 2, "right"),
-    )
-    mean = ((total[last] - total[first]) / (last - first)).astype(float)
+    powers = np.exp((level_db - top) / DB)
+    total = np.append(0, np.cumsum(powers))
+    rounded_off = np.append(0, np.cumsum(powers - np.diff(total)))  # all of a weak sample that follows strong ones
+    first = np.searchsorted(time_s, time_s - window_s / 2)
+    last = np.searchsorted(time_s, time_s + window_s / 2, "right")
+    mean = ((total[last] - total[first]) + (rounded_off[last] - rounded_off[first])) / (last - first)
     return np.maximum(top + DB * np.log(mean.clip(1e-300)), level_db - DB * np.log(last - first))
 
 
