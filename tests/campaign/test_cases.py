@@ -137,3 +137,18 @@ def test_names_stay_text_in_every_table(tmp_path):
         assert list(results.table(table)["case"].unique()) == names
     assert set(results.differences.against) == set(names[:-1])
     assert next(csv.DictReader((tmp_path / "runs.csv").read_text().splitlines()))["case"] == "'=1+1"
+
+
+def test_a_shipped_study_with_named_cases_still_answers_to_its_compared_key():
+    short = {"duration_s": 0.5, "warmup_s": 0.1, "case": ["shadowing", "ideal shadowing"]}
+    results = run("selection", seeds=1, overrides=short, jobs=1, report=False)
+    labels = ["shadowing", "shadowing ideal=true"]
+    assert results.runs["selection.policy"].tolist() == [each.values["selection.policy"] for each in results.variants]
+    assert results.runs["selection.policy"].tolist() == labels
+    assert results.values("outage", labels[1]) == results.values("outage", "ideal shadowing")
+
+
+def test_a_new_comparison_replaces_the_cases_of_a_shipped_study_but_not_of_a_users_file():
+    overrides = {"compare": {"radio.tx_power_dbm": [10, 20]}}
+    assert make_plan("selection", overrides=overrides).keys == ["radio.tx_power_dbm"]
+    assert make_plan(TABLE, overrides=overrides).keys == ["case", "radio.tx_power_dbm"]

@@ -22,7 +22,7 @@ from uavnet.routing.base import Protocol
 from uavnet.scenario_files.cases import CASE
 from uavnet.scenario_files.keys import join
 from uavnet.scenario_files.source import Source, plain, read_source
-from uavnet.scenario_files.variants import FILE_KEYS, Grid, make_grid
+from uavnet.scenario_files.variants import FILE_KEYS, Grid, grid_of
 from uavnet.simulation.scenario import Scenario
 from uavnet.simulation.world import build_links
 from uavnet_channels.toolkit.errors import InputError, unknown
@@ -159,7 +159,7 @@ def _plan(
     read: dict[str, bytes],
     warnings: list[str],
 ) -> Plan:
-    grid = make_grid(source.table, overrides)
+    grid = grid_of(source, overrides)
     allowed = [*Scenario.model_fields, *FILE_KEYS]
     in_cases = [key for case in grid.cases.values() for key in case.changes]
     for name in [*grid.base, *(key[0] for key in [*grid.fixed, *grid.compared, *in_cases])]:
@@ -172,6 +172,7 @@ def _plan(
     axes |= {join(key): cells_for(values) for key, values in grid.compared.items()}
     cells = [dict(zip(axes, row, strict=True)) for row in itertools.product(*axes.values())]
     labels = variant_labels(cells) if axes else [source.name]
+    case_cells = _case_cells(grid)
     files = dict(read)
     worlds: dict[str, list[int]] = {}
     scenarios, variants = [], []
@@ -182,7 +183,8 @@ def _plan(
             used = dict(models_in(scenarios[index]))
             told = tuple(key for key, model in used.items() if getattr(model, "uses_true_values", False))
             bounds = tuple(key for key in told if not _is_rival(used[key]))
-            variants.append(Variant(index, labels[index], cells[index], scenarios[index].describe(), told, bounds))
+            own = case_cells.get(cells[index].get(CASE), {})
+            variants.append(Variant(index, labels[index], cells[index], scenarios[index].describe(), told, bounds, own))
         for index, variant in enumerate(variants):
             world = fingerprints.digest([variant.scenario.get(key) for key in _WORLD])
             if world not in worlds:
@@ -197,6 +199,15 @@ def _plan(
     return Plan(
         source, grid, header, overrides, variants, scenarios, tables, groups, files, plugins, models, columns, warnings
     )
+
+
+def _case_cells(grid: Grid) -> dict[Any, dict[str, str]]:
+    """`Variant.case_cells` by the name of the case. There are none unless the cases choose among models or names."""
+    keys = {tuple(case.changes) for case in grid.cases.values()}
+    if len(keys) != 1 or len(only := keys.pop()) != 1 or only[0] in grid.compared:
+        return {}
+    cells = cells_for([case.changes[only[0]] for case in grid.cases.values()])
+    return {name: {join(only[0]): cell} for name, cell in zip(grid.cases, cells, strict=True) if isinstance(cell, str)}
 
 
 def _is_rival(model: Model) -> bool:

@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from uavnet.campaign import cells
 from uavnet.campaign.columns import Column, Columns
+from uavnet.campaign.labels import variant_labels
 from uavnet.campaign.layout import MANIFEST, read_manifest, record_path
 from uavnet.campaign.ranking import Ranking
 from uavnet.campaign.samples import POOLED_TABLES, Samples
@@ -45,6 +46,19 @@ class Variant:
     """The keys of its models that are told true values, which no real node has: `("routing",)` for the oracle."""
     bounds: tuple[str, ...] = ()
     """Those of them that make it a yardstick, which is not ranked. GPSR is told a position, but is a rival."""
+    case_cells: dict[str, str] = field(default_factory=dict)
+    """Where the cases all set one key, such as `routing`, its cell as `[compare]` would write it. Tables have both."""
+
+
+class _Values(dict[str, str | float]):
+    """A variant's cells. The key that its cases set can be looked up too, though it is not a compared one."""
+
+    def __init__(self, cells: dict[str, str | float], case_cells: dict[str, str]) -> None:
+        super().__init__(cells)
+        self._case_cells = case_cells
+
+    def __missing__(self, key: str) -> str:
+        return self._case_cells[key]
 
 
 class Results:
@@ -218,6 +232,8 @@ class Results:
             return variant.index
         if isinstance(variant, str):
             labels = [each.label for each in self.variants]
+            if variant not in labels and variant in (unnamed := self._labels_without_cases()):
+                return unnamed.index(variant)
             if variant not in labels:
                 start = str(unknown("variant", variant, labels)).partition(" Allowed:")[0]
                 raise InputError(f"{start} Allowed: {', '.join(map(repr, labels[:24]))}{', ...' * (len(labels) > 24)}")
@@ -225,6 +241,15 @@ class Results:
         if variant not in range(len(self.variants)):
             raise InputError(f"there is no variant number {variant}: they run from 0 to {len(self.variants) - 1}")
         return int(variant)
+
+    def _labels_without_cases(self) -> list[str]:
+        """What the variants would be called if `[compare]` varied the key that their cases set."""
+        if not self.variants[0].case_cells:
+            return []
+        compared = self.keys[1:]
+        return variant_labels(
+            [{**each.case_cells, **{key: each.values[key] for key in compared}} for each in self.variants]
+        )
 
     def _read(self, name: str) -> bytes:
         try:
@@ -286,4 +311,8 @@ class Results:
 def _variant(index: int, entry: dict[str, Any]) -> Variant:
     by_label = (key for key, cell in entry["values"].items() if _TOLD_IN_0_1.search(str(cell)))
     told = tuple(entry.get("true_values", by_label))
-    return Variant(index, entry["label"], entry["values"], entry["scenario"], told, tuple(entry.get("bounds", told)))
+    bounds = tuple(entry.get("bounds", told))
+    case_cells = entry.get("case_cells", {})
+    return Variant(
+        index, entry["label"], _Values(entry["values"], case_cells), entry["scenario"], told, bounds, case_cells
+    )

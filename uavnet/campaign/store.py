@@ -105,6 +105,7 @@ class Store:
                     "values": v.values,
                     "true_values": v.true_values,
                     "bounds": v.bounds,
+                    "case_cells": v.case_cells,
                     "scenario": v.scenario,
                 }
                 for v in plan.variants

@@ -53,6 +53,7 @@ def write_tables(store: Store, seeds: range, **progress: Any) -> int:
     found = {name: layout or _WHEN_EMPTY.get(name, {}) for name, layout in found.items()}
     layouts = {name: layout for name, layout in found.items() if layout or name == "runs"}
     keys = {key: isinstance(cell, str) for key, cell in plan.variants[0].values.items()}
+    keys |= dict.fromkeys(plan.variants[0].case_cells, True)
     old = [name for name in store.earlier.get("tables", ()) if name not in layouts]
     with replacing(*(store.folder / f"{name}.csv" for name in layouts), store.folder / MANIFEST) as files:
         out = {name: _Table(name, layouts[name], keys, file) for name, file in zip(layouts, files, strict=False)}
@@ -102,7 +103,9 @@ class _Table:
 
     def write(self, variant: Variant, rows: Iterable[dict[str, Any]], *seed: int) -> None:
         for row in rows:
-            self._put([*seed, *variant.values.values(), *map(row.get, self._own), variant.index])
+            self._put(
+                [*seed, *variant.values.values(), *variant.case_cells.values(), *map(row.get, self._own), variant.index]
+            )
 
     def _put(self, values: list[Any]) -> None:
         self._file.write(cells.line(values).encode(errors="replace"))

@@ -40,6 +40,8 @@ class Source:
     folder: Path
     """Where its relative paths start."""
     table: dict[str, Any]
+    is_shipped: bool = False
+    """Whether it is one of the example scenarios, asked for by its name."""
 
     def blamed(self, error: InputError) -> InputError:
         """The same error, with the scenario's name in front."""
@@ -92,7 +94,7 @@ def read_source(scenario: str | os.PathLike[str] | Mapping[str, Any]) -> Source:
     by_name = path == shipped().get(os.fspath(scenario).lower())
     try:
         folder = Path.cwd() if by_name else path.absolute().parent
-        return Source(path.stem, os.fspath(scenario), folder, parse_toml(text))
+        return Source(path.stem, os.fspath(scenario), folder, parse_toml(text), by_name)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 

@@ -11,7 +11,7 @@ from typing import Any
 
 from uavnet.scenario_files.cases import CASE, Case, read_cases
 from uavnet.scenario_files.keys import ABSENT, Key, assign, given_by, inside, join, lookup, split
-from uavnet.scenario_files.source import plain, read_source
+from uavnet.scenario_files.source import Source, plain, read_source
 from uavnet_channels.toolkit.errors import InputError, InputWarning, unknown
 
 MAX_VARIANTS = 10_000
@@ -75,9 +75,17 @@ def first_variant(
     """The scenario's table with its first case and first compared values, and the folder where its paths start."""
     source = read_source(scenario)
     try:
-        return next(make_grid(source.table, overrides).tables()), source.folder
+        return next(grid_of(source, overrides).tables()), source.folder
     except InputError as error:
         raise source.blamed(error) from None
+
+
+def grid_of(source: Source, overrides: Mapping[str, Any] | None) -> Grid:
+    """As `make_grid`. A shipped study's cases are part of its comparison, so a new `compare` replaces them too."""
+    replaces_all = isinstance(overrides, Mapping) and "compare" in overrides and CASE not in overrides
+    if source.is_shipped and replaces_all:
+        return make_grid({key: value for key, value in source.table.items() if key != "cases"}, overrides)
+    return make_grid(source.table, overrides)
 
 
 def make_grid(table: dict[str, Any], overrides: Mapping[str, Any] | None) -> Grid:
