@@ -25,7 +25,7 @@ plugins:
             show_bases: false
             separate_signature: true
             members_order: source
-            heading_level: 2
+            heading_level: 3
             filters: ["!^_"]
 
 markdown_extensions:
@@ -68,7 +68,6 @@ nav:
           - docs/protocols.md
           - docs/predictive.md
           - docs/metrics.md
-          - docs/estimation.md
           - docs/selection.md
           - docs/handover.md
       - Channels:

@@ -1,3 +1,4 @@
+import importlib
 import re
 import runpy
 from pathlib import Path
@@ -22,3 +23,9 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), flags=re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+
+
+@pytest.mark.parametrize("package", ["uavnet", "uavnet.rl", "uavnet_channels"])
+def test_the_api_pages_say_what_each_public_name_is_for(package):
+    prose = "".join(page.read_text(encoding="utf-8") for page in (ROOT / "docs/api").glob("*.md"))
+    assert set(importlib.import_module(package).__all__) <= set(re.findall(r"`(\w+)[`(]", prose))
