@@ -36,66 +36,65 @@ markdown_extensions:
 
 nav:
   - Home: README.md
-  - Tutorial: docs/tutorial.md
-  - How-to guides:
-      - Write a scenario: docs/scenarios.md
-      - Run a campaign: docs/campaigns.md
-      - Tune and compare fairly: docs/tuning.md
-      - Will my link hold?: docs/will-my-link-hold.md
-      - Use your own flight: docs/your-own-flight.md
-      - Steer UAVs: docs/steering.md
-      - Train an agent: docs/learning.md
-      - Add a model: docs/plugins.md
-      - Write a protocol: docs/writing-a-protocol.md
-      - Write a channel: docs/channels/own-model.md
-  - Reference:
-      - Commands and files:
-          - docs/commands.md
-          - docs/reference.md
-          - docs/results.md
-          - docs/statistics.md
-          - docs/report.md
-          - docs/glossary.md
+  - Start:
+      - docs/start/tutorial.md
+      - docs/start/scenarios.md
+      - docs/start/commands.md
+      - docs/start/glossary.md
+  - Guides:
+      - Run a study:
+          - docs/guides/campaigns.md
+          - docs/guides/tuning.md
+          - docs/guides/results.md
+          - docs/guides/statistics.md
+          - docs/guides/report.md
+      - Use your own data:
+          - docs/guides/will-my-link-hold.md
+          - docs/guides/your-own-flight.md
+          - docs/guides/flights.md
+          - docs/guides/logs.md
+          - docs/guides/fitting.md
+      - Write your own code:
+          - docs/guides/plugins.md
+          - docs/guides/writing-a-protocol.md
+          - docs/guides/writing-a-channel.md
+          - docs/guides/steering.md
+          - docs/guides/learning.md
+  - Models:
       - The world:
-          - docs/mobility.md
-          - docs/links.md
-          - docs/antennas.md
-          - docs/buildings.md
-          - docs/terrain.md
+          - docs/models/mobility.md
+          - docs/models/links.md
+          - docs/models/antennas.md
+          - docs/models/buildings.md
+          - docs/models/terrain.md
+      - Fading:
+          - docs/models/channels.md
+          - docs/models/channel-statistics.md
+          - docs/models/fading-over-time.md
       - The network:
-          - docs/medium.md
-          - docs/traffic.md
-          - docs/protocols.md
-          - docs/predictive.md
-          - docs/metrics.md
-          - docs/selection.md
-          - docs/handover.md
-      - Channels:
-          - docs/channels/index.md
-          - docs/channels/statistics.md
-          - docs/channels/time.md
-      - Your data:
-          - docs/flights.md
-          - docs/logs.md
-          - docs/fitting.md
-  - Python API:
-      - docs/api/running.md
-      - docs/api/models.md
-      - docs/api/learning.md
-      - docs/api/channels.md
-  - Studies:
-      - docs/routing-studies.md
-      - docs/selection-studies.md
-      - docs/city-study.md
-      - All results: results/README.md
+          - docs/models/medium.md
+          - docs/models/traffic.md
+          - docs/models/protocols.md
+          - docs/models/predictive.md
+          - docs/models/metrics.md
+          - docs/models/selection.md
+          - docs/models/handover.md
+  - Reference:
+      - docs/reference.md
+      - Python API:
+          - docs/api/running.md
+          - docs/api/models.md
+          - docs/api/learning.md
+          - docs/api/channels.md
+  - Studies: results/README.md
   - Validation:
-      - docs/validation.md
-      - docs/accuracy.md
-      - docs/channels/papers.md
-      - docs/channels/differences.md
-      - docs/speed.md
-      - docs/limits.md
+      - docs/validation/comparisons.md
+      - docs/validation/accuracy.md
+      - docs/validation/papers.md
+      - docs/validation/differences.md
+      - docs/validation/speed.md
+      - docs/validation/limits.md
   - Development:
       - CHANGELOG.md
       - CONTRIBUTING.md
-      - docs/architecture.md
+      - docs/development/architecture.md

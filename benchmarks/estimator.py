@@ -1,6 +1,6 @@
 """The link estimator's bias and spread on synthetic Loo links, against the number of beacons sent.
 
-docs/accuracy.md quotes some of its rows. Each link is alone at its node, so it gets no help from other links.
+docs/validation/accuracy.md quotes some of its rows. Each link is alone at its node, so no other link helps it.
 
     python benchmarks/estimator.py [--links N]
 """

@@ -2,7 +2,7 @@
 
 python benchmarks/measured.py FOLDER [--backwards]
 
-The folder holds the AERPAW logs that docs/validation.md names, which are not part of the project. Each is a table of
+The folder holds the AERPAW logs of docs/validation/comparisons.md, which are not in the project. Each is a table of
 time_s, east_m, north_m, up_m and level_dbm, called lte_*.csv or sounder_*.csv, with the station at east = north = 0.
 """
 

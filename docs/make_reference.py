@@ -10,8 +10,8 @@ from uavnet_channels.toolkit.registry import Params
 PAGE = Path(__file__).with_name("reference.md")
 INTRO = """# Scenario reference
 
-Every key of a scenario file, made from the schema by `python docs/make_reference.py`. [Scenarios](scenarios.md) says
-how the tables fit together, and `uavnet list NAME` shows a model with its formula.
+Every key of a scenario file, made from the schema by `python docs/make_reference.py`. [Scenarios](start/scenarios.md)
+says how the tables fit together, and `uavnet list NAME` shows a model with its formula.
 """
 
 Row = tuple[str, str, str, str]

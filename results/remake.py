@@ -87,7 +87,7 @@ def publish(runs: Path, folder: Path) -> None:
 def _papers_page(folder: Path) -> str:
     parts = [
         "# The papers' figures\n\n`uavnet reproduce` draws these from theory and from simulation. "
-        "[The manual](../../docs/channels/papers.md) names the papers, and says where the figures differ from theirs.\n"
+        "[The manual](../../docs/validation/papers.md) names the papers, and says where our figures differ.\n"
     ]
     for stem in sorted({path.stem for path in folder.iterdir()} - {"README"}):
         files = sorted(path.name for path in folder.glob(f"{stem}.*"))

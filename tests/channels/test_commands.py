@@ -120,7 +120,7 @@ def test_a_policy_holds_its_choice_and_looks_only_backward():
 
 
 def test_the_model_in_the_docs_keeps_the_contract(tmp_path):
-    page = (Path(__file__).parents[2] / "docs/channels/own-model.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[2] / "docs/guides/writing-a-channel.md").read_text(encoding="utf-8")
     (tmp_path / "two_wave.py").write_text(
         re.findall(r"```python title=.two_wave.py.\n(.*?)```", page, re.S)[0], encoding="utf-8"
     )

@@ -17,9 +17,18 @@ from uavnet.cli.app import app
 from uavnet_channels.toolkit.registry import REGISTERED
 
 ROOT = Path(__file__).parents[2]
-GUIDES = ["tutorial.md", "scenarios.md", "campaigns.md", "steering.md", "learning.md", "plugins.md"]
-GUIDES += ["tuning.md", "will-my-link-hold.md"]
-GUIDES += ["writing-a-protocol.md", "channels/own-model.md"]
+GUIDES = [
+    "start/tutorial.md",
+    "start/scenarios.md",
+    "guides/campaigns.md",
+    "guides/tuning.md",
+    "guides/will-my-link-hold.md",
+    "guides/steering.md",
+    "guides/learning.md",
+    "guides/plugins.md",
+    "guides/writing-a-protocol.md",
+    "guides/writing-a-channel.md",
+]
 BLOCK = re.compile(r'^```(\w+)(?: title="([^"]+)")?\n(.*?)^```', re.DOTALL | re.MULTILINE)
 
 

@@ -177,7 +177,7 @@ def test_a_scenario_keeps_the_station_and_the_way_of_reading_and_overwrites_noth
 
 
 def test_the_walk_through_runs_as_written(tmp_path, monkeypatch):
-    page = (ROOT / "docs/your-own-flight.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs/guides/your-own-flight.md").read_text(encoding="utf-8")
     monkeypatch.chdir(shutil.copytree(ROOT / "docs/examples", tmp_path / "examples"))
     runpy.run_path("make_tlog.py")
     commands = [shlex.split(line) for line in re.findall(r"^uavnet (.*)$", page, re.MULTILINE)]

@@ -77,7 +77,7 @@ def test_the_real_survey_agrees_with_a_calculation_by_hand():
 
 def test_the_examples_in_the_docs_fly(monkeypatch):
     monkeypatch.setitem(REGISTERED, "mobility", Mobility.available())  # a copy, which the example may add to
-    page = (ROOT / "docs" / "mobility.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs/models/mobility.md").read_text(encoding="utf-8")
     scenario = tomllib.loads("".join(re.findall(r"```toml\n(.*?)```", page, re.DOTALL)))
     exec(re.findall(r"```python\n(.*?)```", page, re.DOTALL)[0], {"__name__": "example"})
     groups = []

@@ -1,4 +1,4 @@
-"""Synthetic result folders, written as docs/results.md describes them, so that a test decides every number."""
+"""Synthetic result folders, written as docs/guides/results.md describes them, so that a test decides every number."""
 
 import itertools
 import json

@@ -1,4 +1,4 @@
-"""The names inside a result folder, its manifest, and how a file is replaced. docs/results.md describes the format."""
+"""The names inside a result folder, its manifest, and how a file is replaced. docs/guides/results.md has the format."""
 
 import contextlib
 import errno

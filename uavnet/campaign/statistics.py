@@ -1,4 +1,4 @@
-"""Figures pooled over seeds, and differences paired by seed, with 95% intervals. docs/statistics.md gives the method.
+"""Figures pooled over seeds, and differences paired by seed, with 95% intervals, as in docs/guides/statistics.md.
 
 Runs are independent, but the packets and fades inside one are not. So every standard error comes from leaving out one
 run at a time (the jackknife). For a plain mean, that gives exactly Student's interval.
