@@ -1,6 +1,8 @@
 """Turns recipes into the records and tables that the compiled gain reads."""
 
+import contextlib
 import math
+import mmap
 from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
@@ -26,6 +28,7 @@ from uavnet_channels.toolkit.errors import InputError
 ABOVE_PEAK = 1e-7
 """The gain exceeds a process's `peak` with at most this probability."""
 
+_HUGE_PAGE_BYTES = 2**21
 _MOVING_RAY_SAMPLES = 2**14
 """A dozen bundles at unequal speeds never repeat together, so theirs can be a table that fits in the cache."""
 _ORDERS = np.geomspace(0.02, 2000, 80).tolist()
@@ -75,7 +78,19 @@ class Store:
 
     def joined(self) -> NDArray[Any]:
         """All the arrays so far, as one."""
-        return np.concatenate(self._parts, dtype=self._parts[0].dtype)
+        return np.concatenate(self._parts, out=_in_huge_pages(self._size, self._parts[0].dtype))
+
+
+def _in_huge_pages(size: int, dtype: np.dtype[Any]) -> NDArray[Any]:
+    """An empty array. Links read all over a table, and with small pages each reading must first look its page up."""
+    if size * dtype.itemsize < _HUGE_PAGE_BYTES or not hasattr(mmap, "MADV_HUGEPAGE"):
+        return np.empty(size, dtype)
+    pages = size * dtype.itemsize // _HUGE_PAGE_BYTES + 2
+    memory = mmap.mmap(-1, pages * _HUGE_PAGE_BYTES, mmap.MAP_PRIVATE)
+    with contextlib.suppress(OSError):  # a kernel may be built without them
+        memory.madvise(mmap.MADV_HUGEPAGE)
+    to_boundary = -np.frombuffer(memory, np.uint8).ctypes.data % _HUGE_PAGE_BYTES
+    return np.frombuffer(memory, dtype, size, to_boundary)
 
 
 class TableCache:
