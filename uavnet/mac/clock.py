@@ -27,32 +27,39 @@ class Clock(simpy.Environment):
 
     def call_after(self, delay_s: float, action: Callable[..., Any], args: tuple[Any, ...]) -> None:
         """Call `action(*args)` later."""
-        if delay_s < 0:
+        if delay_s < 0.0:
             raise ValueError(f"Negative delay {delay_s}")
         heappush(self._queue, (self.now + delay_s, NORMAL, next(self._eid), (action, args)))
 
     def set_alarm(self, delay_s: float, action: Callable[..., Any], args: tuple[Any, ...]) -> None:
-        """As `call_after`, but the call that was last set for this action may be left out."""
-        if self._alarm and self._alarm[3][0] != action:
+        """As `call_after`, but the call that was last set for this very action may be left out."""
+        if self._alarm is not None and self._alarm[3][0] is not action:
             heappush(self._queue, self._alarm)
         self._alarm = self.now + delay_s, NORMAL, next(self._eid), (action, args)
 
     def peek(self) -> float:
+        """The time of the next event or call."""
         next_s = self._queue[0][0] if self._queue else math.inf
-        return min(next_s, self._alarm[0]) if self._alarm else next_s
+        return next_s if self._alarm is None else min(next_s, self._alarm[0])
 
     def step(self) -> None:
-        queue, alarm = self._queue, self._alarm
-        if alarm and (not queue or alarm < queue[0]):
-            self._alarm = None
-            self.now, _, _, (action, args) = alarm
-        elif queue and type(queue[0][3]) is tuple:
-            self.now, _, _, (action, args) = heappop(queue)
-        else:
-            return super().step()
-        action(*args)
+        """Process the next event or call; within `run`, all calls up to the next event too."""
+        queue = self._queue
+        while True:
+            alarm = self._alarm
+            if alarm is not None and (not queue or alarm < queue[0]):
+                self._alarm = None
+                self.now, _, _, (action, args) = alarm
+            elif queue and type(queue[0][3]) is tuple:
+                self.now, _, _, (action, args) = heappop(queue)
+            else:
+                return super().step()
+            action(*args)
+            if not self.may_skip:
+                return None
 
     def run(self, until: Any = None) -> Any:
+        """As in SimPy."""
         self.may_skip = True
         try:
             return super().run(until)

@@ -52,24 +52,26 @@ class Driver:
         """Each is given the log of receptions before it is cleared."""
         self._env = cast(Any, env)
         self._calls = timed_calls(env)
-        self._receivers = mac.receivers.data  # quicker to slice
-        self._snrs = mac.snrs.data
+        self._receivers = np.ctypeslib.as_ctypes(mac.receivers)  # a slice of it is a list
+        self._snrs = np.ctypeslib.as_ctypes(mac.snrs)
         self._submit = bind(submit, mac, medium, 0, 0.0, 0, 0, 0, 0, 0)
         self._advance = bind(advance, mac, medium, links, 0.0, 0.0)
         self._waiting = 0, NOTHING  # the radio and outcome of an event that the clock has yet to come to
         self._alarm_s = math.inf  # or minus that while it is awake
+        self._on_alarm = self._wake
 
     def submit(self, radio: int, addressee: int, bits: int, duration_ns: int, purpose: int, retry_chain: int) -> None:
         """Give an idle station a frame."""
         now = self._env.now
         due_s = self._submit(self.mac, self.medium, radio, now, addressee, bits, duration_ns, purpose, retry_chain)
         if due_s < self._alarm_s:
-            self._set_alarm(due_s)
+            self._alarm_s = due_s
+            self._calls.set_alarm(due_s - now if due_s > now else 0.0, self._on_alarm, (due_s,))
 
     def receivers(self) -> tuple[list[int], list[Any]]:
         """The radios that decoded the frame of the latest event, and their SNRs."""
         count = self.event.receivers
-        return self._receivers[:count].tolist(), self._snrs[:count].tolist()
+        return self._receivers[:count], self._snrs[:count]
 
     def switch(self, radio: int, on: bool) -> None:
         """Switch a radio on or off."""
@@ -82,31 +84,31 @@ class Driver:
             for sink in self.sinks:
                 sink(self.mac.receptions[:count])
 
-    def _set_alarm(self, due_s: float) -> None:
-        self._alarm_s, delay_s = due_s, due_s - self._env.now
-        if due_s < math.inf:
-            self._calls.set_alarm(delay_s if delay_s > 0 else 0.0, self._wake, (due_s,))
-
     def _wake(self, due_s: float) -> None:
         if due_s != self._alarm_s:
             return  # another alarm took its place
         env = self._env
         calls = self._calls
+        run_timers = self._advance
         radio, outcome = self._waiting
         self._alarm_s = -math.inf
         while True:
-            node, heard, finished = self.owners[radio]
-            if outcome & HEARD:
-                heard(node)
-            if outcome & FINISHED:
-                finished(node, outcome >= ACKED)
+            if outcome >= HEARD:
+                node, heard, finished = self.owners[radio]
+                if outcome & HEARD:
+                    heard(node)
+                if outcome >= FINISHED:
+                    finished(node, outcome >= ACKED)
             elif outcome == NEEDS_ROOM:
                 make_room(self.medium, self.links)
                 self.flush_receptions()
-            due_s, radio, outcome = self._advance(self.mac, self.medium, self.links, env.now, calls.peek())
-            if due_s > env.now:
-                if not (outcome and calls.may_skip):
+            now = env.now
+            due_s, radio, outcome = run_timers(self.mac, self.medium, self.links, now, calls.peek())
+            if due_s > now:
+                if outcome == NOTHING or not calls.may_skip:
                     break
-                env.now += due_s - env.now  # rounded as a timeout would be
+                env.now = now + (due_s - now)  # rounded as a timeout would be
         self._waiting = radio, outcome
-        self._set_alarm(due_s)
+        self._alarm_s = due_s
+        if due_s < math.inf:
+            calls.set_alarm(due_s - now, self._on_alarm, (due_s,))

@@ -314,7 +314,8 @@ class LinkLayer:
 
     def _serve(self, node: int, frame: _Frame) -> None:
         addressee, _, size_bytes, purpose = self._in_service[node] = frame
-        durations_ns, retry_chain = self._durations_ns.get(size_bytes) or self._measure(size_bytes), 0
+        durations_ns = self._durations_ns.get(size_bytes) or self._measure(size_bytes)
+        retry_chain = 0
         if self._rate_control and addressee != BROADCAST and purpose != MANAGEMENT:
             retry_chain = self._rate_control.retry_chain(node, addressee, self._env.now)
             self._driver.mac.durations[self._first + node, : len(durations_ns)] = durations_ns
@@ -345,7 +346,8 @@ class LinkLayer:
         elif purpose == TRAFFIC and addressee != BROADCAST:
             self._client.data_heard(addressee, payload)
         else:
-            self._take_in(sender, frame, *self._driver.receivers())
+            receivers, snrs = self._driver.receivers()
+            self._take_in(sender, frame, receivers, snrs)
 
     def _share_out(self, sender: int, frame: _Frame) -> None:
         """Have the frame taken in by the layer of each radio that decoded it, which may have another name."""
@@ -387,7 +389,10 @@ class LinkLayer:
             self._client.frame_finished(node, addressee, payload, acked, event.attempts, loss)
         elif purpose == TRAFFIC:
             self._client.frame_finished(node, BROADCAST, payload, None, 1, "")
-        self._serve_next(node)
+        if self._queued[node]:
+            self._serve_next(node)
+        else:
+            self._in_service[node] = None
 
 
 @kernel

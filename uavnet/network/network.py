@@ -284,7 +284,10 @@ class Network:
             return self.drop(packet, "hop_limit")
         flow = packet.fate.flow
         size_bytes = flow.size_bytes + packet.header_bytes
-        group = self.radio_toward(node, next_hop, size_bytes) if radio is None else self.radio_of(node, radio)
+        if radio is not None:
+            group = self.radio_of(node, radio)
+        else:
+            group = self._main if self.choice is None else self.radio_toward(node, next_hop, size_bytes)
         if size_bytes > group.max_packet_bytes:
             group.warn_of_size()
             return self.drop(packet, "no_route")

@@ -50,7 +50,7 @@ class Reception:
 
     def data_heard(self, receiver: int, payload: Packet | BroadcastPackets) -> None:
         network = self._network
-        if isinstance(payload, BroadcastPackets):
+        if not isinstance(payload, Packet):
             if receiver in payload:
                 self._deliver(payload[receiver].received_by(receiver))
             return
@@ -83,6 +83,10 @@ class Reception:
     ) -> None:
         network = self._network
         access = network.access
+        if acked and type(payload) is Packet and not (access or network.choice or network.trace):  # as most frames
+            network.router.link_result(sender, addressee, True, attempts)
+            release(payload)
+            return
         if access and sender not in network.terminals and addressee not in network.terminals:
             access = None
         if network.choice and acked is not None:

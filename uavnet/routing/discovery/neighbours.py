@@ -115,23 +115,26 @@ class Neighbours:
 
     def hear(self, sender: int, beacon: Beacon, receivers: list[int], snrs: list[float]) -> None:
         """These nodes have decoded a beacon, each with this reading of its SNR."""
-        now, listed, heard = self._env.now, beacon.heard, self.heard
+        now = self._env.now
+        heard = self.heard
+        listed = beacon.heard
+        number = beacon.number
         for node, snr in zip(receivers, snrs, strict=True):
             known = heard[node].get(sender)
             if known is None:
                 known = self._silent[node].pop(sender, None) or NeighbourState(beacon, now, -1, _UNMEASURED)
                 heard[node][sender] = known
-            if beacon.number < known.beacon.number:
+            if number < known.beacon.number:
                 continue  # a slow radio has brought it after a later one
             known.beacon = beacon
             known.heard_s = now
             known.snr = snr
             if self._measures and (known.counted < 0 or self._is_hop_radio(node, sender)):
-                self._count(node, sender, known, beacon.number, snr)
+                self._count(node, sender, known, number, snr)
             if not self._watching[node]:
                 self._watch(node)
             symmetric = listed is None or node in listed
-            if symmetric != known.symmetric:
+            if symmetric is not known.symmetric:
                 known.symmetric = symmetric
                 if symmetric and self._measures:
                     self._estimate(node, {sender: known})
@@ -160,6 +163,8 @@ class Neighbours:
 
     def has_failed(self, node: int, neighbour: int, acked: bool, attempts: int) -> bool:
         """As `link_result`, but a link that the MAC cannot use is left for the caller to deal with."""
+        if acked and not self._failures:
+            return False
         failures = self._failures.pop((node, neighbour), 0) + attempts
         if acked or neighbour not in self.heard[node] or not self._settings.link_feedback:
             return False
@@ -235,11 +240,12 @@ class Neighbours:
         """Lose the neighbours that have fallen silent, and wake again when the next one may have."""
         now, heard = self._env.now, self.heard[node]
         oldest_s, silent_s = math.inf, now - self.hold_s + 1e-9
-        for other, known in tuple(heard.items()):
-            if known.heard_s <= silent_s:
-                self.lose(node, other)
-            elif known.heard_s < oldest_s:
-                oldest_s = known.heard_s
+        for other, known in heard.copy().items():
+            if known.heard_s < oldest_s:
+                if known.heard_s <= silent_s:
+                    self.lose(node, other)
+                else:
+                    oldest_s = known.heard_s
         self._watching[node] = bool(heard)
         if heard:
             self._network.after(oldest_s + self.hold_s - now, self._watch, node)

@@ -107,6 +107,7 @@ def find_route(adverts: Adverts, source: int, target: int, avoid: int, now: floa
             continue
         for k in range(adverts.lengths[row]):
             link = adverts.links[row, k]
-            work[link.node].is_neighbour |= node == source
+            if node == source:
+                work[link.node].is_neighbour = True
             size = offer(work, size, node, signed(link.node), work[node].cost + link.cost)
     return NO_ROUTE, math.inf

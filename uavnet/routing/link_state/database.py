@@ -9,6 +9,7 @@ import struct
 from collections import deque
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -44,6 +45,12 @@ class Tc:
     """This message's entry in each node's duplicate set."""
 
 
+@cache
+def _packer(count: int, code: str) -> Callable[..., None]:
+    """Writes so many numbers of this `struct` type into a buffer, from an offset on."""
+    return struct.Struct(f"{count}{code}").pack_into
+
+
 class Database:
     """A node trusts its own links first, a neighbour's HELLO for that neighbour's, and TCs for the rest.
 
@@ -64,8 +71,11 @@ class Database:
             numbers=np.zeros(2 * count),
         )
         # An element takes a third of the time through a memoryview that it takes through NumPy.
-        self._hello_rows, self._selected_until_s = (adverts.held[key].data for key in ("hello_row", "selected_until_s"))
-        self._given, self._answer, self._numbers = adverts.nodes[0].data, adverts.nodes[1].data, adverts.numbers.data
+        self._hello_rows = [column.data for column in adverts.held["hello_row"].T]  # by origin, and then by node
+        self._selected_until_s = [row.data for row in adverts.held["selected_until_s"]]
+        self._given = adverts.nodes[0].data
+        self._numbers = adverts.numbers.data
+        self._answer = np.ctypeslib.as_ctypes(adverts.nodes[1])  # a slice of it is a list
         self._write, self._find = bind(write_advert, adverts, 0, 0), bind(find_route, adverts, 0, 0, 0, 0.0)
         self._select = bind(select_mprs, adverts, 0)
         self._hear_tc = bind(hear_tc, adverts, 0, 0, (0, 0, 0), np.zeros(1, bool), 0.0, 0.0)
@@ -81,31 +91,33 @@ class Database:
             adverts.grow("links", rows + more_rows, max(width, count + 4))
             adverts.grow("lengths", rows + more_rows)
             spare.extendleft((-math.inf, row) for row in range(rows, rows + more_rows))
-        struct.pack_into(f"{2 * count}d", self._numbers, 0, *costs, *costs.values())
+        _packer(2 * count, "d")(self._numbers, 0, *costs, *costs.values())
         self._write(adverts, row := spare.popleft()[1], count)
         return Advert(costs, row, self._released_rows)
 
     def store_hello(self, nodes: Iterable[int], origin: int, advert: Advert) -> None:
         """These nodes note a neighbour's links, which count while the link to it does; or the origin notes its own."""
-        rows, row = self._hello_rows, advert.row
+        rows = self._hello_rows[origin]
         for node in nodes:
-            rows[node, origin] = row
+            rows[node] = advert.row
 
     def store_selection(self, relay: int, selector: int, until_s: float) -> None:
-        self._selected_until_s[relay, selector] = until_s
+        self._selected_until_s[relay][selector] = until_s
 
     def is_selected(self, relay: int, selector: int, now: float) -> bool:
-        return self._selected_until_s[relay, selector] > now
+        return self._selected_until_s[relay][selector] > now
 
     def hear_tcs(
         self, nodes: list[int], sender: int, tcs: list[Tc], now: float, hold_s: float, relay: Callable[[int, Tc], None]
     ) -> None:
         """These nodes note the TCs that are new to them. `relay` is called for those that the sender has selected."""
-        struct.pack_into(f"{len(nodes)}i", self._given, 0, *nodes)
+        count = len(nodes)
+        hear = self._hear_tc
+        _packer(count, "i")(self._given, 0, *nodes)
         for tc in tcs:
-            key = tc.origin, tc.number, tc.advert.row
-            if count := self._hear_tc(self._adverts, len(nodes), sender, key, tc.seen_by, now, hold_s):
-                for node in self._answer[:count].tolist():
+            relays = hear(self._adverts, count, sender, (tc.origin, tc.number, tc.advert.row), tc.seen_by, now, hold_s)
+            if relays:
+                for node in self._answer[:relays]:
                     relay(node, tc)
 
     def route(self, node: int, target: int, now: float, avoid: int = NO_ROUTE) -> tuple[int, float]:
@@ -114,7 +126,7 @@ class Database:
 
     def relays(self, node: int) -> list[int]:
         """The node's multipoint relays. It must have stored its own links, and a HELLO of each neighbour."""
-        return self._answer[: self._select(self._adverts, node)].tolist()
+        return self._answer[: self._select(self._adverts, node)]
 
     def reset(self, node: int) -> None:
         for field in ("tc_number", "tc_until_s", "selected_until_s"):
