@@ -201,7 +201,7 @@ def _choose_judges(mac: Stations, medium: Medium, sender: int) -> None:
     """Have the frame judged at those who only overhear it, where the verdict could matter."""
     kind = mac.stations[sender].tx_kind
     for k in range(medium.radios[sender].listeners):
-        listener = medium.listeners[sender, k]
+        listener = signed(medium.listeners[sender, k])
         rules = rules_of(mac, listener)
         matters = rules.judges_idle or mac.stations[listener].state != IDLE or kind in (RTS, CTS)
         medium.radios[listener].judges_overheard = _is_logged_when_overheard(rules, kind) or (rules.listens and matters)

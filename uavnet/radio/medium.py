@@ -11,9 +11,9 @@ gains. Senders, receivers and addressees are radios, and times are whole nanosec
 import math
 
 from uavnet.radio.draws import uniform
-from uavnet.radio.links.bands import band_at, has_room_for_tunings, is_in_use, is_on_band, overlap_share, power_at_w
+from uavnet.radio.links.bands import band_at, is_in_use, is_on_band, overlap_share, power_at_w
 from uavnet.radio.links.budget import NO_FADING
-from uavnet.radio.links.power import alert_followers, audible, link_gain
+from uavnet.radio.links.power import audible, link_gain
 from uavnet.radio.links.state import State
 from uavnet.radio.overlaps import list_overlaps, remember
 from uavnet.radio.radios import NOBODY, NS, Medium, Radio
@@ -28,6 +28,7 @@ from uavnet.radio.reception import (
 )
 from uavnet_channels.toolkit.compiled import inline_kernel, kernel
 from uavnet_channels.toolkit.integers import signed
+from uavnet_channels.toolkit.intrinsics import call_at
 
 # What became of a frame at a receiver. The losses are named in `LOSSES`.
 DECODED, FADING, OUT_OF_RANGE, COLLISION, INTERFERENCE, DEAD_NODE = range(6)
@@ -64,9 +65,10 @@ def begin_frame(medium: Medium, links: State, sender: int, now: int, duration: i
         share = overlap_share(source.frequency_hz, source.bandwidth_hz, links.bands[band])
         if share > 0:
             _spread(medium, links, sender, band, share * own.power_w)
-    if links.common[0].has_followers:
-        alert_followers(links, own.band, own.node, own.power_w, own.weakest_w, now * NS)
-        medium.common[0].is_full |= not has_room_for_tunings(links)
+    alert_address = links.common[0].alert_address
+    if alert_address:
+        has_room = call_at(alert_address, (links, own.band, own.node, own.power_w, own.weakest_w, now * NS))
+        medium.common[0].is_full |= has_room == 0
 
 
 @inline_kernel

@@ -53,7 +53,7 @@ def _move_to_front(medium: Medium, window: Window, rows: int) -> None:
 
 @inline_kernel
 def _arriving_w(links: State, band: int, other: Overlap, node: int, time: float) -> float:
-    return other.sent_w * faded_gain(links, band, other.node, node, time * NS)
+    return other.sent_w * faded_gain(links, band, signed(other.node), node, time * NS)
 
 
 @kernel
@@ -99,7 +99,7 @@ def list_overlaps(
         other.sender = frame.sender
         other.node = frame.node
         other.sent_w = frame.sent_w
-        expect(links, band, other.node, node, min(max(start, other.start), latest) * NS)
+        expect(links, band, signed(other.node), node, min(max(start, other.start), latest) * NS)
     for k in range(count):
         other = overlaps[k]
         other.power_w = _arriving_w(links, band, other, node, min(max(start, other.start), latest))
@@ -120,7 +120,7 @@ def follow_overlaps(
     for k in range(count):
         other = overlaps[k]
         other.start, other.slope = max(start, other.start), 0.0
-        other.doppler_hz = doppler_hz(links, band, other.node, node, other.start * NS)
+        other.doppler_hz = doppler_hz(links, band, signed(other.node), node, other.start * NS)
         if (min(end, other.end) - other.start - 1) * NS * other.doppler_hz > CYCLES_PER_PIECE:
             end = other.start + 1 + int(CYCLES_PER_PIECE / (other.doppler_hz * NS))
     while count > 0 and overlaps[count - 1].start >= end:

@@ -68,8 +68,9 @@ def _blackout_row(network: Network, blackout: Blackout) -> dict[str, Any]:
         else 0.0,
     }
     for end, node in (("from", flow.source), ("to", flow.destination)):
-        for moment, time_s in (("start", start_s), ("end", end_s)):
-            for axis, metres in zip(("east", "north", "up"), links.motion(node, time_s), strict=False):
+        places_m = links.trajectory(node).position_m([start_s, end_s]).tolist()
+        for moment, place_m in zip(("start", "end"), places_m, strict=True):
+            for axis, metres in zip(("east", "north", "up"), place_m, strict=True):
                 row[f"{end}_{moment}_{axis}_m"] = round(metres, 1)
     return row
 

@@ -15,10 +15,11 @@ from uavnet_channels.toolkit.integers import signed
 from uavnet_channels.toolkit.intrinsics import prefetch
 
 _FRACTION_BITS = 20
-TICKS_PER_CYCLE = SAMPLES_PER_CYCLE * 2.0**_FRACTION_BITS
+_TICKS_PER_ROW = 2**_FRACTION_BITS
+TICKS_PER_CYCLE = SAMPLES_PER_CYCLE * float(_TICKS_PER_ROW)
 _WANDER_CYCLES = 6258.1  # the length of a table over the square of the golden ratio
 _WANDER_TICKS = 0.01 * _WANDER_CYCLES * TICKS_PER_CYCLE
-_PASSAGE_BITS = 14
+_PASSAGE_ROWS = 2**14
 _PASSAGE_STRIDE = np.uint64(0x9E3779B97F4A7C15)
 
 
@@ -56,7 +57,7 @@ def _rows(tables: Tables, at: int, mask: int, key: Key, ticks: int, read: Read) 
     if read == Read.PREFETCH:
         prefetch(values, k - 6)  # three rows to either side, which readings later in a frame will need
         prefetch(values, k + 9)
-    u = np.float32(place & (2**_FRACTION_BITS - 1)) * np.float32(2.0**-_FRACTION_BITS)
+    u = np.float32(place & (_TICKS_PER_ROW - 1)) * np.float32(1 / _TICKS_PER_ROW)
     return row >> ROW_BITS, (values[k], values[k + 1], values[k + 2], values[k + 3], u)
 
 
@@ -104,12 +105,12 @@ def band(process: Process, tables: Tables, column: int, key: Key, rows: float, r
     A passage of the table fades in while the one before fades out, with powers that add up to 1. Each starts at a
     place of its own, so the band has no period.
     """
-    passages = rows * 2.0**-_PASSAGE_BITS + signed(key & np.uint64(0xFFFF)) * 2.0**-16
+    passages = rows * (1 / _PASSAGE_ROWS) + signed(key & np.uint64(0xFFFF)) * 2.0**-16
     passage = np.floor(passages)
     part = passages - passage
     root = key + np.uint64(signed(passage)) * _PASSAGE_STRIDE  # its square is a hash, and a cheap one
     next_root = root + _PASSAGE_STRIDE
-    length = 1 << (_PASSAGE_BITS + _FRACTION_BITS)
+    length = _PASSAGE_ROWS * _TICKS_PER_ROW
     ticks = int(part * length)
     at, bounds_at, mask = process.slow_noise_at, process.slow_bounds_at, process.noise_mask
     rising = noise(tables, at, bounds_at, mask, next_root * next_root, ticks, read)

@@ -153,6 +153,8 @@ class Kernel:
 
 def _before_compiling() -> None:
     _check_jit()
+    # Numba words thousands of errors that it catches itself, and would set up the terminal's colours for each.
+    os.environ.setdefault("NUMBA_DISABLE_ERROR_MESSAGE_HIGHLIGHTING", "1")
     for watcher in compile_watchers:
         watcher()
 

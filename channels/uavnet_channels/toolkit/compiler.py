@@ -22,6 +22,8 @@ from uavnet_channels.toolkit.shortcuts import BUILTINS, MemberType
 
 _ADDRESS = "numba.dynamic.globals"
 """Starts the name of a variable that holds an address in this process. Unused ones are optimised away."""
+_OWN_FUNCTIONS = "_ZN6uavnet"
+"""Starts the mangled name of each of the simulator's functions."""
 _FOR_ALLOCATING_CODE = "nopython_rewrites", "inline_closure_likes", "inline_overloads"
 """Numba's passes for array expressions and comprehensions. A kernel has none, and they are a tenth of the time."""
 
@@ -69,6 +71,7 @@ def compile_entry_point(function: Any, example: tuple[Any, ...]) -> MachineCode:
     for value in (*module.functions, *module.global_variables):
         if not (value.is_declaration or value.name in symbols or value.name.startswith(("llvm.", _ADDRESS))):
             value.linkage = "internal"
+    _keep_calls(module)
     machine = target_machine()
     builder = llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options(speed_level=2))
     passes = builder.getModulePassManager()
@@ -78,6 +81,14 @@ def compile_entry_point(function: Any, example: tuple[Any, ...]) -> MachineCode:
         raise TypeError(f"{function.__name__} reads a large global array or a pointer, so it cannot be saved")
     constants, returns_float = list(result.environment.consts), result.signature.return_type == numba.float64
     return MachineCode(function.__name__, machine.emit_object(module), *symbols, constants, returns_float)
+
+
+def _keep_calls(module: Any) -> None:
+    """Only an `inline_kernel` is merged into its callers. LLVM would merge more, and is slow on what that makes."""
+    for function in module.functions:
+        is_ours = function.name.startswith(_OWN_FUNCTIONS) and not function.is_declaration
+        if is_ours and not any(b"alwaysinline" in attributes for attributes in function.attributes):
+            function.add_function_attribute("noinline")
 
 
 def _linked(libraries: list[Any]) -> Any:

@@ -20,6 +20,7 @@ from numba.extending import (
     typeof_impl,
     unbox,
 )
+from numba.np.numpy_support import as_dtype
 
 from uavnet_channels.toolkit.arrays import WORDS_PER_ARRAY, Arrays
 from uavnet_channels.toolkit.intrinsics import call_at, prefetch
@@ -107,7 +108,7 @@ def _member(context: Any, builder: Any, kind: ArraysType, table: Any, name: str)
     for word in (address, *shape):
         word.set_metadata("invariant.load", builder.module.add_metadata([]))  # which lets it be read outside loops
     element = context.get_data_type(member.dtype)
-    size = WORD(context.get_abi_sizeof(element))
+    size = WORD(as_dtype(member.dtype).itemsize)
     strides = [*(builder.mul(length, size) for length in shape[1:]), size]
     parts = {
         "nitems": functools.reduce(builder.mul, shape),

@@ -12,6 +12,7 @@ from uavnet.radio.links.budget import link_budget
 from uavnet.radio.links.compiled_rules import CompiledRules, Kernel
 from uavnet.radio.links.ends import Equipment, Interferer, PlacedNode
 from uavnet.radio.links.flights import Flights
+from uavnet.radio.links.power import alert_followers, interference_w, interferers_steady_s
 from uavnet.radio.links.pruning import MOST_CANDIDATES
 from uavnet.radio.links.rules import RuleBook
 from uavnet.radio.links.state import (
@@ -61,7 +62,6 @@ class Builder:
         common["classes"] = len(book.numbers)
         common["rules_per_band"] = rules.per_band
         common["top_antenna_gain"] = nodes["antenna_gain"].max()
-        common["has_followers"] = nodes["follows"].any()
         self._common_slots: dict[str, Kernel | None] = {}
         if (has_antennas := any(end.antenna for end in book.ends)) or obstacles:
             from uavnet.radio.links import surroundings
@@ -114,6 +114,13 @@ class Builder:
         state = self.state
         self.flights = Flights(state, [end.trajectory for end in self._book.ends])
         state.common["budget_address"] = address_of(link_budget, state, 0, 0, 0, 0.0, 0, False)
+        has_interferers = state.nodes.size > state.common[0].stations
+        if has_interferers or (state.rules["own_interferer"] != NONE).any():
+            state.common["interference_address"] = address_of(interference_w, state, 0, 0, 0, 0.0, 0)
+        if has_interferers:
+            state.common["steady_address"] = address_of(interferers_steady_s, state, 0, 0, 0.0, 0.0)
+        if state.nodes["follows"].any():
+            state.common["alert_address"] = address_of(alert_followers, state, 0, 0, 0.0, 0.0, 0.0)
         example = state, state.rules[0], 0, 0, 0.0
         for number, slot, function in self.rules.slots:
             if function:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from uavnet.radio.links.bands import add_tuning, overlap_share, tuning_at
+from uavnet.radio.links.bands import add_tuning, has_room_for_tunings, overlap_share, tuning_at
 from uavnet.radio.links.budget import ALL_FADING, fading
 from uavnet.radio.links.motion import link_doppler_hz, shadow_doppler_hz
 from uavnet.radio.links.pruning import prune
@@ -43,9 +43,8 @@ def expect(state: State, band: int, a: int, b: int, t: float) -> None:
 @inline_kernel
 def background_w(state: State, band: int, tx: int, rx: int, t: float) -> float:
     """All that `rx` hears while it listens to `tx`, but for noise and the network's other frames."""
-    if state.nodes.size == state.common[0].stations and not _has_own_interferer(state, band, tx, rx):
-        return 0.0
-    return interference_w(state, signed(band), signed(tx), signed(rx), t, signed(ALL_FADING))
+    address = state.common[0].interference_address
+    return call_at(address, (state, signed(band), signed(tx), signed(rx), t, signed(ALL_FADING))) if address else 0.0
 
 
 @inline_kernel
@@ -82,6 +81,13 @@ def _sent_into_w(state: State, interferer: Node, band: int, t: float) -> float:
 @inline_kernel
 def background_steady_s(state: State, band: int, rx: int, t: float, cycles: float) -> float:
     """The time from `t` until an outside interferer goes on or off or moves, or its link has run for `cycles`."""
+    address = state.common[0].steady_address
+    return call_at(address, (state, signed(band), signed(rx), t, cycles)) if address else math.inf
+
+
+@kernel
+def interferers_steady_s(state: State, band: int, rx: int, t: float, cycles: float) -> float:
+    """`background_steady_s` where there are interferers."""
     steady_s = math.inf
     for other in range(state.common[0].stations, state.nodes.size):
         node = state.nodes[other]
@@ -98,8 +104,11 @@ def background_steady_s(state: State, band: int, rx: int, t: float, cycles: floa
 
 
 @kernel
-def alert_followers(state: State, band: int, tx: int, power_w: float, threshold_w: float, t: float) -> None:
-    """A frame begins. Each following interferer that receives the threshold of it will move to its channel."""
+def alert_followers(state: State, band: int, tx: int, power_w: float, threshold_w: float, t: float) -> float:
+    """A frame begins. Each following interferer that receives the threshold of it will move to its channel.
+
+    Returns 1 if there is still room for more tunings, and otherwise 0.
+    """
     frequency_hz = state.bands[band].frequency_hz
     for other in range(state.common[0].stations, state.nodes.size):
         node = state.nodes[other]
@@ -107,6 +116,7 @@ def alert_followers(state: State, band: int, tx: int, power_w: float, threshold_
         is_elsewhere = node.follows and latest.frequency_hz != frequency_hz
         if is_elsewhere and power_w * faded_gain(state, band, tx, other, t) >= threshold_w:
             node.tuning = add_tuning(state, node.tuning, t + node.follow_after_s, frequency_hz, latest.power_w, band)
+    return 1.0 if has_room_for_tunings(state) else 0.0
 
 
 @inline_kernel

@@ -26,12 +26,14 @@ class Common(Record):
     classes: int  # of ends, in the rule book
     rules_per_band: int
     tunings: int  # the rows of `State.tunings` in use
-    has_followers: bool  # whether any interferer follows frames
     top_speed_mps: float  # of any node
     cachings: int  # how often `cached_positions` has been filled
     checked_s: float  # when the stations were last found near enough to those positions
     spare_m: float  # how much further each could then move
     budget_address: int  # of `budget.link_budget`
+    interference_address: int  # of `power.interference_w`; like the next two, 0 where there is nothing for it to do
+    steady_address: int  # of `power.interferers_steady_s`
+    alert_address: int  # of `power.alert_followers`
     antennas_slot: int
     obstruction_slot: int
     is_blocked: bool  # that slot's second result, for `budget.obstruction_of` alone
