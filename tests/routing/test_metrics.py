@@ -111,7 +111,7 @@ def test_lifetime_leaves_a_relay_before_it_flies_away():
 
 def test_the_documented_plugin_runs(tmp_path):
     source = EXAMPLE.read_text()
-    assert len(source.splitlines()) < 25 and source in (ROOT / "docs/models/metrics.md").read_text()
+    assert len(source.splitlines()) < 25 and source in (ROOT / "docs/guides/plugins.md").read_text()
     command = [sys.executable, "-c", "from uavnet.cli.app import main; main()"]
     command += ["run", "routing", "--plugin", EXAMPLE, "--out", tmp_path / "out"]
     settings = ['routing={model="olsr", metric="margin"}', "link.channel.sigma_db=4", "nodes.uav.count=12"]
