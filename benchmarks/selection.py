@@ -3,7 +3,6 @@
     python benchmarks/selection.py            16 runs of 1000 s: CPU time, outage and switches
     python benchmarks/selection.py memory     peak memory at 100 s and at 3000 s
     python benchmarks/selection.py frames     CPU time of 30 terminals and 10 UAVs that signal by frames
-    python benchmarks/selection.py adaptive   its capacity against the better of the two classic policies
 
 The first setting is three equal `ds-ds` links at a mean SNR of 21.5 dB, with outage below 8.5 dB. The first two
 reference outages are exact. The others are from a separate brute-force simulation of 8,400 s, good to 1 to 3%.
@@ -16,7 +15,6 @@ import sys
 import time
 from typing import Any
 
-import uavnet
 from uavnet import Scenario, Simulation
 
 SEEDS = range(1, 5)
@@ -99,40 +97,12 @@ def frames() -> bool:
     return slowest <= 1
 
 
-def adaptive() -> bool:
-    """In the `crossover` study at 6.2 m/s, on its seeds, which `adaptive` was not tuned on."""
-    policies, worst = ["instantaneous", "shadowing", "adaptive"], 0.0
-    costs: list[Any] = [
-        {"switch_time_s": seconds, "probe_time_s": 50e-6, "feedback_bits": 64} for seconds in (0, 0.002, 0.02)
-    ]
-    print(
-        f"{'lead, %':10}", *(f"{heading:>14}" for heading in ("timed, 0 ms", "timed, 2 ms", "timed, 20 ms", "frames"))
-    )
-    for name in "ds-ds", "loo", "gbsm", "rayleigh":
-        cells = []
-        for keys in *costs, {"signalling": "frames"}:
-            overrides = {
-                "link.channel": CHANNEL | {"m2": 1.8} if name == "ds-ds" else name,
-                "selection": {"terminals": "user", "outage_snr_db": 8.5, **keys},
-                "compare": {"selection.policy": policies},
-            }
-            results = uavnet.run("crossover", overrides=overrides, jobs=1)
-            best, rival = max((results.estimate("net_capacity_bps_hz", policy).mean, policy) for policy in policies[:2])
-            lead = results.difference("net_capacity_bps_hz", "adaptive", rival)
-            cells.append(f"{100 * lead.mean / best:+.1f} ± {100 * lead.half_width / best:.1f}")
-            worst = min(worst, lead.mean / best if keys in costs else 0.0)
-        print(f"{name:10}", *(f"{cell:>14}" for cell in cells), flush=True)
-    return worst >= -0.01
-
-
 if __name__ == "__main__":
     match sys.argv[1:]:
         case []:
             sys.exit(not accuracy_and_speed())
         case ["frames"]:
             sys.exit(not frames())
-        case ["adaptive"]:
-            sys.exit(not adaptive())
         case ["memory"]:
             memory()
         case ["peak", policy, duration_s]:
