@@ -10,13 +10,13 @@ def overheard(nodes, flows, duration_s, **routing):
     table = {"duration_s": duration_s, "warmup_s": 3, "link": SHORT_RANGE, "nodes": nodes, "flows": flows}
     simulation = Simulation(Scenario.parse(table | {"routing": {"model": "aodv", **routing}}))
     network, log = simulation.network, []
-    unicast = network.unicast
+    send = network._send_message
 
-    def spy(node, neighbour, message, size_bytes):
+    def spy(radios, node, neighbour, message, size_bytes):
         log.append((network.env.now, node, message))
-        unicast(node, neighbour, message, size_bytes)
+        send(radios, node, neighbour, message, size_bytes)
 
-    network.unicast = spy
+    network._send_message = spy
     return simulation.run(), log
 
 
