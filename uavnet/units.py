@@ -11,10 +11,12 @@ NEPERS_PER_DB = math.log(10) / 20
 
 
 def from_db(level_db: float) -> float:
+    """The ratio of powers, not of amplitudes."""
     return 10 ** (level_db / 10)
 
 
 def to_db(ratio: float) -> float:
+    """Of a ratio of powers; −inf unless it is positive."""
     return 10 * math.log10(ratio) if ratio > 0 else -math.inf
 
 
@@ -24,4 +26,5 @@ def from_dbm(power_dbm: float) -> float:
 
 
 def to_dbm(power_w: float) -> float:
+    """Decibels over a milliwatt; −inf for no power."""
     return to_db(power_w) + 30

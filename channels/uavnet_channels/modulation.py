@@ -15,6 +15,7 @@ _ORDERS = {"bpsk": 2, "qpsk": 4, **{f"{4**k}qam": 4**k for k in range(1, 7)}}
 
 
 def bit_error_curve(modulation: str) -> Callable[[Floats], Floats]:
+    """The exact BER in Gaussian noise, with Gray coding: `bpsk`, `qpsk`, or square QAM up to `4096qam`."""
     name = str(modulation).lower().replace("-", "")
     if name not in _ORDERS:
         raise unknown("modulation", modulation, _ORDERS)
@@ -31,6 +32,7 @@ def bit_error_curve(modulation: str) -> Callable[[Floats], Floats]:
 
 
 def frame_error_curve(modulation: str, bits: int) -> Callable[[Floats], Floats]:
+    """The chance that any of so many bits is wrong, if they fail independently."""
     if isinstance(bits, bool) or not isinstance(bits, Integral) or bits < 1:
         raise InputError(f"bits must be a whole number from 1 (got {bits!r})")
     ber = bit_error_curve(modulation)

@@ -13,8 +13,11 @@ _APART = 1_000_003
 
 
 class HasSeries(Protocol):
+    """A channel or a selection: whatever can be simulated over time."""
+
     @property
-    def series(self) -> Callable[[ArrayLike, Any], Floats]: ...
+    def series(self) -> Callable[[ArrayLike, Any], Floats]:
+        """Takes times in seconds and a seed, and gives the power gain at each time."""
 
 
 def trace(channel: HasSeries, times_s: Floats, seed: int) -> Floats:

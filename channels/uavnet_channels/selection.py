@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Sequence
-from functools import cached_property
+from contextlib import suppress
+from functools import cached_property, reduce
 from numbers import Integral
 from typing import TYPE_CHECKING, Any, cast
 
@@ -35,28 +36,34 @@ def best_of(
     """
     if by not in ("snr", "shadowing"):
         raise unknown("rule of selection", by, ("snr", "shadowing"))
-    if links is not None and (
-        isinstance(links, bool) or not isinstance(links, Integral) or not 0 < links <= MOST_LINKS
-    ):
+    is_whole = isinstance(links, Integral) and not isinstance(links, bool)
+    if links is not None and not (is_whole and 0 < links <= MOST_LINKS):
         raise InputError(f"links must be a whole number from 1 to {MOST_LINKS} (got {links!r})")
-    try:
-        scales = None if gains is None else np.asarray(gains, float)
-    except (TypeError, ValueError):
-        scales = np.full(1, np.nan)
-    if scales is not None and (scales.ndim != 1 or not np.all((scales >= 1e-100) & (scales <= 1e100))):
-        raise InputError("gains must be a list of positive linear factors, one for each link")
+    scales = None if gains is None else _checked_gains(gains)
     if isinstance(channel, Channel):
-        if links is None and scales is None:
+        if links is not None:
+            channel = [channel] * links
+        elif scales is not None:
+            channel = [channel] * len(scales)
+        else:
             raise InputError("say how many links there are, as in best_of(channel, 3)")
-        channel = [channel] * (links or len(cast(Floats, scales)))
     if not isinstance(channel, Sequence) or not all(isinstance(link, Channel) for link in channel):
         raise InputError("best_of takes a channel, or a list of channels, as `create` makes them")
     if not 0 < len(channel) <= MOST_LINKS:
         raise InputError(f"best_of takes from 1 to {MOST_LINKS} links (got {len(channel)})")
-    for what, count in (("links", links), ("gains", None if scales is None else len(scales))):
-        if count not in (None, len(channel)):
-            raise InputError(f"there are {len(channel)} channels, but {what} says {count}")
-    return Selection(tuple(channel), by, (1.0,) * len(channel) if scales is None else tuple(scales.tolist()))
+    if links is not None and links != len(channel):
+        raise InputError(f"there are {len(channel)} channels, but links says {links}")
+    if scales is not None and len(scales) != len(channel):
+        raise InputError(f"there are {len(channel)} channels, but gains says {len(scales)}")
+    return Selection(tuple(channel), by, scales or (1.0,) * len(channel))
+
+
+def _checked_gains(gains: ArrayLike) -> tuple[float, ...]:
+    with suppress(TypeError, ValueError):
+        scales = np.asarray(gains, float)
+        if scales.ndim == 1 and np.all((scales >= 1e-100) & (scales <= 1e100)):
+            return tuple(scales.tolist())
+    raise InputError("gains must be a list of positive linear factors, one for each link")
 
 
 class Selection(Statistics):
@@ -87,10 +94,7 @@ class Selection(Statistics):
         self._require_snr("a trace")
         seeds = np.random.default_rng(seed).integers(2**62, size=len(self._links))
         gains = (gain * link.series(times_s, int(k)) for (link, gain), k in zip(self._links, seeds, strict=True))
-        best = next(gains)
-        for other in gains:
-            best = np.maximum(best, other)
-        return best
+        return reduce(np.maximum, gains)
 
     def _require_snr(self, what: str) -> None:
         if self.by != "snr":
@@ -133,9 +137,11 @@ class Selection(Statistics):
         total = np.full(y.size, -np.inf)
         numbers = [self._links.count(link) for link in self._distinct]
         levels = [(channel, y - math.log(gain)) for channel, gain in self._distinct]
-        below = [channel._log_cdf(x, method) for channel, x in levels] if len(self._links) > 1 else [y]
+        below = [channel._log_cdf(x, method) for channel, x in levels] if len(self._links) > 1 else []
         for own, (channel, x) in enumerate(levels):
-            others = sum((n - (k == own)) * below[k] for k, n in enumerate(numbers) if n > (k == own))
+            rivals = numbers.copy()
+            rivals[own] -= 1
+            others = sum(n * below[k] for k, n in enumerate(rivals) if n)
             total = np.logaddexp(total, math.log(numbers[own]) + channel._log_lcr(x, method) + others)
         return total
 

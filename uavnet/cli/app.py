@@ -98,6 +98,7 @@ for _name, _command in _COMMANDS.items():
 
 
 def main() -> None:
+    """The `uavnet` program: set the process up for a short life, and run the command that was typed."""
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")  # the arrays are small, and idle threads burn CPU time
     # Windows writes to a file or a pipe in a code page that has no minus sign, no Greek and few users' names.

@@ -29,11 +29,14 @@ class Cut:
     attenuations_db: NDArray[np.float64]
 
     def attenuation_db(self, angle_deg: ArrayLike) -> NDArray[np.float64]:
+        """At any angle, by straight lines in dB between the file's points, round the full circle."""
         return np.interp(np.asarray(angle_deg, float), self.angles_deg, self.attenuations_db, period=360)
 
 
 @dataclass(frozen=True, eq=False)
 class MsiPattern:
+    """An antenna's peak gain, and its pattern in two planes."""
+
     gain_dbi: float
     horizontal: Cut
     """Clockwise from the boresight, as seen from above."""
@@ -42,6 +45,7 @@ class MsiPattern:
 
 
 def read_msi(file: InputFile) -> MsiPattern:
+    """Read the file in whatever encoding it has. An error names the file."""
     if len(file.data) > MAX_BYTES:
         raise InputError(f"{file.path}: is larger than the limit of {MAX_BYTES / 1e6:g} MB for an antenna pattern")
     text = decode(file.data, file.path).text

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from uavnet.mobility.base import MAX_COORDINATE_M
-from uavnet.mobility.guidance import POSITION, TIME, VELOCITY, Array, plan_flight
+from uavnet.mobility.guidance import POSITION, TIME, VELOCITY, plan_flight
 from uavnet.mobility.models.steered import TICK_S, Steered
 from uavnet.mobility.trajectory import Trajectory
 from uavnet_channels.toolkit.errors import InputError
+from uavnet_channels.toolkit.records import Floats
 
 
 class Autopilot:
@@ -19,13 +20,16 @@ class Autopilot:
     """
 
     def __init__(
-        self, limits: Steered, start_m: Array, is_ground: bool, end_s: float, replanned: Callable[[Trajectory], None]
+        self, limits: Steered, start_m: Floats, is_ground: bool, end_s: float, replanned: Callable[[Trajectory], None]
     ) -> None:
-        self.limits, self._is_ground, self._end_s, self._replanned = limits, is_ground, end_s, replanned
+        self.limits = limits
+        self._is_ground = is_ground
+        self._end_s = end_s
+        self._replanned = replanned
         self._plan = np.array([[0, *start_m, 0, 0, 0]], float)
         self._is_landing = False
 
-    def velocity_mps(self, time_s: float) -> Array:
+    def velocity_mps(self, time_s: float) -> Floats:
         """The velocity that the plan has at this time."""
         return self._row_at(time_s)[VELOCITY]
 
@@ -50,7 +54,8 @@ class Autopilot:
         start_s = (now_s // TICK_S + 1) * TICK_S  # never the present, whose gains may have been read
         if self._is_landing or start_s >= self._end_s:
             return
-        first, limits = self._row_at(start_s), self.limits
+        first = self._row_at(start_s)
+        limits = self.limits
         if len(goal) == 2 or self._is_ground:
             goal[2:] = [first[POSITION][2] if is_point else 0.0]
         rows = plan_flight(
@@ -60,7 +65,7 @@ class Autopilot:
         self._plan = np.concatenate([earlier[-1:], rows])
         self._replanned(Trajectory(rows[:, TIME], rows[:, POSITION]))
 
-    def _row_at(self, time_s: float) -> Array:
+    def _row_at(self, time_s: float) -> Floats:
         after = self._plan[:, TIME].searchsorted(time_s, side="right")
         row = self._plan[after - 1].copy()
         if after < len(self._plan):

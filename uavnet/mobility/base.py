@@ -78,6 +78,7 @@ class Area(Params):
 
     @property
     def has_obstacles(self) -> bool:
+        """Whether anything can block a link: buildings, terrain or the bulge of the Earth."""
         return bool(self.buildings or self.terrain or self.earth == "curved")
 
     @field_validator("origin")

@@ -147,11 +147,13 @@ def _leaders_first(groups: Sequence[Group]) -> list[Group]:
     owner = {name: number for number, group in enumerate(groups) for name in group.members}
     needs: dict[int, list[int]] = {}
     for number, group in enumerate(groups):
-        leaders = [step for step in _leader_chain(group) if isinstance(step, str)]
+        chain = list(_leader_chain(group))
+        leaders = [step for step in chain if isinstance(step, str)]
         if leaders and leaders[0] not in owner:
             raise InputError(f"nodes.{group.name}.mobility.leader: {unknown('node', leaders[0], owner)}")
         needs[number] = [owner[name] for name in leaders]
-        if any(map(_is_steered, [*list(_leader_chain(group))[1:], *(groups[k].mobility for k in needs[number])])):
+        followed = [*chain[1:], *(groups[k].mobility for k in needs[number])]
+        if any(map(_is_steered, followed)):
             raise InputError(
                 f"nodes.{group.name}.mobility: a formation cannot follow a steered flight, whose path is not known "
                 "in advance. Steer its members too"

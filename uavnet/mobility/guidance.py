@@ -6,12 +6,11 @@ The acceleration is constant within each tick.
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
 from uavnet.mobility.models.steered import SPEED_STEP_MPS, TICK_S
 from uavnet_channels.toolkit.compiled import compiled, inline_kernel
+from uavnet_channels.toolkit.records import Floats
 
-Array = NDArray[np.float64]
 Vector = tuple[float, float, float]
 
 TIME, POSITION, VELOCITY = 0, slice(1, 4), slice(4, 7)
@@ -24,24 +23,30 @@ _ZERO = 0.0, 0.0, 0.0
 
 @compiled
 def plan_flight(
-    first: Array, goal: Array, is_point: bool, top_speed: float, acceleration: float, end_s: float
-) -> Array:
+    first: Floats, goal: Floats, is_point: bool, top_speed: float, acceleration: float, end_s: float
+) -> Floats:
     """Rows of time, position and velocity, from the row `first` until the UAV is at rest at its goal or `end_s`.
 
     The goal is a point to stop at, or else a velocity to keep.
     """
     rows = np.empty((256, 7))
-    t, p, v = first[0], (first[1], first[2], first[3]), (first[4], first[5], first[6])
-    step, count = acceleration * TICK_S, 0
+    t = first[0]
+    p = first[1], first[2], first[3]
+    v = first[4], first[5], first[6]
+    step = acceleration * TICK_S  # the most by which the velocity changes in a tick
+    count = 0
     while True:
         if count == len(rows):
             rows = np.concatenate((rows, rows))
         row = rows[count]
-        row[0], (row[1], row[2], row[3]), (row[4], row[5], row[6]) = t, p, v
+        row[0] = t
+        row[1], row[2], row[3] = p
+        row[4], row[5], row[6] = v
         count += 1
         if t >= end_s:
             return rows[:count]
-        wanted, ticks = (goal[0], goal[1], goal[2]), np.ceil((end_s - t) / TICK_S)
+        wanted = goal[0], goal[1], goal[2]
+        ticks = np.ceil((end_s - t) / TICK_S)  # for which the velocity may stay as it is
         if is_point:
             ahead = _add(_add(wanted, p, -1.0), v, -TICK_S / 2)
             distance = _length(ahead)
@@ -52,15 +57,19 @@ def plan_flight(
             ticks = min(ticks, np.floor(cruise_m / (top_speed * TICK_S)))
         wanted = _on_grid(_shortened(wanted, top_speed))
         change = _add(wanted, v, -1.0)
-        steady = _length(change) <= 4 * SPEED_STEP_MPS * (is_point and ticks > 1)
+        slack = 4 * SPEED_STEP_MPS if is_point and ticks > 1 else 0.0  # rounding must not break up a cruise
+        steady = _length(change) <= slack
         if steady and _length(v) == 0:
             return rows[:count]
         if steady and ticks > 1:
-            t, p = t + ticks * TICK_S, _add(p, v, ticks * TICK_S)
+            t += ticks * TICK_S
+            p = _add(p, v, ticks * TICK_S)
             continue
         if _length(change) > step:
             wanted = _on_grid(_add(v, _shortened(change, step - 2 * SPEED_STEP_MPS), 1.0))
-        t, p, v = t + TICK_S, _add(p, _add(v, wanted, 1.0), TICK_S / 2), wanted
+        t += TICK_S
+        p = _add(p, _add(v, wanted, 1.0), TICK_S / 2)
+        v = wanted
 
 
 @inline_kernel

@@ -3,24 +3,22 @@
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
 from uavnet.mobility.base import Context
 from uavnet.mobility.trajectory import Trajectory
-
-Array = NDArray[np.float64]
+from uavnet_channels.toolkit.records import Floats
 
 SHORTEST_LEG_S = 1e-6
 
 
-def polyline(times_s: Array, positions_m: Array) -> Trajectory:
+def polyline(times_s: Floats, positions_m: Floats) -> Trajectory:
     """A trajectory without the legs that take no time, such as a pause of zero: rounding would set their speed."""
     keep = np.ones(times_s.size, bool)
     keep[1:] = times_s[1:] - times_s[:-1] > SHORTEST_LEG_S
     return Trajectory(times_s[keep], positions_m[keep])
 
 
-def repeat(times_s: Array, positions_m: Array, first: int, node: Context) -> tuple[Array, Array]:
+def repeat(times_s: Floats, positions_m: Floats, first: int, node: Context) -> tuple[Floats, Floats]:
     """Fly the closed lap from point `first` to the last one again and again, past the end of the run."""
     period = float(times_s[-1] - times_s[first])
     if period <= 0 or times_s[-1] >= node.duration_s:

@@ -37,6 +37,7 @@ class Trajectory:
 
     @classmethod
     def at_rest(cls, position_m: ArrayLike) -> "Trajectory":
+        """A path of one point, at which the node stays for all time."""
         return cls(np.zeros(1), np.array([position_m], float))
 
     def read_only(self) -> "Trajectory":

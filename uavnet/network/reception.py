@@ -27,6 +27,7 @@ class Reception:
         self._group = group
 
     def control_heard(self, sender: int, payload: Any, receivers: list[int], snrs: list[float]) -> None:
+        """Give a message to the router, for those nodes of the mesh that have all its fragments."""
         network = self._network
         router = network.discovery or network.router
         if network.choice:
@@ -49,6 +50,7 @@ class Reception:
             router.hear(sender, payload, receivers, snrs)
 
     def data_heard(self, receiver: int, payload: Packet | BroadcastPackets) -> None:
+        """Deliver a packet once, or send it on; and note loops and duplicates."""
         network = self._network
         if not isinstance(payload, Packet):
             if receiver in payload:
@@ -81,6 +83,7 @@ class Reception:
     def frame_finished(
         self, sender: int, addressee: int, payload: Any, acked: bool | None, attempts: int, loss: str
     ) -> None:
+        """Report the outcome to whoever chose the hop, and end the sender's copy unless that one takes it back."""
         network = self._network
         access = network.access
         if acked and type(payload) is Packet and not (access or network.choice or network.trace):  # as most frames

@@ -21,6 +21,7 @@ LARGEST_MATCHED_DB = 9.6
 
 
 def figures() -> Iterator[Plot | Table]:
+    """Table 1 beside the paper's values, then the BER against the SNR and against the shadowing."""
     yield _table()
     yield _against_snr()
     yield _against_spread()
@@ -46,7 +47,8 @@ def _table() -> Table:
 
 def _against_snr() -> Plot:
     snrs_db = np.linspace(0, 30, 61)
-    snrs, bpsk = 10 ** (snrs_db / 10), bit_error_curve("bpsk")
+    snrs = 10 ** (snrs_db / 10)
+    bpsk = bit_error_curve("bpsk")
     series: list[Series] = []
     for label, link in (
         ("Loo", create("loo", k_db=K_DB, sigma_db=SIGMA_DB)),
@@ -64,7 +66,8 @@ def _against_snr() -> Plot:
 
 def _against_spread() -> Plot:
     sigmas_db, snrs_db = np.linspace(0, 16, 33), np.array([0, 9, 18, 30])
-    snrs, bpsk = 10 ** (snrs_db / 10), bit_error_curve("bpsk")
+    snrs = 10 ** (snrs_db / 10)
+    bpsk = bit_error_curve("bpsk")
     panels = []
     for k_db in (5, 10):
         links = [create("loo", k_db=k_db, sigma_db=sigma) for sigma in sigmas_db]

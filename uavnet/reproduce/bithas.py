@@ -26,6 +26,7 @@ COHERENCE, WINDOW = 7, 400
 
 
 def figures() -> Iterator[Plot]:
+    """BER, capacity, outage and mean SNR under double and single shadowing, then selection along traces."""
     cases = {f"m1 = {m}, α1 = {a}": (m, m + 0.3, a, a + 0.3) for m in (1, 2) for a in (2, 3)}
     panels = _panels("Mean BER of BPSK", cases, _ber)
     yield Plot("bithas-2", "Bithas, Fig. 2: bit errors", "m2 = m1 + 0.3, α2 = α1 + 0.3. m1 and α1 are ours.", panels)
@@ -110,12 +111,15 @@ def _flights() -> Iterator[Plot]:
     powers = traces(link, 3, 26 * WINDOW, step_s)
     shown = slice(WINDOW, None, 3)
     times_s = step_s * np.arange(powers.shape[1] - WINDOW)[::3]
-    rows = {f"UAV {k + 1}": row for k, row in enumerate(powers)}
-    series = [Series(label, times_s, 10 * np.log10(row[shown])) for label, row in rows.items()]
+    series = [Series(f"UAV {k}", times_s, 10 * np.log10(row[shown])) for k, row in enumerate(powers, 1)]
     chosen = Series("selected by shadowing", times_s, 10 * np.log10(served(powers, WINDOW, WINDOW)[shown]))
     panels = [Panel("Time (s)", "Power over its mean (dB)", part, log=False, least=-45) for part in (series, [chosen])]
     yield Plot("bithas-8", "Bithas, Fig. 8 (synthetic): three UAVs and the one selected", note, panels, "", "traces")
+    yield Plot("bithas-9", "Bithas, Fig. 9 (synthetic): the selection policies", note, _policies(link, step_s))
 
+
+def _policies(link: Channel, step_s: float) -> list[Panel]:
+    """For two and for three UAVs, the CDF of the power served under each policy."""
     levels_db = np.linspace(-25, 5, 61)
     levels = 10 ** (levels_db / 10)
     counted: dict[tuple[int, str], list[Floats]] = {}
@@ -135,9 +139,10 @@ def _flights() -> Iterator[Plot]:
         theory = {"one UAV": link.cdf(levels), "best at every sample": best_of(link, count).cdf(levels)}
         series = []
         for label in (label for number, label in counted if number == count):
-            exact, simulated = theory.get(label), Estimate.over(np.array(counted[count, label]))
+            exact = theory.get(label)
+            simulated = Estimate.over(np.array(counted[count, label]))
             points = Points(levels_db[MARKS], simulated, None if exact is None else exact[MARKS])
             series.append(Series(label, levels_db, exact, points.precise(0.1) if exact is None else points.precise()))
         series.append(Series("ideal shadowing", levels_db, best_of(link, count, by="shadowing").cdf(levels)))
         panels.append(Panel("Power over one UAV's mean (dB)", "CDF", series, f"{count} UAVs", least=1e-3))
-    yield Plot("bithas-9", "Bithas, Fig. 9 (synthetic): the selection policies", note, panels)
+    return panels

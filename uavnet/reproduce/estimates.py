@@ -21,6 +21,8 @@ _SAMPLES_PER_FADE = 8
 
 
 class Estimate(NamedTuple):
+    """Simulated values, each with its standard error."""
+
     value: Floats
     error: Floats
 
@@ -30,6 +32,7 @@ class Estimate(NamedTuple):
         return cls(batches.mean(axis=0), batches.std(axis=0, ddof=1) / np.sqrt(len(batches)))
 
     def times(self, factor: float | Floats) -> "Estimate":
+        """In another unit: the errors scale with the values."""
         return Estimate(self.value * factor, self.error * factor)
 
 
@@ -47,9 +50,11 @@ class Simulation:
         return np.array([np.searchsorted(batch, levels, side="right") / batch.size for batch in self._gains])
 
     def cdf(self, levels: Floats) -> Estimate:
+        """The share of the draws at or below each linear level."""
         return Estimate.over(self._shares(levels))
 
     def sf(self, levels: Floats) -> Estimate:
+        """The share of the draws above each linear level."""
         return Estimate.over(1 - self._shares(levels))
 
     def pdf(self, levels: Floats) -> Estimate:
@@ -66,6 +71,7 @@ class Simulation:
         return Estimate(np.where(enough, np.quantile(self._gains, chances), np.nan), error)
 
     def average(self, curve: Callable[[Floats], Floats], snrs: Floats) -> Estimate:
+        """The mean of curve(snr·g) over the draws, for each linear SNR."""
         return Estimate.over(np.array([curve(snr * self._gains).mean(axis=1) for snr in snrs]).T)
 
     def crossings(self, levels: Floats) -> tuple[Estimate, Estimate]:
@@ -75,7 +81,8 @@ class Simulation:
             raise InputError("this shadowing is so rough that a count depends on the sampling: leave out --simulate")
         if not pace_hz > 0:
             raise InputError("this channel does not change with time, so there are no crossings to count")
-        step_s, length = 1 / (_SAMPLES_PER_CROSSING * pace_hz), self._samples // (BATCHES * _TRACES_PER_BATCH)
+        step_s = 1 / (_SAMPLES_PER_CROSSING * pace_hz)
+        length = self._samples // (BATCHES * _TRACES_PER_BATCH)
         windows = _TRACES_PER_BATCH if self._source.exact else 1
         rates, shares = np.empty((2, BATCHES, levels.size))
         for k in range(BATCHES):

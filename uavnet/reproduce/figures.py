@@ -27,6 +27,7 @@ class Points(NamedTuple):
     exact: Floats | None
 
     def precise(self, share: float = PRECISE) -> "Points":
+        """Only the positive points whose standard error is at most this share of their value."""
         kept = (self.simulated.error <= share * self.simulated.value) & (self.simulated.value > 0)
         simulated = Estimate(self.simulated.value[kept], self.simulated.error[kept])
         return Points(self.x[kept], simulated, None if self.exact is None else self.exact[kept])
@@ -34,6 +35,8 @@ class Points(NamedTuple):
 
 @dataclass
 class Series:
+    """What is drawn in one colour: the exact curve, simulated points and the paper's curve, each if there is one."""
+
     label: str
     x: Floats
     exact: Floats | None
@@ -44,6 +47,8 @@ class Series:
 
 @dataclass
 class Panel:
+    """One pair of axes. `log` and `least` are the scale and the lower end of the y axis."""
+
     x_label: str
     y_label: str
     series: list[Series]
@@ -53,6 +58,8 @@ class Panel:
 
 
 class Gap(NamedTuple):
+    """The worst miss among so many `points`: as a share of the exact value, and in standard errors."""
+
     share: float
     errors: float
     points: int
@@ -60,6 +67,8 @@ class Gap(NamedTuple):
 
 @dataclass
 class Plot:
+    """One figure of a paper. `stem` names its files, and `parameters` is the note beneath it."""
+
     stem: str
     title: str
     parameters: str
@@ -119,6 +128,8 @@ class Plot:
 
 @dataclass
 class Table:
+    """One table of a paper, as text. `stem` names its file."""
+
     stem: str
     title: str
     header: list[str]
@@ -126,6 +137,7 @@ class Table:
 
 
 def write_csv(path: Path, rows: list[list[object]] | list[list[str]]) -> None:
+    """Write UTF-8 with the same line ends on every platform."""
     with path.open("w", encoding="utf-8", newline="") as file:
         csv.writer(file, lineterminator="\n").writerows(rows)
 

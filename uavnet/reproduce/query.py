@@ -26,6 +26,8 @@ class Axis(NamedTuple):
 
 
 class Statistic(NamedTuple):
+    """How one statistic is tabulated and drawn. Without an axis, it is a single number."""
+
     axis: Axis | None
     column: str
     label: str
@@ -63,8 +65,7 @@ def parse_places(text: str, option: str) -> Floats:
         if len(numbers) not in (1, 3) or not np.isfinite(numbers).all():
             raise InputError(f"{option}: '{part}' is neither a number nor FIRST:LAST:STEP, as in -30,-20 or -30:10:5")
         first, last, step = numbers if len(numbers) == 3 else (numbers[0], numbers[0], 1.0)
-        steps = (last - first) / step if step else -1.0
-        if steps < 0:
+        if step == 0 or (steps := (last - first) / step) < 0:
             raise InputError(f"{option}: a step of {step:g} does not lead from {first:g} to {last:g}")
         if len(places) + steps >= MOST_PLACES:
             raise InputError(f"{option}: at most {MOST_PLACES:,} values")
@@ -79,6 +80,8 @@ def parse_places(text: str, option: str) -> Floats:
 
 @dataclass(frozen=True)
 class Query:
+    """A statistic, by its key in `STATISTICS`, with the options that some of them take."""
+
     source: Channel | Selection
     stat: str
     method: str = "exact"
@@ -89,7 +92,9 @@ class Query:
         return 10 ** (places / 10) if STATISTICS[self.stat].axis in (_LEVEL, _SNR) else places
 
     def theory(self, places: Floats) -> Floats:
-        source, x = self.source, self._linear(places)
+        """The computed value at each place. Levels and SNRs are given in dB."""
+        source = self.source
+        x = self._linear(places)
         match self.stat:
             case "mean":
                 return np.array([source.mean()])
@@ -108,7 +113,9 @@ class Query:
         return getattr(source, self.stat)(x)
 
     def simulate(self, places: Floats, seed: int) -> Estimate:
-        simulation, x = Simulation(self.source, seed), self._linear(places)
+        """The same values as `theory`, counted on simulated gains."""
+        simulation = Simulation(self.source, seed)
+        x = self._linear(places)
         curves: dict[str, Callable[[Floats], Floats]] = {
             "ber": bit_error_curve(self.modulation),
             "fer": frame_error_curve(self.modulation, self.bits),
@@ -120,7 +127,8 @@ class Query:
                     raise InputError("the mean is infinite, and no sample mean shows that: leave out --simulate")
                 return simulation.average(lambda gain: gain, np.ones(1))
             case "lcr" | "afd":
-                return simulation.crossings(x)[self.stat == "afd"]
+                rate, duration = simulation.crossings(x)
+                return rate if self.stat == "lcr" else duration
             case "ber" | "fer" | "capacity":
                 return simulation.average(curves[self.stat], x)
             case "autocorrelation":

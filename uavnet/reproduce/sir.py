@@ -17,6 +17,7 @@ def _link(alpha: int, mu: int) -> Channel:
 
 
 def figures() -> Iterator[Plot]:
+    """The LCR and the AFD of one link, with Laplace's approximation, and of the best of several."""
     cases = {f"α = {alpha}, all μ = {mu}": (alpha, mu) for alpha, mu in ((2, 1), (2, 2), (3, 2))}
     sigmas = {label: math.pi / math.sqrt(mu) for label, (_, mu) in cases.items()}
     links = {label: _link(*case) for label, case in cases.items()}

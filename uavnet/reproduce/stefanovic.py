@@ -16,6 +16,7 @@ def _link(m: int) -> Channel:
 
 
 def figures() -> Iterator[Plot]:
+    """The LCR and the AFD of one UAV, with Laplace's approximation, and of the best of up to four."""
     rates, durations = crossing_series({f"all m = {m}": _link(m) for m in (1, 2, 3)}, (-30, 20), "laplace")
     note = f"{SETTING} The shapes are ours."
     yield Plot(

@@ -17,6 +17,7 @@ def _plot(number: int, subject: str, note: str, links: dict[str, Channel]) -> Pl
 
 
 def figures() -> Iterator[Plot]:
+    """The LCR and the AFD by direction of motion, by elevation, and at the paper's measured site."""
     ways = {"same direction": 2, "opposite directions": -2}
     links = {label: create("gbsm", velocity_ground_mps=[speed, 0, 0]) for label, speed in ways.items()}
     yield _plot(2, "direction of motion", "The paper's geometry, with K and the shares η of its Fig. 3.", links)

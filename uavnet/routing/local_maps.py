@@ -22,6 +22,8 @@ pack_link = struct.Struct("2d").pack
 
 
 class Heard(Record):
+    """A neighbour's latest beacon, as `pack_announcement` and `pack_link` lay it out."""
+
     node: int
     sent_s: float
     x: float
@@ -64,13 +66,15 @@ class LocalMaps:
 
     def draw(self, node: int, here: Vector, heard: Iterable[bytes], time_s: float, now: float) -> None:
         """Replace a node's map by one for `time_s`. `heard` has an announcement and a link for each neighbour."""
-        store, data = self._store, b"".join(heard)
+        store = self._store
+        data = b"".join(heard)
         self._heard_bytes[: len(data)] = data
         if (count := len(data) // Heard.dtype.itemsize) >= store.places.shape[1]:
             store.grow("places", len(store.places), count + 4)
         self._draw(store, node, count, here, time_s, now, self._overdue)
 
     def neighbours(self, node: int, count: int) -> dict[int, Vector]:
+        """The positions of the first `count` neighbours on the node's map."""
         return {other: (x, y, z) for other, x, y, z, _ in self._store.places[node, 1 : count + 1].tolist()}
 
     def most_progress(self, node: int, target_m: Vector, suspect: dict[int, float]) -> int:
@@ -90,19 +94,24 @@ def _draw(
     store: _Store, node: int, count: int, here: Vector, time_s: float, now: float, overdue: tuple[float, float]
 ) -> None:
     own = store.places[node, 0]
-    own.node, (own.x, own.y, own.z) = count, here
+    own.node = count
+    own.x, own.y, own.z = here
     for k in range(count):
-        heard, place = store.heard[k], store.places[node, k + 1]
+        heard = store.heard[k]
+        place = store.places[node, k + 1]
         age_s = time_s - heard.sent_s
         place.x, place.y, place.z = heard.x + heard.vx * age_s, heard.y + heard.vy * age_s, heard.z + heard.vz * age_s
-        place.node, place.cost = heard.node, heard.cost * (1 + overdue[1] * ((now - heard.heard_s) // overdue[0]))
+        place.node = heard.node
+        place.cost = heard.cost * (1 + overdue[1] * ((now - heard.heard_s) // overdue[0]))
 
 
 @kernel
 def _most_progress(store: _Store, node: int, target_m: Vector, below: float) -> tuple[int, float]:
     """Of the neighbours that are worth less than `below`, the best and its worth."""
     own = store.places[node, 0]
-    best, most, left_m = NO_PROGRESS, 0.0, _distance_m(own, target_m)
+    best = NO_PROGRESS
+    most = 0.0
+    left_m = _distance_m(own, target_m)
     for k in range(own.node):
         place = store.places[node, k + 1]
         worth = (left_m - _distance_m(place, target_m)) / place.cost

@@ -75,7 +75,8 @@ def next_perimeter_hop(
         bearings, bearings[previous] if previous in bearings else _bearing(here, walk.previous_m), previous
     )
     while crossed < (crossing := _crossing(entered_m, target_m, here, neighbours[hop])):
-        crossed, edges = crossing, ()
+        crossed = crossing
+        edges = ()
         hop = _next_after(bearings, bearings[hop], hop)
     if (edge := node << 16 | hop) in edges:
         return None
@@ -86,7 +87,8 @@ def _next_after(bearings: dict[int, float], bearing: float, came_by: int | None)
     """The first edge counterclockwise from a bearing; the one just used comes last."""
     best, least = -1, math.inf
     for other, own in bearings.items():
-        if (turn := math.tau if other == came_by else (own - bearing) % math.tau) < least:
+        turn = math.tau if other == came_by else (own - bearing) % math.tau
+        if turn < least:
             best, least = other, turn
     return best
 
@@ -98,7 +100,9 @@ def _bearing(origin: Vector, point: Vector) -> float:
 def _crossing(start: Vector, end: Vector, a: Vector, b: Vector) -> float:
     """How far from start to end, as a share, the edge a–b cuts that line when seen from above; 0 if it does not."""
     lx, ly, ex, ey = end[0] - start[0], end[1] - start[1], b[0] - a[0], b[1] - a[1]
-    dx, dy, det = a[0] - start[0], a[1] - start[1], lx * ey - ly * ex
+    dx = a[0] - start[0]
+    dy = a[1] - start[1]
+    det = lx * ey - ly * ex
     if det == 0.0:
         return 0.0
     along_line, along_edge = (dx * ey - dy * ex) / det, (dx * ly - dy * lx) / det

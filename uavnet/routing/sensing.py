@@ -128,7 +128,8 @@ class LastResortRouter(SensingRouter):
         super().hear(sender, message, receivers, snrs)
 
     def loses_link(self, node: int, neighbour: int, acked: bool, attempts: int) -> bool:
-        failed, suspect = self.neighbours.has_failed(node, neighbour, acked, attempts), self.suspect[node]
+        failed = self.neighbours.has_failed(node, neighbour, acked, attempts)
+        suspect = self.suspect[node]
         if neighbour not in suspect:
             if failed and neighbour in self.neighbours.costs[node]:
                 suspect[neighbour] = self.env.now

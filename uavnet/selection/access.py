@@ -45,6 +45,7 @@ class TerminalAccess:
             signalling.on_change = partial(self._link_changed, terminal)
 
     def intercept(self, node: int, packet: Packet) -> bool:
+        """Take a packet at its terminal or at the serving UAV. Elsewhere, address it to that UAV for the router."""
         if node in self._signalling:
             self._flows[node].add(packet.fate.flow)
             self._send(node, node, packet)
@@ -71,13 +72,16 @@ class TerminalAccess:
         return True
 
     def refusal(self, terminal: int, uav: int) -> str | None:
+        """The terminal's signalling hears the frame, and gives the reason if it does not take it."""
         own = self._signalling[terminal]
         return None if own.hear_data(uav) else own.loss_reason()
 
     def acknowledged(self, terminal: int, uav: int) -> None:
+        """An ACK tells the terminal's signalling as much as a data frame from that UAV does."""
         self._signalling[terminal].hear_data(uav)
 
     def held(self) -> Iterable[Packet]:
+        """The packets that wait, at either end, for a paused link."""
         return [held.packet for waiting in self._waiting.values() for held in waiting]
 
     def reroute(self, node: int, terminal: int, neighbour: int | None = None) -> None:

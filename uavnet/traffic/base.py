@@ -55,7 +55,8 @@ class Traffic(Model):
 
     def start(self, network: "Network", flow: Flow, rng: random.Random, stop_s: float) -> None:
         """Send the flow's packets from now until `stop_s`."""
-        gaps_s, env = self.gaps_s(rng), network.env
+        gaps_s = self.gaps_s(rng)
+        env = network.env
 
         def wait() -> None:
             gap_s = next(gaps_s, stop_s)

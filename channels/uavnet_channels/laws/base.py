@@ -29,9 +29,11 @@ class Law:
     """The table of the density ends where its logarithm has fallen to this."""
 
     def exact_log_density(self, y: Floats) -> Floats:
+        """ln of the density of y, computed at every point, however costly that is."""
         raise NotImplementedError
 
     def mean(self) -> float:
+        """E[g], which may be infinite."""
         raise NotImplementedError
 
     def draw(self, rng: np.random.Generator, count: int) -> tuple[Floats, Floats]:
@@ -39,21 +41,27 @@ class Law:
         raise NotImplementedError
 
     def log_lcr(self, y: Floats, doppler_hz: float, shadow_doppler_hz: float) -> Floats:
+        """ln of the upward crossings of each level per second, at these maximum Dopplers."""
         raise NotImplementedError
 
     def log_pdf_at_zero(self) -> float:
+        """ln of the limit of the density of g itself, as g falls to 0."""
         raise NotImplementedError
 
     def log_mass_at_zero(self) -> float:
+        """ln P(g = 0)."""
         return -np.inf
 
     def log_density(self, y: Floats) -> Floats:
+        """As `exact_log_density`, but interpolated where there are many points."""
         return smoothly(self.exact_log_density, y, self.centre, self.spread)
 
     def log_cdf(self, y: Floats) -> Floats:
+        """ln P(ln g ≤ y)."""
         return np.minimum(smoothly(lambda x: self._log_side(x, upper=False), y, self.centre, self.spread), 0.0)
 
     def log_sf(self, y: Floats) -> Floats:
+        """ln P(ln g > y)."""
         return np.minimum(smoothly(lambda x: self._log_side(x, upper=True), y, self.centre, self.spread), 0.0)
 
     def _log_side(self, y: Floats, upper: bool) -> Floats:
@@ -78,13 +86,15 @@ class Law:
         result = np.empty(y.size)
         result[inside] = np.logaddexp(before[passed[inside] - 1], masses[len(edges) - 1 :])
         if not inside.all():  # so far out, the tail is locally exponential in y
-            far, step = y[~inside], 1e-4 * self.spread
+            far = y[~inside]
+            step = 1e-4 * self.spread
             here = self.exact_log_density(far)
             rate = np.abs(self.exact_log_density(far + step) - self.exact_log_density(far - step)) / (2 * step)
             result[~inside] = here - np.log(np.where(rate > 0, rate, abs(slope)))
         return result
 
     def log_quantile(self, p: Floats) -> Floats:
+        """The y at which the CDF reaches each probability."""
         result = np.where(p > 0.5, np.inf, -np.inf)
         inside = (p > 0) & (p < 1)
         if inside.any():
@@ -149,6 +159,7 @@ class Law:
 
     @cached_property
     def density_table(self) -> Curve:
+        """ln of the density as a curve that is cheap to evaluate, down to `floor`."""
         return Curve(self.exact_log_density, ladder(self.centre, self.spread, *self._ends()))
 
     @cached_property
@@ -187,6 +198,7 @@ class Shadowed(Law):
 
     @property
     def shadow(self) -> Law:
+        """The law of S, which is `Fixed` if there is no shadowing."""
         raise NotImplementedError
 
     def weighted_log_density(self, y: Floats, log_weight: Function) -> Floats:
@@ -201,7 +213,8 @@ class Fixed(Shadowed):
     spread = 1.0
 
     def __init__(self, gain: float) -> None:
-        self.gain, self.centre = gain, float(np.log(gain))
+        self.gain = gain
+        self.centre = float(np.log(gain))
 
     @property
     def shadow(self) -> Law:

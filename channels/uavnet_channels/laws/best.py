@@ -20,12 +20,15 @@ class Group(NamedTuple):
 
 
 def draw_best(groups: Sequence[Group], by_shadowing: bool, rng: np.random.Generator, count: int) -> Floats:
-    best, record = np.zeros(count), np.full(count, -np.inf)
+    """Independent gains of the link with the highest gain or, `by_shadowing`, the highest local mean."""
+    best = np.zeros(count)
+    record = np.full(count, -np.inf)
     for law, shift, number in groups:
         for _ in range(number):
             gains, local_means = law.draw(rng, count)
             score = (local_means if by_shadowing else gains) * math.exp(shift)
-            best, record = np.where(score > record, gains * math.exp(shift), best), np.maximum(score, record)
+            best = np.where(score > record, gains * math.exp(shift), best)
+            record = np.maximum(score, record)
     return best
 
 
@@ -47,7 +50,9 @@ class _Best(Law):
         """Read off the power law that the density follows far down, where that is not exactly flat."""
         y = self.centre - np.array([150.0, 200.0])
         near, far = self.exact_log_density(y) - y
-        return float(far) if abs(far - near) < 1e-6 else math.inf if far > near else -math.inf
+        if abs(far - near) < 1e-6:
+            return float(far)
+        return math.inf if far > near else -math.inf
 
 
 class BestBySnr(_Best):
@@ -120,7 +125,8 @@ class BestByShadowing(_Best):
         total = np.zeros(log_shadow.shape)
         for k, (law, shift, number) in enumerate(self.groups):
             if rivals := number - (k == own):
-                rival, gap = cast(Shadowed, law), chosen.shift - shift
+                rival = cast(Shadowed, law)
+                gap = chosen.shift - shift
                 offset = cast(Shadowed, chosen.law).local_floor * math.exp(gap) - rival.local_floor
                 level = log_shadow + gap
                 if offset:
@@ -132,7 +138,8 @@ class BestByShadowing(_Best):
     def exact_log_density(self, y: Floats) -> Floats:
         parts = []
         for k, (law, shift, number) in enumerate(self.groups):
-            link, wins = cast(Shadowed, law), partial(self._log_wins, k)
+            link = cast(Shadowed, law)
+            wins = partial(self._log_wins, k)
             if link.has_shadowing:
                 parts.append(math.log(number) + link.weighted_log_density(y - shift, wins))
             else:

@@ -24,10 +24,12 @@ class FadingModel(HasSeries, Protocol):
     name: ClassVar[str]
     doppler_hz: float | None
 
-    def recipe(self) -> Recipe | None: ...
+    def recipe(self) -> Recipe | None:
+        """What the gain is made of; None if only a trace can tell."""
 
 
 def law_of(channel: FadingModel) -> Law:
+    """The exact law of a recipe; without one, and with a warning, the law of simulated traces."""
     recipe = channel.recipe()
     if recipe is not None:
         return _exact(recipe)

@@ -23,7 +23,8 @@ class Curve:
 
     def __init__(self, f: Callable[[Floats], Floats], edges: Floats, points: Floats | None = None) -> None:
         left, right = edges[:-1], edges[1:]
-        starts, series = [], []
+        starts = []
+        series = []
         for depth in range(16):
             if points is not None:
                 few = np.searchsorted(points, right) - np.searchsorted(points, left) < _ORDER

@@ -52,7 +52,8 @@ def log_lcr(recipe: Product, pivot: int, y: Floats, doppler_hz: float, shadow_do
 def _integral(recipe: Product, pivot: int, orders: Floats, y: Floats) -> tuple[Floats, Floats]:
     """ln ∫ exp(−f) over the x_j, with the constants of their densities; and every x² at the minimum of f."""
     m, p = (np.array([[getattr(f, key)] for f in recipe.factors]) for key in ("shape", "power"))
-    n, e = orders[:, None], -p / p[pivot]
+    n = orders[:, None]
+    e = -p / p[pivot]
     others = np.arange(len(m)) != pivot
     # With w = 2·m_k·x_k², the minimum has 2·m_j·x_j² = e_j·(limit_j − w), and all of these must be positive.
     limit = n[pivot] + n / e

@@ -55,6 +55,7 @@ class Mellin:
         self.exponent = self.k - self.s * self.level
 
     def transform(self, s: Floats) -> Floats:
+        """K(s), for real or complex s between the poles."""
         return sum(log_moment(m, p * s) for m, p in self.terms) + np.zeros(1)
 
     def levels_at(self, exponent: float) -> tuple[float, float]:
@@ -64,16 +65,20 @@ class Mellin:
 
     def invert(self, y: Floats, side: int = 0) -> Floats:
         """ln of the density (side 0), of the lower tail (−1) or of the upper tail (+1)."""
-        grid, on_grid, level = self.s, self.k, self.level
+        grid = self.s
+        on_grid = self.k
+        level = self.level
         if side:  # a tail's transform is that of the density over |s|, on one side of 0
             half = side * grid > 0
             grid = grid[half]
-            on_grid, level = on_grid[half] - np.log(side * grid), level[half] - 1 / grid
+            on_grid = on_grid[half] - np.log(side * grid)
+            level = level[half] - 1 / grid
 
         def transform(s: Floats) -> Floats:
             return self.transform(s) - np.log(side * s) if side else self.transform(s)
 
-        saddles, central = np.interp(y, level, grid), np.interp(self.mean, level, grid)
+        saddles = np.interp(y, level, grid)
+        central = np.interp(self.mean, level, grid)
         at_saddles = transform(saddles)
         bound = at_saddles - saddles * y
         result = bound.copy()  # good to six digits of the logarithm where it is below _FAR

@@ -16,6 +16,7 @@ from uavnet_channels.toolkit.records import Floats
 
 
 def product(scale: float, factors: tuple[Factor, ...]) -> Shadowed:
+    """The law of `scale` times the factors, which is fixed if there are none."""
     return ProductLaw(scale, factors) if factors else Fixed(scale)
 
 
@@ -23,7 +24,9 @@ class ProductLaw(Shadowed):
     """g = scale · ∏ G(m)^p."""
 
     def __init__(self, scale: float, factors: tuple[Factor, ...]) -> None:
-        self.scale, self.factors, self.shift = scale, factors, math.log(scale)
+        self.scale = scale
+        self.factors = factors
+        self.shift = math.log(scale)
         with np.errstate(all="ignore"):
             self.mellin = Mellin([f.shape for f in factors], [f.power for f in factors])
         self.centre, self.spread = self.shift + self.mellin.mean, self.mellin.spread

@@ -69,25 +69,15 @@ def log_crossing_rate(mellin: Mellin, rates: Floats, y: Floats, log_density: Cal
 
 def _convolved(mellin: Mellin, rates: Floats, y: Floats) -> Floats:
     terms, span = _plan(mellin, rates, y.min(), y.max())
-    finest, step = terms[0].step, terms[-1].step
+    finest = terms[0].step
+    step = terms[-1].step
     shares = np.sort([np.log(t.rate / t.m) - np.array([t.low, t.high]) / t.p for t in terms], axis=1)
     least, most = np.logaddexp.reduce(shares)
     log_t = np.arange(math.log(1e-6) - most, math.log(30) - least, _T_STEP)
     weights = np.full(log_t.size, _T_STEP)
     weights[0] /= -math.expm1(-_T_STEP / 2)  # below the first t, exp(−t·S) is 1 and the sum is geometric
 
-    # Grids are whole multiples of the finest step. Each partial sum is smoother than the last, and its grid coarser.
-    grids = []
-    for k, term in enumerate(terms):
-        done, rest = terms[: k + 1], terms[k + 1 :]
-        low = max(sum(t.low for t in done), y.min() - _STENCIL * step - sum(t.high for t in rest), span[0])
-        high = min(sum(t.high for t in done), y.max() + _STENCIL * step - sum(t.low for t in rest), span[1])
-        if not rest:
-            low, high = y.min() - _STENCIL / 2 * step, y.max() + _STENCIL / 2 * step
-        grids.append(
-            np.arange(math.floor(low / term.step), math.ceil(high / term.step) + 1) * round(term.step / finest)
-        )
-
+    grids = _grids(terms, span, y)
     if len(log_t) * sum(len(old) * len(new) for old, new in pairwise(grids)) > _MOST_WORK:
         raise InputError(
             "the exact crossing rate is out of reach for a shape this near 0.5 with so extreme an alpha or level; "
@@ -110,6 +100,22 @@ def _convolved(mellin: Mellin, rates: Floats, y: Floats) -> Floats:
                 plain = np.vecdot(window, plain)
         total += weights[start : start + 16] @ weighted
     return _interpolate(np.log(total / (math.pi * math.sqrt(2))), (y - grids[-1][0] * finest) / step)
+
+
+def _grids(terms: list[_Term], span: tuple[float, float], y: Floats) -> list[np.ndarray]:
+    """Where each partial sum is needed, in units of the finest step. Each is smoother than the last, so coarser."""
+    margin = _STENCIL * terms[-1].step
+    grids = []
+    for count, term in enumerate(terms, 1):
+        done, rest = terms[:count], terms[count:]
+        if rest:
+            low = max(sum(t.low for t in done), y.min() - margin - sum(t.high for t in rest), span[0])
+            high = min(sum(t.high for t in done), y.max() + margin - sum(t.low for t in rest), span[1])
+        else:
+            low, high = y.min() - margin / 2, y.max() + margin / 2
+        points = np.arange(math.floor(low / term.step), math.ceil(high / term.step) + 1)
+        grids.append(points * round(term.step / terms[0].step))
+    return grids
 
 
 def _plan(mellin: Mellin, rates: Floats, first: float, last: float) -> tuple[list[_Term], tuple[float, float]]:

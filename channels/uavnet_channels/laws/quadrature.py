@@ -94,6 +94,8 @@ def integral(f: Callable[[Floats], Floats], edges: Floats) -> Floats:
             break
         middle = (left[rough] + right[rough]) / 2
         starts, ends = np.concatenate([left[rough], middle]), np.concatenate([middle, right[rough]])
-        old, new = (left, right, mass, error), (starts, ends, *measure(starts, ends))
-        left, right, mass, error = (np.concatenate([a[..., ~rough], b], -1) for a, b in zip(old, new, strict=True))
+        finer_mass, finer_error = measure(starts, ends)
+        left, right = np.append(left[~rough], starts), np.append(right[~rough], ends)
+        mass = np.concatenate([mass[..., ~rough], finer_mass], axis=-1)
+        error = np.concatenate([error[..., ~rough], finer_error], axis=-1)
     return mass.sum(axis=-1)

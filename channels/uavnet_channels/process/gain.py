@@ -18,7 +18,8 @@ _SHADOWING_KEY = np.uint64(0xD1B54A32D192ED03)
 @inline_kernel
 def shadowing(process: Process, tables: Tables, key: Key, cycles: float, read: Read) -> float:
     """The slow part of the gain, with its scale: of a line-of-sight model, the power of the direct ray."""
-    slow, key = process.scale, key * _SHADOWING_KEY
+    slow = process.scale
+    key = key * _SHADOWING_KEY
     if process.is_exponential:
         coarse = band(process, tables, signed(0), key, cycles * process.coarse_rows_per_cycle, read)
         fine = band(process, tables, signed(1), next_key(key), cycles * process.fine_rows_per_cycle, read)
@@ -62,7 +63,8 @@ def _product(process: Process, tables: Tables, first: int, last: int, key: Key, 
     forward, backward = read_offsets(key, cycles)
     above = below = 1.0
     for k in range(np.uint64(first), np.uint64(last)):
-        key, power = next_key(key), process.factor_power[k]
+        key = next_key(key)
+        power = process.factor_power[k]
         value = gamma(process, tables, k, key, forward, read)
         if process.factor_twice[k]:
             key = next_key(key)
@@ -106,7 +108,9 @@ def bundle(process: Process, tables: Tables, key: Key, turns: float, cycles: flo
 @inline_kernel
 def steady_rays(process: Process, tables: Tables, key: Key, cycles: float) -> float:
     """Each bundle has an amplitude, and a mean Doppler and a spread as shares of the link's maximum Doppler."""
-    real, imaginary, values = math.sqrt(process.scale), 0.0, tables.values
+    real = math.sqrt(process.scale)
+    imaginary = 0.0
+    values = tables.values
     for k in range(process.data_count):
         at = process.data_at + 3 * k
         key = next_key(key)

@@ -9,12 +9,11 @@ import math
 from functools import lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
 
 from uavnet_channels.process.recipe import Cylinder, Flight, Rays
+from uavnet_channels.toolkit.records import Floats
 
-Array = NDArray[np.float64]
-Nodes = tuple[Array, Array]
+Nodes = tuple[Floats, Floats]
 """Points, and their weights."""
 
 CELLS = 4
@@ -25,11 +24,13 @@ _STEADY_BUNDLES = 40
 
 
 def maximum_doppler_hz(flight: Flight) -> float:
+    """The link's pace: the root of the summed squares of both ends' and the ambient speeds, in wavelengths."""
     speeds = *flight.velocity_uav_mps, *flight.velocity_ground_mps, flight.ambient_speed_mps
     return math.hypot(*speeds) / flight.wavelength_m
 
 
 def direct_doppler_hz(flight: Flight) -> float:
+    """The shift of the direct ray, which is positive while the ends draw nearer."""
     towards_ground = _unit(np.array([flight.distance_m, 0, -flight.height_m]))
     return (
         float(towards_ground @ np.subtract(flight.velocity_uav_mps, flight.velocity_ground_mps)) / flight.wavelength_m
@@ -61,18 +62,19 @@ def doppler_moments(recipe: Rays) -> tuple[float, float]:
     return mean, variance + shares(recipe) @ variances + ambient_hz(recipe.alone) ** 2 / 2
 
 
-def shares(recipe: Rays) -> Array:
+def shares(recipe: Rays) -> Floats:
     """How the scattered power divides between rays bounced near the UAV, near the ground end, and at both."""
     powers = np.array([recipe.uav_power, recipe.ground_power, recipe.double_power])
     return powers / powers.sum()
 
 
 def ambient_hz(flight: Flight) -> float:
+    """The maximum Doppler that moving scatterers add, even while both ends are at rest."""
     return flight.ambient_speed_mps / flight.wavelength_m
 
 
 @lru_cache(maxsize=16)
-def steady_bundles(recipe: Rays) -> Array:
+def steady_bundles(recipe: Rays) -> Floats:
     """For a link that stands alone: rows of amplitude, mean Doppler less the direct ray's, and equivalent maximum
     Doppler of the spread. Both are shares of the link's maximum Doppler."""
     uav, ground, leaving, arriving = doppler_parts(recipe)
@@ -87,7 +89,7 @@ def steady_bundles(recipe: Rays) -> Array:
 
 
 @lru_cache(maxsize=16)
-def moving_bundles(recipe: Rays) -> Array:
+def moving_bundles(recipe: Rays) -> Floats:
     """For a link in flight: the amplitudes of a cell's bundle bounced near the UAV, near the ground end and at both;
     then for the UAV's cylinder and for the other, cell by cell, each ray's scatterer, direction and weight."""
     powers = np.array([recipe.uav_power, recipe.ground_power, recipe.double_power])
@@ -126,14 +128,14 @@ def _scatterers(cylinder: Cylinder, azimuths: Nodes, elevations: Nodes) -> Nodes
     return points, np.tile(np.outer(azimuths[1], elevations[1]).ravel(), CELLS) / CELLS
 
 
-def _gauss_rule(x: Array, weights: Array, count: int) -> Nodes:
+def _gauss_rule(x: Floats, weights: Floats, count: int) -> Nodes:
     """The `count` points and weights that keep the first 2·count moments: Golub and Welsch's method."""
     basis, _ = np.linalg.qr(np.sqrt(weights)[:, None] * np.vander(x / x.max(), count, increasing=True))
     points, vectors = np.linalg.eigh(basis.T @ (x[:, None] * basis))
     return points, vectors[0] ** 2
 
 
-def gathered(dopplers_hz: Array, powers: Array, count: int) -> tuple[Array, Array, Array]:
+def gathered(dopplers_hz: Floats, powers: Floats, count: int) -> tuple[Floats, Floats, Floats]:
     """Power, mean and variance of at most `count` bands of Doppler, none of which is both wide and strong."""
     order = np.argsort(dopplers_hz)
     dopplers_hz, powers = dopplers_hz[order], powers[order]
@@ -148,10 +150,10 @@ def gathered(dopplers_hz: Array, powers: Array, count: int) -> tuple[Array, Arra
     return power[used], mean[used], variance[used]
 
 
-def _moments(values: Array, weights: Array) -> tuple[float, float]:
+def _moments(values: Floats, weights: Floats) -> tuple[float, float]:
     mean = float(weights @ values)
     return mean, float(weights @ (values - mean) ** 2)
 
 
-def _unit(vectors: Array) -> Array:
+def _unit(vectors: Floats) -> Floats:
     return vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), 1e-12)

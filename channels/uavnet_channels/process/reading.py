@@ -44,7 +44,8 @@ def read_offsets(key: Key, cycles: float) -> tuple[int, int]:
     """How far the forward and the backward reading have moved, in ticks."""
     turn = cycles * (1 / _WANDER_CYCLES) + signed(key & np.uint64(0xFFFF)) * 2.0**-16
     s = 2 * (turn - np.floor(turn)) - 1
-    wander, ticks = int(_WANDER_TICKS * s * (1 - abs(s))), int(cycles * TICKS_PER_CYCLE)
+    wander = int(_WANDER_TICKS * s * (1 - abs(s)))
+    ticks = int(cycles * TICKS_PER_CYCLE)
     return wander + ticks, wander - ticks
 
 
@@ -52,7 +53,8 @@ def read_offsets(key: Key, cycles: float) -> tuple[int, int]:
 def _rows(tables: Tables, at: int, mask: int, key: Key, ticks: int, read: Read) -> tuple[int, tuple[np.float32, ...]]:
     """The number of a reading's bound; then the two rows around the reading, and how far between them it lies."""
     place = ticks + signed(key >> np.uint64(24))
-    row, values = (place >> _FRACTION_BITS) & mask, tables.values
+    row = (place >> _FRACTION_BITS) & mask
+    values = tables.values
     k = at + 2 * row
     if read == Read.PREFETCH:
         prefetch(values, k - 6)  # three rows to either side, which readings later in a frame will need
@@ -112,7 +114,9 @@ def band(process: Process, tables: Tables, column: int, key: Key, rows: float, r
     next_root = root + _PASSAGE_STRIDE
     length = _PASSAGE_ROWS * _TICKS_PER_ROW
     ticks = int(part * length)
-    at, bounds_at, mask = process.slow_noise_at, process.slow_bounds_at, process.noise_mask
+    at = process.slow_noise_at
+    bounds_at = process.slow_bounds_at
+    mask = process.noise_mask
     rising = noise(tables, at, bounds_at, mask, next_root * next_root, ticks, read)
     falling = noise(tables, at, bounds_at, mask, root * root, ticks + length, read)
     return np.float64(np.sqrt(np.float32(part)) * rising[column] + np.sqrt(np.float32(1 - part)) * falling[column])

@@ -24,6 +24,8 @@ _SMOOTH = 0.2
 
 @dataclass(frozen=True)
 class Trace:
+    """Evenly spaced samples of a channel's power gain, and how links are to read them."""
+
     gains: NDArray[np.float64]
     samples_per_cycle: float
     doppler_hz: float | None

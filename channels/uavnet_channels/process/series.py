@@ -37,7 +37,8 @@ def series(channel: "Channel", times_s: ArrayLike, seed: Any) -> Floats:
         np.isfinite(times).all() and np.abs(times).max(initial=0) * max(doppler_hz, shadow_doppler_hz) < MOST_CYCLES
     ):
         raise InputError(f"times_s must be finite, and within {MOST_CYCLES:.0e} Doppler cycles of 0")
-    cache, gains = TableCache(int(table_seed)), np.ones((2, times.size))
+    cache = TableCache(int(table_seed))
+    gains = np.ones((2, times.size))
     parts = [part for part in halves(recipe) if part is not None]
     processes = Process.zeros(len(parts))
     for process, part in zip(processes, parts, strict=True):

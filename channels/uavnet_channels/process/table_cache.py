@@ -97,8 +97,10 @@ class TableCache:
     """The tables of one seed and, if `bounded`, their bounds."""
 
     def __init__(self, seed: int, bounded: bool = False) -> None:
-        self.values, self.bounds = Store(np.float32), Store(np.uint8)
-        self._seed, self._bounded = seed, bounded
+        self.values = Store(np.float32)
+        self.bounds = Store(np.uint8)
+        self._seed = seed
+        self._bounded = bounded
 
     def noise(self, spectrum: int, samples: int = SAMPLES) -> int:
         """Where the complex Gaussian noise with this spectrum starts."""
@@ -128,29 +130,38 @@ class TableCache:
     def _recipe(self, process: Process, recipe: Recipe, moving: bool) -> None:
         process.multipath_mean = 1.0
         if isinstance(recipe, Product):
-            process.kind, process.scale = PRODUCT, recipe.scale
+            process.kind = PRODUCT
+            process.scale = recipe.scale
             self._factors(process, recipe.factors)
             mean = _log_moment([factor for factor in recipe.factors if not factor.shadowing], 1.0)
             process.multipath_mean = math.exp(mean) if mean < math.inf else 1.0
             process.peak = recipe.scale * _peak(recipe.factors)
             return
         if isinstance(recipe, LineOfSight):
-            direct_peak, scatter_power = self._line_of_sight(process, recipe), recipe.scatter_power
+            direct_peak = self._line_of_sight(process, recipe)
+            scatter_power = recipe.scatter_power
         else:
-            direct_peak, scatter_power = self._rays(process, recipe, moving), 1 - recipe.direct_power
-        process.scatter_power, process.scatter_amplitude = scatter_power, math.sqrt(scatter_power / 2)
+            direct_peak = self._rays(process, recipe, moving)
+            scatter_power = 1 - recipe.direct_power
+        process.scatter_power = scatter_power
+        process.scatter_amplitude = math.sqrt(scatter_power / 2)
         process.peak = (math.sqrt(direct_peak) + math.sqrt(scatter_power * math.log(2 / ABOVE_PEAK))) ** 2
 
     def load_trace(self, process: Process, gains: NDArray[Any], samples_per_cycle: float, shifted: bool) -> None:
         """Fill a zeroed record with a sampled trace."""
-        process.kind, process.scatter_power, process.peak = SAMPLED, gains.mean(), gains.max() * (1 + 1e-6)
-        process.data_at, process.data_count = self.values.add(object(), lambda: gains), gains.size
-        process.samples_per_cycle, process.shifted = samples_per_cycle, shifted
+        process.kind = SAMPLED
+        process.scatter_power = gains.mean()
+        process.peak = gains.max() * (1 + 1e-6)
+        process.data_at = self.values.add(object(), lambda: gains)
+        process.data_count = gains.size
+        process.samples_per_cycle = samples_per_cycle
+        process.shifted = shifted
 
     def _factors(self, process: Process, factors: Sequence[Factor]) -> None:
         if len(factors) > MOST_FACTORS or any(factor.shape < 0.5 for factor in factors):
             raise InputError(f"a channel's recipe takes at most {MOST_FACTORS} factors, with shapes from 0.5")
-        process.factors, process.slow_factors = len(factors), sum(factor.shadowing for factor in factors)
+        process.factors = len(factors)
+        process.slow_factors = sum(factor.shadowing for factor in factors)
         for k, factor in enumerate(sorted(factors, key=lambda factor: not factor.shadowing)):
             process.factor_shape[k] = factor.shape
             process.factor_power[k] = factor.power
@@ -163,7 +174,8 @@ class TableCache:
         shape, samples = (factor.shape / 2, SAMPLES) if twice else (factor.shape, 4 * SAMPLES)
         spectrum = GAUSSIAN if factor.shadowing else CLARKE
         at = self.values.add((spectrum, shape, samples), lambda: gamma_table(self._seed, spectrum, shape, samples))
-        process.factor_at[k], process.factor_mask[k] = at, samples - 1
+        process.factor_at[k] = at
+        process.factor_mask[k] = samples - 1
         process.factor_twice[k] = twice
         process.factor_deepening[k] = deeper = deepening(self._seed, spectrum, shape, samples)
         if self._bounded:
@@ -181,14 +193,16 @@ class TableCache:
 
     def _line_of_sight(self, process: Process, recipe: LineOfSight) -> float:
         """Returns the direct ray's peak power."""
-        process.kind, process.noise_mask = LINE_OF_SIGHT, SAMPLES - 1
+        process.kind = LINE_OF_SIGHT
+        process.noise_mask = SAMPLES - 1
         process.fast_noise_at, process.fast_bounds_at = self._bounded_noise(CLARKE)
         amplitude = recipe.amplitude
         if isinstance(amplitude, Constant):
             process.scale = amplitude.a**2
             return amplitude.a**2
         if isinstance(amplitude, LogNormal):
-            process.scale, process.log_spread = math.exp(2 * amplitude.mu), 2 * math.sqrt(amplitude.d0)
+            process.scale = math.exp(2 * amplitude.mu)
+            process.log_spread = 2 * math.sqrt(amplitude.d0)
             if not process.is_exponential:
                 process.slow_noise_at, process.slow_bounds_at = self._bounded_noise(GAUSSIAN)
             return process.scale * math.exp(process.log_spread * math.sqrt(-2 * math.log(ABOVE_PEAK)))
@@ -199,11 +213,14 @@ class TableCache:
 
     def _rays(self, process: Process, recipe: Rays, moving: bool) -> float:
         """Returns the direct ray's power."""
-        process.kind, process.scale = MOVING_RAYS if moving else STEADY_RAYS, recipe.direct_power
+        process.kind = MOVING_RAYS if moving else STEADY_RAYS
+        process.scale = recipe.direct_power
         spectrum, samples = (GAUSSIAN, _MOVING_RAY_SAMPLES) if moving else (CLARKE, SAMPLES)
-        process.fast_noise_at, process.bundle_mask = self.noise(spectrum, samples), samples - 1
+        process.fast_noise_at = self.noise(spectrum, samples)
+        process.bundle_mask = samples - 1
         data = rays.moving_bundles(recipe) if moving else rays.steady_bundles(recipe)
-        process.data_at, process.data_count = self.values.add((recipe, moving), lambda: data), len(data)
+        process.data_at = self.values.add((recipe, moving), lambda: data)
+        process.data_count = len(data)
         return recipe.direct_power
 
 

@@ -89,7 +89,9 @@ def gamma_table(seed: int, spectrum: int, shape: float, samples: int) -> Table:
     if shape > summed:
         power, bend = _lifted(power, bend, math.sqrt(shape - 0.25) - math.sqrt(summed - 0.25))
     table = np.empty((samples + 1, 2), np.float32)
-    table[:-1, 0], table[:-1, 1], table[-1] = power, bend, (power[0], bend[0])
+    table[:-1, 0] = power
+    table[:-1, 1] = bend
+    table[-1] = power[0], bend[0]
     table *= np.float32(1 / (power.mean(dtype=float) - bend.mean(dtype=float) / 6))
     return table
 
@@ -102,13 +104,16 @@ def deepening(seed: int, spectrum: int, shape: float, samples: int) -> float:
     """
     if not 0.5 < shape < 1:
         return 0.0
-    table, level = gamma_table(seed, spectrum, shape, samples), KNEE / 40
+    table = gamma_table(seed, spectrum, shape, samples)
+    level = KNEE / 40
     low = np.flatnonzero(np.minimum(table[:-1, 0], table[1:, 0]) < level + np.maximum(table[:-1, 1], 0))
     power, bend = table[low].T.astype(float)
-    slope, bend = table[low + 1, 0] - power - bend, np.maximum(bend, 1e-12)
+    slope = table[low + 1, 0] - power - bend
+    bend = np.maximum(bend, 1e-12)
     root = np.sqrt(np.maximum(slope**2 - 4 * bend * (power - level), 0))
     enters, leaves = np.clip([(-slope - root) / (2 * bend), (-slope + root) / (2 * bend)], 0, 1)
-    share, due = (leaves - enters).sum() / len(table), (shape * level) ** shape / math.gamma(shape + 1)
+    share = (leaves - enters).sum() / len(table)
+    due = (shape * level) ** shape / math.gamma(shape + 1)
     return 1 - (share / due) ** (1 / shape)
 
 

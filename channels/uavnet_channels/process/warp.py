@@ -39,9 +39,12 @@ def _level_map(shape: float) -> NDArray[np.float64]:
 @kernel
 def _follow(noise: Any, level_map: Any, rows: Any) -> None:
     """Walk along the straight lines between the samples of `noise`, and fill `rows` at even steps of warped time."""
-    r, level = -1.0, 0.0
+    r = -1.0
+    level = 0.0
     first = lowest = area = 0.0
-    left, row, k = 1.0, 0, 0
+    left = 1.0
+    row = 0
+    k = 0
     while True:
         x, y = np.float64(noise[k].real), np.float64(noise[k].imag)
         k = k + 1 if k + 1 < noise.size else 0
@@ -75,7 +78,11 @@ def _follow(noise: Any, level_map: Any, rows: Any) -> None:
                     return
                 time -= left
                 level = first = lowest = last
-                left, area = 1.0, 0.0
+                left = 1.0
+                area = 0.0
             area += time * (level * level + level * next_level + next_level * next_level) / 3
             left -= time
-            s, r, level, lowest = next_s, next_r, next_level, min(lowest, next_level)
+            s = next_s
+            r = next_r
+            level = next_level
+            lowest = min(lowest, next_level)

@@ -34,6 +34,7 @@ class Arrays(int):
         return self
 
     def members(self) -> dict[str, Any]:
+        """The arrays by name, in the order of the table."""
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
     def swap(self, name: str, array: Any) -> None:
@@ -41,7 +42,8 @@ class Arrays(int):
         if type_of(array) != type_of(getattr(self, name)):
             raise TypeError(f"{name} must keep its type")
         row = vars(self)["_table"][list(self.members()).index(name)]
-        vars(self)[name], row[: 1 + array.ndim] = array, (array.ctypes.data, *array.shape)
+        vars(self)[name] = array
+        row[: 1 + array.ndim] = array.ctypes.data, *array.shape
 
     def grow(self, name: str, *shape: int) -> None:
         """Swap a field for a larger array, which starts as the old one and has zeros in the rest."""

@@ -56,6 +56,7 @@ class Record:
 
     @classmethod
     def zeros(cls, count: int) -> Records[Self]:
+        """A NumPy array of so many of these records, with every field 0."""
         return cast(Records[Self], np.zeros(count, cls.dtype))
 
 

@@ -4,17 +4,16 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import Field
 
 from uavnet.mobility.controllers.base import Controller, Interval, Process
 from uavnet_channels.toolkit.errors import InputError, InputWarning, unknown
+from uavnet_channels.toolkit.records import Floats
 from uavnet_channels.toolkit.registry import register
 
 if TYPE_CHECKING:
     from uavnet.simulation.node import Node
 
-Array = NDArray[np.float64]
 _FRACTIONS = np.linspace(0, 1, 201)[:, None]
 _DEAD_RECKONING_S = 10.0
 """An end that has fallen silent is taken to fly on for this long."""
@@ -23,8 +22,8 @@ _PATIENCE_S = 10.0
 
 @dataclass
 class _End:
-    position_m: Array
-    velocity_mps: Array
+    position_m: Floats
+    velocity_mps: Floats
     seen_s: float
     """When it was at `position_m`."""
     budget_db: float
@@ -54,7 +53,8 @@ class Relay(Controller):
         ends: dict[str, _End] = {}
         weight = min(1.0, self.interval_s / self.smoothing_s)
         while True:
-            neighbours, here_m = uav.neighbours, uav.position_m
+            neighbours = uav.neighbours
+            here_m = uav.position_m
             for name in self.between:
                 if (heard := neighbours.get(name)) and np.isfinite(heard.position_m).all():
                     position_m = np.array(heard.position_m)
@@ -73,12 +73,12 @@ class Relay(Controller):
                 warnings.warn(message, InputWarning, stacklevel=1)
             yield uav.wait(self.interval_s)
 
-    def _best_point(self, ends: list[_End], height_m: float, now_s: float) -> Array:
+    def _best_point(self, ends: list[_End], height_m: float, now_s: float) -> Floats:
         a_m, b_m = (end.position_m + end.velocity_mps * min(now_s - end.seen_s, _DEAD_RECKONING_S) for end in ends)
         points_m = a_m + _FRACTIONS * (b_m - a_m)
         points_m[:, 2] = height_m
         snrs_db = ends[0].budget_db - self._loss_db(points_m, a_m), ends[1].budget_db - self._loss_db(points_m, b_m)
         return points_m[np.minimum(*snrs_db).argmax()]
 
-    def _loss_db(self, a_m: Array, b_m: Array) -> Array:
+    def _loss_db(self, a_m: Floats, b_m: Floats) -> Floats:
         return 10 * self.exponent * np.log10(np.maximum(np.linalg.norm(a_m - b_m, axis=-1), 1))

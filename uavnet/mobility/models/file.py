@@ -1,6 +1,7 @@
 """A user's own mission or log."""
 
 import re
+from collections.abc import Iterator
 from functools import lru_cache
 from typing import Annotated
 
@@ -13,10 +14,11 @@ from uavnet.formats.flights.reader import read_flight
 from uavnet.formats.geodesy import Place, move_frame
 from uavnet.formats.source import InputFile
 from uavnet.mobility.base import GROUND_HEIGHT_M, Context, Mobility, Offset, Seconds
-from uavnet.mobility.paths import Array, polyline, repeat
+from uavnet.mobility.paths import polyline, repeat
 from uavnet.mobility.trajectory import HOVER_MPS, Trajectory
 from uavnet.units import EARTH_RADIUS_M
 from uavnet_channels.toolkit.errors import InputError, unknown
+from uavnet_channels.toolkit.records import Floats
 from uavnet_channels.toolkit.registry import Params, register
 
 FAR_M, OFF_LEVEL_M = 100_000.0, 30.0
@@ -61,13 +63,15 @@ class File(Mobility, FlightOptions, _Placement):
             self._warn(flight, tracks, node)
         track = tracks[node.index]
         times = track.times_s - _first_time_s(tracks) + (self.start_s + node.index * self.stagger_s)
-        positions, lap = _in_frame(track.positions_m, flight, node), track.lap
+        positions = _in_frame(track.positions_m, flight, node)
+        lap = track.lap
         if node.is_ground or not flight.has_height:
             positions = np.column_stack([positions[:, :2], np.full(times.size, node.height_m)])
         elif node.terrain is not None:
-            lap_s = times[lap or 0]
-            times, positions = self._over_terrain(times, positions, track, flight, node)
-            lap = lap and int(times.searchsorted(lap_s))
+            fine_times, positions = self._over_terrain(times, positions, track, flight, node)
+            if lap:
+                lap = int(fine_times.searchsorted(times[lap]))
+            times = fine_times
         if lap is not None:
             times, positions = repeat(times, positions, lap, node)
         if times[-1] < 0:
@@ -75,8 +79,8 @@ class File(Mobility, FlightOptions, _Placement):
         return _during(times, positions + self.offset_m, node.duration_s)
 
     def _over_terrain(
-        self, times: Array, positions: Array, track: Track, flight: Flight, node: Context
-    ) -> tuple[Array, Array]:
+        self, times: Floats, positions: Floats, track: Track, flight: Flight, node: Context
+    ) -> tuple[Floats, Floats]:
         """A home with no altitude stands on the ground. A leg between two heights above terrain follows the terrain."""
         assert node.terrain is not None
         shift = np.append(self.offset_m[:2], 0)
@@ -104,32 +108,47 @@ class File(Mobility, FlightOptions, _Placement):
         messages = [_with_keys(text) for text in flight.warnings if not (node.terrain and FLAT_GROUND in text)]
         if self.tracks is None and len(flight.tracks) > node.count:
             messages.append(f"skipped track {first_few([t.name for t in flight.tracks[node.count :]])}: too few nodes")
-        if not (flight.has_height or node.placed or node.is_ground):
-            messages.append(f"has no heights, so the middle of area.altitude_m is used: {node.height_m:g} m")
-        if node.placed and flight.has_height and not node.is_ground:
-            messages.append("position_m is not used; offset_m moves the flight")
-        low = max(track.positions_m[:, 2].max() for track in tracks) + self.offset_m[2] < GROUND_HEIGHT_M
-        if low and flight.has_height and not node.is_ground and flight.home in (None, node.origin):
-            messages.append("never rises above its first point. If that is in the air, give above_home or area.origin")
-        if flight.home and node.origin:
-            away_m = np.linalg.norm(move_frame(np.zeros((1, 3)), flight.home, node.origin))
-            base_m = node.origin.altitude_m or 0.0
-            rise_m = 0.0 if flight.home.altitude_m is None else flight.home.altitude_m - base_m
-            if away_m > FAR_M:
-                messages.append(f"its home is {away_m / 1e3:,.0f} km from the scenario's origin")
-            elif node.terrain is not None:
-                home = _in_frame(np.zeros((1, 3)), flight, node)[0] + self.offset_m
-                rise_m = home[2] - float(node.terrain.height_m(*home[:2]))
-                if abs(rise_m) > OFF_GROUND_M and flight.home.altitude_m is not None and not node.is_ground:
-                    side = "above" if rise_m > 0 else "below"
-                    messages.append(f"its home is {abs(rise_m):.0f} m {side} the terrain; offset_m moves the flight")
-            elif abs(rise_m) > OFF_LEVEL_M and not node.is_ground:
-                messages.append(f"its home is {abs(rise_m):.0f} m {'above' if rise_m > 0 else 'below'} the origin")
+        if not node.is_ground:
+            messages += self._height_warnings(flight, tracks, node)
+        if about_home := self._home_warning(flight, node):
+            messages.append(about_home)
         for message in messages:
             node.warn(f"{self.path.path}: {message}")
 
+    def _height_warnings(self, flight: Flight, tracks: tuple[Track, ...], node: Context) -> Iterator[str]:
+        if not flight.has_height:
+            if not node.placed:
+                yield f"has no heights, so the middle of area.altitude_m is used: {node.height_m:g} m"
+            return
+        if node.placed:
+            yield "position_m is not used; offset_m moves the flight"
+        highest_m = max(track.positions_m[:, 2].max() for track in tracks) + self.offset_m[2]
+        if highest_m < GROUND_HEIGHT_M and flight.home in (None, node.origin):
+            yield "never rises above its first point. If that is in the air, give above_home or area.origin"
 
-def _in_frame(positions: Array, flight: Flight, node: Context) -> Array:
+    def _home_warning(self, flight: Flight, node: Context) -> str | None:
+        if not (flight.home and node.origin):
+            return None
+        away_m = np.linalg.norm(move_frame(np.zeros((1, 3)), flight.home, node.origin))
+        if away_m > FAR_M:
+            return f"its home is {away_m / 1e3:,.0f} km from the scenario's origin"
+        if node.is_ground or flight.home.altitude_m is None:
+            return None
+        if node.terrain is None:
+            rise_m = flight.home.altitude_m - (node.origin.altitude_m or 0.0)
+            return f"its home is {_above_or_below(rise_m)} the origin" if abs(rise_m) > OFF_LEVEL_M else None
+        home = _in_frame(np.zeros((1, 3)), flight, node)[0] + self.offset_m
+        rise_m = home[2] - float(node.terrain.height_m(*home[:2]))
+        if abs(rise_m) > OFF_GROUND_M:
+            return f"its home is {_above_or_below(rise_m)} the terrain; offset_m moves the flight"
+        return None
+
+
+def _above_or_below(rise_m: float) -> str:
+    return f"{abs(rise_m):.0f} m {'above' if rise_m > 0 else 'below'}"
+
+
+def _in_frame(positions: Floats, flight: Flight, node: Context) -> Floats:
     """In the scenario's frame. Where the links allow for the Earth's bulge, `up` must not hold it a second time."""
     if not (flight.home and node.origin):
         return positions
@@ -164,7 +183,7 @@ def _first_time_s(tracks: tuple[Track, ...]) -> float:
     return min(float(track.times_s[0]) for track in tracks)
 
 
-def _during(times: Array, positions: Array, duration_s: float) -> Trajectory:
+def _during(times: Floats, positions: Floats, duration_s: float) -> Trajectory:
     """The part of a path from time 0 to the end of the leg under way at `duration_s`."""
     first, last = times.searchsorted(0.0, "right"), times.searchsorted(duration_s) + 1
     under_way = np.hypot(*np.diff(positions[first:, :2], axis=0).T) >= HOVER_MPS * np.diff(times[first:])

@@ -9,9 +9,10 @@ from pydantic import Field, model_validator
 
 from uavnet.formats.geodesy import ARC_STEP_RAD
 from uavnet.mobility.base import Context, Length, Mobility, Offset
-from uavnet.mobility.paths import Array, polyline
+from uavnet.mobility.paths import polyline
 from uavnet.mobility.trajectory import HOVER_MPS, Trajectory
 from uavnet_channels.toolkit.errors import InputError
+from uavnet_channels.toolkit.records import Floats
 from uavnet_channels.toolkit.registry import ANY_CASE, register
 
 BEND_RAD, BEND_S = 2 * ARC_STEP_RAD, 10.0
@@ -69,17 +70,18 @@ class Formation(Mobility):
             radius = self.spacing_m / (2 * math.sin(math.pi / node.count)) if node.count > 1 else self.spacing_m
             angle = math.tau * node.index / node.count
             return radius * math.cos(angle), radius * math.sin(angle), 0.0
-        row, file = divmod(slot, math.ceil(math.sqrt(node.count + taken))) if self.shape == "grid" else (0, slot)
+        if self.shape == "column":
+            return -slot * self.spacing_m, 0.0, 0.0
+        width = math.ceil(math.sqrt(node.count + taken)) if self.shape == "grid" else node.count + taken
+        row, file = divmod(slot, width)
         side = (file + 1) // 2 * (1 if file % 2 else -1)  # 0, then left and right by turns
-        back, left = {
-            "v": (abs(side) / math.sqrt(2), side / math.sqrt(2)),
-            "column": (slot, 0),
-        }.get(self.shape, (row, side))
+        back = abs(side) / math.sqrt(2) if self.shape == "v" else row
+        left = side / math.sqrt(2) if self.shape == "v" else side
         return -back * self.spacing_m, left * self.spacing_m, 0.0
 
 
 @lru_cache(maxsize=1)  # the members of a group ask in turn
-def _headings(leader: Trajectory, rate: float, duration_s: float, max_points: int) -> tuple[Array, Array, Array]:
+def _headings(leader: Trajectory, rate: float, duration_s: float, max_points: int) -> tuple[Floats, Floats, Floats]:
     """Times, the leader's positions, and a heading that chases the leader's at no more than `rate`."""
     east, north, _ = leader.leg_velocities_mps().T
     moving = np.hypot(east, north) >= HOVER_MPS
@@ -95,7 +97,8 @@ def _headings(leader: Trajectory, rate: float, duration_s: float, max_points: in
         if abs(turn) > 1e-9 and len(knots) <= max_points:  # past the limit, the caller refuses the path
             turn_s = min(span, max(abs(turn) / rate, BEND_S if abs(turn) <= BEND_RAD else 0))
             steps = max(1, math.ceil(abs(turn) / ARC_STEP_RAD - 1e-6))
-            inner = range(1, steps + (turn_s < span * (1 - 1e-9)))
+            ends_early = turn_s < span * (1 - 1e-9)  # or else the end of the leg is the turn's last knot
+            inner = range(1, steps + 1 if ends_early else steps)
             knots += [start + turn_s * step / steps for step in inner]
             headings += [heading + turn * step / steps for step in inner]
             heading += turn

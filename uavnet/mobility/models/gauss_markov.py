@@ -6,9 +6,10 @@ import numpy as np
 from pydantic import Field
 
 from uavnet.mobility.base import MAX_SPEED_MPS, Context, Mobility, Speed
-from uavnet.mobility.paths import Array, polyline
+from uavnet.mobility.paths import polyline
 from uavnet.mobility.trajectory import Trajectory
 from uavnet_channels.toolkit.errors import InputError
+from uavnet_channels.toolkit.records import Floats
 from uavnet_channels.toolkit.registry import register
 
 
@@ -49,7 +50,7 @@ class GaussMarkov(Mobility):
         return polyline(times, low + inside)
 
 
-def _autoregress(noise: Array, alpha: float) -> Array:
+def _autoregress(noise: Floats, alpha: float) -> Floats:
     """Unit-variance first-order autoregression down each column, summed over spans that double."""
     noise[1:] *= math.sqrt(1 - alpha**2)
     lag = 1
@@ -59,7 +60,7 @@ def _autoregress(noise: Array, alpha: float) -> Array:
     return noise
 
 
-def _reflect(times: Array, free: Array, size: Array, node: Context) -> tuple[Array, Array]:
+def _reflect(times: Floats, free: Floats, size: Floats, node: Context) -> tuple[Floats, Floats]:
     """Fold a free path into the box from 0 to `size`. A point is added at each wall, so legs keep their speed."""
     size = np.where(size > 0, size, 1.0)  # the path does not move along a flat side
     cells = np.floor(free / size)

@@ -7,9 +7,10 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from uavnet.mobility.base import MAX_SPEED_MPS, Context, Mobility, Point, Seconds, Speed
-from uavnet.mobility.paths import SHORTEST_LEG_S, Array, in_space, polyline, repeat
+from uavnet.mobility.paths import SHORTEST_LEG_S, in_space, polyline, repeat
 from uavnet.mobility.trajectory import Trajectory
 from uavnet_channels.toolkit.errors import InputError
+from uavnet_channels.toolkit.records import Floats
 from uavnet_channels.toolkit.registry import register
 
 _SAME_PLACE_M = 1e-6
@@ -55,17 +56,21 @@ class Waypoint(Mobility):
         times, positions, first = self._at_speed(start, points) if self.speed_mps else self._on_time(start, points)
         times = times + (self.start_s + node.index * self.stagger_s)
         if times[0] > 0:
-            times, positions, first = np.append(0.0, times), np.vstack([start, positions]), first + 1
-        return polyline(*(repeat(times, positions, first, node) if self.loop else (times, positions)))
+            times = np.append(0.0, times)
+            positions = np.vstack([start, positions])
+            first = first + 1
+        if self.loop:
+            times, positions = repeat(times, positions, first, node)
+        return polyline(times, positions)
 
-    def _at_speed(self, start: Array, points: Array) -> tuple[Array, Array, int]:
+    def _at_speed(self, start: Floats, points: Floats) -> tuple[Floats, Floats, int]:
         """Times, positions, and the index at which a lap begins: on leaving the first point."""
         stops = np.vstack([start, points, points[:1]] if self.loop else [start, points])
         lengths = np.linalg.norm(np.diff(stops, axis=0), axis=1)
         spans = np.column_stack([lengths / self.speed_mps, np.where(lengths > 0, self.pause_s, 0)])
         return np.append(0.0, spans.cumsum()), stops.repeat(2, axis=0)[1:], 2
 
-    def _on_time(self, start: Array, points: Array) -> tuple[Array, Array, int]:
+    def _on_time(self, start: Floats, points: Floats) -> tuple[Floats, Floats, int]:
         times, positions = np.append(0.0, self.times_s or ()), np.vstack([start, points])
         lengths = np.linalg.norm(np.diff(positions, axis=0), axis=1)
         if (late := np.flatnonzero(lengths > MAX_SPEED_MPS * np.diff(times))).size:

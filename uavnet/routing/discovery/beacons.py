@@ -26,7 +26,9 @@ class Beacon:
 
     def position_at(self, time_s: float) -> Vector:
         """Where the sender would be, had it kept its velocity."""
-        (x, y, z), (u, v, w), age_s = self.position_m, self.velocity_mps, time_s - self.sent_s
+        x, y, z = self.position_m
+        u, v, w = self.velocity_mps
+        age_s = time_s - self.sent_s
         return x + u * age_s, y + v * age_s, z + w * age_s
 
 

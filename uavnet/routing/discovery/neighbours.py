@@ -51,7 +51,8 @@ class Neighbours:
         motion: bool = False,
         handshake: bool = True,
     ) -> None:
-        nodes, needs = range(len(network.roster)), settings.metric.needs
+        nodes = range(len(network.roster))
+        needs = settings.metric.needs
         self.heard: list[dict[int, NeighbourState]] = [{} for _ in nodes]
         """Each node's current neighbours, symmetric or not. Read only."""
         self.costs: list[dict[int, float]] = [{} for _ in nodes]
@@ -59,7 +60,9 @@ class Neighbours:
         self.intervals_s = [float(settings.hello_interval_s) for _ in nodes]
         """Each node's longest time between beacons. `compose` may change it."""
         self.hold_s = settings.hold_intervals * settings.hello_interval_s
-        self._network, self._env, self._settings = network, network.env, settings
+        self._network = network
+        self._env = network.env
+        self._settings = settings
         self._compose, self._on_lost, self._on_change = compose, on_lost, on_change
         self._silent: list[dict[int, NeighbourState]] = [{} for _ in nodes]  # those lost, but not yet forgotten
         self._failures: dict[tuple[int, int], int] = {}  # by node and neighbour: the MAC's tries since the last ACK
@@ -73,7 +76,7 @@ class Neighbours:
         self._motion = network.sensors.motion if motion or self._estimator else None
         self._tolerance = 1 + settings.estimator.damping
         self._header_bytes = header_bytes
-        self._entry_bytes = (ADDRESS_BYTES + REPORT_BYTES[needs]) * self._lists
+        self._entry_bytes = ADDRESS_BYTES + REPORT_BYTES[needs] if self._lists else 0
         self._flat_cost = 0.0 if self._measures else checked_cost(settings.metric, Link(_UNMEASURED, _UNMEASURED))
         self._sent = [0 for _ in nodes]
         self._watching = [False for _ in nodes]
@@ -89,7 +92,9 @@ class Neighbours:
 
     def table(self, node: int, usable: bool = True) -> dict[int, Neighbour]:
         """The node's neighbours: those that it can send to or, with `usable=False`, all that it hears."""
-        now, motion, costs = self._env.now, self._own_motion(node), self.costs[node]
+        now = self._env.now
+        motion = self._own_motion(node)
+        costs = self.costs[node]
         return {
             other: Neighbour(
                 known.heard_s,
@@ -176,7 +181,8 @@ class Neighbours:
     def lose(self, node: int, neighbour: int) -> None:
         """Drop a neighbour until its next beacon is heard. The estimates of its link are kept."""
         if (known := self.heard[node].pop(neighbour, None)) is not None:
-            known.symmetric, self._silent[node][neighbour] = False, known
+            known.symmetric = False
+            self._silent[node][neighbour] = known
             self._failures.pop((node, neighbour), None)
             if self._set_cost(node, neighbour, math.inf):
                 self._on_change(node)
@@ -205,10 +211,12 @@ class Neighbours:
 
     def send_beacon(self, node: int) -> None:
         """Send one now, besides the periodic ones."""
-        network, now = self._network, self._env.now
+        network = self._network
+        now = self._env.now
         if not network.alive[node]:
             return
-        silent, heard = self._silent[node], self.heard[node]
+        silent = self._silent[node]
+        heard = self.heard[node]
         kept_s = _FORGET_HOLDS * self.hold_s
         for other in [other for other, one in silent.items() if now - one.heard_s > kept_s]:
             del silent[other]
@@ -238,8 +246,10 @@ class Neighbours:
 
     def _watch(self, node: int) -> None:
         """Lose the neighbours that have fallen silent, and wake again when the next one may have."""
-        now, heard = self._env.now, self.heard[node]
-        oldest_s, silent_s = math.inf, now - self.hold_s + 1e-9
+        now = self._env.now
+        heard = self.heard[node]
+        oldest_s = math.inf
+        silent_s = now - self.hold_s + 1e-9
         for other, known in heard.copy().items():
             if known.heard_s < oldest_s:
                 if known.heard_s <= silent_s:
@@ -252,7 +262,8 @@ class Neighbours:
 
     def _count(self, node: int, sender: int, known: NeighbourState, number: int, snr: float | None) -> None:
         """Count the sender's beacons up to `number` as missed; but that one as heard, if it has an SNR."""
-        window, is_heard = self._settings.estimator.window_beacons, snr is not None
+        window = self._settings.estimator.window_beacons
+        is_heard = snr is not None
         new = max(number - known.counted, is_heard)
         known.counted = number
         known.history = (known.history << min(new, window) | is_heard) & ((1 << window) - 1)
@@ -273,11 +284,13 @@ class Neighbours:
             self._estimator.learn(node)
         motion = self._own_motion(node)
         costs = [(other, self._price(node, known, motion)) for other, known in heard.items() if known.symmetric]
-        if sum(self._set_cost(node, other, cost) for other, cost in costs):
+        adopted = [self._set_cost(node, other, cost) for other, cost in costs]
+        if any(adopted):
             self._on_change(node)
 
     def _estimate(self, node: int, neighbours: dict[int, NeighbourState]) -> None:
-        window, here_m = self._settings.estimator.window_beacons, self._own_motion(node)[0]
+        window = self._settings.estimator.window_beacons
+        here_m = self._own_motion(node)[0]
         for other, known in neighbours.items():
             if self._estimator:
                 known.inbound = self._estimator.estimate(node, other, self._distance_m(known, here_m))
@@ -295,7 +308,8 @@ class Neighbours:
         link = Link(reported.get(node, _UNMEASURED), known.inbound, self._network.mac.attempts)
         if self._motion:
             (x, y, z), (u, v, w) = motion or self._own_motion(node)
-            there, velocity = known.beacon.position_at(self._env.now), known.beacon.velocity_mps
+            there = known.beacon.position_at(self._env.now)
+            velocity = known.beacon.velocity_mps
             link.offset_m = there[0] - x, there[1] - y, there[2] - z
             link.velocity_mps = velocity[0] - u, velocity[1] - v, velocity[2] - w
         return link

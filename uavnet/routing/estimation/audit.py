@@ -22,6 +22,8 @@ _QUANTITIES = ("mean_snr", "k", "sigma")
 
 
 class EstimateAudit:
+    """Keeps a uniform sample of a run's estimates, by reservoir sampling, and looks up the truth at the end."""
+
     def __init__(self, network: "Network") -> None:
         self._network = network
         self._random = streams.scalar_generator(network.seed, "audit")
@@ -50,6 +52,7 @@ class EstimateAudit:
         return columns
 
     def rows(self) -> list[dict[str, Any]]:
+        """At most `ROWS` of the sample, drawn at random and put in order of time."""
         chosen = streams.scalar_generator(self._network.seed, "audit rows").sample(
             self._kept, min(ROWS, len(self._kept))
         )

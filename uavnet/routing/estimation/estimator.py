@@ -51,7 +51,8 @@ class ChannelEstimator:
         prior = self._priors[node][group]
         model = self._models[group]
         links = group.links
-        snr_db, distance_db = math.nan if snr is None else to_db(snr), to_db(max(1.0, distance_m))
+        snr_db = math.nan if snr is None else to_db(snr)
+        distance_db = to_db(max(1.0, distance_m))
         link = self.filters[node].get(sender)
         if link is None:
             laws = model.true_law(sender, node)[0] if self._knows_model else loo_laws()

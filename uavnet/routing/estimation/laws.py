@@ -53,7 +53,8 @@ def loo_laws() -> LawGrid:
     rays_db = np.arange(-80, 80, STEP_DB)
     rice = rice[np.searchsorted(_RAYS_DB, rays_db).clip(max=_RAYS_DB.size - 1)]
     for row, k_db in enumerate(KS_DB):
-        medians_db, scatter = k_db - SIGMAS_DB**2 * NEPERS_PER_DB, 1 / (1 + 10 ** (k_db / 10))
+        medians_db = k_db - SIGMAS_DB**2 * NEPERS_PER_DB
+        scatter = 1 / (1 + 10 ** (k_db / 10))
         spreads = (rays_db - medians_db[:, None]) / np.maximum(SIGMAS_DB, 1e-3)[:, None]
         for column, mixed in enumerate(np.exp(-0.5 * np.minimum(spreads**2, 400)) @ rice):
             chances[row, column] = np.exp(np.interp(GAINS_DB - 10 * math.log10(scatter), levels_db, np.log(mixed)))

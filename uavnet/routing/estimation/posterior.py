@@ -46,6 +46,7 @@ class Shapes(NamedTuple):
 
 @lru_cache(maxsize=16)
 def shapes_of(laws: LawGrid) -> Shapes:
+    """A coarse choice of K and σ from a grid of laws; or its one law, if the model is known."""
     cells = [(0, 0)]
     if laws.mean_db.size > 1:
         cells = [(KS_DB.tolist().index(k), SIGMAS_DB.tolist().index(s)) for k in _KS_DB for s in _SIGMAS_DB]
@@ -80,14 +81,24 @@ def update(
     of losing one at any level. `sample_db` is NaN if there is none. `prior` is the level's mean and spread.
     `beliefs` gets the chance of each shape. `pool` is the sum of those over the node's links, with the cautious prior.
     """
-    f32, count = np.float32, grid.shape[1]
-    drift, renewal = f32(min(ageing[0] / 2, 1 / 3)), f32(max(ageing[1], 1e-12))
+    f32 = np.float32
+    count = grid.shape[1]
+    drift = f32(min(ageing[0] / 2, 1 / 3))
+    renewal = f32(max(ageing[1], 1e-12))
     side, centre = (f32(1) - renewal) * drift, (f32(1) - renewal) * (f32(1) - f32(2) * drift)
-    misses, threshold_db, collision = missed[0], missed[1], f32(missed[2])
-    work, mass, first, second = np.empty_like(grid), np.zeros(count, f32), np.zeros(count, f32), np.zeros(count, f32)
+    misses = missed[0]
+    threshold_db = missed[1]
+    collision = f32(missed[2])
+    work = np.empty_like(grid)
+    mass = np.zeros(count, f32)
+    first = np.zeros(count, f32)
+    second = np.zeros(count, f32)
     for level in range(LEVELS):
         offset = f32(level - MIDDLE)
-        new, old, lower, upper = work[level], grid[level], grid[max(level - 1, 0)], grid[min(level + 1, LEVELS - 1)]
+        new = work[level]
+        old = grid[level]
+        lower = grid[max(level - 1, 0)]
+        upper = grid[min(level + 1, LEVELS - 1)]
         for s in range(count):
             new[s] = centre * old[s] + side * (lower[s] + upper[s]) + renewal
         faded = below[_row(below, threshold_db - (level - MIDDLE))]

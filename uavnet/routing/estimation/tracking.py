@@ -29,7 +29,8 @@ class NodePrior:
         self.spread_db = 100.0
         """How far a link's level is from the trend."""
         self.pool = _PRIOR_LINKS * shapes_of(loo_laws()).prior
-        self._collided, self._counted = 0.5, 10.0
+        self._collided = 0.5
+        self._counted = 10.0
 
     @property
     def collision(self) -> float:
@@ -60,6 +61,7 @@ class NodePrior:
         self.spread_db = math.sqrt((squares + _PRIOR_LINKS * _LINK_SPREAD_DB**2) / len(links))
 
     def trend_db(self, distance_db: float) -> float:
+        """The level that the node expects of a link of this length, given as 10·log10 of metres."""
         return self.at_1_m_db - self.exponent * distance_db
 
 
@@ -71,13 +73,16 @@ class LinkFilter:
     """
 
     def __init__(self, laws: LawGrid, first_db: float, distance_db: float, time_s: float) -> None:
-        self.laws, self._shapes = laws, shapes_of(laws)
+        self.laws = laws
+        self._shapes = shapes_of(laws)
         count = self._shapes.prior.size
         self.is_pooled = count > 1
         """Whether the shape is unknown, and so shares a prior with the node's other links."""
         self.beliefs = np.zeros(count)
         """The probability of each shape."""
-        self.level_db, self.variance, self.distance_db = first_db, 0.0, distance_db
+        self.level_db = first_db
+        self.variance = 0.0
+        self.distance_db = distance_db
         self.samples = 0
         self.is_safe = False
         """Whether the link is too strong to lose beacons in fades."""
@@ -86,7 +91,8 @@ class LinkFilter:
         self._time_s = time_s
         self._middle_db = first_db - 3  # the first frame to be heard is likely to be a strong one
         self._grid = np.ones((LEVELS, count), np.float32)
-        arrays, pair = (self._grid, self._shapes.below, self.beliefs, self.beliefs), (0.0, 0.0)
+        arrays = self._grid, self._shapes.below, self.beliefs, self.beliefs
+        pair = 0.0, 0.0
         self._update = bind(update, *arrays, pair, (0, *pair), 0.0, pair)
 
     def observe(
@@ -103,7 +109,8 @@ class LinkFilter:
         """Take in some missed beacons, and then one heard at `snr_db`, unless that is NaN."""
         moved_db = prior.exponent * (self.distance_db - distance_db)
         age = (time_s - self._time_s) / memory_s
-        self._time_s, self.distance_db = time_s, distance_db
+        self._time_s = time_s
+        self.distance_db = distance_db
         middle_db = self._middle_db = self._middle_db + moved_db
         offset_db, self.variance = self._update(
             self._grid,
@@ -123,6 +130,7 @@ class LinkFilter:
             self._move_grid(MIDDLE)
 
     def level_at(self, prior: NodePrior, distance_db: float) -> float:
+        """The latest level, moved along the node's trend to another distance."""
         return self.level_db + prior.exponent * (self.distance_db - distance_db)
 
     def shape(self) -> tuple[float, float]:

@@ -15,6 +15,8 @@ from uavnet_channels.toolkit.records import Floats, Record, Records
 
 
 class AdvertisedLink(Record):
+    """One entry of an advert: the far end of a link, and the cost of sending to it."""
+
     node: Annotated[int, np.int32]
     cost: float
 
@@ -31,6 +33,8 @@ class Holding(Record):
 
 @dataclass(frozen=True, eq=False)
 class Adverts(Arrays):
+    """The databases of all nodes, and the kernels' working space."""
+
     links: Any
     """A row of `AdvertisedLink`s for each advert, in order of their nodes."""
     lengths: NDArray[np.int32]
@@ -51,11 +55,14 @@ def write_advert(adverts: Adverts, row: int, count: int) -> None:
     """From `numbers`, which holds `count` nodes and then their costs."""
     links = adverts.links
     for k in range(count):
-        node, cost, place = adverts.numbers[k], adverts.numbers[count + k], k
+        node = adverts.numbers[k]
+        cost = adverts.numbers[count + k]
+        place = k
         while place > 0 and links[row, place - 1].node > node:
             links[row, place] = links[row, place - 1]
             place -= 1
-        links[row, place].node, links[row, place].cost = node, cost
+        links[row, place].node = node
+        links[row, place].cost = cost
         if cost < adverts.least_cost[0]:
             adverts.least_cost[0] = cost
     adverts.lengths[row] = count
@@ -75,21 +82,29 @@ def hear_tc(
 
     A node keeps the advert unless it has a later one.
     """
-    (origin, number, row), relays = tc, 0
+    origin, number, row = tc
+    relays = 0
     for k in range(count):
         node = adverts.nodes[0, k]
         if not seen_by[node]:
-            seen_by[node], held, adverts.nodes[1, relays] = True, adverts.held[node, origin], node
-            relays += adverts.held[node, sender].selected_until_s > now
+            seen_by[node] = True
+            if adverts.held[node, sender].selected_until_s > now:
+                adverts.nodes[1, relays] = node
+                relays += 1
+            held = adverts.held[node, origin]
             if held.tc_number < number:
-                held.tc_number, held.tc_row, held.tc_until_s = number, row, now + hold_s
+                held.tc_number = number
+                held.tc_row = row
+                held.tc_until_s = now + hold_s
     return relays
 
 
 @kernel
 def find_route(adverts: Adverts, source: int, target: int, avoid: int, now: float) -> tuple[int, float]:
+    """The first hop and the cost of the cheapest route that the source knows without `avoid`; or `NO_ROUTE`, inf."""
     work = adverts.labels
-    size, settled = begin(work, source), 0
+    size = begin(work, source)
+    settled = 0
     if avoid == target:
         return NO_ROUTE, math.inf
     if avoid != NO_ROUTE:

@@ -58,7 +58,8 @@ class Database:
     """
 
     def __init__(self, count: int, hold_s: float) -> None:
-        self._count, self._hold_s = count, hold_s
+        self._count = count
+        self._hold_s = hold_s
         self._released_rows: list[int] = []
         self._spare_rows: deque[tuple[float, int]] = deque()  # with the time from which each may be used again
         self._adverts = adverts = Adverts(
@@ -76,13 +77,16 @@ class Database:
         self._given = adverts.nodes[0].data
         self._numbers = adverts.numbers.data
         self._answer = np.ctypeslib.as_ctypes(adverts.nodes[1])  # a slice of it is a list
-        self._write, self._find = bind(write_advert, adverts, 0, 0), bind(find_route, adverts, 0, 0, 0, 0.0)
+        self._write = bind(write_advert, adverts, 0, 0)
+        self._find = bind(find_route, adverts, 0, 0, 0, 0.0)
         self._select = bind(select_mprs, adverts, 0)
         self._hear_tc = bind(hear_tc, adverts, 0, 0, (0, 0, 0), np.zeros(1, bool), 0.0, 0.0)
 
     def advertise(self, costs: dict[int, float], now: float) -> Advert:
         """Store an advert of these links. It keeps the dict, so do not change that afterwards."""
-        adverts, spare, count = self._adverts, self._spare_rows, len(costs)
+        adverts = self._adverts
+        spare = self._spare_rows
+        count = len(costs)
         while self._released_rows:
             spare.append((now + self._hold_s, self._released_rows.pop()))
         rows, width = adverts.links.shape
@@ -102,9 +106,11 @@ class Database:
             rows[node] = advert.row
 
     def store_selection(self, relay: int, selector: int, until_s: float) -> None:
+        """The relay notes that a neighbour has chosen it, and so passes on the TCs that it hears from that one."""
         self._selected_until_s[relay][selector] = until_s
 
     def is_selected(self, relay: int, selector: int, now: float) -> bool:
+        """Whether the relay still holds a HELLO in which the selector chose it."""
         return self._selected_until_s[relay][selector] > now
 
     def hear_tcs(
@@ -129,5 +135,6 @@ class Database:
         return self._answer[: self._select(self._adverts, node)]
 
     def reset(self, node: int) -> None:
+        """The node forgets its TCs and its selectors. The HELLOs lapse with its links."""
         for field in ("tc_number", "tc_until_s", "selected_until_s"):
             self._adverts.held[field][node] = 0

@@ -31,8 +31,11 @@ class Label(Record):
 def begin(work: Records[Label], source: int) -> int:
     """Start from `source`, and return the length of the list."""
     for node in range(work.size):
-        work[node].cost, work[node].is_neighbour = np.inf, False
-    work[source].cost, work[source].previous, work[0].queue = 0.0, source, source
+        work[node].cost = np.inf
+        work[node].is_neighbour = False
+    work[source].cost = 0.0
+    work[source].previous = source
+    work[0].queue = source
     return 1
 
 
@@ -52,12 +55,15 @@ def offer(work: Records[Label], size: int, via: int, node: int, cost: float) -> 
     while work[work[place - 1].queue].cost > cost:
         work[place].queue = work[place - 1].queue
         place -= 1
-    work[place].queue, reached.cost, reached.previous = node, cost, via
+    work[place].queue = node
+    reached.cost = cost
+    reached.previous = via
     return size
 
 
 @inline_kernel
 def first_hop(work: Records[Label], source: int, target: int) -> int:
+    """The node after the source on the path to a target that has been reached."""
     while work[target].previous != source:
         target = work[target].previous
     return target

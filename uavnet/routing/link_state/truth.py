@@ -218,7 +218,8 @@ def _search(
     now: float,
 ) -> int:
     """No route's weights add up to 1, so a link that does not work is taken only where nothing else leads on."""
-    size, settled = begin(work, source), 0
+    size = begin(work, source)
+    settled = 0
     while settled < size:
         node = signed(work[settled].queue)
         settled += 1

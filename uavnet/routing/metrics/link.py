@@ -67,7 +67,8 @@ class Link:
         if room <= 0:
             return 0.0
         (x, y, z), (u, v, w) = self.offset_m, self.velocity_mps
-        parting, speed_squared = x * u + y * v + z * w, u * u + v * v + w * w
+        parting = x * u + y * v + z * w
+        speed_squared = u * u + v * v + w * w
         if speed_squared == 0:
             return math.inf
         return (math.sqrt(parting**2 + speed_squared * room) - parting) / speed_squared

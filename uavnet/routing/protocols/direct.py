@@ -39,6 +39,8 @@ class Direct(Protocol):
 
 
 class DirectRouter(Router):
+    """Hands every packet to the MAC, addressed to its target. It keeps no state."""
+
     def route(self, node: int, packet: Packet) -> None:
         self.network.forward(node, packet.target, packet)
 

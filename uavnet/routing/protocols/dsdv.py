@@ -54,6 +54,8 @@ class _Route:
 
 
 class DsdvRouter(SensingRouter):
+    """Keeps two routes for each node and destination: the one in use, and a fresher one that is settling."""
+
     def __init__(self, network: "Network", settings: Dsdv) -> None:
         super().__init__(network, settings, on_lost=self._lose)
         self._settings = settings
@@ -103,7 +105,8 @@ class DsdvRouter(SensingRouter):
 
     def _consider(self, node: int, target: int, offer: _Route) -> None:
         """Weigh a route that is fresher than the one in use, or as fresh and cheaper."""
-        old, waiting = self._routes[node].get(target), self._settling[node].get(target)
+        old = self._routes[node].get(target)
+        waiting = self._settling[node].get(target)
         if target == node:
             return
         if old is None or offer.cost <= old.cost:
@@ -144,7 +147,8 @@ class DsdvRouter(SensingRouter):
         interval_s = self._settings.update_interval_s
         self.network.after(interval_s * (1 - self._rngs[node].random() / 10), self._dump, node)
         self._sequence[node] += 2
-        routes, stale_s = self._routes[node], self.env.now - 3 * interval_s - self._settings.settling_s
+        routes = self._routes[node]
+        stale_s = self.env.now - 3 * interval_s - self._settings.settling_s
         for target, route in list(routes.items()):
             if route.heard_s < stale_s:
                 self._withdraw(node, target, route.next_hop)
@@ -152,7 +156,8 @@ class DsdvRouter(SensingRouter):
         self._send(node, [(node, self._sequence[node], 0.0), *recent])
 
     def _send_changes(self, node: int) -> None:
-        routes, changed = self._routes[node], self._changed[node]
+        routes = self._routes[node]
+        changed = self._changed[node]
         self._send(node, [(t, routes[t].sequence, routes[t].cost) for t in sorted(changed) if t in routes])
         changed.clear()
 

@@ -99,6 +99,8 @@ class _LocalMap:
 
 
 class GpsrRouter(LastResortRouter):
+    """Chooses each hop on the node's map of its neighbours, which is drawn when a packet needs it."""
+
     def __init__(self, network: "Network", settings: Gpsr) -> None:
         super().__init__(network, settings, motion=True, on_lost=self._forget_map)
         self._interval_s = settings.hello_interval_s
@@ -110,7 +112,8 @@ class GpsrRouter(LastResortRouter):
 
     def beacon_payload(self, node: int) -> tuple[bytes, int]:
         """The motion that every beacon carries, in the form that the maps are drawn from."""
-        x, y, z, *velocity_mps = self.network.sensors.motion(node, now := self.env.now)
+        now = self.env.now
+        x, y, z, *velocity_mps = self.network.sensors.motion(node, now)
         self._receiving[node] = self._receiving[node][1], (now, self.network.link_layer.busy_s(node)[1])
         east_m, north_m = tie_breaker(node)
         velocity_mps = velocity_mps if self._settings.extrapolate else [0.0] * 3
@@ -121,7 +124,8 @@ class GpsrRouter(LastResortRouter):
             self.network.drop(packet, "no_route")
             return
         next_hop, header = choice
-        packet.header, walk = header, header.walk
+        packet.header = header
+        walk = header.walk
         packet.header_bytes = PERIMETER_HEADER_BYTES + EDGE_BYTES * len(walk.edges) if walk else GREEDY_HEADER_BYTES
         self.network.forward(node, next_hop, packet)
 
@@ -134,7 +138,9 @@ class GpsrRouter(LastResortRouter):
             return False
         if (choice := self._choose(node, packet)) is None:
             return False
-        return not ((choice[1].walk or choice[0] in self.suspect[node]) and self._is_busy(node))
+        next_hop, header = choice
+        is_sound = header.walk is None and next_hop not in self.suspect[node]
+        return is_sound or not self._is_busy(node)
 
     def grace_s(self, node: int) -> float:
         """At a busy node, collisions are the likelier cause. To give up such a link would open a void that is none."""
@@ -156,7 +162,8 @@ class GpsrRouter(LastResortRouter):
         """Where a node takes itself to be, by its present position and velocity."""
         now = self.env.now
         x, y, z, u, v, w = self.network.sensors.motion(node, now)
-        ahead_s, (east_m, north_m) = time_s - now, tie_breaker(node)
+        ahead_s = time_s - now
+        east_m, north_m = tie_breaker(node)
         return x + u * ahead_s + east_m, y + v * ahead_s + north_m, z + w * ahead_s
 
     def _forget_map(self, node: int, lost_neighbour: int | None = None) -> None:
@@ -167,10 +174,13 @@ class GpsrRouter(LastResortRouter):
         return (int(2 * self.env.now / self._interval_s) + 0.5) * self._interval_s / 2
 
     def _draw_map(self, node: int) -> _LocalMap:
-        time_s, heard, costs = self._map_time_s(), self.neighbours.heard[node], self.neighbours.costs[node]
-        links = [
-            (known := heard[other]).beacon.payload + pack_link(known.heard_s, cost) for other, cost in costs.items()
-        ]
+        time_s = self._map_time_s()
+        heard = self.neighbours.heard[node]
+        costs = self.neighbours.costs[node]
+        links = []
+        for other, cost in costs.items():
+            known = heard[other]
+            links.append(known.beacon.payload + pack_link(known.heard_s, cost))
         here = self._position(node, time_s)
         self._local_maps.draw(node, here, links, time_s, self.env.now)
         return _LocalMap(time_s, time_s + self._interval_s / 4, here, tuple(costs))
@@ -181,10 +191,12 @@ class GpsrRouter(LastResortRouter):
         return local.neighbours
 
     def _choose(self, node: int, packet: Packet) -> tuple[int, _Header] | None:
+        """The next hop and the header to send: greedy, unless a walk is no nearer than where it began. Or no way."""
         local = self._maps[node]
         if local is None or local.until_s <= self.env.now or not local.members:
             local = self._maps[node] = self._draw_map(node)
-        target, header = packet.target, packet.header
+        target = packet.target
+        header = packet.header
         if target in local.members:
             target_m = self._neighbours(node, local)[target]
             if header is not None and header.walk is not None:
@@ -192,17 +204,27 @@ class GpsrRouter(LastResortRouter):
             header = _Header(target, target_m)
         elif header is None or header.target != target:
             header = _Header(target, self._position(target, local.time_s))
-        target_m, walk = header.target_m, header.walk
-        if walk is not None and walk.previous == node:
+        target_m = header.target_m
+        walk = header.walk
+        if walk is not None and walk.previous == node:  # the node has taken the packet back
             walk = header.arrived_as
         if walk is None or math.dist(local.here, target_m) < math.dist(walk.entered_m, target_m) - ROUNDING_M:
             if (best := self._local_maps.most_progress(node, target_m, self.suspect[node])) != NO_PROGRESS:
                 return best, header if header.walk is None else _Header(target, target_m)
             walk = None
+        return self._walk_on(node, local, target, target_m, walk)
+
+    def _walk_on(
+        self, node: int, local: _LocalMap, target: int, target_m: Vector, walk: PerimeterState | None
+    ) -> tuple[int, _Header] | None:
+        """The next step of a walk, or the first if there is none yet."""
         neighbours = self._neighbours(node, local)
         if local.bearings is None:
             heard = self.neighbours.heard[node]
             heard_by = {other: heard[other].beacon.heard or () for other in neighbours}
             local.bearings = planar_bearings(local.here, neighbours, heard_by)
         step = next_perimeter_hop(node, local.here, target_m, neighbours, local.bearings, walk)
-        return None if step is None else (step[0], _Header(target, target_m, step[1], walk))
+        if step is None:
+            return None
+        next_hop, onward = step
+        return next_hop, _Header(target, target_m, walk=onward, arrived_as=walk)

@@ -72,6 +72,8 @@ class Olsr(MetricProtocol):
 
 @dataclass(slots=True)
 class Hello:
+    """What OLSR adds to a beacon."""
+
     relays: list[int]
     """The sender's multipoint relays."""
     advert: Advert
@@ -79,6 +81,8 @@ class Hello:
 
 
 class OlsrRouter(LastResortRouter):
+    """Sends the HELLOs and TCs that fill the `Database`, and asks that for each packet's next hop."""
+
     def __init__(self, network: "Network", settings: Olsr) -> None:
         super().__init__(
             network,
@@ -105,13 +109,15 @@ class OlsrRouter(LastResortRouter):
     def route(self, node: int, packet: Packet) -> None:
         if self._own[node] is None:
             self._own_advert(node)
-        next_hop, reason = self._database.route(node, packet.target, self.env.now)[0], "no_route"
+        next_hop = self._database.route(node, packet.target, self.env.now)[0]
+        reason = "no_route"
         if packet.header is None:
             # Where it set out for this target. A handover clears the header, since going back is then no loop.
             packet.header = len(packet.path) - 1
         path = packet.path[packet.header :] if packet.fate.looped and self._settings.loop_guard else ()
         if (visits := path.count(node)) > 1:
-            tried, reason = path[path.index(node) + 1], "hop_limit"
+            tried = path[path.index(node) + 1]
+            reason = "hop_limit"
             next_hop = self._database.route(node, packet.target, self.env.now, tried)[0] if visits == 2 else NO_ROUTE
         if next_hop == NO_ROUTE:
             self.network.drop(packet, reason)
@@ -143,7 +149,8 @@ class OlsrRouter(LastResortRouter):
         super().reset(node)
         self._database.reset(node)
         self._waiting[node].clear()
-        self._own[node], self._flood_until_s[node] = None, 0.0
+        self._own[node] = None
+        self._flood_until_s[node] = 0.0
 
     def explain(self, node: int, packet: Packet, next_hop: int) -> str:
         total = self._database.route(node, packet.target, self.env.now)[1]
@@ -163,7 +170,8 @@ class OlsrRouter(LastResortRouter):
         return advert
 
     def _compose_hello(self, node: int) -> tuple[Hello, int]:
-        heard, costs = self.neighbours.heard[node], self.neighbours.costs[node]
+        heard = self.neighbours.heard[node]
+        costs = self.neighbours.costs[node]
         advert = self._own_advert(node)
         relays = self._database.relays(node)
         lost = self.neighbours.lately_lost(node)
@@ -192,17 +200,20 @@ class OlsrRouter(LastResortRouter):
         self._originate_tc(node)
 
     def _originate_tc(self, node: int) -> None:
-        now, costs = self.env.now, self._own_advert(node).costs
+        now = self.env.now
+        costs = self._own_advert(node).costs
         if self.is_flat:
             costs = {other: cost for other, cost in costs.items() if self._database.is_selected(node, other, now)}
         if costs:
             self._flood_until_s[node] = now + self._tc_hold_s  # empty TCs go on until then, to withdraw this one
         if now < self._flood_until_s[node]:
             size_bytes = MESSAGE_HEADER_BYTES + (ADDRESS_BYTES + self._cost_bytes) * len(costs)
-            size_bytes += LINK_CODE_BYTES * (self.is_flat and not self.suspect[node].keys().isdisjoint(costs))
+            if self.is_flat and not self.suspect[node].keys().isdisjoint(costs):
+                size_bytes += LINK_CODE_BYTES
             number = previous.number + 1 if (previous := self._flooded[node]) else 1
             tc = Tc(node, number, self._database.advertise(costs, now), size_bytes, np.zeros(len(self._own), bool))
-            self._flooded[node], tc.seen_by[node] = tc, True
+            self._flooded[node] = tc
+            tc.seen_by[node] = True
             self._waiting[node].append(tc)
             self._send_waiting(node)
 
@@ -218,7 +229,8 @@ class OlsrRouter(LastResortRouter):
         for tc in self._waiting[node]:
             if packet and size_bytes + tc.size_bytes > self.network.max_message_bytes:
                 self.network.broadcast(node, packet, size_bytes)
-                packet, size_bytes = [], PACKET_HEADER_BYTES
+                packet = []
+                size_bytes = PACKET_HEADER_BYTES
             packet.append(tc)
             size_bytes += tc.size_bytes
         if packet:

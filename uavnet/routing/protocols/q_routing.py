@@ -57,6 +57,8 @@ class _Echo(NamedTuple):
 
 
 class QRouter(LastResortRouter):
+    """Learns the two parts of each Q apart: a hop's cost from the MAC or the metric, and the rest from echoes."""
+
     def __init__(self, network: "Network", settings: QRouting) -> None:
         super().__init__(network, settings, on_lost=self._forget)
         self._settings = settings
@@ -72,7 +74,8 @@ class QRouter(LastResortRouter):
         self._rngs = {node: network.random("q-routing", node) for node in network.mesh}
 
     def route(self, node: int, packet: Packet) -> None:
-        network, target = self.network, packet.target
+        network = self.network
+        target = packet.target
         self._wanted_s[node][target] = self.env.now
         self._echo_soon(node)
         # The list of nodes passed starts again when a packet for a terminal is turned to another UAV.
@@ -86,7 +89,8 @@ class QRouter(LastResortRouter):
             return
         if not network.queue_length(node):
             self._serving_since_s[node] = self.env.now
-        packet.header, packet.header_bytes = (target, passed), ADDRESS_BYTES * len(passed)
+        packet.header = target, passed
+        packet.header_bytes = ADDRESS_BYTES * len(passed)
         network.forward(node, next_hop, packet)
 
     def salvage(self, node: int, neighbour: int, packet: Packet) -> bool:
@@ -106,7 +110,8 @@ class QRouter(LastResortRouter):
         return self._settings.hello_interval_s / 4
 
     def loses_link(self, node: int, neighbour: int, acked: bool, attempts: int) -> bool:
-        now, service_s = self.env.now, self._service_s[node]
+        now = self.env.now
+        service_s = self._service_s[node]
         old_s = service_s.get(neighbour, self._air_s)
         service_s[neighbour] = old_s + self._settings.learning_rate * (now - self._serving_since_s[node] - old_s)
         self._serving_since_s[node] = now
@@ -118,7 +123,8 @@ class QRouter(LastResortRouter):
             table[node].clear()
 
     def receive(self, sender: int, message: Any, receivers: list[int]) -> None:
-        rate, limit = self._settings.learning_rate, self._settings.hop_limit
+        rate = self._settings.learning_rate
+        limit = self._settings.hop_limit
         for node in receivers:
             wanted_s = self._wanted_s[node]
             for target, echo in message.items():
@@ -136,7 +142,8 @@ class QRouter(LastResortRouter):
 
     def _best(self, node: int, target: int, passed: tuple[int, ...]) -> tuple[float, int, int] | None:
         """The least Q, without the wait in this node's own queue; its neighbour; and its length in hops."""
-        costs, service_s = self.neighbours.costs[node], self._service_s[node]
+        costs = self.neighbours.costs[node]
+        service_s = self._service_s[node]
         options = self._onward[node].get(target, {}) | {target: (0.0, 0)}
         suspect = self.suspect[node]
         return min(
@@ -157,7 +164,8 @@ class QRouter(LastResortRouter):
         return self._compose(node)
 
     def _compose(self, node: int) -> tuple[dict[int, _Echo], int]:
-        echoes, wanted = {}, self._wanted_s[node]
+        echoes = {}
+        wanted = self._wanted_s[node]
         queued = self.network.queue_length(node) if self.is_flat else 0
         for target, wanted_s in list(wanted.items()):
             if self.env.now - wanted_s > INTEREST_S:
@@ -177,7 +185,8 @@ class QRouter(LastResortRouter):
             self.network.after(wait_s + interval_s * self._rngs[node].random() / 4, self._echo, node)
 
     def _echo(self, node: int) -> None:
-        self._echo_due[node], self._echoed_s[node] = False, self.env.now
+        self._echo_due[node] = False
+        self._echoed_s[node] = self.env.now
         echoes, size_bytes = self._compose(node)
         if echoes:
             self.network.broadcast(node, echoes, size_bytes)

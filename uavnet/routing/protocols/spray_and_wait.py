@@ -63,6 +63,8 @@ class _Carried:
 
 
 class SprayAndWaitRouter(SensingRouter):
+    """Keeps each node's buffer, and feeds the MAC from it a few frames at a time."""
+
     def __init__(self, network: "Network", settings: SprayAndWait) -> None:
         super().__init__(network, settings, on_change=self._links_changed)
         self._settings = settings
@@ -104,12 +106,16 @@ class SprayAndWaitRouter(SensingRouter):
 
     def _store(self, node: int, packet: Packet) -> None:
         """A second copy of a packet adds its count to the first, so that none is wasted."""
-        settings, buffer, key = self._settings, self._buffers[node], packet.key
-        packet.header, packet.header_bytes = packet.header or settings.copies, HEADER_BYTES
+        settings = self._settings
+        buffer = self._buffers[node]
+        key = packet.key
+        packet.header = packet.header or settings.copies
+        packet.header_bytes = HEADER_BYTES
         self._pending[node].append(key)
         if key in buffer:
             kept = buffer[key].packet
-            kept.header, kept.target = min(kept.header + packet.header, settings.copies), packet.target
+            kept.header = min(kept.header + packet.header, settings.copies)
+            kept.target = packet.target
             buffer[key].holders.update(packet.path[-2:])
             self.network.drop(packet, "duplicate")
             return
@@ -130,12 +136,14 @@ class SprayAndWaitRouter(SensingRouter):
 
     def _links_changed(self, node: int) -> None:
         """Packets for a neighbour go first."""
-        buffer, costs = self._buffers[node], self.neighbours.costs[node]
+        buffer = self._buffers[node]
+        costs = self.neighbours.costs[node]
         self._pending[node] = deque(sorted(buffer, key=lambda key: buffer[key].packet.target not in costs))
         self.network.after(0.0, self._send, node)
 
     def _send(self, node: int) -> None:
-        pending, buffer = self._pending[node], self._buffers[node]
+        pending = self._pending[node]
+        buffer = self._buffers[node]
         while pending and self.network.queue_length(node) < self._window:
             key = pending.popleft()
             if key in buffer and self._send_one(node, buffer[key]):
@@ -143,7 +151,9 @@ class SprayAndWaitRouter(SensingRouter):
 
     def _send_one(self, node: int, carried: _Carried) -> bool:
         """Deliver a packet, or spray it over the cheapest link to a new node. Returns whether a frame was queued."""
-        packet, costs, lifetime_s = carried.packet, self.neighbours.costs[node], self._settings.lifetime_s
+        packet = carried.packet
+        costs = self.neighbours.costs[node]
+        lifetime_s = self._settings.lifetime_s
         if lifetime_s is not None and self.network.age_s(packet) >= lifetime_s:
             return False
         if packet.target in costs:
@@ -152,7 +162,8 @@ class SprayAndWaitRouter(SensingRouter):
             return True
         if packet.header == 1 or not (others := [other for other in costs if other not in carried.holders]):
             return False
-        neighbour, copy = min(others, key=costs.__getitem__), self.network.copy(packet)
+        neighbour = min(others, key=costs.__getitem__)
+        copy = self.network.copy(packet)
         copy.header = packet.header // 2 if self._settings.binary else 1
         packet.header -= copy.header
         carried.holders.add(neighbour)

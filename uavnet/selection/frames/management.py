@@ -35,10 +35,12 @@ class Management:
         return signalling
 
     def management_heard(self, sender: int, payload: Message, receivers: list[int]) -> None:
+        """Pass the message to each receiver, terminal or node of the mesh."""
         for node in receivers:
             self._nodes[node].hear(sender, payload)
 
     def management_finished(self, sender: int, addressee: int, payload: Message, acked: bool | None) -> None:
+        """Tell the sender whether its message was acknowledged."""
         self._nodes[sender].finished(addressee, payload, acked)
 
     def spent(self) -> tuple[int, float]:

@@ -22,6 +22,7 @@ class LinkMonitor:
     blacklisted_until_s: dict[int, float] = field(default_factory=dict)
 
     def is_neighbour(self, other: int, now_s: float) -> bool:
+        """Whether HELLOs vouch for the link or, if all links cost the same, any other recent contact does."""
         if other in self.neighbours.costs[self.node]:
             return True
         return self.is_flat and now_s - self.contact_s.get(other, -math.inf) < self.neighbours.hold_s
@@ -31,12 +32,15 @@ class LinkMonitor:
         return 1.0 if self.is_flat else self.neighbours.cost(self.node, other)
 
     def is_usable(self, other: int, now_s: float) -> bool:
+        """Whether the other node is a neighbour, and not blacklisted."""
         return self.is_neighbour(other, now_s) and self.blacklisted_until_s.get(other, 0.0) <= now_s
 
     def has_failed_lately(self, other: int, now_s: float) -> bool:
+        """Whether the link was given up within the blacklist's timeout."""
         return now_s - self.failed_s.get(other, -math.inf) < self.blacklist_timeout_s
 
     def may_be_one_way(self, other: int, now_s: float) -> bool:
+        """Whether no ACK has come over the link within the blacklist's timeout."""
         return now_s - self.acked_s.get(other, -math.inf) > self.blacklist_timeout_s
 
     def fail(self, other: int, now_s: float) -> None:
@@ -47,5 +51,6 @@ class LinkMonitor:
         self.contact_s.pop(other, None)
 
     def clear(self) -> None:
+        """Forget every link, as a node does when it is reset."""
         for table in (self.contact_s, self.acked_s, self.failed_s, self.blacklisted_until_s):
             table.clear()

@@ -29,6 +29,8 @@ COST_HYSTERESIS = 0.9
 
 
 class RouteMaintenance(SensingRouter):
+    """The half of `AodvRouter` that keeps routes valid, and sends errors for those that break."""
+
     def __init__(self, network: "Network", settings: "Aodv") -> None:
         super().__init__(network, settings, header_bytes=REPLY_BYTES, handshake=False)
         self._settings = settings
@@ -44,7 +46,8 @@ class RouteMaintenance(SensingRouter):
         self._links = [LinkMonitor(node, self.neighbours, self.is_flat, blacklist_timeout_s) for node in nodes]
 
     def _usable_route(self, node: int, target: int) -> Route | None:
-        now, route = self.env.now, self._routes[node].get(target)
+        now = self.env.now
+        route = self._routes[node].get(target)
         if route is not None and route.expires_s > now:
             if self._links[node].is_neighbour(route.next_hop, now):
                 return route
@@ -92,11 +95,13 @@ class RouteMaintenance(SensingRouter):
         self._invalidate(node, sender, error.unreachable)
 
     def _invalidate(self, node: int, next_hop: int, unreachable: Sequence[tuple[int, int]]) -> None:
-        now, in_use = self.env.now, []
+        now = self.env.now
+        in_use = []
         for target, sequence in unreachable:
             route = self._routes[node].get(target)
             if route is not None and route.next_hop == next_hop and route.expires_s > now:
-                route.sequence, route.expires_s = max(sequence, route.sequence + 1), now
+                route.sequence = max(sequence, route.sequence + 1)
+                route.expires_s = now
                 if route.has_precursors:
                     in_use.append((target, route.sequence))
         if in_use:

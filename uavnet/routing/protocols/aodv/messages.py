@@ -11,6 +11,8 @@ UNKNOWN = -1
 
 @dataclass(slots=True)
 class RouteRequest:
+    """The RREQ: `origin` seeks a route to `target`. `hops` and `cost` are those of the way so far."""
+
     origin: int
     origin_sequence: int
     target: int
@@ -40,6 +42,8 @@ class RouteReply:
 
 @dataclass(slots=True)
 class RouteError:
+    """The RERR: the sender's routes to these destinations have broken."""
+
     unreachable: Sequence[tuple[int, int]]
     """Destinations, each with its sequence number."""
 

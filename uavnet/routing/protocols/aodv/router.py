@@ -28,6 +28,8 @@ MAX_RESENDS = 3
 
 
 class AodvRouter(RouteMaintenance):
+    """Forwards over known routes, and holds a source's packets while it searches for one."""
+
     def __init__(self, network: "Network", settings: "Aodv") -> None:
         super().__init__(network, settings)
         self._sequence = [0 for _ in network.alive]
@@ -42,9 +44,11 @@ class AodvRouter(RouteMaintenance):
     # Packets
 
     def route(self, node: int, packet: Packet) -> None:
-        target, path = packet.target, packet.path
+        target = packet.target
+        path = packet.path
         if (route := self._usable_route(node, target)) is not None:
-            now, next_hop = self.env.now, route.next_hop
+            now = self.env.now
+            next_hop = route.next_hop
             until_s = now + self._settings.active_route_timeout_s  # 6.2
             if next_hop != target and self._takes_shortcut(node, target, route, now):
                 next_hop = target
@@ -114,7 +118,9 @@ class AodvRouter(RouteMaintenance):
             self._release(node, target, route)
 
     def _buffer(self, node: int, packet: Packet) -> None:
-        waiting, target, settings = self._waiting[node], packet.target, self._settings
+        waiting = self._waiting[node]
+        target = packet.target
+        settings = self._settings
         if sum(map(len, waiting.values())) >= settings.buffer_packets:
             self.network.drop(packet, "no_route")
         elif target in waiting:
@@ -122,8 +128,12 @@ class AodvRouter(RouteMaintenance):
         else:
             queue = waiting[target] = deque([packet])
             old = self._routes[node].get(target)
-            ttl = old.hops + TTL_INCREMENT if old else TTL_START if self.is_flat else settings.net_diameter
-            self._search(node, target, queue, ttl if settings.expanding_ring else settings.net_diameter, 0)
+            ttl = settings.net_diameter
+            if settings.expanding_ring and old:
+                ttl = old.hops + TTL_INCREMENT
+            elif settings.expanding_ring and self.is_flat:
+                ttl = TTL_START
+            self._search(node, target, queue, ttl, 0)
 
     def _search(self, node: int, target: int, queue: deque[Packet], ttl: int, floods: int) -> None:
         """Send a request and set the next, unless this search has ended (6.3, 6.4)."""
@@ -138,20 +148,22 @@ class AodvRouter(RouteMaintenance):
             self.network.after(1 / MESSAGES_PER_S, self._search, node, target, queue, ttl, floods)
         else:
             if ttl > TTL_THRESHOLD or ttl >= settings.net_diameter:
-                ttl, wait_s, floods = settings.net_diameter, self._traversal_s * 2**floods, floods + 1
+                ttl = settings.net_diameter
+                wait_s = self._traversal_s * 2**floods
+                floods += 1
             else:
                 wait_s = 2 * self._hop_s * (ttl + TIMEOUT_BUFFER)
-            self._sequence[node] += 1
-            old = self._routes[node].get(target)
-            wanted = old.sequence if old else UNKNOWN
-            # A first search and a repeated flood must reach everyone. Other searches may spare redundant copies.
-            heard: Counter[int] | None = None
-            if old and floods <= 1 and self.is_flat and settings.suppress_copies:
-                heard = Counter()
-            self._broadcast(
-                node, RouteRequest(node, self._sequence[node], target, wanted, ttl, 0, 0.0, {node: 0.0}, heard)
-            )
+            self._broadcast(node, self._new_request(node, target, ttl, floods))
             self.network.after(wait_s, self._search, node, target, queue, ttl + TTL_INCREMENT, floods)
+
+    def _new_request(self, node: int, target: int, ttl: int, floods: int) -> RouteRequest:
+        """A first search and a repeated flood must reach everyone. Other searches may spare redundant copies."""
+        self._sequence[node] += 1
+        old = self._routes[node].get(target)
+        wanted = old.sequence if old else UNKNOWN
+        may_spare = old and floods <= 1 and self.is_flat and self._settings.suppress_copies
+        heard: Counter[int] | None = Counter() if may_spare else None
+        return RouteRequest(node, self._sequence[node], target, wanted, ttl, 0, 0.0, {node: 0.0}, heard)
 
     def _release(self, node: int, target: int, route: Route) -> None:
         """The packets that waited leave one by one. In a burst they would collide with each other along the route."""
@@ -183,7 +195,8 @@ class AodvRouter(RouteMaintenance):
         self.network.broadcast(node, request, REQUEST_BYTES + self._cost_bytes)
 
     def receive(self, sender: int, message: Any, receivers: list[int]) -> None:
-        now, links = self.env.now, self._links
+        now = self.env.now
+        links = self._links
         for node in receivers:
             links[node].contact_s[sender] = now
         if type(message) is RouteRequest:
@@ -200,7 +213,9 @@ class AodvRouter(RouteMaintenance):
             return
         if request.copies_heard is not None:
             request.copies_heard.update(receivers)
-        heard, overdue_s, late = self.neighbours.heard, self.env.now - self._settings.hello_interval_s, []
+        heard = self.neighbours.heard
+        overdue_s = self.env.now - self._settings.hello_interval_s
+        late = []
         for node in receivers:
             if node not in request.seen_by:
                 if (known := heard[node].get(sender)) is not None and known.heard_s >= overdue_s:
@@ -217,7 +232,9 @@ class AodvRouter(RouteMaintenance):
 
     def _on_request(self, node: int, sender: int, request: RouteRequest) -> None:
         """6.5 and 6.6."""
-        settings, now, links = self._settings, self.env.now, self._links[node]
+        settings = self._settings
+        now = self.env.now
+        links = self._links[node]
         hops, cost = request.hops + 1, request.cost + links.cost(sender)
         if cost >= COST_HYSTERESIS * request.seen_by.get(node, math.inf):
             return
@@ -226,10 +243,12 @@ class AodvRouter(RouteMaintenance):
         request.seen_by[node] = cost
         lifetime_s = 2 * self._traversal_s - 2 * hops * self._hop_s
         self._learn(node, request.origin, Route(sender, request.origin_sequence, hops, cost, now + lifetime_s), now)
-        target, wanted = request.target, request.target_sequence
+        target = request.target
+        wanted = request.target_sequence
         if node == target:
-            # With a metric, each answer is fresher than the last, so that it replaces it at every node on its way.
-            self._sequence[node] = max(self._sequence[node], wanted) + (not self.is_flat)
+            self._sequence[node] = max(self._sequence[node], wanted)
+            if not self.is_flat:  # each answer is fresher than the last, to replace it at every node on its way
+                self._sequence[node] += 1
             lifetime_s = 2 * settings.active_route_timeout_s
             self._send_reply(node, RouteReply(request.origin, node, self._sequence[node], 0, 0.0, lifetime_s))
             return
@@ -251,7 +270,8 @@ class AodvRouter(RouteMaintenance):
 
     def _on_reply(self, node: int, sender: int, reply: RouteReply) -> None:
         """6.7. A reply that teaches this node nothing still goes on, with the node's own route, as its origin waits."""
-        now, target = self.env.now, reply.target
+        now = self.env.now
+        target = reply.target
         cost = reply.cost + self._links[node].cost(sender)
         if node == target or cost == math.inf:
             return
@@ -263,7 +283,8 @@ class AodvRouter(RouteMaintenance):
             )
 
     def _send_reply(self, node: int, reply: RouteReply) -> None:
-        now, back = self.env.now, self._routes[node].get(reply.origin)
+        now = self.env.now
+        back = self._routes[node].get(reply.origin)
         if back is None or back.expires_s <= now:
             return
         back.expires_s = max(back.expires_s, now + self._settings.active_route_timeout_s)
