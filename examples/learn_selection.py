@@ -36,7 +36,8 @@ def train(generations=8, population=16, episode_s=60):
     for generation in range(generations):
         trials = rng.normal(mean, spread, (population, 3))
         trials /= np.linalg.norm(trials, axis=1, keepdims=True)  # only their direction matters
-        rewards = [total_reward(env, Linear(weights=trial.tolist()), 1000 + generation) for trial in trials]
+        seed = 1_000_000 + generation  # far from the seeds of any campaign
+        rewards = [total_reward(env, Linear(weights=trial.tolist()), seed) for trial in trials]
         best = trials[np.argsort(rewards)[-population // 4 :]]
         mean, spread = best.mean(axis=0), best.std(axis=0) + 0.05
     return mean.round(2).tolist()
