@@ -42,5 +42,5 @@ if TYPE_CHECKING:
     from uavnet_channels.toolkit.errors import InputWarning as InputWarning
     from uavnet_channels.toolkit.registry import register as register
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__, __getattr__, __dir__ = lazy_names(__name__, __file__)
