@@ -83,7 +83,10 @@ def test_the_timeline_drops_to_nothing_in_a_blackout_and_marks_interferers_and_f
 
 @pytest.mark.parametrize(("delivery", "is_blackout"), [(0.3, False), (0.98, True)])
 def test_a_run_of_losses_that_chance_explains_is_no_blackout(tmp_path, delivery, is_blackout):
-    """Among 1,000 packets, 15 losses in a row are to be expected if 70% are lost, and not if 2% are."""
+    """Among 1,000 packets, 15 losses in a row are to be expected if 70% are lost, and not if 2% are.
+
+    What other flows deliver has no bearing on that.
+    """
     places = {
         f"{end}_{when}_{axis}_m": 0
         for end in ("from", "to")
@@ -92,5 +95,26 @@ def test_a_run_of_losses_that_chance_explains_is_no_blackout(tmp_path, delivery,
     }
     row = {"flow": "data", "from": "a", "to": "b", "start_s": 20, "end_s": 23, "lost": 15, "cause": "fading"}
     row |= {"cause_share": 1, "blocked_share": 0, **places}
-    results = make_folder(tmp_path, {}, lambda _: packets(delivery), tables=lambda _: {"blackouts": [row]})
+    flows = [{"flow": "data", **packets(delivery)}, *({"flow": name, **packets(1)} for name in "abc")]
+    run = packets((delivery + 3) / 4)
+    results = make_folder(tmp_path, {}, lambda _: run, tables=lambda _: {"blackouts": [row], "flows": flows})
     assert bool(said(results)) == is_blackout
+
+
+@pytest.mark.parametrize("down_s", [[20, 40], [0]])
+def test_a_blackout_of_several_flows_at_once_is_a_headline_and_no_idle_interferer_is_blamed(down_s):
+    nodes = {"base": {"position_m": [0, 0, 50], "down_s": [down_s]}, "plane": {"position_m": [100, 0, 50], "count": 3}}
+    far = {"mast": {"position_m": [9000, 0, 0], "tx_power_dbm": -20}}
+    results = uavnet.run(MISSION | {"cases": {}, "nodes": nodes, "interferers": far}, jobs=1, report=False)
+    (finding,) = blackout_findings(Study(results))
+    assert finding.headline
+    assert "At least 2 other flows had one at the same time" in finding.text
+    assert "was down" in finding.text and "mast" not in finding.text
+
+
+@pytest.mark.parametrize("name", ["timeline", "blackouts"])
+def test_a_plugins_table_may_have_the_name_of_either(tmp_path, name):
+    flows = [{"flow": "data", **packets(0.5)}]
+    results = make_folder(tmp_path, {}, lambda _: packets(0.5), tables=lambda _: {name: [{"x": 1}], "flows": flows})
+    assert said(results) == []
+    assert list(timeline.charts(Study(results))) == []

@@ -2,10 +2,13 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import groupby
+from operator import itemgetter
 from typing import Any
 
+from uavnet.campaign.labels import counted
 from uavnet.campaign.results import Results, Variant
 from uavnet.report.disruptions import Disruption, empty_batteries, scheduled
 from uavnet.report.keys import setting
@@ -22,16 +25,19 @@ _MOST_NAMED = 3
 _MOST_WITH_ALL_LINKS = 17
 """Of nodes. Among more, the replay may leave out the weakest links."""
 _STILL_M = 10.0
+_NOT_BY_INTERFERENCE = ("dead_node", "out_of_range")
 _AXES = (("east", "west"), ("north", "south"))
 
 
 @dataclass(frozen=True)
 class _Blackout:
-    """A row of `blackouts.csv`: the longest blackout of a run."""
+    """A row of `blackouts.csv`: the longest blackout of a flow."""
 
     row: dict[str, Any]
     share: float
     """Of all the packets that its run lost."""
+    alongside: tuple["_Blackout", ...] = ()
+    """Those of the run's other flows at the same time."""
 
     @property
     def length_s(self) -> float:
@@ -40,11 +46,16 @@ class _Blackout:
     def overlap_s(self, start_s: float, end_s: float) -> float:
         return float(min(end_s, self.row["end_s"]) - max(start_s, self.row["start_s"]))
 
+    def coincides(self, other: "_Blackout") -> bool:
+        """Whether both are mostly at the same time."""
+        return self.overlap_s(other.row["start_s"], other.row["end_s"]) >= 0.5 * max(self.length_s, other.length_s)
+
     def is_like(self, other: "_Blackout") -> bool:
-        """Whether both are of one flow, and mostly at the same time."""
-        shared_s = self.overlap_s(other.row["start_s"], other.row["end_s"])
-        is_same_flow = all(self.row[column] == other.row[column] for column in ("flow", "from", "to"))
-        return is_same_flow and shared_s >= 0.5 * max(self.length_s, other.length_s)
+        """Whether the other, or one alongside it, is of the same flow and coincides with this."""
+        return any(
+            self.coincides(each) and all(self.row[column] == each.row[column] for column in ("flow", "from", "to"))
+            for each in (other, *other.alongside)
+        )
 
     def place_m(self, end: str, moment: str) -> list[float]:
         return [self.row[f"{end}_{moment}_{axis}_m"] for axis in ("east", "north", "up")]
@@ -57,6 +68,7 @@ class _Stricken:
     label: str
     variant: Variant
     blackouts: list[_Blackout]
+    """The longest of each run that had one."""
     runs: int
 
     @cached_property
@@ -72,7 +84,8 @@ class _Stricken:
     def is_main_loss(self) -> bool:
         """Whether a blackout belongs to the mission, and not to one seed's flights, or holds most of the losses."""
         recurs = self.runs > 1 and 2 * len(self.like(self.example)) > self.runs
-        return recurs or sum(each.share for each in self.blackouts) > 0.5 * self.runs
+        shares = (each.share for longest in self.blackouts for each in (longest, *longest.alongside))
+        return recurs or sum(shares) > 0.5 * self.runs
 
 
 def blackout_findings(study: Study) -> list[Finding]:
@@ -95,28 +108,47 @@ def _stricken(study: Study) -> Iterator[_Stricken]:
     comparison = study.comparison("packets")
     if comparison is None or "blackouts" not in study.results.tables:
         return
-    longest: dict[int, dict[int, dict[str, Any]]] = {}
-    for row in study.results.rows("blackouts"):
-        longest.setdefault(int(row["variant"]), {}).setdefault(int(row["seed"]), row)
+    longest = _longest_by_variant(study.results)
     for block, entry in comparison.rows:
-        sent, delivered, in_flight = (
-            study.results.values(column, entry.variant) for column in ("sent", "delivered", "in_flight")
-        )
-        blackouts = []
-        for seed, row in longest.get(entry.variant.index, {}).items():
-            lost = sent[seed] - delivered[seed] - in_flight[seed]
-            if _is_blackout(row, sent[seed], lost):
-                blackouts.append(_Blackout(row, row["lost"] / lost))
-        if blackouts:
-            yield _Stricken(", ".join(filter(None, [entry.label, block.label])), entry.variant, blackouts, len(sent))
+        if blackouts := longest.get(entry.variant.index):
+            label = ", ".join(filter(None, [entry.label, block.label]))
+            yield _Stricken(label, entry.variant, blackouts, len(study.results.values("sent", entry.variant)))
 
 
-def _is_blackout(row: dict[str, Any], sent: float, lost: float) -> bool:
-    """Whether it is long, and longer than the rate of loss outside it explains."""
+def _longest_by_variant(results: Results) -> dict[int, list[_Blackout]]:
+    """The longest blackout of each run."""
+    rows = {
+        (row["variant"], row["seed"], row["flow"]): row
+        for row in results.rows("blackouts")
+        if row.get("cause_share", 0) > 0  # a plugin's table may have taken this name
+    }
+    found: dict[int, list[_Blackout]] = {}
+    for (variant, seed), group in groupby(results.rows("flows"), key=itemgetter("variant", "seed")):
+        flows = list(group)
+        sent = sum(flow["sent"] for flow in flows)
+        lost = sum(map(_lost, flows))
+        own = [
+            _Blackout(row, row["lost"] / lost)
+            for flow in flows
+            if (row := rows.get((variant, seed, flow["flow"]))) and _is_blackout(row, flow, sent)
+        ]
+        if own:
+            first = max(own, key=lambda each: each.length_s)
+            alongside = tuple(each for each in own if each is not first and each.coincides(first))
+            found.setdefault(int(variant), []).append(replace(first, alongside=alongside))
+    return found
+
+
+def _lost(flow: dict[str, Any]) -> float:
+    return float(flow["sent"] - flow["delivered"] - flow["in_flight"])
+
+
+def _is_blackout(row: dict[str, Any], flow: dict[str, Any], sent_by_all: float) -> bool:
+    """Whether it is long, and longer than its own flow's rate of loss outside it explains."""
     if row["end_s"] - row["start_s"] < _SHORTEST_S or row["lost"] < _FEWEST_LOST:
         return False
-    loss_elsewhere = (lost - row["lost"]) / max(1, sent - row["lost"])
-    return bool(sent * loss_elsewhere ** row["lost"] < _BY_CHANCE)
+    loss_elsewhere = (_lost(flow) - row["lost"]) / max(1, flow["sent"] - row["lost"])
+    return bool(sent_by_all * loss_elsewhere ** row["lost"] < _BY_CHANCE)
 
 
 def _in_full(results: Results, stricken: _Stricken, batteries: dict[tuple[int, int], list[Disruption]]) -> str:
@@ -129,6 +161,8 @@ def _in_full(results: Results, stricken: _Stricken, batteries: dict[tuple[int, i
         f"from {_seconds(row['start_s'], blackout.length_s)} to {_seconds(row['end_s'], blackout.length_s)} s, "
         f"which held {per_cent(blackout.share)} of the run's losses."
     )
+    if others := len(blackout.alongside):
+        when += f" At least {counted(others, 'other flow')} had one at the same time."
     disruptions = scheduled(stricken.variant) + batteries.get((stricken.variant.index, seed), [])
     why = _why(blackout, stricken.variant, disruptions, results.details(stricken.variant, seed).get("replay"))
     return " ".join(filter(None, [continued(opening, when), _where(blackout), why, _other_seeds(stricken, blackout)]))
@@ -196,6 +230,8 @@ def _why(blackout: _Blackout, variant: Variant, disruptions: list[Disruption], r
     row = blackout.row
     facts = []
     for each in disruptions:
+        if each.state == "on" and row["cause"] in _NOT_BY_INTERFERENCE and row["cause_share"] == 1:
+            continue
         # A failure can start a blackout that outlasts it, while routes mend.
         if blackout.overlap_s(each.start_s, each.end_s) >= 0.5 * min(blackout.length_s, each.end_s - each.start_s):
             times = f"from {_seconds(each.start_s)} to {_seconds(each.end_s)} s"

@@ -30,7 +30,10 @@ def charts(study: Study) -> Iterator[Chart]:
     results = study.results
     if comparison is None or "timeline" not in results.tables:
         return
-    bins = results.table("timeline").groupby(["variant", "start_s", "end_s"])[["sent", "delivered"]].sum()
+    table = results.table("timeline").reindex(columns=["variant", "start_s", "end_s", "sent", "delivered"]).dropna()
+    if table.empty:  # a plugin's table has taken this name
+        return
+    bins = table.groupby(["variant", "start_s", "end_s"]).sum()
     blocks = spread_out(comparison.blocks, _MOST_PANELS)
     figure, grid = new_figure(len(blocks), height_in=0.7 + 1.6 * len(blocks), wide=True, sharex=True)
     series = level_series(comparison.subject)
@@ -39,6 +42,7 @@ def charts(study: Study) -> Iterator[Chart]:
     shades: dict[str, Patch] = {}
     for axes, block in zip(grid, blocks, strict=True):
         entries = study.measured("delivery_ratio", spread_out(block.entries, MOST_SERIES))
+        entries = [entry for entry in entries if entry.variant.index in bins.index]
         for place, entry in enumerate(entries):
             own = _merged(bins.loc[entry.variant.index].reset_index())
             style = line_style(series[entry.level], markevery=(0.15 * place / len(entries), 0.15), linewidth=1)
