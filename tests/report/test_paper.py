@@ -124,3 +124,22 @@ def test_the_latex_compiles_in_one_column_and_prints_names_as_they_are(tmp_path)
     text = re.sub(r"\s", "", subprocess.check_output(["pdftotext", "-raw", tmp_path / "paper.pdf", "-"]).decode())
     assert all(piece in text for piece in (r"\input{/x}100%", "&#1", "[3pt]<b>|*--", "[U+65E5]"))
     assert f"{100 * study.results.estimate('delivery_ratio').mean:.1f}" in text
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
+def test_a_long_and_wide_table_is_cut_into_parts_that_fit_a_page(tmp_path):
+    compare = {
+        "case": ["a shadowing-aware policy", "hysteresis with a margin"],
+        "link.channel": ["shadowed-rician", "ds-ds"],
+    }
+    study = Study(make_folder(tmp_path, compare | {"nodes.uav.count": list(range(10, 30))}, any_run, seeds=2))
+    table = comparison_table(study, study.comparisons[0])
+    parts = latex_tables(table, COLUMN.width_in).values()
+    cells = [cell.value for column in table.columns for cell in column.cells if cell.spread]
+    assert sum(part.count("& ~") for part in parts) == len(cells)
+    assert all(re.search(r"\\midrule\n(?! &)", part) for part in parts)
+    body = "\\newpage\n".join(parts)
+    preamble = r"\documentclass{article}\setlength{\textwidth}{89mm}\setlength{\parindent}{0pt}"
+    (tmp_path / "paper.tex").write_text(f"{preamble}\\begin{{document}}\n{body}\\end{{document}}", "utf-8")
+    log = subprocess.check_output(["pdflatex", "-halt-on-error", "paper"], cwd=tmp_path, stdin=subprocess.DEVNULL)
+    assert b"Overfull" not in log

@@ -3,6 +3,8 @@
 import re
 import textwrap
 import unicodedata
+from collections.abc import Iterator
+from dataclasses import replace
 
 from uavnet.report.content import BY_CHANCE, FOOTNOTES, Cell, Table, TableColumn
 from uavnet.report.sentences import pieces
@@ -11,6 +13,8 @@ _LETTERS_PER_INCH = 16
 """In `\\footnotesize` of a 10-point paper, with some to spare."""
 _GAP_LETTERS = 2
 _HEADING_LETTERS = 15
+_NARROWEST_LABEL = 6
+_LINES_PER_PAGE = 44
 _SIGNS = {
     **{sign: f"\\{sign}" for sign in "#$%&_"},
     **{sign: f"${sign}$" for sign in "<>|"},
@@ -39,7 +43,7 @@ _RULES = "".join(rf"\providecommand{{\{rule}rule}}{{\hline}}" for rule in ("top"
 
 
 def latex_tables(table: Table, width_in: float) -> dict[str, str]:
-    """The source of each part of the table, by the stem of its file. A part has as many columns as fit the width."""
+    """The source of each part of the table, by the stem of its file. A part fits the width, and one page."""
     letters = int(_LETTERS_PER_INCH * width_in)
     longest_label = letters // (2 + len(table.label_headings) // 2) - _GAP_LETTERS
     label_widths = [
@@ -51,7 +55,39 @@ def latex_tables(table: Table, width_in: float) -> dict[str, str]:
         widths = label_widths + list(map(_letters, columns))
         return sum(widths) + _GAP_LETTERS * len(widths) <= letters
 
-    return {part.stem: _tabular(part, label_widths, width_in) for part in table.in_parts(fits)}
+    while not all(fits([column]) for column in table.columns) and max(label_widths, default=0) > _NARROWEST_LABEL:
+        label_widths[label_widths.index(max(label_widths))] -= 1
+    pages = (page for part in table.in_parts(fits) for page in _pages(part, label_widths))
+    return {
+        f"{table.stem}-{number}" if number > 1 else table.stem: _tabular(page, label_widths, width_in)
+        for number, page in enumerate(pages, 1)
+    }
+
+
+def _pages(table: Table, label_widths: list[int]) -> Iterator[Table]:
+    """The table, cut between rows."""
+    start = 0
+    lines = 0
+    for row, labels in enumerate(table.labels):
+        height = max((len(_lines(*each)) for each in zip(labels, label_widths, strict=True)), default=1)
+        if lines and lines + height > _LINES_PER_PAGE:
+            yield _rows(table, start, row)
+            start = row
+            lines = 0
+        lines += height
+    yield _rows(table, start, len(table.labels))
+
+
+def _rows(table: Table, start: int, stop: int) -> Table:
+    """The first of these rows spells out the labels that it repeats from above."""
+    upward = zip(*reversed(table.labels[: start + 1]), strict=True)
+    first = [next(filter(None, labels), "") for labels in upward]
+    return replace(
+        table,
+        labels=[first, *table.labels[start + 1 : stop]],
+        starts=[row - start for row in table.starts],
+        columns=[replace(column, cells=column.cells[start:stop]) for column in table.columns],
+    )
 
 
 def escaped(text: str) -> str:
@@ -68,7 +104,7 @@ def _letter(letter: str) -> str:
 
 
 def _letters(column: TableColumn) -> int:
-    return max(map(len, [*textwrap.wrap(column.heading, _HEADING_LETTERS), *column.lined_up()]))
+    return max(map(len, [*_lines(column.heading, _HEADING_LETTERS), *column.lined_up()]))
 
 
 def _tabular(table: Table, label_widths: list[int], width_in: float) -> str:
@@ -106,9 +142,13 @@ def _plain(sentence: str) -> str:
     return "".join(text for text, _ in pieces(sentence))
 
 
+def _lines(text: str, letters: int) -> list[str]:
+    return textwrap.wrap(text, max(1, letters), break_on_hyphens=False)
+
+
 def _stacked(text: str, letters: int, vertical: str, horizontal: str) -> str:
     """In braces, so that a `[` or `*` at the start of a row is not taken for part of the line break before it."""
-    lines = [f"{{{escaped(line)}}}" for line in textwrap.wrap(text, max(1, letters), break_on_hyphens=False)]
+    lines = [f"{{{escaped(line)}}}" for line in _lines(text, letters)]
     if len(lines) < 2:
         return "".join(lines)
     return rf"\begin{{tabular}}[{vertical}]{{@{{}}{horizontal}@{{}}}}" + r"\\".join(lines) + r"\end{tabular}"
