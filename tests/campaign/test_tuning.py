@@ -336,3 +336,19 @@ def test_killed_halfway_with_two_jobs_and_resumed_with_one_it_writes_the_same(st
     for name in ("tuned.toml", "trials.csv", "runs.csv", "manifest.json"):
         assert Path("killed", name).read_bytes() == Path("whole", name).read_bytes()
     assert len(load("killed").table("trials")) == 10
+
+
+def test_a_plugins_table_of_trials_is_kept_beside_the_searchs(bowl):
+    own = 'router.tables = lambda: {"trials": [{"own": 7}]}\n        return router'
+    Path("bowl.py").write_text(BOWL.replace("return router", own))
+    results = bowl({"a": {}}, trials=2)
+    assert list(results.table("trials_")["own"]) == [7, 7, 7]
+    assert list(results.table("trials")["trial"]) == [0, 1]
+
+
+@pytest.mark.parametrize(("goal", "is_warned"), [("minimize=delay_mean_ms", True), ("maximize=delivery_ratio", False)])
+def test_a_goal_that_losses_can_improve_is_warned_of(study, goal, is_warned):
+    Path("search.toml").write_text(STUDY + SEARCH)
+    goal = {"tune": {"trials": 2, "seeds": 1} | dict([goal.split("=")])}
+    results = tune("search.toml", seeds=1, overrides=goal, **QUICK)
+    assert ("only the packets that arrived" in plain_text(section.cautions(results))) == is_warned

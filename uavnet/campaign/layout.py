@@ -16,6 +16,7 @@ MANIFEST = "manifest.json"
 RECORDS = "runs"
 FILES = "files"
 SEARCH = "search/runs.jsonl"
+TRIALS = "trials"
 PARTIAL = ".partial"
 DEFAULT_ROOT = Path("uavnet-runs")
 _PAUSES_S = (0.05, 0.25, 1.0)

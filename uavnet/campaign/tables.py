@@ -6,7 +6,7 @@ from typing import IO, Any
 
 from uavnet.campaign import cells
 from uavnet.campaign.columns import Columns
-from uavnet.campaign.layout import MANIFEST, replacing
+from uavnet.campaign.layout import MANIFEST, TRIALS, replacing
 from uavnet.campaign.records import columns, read_result
 from uavnet.campaign.results import Variant
 from uavnet.campaign.samples import POOLED_TABLES, Samples
@@ -46,7 +46,7 @@ def write_tables(store: Store, seeds: range, **progress: Any) -> int:
     found: dict[str, dict[str, bool]] = {"runs": {}, "summary": _SUMMARY, "differences": _DIFFERENCES, "flows": {}}
     for _, _, head in _finished(store, seeds):  # variants may differ in their tables and columns
         finished += 1
-        own = {_file_stem(name): layout for name, layout in head["columns"].items()}
+        own = {_file_stem(name, plan.is_tuned): layout for name, layout in head["columns"].items()}
         for name, layout in (own | {"runs": columns([head["metrics"]])}).items():
             known = found.setdefault(name, {})
             known |= {column: is_text or known.get(column, False) for column, is_text in layout.items()}
@@ -60,7 +60,7 @@ def write_tables(store: Store, seeds: range, **progress: Any) -> int:
         for variant, seed, head in _finished(store, seeds):
             out["runs"].write(variant, [head["metrics"]], seed)
             for name, rows in _read_run(store, variant, seed, head, samples).items():
-                out[_file_stem(name)].write(variant, rows, seed)
+                out[_file_stem(name, plan.is_tuned)].write(variant, rows, seed)
         for variant in plan.variants:
             out["summary"].write(variant, _summary(samples, variant))
         for variant, key, baseline in _neighbours(plan.variants):
@@ -111,9 +111,10 @@ class _Table:
         self._file.write(cells.line(values).encode(errors="replace"))
 
 
-def _file_stem(table: str) -> str:
+def _file_stem(table: str, is_tuned: bool = False) -> str:
+    """A plugin's table gives way to those that the campaign, or its search, writes."""
     stem = re.sub(r"[^a-z0-9_-]", "_", table.lower())
-    return f"{stem}_" if stem in _OWN_TABLES else stem
+    return f"{stem}_" if stem in _OWN_TABLES or (is_tuned and stem == TRIALS) else stem
 
 
 def _finished(store: Store, seeds: range) -> Iterator[tuple[Variant, int, dict[str, Any]]]:

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from uavnet.campaign.labels import as_text, counted
+from uavnet.campaign.layout import TRIALS
 from uavnet.campaign.ranking import holm
 from uavnet.campaign.results import Results
 from uavnet.campaign.statistics import FewEvents, IntervalEstimate
@@ -15,6 +16,8 @@ from uavnet.report.sentences import listed, named
 from uavnet.report.series import level_series
 from uavnet.report.tables import verdict_words
 from uavnet.scenario_files.cases import CASE
+
+_OF_ARRIVALS = ("delay_mean_ms", "delay_p95_ms", "jitter_ms", "hops_mean")
 
 
 def findings(results: Results) -> list[str]:
@@ -51,8 +54,15 @@ def _found(results: Results, case: dict[str, Any]) -> str:
 
 
 def cautions(results: Results) -> Iterator[str]:
-    """Where a better setting may have been missed."""
-    for case in results.manifest.get("tuning", {}).get("cases", ()):
+    """Where a better setting may have been missed, or the goal may have been met by losing packets."""
+    if not (tuning := results.manifest.get("tuning")):
+        return
+    if tuning["metric"] in _OF_ARRIVALS:
+        yield (
+            f"The {_goal(results).name} counts only the packets that arrived, so a search can improve it by losing "
+            "the others. Check each case's delivery."
+        )
+    for case in tuning["cases"]:
         name = named(case["case"])
         if case["on_bound"]:
             keys = listed(map(printable, case["on_bound"]))
@@ -101,7 +111,7 @@ def charts(results: Results) -> Iterator[Any]:
     figure, (axes,) = new_figure()
     series = level_series(read_factor(CASE, results))
     lines = {}
-    for case, trials in results.table("trials").groupby("case", sort=False):
+    for case, trials in results.table(TRIALS).groupby("case", sort=False):
         if len(trials) > 1:
             dots = line_style(series[str(case)], linestyle="", markersize=2.5, alpha=0.4)
             axes.plot(trials["trial"], what.scale * trials[what.column], **dots)

@@ -10,7 +10,7 @@ from typing import Any
 
 from uavnet.campaign import cells
 from uavnet.campaign.labels import as_text, counted
-from uavnet.campaign.layout import MANIFEST, read_manifest, record_path, replacing
+from uavnet.campaign.layout import MANIFEST, TRIALS, read_manifest, record_path, replacing
 from uavnet.campaign.records import read_result
 from uavnet.campaign.results import Results
 from uavnet.campaign.runner import Executor, Options, explaining_stops, make_executor, run_campaign
@@ -30,7 +30,7 @@ try:
 except ModuleNotFoundError:
     raise InputError("tuning needs Optuna: pip install 'uavnet[tune]'") from None
 
-TUNED, TRIALS = "tuned.toml", "trials"
+TUNED = "tuned.toml"
 _LATE_TRIALS = 0.25
 _LATE_GAIN = 0.1
 """A search was still improving if its last `_LATE_TRIALS` brought this share of its whole gain."""
