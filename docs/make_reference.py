@@ -4,6 +4,7 @@ from pathlib import Path
 
 from uavnet.campaign.catalogue import explanation, parameters, slots, tables
 from uavnet.campaign.plan import Header
+from uavnet.campaign.tuning.ranges import Bounds
 from uavnet.simulation.scenario import Scenario
 from uavnet_channels.toolkit.registry import Params
 
@@ -12,6 +13,12 @@ INTRO = """# Scenario reference
 
 Every key of a scenario file, made from the schema by `python docs/make_reference.py`. [Scenarios](start/scenarios.md)
 says how the tables fit together, and `uavnet list NAME` shows a model with its formula.
+"""
+CASES = """## Tables `cases` and `compare`
+
+`[cases.NAME]` holds [overrides](guides/campaigns.md#cases) by dotted key, and `[compare]` a list of values for each
+dotted key. `cases.NAME.tune.KEY` is what [`uavnet tune`](guides/tuning.md) searches: a list of choices, or a table with
+these keys.
 """
 
 Row = tuple[str, str, str, str]
@@ -44,6 +51,7 @@ def page() -> str:
     parts = [INTRO, "## Top level\n", table(nested(Header) + nested(Scenario))]
     for name, params in tables().items():
         parts += [f"## Table `{name}`\n", table(nested(params))]
+    parts += [CASES, table(nested(Bounds))]
     for kind, slot in slots().items():
         models = {name: model for name, model in slot.available().items() if model.__module__.startswith(slot.home)}
         rows = {name: nested(model) for name, model in models.items()}

@@ -29,3 +29,9 @@ def test_links_lead_somewhere(page):
 def test_the_api_pages_say_what_each_public_name_is_for(package):
     prose = "".join(page.read_text(encoding="utf-8") for page in (ROOT / "docs/api").glob("*.md"))
     assert set(importlib.import_module(package).__all__) <= set(re.findall(r"`(\w+)[`(]", prose))
+
+
+def test_the_reference_has_the_choices_of_a_key_and_the_tables_that_the_schema_does_not_lead_to():
+    made = runpy.run_path(ROOT / "docs/make_reference.py")["page"]()
+    assert '| `vehicle` |  | "multirotor", "fixed-wing", "vtol" |' in made
+    assert all(f"| `{key}` |" in made for key in ("height_unit", "maximize", "low"))

@@ -2,12 +2,13 @@
 
 import inspect
 from collections.abc import Iterator
-from typing import Any, get_args
+from typing import Any, Literal, get_args, get_origin
 
 from pydantic.fields import FieldInfo
 
 from uavnet.campaign.labels import as_text
 from uavnet.campaign.tuning.problem import Goal
+from uavnet.geography.settings import MapFile
 from uavnet.scenario_files.source import plain
 from uavnet.simulation.scenario import Scenario
 from uavnet_channels.toolkit.registry import Model, Params
@@ -36,7 +37,7 @@ def tables() -> dict[str, type[Params]]:
     """The scenario's tables that are not slots, by key."""
     fields = Scenario.model_fields.items()
     found = {name: inner for name, field in fields for inner in _classes(field.annotation) if not _is_slot(inner)}
-    return found | {"tune": Goal}
+    return found | {"area.terrain": MapFile, "tune": Goal}
 
 
 def explanation(params: type[Params]) -> str:
@@ -45,7 +46,7 @@ def explanation(params: type[Params]) -> str:
 
 
 def parameters(params: type[Params]) -> Iterator[tuple[str, str, str, str]]:
-    """Each key with its default, its bounds and its meaning."""
+    """Each key with its default, its bounds or choices, and its meaning."""
     for name, field in params.model_fields.items():
         bounds = [
             f"{sign} {as_text(getattr(rule, bound))}"
@@ -54,7 +55,16 @@ def parameters(params: type[Params]) -> Iterator[tuple[str, str, str, str]]:
             if getattr(rule, bound, None) is not None
         ]
         kinds = [f"any {inner.kind}" for inner in _classes(field.annotation) if issubclass(inner, Model)]
-        yield field.alias or name, _default(field), ", ".join(bounds + kinds), field.description or ""
+        allowed = ", ".join([*bounds, *_choices(field.annotation), *kinds])
+        yield field.alias or name, _default(field), allowed, field.description or ""
+
+
+def _choices(annotation: Any) -> Iterator[str]:
+    for argument in get_args(annotation):
+        if get_origin(annotation) is Literal:
+            yield f'"{argument}"' if isinstance(argument, str) else as_text(argument)
+        else:
+            yield from _choices(argument)
 
 
 def _rules(field: FieldInfo) -> Iterator[Any]:
