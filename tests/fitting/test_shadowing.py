@@ -127,3 +127,12 @@ def test_the_block_always_gives_the_logs_levels(distance_m, exponent, words):
     m = link["channel"]["m"]
     flown_db = mean_dbm + 10 * np.log10(np.random.default_rng(3).gamma(m, 1 / m, ROWS))
     assert np.median(flown_db) == pytest.approx(np.median(level_db), abs=0.5)
+
+
+@pytest.mark.parametrize(("options", "is_said"), [({}, True), ({"frequency_hz": 2.4e9}, False)])
+def test_without_a_carrier_the_block_says_how_to_get_the_logs_doppler(options, is_said):
+    angles = (np.arange(100)[:, None] + 0.3) * np.pi / 100
+    phases = np.random.default_rng(1).uniform(0, 2 * np.pi, angles.shape)
+    scatter = np.exp(1j * (2 * np.pi * 0.5 * np.cos(angles) * TIME_S + phases)).mean(axis=0)
+    result = fit(20 * np.log10(np.abs(scatter)), "rayleigh", TIME_S / 20, speed_mps=None, **options)
+    assert (f"add doppler_hz = {result.doppler_hz:.3g} " in result.block.replace("\n#", "")) == is_said

@@ -73,6 +73,11 @@ def _on_channel(result: "FitResult") -> list[str]:
         remarks.append(f"{result.best.model} ranks first, but it describes a ratio, and the log a received power.")
     elif result.check and FAMILIES[fit.model].shadowed and not result.record.has_slow_part:
         remarks.append("The log shows no slow part, so this model's shadowing changes as fast as the multipath.")
+    if result.doppler_hz and not result.fading.wavelength_m:
+        remarks.append(
+            "Without --frequency-hz, the check takes the log's own Doppler. A link's follows from its speed and "
+            f"carrier; to hold it at the log's, add doppler_hz = {result.doppler_hz:.3g} to the channel."
+        )
     if FAMILIES[fit.model].ratio:
         remarks.append(
             "The link's SINR follows this law while interference_dbm is some 40 dB above the noise. "
