@@ -153,3 +153,22 @@ def test_the_saved_path_turns_red_at_the_range(file):
 
 def test_a_path_needs_a_place_on_the_earth(file):
     assert "Set area.origin" in uavnet("check", file, "--set", "area={}", "--path", file.with_suffix(".kml")).stderr
+
+
+def test_a_node_that_is_down_has_no_margin_in_the_saved_path(file):
+    for suffix in ".geojson", ".kml":
+        uavnet("check", file, "--set", "nodes.base.down_s=[[10, 20]]", "--path", file.with_suffix(suffix))
+    features = json.loads(file.with_suffix(".geojson").read_text(encoding="utf-8"))["features"]
+    assert [one["properties"]["start_s"] for one in features if one["properties"]["least_margin_db"] is None] == [10]
+    assert "-1000" not in file.with_suffix(".kml").read_text(encoding="utf-8")
+
+
+def test_check_says_when_it_has_not_looked_for_stretches(file):
+    printed = uavnet("check", file, "--set", "compare.nodes.base.count=[1, 30]").stdout
+    assert "add --plot FILE" in printed and "Variants whose flows are not shown: 1." in printed
+    assert "--plot" not in uavnet("check", file, "--set", "flows={}").stdout
+
+
+def test_a_cases_name_does_not_steer_the_terminal(file):
+    file.write_text(file.read_text() + '[cases."a\\u001b[2J"]\n[cases.b]\nradio.tx_power_dbm = 10\n')
+    assert 'Link budgets for "a?[2J"' in uavnet("check", file).stdout

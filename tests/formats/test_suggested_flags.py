@@ -33,10 +33,13 @@ PRINTED_BY = {  # the first prefix that matches a module, or a function in it, c
     "selection/": "replay",
     "reproduce/query": "channel",
     "campaign/plugins": "run check replay",
+    "campaign/coverage": "check",
     "campaign/": "run",
+    "report/style": "report",
     "report/": "run",  # they tell how to get a better report, which takes another run
     "scenario_files/": "run check",
     "api": "run",
+    "cli/check_tables": "check",
     **{f"cli/{name}:": name for name in FLAGS},
 }
 

@@ -30,7 +30,7 @@ _MOST_TIMES = 4001
 _MOST_SAMPLES = 2_000_000
 _MOST_ALLOWANCES = 400
 _INSTANT_S = 1e-6
-_NO_LINK_DB = -1000.0
+NO_LINK_DB = -1000.0
 """The margin of a link to a node that is switched off, or that has no radio for it."""
 
 Hops = tuple[Array, NDArray[np.int64]]
@@ -79,9 +79,9 @@ def traits(scenario: Scenario) -> Hashable:
 
 
 def is_quick(scenario: Scenario) -> bool:
-    """Whether there are flows, and so few of them and of nodes that a `Forecast` takes about a second."""
+    """Whether there are so few flows and nodes that a `Forecast` takes about a second."""
     count = sum(len(traffic.pairs(scenario.roster, name, random.Random(0))) for name, traffic in scenario.flows.items())
-    return 0 < count <= _MOST_QUICK and len(scenario.roster) <= _MOST_QUICK
+    return count <= _MOST_QUICK and len(scenario.roster) <= _MOST_QUICK
 
 
 def _needs_answer(scenario: Scenario, name: str) -> bool:
@@ -193,7 +193,7 @@ class Forecast:
                 choices.append(_picked([self._arc(arc) for arc in directions], np.argmin))
         if not choices:
             _, arcs = self._arc(_Arc(a, b, MAIN, MAIN))
-            return np.full(arcs.size, _NO_LINK_DB), arcs
+            return np.full(arcs.size, NO_LINK_DB), arcs
         return _picked(choices, np.argmax)
 
     def _arc(self, arc: _Arc) -> Hops:
@@ -206,7 +206,7 @@ class Forecast:
             rise_db = decibels(1 + links.mean_background_w(arc.sender, arc.receiver, times_s) / threshold.radio.noise_w)
             margins_db = np.minimum(margins_db, snr_db - rise_db - threshold.sinr_db)
         for start_s, end_s in self._down_s[arc.sender] + self._down_s[arc.receiver]:
-            margins_db[(start_s <= times_s) & (times_s < end_s)] = _NO_LINK_DB
+            margins_db[(start_s <= times_s) & (times_s < end_s)] = NO_LINK_DB
         self._arcs.append(arc)
         return margins_db, np.full(times_s.size, len(self._arcs) - 1)
 
@@ -283,4 +283,4 @@ def _bottlenecks(network: Hops, source: int, destination: int, relays: list[int]
         offered = np.where(is_last_weakest, arcs[moments, last, np.arange(count)], weakest[moments, last])
         weakest[is_better] = offered[is_better]
         best_db[is_better] = offered_db[is_better]
-    return best_db[:, destination].clip(min=_NO_LINK_DB), weakest[:, destination]
+    return best_db[:, destination].clip(min=NO_LINK_DB), weakest[:, destination]

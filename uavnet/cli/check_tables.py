@@ -144,19 +144,24 @@ def _remarks(scenario: Scenario, budget: Budget) -> Iterator[str]:
 
 
 def forecast(plan: Plan, is_asked: bool) -> Forecasts:
-    """The flows of the first few variants that differ in them. Unasked, it leaves out what would take long."""
+    """The flows of the first few variants that differ in them. Unasked, it stops at the first that would take long."""
     groups = _alike(plan, traits)
-    found = []
+    found: Forecasts = []
     remarks: list[str] = []
     for members in groups[:_MOST_TABLES]:
         scenario = plan.scenarios[members[0]]
-        if is_asked or is_quick(scenario):
-            found.append((_label(plan, members), Forecast(scenario, plan.header.first_seed).flows()))
-            remarks += assumptions(scenario)
+        if not scenario.flows:
+            found.append(("", []))
+            continue
+        if not (is_asked or is_quick(scenario)):
+            remarks.append("To list the stretches without a link among this many nodes or flows, add --plot FILE.")
+            break
+        found.append((_label(plan, members), Forecast(scenario, plan.header.first_seed).flows()))
+        remarks += assumptions(scenario)
+    if any(flows for _, flows in found) and (left := sum(map(len, groups[len(found) :]))):
+        remarks.append(f"Variants whose flows are not shown: {left:,}.")
     for remark in dict.fromkeys(remarks):
         say(remark)
-    if found and (left := sum(map(len, groups[_MOST_TABLES:]))):
-        say(f"Variants whose flows are not shown: {left:,}.")
     return found
 
 

@@ -30,7 +30,11 @@ def flag(metavar: str, text: str) -> Any:
 
 def say(line: str, aside: bool = False) -> None:
     """Print a line that may hold users' text, without the characters that would command a terminal."""
-    typer.echo("".join(character if character.isprintable() else "?" for character in line), err=aside)
+    typer.echo(_harmless(line), err=aside)
+
+
+def _harmless(text: str, kept: str = "") -> str:
+    return "".join(character if character.isprintable() or character in kept else "?" for character in text)
 
 
 def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
@@ -43,8 +47,8 @@ def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]
     for name in header:
         table.add_column(Text(name), overflow="fold")
     for row in rows:
-        table.add_row(*map(Text, row))
+        table.add_row(*(Text(_harmless(cell, "\n")) for cell in row))
     console = Console(width=None if sys.stdout.isatty() else 120)
-    console.print(Text(title, style="bold"))
+    console.print(Text(_harmless(title, "\n"), style="bold"))
     console.print(table)
     console.print()

@@ -73,7 +73,7 @@ def replay(
     given = {name: value for name, value in locals().items() if value is not None}
     from uavnet.campaign.plugins import load_plugins
     from uavnet.formats.table import read_levels, read_table
-    from uavnet.report.study import printable
+    from uavnet.report.quantities import printable
     from uavnet.selection.costs import Costs
     from uavnet.selection.replay import Replay, ReplayOptions
     from uavnet_channels.toolkit.errors import InputError
@@ -153,7 +153,7 @@ def _print_table(player: "Replay", results: Mapping[str, dict[str, float]]) -> N
     from rich.table import Table
     from rich.text import Text
 
-    from uavnet.report.study import printable
+    from uavnet.report.quantities import printable
 
     first = next(iter(results.values()))
     shown = {key: column for key, column in _COLUMNS.items() if key in first}

@@ -6,7 +6,7 @@ from textwrap import shorten
 
 import numpy as np
 
-from uavnet.campaign.margins import Margins
+from uavnet.campaign.margins import NO_LINK_DB, Margins
 from uavnet.campaign.thresholds import Array
 from uavnet.report.style import INK, add_legend, new_figure, paper_style
 
@@ -39,7 +39,8 @@ class Piece:
     grade: Grade
     times_s: Array
     positions_m: Array
-    least_margin_db: float
+    least_margin_db: float | None
+    """None where a node is down, or no radio joins the ends."""
 
 
 def pieces(flow: Margins) -> list[Piece]:
@@ -49,7 +50,7 @@ def pieces(flow: Margins) -> list[Piece]:
     found = []
     for own in np.split(np.arange(grades.size), np.flatnonzero(np.diff(grades)) + 1):
         joined = slice(own[0], own[-1] + 2)
-        least_db = float(flow.margins_db[own].min())
+        least_db = round(flow.margins_db[own].min(), 1) if flow.margins_db[own].min() > NO_LINK_DB else None
         found.append(Piece(GRADES[grades[own[0]]], flow.times_s[joined], flow.positions_m[joined], least_db))
     return found
 

@@ -15,7 +15,6 @@ from uavnet.campaign.results import Results, Variant
 from uavnet.campaign.statistics import IntervalEstimate
 from uavnet.report.factors import Factor, Level, read_factor
 from uavnet.report.quantities import Quantity, quantity
-from uavnet.report.quantities import printable as printable
 
 MINOR_RISK = 0.01
 """For every ranking but that by a topic's main column, so that they add little to its chance of a false lead."""

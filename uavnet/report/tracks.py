@@ -34,7 +34,7 @@ def _feature(flow: Margins, piece: Piece, origin: Place) -> dict[str, Any]:
         "link": piece.grade.label,
         "start_s": round(piece.times_s[0], 3),
         "end_s": round(piece.times_s[-1], 3),
-        "least_margin_db": round(piece.least_margin_db, 1),
+        "least_margin_db": piece.least_margin_db,
         "stroke": piece.grade.colour,
         "stroke-width": _WIDTH,
     }
@@ -51,7 +51,8 @@ def _kml(flows: list[Margins], origin: Place) -> Element:
         for piece in pieces(flow):
             mark = SubElement(folder, "Placemark")
             SubElement(mark, "name").text = f"{piece.times_s[0]:.0f} to {piece.times_s[-1]:.0f} s: {piece.grade.label}"
-            SubElement(mark, "description").text = f"The least margin is {piece.least_margin_db:.1f} dB."
+            if piece.least_margin_db is not None:
+                SubElement(mark, "description").text = f"The least margin is {piece.least_margin_db:.1f} dB."
             style = SubElement(SubElement(mark, "Style"), "LineStyle")
             SubElement(style, "color").text = "ff" + bytes.fromhex(piece.grade.colour[1:])[::-1].hex()  # aabbggrr
             SubElement(style, "width").text = str(_WIDTH)
