@@ -169,7 +169,7 @@ def test_no_share_is_given_of_an_unclear_gap(tmp_path):
         return packets(0.5 + {"hops": 0, "ber": 0.1, "oracle": 0.01 + 0.1 * (-1) ** seed}[name])
 
     text = told(make_folder(tmp_path, {"routing": ["hops", "ber", "oracle"]}, run, scenario=routed))
-    assert "no gap to close" in text and "share of that gap" not in text
+    assert "did not clearly deliver more" in text and "gap" not in text
 
 
 def test_the_ends_of_the_share_s_interval_are_where_a_t_test_turns():

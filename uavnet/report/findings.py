@@ -151,9 +151,7 @@ def _gap(study: Study) -> str:
         return f"{where}{named(gap.bound)} delivered {size} more than {named(gap.baseline)}.{_closed(gap)}"
     if any(gap.size.seeds > 1 for gap in found):
         gap = found[0]
-        return (
-            f"{named(gap.bound)} did not clearly deliver more than {named(gap.baseline)}, so there is no gap to close."
-        )
+        return f"{named(gap.bound)} did not clearly deliver more than {named(gap.baseline)}."
     return ""
 
 
