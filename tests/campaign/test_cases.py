@@ -101,7 +101,9 @@ def test_set_warns_where_it_replaces_what_a_case_sets_and_drops_cases_that_it_ma
         "--set replaces mac.attempts in the cases that set it, which keep their names"
     ]
     protocols = tomllib.loads(STUDY) | {"cases": {"AODV": {"routing": "aodv"}, "OLSR": {"routing": "olsr"}}}
-    assert make_plan(protocols, overrides={"routing": "dsdv"}).keys == ["radio.tx_power_dbm"]
+    fixed = make_plan(protocols, overrides={"routing": "dsdv"})
+    assert fixed.keys == ["routing", "radio.tx_power_dbm"]
+    assert {variant.values["routing"] for variant in fixed.variants} == {"dsdv"}
 
 
 def test_a_study_of_named_protocols_takes_overrides_as_one_that_compares_them():

@@ -113,7 +113,10 @@ def make_grid(table: dict[str, Any], overrides: Mapping[str, Any] | None) -> Gri
     for inner, outer in itertools.permutations([key for key in compared if len(compared[key]) > 1], 2):
         if inside(inner, outer) and any(lookup(v, inner[len(outer) :]) is not ABSENT for v in compared[outer]):
             raise InputError(f"compare: {join(inner)} is compared, and is also given in a value of {join(outer)}")
+    own_keys = list({key for case in cases.values() for key in case.changes})
     cases = _not_replaced(cases, fixed, newly_compared)
+    if not cases and len(own_keys) == 1:  # the key that they set keeps its column, as a compared one does
+        compared = {own_keys[0]: _narrowed(own_keys[0], [], fixed)} | compared
     for name, case in cases.items():
         _check_apart(name, case, [item for item in compared.items() if not given_by(fixed, item[0])])
     base = {key: value for key, value in table.items() if key not in FILE_KEYS}
