@@ -203,6 +203,7 @@ def test_a_trial_is_judged_by_the_pooled_value_averaged_over_the_compared_values
         ("tune.minimize=frames", "give either maximize or minimize"),
         ("tune.maximize=delivery_ration", "Did you mean 'delivery_ratio'"),
         ("tune.maximize=outage", "outage needs [selection]"),
+        ("tune.mac.attempts=[1, 2]", "holds only the goal. Give a case ranges"),
         ("tune.trails=3", "Did you mean 'trials'"),
         ("tune={maximize='sent', trials=2000, seeds=1000}", "the limit is 200,000"),
         ("cases.low.tune={}", "nothing to search"),

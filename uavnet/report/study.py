@@ -244,15 +244,15 @@ class Study:
 
     def _goal(self, topic: str) -> Quantity | None:
         """What `uavnet tune` searched for, if that is a column of this topic."""
-        if not (tuning := self.results.manifest.get("tuning")):
+        if "tuning" not in self.results.manifest:
             return None
-        column = tuning["metric"]
+        goal = tuning_goal(self.results)
+        column = goal.column
         if column in WITH_SELECTION | WITH_FRAMES:
             own_topic = "selection"
         else:
             own_topic = "packets" if is_built_in(column) else PLUGINS
-        better = "higher" if tuning["direction"] == "maximize" else "lower"
-        return replace(self.quantity(column), better=better) if topic == own_topic and self.has(column) else None
+        return goal if topic == own_topic and self.has(column) else None
 
     def _baseline(self, subject: Factor, column: str) -> Level:
         """The first value that has results and is not a bound."""
@@ -267,6 +267,13 @@ class Study:
             if seen.setdefault(others, values) != values:
                 return False
         return True
+
+
+def tuning_goal(results: Results) -> Quantity:
+    """What `uavnet tune` searched for, with the direction in which it searched."""
+    tuning = results.manifest["tuning"]
+    better = "higher" if tuning["direction"] == "maximize" else "lower"
+    return replace(quantity(results.column(tuning["metric"])), better=better)
 
 
 def _reluctance(factor: Factor, is_of_topic: bool) -> tuple[int, ...]:

@@ -1,7 +1,6 @@
 """The report's section on the searches of `uavnet tune`. Each function gives nothing for any other folder."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any
 
 from uavnet.campaign.labels import as_text, counted
@@ -11,9 +10,10 @@ from uavnet.campaign.results import Results
 from uavnet.campaign.statistics import FewEvents, IntervalEstimate
 from uavnet.report.content import Cell, Table, TableColumn
 from uavnet.report.factors import read_factor
-from uavnet.report.quantities import Quantity, printable, quantity
+from uavnet.report.quantities import printable
 from uavnet.report.sentences import listed, named
 from uavnet.report.series import level_series
+from uavnet.report.study import tuning_goal
 from uavnet.report.tables import verdict_words
 from uavnet.scenario_files.cases import CASE
 
@@ -28,7 +28,7 @@ def findings(results: Results) -> list[str]:
     is_averaged = len(results.variants) > len(tuning["cases"])
     method = (
         f"Each case had {tuning['trials']:,} trials on the same {counted(len(tuning['seeds']), 'tuning seed')}, "
-        f"for the {end} {_goal(results).name}{', averaged over the compared values' if is_averaged else ''}. "
+        f"for the {end} {tuning_goal(results).name}{', averaged over the compared values' if is_averaged else ''}. "
         "The results are from other seeds, and tuned.toml repeats them."
     )
     return [method, *(_found(results, case) for case in tuning["cases"])]
@@ -45,7 +45,7 @@ def _found(results: Results, case: dict[str, Any]) -> str:
     gains = [gain for gain in _gains(results) if results.variants[gain["variant"]].values["case"] == case["case"]]
     if len(gains) != 1:
         return found
-    what = _goal(results)
+    what = tuning_goal(results)
     gain = _estimate(gains[0]["gain"])
     verdict = _verdicts(results)[gains[0]["variant"]]
     if verdict in ("higher", "lower"):
@@ -59,8 +59,8 @@ def cautions(results: Results) -> Iterator[str]:
         return
     if tuning["metric"] in _OF_ARRIVALS:
         yield (
-            f"The {_goal(results).name} counts only the packets that arrived, so a search can improve it by losing "
-            "the others. Check each case's delivery."
+            f"The {tuning_goal(results).name} counts only the packets that arrived, so a search can improve it by "
+            "losing the others. Check each case's delivery."
         )
     for case in tuning["cases"]:
         name = named(case["case"])
@@ -77,7 +77,7 @@ def gain_table(results: Results) -> Table | None:
     """The goal's column with and without tuning, for the variants that tuning changed."""
     if not (gains := _gains(results)):
         return None
-    what = _goal(results)
+    what = tuning_goal(results)
     verdicts = _verdicts(results)
     untuned = [_estimate(gain["untuned"]) for gain in gains]
     tuned = [results.estimate(what.column, gain["variant"]) for gain in gains]
@@ -107,7 +107,7 @@ def charts(results: Results) -> Iterator[Any]:
 
     from uavnet.report.style import Chart, add_legend, line_style, new_figure
 
-    what = _goal(results)
+    what = tuning_goal(results)
     figure, (axes,) = new_figure()
     series = level_series(read_factor(CASE, results))
     lines = {}
@@ -125,12 +125,6 @@ def charts(results: Results) -> Iterator[Any]:
         "settings. The best of many trials owes something to luck, so quote the figures from the fresh seeds."
     )
     yield Chart("How each search converged", caption, "tuning", figure)
-
-
-def _goal(results: Results) -> Quantity:
-    tuning = results.manifest["tuning"]
-    better = "higher" if tuning["direction"] == "maximize" else "lower"
-    return replace(quantity(results.column(tuning["metric"])), better=better)
 
 
 def _verdicts(results: Results) -> dict[int, str]:

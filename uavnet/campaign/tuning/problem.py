@@ -30,6 +30,7 @@ ONLY_CASE = "tuned"
 MAX_TRIALS = 2_000
 _SEEDS_APART = 1_000_000
 """From the first seed to the first tuning seed. No campaign has that many seeds."""
+_WHERE_RANGES_GO = 'Give a case ranges, as in cases.NAME.tune."mac.attempts" = [1, 4, 7]'
 Settings = dict[Key, Any]
 
 
@@ -75,7 +76,7 @@ class Problem:
         self._examples = list(plan.scenarios)
         where = "tune"
         try:
-            self.goal = Goal.parse({} if plan.grid.tune is None else plan.grid.tune)
+            self.goal = _read_goal({} if plan.grid.tune is None else plan.grid.tune)
             self.ranges: dict[str, list[Range]] = {}
             for name in self._grid.cases:
                 check_metric(self.goal.metric, [scenario for _, scenario in self.variants(name, {})])
@@ -220,9 +221,16 @@ class Problem:
 
     def _check_size(self) -> None:
         if not any(self.ranges.values()):
-            raise InputError('there is nothing to search. Give a case ranges, as in tune."mac.attempts" = [1, 4, 7]')
+            raise InputError(f"there is nothing to search. {_WHERE_RANGES_GO}")
         if (runs := len(self._grid) * self.goal.trials * self.goal.seeds) > MAX_RUNS:
             raise InputError(f"variants × trials × seeds are {runs:,} runs; the limit is {MAX_RUNS:,}")
+
+
+def _read_goal(table: Any) -> Goal:
+    for key in table if isinstance(table, dict) else ():
+        if key.partition(".")[0] in Scenario.model_fields:
+            raise InputError(f"{key}: [tune] holds only the goal. {_WHERE_RANGES_GO}")
+    return Goal.parse(table)
 
 
 def _bears_on(table: str, metric: str, scenario: Scenario) -> bool:
