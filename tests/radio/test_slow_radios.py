@@ -1,11 +1,13 @@
 """The data-sheet radio, LoRa, narrow OFDM and the duty cycle."""
 
 import math
+import warnings
 
 import pytest
-from scenario_tools import at, flow, simulate
+from scenario_tools import at, binomial_error, flow, simulate
 
 from uavnet import InputError, InputWarning, Phy, Scenario, Simulation
+from uavnet.radio.frame_loss import frame_loss
 
 SIK = {"phy": {"model": "data-sheet", "bit_rate_bps": 64_000, "bandwidth_hz": 150e3}, "sensitivity_dbm": -105}
 ONE_TRY = {"model": "aloha", "header_bytes": 0}
@@ -166,3 +168,38 @@ def test_a_radio_that_cannot_work_is_refused(radio, size_bytes, message):
 def test_a_doubtful_radio_is_warned_of(radio, message):
     with pytest.warns(InputWarning, match=message):
         Scenario.parse({"duration_s": 9, "radio": radio, "routing": "olsr", "nodes": {"a": at(0), "b": at(9)}})
+
+
+def test_selection_beacons_that_fill_a_slow_radio_are_warned_of():
+    nodes = {"uav": at(0), "user": at(9, kind="ground")}
+    selection = {"terminals": "user", "signalling": "frames"}
+    with pytest.warns(InputWarning, match=r"selection\.beacon_interval_s: .*beacons go before data"):
+        Scenario.parse({"duration_s": 9, "radio": lora(), "nodes": nodes, "selection": selection})
+
+
+def test_a_radio_that_sends_no_beacons_is_not_warned_of():
+    nodes = {"uav": at(0, radios=["main", "access"]), "user": at(9, kind="ground", radios="access")}
+    radios = {"access": lora(12), "unused": lora(12)}
+    table = {"duration_s": 9, "radios": radios, "nodes": nodes, "routing": "olsr"}
+    with warnings.catch_warnings(action="error"):
+        Scenario.parse(table | {"selection": {"terminals": "user", "radio": "access"}})
+
+
+def test_a_link_below_the_noise_and_beyond_the_horizon_is_warned_of():
+    nodes = {"a": at_power(-133 + 10, tx_power_dbm=10), "b": at(0)}  # 140 km, at an SNR of −17 dB
+    with pytest.warns(InputWarning, match="radio horizon"):
+        Simulation(Scenario.parse({"duration_s": 1, "radio": lora(12), "nodes": nodes}))
+
+
+def test_the_predicted_loss_holds_for_a_frame_of_many_fades():
+    frames = 1500
+    radio = lora(12, sensitivity_dbm=-135)
+    channel = {"model": "rayleigh", "doppler_hz": 10}
+    nodes = {"a": at_power(-115 + 40, tx_power_dbm=-20), "b": at(0)}
+    flows = {"f": flow("a", "b", rate_pps=1 / 3, size_bytes=32)}
+    table = {"duration_s": 3 * frames, "radio": radio, "mac": ONE_TRY, "link": {"channel": channel}}
+    scenario = Scenario.parse(table | {"nodes": nodes, "flows": flows})
+    lost = 1 - Simulation(scenario).run().metrics["delivery_ratio"]
+    snr_db = -115 - 30 - 10 * math.log10(scenario.radio.noise_w)
+    predicted = frame_loss(scenario.radio, 32, scenario.link.channel, snr_db, 10, 1)
+    assert predicted == pytest.approx(lost, abs=3 * binomial_error(lost, frames))

@@ -5,9 +5,10 @@ fade, so the loss is the sum, over the lowest level that the frame meets, of the
 that a fade so deep is fatal. Without motion this is the frame error rate averaged over the channel. With a sharp
 threshold and rare fades it is the outage probability plus the level crossing rate times the frame's duration.
 
-Fades are taken to come independently, which holds for frames of up to about one Doppler cycle. Those of a rough
-shadowing come in clusters, so the loss is up to a fifth too high where they cause it. Interference from other frames is
-left out.
+That holds for frames of up to a few Doppler cycles. A slow radio's frame can meet many fades, each too brief to be sure
+of an error. Its loss is bounded by that of a frame with the mean number of errors, which it nears as the fades
+multiply. The fades of a rough shadowing come in clusters, so the loss is up to a fifth too high where they cause it.
+Interference from other frames is left out.
 """
 
 import math
@@ -38,6 +39,8 @@ _DEEPEST_FADE_DB = 20
 """Bit errors are tabulated from this far below the lowest mean SNR."""
 _HARMLESS, _HOPELESS = 1e-12, 1e3
 """The mean numbers of bit errors in a frame between which the depth of a fade matters."""
+_MANY_FADES = 2
+"""A frame counts as long if it crosses some level more often than this."""
 _TINY = 1e-30
 
 
@@ -105,7 +108,7 @@ class Receiver:
         fades = (fades + np.concatenate([fades[..., 1:], fades[..., -1:]], -1)) / 2  # at the top of each step
 
         # From here on, the last two axes are the mean SNR and the lowest SINR that the frame meets.
-        places = np.rint((sinrs_db - snrs_db[:, None] - GAINS_DB[0]) / STEP_DB).astype(int).clip(0, GAINS_DB.size - 1)
+        places = _gain_places(sinrs_db, snrs_db)
         scale, fades, diversity = scale[..., places], fades[..., places], diversity[..., places]
         too_weak = _interpolated(below, (self.floor_db - snrs_db - STEP_DB / 2 - GAINS_DB[0]) / STEP_DB)[..., None]
         at_start = np.maximum(below[..., places], too_weak).clip(max=1 - 1e-15)
@@ -118,7 +121,16 @@ class Receiver:
         at_an_end = np.minimum(np.diff(at_start, prepend=too_weak), chances)
         lost = at_an_end * _fatal(errors, scale / np.maximum(steepness, 1))
         lost += (chances - at_an_end) * _fatal(errors, scale * np.sqrt(math.pi / 2 / (steepness * diversity)))
-        return (lowest[..., 0] + lost[..., 1:].sum(-1)).clip(_TINY, 1)
+        losses = lowest[..., 0] + lost[..., 1:].sum(-1)
+        is_long = fading.crossings_hz.max(-1, keepdims=True) * self.phy.duration_s(size_bytes) > _MANY_FADES
+        if is_long.any():
+            bound = 1 - (1 - too_weak[..., 0]) * np.exp(-8 * size_bytes * self._mean_bit_loss(fading))
+            losses = np.where(is_long, np.minimum(losses, bound), losses)
+        return losses.clip(_TINY, 1)
+
+    def _mean_bit_loss(self, fading: Fading) -> Array:
+        places = _gain_places(_sinrs_db(self.phy), mean_snrs_db(self.phy))
+        return fading.chances[..., places] @ _bit_loss(self.phy)
 
 
 def frame_loss(
@@ -137,6 +149,11 @@ def frame_loss(
 def _sinrs_db(phy: Phy) -> Array:
     lowest_db = mean_snrs_db(phy)[0] - _DEEPEST_FADE_DB
     return np.arange(lowest_db, lowest_db + _TABLE_SPAN_DB, STEP_DB)
+
+
+def _gain_places(sinrs_db: Array, snrs_db: Array) -> NDArray[np.intp]:
+    """By mean SNR and SINR, the index in `GAINS_DB` of the gain that turns the one into the other."""
+    return np.rint((sinrs_db - snrs_db[:, None] - GAINS_DB[0]) / STEP_DB).astype(int).clip(0, GAINS_DB.size - 1)
 
 
 @lru_cache(maxsize=16)

@@ -123,6 +123,7 @@ def _equipment(scenario: Scenario) -> list[Equipment]:
             family=phys.index(radio.phy.describe()),
             channels_hz=radio.channels_hz or (),
             hop_interval_s=radio.hop_interval_s or 0.0,
+            sensitivity_w=radio.sensitivity_w,
         )
         for name, (radio, _) in scenario.all_radios.items()
     ]

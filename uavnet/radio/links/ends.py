@@ -1,5 +1,6 @@
 """What a link can end at, and the radios there."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -67,3 +68,4 @@ class Equipment:
     channels_hz: Sequence[float] = ()
     """The channels that they hop through together, if they do."""
     hop_interval_s: float = 0.0
+    sensitivity_w: float = math.inf

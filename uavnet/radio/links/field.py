@@ -191,8 +191,9 @@ class Links:
         outside_w = {end: one.power_w for end, one in enumerate(self.interferers, self._count)}
         for radio in self._radios:
             powers_w = {**radio.powers_w, **outside_w}
+            floor_w = min(radio.noise_w, radio.sensitivity_w)
             survey = RangeSurvey(
-                self._book, flights, self.obstacles, radio.frequency_hz, radio.noise_w, powers_w, self._duration_s
+                self._book, flights, self.obstacles, radio.frequency_hz, floor_w, powers_w, self._duration_s
             )
             survey.warn()
 

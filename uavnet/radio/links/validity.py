@@ -47,11 +47,11 @@ class RangeSurvey:
         flights: Sequence[Trajectory],
         obstacles: "Obstacles | None",
         frequency_hz: float,
-        noise_w: float,
+        floor_w: float,
         powers_w: Mapping[int, float],
         duration_s: float,
     ) -> None:
-        """`powers_w` has the ends that send at this frequency."""
+        """`powers_w` has the ends that send at this frequency. A power far below `floor_w` does not matter."""
         self._book, self._flights, self._frequency_hz, self._duration_s = book, flights, frequency_hz, duration_s
         flown_m = [flight.position_m(np.clip(flight.times_s, 0, duration_s)) for flight in flights]
         self._is_curved = obstacles is not None and obstacles.is_curved
@@ -64,7 +64,7 @@ class RangeSurvey:
         self._is_ground = np.array([end.is_ground for end in book.ends])
         self._senders = np.array(list(powers_w), np.intp)
         all_powers_w = [powers_w.get(end, 0.0) for end in range(len(book.ends))]
-        self._budgets_db = 10 * np.log10(np.maximum(all_powers_w, 1e-300) / max(noise_w, 1e-300))
+        self._budgets_db = 10 * np.log10(np.maximum(all_powers_w, 1e-300) / max(floor_w, 1e-300))
 
     def warn(self) -> None:
         """Give each warning once."""
