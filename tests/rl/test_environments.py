@@ -112,6 +112,14 @@ def test_an_agent_does_in_a_campaign_what_it_did_in_the_environment(name, scenar
     np.testing.assert_equal(info["metrics"], run.metrics)
 
 
+def test_a_step_counts_the_frames_of_every_radio():
+    table = {"duration_s": 9, "warmup_s": 7, "radios": {"far": {}}, "flows": {"f": flow("a", "b")}}
+    table["nodes"] = {"a": at(0, radios="far"), "b": at(90, radios="far")}
+    env = make("NextHop", scenario=table, overrides=None, reward=lambda step, _: step.frames)
+    history, info = play(env, lambda *_: 0)
+    assert sum(reward for _, reward in history) >= 2 * info["metrics"]["delivered"] > 0  # each with its ACK
+
+
 def test_the_next_hop_agent_sees_what_was_advertised_and_pays_for_frames():
     table = {"duration_s": 14, "warmup_s": 12, "link": SHORT_RANGE, "nodes": chain(4)}
     table["flows"] = {"f": flow("n0", "n3", rate_pps=2, stop_s=13.5)}

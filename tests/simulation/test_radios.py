@@ -1,9 +1,11 @@
 """The `[radios]` tables, and what results say of each radio."""
 
-import pytest
-from scenario_tools import at, flow, simulate
+import math
 
-from uavnet import InputError, Scenario, Simulation
+import pytest
+from scenario_tools import SHORT_RANGE, at, chain, flow, simulate
+
+from uavnet import InputError, InputWarning, Scenario, Simulation
 
 BOTH = ["main", "far"]
 
@@ -87,3 +89,88 @@ def test_tdma_gives_turns_only_to_those_who_carry_the_radio():
     radios = {"far": {"frequency_hz": 9e8, "mac": {"model": "tdma", "slot_s": 0.001}}}
     metrics = simulate(table(radios=radios, flows={"f": flow("c", "b", "saturated", size_bytes=500)})).metrics
     assert metrics["delivered"] == pytest.approx(2 / (2 * 0.001), abs=2)
+
+
+def lora(factor=7, **keys):
+    return {"phy": {"model": "lora", "spreading_factor": factor}, "frequency_hz": 868e6, **keys}
+
+
+@pytest.mark.parametrize(
+    ("main", "far", "sensitivity_dbm"),
+    [
+        ({"sensitivity_dbm": -90}, lora(12), -174 + 51 + 7 - 20),
+        (lora(12, sensitivity_dbm=-137, carrier_sense_dbm=-145), {"phy": "ofdm-6"}, -82),
+        (lora(12, sensitivity_dbm=-137), lora(7), -174 + 51 + 7 - 7.5),
+        (lora(12, sensitivity_dbm=-137), lora(12), -137),
+        ({"sensitivity_dbm": -90}, {"phy": "ofdm-24"}, -90),
+    ],
+)
+def test_a_rated_sensitivity_stays_with_its_phy(main, far, sensitivity_dbm):
+    scenario = Scenario.parse(table(radio=main, radios={"far": far}, flows={}))
+    for own in (scenario, Scenario.parse(scenario.describe())):
+        assert 10 * math.log10(own.radios["far"].sensitivity_w) + 30 == pytest.approx(sensitivity_dbm, abs=0.1)
+
+
+def test_ends_that_hop_under_two_names_are_warned_of():
+    hopping = {"radio": {"channels_hz": [2.412e9, 2.437e9], "hop_interval_s": 0.1}, "radios": {"far": {}}}
+    Scenario.parse(table(**hopping))  # the relay has both
+    with pytest.warns(InputWarning, match=r"'a' \(main\) and 'c' \(far\) meet on a channel only by chance"):
+        Scenario.parse(table(**hopping, routing="direct"))
+
+
+def video_beside_lora(routing, **more):
+    """Wi-Fi joins the ends in two hops. LoRa does in one, but cannot carry the video."""
+    nodes = {name: node | {"radios": BOTH} for name, node in chain(3).items()}
+    flows = {"video": flow("n0", "n2", size_bytes=1000), "telemetry": flow("n2", "n0", rate_pps=1, size_bytes=20)}
+    return table(routing=routing, link=SHORT_RANGE, radios={"far": lora()}, nodes=nodes, flows=flows) | more
+
+
+def test_the_oracle_routes_each_packet_over_radios_that_it_fits():
+    video, telemetry = simulate(video_beside_lora("oracle")).tables["flows"]
+    assert (video["delivery_ratio"], video["hops_mean"], telemetry["hops_mean"]) == (1, 2, 1)
+
+
+def test_a_route_over_a_radio_that_the_packet_does_not_fit_is_warned_of():
+    with pytest.warns(InputWarning, match="219 bytes that the radio far can carry, but their routes take its links"):
+        simulate(video_beside_lora("olsr", duration_s=8, warmup_s=6))
+
+
+@pytest.mark.parametrize("slot", [{}, {"slot_s": 0.2}])
+def test_a_tdma_slot_leaves_no_room_for_the_packets_of_another_radio(slot):
+    def telemetry(**flows):
+        scenario = video_beside_lora("oracle", radios={"far": lora(mac={"model": "tdma"} | slot)}, duration_s=10)
+        scenario["flows"] = {"telemetry": scenario["flows"]["telemetry"], **flows}
+        return simulate(scenario).tables["flows"][0]["delay_mean_ms"]
+
+    assert telemetry(video=flow("n0", "n2", size_bytes=1000)) == pytest.approx(telemetry())
+
+
+def test_a_link_is_priced_with_the_attempts_of_its_own_radio():
+    radios = {"far": {"frequency_hz": 9e8, "mac": {"attempts": 2}}}
+    simulation = Simulation(Scenario.parse(table(radios=radios, routing="olsr", duration_s=6)))
+    simulation.run_until(5)
+    neighbours = simulation.node("b").neighbours
+    assert {name: heard.link.attempts for name, heard in neighbours.items()} == {"a": 7, "c": 2}
+
+
+def test_q_routing_knows_that_a_slow_radio_is_slow():
+    """One hop of 30 ms against two of 0.3 ms."""
+    slow = {"phy": {"model": "data-sheet", "bit_rate_bps": 64e3, "bandwidth_hz": 150e3}, "sensitivity_dbm": -105}
+    changes = {"radios": {"far": slow | {"frequency_hz": 9e8}}, "duration_s": 30, "warmup_s": 5}
+    flows = {"f": flow("n0", "n2", rate_pps=1, size_bytes=200)}
+    result = simulate(video_beside_lora("q-routing", flows=flows, trace={"packets": True}, **changes))
+    assert sum(row["radio"] == "far" for row in result.tables["packets"]) <= 2
+
+
+def test_a_candidate_on_another_channel_is_no_co_channel_interferer():
+    def mean_snr_db(load):
+        nodes = {"u": at(0), "v": at(200), "t": at(100, up=1, kind="ground")}
+        selection = {"terminals": "t", "policy": "fixed", "co_channel_load": load}
+        faint = {"j": at(1e4, tx_power_dbm=-100)}
+        simulation = Simulation(
+            Scenario.parse({"duration_s": 1, "nodes": nodes, "selection": selection, "interferers": faint})
+        )
+        simulation.node("v").radio().frequency_hz = 2.45e9
+        return simulation.run().metrics["mean_snr_db"]
+
+    assert mean_snr_db(1) == pytest.approx(mean_snr_db(0))

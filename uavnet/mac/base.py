@@ -1,5 +1,6 @@
 """An access method, as the rules that the compiled stations follow."""
 
+import sys
 import warnings
 from bisect import bisect_right
 from dataclasses import dataclass
@@ -88,6 +89,12 @@ class Mac(Model):
             if not phy.sends_oversized_frames:
                 raise InputError(message)
             warnings.warn(message, InputWarning, stacklevel=1)
+
+    def max_packet_bytes(self, phy: Phy) -> int:
+        """The largest payload that is sent at all. Only a PHY that refuses oversized frames sets a limit."""
+        if phy.max_frame_bytes and not phy.sends_oversized_frames:
+            return phy.max_frame_bytes - self.header_bytes
+        return sys.maxsize
 
     def max_payload_bytes(self, phy: Phy, rules: AccessRules) -> int:
         """The largest payload that fits one frame, and one turn with its ACK."""

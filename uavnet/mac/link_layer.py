@@ -72,15 +72,18 @@ class Interface(NamedTuple):
     mac: Mac
     levels: LevelSensors | None = None
 
+    def rules(self, largest_payload_bytes: int) -> AccessRules:
+        """For a run whose packets are up to this size. They leave no room for those that this radio cannot send."""
+        phy = self.radio.phy
+        rules = self.mac.rules(phy, min(largest_payload_bytes, self.mac.max_packet_bytes(phy)))
+        return replace(rules, duty_cycle=self.radio.duty_cycle)
+
 
 def start_link_layers(
     env: simpy.Environment, links: Links, interfaces: Sequence[Interface], largest_payload_bytes: int, seed: int
 ) -> list["LinkLayer"]:
     """One for each of the links' `radio_names`, all on one medium."""
-    rules = [
-        replace(one.mac.rules(one.radio.phy, largest_payload_bytes), duty_cycle=one.radio.duty_cycle)
-        for one in interfaces
-    ]
+    rules = [one.rules(largest_payload_bytes) for one in interfaces]
     methods = [(own, one.mac.attempts, one.radio.phy) for own, one in zip(rules, interfaces, strict=True)]
     medium = build_medium(links, [one.radio for one in interfaces], seed)
     driver = Driver(env, build_stations(links, methods, seed), medium, links.state)

@@ -32,10 +32,8 @@ class RadioGroup:
         self.links = network.links.of_radio(name)
         self.level_sensors = level_sensors(network.sensors.settings, network.roster.names, name, network.seed)
         """What turns their true SNRs into readings; None if they are exact."""
-        self.max_packet_bytes = math.inf
+        self.max_packet_bytes = mac.max_packet_bytes(radio.phy)
         """The largest packet, with its routing header, that they send at all."""
-        if radio.phy.max_frame_bytes and not radio.phy.sends_oversized_frames:
-            self.max_packet_bytes = radio.phy.max_frame_bytes - mac.header_bytes
         self._network = network
         self._number = number
 
@@ -49,11 +47,16 @@ class RadioGroup:
         """The longest control message that fits one frame and one TDMA slot."""
         return max(1, min(MTU_BYTES, self.link_layer.max_payload_bytes))
 
+    def fits(self, size_bytes: int) -> bool:
+        """Whether a payload fits one frame and one TDMA slot."""
+        return size_bytes <= self.link_layer.max_payload_bytes
+
     def warn_of_size(self) -> None:
-        """A packet was above `max_packet_bytes`."""
+        """A packet's route takes a link of these radios, which it does not fit."""
         message = (
-            f"some packets, with their routing headers, are above the {self.max_packet_bytes} bytes that the radio "
-            f"{self.name} can carry, and are dropped as no_route. Lower size_bytes"
+            f"some packets, with their routing headers, are above the {self.link_layer.max_payload_bytes} bytes that "
+            f"the radio {self.name} can carry, but their routes take its links. They are dropped as no_route, or "
+            "tried on another radio that may not reach. Lower size_bytes"
         )
         warnings.warn(message, InputWarning, stacklevel=1)
 
@@ -103,9 +106,18 @@ class RadioChoice:
         groups = self.carried[node]
         if len(groups) <= 1:
             return groups[0] if groups else self._main  # which it lacks, so that the frame reaches nobody
-        groups = [group for group in groups if size_bytes <= group.link_layer.max_payload_bytes] or groups
+        fitting = [group for group in groups if group.fits(size_bytes)] or groups
+        heard = self._lately_heard(groups, node, neighbour)
+        for group in heard:
+            if group in fitting:
+                return group
+        if heard:
+            heard[0].warn_of_size()
+        return (self._lately_heard(fitting, node, neighbour) or fitting)[0]
+
+    def _lately_heard(self, groups: list[RadioGroup], node: int, neighbour: int) -> list[RadioGroup]:
         times_s = [self._heard_s[group, neighbour].get(node, -math.inf) for group in groups]
         latest_s = max(times_s)
         if latest_s == -math.inf:
-            return next((group for group in groups if group.links.can_talk(node, neighbour, self._env.now)), groups[0])
-        return next(group for group, time_s in zip(groups, times_s, strict=True) if time_s >= latest_s - self.lately_s)
+            return [group for group in groups if group.links.can_talk(node, neighbour, self._env.now)]
+        return [group for group, time_s in zip(groups, times_s, strict=True) if time_s >= latest_s - self.lately_s]

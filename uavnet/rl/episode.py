@@ -94,7 +94,7 @@ class Episode:
             sum([flow.sent for flow in flows]),
             sum([len(flow.delays_s) for flow in flows]),
             sum([sum(flow.dropped.values()) for flow in flows]),
-            network.link_layer.frames if network.has_sent else 0,
+            sum([layer.frames for layer in network.link_layers]) if network.has_sent else 0,
             *map(sum, zip((0.0, 0.0, 0, 0), *scores, strict=True)),
         )
 

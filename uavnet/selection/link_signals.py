@@ -164,8 +164,9 @@ class LinkSignals(Signals):
 
     def _received_w(self, uav: int, node: int, times_s: Floats) -> Floats:
         power_w: Any = self.links.stations[uav].tx_power_w
-        if self.changes:  # its power may have been set anew
+        if self.changes:  # its power may have been set anew, or its channel
             power_w = np.array([self.links.setting(uav, time_s)[1] for time_s in times_s])
+            power_w *= self.links.mean_snr(uav, node, times_s) > 0
         received_w: Floats = power_w * self.links.gain(uav, node, times_s)
         return received_w
 

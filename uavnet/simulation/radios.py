@@ -1,15 +1,18 @@
 """The `[radios]` tables, and the checks that a scenario's radios can join its nodes."""
 
 import itertools
-from collections.abc import Iterable, Mapping
+import warnings
+from collections.abc import Callable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any, cast
 
 from pydantic import Field
 
 from uavnet.mac.base import Mac
 from uavnet.radio.links.ends import MAIN
+from uavnet.radio.phys.base import Phy
+from uavnet.radio.phys.rated import RatedPhy
 from uavnet.radio.settings import RadioSettings
-from uavnet_channels.toolkit.errors import InputError, unknown
+from uavnet_channels.toolkit.errors import InputError, InputWarning, unknown
 from uavnet_channels.toolkit.registry import Model, Params
 
 if TYPE_CHECKING:
@@ -26,19 +29,31 @@ class OtherRadio(RadioSettings):
     mac: Mac = Field(default=cast(Any, "csma"), description="Its access method")
 
 
-def inherited(table: Any, radio: RadioSettings, mac: Mac) -> Any:
+def inherited(table: Any, radio: RadioSettings, mac: Mac, context: Any) -> Any:
     """A `[radios.NAME]` table, with what it leaves out filled in. One with its own frequency inherits no hopping."""
     if not isinstance(table, Mapping):
         return table
     filled = _given(radio) | {"mac": mac}
     if "frequency_hz" in table:
         filled.pop("channels_hz", None)
-    filled |= table
+    own = dict(table)
     if "phy" in table:
-        filled["phy"] = _inherited_model(table["phy"], radio.phy, ())
+        own["phy"] = _inherited_model(table["phy"], radio.phy, ())
+        if not _shares_levels(own["phy"], radio.phy, context):
+            filled.pop("sensitivity_dbm", None)
+            filled.pop("carrier_sense_dbm", None)
     if "mac" in table:
-        filled["mac"] = _inherited_model(table["mac"], mac, Mac.model_fields)
-    return filled
+        own["mac"] = _inherited_model(table["mac"], mac, Mac.model_fields)
+    return filled | own
+
+
+def _shares_levels(given: Any, main: Phy, context: Any) -> bool:
+    """A sensitivity that places a PHY's error curve is that PHY's alone, so it passes neither to nor from another."""
+    try:
+        phy = Phy.parse(given, context)
+    except InputError:
+        return False  # the table's own check says what is wrong
+    return phy.describe() == main.describe() or not (isinstance(phy, RatedPhy) or isinstance(main, RatedPhy))
 
 
 def _inherited_model(own: Any, model: Model, shared_keys: Iterable[str]) -> Any:
@@ -106,28 +121,35 @@ def check_ends(scenario: "Scenario", key: str, pairs: Iterable[tuple[int, int]],
             usable = [names - {selection.radio} for names in usable]
             note += f", and '{selection.radio}' only serves terminals (selection.radio)"
         backhaul = {name for node in candidates for name in usable[node]}
-    reach = _radios_within_reach(scenario, [n for k, n in enumerate(usable) if k not in terminals], is_relayed)
+    relays = [names for node, names in enumerate(usable) if node not in terminals]
+    reach = _radios_within_reach(scenario, relays, is_relayed, _ever_talk)
+    steady_reach = _radios_within_reach(scenario, relays, is_relayed, _always_talk)
     for ends in pairs:
         if served.issuperset(ends) and not terminals.isdisjoint(ends):
             continue
         first, last = (backhaul if node in terminals else usable[node] for node in ends)
+        if not all(steady_reach[name].isdisjoint(last) for name in first):
+            continue
+        both = " and ".join(
+            f"'{roster.names[node]}' ({', '.join(scenario.nodes[roster.groups[node]].radios)})" for node in ends
+        )
         if all(reach[name].isdisjoint(last) for name in first):
-            source, destination = ends
-            own, other = (scenario.nodes[roster.groups[node]].radios for node in ends)
-            raise InputError(
-                f"{key}: '{roster.names[source]}' ({', '.join(own)}) and '{roster.names[destination]}' "
-                f"({', '.join(other)}) have no radio in common, and "
-                f"{'no nodes join theirs' if is_relayed else 'nothing relays this flow'}. {note}"
-            )
+            gap = "no nodes join theirs" if is_relayed else "nothing relays this flow"
+            raise InputError(f"{key}: {both} have no radio in common, and {gap}. {note}")
+        message = f"{key}: {both} meet on a channel only by chance, since only radios of one name hop together"
+        warnings.warn(message, InputWarning, stacklevel=1)
+        steady_reach = reach  # one warning is enough for a group
 
 
-def _radios_within_reach(scenario: "Scenario", usable: list[set[str]], is_relayed: bool) -> dict[str, set[str]]:
-    """For each name, those that its frames can get to. `usable` has the radios of each node that could relay."""
+def _radios_within_reach(
+    scenario: "Scenario", relays: list[set[str]], is_relayed: bool, talk: Callable[[RadioSettings, RadioSettings], bool]
+) -> dict[str, set[str]]:
+    """For each name, those that its frames can get to. `relays` has the radios of each node that could relay."""
     radios = {name: radio for name, (radio, _) in scenario.all_radios.items()}
-    carried = {name for names in usable for name in names}
-    reach = {name: {other for other in carried if _talk(radios[name], radios[other])} for name in carried}
+    carried = {name for names in relays for name in names}
+    reach = {name: {other for other in carried if talk(radios[name], radios[other])} | {name} for name in carried}
     if is_relayed:
-        for names in usable:
+        for names in relays:
             for name in names:
                 reach[name] |= names
         for through, name in itertools.product(reach, repeat=2):
@@ -136,7 +158,14 @@ def _radios_within_reach(scenario: "Scenario", usable: list[set[str]], is_relaye
     return reach
 
 
-def _talk(radio: RadioSettings, other: RadioSettings) -> bool:
-    channels_hz = set(radio.channels_hz or [radio.frequency_hz])
-    shares_channel = not channels_hz.isdisjoint(other.channels_hz or [other.frequency_hz])
-    return shares_channel and radio.phy.describe() == other.phy.describe()
+def _ever_talk(radio: RadioSettings, other: RadioSettings) -> bool:
+    return not _channels_hz(radio).isdisjoint(_channels_hz(other)) and radio.phy.describe() == other.phy.describe()
+
+
+def _always_talk(radio: RadioSettings, other: RadioSettings) -> bool:
+    """Of radios with different names."""
+    return _ever_talk(radio, other) and len(_channels_hz(radio) | _channels_hz(other)) == 1
+
+
+def _channels_hz(radio: RadioSettings) -> set[float]:
+    return set(radio.channels_hz or [radio.frequency_hz])

@@ -1,6 +1,5 @@
 """One variant of a scenario, validated as a whole."""
 
-import math
 import os
 import random
 import warnings
@@ -105,7 +104,8 @@ class Scenario(Params):
     def _inherit(cls, tables: Any, info: ValidationInfo) -> Any:
         if not (isinstance(tables, Mapping) and {"radio", "mac"} <= info.data.keys()):
             return tables
-        return {name: inherited(table, info.data["radio"], info.data["mac"]) for name, table in tables.items()}
+        radio = info.data["radio"]
+        return {name: inherited(table, radio, info.data["mac"], info.context) for name, table in tables.items()}
 
     @model_validator(mode="after")
     def _fits_together(self) -> Self:
@@ -131,13 +131,13 @@ class Scenario(Params):
         return self
 
     def _check_macs(self) -> None:
-        """At each end of a flow, the radio with the largest frames must be able to carry its packets."""
+        """At each end of a flow, one of the radios must be able to carry its packets."""
         largest_bytes = dict.fromkeys(self.all_radios, 0)
         for name, traffic in self.flows.items():
             ends = {node for pair in traffic.pairs(self.roster, f"flows.{name}", random.Random(0)) for node in pair}
             for group in {self.roster.groups[node] for node in ends}:
-                roomiest = max(self.nodes[group].radios, key=self._frame_limit_bytes)
-                largest_bytes[roomiest] = max(largest_bytes[roomiest], traffic.size_bytes)
+                carrier = self._radio_for(traffic.size_bytes, self.nodes[group].radios)
+                largest_bytes[carrier] = max(largest_bytes[carrier], traffic.size_bytes)
             if (selection := self.selection) and not ends.isdisjoint(selection.members(self.roster)[0]):
                 largest_bytes[selection.radio] = max(largest_bytes[selection.radio], traffic.size_bytes)
         for name, (radio, mac) in self.all_radios.items():
@@ -149,8 +149,14 @@ class Scenario(Params):
                 raise error if name == MAIN else InputError(f"radios.{name}: {error}") from None
             check_air_time(self, name, largest_bytes[name])
 
-    def _frame_limit_bytes(self, radio: str) -> float:
-        return self.all_radios[radio][0].phy.max_frame_bytes or math.inf
+    def _radio_for(self, size_bytes: int, names: list[str]) -> str:
+        """The first of these radios that a packet fits, or else the one that it fits best."""
+
+        def fitting_bytes(name: str) -> int:
+            radio, mac = self.all_radios[name]
+            return min(size_bytes, mac.max_payload_bytes(radio.phy, mac.rules(radio.phy, size_bytes)))
+
+        return names[0] if len(names) == 1 else max(names, key=fitting_bytes)
 
     def _check_controllers(self) -> None:
         steered = self.steered

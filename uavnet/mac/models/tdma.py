@@ -23,15 +23,17 @@ class Tdma(Mac):
 
     def rules(self, phy: Phy, largest_payload_bytes: int) -> AccessRules:
         rules = AccessRules(sifs_s=phy.sifs_s, slot_s=phy.slot_s)
-
-        def exchange_s(payload_bytes: int) -> float:
-            return rules.exchange_s(phy, payload_bytes + self.header_bytes)
-
         usual_bytes = min(_USUAL_MTU_BYTES, self.max_payload_bytes(phy, rules))
-        slot_s = self.slot_s or exchange_s(max(largest_payload_bytes, usual_bytes)) + phy.slot_s
-        if slot_s < (needed_s := exchange_s(largest_payload_bytes)) - 1e-12:
+        frame_bytes = max(largest_payload_bytes, usual_bytes) + self.header_bytes
+        return replace(rules, turn_s=self.slot_s or rules.exchange_s(phy, frame_bytes) + phy.slot_s)
+
+    def check(self, phy: Phy, largest_payload_bytes: int) -> None:
+        """Also refuse a slot that is too short for such packets."""
+        rules = self.rules(phy, largest_payload_bytes)
+        needed_s = rules.exchange_s(phy, largest_payload_bytes + self.header_bytes)
+        if rules.turn_s < needed_s - 1e-12:
             raise InputError(
-                f"mac.slot_s: {slot_s:g} s is shorter than the {needed_s:g} s that a packet of "
+                f"mac.slot_s: {rules.turn_s:g} s is shorter than the {needed_s:g} s that a packet of "
                 f"{largest_payload_bytes} bytes (with any routing header) and its ACK take"
             )
-        return replace(rules, turn_s=slot_s)
+        super().check(phy, largest_payload_bytes)

@@ -102,7 +102,7 @@ class Neighbours:
                 known.beacon.position_at(now),
                 known.beacon.velocity_mps,
                 costs.get(other, math.inf),
-                self._link(node, known, motion),
+                self._link(node, other, motion),
                 known.beacon.payload,
             )
             for other, known in self.heard[node].items()
@@ -143,7 +143,7 @@ class Neighbours:
                 known.symmetric = symmetric
                 if symmetric and self._measures:
                     self._estimate(node, {sender: known})
-                if self._set_cost(node, sender, self._price(node, known) if symmetric else math.inf):
+                if self._set_cost(node, sender, self._price(node, sender) if symmetric else math.inf):
                     self._on_change(node)
 
     def hear_again(self, sender: int, beacon: Beacon, receivers: list[int], snrs: list[float]) -> None:
@@ -283,7 +283,7 @@ class Neighbours:
         if self._estimator:
             self._estimator.learn(node)
         motion = self._own_motion(node)
-        costs = [(other, self._price(node, known, motion)) for other, known in heard.items() if known.symmetric]
+        costs = [(other, self._price(node, other, motion)) for other, known in heard.items() if known.symmetric]
         adopted = [self._set_cost(node, other, cost) for other, cost in costs]
         if any(adopted):
             self._on_change(node)
@@ -298,14 +298,16 @@ class Neighbours:
                 known.inbound = LinkEstimate()
             known.inbound.delivery = known.history.bit_count() / min(window, known.counted + 1)
 
-    def _price(self, node: int, known: NeighbourState, motion: tuple[Vector, Vector] | None = None) -> float:
+    def _price(self, node: int, neighbour: int, motion: tuple[Vector, Vector] | None = None) -> float:
         if not self._measures:
             return self._flat_cost
-        return checked_cost(self._settings.metric, self._link(node, known, motion))
+        return checked_cost(self._settings.metric, self._link(node, neighbour, motion))
 
-    def _link(self, node: int, known: NeighbourState, motion: tuple[Vector, Vector] | None) -> Link:
+    def _link(self, node: int, neighbour: int, motion: tuple[Vector, Vector] | None) -> Link:
+        known = self.heard[node][neighbour]
         reported = known.beacon.heard or {}
-        link = Link(reported.get(node, _UNMEASURED), known.inbound, self._network.mac.attempts)
+        attempts = self._network.radio_toward(node, neighbour).mac.attempts
+        link = Link(reported.get(node, _UNMEASURED), known.inbound, attempts)
         if self._motion:
             (x, y, z), (u, v, w) = motion or self._own_motion(node)
             there = known.beacon.position_at(self._env.now)

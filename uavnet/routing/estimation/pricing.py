@@ -20,7 +20,7 @@ _OVERHEAD_S = 150e-6
 
 def priced_frame_bytes(network: "Network", group: "RadioGroup") -> int:
     """The size of the data frames that links are priced for."""
-    return (network.payload_bytes or _USUAL_PAYLOAD_BYTES) + group.mac.header_bytes
+    return min(network.payload_bytes or _USUAL_PAYLOAD_BYTES, group.max_packet_bytes) + group.mac.header_bytes
 
 
 class LinkModel:

@@ -33,6 +33,8 @@ _SLOW_CYCLES = 0.05
 """Where a frame lasts more Doppler cycles than this, the gain now says little about the MAC's tries."""
 _DATA_OVER_ACK = 10.0
 """How much worse it is if a link loses the data than if it loses the ACK, which only wastes tries."""
+_TOO_SMALL = 1e6
+"""The weight of a hop on a radio that the packet does not fit. It is above that of any other fault."""
 
 
 class FrameNeeds(Record):
@@ -69,7 +71,7 @@ class TrueRoutes:
             _search, network.links.state, self._weights, self._is_open, self._work, self._needs, 0, 0, 0, 0.0
         )
 
-    def next_hop(self, node: int, target: int, avoid: tuple[int, ...]) -> int:
+    def next_hop(self, node: int, target: int, avoid: tuple[int, ...], size_bytes: int) -> int:
         """On the best route that leaves out these nodes; or NO_ROUTE."""
         network = self._network
         now = float(network.env.now)
@@ -81,11 +83,14 @@ class TrueRoutes:
             self._weights /= self._scale
         self._is_open[:] = network.alive
         self._is_open[list(avoid)] = False
+        weights = self._weights
+        if network.choice and not all(group.fits(size_bytes) for group in self._groups):
+            weights = weights + np.reshape([_misfit(group, size_bytes) for group in self._groups], (-1, 1, 1))
         return self._search(
-            network.links.state, self._weights, self._is_open, self._work, self._needs, self._depth, node, target, now
+            network.links.state, weights, self._is_open, self._work, self._needs, self._depth, node, target, now
         )
 
-    def radio(self, node: int, neighbour: int) -> str | None:
+    def radio(self, node: int, neighbour: int, size_bytes: int) -> str | None:
         """The name of the radio for a hop, which of equals is the node's first. None where there is no choice."""
         network = self._network
         if network.choice is None:
@@ -95,13 +100,17 @@ class TrueRoutes:
         def weight(group: "RadioGroup") -> float:
             number = self._groups.index(group)
             risk = _risk(network.links.state, self._needs, number, self._depth, node, neighbour, now)
-            return self._weights[number, node, neighbour] + risk
+            return self._weights[number, node, neighbour] + risk + _misfit(group, size_bytes)
 
         return min(network.choice.carried[node], key=weight).name
 
     def cost(self, node: int, neighbour: int) -> float:
         """Of the link, on its best radio."""
         return self._weights[:, node, neighbour].min() * self._scale
+
+
+def _misfit(group: "RadioGroup", size_bytes: int) -> float:
+    return 0.0 if group.fits(size_bytes) else _TOO_SMALL
 
 
 class _TrueCosts:

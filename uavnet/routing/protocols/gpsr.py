@@ -114,7 +114,7 @@ class GpsrRouter(LastResortRouter):
         """The motion that every beacon carries, in the form that the maps are drawn from."""
         now = self.env.now
         x, y, z, *velocity_mps = self.network.sensors.motion(node, now)
-        self._receiving[node] = self._receiving[node][1], (now, self.network.link_layer.busy_s(node)[1])
+        self._receiving[node] = self._receiving[node][1], (now, self._received_s(node))
         east_m, north_m = tie_breaker(node)
         velocity_mps = velocity_mps if self._settings.extrapolate else [0.0] * 3
         return pack_announcement(node, now, x + east_m, y + north_m, z, *velocity_mps), 0
@@ -156,7 +156,10 @@ class GpsrRouter(LastResortRouter):
 
     def _is_busy(self, node: int) -> bool:
         since_s, received_s = self._receiving[node][0]
-        return self.network.link_layer.busy_s(node)[1] - received_s > BUSY_SHARE * (self.env.now - since_s)
+        return self._received_s(node) - received_s > BUSY_SHARE * (self.env.now - since_s)
+
+    def _received_s(self, node: int) -> float:
+        return sum([group.link_layer.busy_s(node)[1] for group in self.network.routing_radios])
 
     def _position(self, node: int, time_s: float) -> Vector:
         """Where a node takes itself to be, by its present position and velocity."""

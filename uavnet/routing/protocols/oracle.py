@@ -74,7 +74,8 @@ class OracleRouter(Router):
         return f"true {self._settings.metric.name}: link {self._routes.cost(node, next_hop):.3g}"
 
     def _forward(self, node: int, packet: Packet) -> bool:
-        next_hop = self._routes.next_hop(node, packet.target, avoid=packet.path[packet.header[0] :])
+        size_bytes = packet.size_bytes
+        next_hop = self._routes.next_hop(node, packet.target, packet.path[packet.header[0] :], size_bytes)
         if next_hop != NO_ROUTE:
-            self.network.forward(node, next_hop, packet, self._routes.radio(node, next_hop))
+            self.network.forward(node, next_hop, packet, self._routes.radio(node, next_hop, size_bytes))
         return next_hop != NO_ROUTE

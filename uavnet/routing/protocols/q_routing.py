@@ -70,7 +70,10 @@ class QRouter(LastResortRouter):
         self._serving_since_s = [0.0 for _ in nodes]
         self._echo_due = [False for _ in nodes]
         self._echoed_s = [-math.inf for _ in nodes]
-        self._air_s = network.radio.phy.duration_s(network.payload_bytes + network.mac.header_bytes)
+        self._air_times_s = {
+            group: group.radio.phy.duration_s(network.payload_bytes + group.mac.header_bytes)
+            for group in network.radios.values()
+        }
         self._rngs = {node: network.random("q-routing", node) for node in network.mesh}
 
     def route(self, node: int, packet: Packet) -> None:
@@ -112,7 +115,7 @@ class QRouter(LastResortRouter):
     def loses_link(self, node: int, neighbour: int, acked: bool, attempts: int) -> bool:
         now = self.env.now
         service_s = self._service_s[node]
-        old_s = service_s.get(neighbour, self._air_s)
+        old_s = self._hop_s(node, neighbour)
         service_s[neighbour] = old_s + self._settings.learning_rate * (now - self._serving_since_s[node] - old_s)
         self._serving_since_s[node] = now
         return super().loses_link(node, neighbour, acked, attempts)
@@ -143,12 +146,11 @@ class QRouter(LastResortRouter):
     def _best(self, node: int, target: int, passed: tuple[int, ...]) -> tuple[float, int, int] | None:
         """The least Q, without the wait in this node's own queue; its neighbour; and its length in hops."""
         costs = self.neighbours.costs[node]
-        service_s = self._service_s[node]
         options = self._onward[node].get(target, {}) | {target: (0.0, 0)}
         suspect = self.suspect[node]
         return min(
             (
-                (value + (service_s.get(other, self._air_s) if self.is_flat else costs[other]), other, hops + 1)
+                (value + (self._hop_s(node, other) if self.is_flat else costs[other]), other, hops + 1)
                 for other, (value, hops) in options.items()
                 if other in costs and other not in passed and not (self._is_salvaging and other in suspect)
             ),
@@ -160,8 +162,16 @@ class QRouter(LastResortRouter):
         """Measured delays fade toward the bare air time, or one bad moment would keep a link out of use for good."""
         service_s = self._service_s[node]
         for other in service_s:
-            service_s[other] += self._settings.learning_rate * (self._air_s - service_s[other])
+            service_s[other] += self._settings.learning_rate * (self._air_s(node, other) - service_s[other])
         return self._compose(node)
+
+    def _hop_s(self, node: int, neighbour: int) -> float:
+        """As measured; until then, the air time."""
+        service_s = self._service_s[node]
+        return service_s[neighbour] if neighbour in service_s else self._air_s(node, neighbour)
+
+    def _air_s(self, node: int, neighbour: int) -> float:
+        return self._air_times_s[self.network.radio_toward(node, neighbour)]
 
     def _compose(self, node: int) -> tuple[dict[int, _Echo], int]:
         echoes = {}
@@ -173,7 +183,7 @@ class QRouter(LastResortRouter):
                 self._onward[node].pop(target, None)
             elif target != node:
                 value, next_hop, hops = self._best(node, target, ()) or (math.inf, node, 0)
-                wait_s = queued * self._service_s[node].get(next_hop, self._air_s)
+                wait_s = queued * self._hop_s(node, next_hop)
                 echoes[target] = _Echo(value + wait_s, next_hop, hops, wanted_s)
         return echoes, ECHO_ENTRY_BYTES * len(echoes)
 

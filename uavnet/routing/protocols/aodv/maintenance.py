@@ -39,7 +39,8 @@ class RouteMaintenance(SensingRouter):
         self._sent_s: dict[tuple[int, type], deque[float]] = defaultdict(lambda: deque(maxlen=MESSAGES_PER_S))
         self._rngs = {node: network.random("aodv", node) for node in network.mesh}
         size_bytes = max(network.payload_bytes, REQUEST_BYTES + COST_BYTES)
-        one_try_s = max((group.link_layer.hop_time_s(size_bytes) for group in network.routing_radios), default=0.0)
+        tries_s = [own.link_layer.hop_time_s(min(size_bytes, own.max_packet_bytes)) for own in network.routing_radios]
+        one_try_s = max(tries_s, default=0.0)
         self._hop_s = max(settings.node_traversal_s, 2 * one_try_s)  # with one frame ahead in the queue
         self._traversal_s = 2 * self._hop_s * settings.net_diameter
         blacklist_timeout_s = max(1, settings.request_retries) * self._traversal_s
