@@ -174,3 +174,13 @@ def test_a_candidate_on_another_channel_is_no_co_channel_interferer():
         return simulation.run().metrics["mean_snr_db"]
 
     assert mean_snr_db(1) == pytest.approx(mean_snr_db(0))
+
+
+def test_the_terminals_radio_does_not_stand_in_for_a_mesh_radio_that_is_too_small():
+    nodes = {"uav": at(0, count=2, radios=BOTH), "user": at(9, kind="ground", radios="far")}
+    flows = {"f": flow("uav0", "uav1", size_bytes=600, broadcast=True)}
+    selection = {"terminals": "user", "radio": "far"}
+    with pytest.raises(InputError, match="limit of lora is 255"):
+        Scenario.parse(
+            table(radio=lora(), radios={"far": {"phy": "ofdm-6"}}, nodes=nodes, flows=flows, selection=selection)
+        )

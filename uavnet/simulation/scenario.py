@@ -135,11 +135,15 @@ class Scenario(Params):
         largest_bytes = dict.fromkeys(self.all_radios, 0)
         for name, traffic in self.flows.items():
             ends = {node for pair in traffic.pairs(self.roster, f"flows.{name}", random.Random(0)) for node in pair}
-            for group in {self.roster.groups[node] for node in ends}:
-                carrier = self._radio_for(traffic.size_bytes, self.nodes[group].radios)
-                largest_bytes[carrier] = max(largest_bytes[carrier], traffic.size_bytes)
+            kept_out = None
             if (selection := self.selection) and not ends.isdisjoint(selection.members(self.roster)[0]):
                 largest_bytes[selection.radio] = max(largest_bytes[selection.radio], traffic.size_bytes)
+            elif selection and selection.radio != MAIN:
+                kept_out = selection.radio
+            for group in {self.roster.groups[node] for node in ends}:
+                usable = [one for one in self.nodes[group].radios if one != kept_out]
+                carrier = self._radio_for(traffic.size_bytes, usable or self.nodes[group].radios)
+                largest_bytes[carrier] = max(largest_bytes[carrier], traffic.size_bytes)
         for name, (radio, mac) in self.all_radios.items():
             # Where frames have a hard limit, a header that outgrows it costs only its own packet.
             header_bytes = self.routing.most_header_bytes if radio.phy.sends_oversized_frames else 0
