@@ -7,9 +7,8 @@ from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
-from uavnet.campaign.cluster import Cluster
 from uavnet.campaign.compiling import Compilation
 from uavnet.campaign.labels import counted
 from uavnet.campaign.notices import Notices
@@ -24,7 +23,10 @@ from uavnet.campaign.tables import read_samples, write_tables
 from uavnet.campaign.work import CampaignStopped, Job
 from uavnet_channels.toolkit.errors import InputError
 
-Executor = Pool | Cluster
+if TYPE_CHECKING:
+    from uavnet.campaign.cluster import Cluster
+
+Executor: TypeAlias = "Pool | Cluster"
 RECORDED_VARIANTS = 12
 _TRACEBACKS_KEPT = 20
 _GO_ON = "Every finished run is kept, and the same command goes on from there"
@@ -70,12 +72,14 @@ def make_executor(plan: Plan, options: Options) -> Executor:
 
     if options.scheduler is None:
         return Pool(plan, int(options.jobs or cores()), workers_compile)
+    from uavnet.campaign.cluster import Cluster
+
     return Cluster(plan, options.scheduler, options.progress.say)
 
 
 @contextlib.contextmanager
 def run_campaign(
-    plan: Plan, folder: Path, options: Options, *, detach: bool = False, executor: Executor | None = None
+    plan: Plan, folder: Path, options: Options, *, detach: bool = False, executor: "Executor | None" = None
 ) -> Iterator[Results]:
     """Runs the plan, and yields its results with the folder still locked, for the report to be written.
 

@@ -128,12 +128,12 @@ class Model(Params):
 
     @classmethod
     def _import_builtin(cls, key: str) -> None:
-        """Import the one module named after the model, if there is one: a run then loads only what it uses."""
-        module = key.replace("-", "_")
-        if module.isidentifier() and importlib.util.find_spec(f"{cls.home}.{module}"):
-            importlib.import_module(f"{cls.home}.{module}")
-        else:
-            cls._import_builtins()
+        """Import the one module named after the model or its first word, so that a run loads only what it uses."""
+        for module in key.replace("-", "_"), key.partition("-")[0]:
+            if module.isidentifier() and importlib.util.find_spec(f"{cls.home}.{module}"):
+                importlib.import_module(f"{cls.home}.{module}")
+                return
+        cls._import_builtins()
 
     @classmethod
     def _import_builtins(cls) -> None:
