@@ -207,8 +207,11 @@ def differs(variants: Sequence[Variant], key: str) -> bool:
 
 
 def _case_models(variants: Sequence[Variant]) -> tuple[str, ...]:
+    """The models that tell the cases apart. There are none if most cases share one, and would share its colour."""
     for key in _CHOICES:
-        if len(set(models := model_names(variants, key))) > 1:
+        models = model_names(variants, key)
+        most_alike = max(map(models.count, models))
+        if most_alike < len(models) and most_alike <= max(2, len(models) / 2):
             return models
     return ()
 

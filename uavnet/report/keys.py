@@ -16,6 +16,7 @@ _WORDS = {
     "outage snr": "outage threshold",
     "shared": "shared part of the shadowing",
     "exponent": "path-loss exponent",
+    "follow after": "lag",
     "mac": "MAC",
     "phy": "PHY",
 }
