@@ -46,6 +46,8 @@ def test_a_model_keeps_its_colour_and_marker_whatever_its_place_its_rivals_and_i
     assert (first["aodv"], first["my-own"]) == (second["AODV"], second["My-own"])
     assert second["slow AODV"][0] == second["AODV"][0]
     assert len(set(first.values())) == 3 and len(set(second.values())) == 4
+    mostly_one = looks(tmp_path / "c", {"case": ["a AODV", "b AODV", "c AODV", "DSDV"]}, routed)
+    assert len({colour for colour, *_ in mostly_one.values()}) == 4
 
 
 @pytest.mark.parametrize(
