@@ -75,8 +75,9 @@ def uavnet(*arguments):
 
 
 def spawn(*arguments, **options):
-    """The command line, in a process of its own."""
-    command = [sys.executable, "-c", "from uavnet.cli.app import main; main()", *map(str, arguments)]
+    """The command line, in a process of its own. It heeds Ctrl-C even if the tests run in the background."""
+    heed = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)"
+    command = [sys.executable, "-c", f"{heed}; from uavnet.cli.app import main; main()", *map(str, arguments)]
     return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **options)
 
 
