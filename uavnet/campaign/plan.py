@@ -172,7 +172,6 @@ def _plan(
     axes |= {join(key): cells_for(values) for key, values in grid.compared.items()}
     cells = [dict(zip(axes, row, strict=True)) for row in itertools.product(*axes.values())]
     labels = variant_labels(cells) if axes else [source.name]
-    case_cells = _case_cells(grid)
     files = dict(read)
     worlds: dict[str, list[int]] = {}
     scenarios, variants = [], []
@@ -183,8 +182,7 @@ def _plan(
             used = dict(models_in(scenarios[index]))
             told = tuple(key for key, model in used.items() if getattr(model, "uses_true_values", False))
             bounds = tuple(key for key in told if not _is_rival(used[key]))
-            own = case_cells.get(cells[index].get(CASE), {})
-            variants.append(Variant(index, labels[index], cells[index], scenarios[index].describe(), told, bounds, own))
+            variants.append(Variant(index, labels[index], cells[index], scenarios[index].describe(), told, bounds))
         for index, variant in enumerate(variants):
             world = fingerprints.digest([variant.scenario.get(key) for key in _WORLD])
             if world not in worlds:
@@ -193,6 +191,8 @@ def _plan(
     except InputError as error:
         values = ", ".join(f"{key} = {cell}" for key, cell in cells[index].items())
         raise InputError(f"{error}\n(in the variant with {values})" if len(tables) > 1 else str(error)) from None
+    if case_cells := _case_cells(grid, files):
+        variants = [replace(variant, case_cells=case_cells[variant.values[CASE]]) for variant in variants]
     models = users_models(scenarios, plugins)
     groups = list(worlds.values())
     columns = described(column for scenario in scenarios for column in scenario.routing.result_columns)
@@ -201,12 +201,18 @@ def _plan(
     )
 
 
-def _case_cells(grid: Grid) -> dict[Any, dict[str, str]]:
-    """`Variant.case_cells` by the name of the case. There are none unless the cases choose among models or names."""
+def _case_cells(grid: Grid, files: Iterable[str]) -> dict[Any, dict[str, str]]:
+    """`Variant.case_cells` by the name of the case. There are none unless the cases choose among models or names.
+
+    A path would not do, as it changes when `uavnet tune` copies the file.
+    """
     keys = {tuple(case.changes) for case in grid.cases.values()}
     if len(keys) != 1 or len(only := keys.pop()) != 1 or only[0] in grid.compared:
         return {}
-    cells = cells_for([case.changes[only[0]] for case in grid.cases.values()])
+    values = [case.changes[only[0]] for case in grid.cases.values()]
+    if any(repr(path) in repr(values) for path in files):
+        return {}
+    cells = cells_for(values)
     return {name: {join(only[0]): cell} for name, cell in zip(grid.cases, cells, strict=True) if isinstance(cell, str)}
 
 
