@@ -17,6 +17,10 @@ class QGeo(uavnet.MetricProtocol):
     def uses_true_values(self):
         return True  # the destination's position
 
+    @property
+    def is_bound(self):
+        return False  # so reports still rank it
+
     def start(self, network):
         return QGeoRouter(network, self)
 

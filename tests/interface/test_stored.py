@@ -15,7 +15,7 @@ STORED = Path(__file__).with_name("stored-4b1e70e")
 
 @pytest.mark.parametrize("name", ["runs", "flows", "nodes", "terminals", "handovers", "delays"])
 def test_every_table_is_read_as_it_was_written(name):
-    written = pd.read_csv(STORED / f"{name}.csv", float_precision="round_trip")
+    written = pd.read_csv(STORED / f"{name}.csv")
     pd.testing.assert_frame_equal(uavnet.load(STORED).table(name), written, check_dtype=False)
 
 

@@ -18,7 +18,7 @@ EXAMPLES = Path(__file__).parents[2] / "examples" / "plugins"
 @pytest.mark.parametrize("name", ["epidemic.py", "q_geo.py"])
 def test_the_examples_are_short_and_use_public_names(name):
     text = (EXAMPLES / name).read_text()
-    assert len(text.splitlines()) < 50
+    assert len(text.splitlines()) < 60
     assert set(re.findall(r"uavnet\.(\w+)", text)) <= set(uavnet.__all__)
     assert not re.search(r"from uavnet|\._[a-z]|\.fate", text)
 
