@@ -67,7 +67,7 @@ class Area(Params):
         default=None, description="A GeoJSON file, or the synthetic city `itu`"
     )
     terrain: Annotated[MapFile | None, PATH_ALONE] = Field(
-        default=None, description="A GeoTIFF or ESRI ASCII file, or a table with its `path` and its `crs`"
+        default=None, description="A GeoTIFF, SRTM or ESRI ASCII file, or a table with `path`, `crs` and `height_unit`"
     )
     earth: Annotated[Literal["flat", "curved"], ANY_CASE] = Field(
         default="flat", description="`flat`, or `curved` for diffraction over the bulge of the Earth"
