@@ -75,16 +75,16 @@ def test_a_kernel_called_by_its_address_returns_and_raises():
         twice(address_of(halve, 0.0), np.array([-1.0]))
 
 
-def test_an_edit_to_any_imported_file_is_not_hidden_by_the_cache(tmp_path):
+def test_an_edit_to_any_source_is_not_hidden_by_the_cache(tmp_path):
     head = "from uavnet_channels.toolkit.compiled import kernel\n"
-    (tmp_path / "uavnet_parts").mkdir()
+    (tmp_path / "parts" / "deep").mkdir(parents=True)
     files = {
-        "uavnet_outer.py": head + "from uavnet_inner import inner\n@kernel\ndef outer(): return 2 * inner()\n",
-        "uavnet_inner.py": head + "from uavnet_parts import (\n  steps,\n)\n@kernel\ndef inner(): return steps.STEP\n",
-        "uavnet_parts/steps.py": "STEP = 3",
+        "parts/__init__.py": head + "from .inner import inner\n@kernel\ndef outer(): return 2 * inner()\n",
+        "parts/inner.py": head + "from .deep import steps\n@kernel\ndef inner(): return steps.STEP\n",
+        "parts/deep/steps.py": "STEP = 3",
     }
-    edits = [(files, 6, 1), ({"uavnet_parts/steps.py": "STEP = 4"}, 8, 2), ({"uavnet_parts/other.py": ""}, 8, 2)]
-    command = [sys.executable, "-B", "-c", "import uavnet_outer; print(uavnet_outer.outer())"]
+    edits = [(files, 6, 1), ({"parts/deep/steps.py": "STEP = 4"}, 8, 2), ({"parts/notes.txt": ""}, 8, 2)]
+    command = [sys.executable, "-B", "-c", "import parts; print(parts.outer())"]
     env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
     for changed, answer, compilations in edits:
         for name, text in changed.items():
@@ -124,11 +124,14 @@ print(numba.njit(lambda count: np.arange(count).sum())(4), scaled(np.zeros(1), 2
 
 @accelerated
 def test_saved_code_runs_without_numba_and_beside_it_and_is_made_again_if_damaged(tmp_path):
-    (tmp_path / "scaled.py").write_text(SCALED)
+    (tmp_path / "scaled").mkdir()
+    (tmp_path / "scaled" / "__init__.py").write_text(SCALED)
 
     def printed():
         env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
-        return subprocess.check_output([sys.executable, "scaled.py"], cwd=tmp_path, env=env, text=True).splitlines()
+        return subprocess.check_output(
+            [sys.executable, "-c", "import scaled"], cwd=tmp_path, env=env, text=True
+        ).splitlines()
 
     assert printed() == ["6.0 True", "negative", "6 [2.0]"]
     assert printed() == ["6.0 False", "negative", "6 [2.0]"]

@@ -1,7 +1,7 @@
 """The saved machine code. It cannot go stale, and needs no write access to the install.
 
-A function's folder is named after the contents of its file and of every file of this project that this imports at its
-top level, directly or not.
+A function's folder is named after every source file of its package and of the packages below it. So an edit anywhere
+makes a new folder, however the files import each other.
 """
 
 import hashlib
@@ -19,8 +19,8 @@ from functools import cache
 from pathlib import Path
 from typing import IO, Any
 
-_IMPORT = re.compile(rb"\n(?:from|import) (uavnet[\w.]*)(?: import (\([^)]*\)|.*))?")
-_COMPILER_FILES = "compiler.py", "native.py", "shortcuts.py", "plain_numba.py"
+_PACKAGES = ("uavnet_channels", "uavnet")
+"""Each may use those before it, and a plugin may use all."""
 _DIGEST_BYTES = 32
 _LONGEST_WAIT_S = 300
 
@@ -128,34 +128,30 @@ def numba_version() -> str:
     return numba.__version__
 
 
-@cache
 def sources_key(module: str) -> str | None:
-    """The name of the folder for a module's functions. None if the module has no file."""
-    if not _scan(module)[0]:
+    """The name of the folder for a module's functions.
+
+    It is None for a module outside any package, because nothing tells which other files that one reads.
+    """
+    package = module.partition(".")[0]
+    if not hasattr(sys.modules.get(package), "__path__"):
         return None
-    modules = [module]
-    for name in modules:  # which grows until it holds every import
-        modules += sorted(_scan(name)[1].difference(modules))
-    return hashlib.sha256(b"".join([_compiler(), *(_scan(name)[0] for name in modules)])).hexdigest()[:16]
+    below = _PACKAGES[: _PACKAGES.index(package)] if package in _PACKAGES else _PACKAGES
+    return hashlib.sha256(b"".join(map(_digest, (*below, package)))).hexdigest()[:16]
 
 
 @cache
-def _compiler() -> bytes:
-    return hashlib.sha256(b"".join(Path(__file__).with_name(name).read_bytes() for name in _COMPILER_FILES)).digest()
-
-
-@cache
-def _scan(module: str) -> tuple[bytes, set[str]]:
-    """The hash of a module's source, and the modules of this project that it imports."""
-    path = getattr(sys.modules.get(module), "__file__", None)
-    source = Path(path).read_bytes() if path and os.path.isfile(path) else b""
-    lines = ((package.decode(), names.decode(errors="replace")) for package, names in _IMPORT.findall(b"\n" + source))
-    imported = {
-        f"{package}.{name}" if f"{package}.{name}" in sys.modules else package
-        for package, names in lines
-        for name in re.findall(r"\w+", names) or [""]
-    }
-    return source and hashlib.sha256(source).digest(), imported
+def _digest(package: str) -> bytes:
+    """Of the names and contents of a package's sources, as they are when it is first used."""
+    digest = hashlib.sha256()
+    spec = importlib.util.find_spec(package)
+    for root in (spec and spec.submodule_search_locations) or ():
+        for folder, subfolders, names in os.walk(root):
+            subfolders[:] = sorted(name for name in subfolders if name != "__pycache__")
+            for name in sorted(name for name in names if name.endswith(".py")):
+                with suppress(OSError), open(os.path.join(folder, name), "rb", buffering=0) as file:
+                    digest.update(os.fsencode(folder[len(root) :] + name) + b"\0" + file.read())
+    return digest.digest()
 
 
 @cache
@@ -167,7 +163,7 @@ def _cache_roots() -> list[Path]:
     chosen = Path(given, "uavnet")
     try:
         chosen.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=chosen).close()
+        (chosen / ".writable").open("ab").close()
     except OSError:
         return [chosen, own]
     return [chosen]
