@@ -41,3 +41,26 @@ def test_buildings_keep_the_gain_that_shared_shadowing_removes():
     assert f"remains: {gain['itu', 0]:.1f} and {gain['itu', 0.9]:.1f} points" in page
     capacity = means("city", CAPACITY, "buildings", "shared").unstack()
     assert (capacity.adaptive / capacity.drop(columns="adaptive").max(axis=1)).between(1, 1.02).all()
+
+
+def test_the_map_counts_the_cells_in_which_adaptive_keeps_up():
+    page = text("selection-map")
+    winners = read("selection-map", "winners").query("variation == 'none'")
+    capacity = winners.query("metric == @CAPACITY")
+    assert f"in {(capacity.difference >= -1).sum()} of {len(capacity)} cells" in page
+    assert f"In {(capacity.low > -1).sum()} cells" in page
+    assert f"It is {-capacity.difference.min():.1f}% behind" in page
+    assert f"up to {-winners[winners.metric == 'delivery_ratio'].difference.min():.1f} points less" in page
+    leaders = capacity.best.str.split().str[0].groupby(capacity.fading).value_counts()
+    assert f"in {leaders['measured', 'hysteresis']} of 36 cells on measured fading" in page
+    assert f"in {leaders['DS-DS', 'adaptive']} of 36 on DS-DS" in page
+
+
+def test_the_kind_of_handover_reverses_the_outage_of_fast_probing():
+    page = text("selection-map")
+    rows = read("selection-map", "probing").query("fading == 'DS-DS' and terminals == 10 and variation == 'none'")
+    outage = rows.query("metric == 'outage'").set_index("handover")
+    more = outage.loc["break-before-make"]
+    less = outage.loc["make-before-break"]
+    assert f"{more.difference:.1f} points more outage ({more.low:.1f} to {more.high:.1f})" in page
+    assert f"{-less.difference:.1f} points less ({-less.high:.1f} to {-less.low:.1f})" in page
