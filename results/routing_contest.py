@@ -73,11 +73,11 @@ def best_settings(searched: uavnet.Results) -> Table:
     return best
 
 
-def run(world: Table, protocols: Table, seeds: int, jobs: int | None = None) -> uavnet.Results:
+def run(world: Table, protocols: Table, seeds: int) -> uavnet.Results:
     """These `routing` tables, by name, on seeds that no search has seen."""
     cases = {name: {"routing": routing} for name, routing in protocols.items()}
     scenario = world | {"cases": cases, "seeds": seeds, "first_seed": 1001}
-    return uavnet.run(scenario, out=make_plan(scenario).default_folder, jobs=jobs, report=False)
+    return uavnet.run(scenario, out=make_plan(scenario).default_folder, report=False)
 
 
 def write_tables(conditions: dict[str, uavnet.Results], folder: Path) -> pd.DataFrame:
