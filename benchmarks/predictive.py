@@ -1,4 +1,4 @@
-"""Where the predictive protocol's gain comes from, and where it is lost. Both tables vary the `routing-load` study.
+"""Where the predictive protocol's gain comes from, and where it is lost. Both tables vary the `routing-load` swarm.
 
 python benchmarks/predictive.py
 """
@@ -24,7 +24,7 @@ PARTS = {
     "Dropping at the source, and the cost of queues": {"backlog_frames": 1000, "queue_cost": 0},
 }
 CASES = {
-    "The study": {},
+    "Rough shadowing and sensor errors": {},
     "Smooth shadowing of 7 dB, exact sensors": {
         "link.channel": {"model": "loo", "k_db": 10, "sigma_db": 7},
         "sensors": {},

@@ -26,7 +26,8 @@ def main() -> None:
         results = uavnet.run(scenario, out=out, seeds=SEEDS, overrides=overrides, report=False)
         for rival in RIVALS:
             lead = results.difference("delivery_ratio", OURS, rival)
-            rows.append({"variation": name, "case": OURS, "against": rival} | lead._asdict())
+            row = {"variation": name, "case": OURS, "against": rival} | lead._asdict()
+            rows.append(row | {"delivery_against": results.estimate("delivery_ratio", rival).mean})
     table = pd.DataFrame(rows).rename(columns={"mean": "delivery_lead"})
     table.to_csv(HERE / "variations.csv", index=False, float_format="%.5g")
 

@@ -26,20 +26,26 @@ VARIATIONS = {
     "90 packets a second": {"flows.data.rate_pps": 90},
 }
 """Each changes the study on measured fading, and keeps the settings that were tuned there."""
-VARIATION_SEEDS = 6
+VARIATION_SEEDS = 8
+BACKLOG = "default backlog"
+"""The check of why the tuned `predictive` is slow: it gets back its default `backlog_frames`, and nothing else."""
 
 
 def campaigns(tuned: Table) -> dict[str, tuple[Table, Table, int]]:
     """The world, the protocols and the number of seeds of each condition."""
     main = {name: (swarm(changes), tuned[name] | UNTUNED, SEEDS[name]) for name, changes in CHANNELS.items()}
-    rivals = {name: routing for name, routing in tuned[MEASURED].items() if name != ORACLE}
-    return main | {name: (swarm(changes), rivals, VARIATION_SEEDS) for name, changes in VARIATIONS.items()}
+    rivals = {name: routing for name, routing in tuned[MEASURED].items() if name != ORACLE} | UNTUNED
+    varied = {name: (swarm(changes), rivals, VARIATION_SEEDS) for name, changes in VARIATIONS.items()}
+    shedding = {name: tuned[MEASURED][name] for name in ("AODV", ORACLE)}
+    shedding["predictive, backlog 6"] = tuned[MEASURED]["predictive"] | {"backlog_frames": 6}
+    return main | {BACKLOG: (swarm({}), shedding, SEEDS[MEASURED])} | varied
 
 
 def main() -> None:
     searches = {name: search(swarm(changes), PROTOCOLS, trials=24, seeds=3) for name, changes in CHANNELS.items()}
     conditions = {name: run(*campaign) for name, campaign in campaigns(tuned_settings(searches, HERE)).items()}
-    draw_leads(write_tables(conditions, HERE), HERE)
+    leads = write_tables(conditions, HERE)
+    draw_leads(leads[leads.condition != BACKLOG], HERE)
 
 
 if __name__ == "__main__":

@@ -34,10 +34,9 @@ def world(count: int) -> Table:
 
 
 def contenders(count: int, tuned: Table) -> Table:
-    """The larger swarms cost so much that they get fewer."""
-    if count == TUNED_AT:
-        return {"GPSR": tuned["GPSR"], "GPSR by hand": GPSR_BY_HAND, "predictive": tuned["predictive"]} | BY_HAND
-    return {"GPSR": tuned["GPSR"]} | BY_HAND
+    """GPSR has a second setting at the size where it was tuned."""
+    second = {"GPSR by hand": GPSR_BY_HAND} if count == TUNED_AT else {}
+    return {"GPSR": tuned["GPSR"]} | second | {"predictive": tuned["predictive"]} | BY_HAND
 
 
 def main() -> None:
