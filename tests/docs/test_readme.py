@@ -15,8 +15,13 @@ PROSE = " ".join(README.split())
 needs_results = pytest.mark.skipif(not (ROOT / "results").is_dir(), reason="a source distribution has no results/")
 
 
-def means(study, metric):
-    return pd.read_csv(ROOT / "results" / study / "summary.csv").query("metric == @metric")
+def read(study, table):
+    return pd.read_csv(ROOT / "results" / study / f"{table}.csv")
+
+
+def deliveries(study, condition):
+    rows = read(study, "summary").query("metric == 'delivery_ratio' and condition == @condition")
+    return rows.set_index("case")["mean"]
 
 
 def test_the_demo_prints_the_sample(tmp_path):
@@ -28,20 +33,19 @@ def test_the_demo_prints_the_sample(tmp_path):
 
 @needs_results
 def test_the_routing_figures():
-    loaded = means("routing-load", "delivery_ratio").query("`flows.data.rate_pps` == 60").set_index("routing")["mean"]
-    assert f"`predictive` protocol delivers {loaded['predictive']:.0%}" in PROSE
-    assert f"baseline delivers {loaded.drop(['predictive', 'oracle']).max():.0%}" in PROSE
+    loaded = deliveries("routing-load", "measured fading")
+    assert f"protocol delivers {loaded['predictive, untuned']:.0%} of the packets at its defaults" in PROSE
+    assert f"baseline delivers {loaded[['AODV', 'GPSR', 'OLSR']].max():.0%}" in PROSE
     assert f"true link delivers {loaded['oracle']:.0%}" in PROSE
-    mixed = means("mixed-links", "delivery_ratio")
-    ber, snr = (mixed[mixed.routing.str.contains(rf"metric={name}(?: |$)")]["mean"].item() for name in ("ber", "snr"))
-    assert f"by BER delivers {100 * (ber - snr):.0f} points more" in PROSE
+    large = deliveries("routing-scale", "100 UAVs")
+    assert f"delivers {large['predictive, untuned']:.0%} against GPSR's {large['GPSR']:.0%}" in PROSE
+    mixed = read("mixed-links", "differences").set_index(["metric", "case", "against"])["difference"]
+    assert f"by BER delivers {100 * mixed['delivery_ratio', 'OLSR BER', 'OLSR SNR']:.0f} points more" in PROSE
 
 
 @needs_results
-def test_where_instantaneous_selection_has_more_outage():
-    rows = pd.read_csv(ROOT / "results" / "handover" / "differences.csv").query("metric == 'outage'")
-    rows = rows[rows["selection.policy"].str.startswith("instantaneous") & (rows.against == "shadowing")]
-    rows = rows.rename(columns=lambda name: name.rpartition(".")[2])
-    hard = (rows["count"] >= 10) | (rows.speed_mps == 5) | (rows.rate_pps > 1)
-    assert "With 10 terminals or more, at 5 m/s, or beside other traffic, it has more outage" in PROSE
-    assert set(rows[hard].verdict) == {"higher"} and "lower" in set(rows[~hard].verdict)
+def test_the_selection_figures_are_those_of_the_study():
+    study = " ".join((ROOT / "results/selection-map/README.md").read_text(encoding="utf-8").split())
+    quoted = re.findall(r"\d+ of \d+|[\d.]+ points (?:more|less)", PROSE.partition("**Selection.**")[2])
+    assert len(quoted) == 4
+    assert [figure for figure in quoted if figure not in study] == []
