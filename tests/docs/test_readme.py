@@ -26,7 +26,7 @@ def deliveries(study, condition):
 
 def test_the_demo_prints_the_sample(tmp_path):
     words = ["run", "--set", "routing.metric=hops", "--no-report", "--jobs", "1", "--out", str(tmp_path / "demo")]
-    printed = " ".join(CliRunner().invoke(app, words).stdout.split())
+    printed = " ".join(CliRunner().invoke(app, words, env={"COLUMNS": "120"}).stdout.split())
     (sample,) = re.findall(r"```text\n(.*?)```", README, flags=re.DOTALL)
     assert [line for line in sample.splitlines() if " ".join(line.split()) not in printed] == []
 
