@@ -57,15 +57,15 @@ class CacheEntry:
                     place.with_suffix(".code").write_bytes(hashlib.sha256(data).digest() + data)
             return code
 
-    def has_folder(self) -> bool:
-        """Whether Numba has saved code in a `folder`."""
-        return any(any(place.glob("*/*.nbc")) for place in self._places)
+    def saved_folder(self) -> Path | None:
+        """The first `folder` in which Numba has saved code, if any."""
+        return next((place for place in self._places if any(place.glob("*/*.nbc"))), None)
 
     @contextmanager
     def folder(self) -> Iterator[Path | None]:
         """A folder for Numba's own cache. Numba reads only where it may write, so a read-only one is copied."""
         with self._turn() as writable:
-            saved = next((place for place in self._places if any(place.glob("*/*.nbc"))), writable)
+            saved = self.saved_folder() or writable
             if saved is None or saved == writable:
                 yield saved
                 return

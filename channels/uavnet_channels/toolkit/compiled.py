@@ -126,7 +126,7 @@ class Kernel:
 
         _check_jit()
         entry = self._entry(type_of(example), sys.version)
-        if not entry.has_folder():
+        if entry.saved_folder() is None:
             _before_compiling()
         with entry.folder() as folder:
             return PlainCode(self._function, example, folder)

@@ -66,8 +66,6 @@ class _Document:
         self._waylines: list[list[Tags]] = [[]]
         self._point: Tags = ChainMap()
         self._count = 0
-        if text.count("<") > xml.MAX_TAGS:
-            raise InputError(f"is over the limit of {xml.MAX_TAGS:,} XML tags")
         xml.parse(text, self._start, self._end)
 
     def points(self) -> list[Tags]:

@@ -27,8 +27,6 @@ def from_archive(data: bytes) -> bytes | None:
 
 def read(text: str, options: FlightOptions) -> Flight:
     """The paths of the first kind that the document holds."""
-    if text.count("<") > xml.MAX_TAGS:
-        raise InputError(f"is over the limit of {xml.MAX_TAGS:,} XML tags")
     flight, reader = Flight("KML"), _Reader()
     xml.parse(skip_title(text, "<", flight), reader.start, reader.end)
     timed, untimed = reader.points[True], reader.points[False]

@@ -33,6 +33,8 @@ class Path:
 
 def parse(text: str, start: Callable[[list[str], dict[str, str]], None], end: Callable[[list[str], str], None]) -> None:
     """Call `start` with each element's attributes, and `end` with its text. Both get the open tags, in lower case."""
+    if text.count("<") > MAX_TAGS:
+        raise InputError(f"is over the limit of {MAX_TAGS:,} XML tags")
     tags: list[str] = []
     pieces: list[str] = []
 
