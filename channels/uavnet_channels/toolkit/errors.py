@@ -1,6 +1,7 @@
 """Users' mistakes, and how they are worded."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 
 from pydantic import ValidationError
@@ -12,6 +13,15 @@ class InputError(ValueError):
 
 class InputWarning(UserWarning):
     """Input that is usable, but perhaps not what the user meant."""
+
+
+@contextmanager
+def blaming(where: object) -> Iterator[None]:
+    """Put `where`, such as a file or a key, before the message of an `InputError` that does not start with it."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{where}: {str(error).removeprefix(f'{where}: ')}") from None
 
 
 def unknown(what: str, name: object, allowed: Iterable[str]) -> InputError:
