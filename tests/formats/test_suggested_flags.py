@@ -21,7 +21,7 @@ FLAGS = {
 }
 PRINTED_BY = {  # the first prefix that matches a module, or a function in it, counts
     "formats/table/levels": "fit replay",
-    "formats/flights/log:_nodes": "flight",
+    "formats/flights/log:nodes": "flight",
     "formats/flights/log": "flight fit",
     "formats/flights/fix_quality": "flight fit",
     "formats/flights/fixes:fill_heights": "flight fit",

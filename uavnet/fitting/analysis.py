@@ -2,6 +2,7 @@
 
 import math
 import os
+from dataclasses import replace
 from itertools import combinations
 from typing import Any
 
@@ -10,7 +11,7 @@ from numpy.typing import ArrayLike
 from scipy.special import zeta
 
 from uavnet.fitting import measurements
-from uavnet.fitting.choice import ModelFit
+from uavnet.fitting.choice import ModelFit, describe
 from uavnet.fitting.families import DB, FAMILIES, Array, Family
 from uavnet.fitting.likelihood import MaximumLikelihood, estimate
 from uavnet.fitting.moments import sample_cumulants
@@ -19,7 +20,6 @@ from uavnet.fitting.preparation import Fading
 from uavnet.fitting.result import FitResult
 from uavnet.formats.flights.options import FlightOptions
 from uavnet.formats.table.options import LevelOptions
-from uavnet_channels.channel import create
 from uavnet_channels.process.recipe import Product
 from uavnet_channels.toolkit.errors import InputError, unknown
 
@@ -70,18 +70,9 @@ def _describe(one: MaximumLikelihood, best: MaximumLikelihood, fading: Fading) -
     errors = one.standard_errors()
     unidentified = one.unidentified(thorough=tied or one.aic - best.aic < 20)
     values = family.params(one.point[1:])
-    params = family.written({name: values[names[name]] for name in values})
-    channel = create(family.model, **params)
-    offset_db = one.likelihood.offset_db(one.point, channel)
     identified = {name: errors[names[name]] for name in values if names[name] not in unidentified}
-    return ModelFit(
-        model=family.model,
-        params=params,
-        offset_db=offset_db,
-        aic=one.aic,
-        ks=histogram.ks_distance(channel, offset_db),
-        kl=histogram.kl_divergence(one.probabilities),
-        tied=bool(tied),
+    return replace(
+        describe(one, bool(tied), {name: values[names[name]] for name in values}),
         standard_errors=identified,
         unidentified=tuple(name for name in values if names[name] in unidentified),
         ci95={name: error * fading.dependence.errors_in_ci95(histogram.samples) for name, error in identified.items()},

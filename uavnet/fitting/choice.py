@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from uavnet.fitting.changes import Changes
-from uavnet.fitting.families import FAMILIES, Array
+from uavnet.fitting.families import FAMILIES
 from uavnet.fitting.likelihood import Likelihood, MaximumLikelihood
 from uavnet.fitting.matching import Shadowing, best_point, find_shadowing
 from uavnet.fitting.moments import centre_db
@@ -29,9 +29,9 @@ class ModelFit:
     offset_db: float
     tied: bool
     """Whether the data cannot tell it from the best model."""
-    standard_errors: dict[str, float]
+    standard_errors: dict[str, float] = field(default_factory=dict)
     """Of the parameters that are identified."""
-    unidentified: tuple[str, ...]
+    unidentified: tuple[str, ...] = ()
     """Parameters that could be 15% higher or lower. The law as a whole is sound all the same."""
     ci95: dict[str, float] = field(default_factory=dict)
     """The half-widths of the identified parameters' 95% intervals."""
@@ -40,6 +40,16 @@ class ModelFit:
     def channel(self) -> Channel:
         """The fitted model."""
         return create(self.model, **self.params)
+
+
+def describe(found: MaximumLikelihood, tied: bool, values: dict[str, float] | None = None) -> ModelFit:
+    """The fit at a point, without errors. `values` are its parameters, if not in the point's own order."""
+    family, histogram = found.likelihood.family, found.likelihood.histogram
+    params = family.written(values or family.params(found.point[1:]))
+    channel = create(family.model, **params)
+    offset_db = found.likelihood.offset_db(found.point, channel)
+    ks = histogram.ks_distance(channel, offset_db)
+    return ModelFit(family.model, params, ks, found.aic, histogram.kl_divergence(found.probabilities), offset_db, tied)
 
 
 def choose(record: Record, fits: list[ModelFit], ks_limit: float) -> tuple[ModelFit, Shadowing | None]:
@@ -54,39 +64,21 @@ def choose(record: Record, fits: list[ModelFit], ks_limit: float) -> tuple[Model
     if record.has_slow_part and len((changes := Changes(record)).lags) >= _FEWEST_LAGS:
         shadowing = find_shadowing(changes, [_start(record, one) for one in tried[-1:] if one.model != "loo"])
         if tried:
-            likelihood, point = best_point(changes, shadowing, [_start(record, one) for one in tried])
-            start = next(one for one in tried if one.model == likelihood.family.model)
-            return _moved(start, likelihood, point), shadowing
+            best = best_point(changes, shadowing, [_start(record, one) for one in tried])
+            ranked = next(one for one in tried if one.model == best.likelihood.family.model)
+            return describe(best, ranked.tied), shadowing
     chosen = powers[0] if fading.data.unit == "dBm" else fits[0]
     if fading.grid and not record.has_slow_part:
         plain = (one for one in fits if not FAMILIES[one.model].shadowed)
         chosen = next((one for one in plain if one.tied or one.ks < ks_limit), chosen)
     if record.histogram is fading.histogram:
         return chosen, shadowing
-    likelihood, point = _start(record, chosen)
-    return _moved(chosen, likelihood, likelihood.minimise(point)), shadowing
+    start = _start(record, chosen)
+    return describe(replace(start, point=start.likelihood.minimise(start.point)), chosen.tied), shadowing
 
 
-def _start(record: Record, fit: ModelFit) -> tuple[Likelihood, Array]:
+def _start(record: Record, fit: ModelFit) -> MaximumLikelihood:
     family = FAMILIES[fit.model]
     coordinates = [axis.coordinate(fit.params[name]) for name, axis in family.axes.items()]
-    return Likelihood(family, record.histogram), np.array([fit.offset_db + centre_db(fit.channel), *coordinates])
-
-
-def _moved(fit: ModelFit, likelihood: Likelihood, point: Array) -> ModelFit:
-    """`fit` at another point, for which no errors are known."""
-    family, histogram = likelihood.family, likelihood.histogram
-    params = family.written(family.params(point[1:]))
-    channel = create(family.model, **params)
-    offset_db = likelihood.offset_db(point, channel)
-    return replace(
-        fit,
-        params=params,
-        offset_db=offset_db,
-        ks=histogram.ks_distance(channel, offset_db),
-        aic=MaximumLikelihood(likelihood, point).aic,
-        kl=histogram.kl_divergence(likelihood.probabilities(point)),
-        standard_errors={},
-        unidentified=(),
-        ci95={},
-    )
+    point = np.array([fit.offset_db + centre_db(fit.channel), *coordinates])
+    return MaximumLikelihood(Likelihood(family, record.histogram), point)

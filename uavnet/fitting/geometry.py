@@ -1,5 +1,6 @@
 """Where the two ends of a logged link were, and how fast one of them moved."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +14,7 @@ from uavnet.formats.flights.options import FlightOptions
 from uavnet.formats.geodesy import to_local
 from uavnet.formats.table.columns import Table
 from uavnet.formats.table.names import METRES, METRES_PER_SECOND
-from uavnet_channels.toolkit.errors import InputError
+from uavnet_channels.toolkit.errors import InputError, blaming
 
 STATION_HEIGHT_M, NEAR_STATION_M, FAR_ENOUGH_M = 1.5, 20.0, 100.0
 """A station that is not given stands at the take-off point. That is too rough for a vehicle that is near it."""
@@ -38,12 +39,9 @@ def find_geometry(table: Table, options: FitOptions, reading: FlightOptions) -> 
     """The positions in the table, and the distances that follow from them or from a column."""
     wanted = options.station or reading.lat_column or reading.east_column
     notes, found = list(table.notes), None
-    try:
-        if wanted or any(key.split("_")[-1] in _POSITIONS for key in table.keys):
+    if wanted or any(key.split("_")[-1] in _POSITIONS for key in table.keys):
+        with blaming(table.name) if wanted else suppress(InputError):
             found = row_positions(table, reading.model_copy(update={"node_column": "none"}))
-    except InputError as error:
-        if wanted:
-            raise InputError(f"{table.name}: {str(error).removeprefix(f'{table.name}: ')}") from None
     if found is None or table.take_off:  # an autopilot's log has said all about its positions
         table.notes[:] = notes
     if found is None:

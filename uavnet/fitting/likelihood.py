@@ -65,13 +65,17 @@ class Likelihood:
         """The best point downhill of `start`, with one coordinate held; or the first whose deviance is `enough`."""
         free = self.free[self.free != hold]
         start = start.clip(self.low, self.high)
+        if not len(free):
+            return start
+        best, history = start, [self.deviance(start)]
 
         def at(x: Array) -> Array:
             point = start.copy()
             point[free] = x
             return point
 
-        best, history = start, [self.deviance(start)]
+        def residuals(x: Array) -> Array:
+            return self.residuals(at(x))
 
         def slopes(x: Array) -> Array:
             nonlocal best
@@ -82,29 +86,17 @@ class Likelihood:
             here = self.residuals(best)
             return np.column_stack([(self.residuals(best + h) - here) / h.sum() for h in self.steps(best, free)])
 
-        if not len(free):
-            return start
+        bounds = self.low[free], self.high[free]
+        scale = np.append(5.0, np.full(len(start) - 1, 0.3))[free]
         try:
-            bounds = self.low[free], self.high[free]
-            scale = np.append(5.0, np.full(len(start) - 1, 0.3))[free]
-            return at(
-                least_squares(
-                    lambda x: self.residuals(at(x)),
-                    start[free],
-                    slopes,
-                    bounds,
-                    x_scale=scale,
-                    ftol=1e-5,
-                    max_nfev=most,
-                ).x
-            )
+            return at(least_squares(residuals, start[free], slopes, bounds, x_scale=scale, ftol=1e-5, max_nfev=most).x)
         except StopIteration:
             return best
 
 
 @dataclass(frozen=True)
 class MaximumLikelihood:
-    """A family's best point."""
+    """A family at its best point, or at one from which that is sought."""
 
     likelihood: Likelihood
     point: Array

@@ -4,17 +4,19 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
+from operator import attrgetter
 
 import numpy as np
 from scipy.optimize import brentq, least_squares
 
 from uavnet.fitting.changes import Changes, log_normal_pairs_db, pairs_db
 from uavnet.fitting.families import FAMILIES, Array
-from uavnet.fitting.likelihood import Likelihood
+from uavnet.fitting.likelihood import MaximumLikelihood
 
 _ROUGH_MODEL = 0.1  # the relative error in the changes that a model of a real channel is taken to have
 _CLEAR_RATIO = 0.8
 _CLEAR_GAIN = 6.0  # in the misfit, a chi-square: what a second scale or another model must earn
+_misfit = attrgetter("misfit")
 
 
 @dataclass(frozen=True)
@@ -50,14 +52,14 @@ class _Match:
     misfit: float = math.inf
 
 
-def find_shadowing(changes: Changes, starts: Sequence[tuple[Likelihood, Array]]) -> Shadowing:
+def find_shadowing(changes: Changes, starts: Sequence[MaximumLikelihood]) -> Shadowing:
     """The correlation that fits best, under Rice fading with a log-normal shadow or else under one of `starts`."""
     low, high = FAMILIES["loo"].bounds
     bounds = np.append(-np.inf, low), np.append(np.inf, high)
     point = np.array([changes.median_db, 1.5, 1.0])  # K = 15 dB and σ = 5 dB
     guess = Shadowing("exponential", changes.rough_distance)
     models = [_Match(partial(_log_normal_db, all_rays), bounds, point, guess) for all_rays in (False, True)]
-    models += [_of_family(*start, guess) for start in starts]
+    models += [_of_family(start, guess) for start in starts]
     rough: list[_Match] = []
     smooth: list[_Match] = []
     for model in models:
@@ -79,33 +81,28 @@ def find_shadowing(changes: Changes, starts: Sequence[tuple[Likelihood, Array]])
     return (two if two.misfit < _CLEAR_RATIO * one.misfit else one).shadowing
 
 
-def best_point(
-    changes: Changes, shadowing: Shadowing, starts: Sequence[tuple[Likelihood, Array]]
-) -> tuple[Likelihood, Array]:
-    """The family that fits best with this shadowing, and its point. A tie goes to the earlier one."""
-    matches: list[tuple[Likelihood, _Match]] = []
-    for likelihood, point in starts:
-        found = _refine(changes, _of_family(likelihood, point, shadowing), hold_shadowing=True)
-        if not matches or _clearly_better(found, matches[-1][1]):
-            matches.append((likelihood, found))
-    likelihood, best = matches[-1]
-    return likelihood, best.point
+def best_point(changes: Changes, shadowing: Shadowing, starts: Sequence[MaximumLikelihood]) -> MaximumLikelihood:
+    """The family that fits best with this shadowing, at its best point. A tie goes to the earlier one."""
+    matches = [_refine(changes, _of_family(start, shadowing), hold_shadowing=True) for start in starts]
+    best = 0
+    for place, match in enumerate(matches):
+        if _clearly_better(match, matches[best]):
+            best = place
+    return replace(starts[best], point=matches[best].point)
 
 
 def _log_normal_db(all_rays: bool, point: Array) -> Array:
     return point[0] + log_normal_pairs_db(**FAMILIES["loo"].params(point[1:]), all_rays=all_rays)
 
 
-def _of_family(likelihood: Likelihood, start: Array, shadowing: Shadowing) -> _Match:
+def _of_family(start: MaximumLikelihood, shadowing: Shadowing) -> _Match:
+    likelihood = start.likelihood
+
     def family_db(point: Array) -> Array:
         channel = likelihood.family.channel(point[1:])
         return likelihood.offset_db(point, channel) + pairs_db(channel)
 
-    return _Match(family_db, (likelihood.low, likelihood.high), start, shadowing)
-
-
-def _misfit(match: _Match) -> float:
-    return match.misfit
+    return _Match(family_db, (likelihood.low, likelihood.high), start.point, shadowing)
 
 
 def _clearly_better(one: _Match, other: _Match) -> bool:

@@ -5,19 +5,14 @@ from typing import Any
 
 from uavnet_channels.toolkit.errors import InputError
 
-
-def from_logs_extra(module: str, what: str) -> Any:
-    """Import `module`, or say how to install it. `what` is the kind of file that needs it."""
-    return _from_extra("logs", module, f"is {what}, and reading it")
+_EXTRAS = {"openpyxl": "logs", "pymavlink": "logs", "pyulog": "logs", "rasterio": "geo", "shapely": "geo"}
 
 
-def from_geo_extra(module: str) -> Any:
-    """Import a module that reading a map needs, or say how to install it."""
-    return _from_extra("geo", module, "reading this map")
-
-
-def _from_extra(extra: str, module: str, task: str) -> Any:
+def from_extra(module: str, kind_of_file: str | None = None) -> Any:
+    """Import `module`, or say how to install it. Without `kind_of_file`, it is a map that needs it."""
     try:
         return import_module(module)
     except ImportError:
-        raise InputError(f'{task} needs {module.partition(".")[0]}: pip install "uavnet[{extra}]"') from None
+        package = module.partition(".")[0]
+        task = f"is {kind_of_file}, and reading it" if kind_of_file else "reading this map"
+        raise InputError(f'{task} needs {package}: pip install "uavnet[{_EXTRAS[package]}]"') from None

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from uavnet.formats.source import InputFile
-from uavnet.formats.text import decode
-from uavnet_channels.toolkit.errors import InputError
+from uavnet.formats.text import decode, to_float
+from uavnet_channels.toolkit.errors import InputError, blaming
 
 MAX_BYTES = 1_000_000
 _DIPOLE_DBI = 2.15
@@ -46,13 +46,10 @@ class MsiPattern:
 
 def read_msi(file: InputFile) -> MsiPattern:
     """Read the file in whatever encoding it has. An error names the file."""
-    if len(file.data) > MAX_BYTES:
-        raise InputError(f"{file.path}: is larger than the limit of {MAX_BYTES / 1e6:g} MB for an antenna pattern")
-    text = decode(file.data, file.path).text
-    try:
-        return _parse(text)
-    except InputError as error:
-        raise InputError(f"{file.path}: {error}") from None
+    with blaming(file.path):
+        if len(file.data) > MAX_BYTES:
+            raise InputError(f"is larger than the limit of {MAX_BYTES / 1e6:g} MB for an antenna pattern")
+        return _parse(decode(file.data, file.path).text)
 
 
 def _parse(text: str) -> MsiPattern:
@@ -80,10 +77,10 @@ def _parse(text: str) -> MsiPattern:
 def _gain_dbi(line: str, number: int) -> float:
     """By the format's convention, a gain without a unit is in dBd."""
     found = _GAIN.fullmatch(line)
-    if not found or abs(_float(found[2])) > 70:
+    if not found or abs(to_float(found[2])) > 70:
         raise InputError(f"line {number}: '{line[:40]}' is not a gain such as 'GAIN 9.8 dBi' or 'GAIN 7.7 dBd'")
     unit = (found[1] or found[3] or "").lower()
-    return _float(found[2]) + (0.0 if unit == "dbi" else _DIPOLE_DBI)
+    return to_float(found[2]) + (0.0 if unit == "dbi" else _DIPOLE_DBI)
 
 
 def _point(line: str, number: int) -> tuple[float, float]:
@@ -91,11 +88,7 @@ def _point(line: str, number: int) -> tuple[float, float]:
     cells = [cell.strip() for cell in found.groups() if cell] if found else []
     if not cells or not all(re.fullmatch(_NUMBER, cell, re.IGNORECASE) for cell in cells):
         raise InputError(f"line {number}: '{line[:40]}' is not an angle and an attenuation in dB")
-    return _float(cells[0]), _float(cells[1])
-
-
-def _float(text: str) -> float:
-    return float(text.replace(",", "."))
+    return to_float(cells[0]), to_float(cells[1])
 
 
 def _cut(name: str, points: list[tuple[float, float]], promised: int) -> Cut:

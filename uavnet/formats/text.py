@@ -69,6 +69,11 @@ def decode(data: bytes, name: str, encoding: str | None = None) -> Decoded:
     return Decoded(text, found.encoding, notes)
 
 
+def to_float(text: str) -> float:
+    """A number in a format that has no thousands, so that a comma in it is a decimal mark."""
+    return float(text.replace(",", ".").replace("−", "-"))
+
+
 def _strictly(data: bytes, name: str, encoding: str) -> str:
     try:
         return data.decode(encoding)

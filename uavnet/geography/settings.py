@@ -2,15 +2,16 @@
 
 import os
 import warnings
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
-from typing import Annotated, Any
+from collections.abc import Callable, Sequence
+from typing import Annotated, Any, TypeVar
 
 from pydantic import BeforeValidator, Field
 
 from uavnet.formats.source import InputFile
-from uavnet_channels.toolkit.errors import InputError, InputWarning
+from uavnet_channels.toolkit.errors import InputError, InputWarning, blaming
 from uavnet_channels.toolkit.registry import Params
+
+T = TypeVar("T")
 
 
 def _crs(text: Any) -> Any:
@@ -40,18 +41,13 @@ class MapFile(Params):
         default=None, description="Unit of its heights, such as m, cm, ft or us-ft; by default its own, or else metres"
     )
 
-    def warn(self, key: str, messages: Iterable[str]) -> None:
-        """Raises each message as a warning that names the key and the file."""
-        for message in messages:
-            warnings.warn(f"{key}: {self.path.path}: {message}", InputWarning, stacklevel=1)
-
-    @contextmanager
-    def blamed(self, key: str) -> Iterator[None]:
-        """Names the key and the file in the errors raised inside."""
-        try:
-            yield
-        except InputError as error:
-            raise InputError(f"{key}: {self.path.path}: {str(error).removeprefix('it: ')}") from None
+    def load(self, key: str, read: Callable[[], tuple[T, Sequence[str]]]) -> T:
+        """What `read` makes of the file. Its errors and its doubts are raised with the key and the file's name."""
+        with blaming(key), blaming(self.path.path):
+            found, doubts = read()
+        for doubt in doubts:
+            warnings.warn(f"{key}: {self.path.path}: {doubt}", InputWarning, stacklevel=1)
+        return found
 
 
 def _as_table(value: Any) -> Any:

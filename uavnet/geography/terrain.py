@@ -84,10 +84,7 @@ class Terrain:
 
 def load_terrain(file: MapFile, origin: Place | None) -> Terrain:
     """Where the origin has no altitude, it is put on the ground."""
-    with file.blamed("area.terrain"):
-        terrain, messages = _load(file, origin)
-    file.warn("area.terrain", messages)
-    return terrain
+    return file.load("area.terrain", lambda: _load(file, origin))
 
 
 @lru_cache(maxsize=2)

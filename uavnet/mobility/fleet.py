@@ -1,7 +1,6 @@
 """Every node's trajectory for one run, in one east-north-up frame."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
 from dataclasses import dataclass
 from graphlib import CycleError, TopologicalSorter
 from typing import TYPE_CHECKING
@@ -12,7 +11,7 @@ from uavnet import streams
 from uavnet.formats.geodesy import Place
 from uavnet.mobility.base import GROUND_HEIGHT_M, Area, Context, Mobility
 from uavnet.mobility.trajectory import Trajectory
-from uavnet_channels.toolkit.errors import InputError, unknown
+from uavnet_channels.toolkit.errors import InputError, blaming, unknown
 
 if TYPE_CHECKING:
     from uavnet.geography.terrain import Terrain
@@ -34,9 +33,9 @@ class Group:
 
 def fly(groups: Sequence[Group], area: Area, duration_s: float, seed: int) -> dict[str, Trajectory]:
     """Each node's path by name, in the order of `groups`. It ends with the leg under way at `duration_s`."""
-    fleet = _Fleet(area, duration_s, seed, *find_frame(groups, area))
+    fleet = _Fleet(groups, area, duration_s, seed)
     for group in _leaders_first(groups):
-        with _errors_name(group):
+        with blaming(f"nodes.{group.name}"):
             paths = fleet.fly(group, group.mobility, group.members)
             fleet.paths.update(zip(group.members, fleet.on_ground(group, paths), strict=True))
     return {name: _truncated(fleet.paths[name], duration_s) for group in groups for name in group.members}
@@ -61,18 +60,18 @@ def find_origin(groups: Sequence[Group], area: Area) -> Place | None:
     if homes and area.terrain:
         return homes[0]
     for group in groups:
-        with _errors_name(group):
+        with blaming(f"nodes.{group.name}"):
             homes += filter(None, (step.anchor() for step in _leader_chain(group) if isinstance(step, Mobility)))
     altitude = next((home.altitude_m for home in homes if home.altitude_m is not None), None)
     return homes[0]._replace(altitude_m=altitude) if homes else None
 
 
 class _Fleet:
-    def __init__(
-        self, area: Area, duration_s: float, seed: int, origin: Place | None, terrain: "Terrain | None"
-    ) -> None:
-        self.area, self.duration_s, self.seed, self.origin = area, duration_s, seed, origin
-        self.terrain = terrain
+    def __init__(self, groups: Sequence[Group], area: Area, duration_s: float, seed: int) -> None:
+        self.area = area
+        self.duration_s = duration_s
+        self.seed = seed
+        self.origin, self.terrain = find_frame(groups, area)
         self.paths: dict[str, Trajectory] = {}
         self.points_left = MAX_POINTS
 
@@ -166,14 +165,6 @@ def _leaders_first(groups: Sequence[Group]) -> list[Group]:
             f"nodes.{ring[0]}: a group cannot follow itself ({' follows '.join(ring)}). "
             "Give it a `path` in place of a `leader`"
         ) from None
-
-
-@contextmanager
-def _errors_name(group: Group) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"nodes.{group.name}: {error}") from None
 
 
 def _truncated(path: Trajectory, duration_s: float) -> Trajectory:

@@ -6,7 +6,7 @@ from collections import ChainMap
 
 from uavnet.formats.archive import open_archive, unpack
 from uavnet.formats.flights import xml
-from uavnet.formats.flights.flight import Flight, skip_title
+from uavnet.formats.flights.flight import Flight, check_limit, skip_title
 from uavnet.formats.flights.mission import MAX_ITEMS
 from uavnet.formats.flights.options import FlightOptions
 from uavnet.formats.flights.waypoints import Waypoint, fly
@@ -83,8 +83,7 @@ class _Document:
         if path[-2:] == ["point", "coordinates"]:
             self._waylines[-1].append(self._point)
             self._count += 1
-        if self._count > MAX_ITEMS:
-            raise InputError(f"is over the limit of {MAX_ITEMS:,} mission items")
+        check_limit(self._count, MAX_ITEMS, "mission items")
         if path[-1] == "hovertime" and "placemark" in path:
             text = str(_number(self._point, "hovertime", 0) + xml.number(text, "hoverTime"))
         if text and "startactiongroup" not in path:

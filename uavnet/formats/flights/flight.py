@@ -74,6 +74,12 @@ def leg_lengths_m(positions_m: Array) -> Array:
     return np.linalg.norm(np.diff(positions_m, axis=0), axis=1)
 
 
+def check_limit(count: int, limit: int, what: str) -> None:
+    """Refuse a file that holds more than `limit` of `what`, which is a plural."""
+    if count > limit:
+        raise InputError(f"is over the limit of {limit:,} {what}")
+
+
 def skip_title(text: str, opening: str, flight: Flight) -> str:
     """The document that starts at `opening`, on the line where it was, without a title or a code fence around it."""
     start = text.find(opening)

@@ -4,7 +4,7 @@ import math
 import re
 
 from uavnet.formats.flights import xml
-from uavnet.formats.flights.flight import MAX_POINTS, MAX_TRACKS, Flight, skip_title
+from uavnet.formats.flights.flight import MAX_POINTS, MAX_TRACKS, Flight, check_limit, skip_title
 from uavnet.formats.flights.mission import check_place
 from uavnet.formats.flights.options import FlightOptions
 from uavnet_channels.toolkit.errors import InputError
@@ -17,8 +17,7 @@ _PLURALS = {"trk": "track(s)", "rte": "route(s)", "wpt": "list of waypoints"}
 
 def read(text: str, options: FlightOptions) -> Flight:
     """The file's tracks, or else its routes, or else its waypoints."""
-    if text.count("<") > xml.MAX_TAGS or text.count("lat=") > MAX_POINTS:
-        raise InputError(f"is over the limit of {MAX_POINTS:,} points or {xml.MAX_TAGS:,} XML tags")
+    check_limit(text.count("lat="), MAX_POINTS, "points")
     flight, reader = Flight("GPX"), _Reader()
     xml.parse(skip_title(text, "<", flight), reader.start, reader.end)
     return xml.add_paths({_PLURALS[kind]: paths for kind, paths in reader.paths.items()}, options, flight)
@@ -39,8 +38,7 @@ class _Reader:
             check_place(self.point[0], self.point[1], 0, "the point")
         elif tag in ("trk", "rte"):
             self.paths[tag].append(xml.Path())
-            if len(self.paths[tag]) > MAX_TRACKS:
-                raise InputError(f"over the limit of {MAX_TRACKS:,} tracks")
+            check_limit(len(self.paths[tag]), MAX_TRACKS, "tracks")
 
     def end(self, tags: list[str], text: str) -> None:
         tag, parent = tags[-1], tags[-2] if len(tags) > 1 else ""

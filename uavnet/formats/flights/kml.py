@@ -8,7 +8,7 @@ import numpy as np
 
 from uavnet.formats.archive import open_archive, unpack
 from uavnet.formats.flights import xml
-from uavnet.formats.flights.flight import MAX_POINTS, Flight, skip_title
+from uavnet.formats.flights.flight import MAX_POINTS, Flight, check_limit, skip_title
 from uavnet.formats.flights.mission import check_place
 from uavnet.formats.flights.options import FlightOptions
 from uavnet_channels.toolkit.errors import InputError
@@ -31,21 +31,23 @@ def read(text: str, options: FlightOptions) -> Flight:
     xml.parse(skip_title(text, "<", flight), reader.start, reader.end)
     timed, untimed = reader.points[True], reader.points[False]
     if len(timed.values) <= 8:  # the marks of take-off and landing
-        timed.values, untimed.values = array("d"), untimed.values + timed.values
+        untimed = xml.Path(values=untimed.values + timed.values, modes=untimed.modes or timed.modes)
+        timed = xml.Path()
     kinds = {"track(s)": reader.tracks, "list of timed points": [timed], "line(s)": reader.lines}
     kinds["list of points"] = [untimed]
     for path in next((paths for paths in kinds.values() if any(path.values for path in paths)), []):
-        _apply_mode(path, reader.modes.get(id(path), set()), options, flight)
+        _apply_mode(path, options, flight)
     return xml.add_paths(kinds, options, flight)
 
 
-def _apply_mode(path: xml.Path, modes: set[str], options: FlightOptions, flight: Flight) -> None:
+def _apply_mode(path: xml.Path, options: FlightOptions, flight: Flight) -> None:
     """KML's `altitudeMode` says from where the altitudes count. By default it ignores them."""
     altitudes = np.frombuffer(path.values)[2::4]
     given = altitudes[np.isfinite(altitudes) & (altitudes != 0)]
-    if len(modes) > 1 and given.size:
-        raise InputError(f"one path mixes the altitude modes {' and '.join(sorted(mode or 'none' for mode in modes))}")
-    mode = min(modes, default="")
+    if len(path.modes) > 1 and given.size:
+        listed = " and ".join(sorted(mode or "none" for mode in path.modes))
+        raise InputError(f"one path mixes the altitude modes {listed}")
+    mode = min(path.modes, default="")
     if not mode and given.size and not options.above_home:
         mode = "absolute" if np.ptp(given) else "relativetoground"
         base = "sea level" if mode == "absolute" else "the ground"
@@ -63,8 +65,6 @@ class _Reader:
         self.lines: list[xml.Path] = []
         self.points = {True: xml.Path(), False: xml.Path()}
         """The points that have a time, and those that have none."""
-        self.modes: dict[int, set[str]] = {}
-        """The altitude modes met in each path, by its `id`."""
         self.count = 0
         self.start(["placemark"], {})
 
@@ -87,7 +87,9 @@ class _Reader:
             case "timestamp", "when" if "placemark" in tags and len(text) > len("2024-05-31"):
                 self.time_s = xml.seconds(text)
             case "linestring" | "point", "coordinates":
-                self._add_all(text)
+                check_limit(text.count(",") // 2, MAX_POINTS, "points")  # before the slow reading of each
+                for position in _TUPLE.finditer(text):
+                    self._add(position[0].split(","))
             case "multitrack", "altitudemode":
                 self.shared_mode = text.lower()
             case "track" | "linestring" | "point", "altitudemode":
@@ -107,12 +109,6 @@ class _Reader:
         self.values[3::4] = self.times_s
         self.parts.append(("track", self.values, self.mode))
 
-    def _add_all(self, coordinates: str) -> None:
-        if coordinates.count(",") > 2 * MAX_POINTS:
-            raise InputError(f"over the limit of {MAX_POINTS:,} points")
-        for position in _TUPLE.finditer(coordinates):
-            self._add(position[0].split(","))
-
     def _add(self, cells: list[str]) -> None:
         if len(cells) not in (2, 3):
             raise InputError(f"a position is longitude, latitude and altitude, not {','.join(cells)[:60]!r}")
@@ -120,8 +116,7 @@ class _Reader:
         check_place(latitude, longitude, 0, "the point (KML gives the longitude first)")
         self.values.extend((latitude, longitude, altitude if abs(altitude) <= 1e5 else math.nan, math.nan))
         self.count += 1
-        if self.count > MAX_POINTS:
-            raise InputError(f"over the limit of {MAX_POINTS:,} points")
+        check_limit(self.count, MAX_POINTS, "points")
 
     def _finish_placemark(self) -> None:
         """The segments of one placemark are joined."""
@@ -131,7 +126,7 @@ class _Reader:
             if tag == "point":
                 values[3::4] = array("d", [self.time_s] * (len(values) // 4))
             path.values.extend(values)
-            self.modes.setdefault(id(path), set()).add(mode or self.shared_mode)
+            path.modes.add(mode or self.shared_mode)
         self.tracks += [own["track"]] if own["track"].values else []
         self.lines += [own["linestring"]] if own["linestring"].values else []
         self.parts = []

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from uavnet.formats.flights.flight import Array, Flight
+from uavnet.formats.flights.flight import Array, Flight, check_limit
 from uavnet.formats.flights.log_columns import find_nonblank
 from uavnet.formats.flights.mission import MAX_ITEMS
 from uavnet.formats.flights.options import FlightOptions
@@ -34,25 +34,15 @@ def read(table: Table, options: FlightOptions) -> Flight:
             raise InputError(f"'{column.name}' is in '{unit}', which is not known for it")
         return np.where(np.isnan(column.values), default, column.values) * (units[unit] if units and unit else 1)
 
-    if len(table) > MAX_ITEMS:
-        raise InputError(f"is over the limit of {MAX_ITEMS:,} mission items")
+    check_limit(len(table), MAX_ITEMS, "mission items")
     latitude, longitude = values("latitude", math.nan), values("longitude", math.nan)
     heights_m = values("altitude", math.nan, METRES, options.length_unit)
     speeds_mps, above_ground = values("speed", 0, METRES_PER_SECOND), values("altitudemode", 0) == 1
     actions = range(1, _MOST_ACTIONS + 1)
     stays_ms = [(values(f"actiontype{n}", -1) == _STAY) * values(f"actionparam{n}", 0).clip(0, 1e12) for n in actions]
-    waypoints = [
-        Waypoint(
-            f"the waypoint on line {line}",
-            float(latitude[row]),
-            float(longitude[row]),
-            float(heights_m[row]),
-            bool(above_ground[row]),
-            sum(stay[row] for stay in stays_ms) / 1000,
-            speeds_mps[row],
-        )
-        for row, line in enumerate(table.lines)
-    ]
+    names = [f"the waypoint on line {line}" for line in table.lines]
+    columns = latitude, longitude, heights_m, above_ground, np.sum(stays_ms, axis=0) / 1000, speeds_mps
+    waypoints = list(map(Waypoint, names, *(column.tolist() for column in columns)))
     flight = fly(waypoints, options, Flight("Litchi mission", timed=False, is_mission=True), None)
     if (values("curvesize", 0) > _SHARPEST_CURVE_M).any():
         flight.note("curved turns are flown as corners")

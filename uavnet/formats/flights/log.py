@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from uavnet.formats.flights.fix_quality import is_ardupilot_gps, without_fix
 from uavnet.formats.flights.fixes import check_depth, fill_heights, recorded, route
-from uavnet.formats.flights.flight import MAX_TRACKS, Array, Flight
-from uavnet.formats.flights.log_columns import ABOVE_HOME, ABOVE_SEA, Columns, find_columns, find_nonblank, is_px4
+from uavnet.formats.flights.flight import MAX_TRACKS, Array, Flight, check_limit
+from uavnet.formats.flights.log_columns import ABOVE_HOME, ABOVE_SEA, find_columns, find_nonblank, is_px4
 from uavnet.formats.flights.options import FlightOptions
 from uavnet.formats.geodesy import Place, to_local
 from uavnet.formats.table.columns import Table
@@ -24,7 +24,18 @@ Rows = NDArray[np.intp]
 
 def read(table: Table, options: FlightOptions) -> Flight:
     """The track of each vehicle in the table."""
-    return _Log(table, options).read()
+    log = _Log(table, options)
+    flight = log.flight
+    times = log.times()
+    log.find_home(times)
+    nodes = log.nodes()
+    for name, own in nodes.items():
+        label = f"node {name}: " if len(nodes) > 1 else ""
+        if times is None:
+            flight.tracks.append(route(name, log.positions(own, label), options.speed_mps, flight))
+        else:
+            flight.tracks.append(recorded(name, times[own], log.positions(own, label), flight, label))
+    return flight
 
 
 def row_positions(table: Table, options: FlightOptions) -> tuple[Array, Place | None, bool]:
@@ -33,59 +44,41 @@ def row_positions(table: Table, options: FlightOptions) -> tuple[Array, Place | 
     Remarks go to the table's notes.
     """
     log = _Log(table, options)
-    positions = log.row_positions()
+    log.find_home(None)
+    positions = np.full((len(table), 3), np.nan)
+    positions[log.usable] = log.positions(np.flatnonzero(log.usable), "")
     for remark in log.flight.warnings:
         table.note(remark)
     return positions, log.flight.home, log.from_first_row
 
 
 class _Log:
+    """The columns of a log in metres or degrees. Each step takes the rows that it cannot use out of `usable`."""
+
     def __init__(self, table: Table, options: FlightOptions) -> None:
         self.table = table
         self.options = options
         self.flight = Flight("CSV log", is_table=True)
         self.usable = np.ones(len(table), bool)
-        self.columns: Columns = find_columns(table, options)
+        self.columns = find_columns(table, options)
         self.integer_degrees = self.from_first_row = False
+        self.first, self.second = self._degrees() if self.columns.lat else self._metres()
 
-    def read(self) -> Flight:
-        flight = self.flight
-        first, second = self._degrees() if self.columns.lat else self._metres()
-        times = self._times()
-        up = self._find_home(first, second, times)
-        nodes = self._nodes()
-        for name, own in nodes.items():
-            label = f"node {name}: " if len(nodes) > 1 else ""
-            positions = self._positions(first, second, up, own, label)
-            if times is None:
-                flight.tracks.append(route(name, positions, self.options.speed_mps, flight))
-            else:
-                flight.tracks.append(recorded(name, times[own], positions, flight, label))
-        return flight
-
-    def row_positions(self) -> Array:
-        first, second = self._degrees() if self.columns.lat else self._metres()
-        up = self._find_home(first, second, None)
-        positions = np.full((self.usable.size, 3), np.nan)
-        positions[self.usable] = self._positions(first, second, up, np.flatnonzero(self.usable), "")
-        return positions
-
-    def _find_home(self, first: Array, second: Array, times: Array | None) -> Array | None:
-        """Put home at the earliest usable row, and return the heights above it."""
-        up, altitude = self._heights()
+    def find_home(self, times: Array | None) -> None:
+        """Put home at the earliest usable row, and work out the heights above it."""
         rows = np.flatnonzero(self.usable)
         rows = rows if times is None else rows[times[rows].argsort(kind="stable")]
-        up, base = self._above_home(up, altitude, rows)
-        self.flight.has_height = up is not None
-        start = float(first[rows[0]]), float(second[rows[0]])
+        self.up, base = self._above_home(*self._heights(), rows)
+        self.flight.has_height = self.up is not None
+        start = float(self.first[rows[0]]), float(self.second[rows[0]])
         self.flight.home = Place(*start, base) if self.columns.lat else self._reference()
-        return up
 
-    def _positions(self, first: Array, second: Array, up: Array | None, rows: Rows, label: str) -> Array:
-        heights = np.zeros(rows.size) if up is None else fill_heights(up[rows], self.flight, label)
+    def positions(self, rows: Rows, label: str) -> Array:
+        """East, north and up of these rows, once home is found."""
+        heights = np.zeros(rows.size) if self.up is None else fill_heights(self.up[rows], self.flight, label)
         if self.columns.lat and self.flight.home:
-            return to_local(first[rows], second[rows], heights, self.flight.home)
-        return np.column_stack([first[rows], second[rows], heights])
+            return to_local(self.first[rows], self.second[rows], heights, self.flight.home)
+        return np.column_stack([self.first[rows], self.second[rows], heights])
 
     def _drop(self, rows: NDArray[np.bool_], reason: str) -> None:
         rows = rows & self.usable
@@ -159,7 +152,8 @@ class _Log:
             self.flight.warn(f"{wild.sum():,} value(s) of '{column.name}' are out of range, and count as missing")
         return np.where(wild, np.nan, values)
 
-    def _times(self) -> Array | None:
+    def times(self) -> Array | None:
+        """Of each row, or None if the log has none."""
         table = self.table
         if self.options.time_column is None:  # beside these, the exports have clocks that start late or need a locale
             number = table.find("timestamp") if is_px4(table) else find_nonblank(table, "osd_flytime")
@@ -236,14 +230,13 @@ class _Log:
         places = places[(np.abs(places) <= [90, 180, 1e5]).all(axis=1) & places[:, :2].any(axis=1)]
         return Place(*places[0].tolist()) if places.size else None
 
-    def _nodes(self) -> dict[str, Rows]:
+    def nodes(self) -> dict[str, Rows]:
         """Each vehicle's usable rows, in order of first appearance."""
         if not self.columns.node:
             return {"0": np.flatnonzero(self.usable)}
         numbers = {"": 0}
         codes = np.array([numbers.setdefault(cell, len(numbers)) for cell in self.table.cells(self.columns.node)])
-        if len(numbers) > MAX_TRACKS + 1:
-            raise InputError(f"is over the limit of {MAX_TRACKS:,} nodes (--node-column none reads it as one)")
+        check_limit(len(numbers) - 1, MAX_TRACKS, "nodes (--node-column none reads it as one)")
         self._drop(codes == 0, "no node")
         rows = np.flatnonzero(self.usable)
         rows = rows[codes[rows].argsort(kind="stable")]

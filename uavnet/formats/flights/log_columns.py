@@ -70,7 +70,10 @@ def find_columns(table: Table, options: FlightOptions) -> Columns:
     chosen = {role: None if str(value).lower() == "none" else table.number(value) for role, value in given.items()}
     found = Columns(node=chosen["node"] if "node" in chosen else _guess_node(table))
     _find_position(table, chosen, found)
-    _find_heights(table, chosen, found)
+    if chosen.keys() & _HEIGHTS:
+        found.up, found.down, found.altitude = (chosen.get(role) for role in _HEIGHTS)
+    else:
+        found.up, found.down, found.altitude = _guess_heights(table, local=not found.lat)
     if found.east and not chosen.keys() & _LOCAL:
         _turn_if_pointing_down(table, chosen, found)
     if not (found.east or found.lat or chosen) and (part := _tuple_parts(table)):
@@ -100,13 +103,6 @@ def _find_position(table: Table, chosen: Chosen, found: Columns) -> None:
     if not chosen.keys() & {"lat", "lon"}:
         found.east = pick("east")
         found.north = pick("north")
-
-
-def _find_heights(table: Table, chosen: Chosen, found: Columns) -> None:
-    if chosen.keys() & _HEIGHTS:
-        found.up, found.down, found.altitude = (chosen.get(role) for role in _HEIGHTS)
-    else:
-        found.up, found.down, found.altitude = _guess_heights(table, local=not found.lat)
 
 
 def _turn_if_pointing_down(table: Table, chosen: Chosen, found: Columns) -> None:

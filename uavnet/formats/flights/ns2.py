@@ -6,7 +6,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from uavnet.formats.flights.flight import MAX_POINTS, MAX_TRACKS, Flight, Track, first_few
+from uavnet.formats.flights.flight import MAX_POINTS, MAX_TRACKS, Flight, Track, check_limit, first_few
 from uavnet.formats.flights.options import FlightOptions
 from uavnet_channels.toolkit.errors import InputError
 
@@ -23,8 +23,7 @@ Event = tuple[float, int | None, list[float]]
 
 def read(text: str, options: FlightOptions) -> Flight:
     """A track for each node of the trace."""
-    if text.count("\n") > MAX_POINTS:
-        raise InputError(f"is over the limit of {MAX_POINTS:,} lines")
+    check_limit(text.count("\n"), MAX_POINTS, "lines")
     flight = Flight("ns-2 movement trace")
     events: dict[int, list[Event]] = defaultdict(list)
     oracle, other = 0, []
@@ -32,8 +31,7 @@ def read(text: str, options: FlightOptions) -> Flight:
         line = " ".join(raw.partition("#")[0].split())
         if match := _LINE.fullmatch(line):
             events[int(match[2])].append(_event(match, number))
-            if len(events) > MAX_TRACKS:
-                raise InputError(f"is over the limit of {MAX_TRACKS:,} nodes")
+            check_limit(len(events), MAX_TRACKS, "nodes")
         elif "god_" in line:
             oracle += 1
         elif "setdest" in line or line.endswith(("x_", "y_", "z_")):

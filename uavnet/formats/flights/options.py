@@ -2,14 +2,11 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import Field, model_validator
 
-from uavnet.formats.table.names import canonical_unit
-from uavnet.formats.table.options import TableOptions
+from uavnet.formats.table.options import ANY_UNIT_SPELLING, TableOptions
 from uavnet_channels.toolkit.errors import InputError
 from uavnet_channels.toolkit.registry import ANY_CASE
-
-_ANY_SPELLING = BeforeValidator(lambda unit: canonical_unit(unit) or unit if isinstance(unit, str) else unit)
 
 ColumnName = str | int | None
 
@@ -33,7 +30,7 @@ class FlightOptions(TableOptions):
     down_column: ColumnName = Field(default=None, description="Column of depth below home")
     altitude_column: ColumnName = Field(default=None, description="Column of altitude above sea level")
     node_column: ColumnName = Field(default=None, description="Column that tells vehicles apart, or none")
-    length_unit: Annotated[Literal["m", "cm", "mm", "km", "ft", "mi"] | None, _ANY_SPELLING] = Field(
+    length_unit: Annotated[Literal["m", "cm", "mm", "km", "ft", "mi"] | None, ANY_UNIT_SPELLING] = Field(
         default=None, description="Unit of the distance and height columns"
     )
 

@@ -9,16 +9,17 @@ from typing import Any
 import numpy as np
 
 from uavnet.formats.flights.autopilot import fly_mission
-from uavnet.formats.flights.flight import MAX_DEPTH, Flight, first_few, skip_title
+from uavnet.formats.flights.flight import MAX_DEPTH, Flight, check_limit, first_few, skip_title
 from uavnet.formats.flights.mission import MAX_ITEMS, Command, Item, Mission, check_place, make_item
 from uavnet.formats.flights.options import FlightOptions
 from uavnet.formats.geodesy import Place
-from uavnet_channels.toolkit.errors import InputError
+from uavnet_channels.toolkit.errors import InputError, blaming
 
 SIGNATURE = re.compile(r'\A\s*\{|"fileType"\s*:\s*"Plan"', re.IGNORECASE)
 MAX_CHARACTERS = 50_000_000
 
 _FIXED_WING, _ROVERS, _VTOLS = 1, (10, 11), range(19, 26)  # MAV_TYPE
+_NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
 
 
 def read(text: str, options: FlightOptions) -> Flight:
@@ -31,15 +32,12 @@ def read(text: str, options: FlightOptions) -> Flight:
     items: list[Item] = []
     empty = []
     for position, entry in enumerate(mission["items"]):
-        try:
+        with blaming(f"mission.items[{position}]"):
             expanded = list(_expand(entry, items[-1].number + 1 if items else 1))
-        except InputError as error:
-            raise InputError(f"mission.items[{position}]: {error}") from None
         if not expanded:
             empty.append(f"{str(entry.get('complexitemtype', 'complex item'))[:40]} at mission.items[{position}]")
         items += expanded
-        if len(items) > MAX_ITEMS:
-            raise InputError(f"is over the limit of {MAX_ITEMS:,} mission items")
+        check_limit(len(items), MAX_ITEMS, "mission items")
     if empty:
         flight.warn(
             f"skipped {first_few(empty)}: the file holds no expanded waypoints for it. "
@@ -60,15 +58,11 @@ def _parse(text: str) -> dict[str, Any]:
     marks = np.frombuffer(outside_strings.encode("ascii", "ignore").translate(None, _NOT_BRACKETS), np.uint8)
     if np.where(marks & 2, np.int8(1), np.int8(-1)).cumsum(dtype=np.int32).max(initial=0) > MAX_DEPTH:  # bit 1: [ and {
         raise InputError(f"is nested deeper than the limit of {MAX_DEPTH} levels")
-    if marks.size > 40 * MAX_ITEMS:
-        raise InputError(f"is over the limit of {MAX_ITEMS:,} mission items")
+    check_limit(marks.size // 40, MAX_ITEMS, "mission items")  # no item needs so many brackets
     try:
         return json.loads(text, parse_int=float, object_pairs_hook=lambda pairs: {k.lower(): v for k, v in pairs})
     except json.JSONDecodeError as error:
         raise InputError(f"line {error.lineno}, column {error.colno}: not valid JSON ({error.msg})") from None
-
-
-_NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
 
 
 def _expand(entry: Any, number: int) -> Iterator[Item]:
@@ -104,9 +98,8 @@ def _landing_pattern(entry: dict[str, Any], number: int) -> Iterator[Item]:
         yield make_item(number, Command.LOITER_TO_ALT, frame, [0, radius, 0, 0, *place])
     else:
         yield make_item(number, Command.WAYPOINT, frame, [0, 0, 0, 0, *place])
-    yield make_item(
-        number + 1, Command.LAND, frame, [0, 0, 0, 0, *_numbers(entry["landcoordinate"], 3, "landCoordinate")]
-    )
+    place = _numbers(entry["landcoordinate"], 3, "landCoordinate")
+    yield make_item(number + 1, Command.LAND, frame, [0, 0, 0, 0, *place])
 
 
 def _home(mission: dict[str, Any]) -> Place | None:

@@ -5,14 +5,14 @@ import numpy as np
 from uavnet.formats import archive
 from uavnet.formats.flights import dji, gpx, kml, litchi, log, ns2, plan, telemetry, wpl
 from uavnet.formats.flights.fixes import FAST_MPS
-from uavnet.formats.flights.flight import MAX_POINTS, Flight, Track
+from uavnet.formats.flights.flight import MAX_POINTS, Flight, Track, check_limit
 from uavnet.formats.flights.options import FlightOptions
 from uavnet.formats.source import InputFile
 from uavnet.formats.table.dates import DAY_S
 from uavnet.formats.table.reader import parse_table
 from uavnet.formats.telemetry import read_binary, read_text
 from uavnet.formats.text import decode
-from uavnet_channels.toolkit.errors import InputError
+from uavnet_channels.toolkit.errors import InputError, blaming
 
 _HEAD = 65_536
 _NOT_FOR_TABLES = {"encoding", "speed_mps", "climb_mps", "vehicle", "above_home"}
@@ -23,7 +23,7 @@ def read_flight(file: InputFile, options: FlightOptions) -> Flight:
 
     Every error names the file.
     """
-    try:
+    with blaming(file.path):
         if flight := _read_unless_table(file, options):
             if unused := [name for name, value in options if value is not None and name not in _NOT_FOR_TABLES]:
                 flight.warn(f"is not a table, so these are not used: {', '.join(unused)}")
@@ -33,8 +33,6 @@ def read_flight(file: InputFile, options: FlightOptions) -> Flight:
             raise InputError("has times of its own, so speed_mps cannot apply")
         if (options.climb_mps or options.vehicle) and not flight.is_mission:
             raise InputError("is not a mission, so climb_mps and vehicle cannot apply")
-    except InputError as error:
-        raise InputError(f"{file.path}: {str(error).removeprefix(f'{file.path}: ')}") from None
     for doubt in (_too_long, _too_fast):
         if message := next(filter(None, (doubt(track, flight) for track in flight.tracks)), None):
             flight.warn(message)
@@ -61,8 +59,7 @@ def _read_unless_table(file: InputFile, options: FlightOptions) -> Flight | None
             flight = reader.read(text, options)
             flight.notes[:0] = decoded.notes
             return flight
-    if text.count("\n") > MAX_POINTS:
-        raise InputError(f"is over the limit of {MAX_POINTS:,} lines")
+    check_limit(text.count("\n"), MAX_POINTS, "lines")
     return None
 
 

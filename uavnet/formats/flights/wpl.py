@@ -3,11 +3,12 @@
 import re
 
 from uavnet.formats.flights.autopilot import fly_mission
-from uavnet.formats.flights.flight import Flight
+from uavnet.formats.flights.flight import Flight, check_limit
 from uavnet.formats.flights.mission import GLOBAL, MAX_ITEMS, SEA_LEVEL, Command, Item, Mission, make_item
 from uavnet.formats.flights.options import FlightOptions
 from uavnet.formats.geodesy import Place
-from uavnet_channels.toolkit.errors import InputError
+from uavnet.formats.text import to_float
+from uavnet_channels.toolkit.errors import InputError, blaming
 
 SIGNATURE = re.compile(r"^[ \t\"]{0,99}QGC\W{1,9}WPL\W{1,9}(\d{1,9}).*", re.IGNORECASE | re.MULTILINE)
 _COMMENT = re.compile(r"^\s*#.*|# .*")
@@ -19,18 +20,14 @@ def read(text: str, options: FlightOptions) -> Flight:
     assert header
     if header[1] not in ("110", "120"):
         raise InputError(f"QGC WPL {header[1]} is not a known version; 110 and 120 are")
-    if text.count("\n") > 4 * MAX_ITEMS:
-        raise InputError(f"is over the limit of {MAX_ITEMS:,} mission items")
+    check_limit(text.count("\n") // 4, MAX_ITEMS, "mission items")  # with room for comments and empty lines
     flight = Flight(f"QGC WPL {header[1]} mission")
     items = []
     for number, line in enumerate(text[header.end() :].split("\n"), text.count("\n", 0, header.end()) + 1):
-        if content := _COMMENT.sub("", line).replace('"', "").replace("−", "-").strip(" \t\xa0,;`"):
-            try:
+        if content := _COMMENT.sub("", line).replace('"', "").strip(" \t\xa0,;`"):
+            with blaming(f"line {number}"):
                 items.append(_item(content))
-            except InputError as error:
-                raise InputError(f"line {number}: {error}") from None
-    if len(items) > MAX_ITEMS:
-        raise InputError(f"is over the limit of {MAX_ITEMS:,} mission items")
+    check_limit(len(items), MAX_ITEMS, "mission items")
     if len({item.number for item in items}) < len(items):
         flight.note("sequence numbers repeat; items are flown in the order of the file")
     home = None
@@ -50,7 +47,7 @@ def _item(line: str) -> Item:
     for separator in (None, ";", ","):
         if len(fields := line.split(separator, 12)) == 12:
             try:
-                number, _, frame, command, *params, _ = (float(x.rstrip(",;").replace(",", ".")) for x in fields)
+                number, _, frame, command, *params, _ = (to_float(x.rstrip(",;")) for x in fields)
             except ValueError:
                 continue
             return make_item(number, command, frame, params)

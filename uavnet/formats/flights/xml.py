@@ -10,10 +10,11 @@ from xml.parsers import expat
 import numpy as np
 
 from uavnet.formats.flights.fixes import check_depth, fill_heights, recorded, route
-from uavnet.formats.flights.flight import MAX_DEPTH, MAX_TRACKS, Array, Flight
+from uavnet.formats.flights.flight import MAX_DEPTH, MAX_TRACKS, Array, Flight, check_limit
 from uavnet.formats.flights.options import FlightOptions
 from uavnet.formats.geodesy import Place, to_local
 from uavnet.formats.progress import Progress
+from uavnet.formats.text import to_float
 from uavnet_channels.toolkit.errors import InputError
 
 MAX_TAGS = 12_000_000
@@ -27,14 +28,15 @@ class Path:
     name: str = ""
     values: array = field(default_factory=lambda: array("d"))
     """Latitude, longitude, elevation and time of each point in turn; NaN for an elevation or a time that it lacks."""
+    modes: set[str] = field(default_factory=set)
+    """The values of KML's `altitudeMode` among its parts."""
     above_ground: bool = False
     """Whether the elevations count from the ground, and not from sea level."""
 
 
 def parse(text: str, start: Callable[[list[str], dict[str, str]], None], end: Callable[[list[str], str], None]) -> None:
     """Call `start` with each element's attributes, and `end` with its text. Both get the open tags, in lower case."""
-    if text.count("<") > MAX_TAGS:
-        raise InputError(f"is over the limit of {MAX_TAGS:,} XML tags")
+    check_limit(text.count("<"), MAX_TAGS, "XML tags")
     tags: list[str] = []
     pieces: list[str] = []
 
@@ -75,7 +77,7 @@ def _refuse_definitions(name: str, system: Any, public: Any, has_definitions: bo
 def number(text: str, what: str) -> float:
     """An element's text as a number. `what` names it in the message."""
     try:
-        return float(text.replace(",", ".").replace("−", "-"))
+        return to_float(text)
     except ValueError:
         raise InputError(f"{what} must be a number, not {text[:40]!r}") from None
 
@@ -97,8 +99,7 @@ def add_paths(kinds: dict[str, list[Path]], options: FlightOptions, flight: Flig
     if not found:
         raise InputError(f"the {flight.format} file holds no track, route or waypoint")
     (kind, paths), *others = found.items()
-    if len(paths) > MAX_TRACKS:
-        raise InputError(f"is over the limit of {MAX_TRACKS:,} tracks")
+    check_limit(len(paths), MAX_TRACKS, "tracks")
     for other, skipped in others:
         flight.warn(f"skipped {len(skipped)} {other} beside the {kind}")
     flight.has_height = any(np.isfinite(np.frombuffer(path.values)[2::4]).any() for path in paths)

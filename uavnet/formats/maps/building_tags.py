@@ -4,6 +4,8 @@ import math
 import re
 from typing import Any
 
+from uavnet.formats.text import to_float
+
 MAX_HEIGHT_M = 1000.0
 MAX_LEVELS = 250.0
 HEIGHT_KEYS = ("height", "building:height")
@@ -18,7 +20,6 @@ _FEET = re.compile(rf"{_NUMBER}\s*(?:'|′|’|ft\.?|feet|foot)\s*(?:{_NUMBER}\s
 _THOUSANDS = re.compile(r"^([1-3])[,\s](?=\d{3}(?!\d))")  # no building reaches 4,000 ft
 _OTHER_TAG = re.compile(r'"([^"]+)"=>"((?:[^"\\]|\\.)*)"')
 _OTHER_THINGS = ("barrier", "boundary", "highway", "natural", "railway", "waterway")
-_LIKE_A_HEIGHT = re.compile(r"height|hgt|h(ö|oe)he|hauteur|altura|altezza|hoogte")
 
 
 def tags_of(feature: dict[str, Any]) -> Tags:
@@ -49,11 +50,11 @@ def height_m(tags: Tags, keys: tuple[str, ...], unit_m: float) -> float | None:
         return math.nan
     ungrouped = _THOUSANDS.sub(r"\1", text)
     if metres := _METRES.fullmatch(text):
-        height = _float(metres[1])
+        height = to_float(metres[1])
     elif feet := _FEET.fullmatch(ungrouped):
-        height = (_float(feet[1]) + _float(feet[2] or "0") / 12) * _FOOT_M
+        height = (to_float(feet[1]) + to_float(feet[2] or "0") / 12) * _FOOT_M
     elif bare := re.fullmatch(_NUMBER, text if unit_m == 1 else ungrouped):
-        height = _float(bare[1]) * unit_m
+        height = to_float(bare[1]) * unit_m
     else:
         return None
     return height if 0 < height <= MAX_HEIGHT_M else None
@@ -67,18 +68,9 @@ def levels(tags: Tags) -> float | None:
     parts = re.split(r"\s*[;-]\s*", text)
     if not all(re.fullmatch(_NUMBER, part) for part in parts):
         return None
-    most = max(map(_float, parts))
+    most = max(map(to_float, parts))
     return most if most <= MAX_LEVELS else None
-
-
-def height_like_keys(tags: Tags) -> set[str]:
-    """The properties whose names suggest a height."""
-    return {key for key in tags if _LIKE_A_HEIGHT.search(key)}
 
 
 def _first(tags: Tags, keys: tuple[str, ...]) -> str | None:
     return next((str(tags[key]).replace('\\"', '"').strip().lower()[:40] for key in keys if key in tags), None)
-
-
-def _float(text: str) -> float:
-    return float(text.replace(",", "."))

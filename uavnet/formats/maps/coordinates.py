@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from uavnet.formats.extras import from_geo_extra
+from uavnet.formats.extras import from_extra
 from uavnet.formats.geodesy import Place, to_local
 from uavnet.units import EARTH_RADIUS_M
 from uavnet_channels.toolkit.errors import InputError
@@ -21,7 +21,7 @@ REACH_M = 150_000.0
 def reproject(x: ArrayLike, y: ArrayLike, source: str, target: str) -> tuple[Array, Array]:
     """Flat arrays of coordinates, from one coordinate reference system to another."""
     if source != target:
-        rasterio, warp = from_geo_extra("rasterio"), from_geo_extra("rasterio.warp")
+        rasterio, warp = from_extra("rasterio"), from_extra("rasterio.warp")
         try:
             with rasterio.Env():  # which keeps GDAL's own messages off the terminal
                 x, y = warp.transform(source, target, x, y)

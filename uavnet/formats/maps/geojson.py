@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from uavnet.formats.extras import from_geo_extra
+from uavnet.formats.extras import from_extra
 from uavnet.formats.maps import building_tags, lengths
 from uavnet.formats.maps.building_tags import Tags
 from uavnet.formats.maps.coordinates import DEGREES, Array
@@ -22,6 +22,7 @@ from uavnet_channels.toolkit.errors import InputError, unknown
 MAX_BYTES = 100_000_000
 MAX_BUILDINGS = 200_000
 
+_LIKE_A_HEIGHT = re.compile(r"height|hgt|h(ö|oe)he|hauteur|altura|altezza|hoogte")
 _UNREADABLE = "building(s) have a height or a number of levels that cannot be read, and it was ignored"
 _REPAIRED = "building(s) have a broken polygon, such as one that crosses itself, and were repaired"
 _SKIPPED = "building(s) have a broken polygon that encloses no area, and were skipped"
@@ -55,13 +56,16 @@ def read_geojson(
     file: InputFile, crs: str | None = None, height_property: str | None = None, height_unit: str | None = None
 ) -> BuildingMap:
     """The arguments replace what the file says. The messages of its errors leave the file's name to the caller."""
-    shapely = from_geo_extra("shapely")
+    shapely = from_extra("shapely")
     document = _document(file)
     crs = crs or _crs(document)
     faults: dict[str, list[str]] = defaultdict(list)
     buildings = _buildings(document, faults)
-    keys = _height_keys(buildings, height_property)
-    unit, doubts = (height_unit, []) if height_unit else _unit_of_heights(buildings, keys, crs)
+    properties = {name for building in buildings for name in building.tags}
+    keys = building_tags.HEIGHT_KEYS if height_property is None else (height_property.strip().lower(),)
+    if height_property is not None and keys[0] not in properties:
+        raise InputError(f"height_property: {unknown('property', height_property, properties)}")
+    unit, doubts = (height_unit, []) if height_unit else _unit_of_heights(properties, keys, crs)
     polygons, sizes = [], []
     for building in buildings:
         parts, fault = _polygons(building.geometry, shapely)
@@ -79,15 +83,17 @@ def read_geojson(
     rings, building_of_ring = shapely.get_rings(polygons, return_index=True)
     corners, ring_of_corner = shapely.get_coordinates(rings, return_index=True)
     heights_m, levels = np.array(sizes, float).T
-    if np.isnan(heights_m).all():
-        doubts += _unused_heights(buildings, keys)
+    others = sorted(filter(_LIKE_A_HEIGHT.search, properties.difference(keys)))
+    if others and np.isnan(heights_m).all():
+        listed = " or ".join(f"'{name[:40]}'" for name in others[:5])
+        doubts.append(f"no building has a '{keys[0]}'. If {listed} holds the heights, name it as height_property")
     return BuildingMap(corners, ring_of_corner, building_of_ring, heights_m, levels, crs, (*messages, *doubts))
 
 
 def _document(file: InputFile) -> dict[str, Any]:
     if len(file.data) > MAX_BYTES:
         raise InputError(f"is larger than the limit of {MAX_BYTES / 1e6:g} MB. Export a smaller area")
-    text = decode(file.data, "it").text.strip()
+    text = decode(file.data, file.path).text.strip()
     if text.startswith("<"):
         raise InputError("is XML, not GeoJSON. Convert an .osm file with `osmium export` or `osmtogeojson`")
     try:
@@ -117,51 +123,28 @@ def _crs(document: dict[str, Any]) -> str:
 
 def _buildings(document: dict[str, Any], faults: dict[str, list[str]]) -> list[_Feature]:
     """The features that are buildings. The others are added to `faults`."""
-    features = []
-    for number, feature in enumerate(document["features"], 1):
-        given = feature if isinstance(feature, dict) else {}
-        tags = building_tags.tags_of(given)
-        name = f"feature {number}" + (f", {str(tags['@id'])[:30]}" if "@id" in tags else "")
-        features.append(_Feature(name, tags, given.get("geometry")))
-    is_tagged = any("building" in feature.tags for feature in features)
+    features = [feature if isinstance(feature, dict) else {} for feature in document["features"]]
+    all_tags = [building_tags.tags_of(feature) for feature in features]
+    is_tagged = any("building" in tags for tags in all_tags)
     buildings = []
-    for feature in features:
-        if building_tags.is_building(feature.tags, is_tagged):
-            buildings.append(feature)
+    for number, (feature, tags) in enumerate(zip(features, all_tags, strict=True), 1):
+        name = f"feature {number}" + (f", {str(tags['@id'])[:30]}" if "@id" in tags else "")
+        if building_tags.is_building(tags, is_tagged):
+            buildings.append(_Feature(name, tags, feature.get("geometry")))
         else:
-            faults[_NO_BUILDING].append(feature.name)
+            faults[_NO_BUILDING].append(name)
     if len(buildings) > MAX_BUILDINGS:
         raise InputError(f"has {len(buildings):,} buildings; the limit is {MAX_BUILDINGS:,}. Export a smaller area")
     return buildings
 
 
-def _height_keys(buildings: list[_Feature], height_property: str | None) -> tuple[str, ...]:
-    if height_property is None:
-        return building_tags.HEIGHT_KEYS
-    key = height_property.strip().lower()
-    present = {name for building in buildings for name in building.tags}
-    if key not in present:
-        raise InputError(f"height_property: {unknown('property', height_property, sorted(present))}")
-    return (key,)
-
-
-def _unit_of_heights(buildings: list[_Feature], keys: tuple[str, ...], crs: str) -> tuple[str, list[str]]:
+def _unit_of_heights(properties: set[str], keys: tuple[str, ...], crs: str) -> tuple[str, list[str]]:
     """The unit of heights that are bare numbers, and the doubts about it. OpenStreetMap and Overture use metres."""
     if keys == building_tags.HEIGHT_KEYS:
-        has_heights = any(key in building.tags for building in buildings for key in keys)
-        return "m", lengths.doubt_of_metres(crs) if has_heights else []
+        return "m", lengths.doubt_of_metres(crs) if properties.intersection(keys) else []
     if unit := lengths.height_unit(split_unit(keys[0])[1] or ""):
         return unit, []
     return "m", [f"the name '{keys[0][:40]}' states no unit, so its numbers are taken as metres. Set height_unit"]
-
-
-def _unused_heights(buildings: list[_Feature], keys: tuple[str, ...]) -> list[str]:
-    """The warning, if one is due, for a file that gave no height but may hold them under another name."""
-    names = {name for building in buildings for name in building_tags.height_like_keys(building.tags)}
-    if not (others := sorted(names.difference(keys))):
-        return []
-    listed = " or ".join(f"'{name[:40]}'" for name in others[:5])
-    return [f"no building has a '{keys[0]}'. If {listed} holds the heights, name it as height_property"]
 
 
 def _polygons(geometry: Any, shapely: Any) -> tuple[list[Any], str | None]:

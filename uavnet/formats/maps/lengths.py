@@ -2,7 +2,7 @@
 
 import re
 
-from uavnet.formats.extras import from_geo_extra
+from uavnet.formats.extras import from_extra
 from uavnet.formats.maps.coordinates import DEGREES, LOCAL
 from uavnet.formats.table.names import METRES, canonical_unit
 from uavnet_channels.toolkit.errors import InputError
@@ -27,7 +27,7 @@ def doubt_of_metres(crs: str | None) -> list[str]:
     """The warning, if one is due, for heights that state no unit in a map whose coordinates are not in metres."""
     if crs in (None, DEGREES, LOCAL):
         return []
-    rasterio = from_geo_extra("rasterio")
+    rasterio = from_extra("rasterio")
     try:
         with rasterio.Env():
             system = rasterio.crs.CRS.from_user_input(crs)

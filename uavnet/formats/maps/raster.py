@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from uavnet.formats import archive
-from uavnet.formats.extras import from_geo_extra
+from uavnet.formats.extras import from_extra
 from uavnet.formats.maps.coordinates import DEGREES, Array
 from uavnet.formats.maps.lengths import HEIGHT_UNITS_M, doubt_of_metres, height_unit
 from uavnet.formats.source import InputFile
@@ -80,7 +80,7 @@ def read_raster(file: InputFile, crs: str | None = None, unit: str | None = None
             f"If the map is not in {unit}, set height_unit"
         )
     if holes.any():
-        fill = from_geo_extra("rasterio.fill").fillnodata
+        fill = from_extra("rasterio.fill").fillnodata
         values = fill(np.where(holes, 0, values), ~holes, float(sum(values.shape)))
     return Raster(values, holes, transform, crs, tuple(doubts))
 
@@ -109,7 +109,7 @@ def _read_grid(name: str, data: bytes) -> _Grid:
     is_like_a_tile = ".hgt" in name.lower() or math.sqrt(len(data) / 2) in _TILE_SIDES
     if is_like_a_tile and b"ncols" not in data[:2000].lower():
         return _srtm_tile(name, data)
-    return _ascii_grid(data)
+    return _ascii_grid(decode(data, name).text.replace("−", "-"))
 
 
 def _srtm_tile(name: str, data: bytes) -> _Grid:
@@ -136,7 +136,7 @@ def _check_size(rows: float, columns: float) -> None:
 
 
 def _geotiff(data: bytes) -> _Grid:
-    rasterio = from_geo_extra("rasterio")
+    rasterio = from_extra("rasterio")
     try:
         with warnings.catch_warnings(), rasterio.MemoryFile(data) as memory:
             warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
@@ -157,9 +157,8 @@ def _geotiff(data: bytes) -> _Grid:
         raise InputError("is a TIFF file that is damaged or cut short") from None
 
 
-def _ascii_grid(data: bytes) -> _Grid:
+def _ascii_grid(text: str) -> _Grid:
     """GDAL reads this format too, but takes any word among the numbers for an elevation of 0."""
-    text = decode(data, "it").text.replace("−", "-")
     first = re.search(r"(?im)^[^\S\n]*n(?:cols|rows)\b", text[:2000])
     header, at = {}, first.start() if first else 0
     while line := _HEADER_LINE.match(text, at):

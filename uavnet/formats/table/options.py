@@ -1,13 +1,16 @@
 """What a user can state about a table, in place of the reader's guesses."""
 
-from typing import Any, Literal
+from typing import Annotated, Literal
 
-from pydantic import Field, field_validator
+from pydantic import BeforeValidator, Field, field_validator
 
 from uavnet.formats.table.names import canonical_unit
 from uavnet_channels.toolkit.registry import Params
 
 SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|", "space": " "}
+ANY_UNIT_SPELLING = BeforeValidator(lambda unit: canonical_unit(unit) or unit if isinstance(unit, str) else unit)
+_SYNONYMS = {"point": ".", "comma": ",", "linear": "power"}
+_ANY_WORD = BeforeValidator(lambda word: _SYNONYMS.get(word.lower(), word.lower()) if isinstance(word, str) else word)
 
 
 class TableOptions(Params):
@@ -20,15 +23,19 @@ class TableOptions(Params):
     separator: str | None = Field(
         default=None, description="One character, or comma, semicolon, tab, pipe, space (runs of it) or none"
     )
-    decimal: Literal[".", ","] | None = Field(default=None, description="Decimal mark: point or comma")
+    decimal: Annotated[Literal[".", ","] | None, _ANY_WORD] = Field(
+        default=None, description="Decimal mark: point or comma"
+    )
     header_line: int | None = Field(
         default=None, ge=0, le=10_000, description="Line that holds the column names, from 1; 0 if there is none"
     )
     time_column: str | int | None = Field(default=None, description="Name or number of the time column, or none")
-    time_unit: Literal["s", "ms", "us", "ns", "min", "h", "d"] | None = Field(
+    time_unit: Annotated[Literal["s", "ms", "us", "ns", "min", "h", "d"] | None, ANY_UNIT_SPELLING] = Field(
         default=None, description="Unit of the time column"
     )
-    date_order: Literal["dmy", "mdy", "ymd"] | None = Field(default=None, description="Order of day, month and year")
+    date_order: Annotated[Literal["dmy", "mdy", "ymd"] | None, _ANY_WORD] = Field(
+        default=None, description="Order of day, month and year"
+    )
     missing: tuple[float, ...] | None = Field(
         default=None, max_length=100, description="Numbers that mean 'no value', in place of the usual ones"
     )
@@ -43,21 +50,11 @@ class TableOptions(Params):
             raise ValueError(f"give one character, or one of {', '.join(SEPARATORS)}, none (got '{value}')")
         return value
 
-    @field_validator("decimal", "date_order", mode="before")
-    @classmethod
-    def _words(cls, value: Any) -> Any:
-        return {"point": ".", "comma": ","}.get(value.lower(), value.lower()) if isinstance(value, str) else value
-
-    @field_validator("time_unit", mode="before")
-    @classmethod
-    def _spelling(cls, value: Any) -> Any:
-        return canonical_unit(value) or value if isinstance(value, str) else value
-
 
 class LevelOptions(Params):
     """How a column's numbers become decibels: scale × (the value in dB) + offset."""
 
-    level_unit: Literal["db", "dbm", "dbw", "mw", "w", "power", "amplitude"] | None = Field(
+    level_unit: Annotated[Literal["db", "dbm", "dbw", "mw", "w", "power", "amplitude"] | None, _ANY_WORD] = Field(
         default=None, description="Unit of the levels; power and amplitude are linear and uncalibrated"
     )
     scale: float | None = Field(default=None, ge=-1000, le=1000, description="dB per count of a raw RSSI")
@@ -65,11 +62,6 @@ class LevelOptions(Params):
     floor_db: float | None = Field(
         default=None, ge=-1000, le=1000, description="Levels at or below this, after scale and offset, are noise"
     )
-
-    @field_validator("level_unit", mode="before")
-    @classmethod
-    def _spelling(cls, value: Any) -> Any:
-        return {"linear": "power"}.get(value.lower(), value.lower()) if isinstance(value, str) else value
 
     @field_validator("scale")
     @classmethod

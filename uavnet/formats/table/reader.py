@@ -11,14 +11,14 @@ import numpy as np
 
 from uavnet.formats import archive, telemetry
 from uavnet.formats.progress import Progress
+from uavnet.formats.source import MAX_BYTES
 from uavnet.formats.table import radio_reports, workbook
 from uavnet.formats.table.columns import Table
 from uavnet.formats.table.layout import COMMENTS, Layout, find_layout, is_value, split
 from uavnet.formats.table.options import SEPARATORS, TableOptions
 from uavnet.formats.text import Decoded, decode, read_bytes
-from uavnet_channels.toolkit.errors import InputError
+from uavnet_channels.toolkit.errors import InputError, blaming
 
-MAX_BYTES = 250_000_000
 MAX_ROWS = 5_000_000
 MAX_COLUMNS = 2_000
 MAX_LINE = 100_000
@@ -39,9 +39,7 @@ def parse_table(data: bytes, name: str, options: TableOptions | None = None) -> 
     It may be text, an Excel workbook, or an autopilot's log, whose rows are then its radio's reports.
     """
     options = options or TableOptions()
-    try:
-        if len(data) > MAX_BYTES:
-            raise InputError(f"is larger than the limit of {MAX_BYTES / 1e6:.3g} MB")
+    with blaming(name):
         if data.startswith(archive.MAGIC):
             text, sheet = workbook.as_text(data, options.sheet)
             if options.separator is None and workbook.has_columns(text):
@@ -55,8 +53,6 @@ def parse_table(data: bytes, name: str, options: TableOptions | None = None) -> 
         del data  # a large file need not be held twice
         log = telemetry.read_text(decoded.text)
         return _radio_table(log, name, options) if log else _parse(decoded, name, options)
-    except InputError as error:
-        raise InputError(f"{name}: {str(error).removeprefix(f'{name}: ')}") from None
 
 
 def _radio_table(log: telemetry.AutopilotLog, name: str, options: TableOptions) -> Table:
@@ -161,14 +157,14 @@ class _Rows:
             raise InputError(f"line {done + 1} opens a quote that is not closed") from None
 
     def _read(self, text: str) -> None:
-        width, names = self.layout.width, self.layout.names
+        width = self.layout.width
         last = text.count("\n") + 1 if not text.endswith("\n") else 0
         rows: list[list[str]] = []
         lines: list[int] = []
         for line, cells in self._records(text):
             start = cells[0] if cells else ""
             if len(cells) != width or not (start[-1:].isdigit() and start[0] not in "#%/"):
-                if reason := self._fault(cells, names, cut_off=line == last):
+                if reason := self._fault(cells, cut_off=line == last):
                     self.dropped[reason] += 1
                     self.first.setdefault(reason, line)
                     continue
@@ -182,8 +178,9 @@ class _Rows:
         if rows:
             self._store(rows, lines)
 
-    def _fault(self, cells: list[str], names: list[str], cut_off: bool) -> str | None:
+    def _fault(self, cells: list[str], cut_off: bool) -> str | None:
         """Why the row is not data, if it is not."""
+        names = self.layout.names
         start = next((cell.strip() for cell in cells if cell.strip()), None)
         if start is None:
             return "empty"

@@ -8,7 +8,7 @@ import zipfile
 from typing import Any
 
 from uavnet.formats.archive import open_archive, unpack
-from uavnet.formats.extras import from_logs_extra
+from uavnet.formats.extras import from_extra
 from uavnet.formats.progress import Progress
 from uavnet.formats.table.names import fold
 from uavnet.formats.table.numbers import is_number
@@ -28,7 +28,7 @@ def as_text(data: bytes, sheet: str | None) -> tuple[str, str]:
     archive = open_archive(data)
     if "xl/workbook.xml" not in archive.namelist():
         raise InputError("is a ZIP archive, but not an .xlsx workbook; unpack it, or save it as CSV")
-    openpyxl = from_logs_extra("openpyxl", "an Excel workbook")
+    openpyxl = from_extra("openpyxl", "an Excel workbook")
     for name in archive.namelist():  # openpyxl would unpack more than a member declares
         if b"<!ENTITY" in unpack(archive, name).replace(b"\0", b""):
             raise InputError("defines XML entities, which no spreadsheet does")

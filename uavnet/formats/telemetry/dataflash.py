@@ -7,7 +7,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from uavnet.formats.extras import from_logs_extra
+from uavnet.formats.extras import from_extra
 from uavnet.formats.progress import Progress
 from uavnet.formats.telemetry.log import FIX_3D, Array, AutopilotLog, Message, Positions, after_first_fix, floats
 from uavnet.formats.telemetry.records import unpack_all, walk
@@ -32,7 +32,7 @@ def recognises(data: bytes) -> bool:
 
 def read(data: bytes) -> AutopilotLog:
     """The positions and radio reports in a binary ArduPilot log."""
-    codes = from_logs_extra("pymavlink.DFReader", "an ArduPilot binary log").FORMAT_TO_STRUCT
+    codes = from_extra("pymavlink.DFReader", "an ArduPilot binary log").FORMAT_TO_STRUCT
     log = AutopilotLog("ArduPilot DataFlash log")
     sizes = [_FMT_RECORD.size * (number == _FMT) for number in range(256)]
     payloads: dict[tuple[str, str, str], bytearray] = defaultdict(bytearray)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from uavnet.formats.extras import from_logs_extra
+from uavnet.formats.extras import from_extra
 from uavnet.formats.telemetry.log import FIX_3D, Array, AutopilotLog, Message, Positions, after_first_fix, floats
 from uavnet.formats.telemetry.records import unpack_all, walk
 
@@ -40,7 +40,7 @@ def recognises(data: bytes) -> bool:
 def read(data: bytes) -> AutopilotLog:
     """The positions and radio reports in a MAVLink telemetry log."""
     log = AutopilotLog("MAVLink telemetry log")
-    messages = _messages(data, from_logs_extra("pymavlink.dialects.v20.ardupilotmega", "a MAVLink .tlog"), log)
+    messages = _messages(data, from_extra("pymavlink.dialects.v20.ardupilotmega", "a MAVLink .tlog"), log)
     commonest = sorted(messages, key=lambda key: (-len(messages[key]["stamp"]), _WANTED.index(key[0])))
     systems = sorted({system for name, system, _ in messages if "RADIO" not in name})
     for system in [system for system in systems if system != _GROUND_STATION] or systems:

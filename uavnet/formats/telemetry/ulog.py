@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from uavnet.formats.extras import from_logs_extra
+from uavnet.formats.extras import from_extra
 from uavnet.formats.telemetry.log import FIX_3D, AutopilotLog, Message, Positions, Radio, floats
 from uavnet.formats.telemetry.records import walk
 from uavnet_channels.toolkit.errors import InputError
@@ -28,7 +28,7 @@ def recognises(data: bytes) -> bool:
 def read(data: bytes) -> AutopilotLog:
     """The positions and radio reports in a PX4 log."""
     log = AutopilotLog("PX4 ULog")
-    topics = _topics(data, from_logs_extra("pyulog", "a PX4 ULog"), log)
+    topics = _topics(data, from_extra("pyulog", "a PX4 ULog"), log)
     candidates = []
     for wanted in ("vehicle_global_position", *_RECEIVERS, "vehicle_local_position"):
         with contextlib.suppress(KeyError):  # a layout without the usual fields

@@ -32,10 +32,7 @@ class File(Buildings, MapFile):
     )
 
     def footprints(self, size_m: tuple[float, float], origin: Place | None, seed: int) -> Footprints:
-        with self.blamed("area.buildings"):
-            footprints, messages = _load(self, origin)
-        self.warn("area.buildings", messages)
-        return footprints
+        return self.load("area.buildings", lambda: _load(self, origin))
 
 
 @lru_cache(maxsize=4)
