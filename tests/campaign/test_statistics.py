@@ -156,6 +156,19 @@ def test_so_does_that_of_two_policies_whose_outage_comes_from_a_few_seeds(column
     assert np.mean(held) >= 0.9
 
 
+def test_losses_that_come_in_bursts_need_the_whole_of_their_wide_intervals():
+    """Six runs often miss the bursts that hold most losses. Without Johnson's term, a value is held 87% of times."""
+    pool = np.loadtxt(Path(__file__).with_name("losses.csv"), delimiter=",")
+    first, second = 1 - pool[:, :2].sum(axis=0) / pool[:, 2].sum()
+    held = []
+    for runs in np.random.default_rng(7).choice(pool, (600, 6)).tolist():
+        samples = of_runs(*([{"sent": run[2], "delivery_ratio": 1 - run[k] / run[2]} for run in runs] for k in (0, 1)))
+        value = samples.estimate("delivery_ratio", 0)
+        lead = samples.difference("delivery_ratio", 0, 1)
+        held.append((value.low <= first <= value.high, lead.low <= first - second <= lead.high))
+    assert np.mean(held, axis=0).min() >= 0.9
+
+
 def test_what_two_skewed_variants_share_under_a_seed_still_cancels():
     outages = [0.001, 0.0, 0.02, 0.003, 0.0005]
     same = [{"outage": value} for value in outages]

@@ -141,6 +141,9 @@ def interval(figure: Jackknife, least: float = -math.inf, most: float = math.inf
     It is then made for the logarithm (with two bounds, the logit), and Johnson's term for skewness lengthens it away
     from the bound. Few runs seldom show all of their skewness, so it is taken as at least `tail` times their
     coefficient of variation.
+
+    Where one of a few runs holds most of what was seen, the far end lies at tens of times the figure. That is needed:
+    losses that come in bursts are then still missed in 7% of campaigns, and in 10% if the far end is held at 20 times.
     """
     if not figure.without:
         return IntervalEstimate(figure.seeds, figure.value, math.nan, math.nan)
