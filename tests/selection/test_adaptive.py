@@ -10,7 +10,6 @@ from selection_tools import ring
 from uavnet import Policy
 from uavnet.selection import forecast as module
 from uavnet.selection.forecast import Fading, Forecast
-from uavnet.selection.policies.adaptive import _gain
 
 GUESS = Fading(1.5, 100, 1.2, 0.15, 0.1)
 
@@ -33,7 +32,7 @@ def test_the_filter_agrees_with_gaussian_regression(monkeypatch):
     weights = np.linalg.solve(9 + signal + noise * np.eye(30), rates - 7)
     stretch = flown[-1] + 0.05 + 0.02 + 0.1 * (np.arange(100) + 0.5) / 100
     expected = 7 + (9 + covariance(GUESS, stretch[:, None] - flown)[0]).mean(axis=0) @ weights
-    assert forecast.outlook(0, float(flown[-1]) + 0.05, 0.02, 0.1).rate == pytest.approx(expected, abs=1e-3)
+    assert forecast.outlook(float(flown[-1]) + 0.05, 0.02, 0.1)[1] == pytest.approx([expected], abs=1e-3)
 
 
 def test_a_missed_frame_is_a_fade_unless_the_link_is_too_strong_for_that():
@@ -45,7 +44,7 @@ def test_a_missed_frame_is_a_fade_unless_the_link_is_too_strong_for_that():
         rates = rng.normal(usual_rate, math.sqrt(9 + 1.5**2 + 1.2**2), 100_000)
         missed = rates[(rates < 4) | (rng.random(rates.size) < 0.1)]
         error = missed.std() / math.sqrt(missed.size)
-        assert forecast.outlook(0, 0.0, 0.0, 1e-4).rate == pytest.approx(missed.mean(), abs=4 * error)
+        assert forecast.outlook(0.0, 0.0, 1e-4)[1] == pytest.approx([missed.mean()], abs=4 * error)
 
 
 @pytest.mark.parametrize("truth", [Fading(1.5, 100, 0.6, 0.6, 0.4), Fading(0.3, 1000, 2.5, 0.5, 0.01)])
@@ -57,16 +56,25 @@ def test_from_a_wrong_guess_it_learns_to_forecast_almost_as_well_as_the_true_mod
     forecast, errors = Forecast(4, GUESS, 20.0, 0.0), []
     for at, rates in zip(flown.tolist(), (20 + factor @ news).tolist(), strict=True):
         for link, rate in enumerate(rates):
-            errors.append(forecast.outlook(link, at, 0.0, 1e-4).rate - rate)
+            errors.append(forecast.outlook(at, 0.0, 1e-4)[1][link] - rate)
             forecast.add(link, at, rate)
     least = np.mean((np.diag(factor)[:, None] * news)[300:] ** 2)  # Cholesky's diagonal is the least error's spread
     assert np.mean(np.square(errors[1200:])) < 1.05 * least
 
 
 def test_the_gain_of_choosing_is_that_of_the_largest_gaussian():
-    assert _gain([3, 3], [4, 4]) == pytest.approx(2 / math.sqrt(math.pi))
-    assert _gain([0, 0, 0], [1, 1, 1]) == pytest.approx(1.5 / math.sqrt(math.pi), rel=0.005)
-    assert _gain([9, 1], [0, 0]) == 0
+    def gains(links, worths):
+        forecast = Forecast(links, GUESS, 7.0, 0.0)
+        forecast.outlook(0.0, 0.0, 1e-4)
+        return forecast.gains(worths, 1e-4)
+
+    lasting = 9 + 1.5**2  # the variances before any reading
+    multipath, noise = np.subtract(covariance(GUESS, 0.0), [1.5**2, 0])
+    news = (lasting + multipath) ** 2 / (lasting + multipath + noise)
+    best_of_two = np.sqrt([news, lasting]) / math.sqrt(math.pi)
+    assert gains(2, [3.0, 3.0]) == pytest.approx(best_of_two, rel=1e-3)
+    assert gains(3, [0.0, 0.0, 0.0]) == pytest.approx(1.5 * best_of_two, rel=0.005)
+    assert gains(2, [9.0, 1.0])[0] == 0
 
 
 def framed(policy, doppler_hz, **selection):

@@ -7,7 +7,7 @@ none, and policies are compared on the same ones.
 import copy
 import math
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +18,7 @@ from uavnet.selection.timeline import OFF, SERVED, SIGNALLING, Loads, Timeline
 _LOWEST_DB, _HIGHEST_DB, _BINS_PER_DB = -80, 160, 10
 _BINS = (_HIGHEST_DB - _LOWEST_DB) * _BINS_PER_DB
 _CLOSER_LOOK = (np.arange(16) + 0.5) / 16
+_LONGEST_DOT = 10_000
 
 
 class Score(NamedTuple):
@@ -178,7 +179,7 @@ class Meter:
             snr = self.signals.snr(np.maximum(serving, 0), times_s)
             usable_s = self._add_time(totals, snr, timeline.state.seconds(edges_s, OFF + 1))
             if loads:
-                totals.yielded_bits_hz += float(usable_s * np.log2(1 + snr) @ (1 - 1 / loads.at(serving, times_s)))
+                totals.yielded_bits_hz += _dot(usable_s * np.log2(1 + snr), 1 - 1 / loads.at(serving, times_s))
             self._add_fades(totals, snr * (serving >= 0), times_s)
             totals.until_s = float(edges_s[-1])
 
@@ -191,15 +192,15 @@ class Meter:
         on_s = joined_s + switching_s + searching_s
         # A search for service is blamed on the last link while that is out or inaudible, and else on switching.
         audible = snr >= self._sensitivity
-        switched_s = float(switching_s.sum() + searching_s @ (good & audible))
+        switched_s = float(switching_s.sum()) + _dot(searching_s, good & audible)
         totals.measured_s += float(on_s.sum())
-        totals.fading_s += float((joined_s + searching_s) @ faded + searching_s @ (good & ~audible))
+        totals.fading_s += _dot(joined_s + searching_s, faded) + _dot(searching_s, good & ~audible)
         totals.switching_s += switched_s
-        totals.down_s += float((joined_s + searching_s) @ down)
-        totals.unserved_s += float((switching_s + searching_s).sum() + joined_s @ down)
+        totals.down_s += _dot(joined_s + searching_s, down)
+        totals.unserved_s += float((switching_s + searching_s).sum()) + _dot(joined_s, down)
         totals.overhead_s += switched_s + float(signalling_s.sum())
-        totals.paused_s += float(signalling_s @ good)
-        totals.faded_s += float(on_s @ faded)
+        totals.paused_s += _dot(signalling_s, good)
+        totals.faded_s += _dot(on_s, faded)
         down &= on_s > 0
         totals.downs += int(np.count_nonzero(np.diff(down, prepend=totals.was_down) & down))
         totals.was_down = bool(down[-1])
@@ -225,3 +226,8 @@ class Meter:
         before, here, after = snr[:-2], snr[1:-1], snr[2:]
         dips = np.flatnonzero((here < before) & (here <= after) & (here >= self.threshold))
         return 1 + dips[2 * here[dips] - np.maximum(before[dips], after[dips]) < self.threshold]
+
+
+def _dot(a: Floats, b: NDArray[Any]) -> float:
+    """In pieces that OpenBLAS keeps to one thread. More threads take far longer here, and round differently."""
+    return sum(float(a[k : k + _LONGEST_DOT] @ b[k : k + _LONGEST_DOT]) for k in range(0, a.size, _LONGEST_DOT))

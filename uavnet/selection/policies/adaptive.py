@@ -1,5 +1,4 @@
 import math
-from collections.abc import Sequence
 from typing import Any
 
 from pydantic import Field
@@ -104,12 +103,10 @@ class _Chooser:
             return False
         if not self._has_beacons and self._age >= 0.999 * min(_LONGEST_WAIT_WAVELENGTHS, _LONGEST_WAIT_S * self._hz):
             return True
-        outlooks, stay = self._outlooks, self._stay
         of_use = self._spacing / 2
         independence = -math.expm1(-self._spacing / (4 * self._forecast.fading.multipath_length))
-        from_peaks = _gain(self._worths, [stay**2 * link.news_variance for link in outlooks]) / stay
-        from_lasting = _gain([link.lasting for link in outlooks], [link.lasting_variance for link in outlooks])
-        value = min(of_use, stay) * from_peaks + of_use * independence * from_lasting
+        from_peaks, from_lasting = self._forecast.gains(self._worths, self._stay)
+        value = min(of_use, self._stay) * from_peaks + of_use * independence * from_lasting
         if self._has_beacons:
             value += _CURIOSITY * self._age * self._top
         return value >= (self._probe_s * self._hz or _FREE_PROBE_WAVELENGTHS) * self._top * self._price
@@ -123,6 +120,8 @@ class _Chooser:
 
     def best(self) -> int:
         """The candidate in reach that is worth the most."""
+        if all(self._in_reach):
+            return self._terminal.best(self._worths)
         pairs = zip(self._worths, self._in_reach, strict=True)
         return self._terminal.best([worth if is_there else -math.inf for worth, is_there in pairs])
 
@@ -136,7 +135,7 @@ class _Chooser:
         """Until a probe may have become worth it, a beacon has come, or the peak that it is riding is over."""
         terminal = self._terminal
         pause = self._age / 2
-        if self._outlooks[terminal.serving].lasting < self._top:
+        if self._lasting[terminal.serving] < self._top:
             pause = min(pause, self._stay)
         return min(max(pause, self._fastest) / self._hz, terminal.beacon_interval_s / terminal.count, _LONGEST_WAIT_S)
 
@@ -157,17 +156,16 @@ class _Chooser:
         gap = costs.switch_time_s * self._hz
         lag = (costs.feedback_delay_s + costs.feedback_time_s) * self._hz + gap
         stay = self._stay = min(self._spacing + gap, _MULTIPATH_LIFE * fading.multipath_length)
-        flown = self._flown_at(terminal.measured_s)
-        outlooks = self._outlooks = [forecast.outlook(n, flown, lag, stay) for n in range(terminal.count)]
-        top = self._top = max(link.lasting for link in outlooks)
+        self._lasting, rates = forecast.outlook(self._flown_at(terminal.measured_s), lag, stay)
+        top = self._top = max(self._lasting)
         toll = gap * max(top, 0.0) * self._price
-        self._worths = [stay * link.rate for link in outlooks]
+        self._worths = [stay * rate for rate in rates]
         if toll:
             wander = 4 * fading.shadow_spread**2 / fading.shadow_length  # of the difference between two links
             lead = (1.5 * toll * wander) ** (1 / 3) + toll / fading.shadow_length  # and it must pay before it decays
-            for n, link in enumerate(outlooks):
-                self._worths[n] -= toll * min(1.0, (top - link.lasting) / lead)
-            self._worths[terminal.serving] += toll - gap * (top - outlooks[terminal.serving].rate)
+            for n, lasting in enumerate(self._lasting):
+                self._worths[n] -= toll * min(1.0, (top - lasting) / lead)
+            self._worths[terminal.serving] += toll - gap * (top - rates[terminal.serving])
 
     def _flown_at(self, time_s: float) -> float:
         return self._flown + (time_s - self._now_s) * self._hz
@@ -175,21 +173,3 @@ class _Chooser:
 
 def _rate(snr: float) -> float:
     return math.log2(1 + snr)
-
-
-def _gain(means: Sequence[float], variances: Sequence[float]) -> float:
-    """By how much the largest of independent Gaussians exceeds the largest mean, on average.
-
-    The method is that of Clark, "The greatest of a finite set of random variables".
-    """
-    mean = means[0]
-    variance = variances[0]
-    for other, other_variance in zip(means[1:], variances[1:], strict=True):
-        spread = math.sqrt(max(variance + other_variance, 1e-30))
-        lead = mean - other
-        chance = math.erfc(-lead / spread / math.sqrt(2)) / 2
-        density = math.exp(-((lead / spread) ** 2) / 2) / math.sqrt(2 * math.pi)
-        excess = lead * chance + spread * density
-        variance = (lead**2 + variance) * chance + other_variance * (1 - chance) + lead * spread * density - excess**2
-        mean = other + excess
-    return mean - max(means)
