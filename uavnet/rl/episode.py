@@ -1,5 +1,6 @@
 """One run that pauses whenever an agent must decide."""
 
+import operator
 from collections import deque
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -81,22 +82,33 @@ class Episode:
         """Run on until a question is open or the time is up, and return what happened since the last call."""
         if self.questions:
             self._stop()
-        self.env.run(until=self._pause)
-        self._pause = self.env.event()
-        before, self._before = self._before, self._totals()
-        return Step(*[now - then for now, then in zip(self._before, before, strict=True)])
+        env = self.env
+        env.may_skip = True  # as within `Clock.run`, whose own way to stop costs a tenth of a step
+        while not self._pause.processed:
+            env.step()
+        env.may_skip = False
+        self._pause = env.event()
+        before = self._before
+        self._before = self._totals()
+        return Step._make(map(operator.sub, self._before, before))
 
-    def _totals(self) -> tuple[Any, ...]:
-        network, flows = self.simulation.network, self.simulation.flows
-        scores = [terminal.score()[1:] for terminal in self.terminals]
-        return (
-            self.env.now,
-            sum([flow.sent for flow in flows]),
-            sum([len(flow.delays_s) for flow in flows]),
-            sum([sum(flow.dropped.values()) for flow in flows]),
-            sum([layer.frames for layer in network.link_layers]) if network.has_sent else 0,
-            *map(sum, zip((0.0, 0.0, 0, 0), *scores, strict=True)),
-        )
+    def _totals(self) -> tuple[float, ...]:
+        """The fields of a `Step`, from the start of the run."""
+        network = self.simulation.network
+        sent = delivered = dropped = switches = probes = 0
+        outage_s = capacity = 0.0
+        for flow in self.simulation.flows:
+            sent += flow.sent
+            delivered += len(flow.delays_s)
+            dropped += sum(flow.dropped.values())
+        for terminal in self.terminals:
+            score = terminal.score()
+            outage_s += score.outage_s
+            capacity += score.capacity_bits_hz
+            switches += score.switches
+            probes += score.probes
+        frames = sum([layer.frames for layer in network.link_layers]) if network.has_sent else 0
+        return self.env.now, sent, delivered, dropped, frames, outage_s, capacity, switches, probes
 
     def _stop(self) -> None:
         if not self._pause.triggered:

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from uavnet.network.network import Network
-from uavnet.radio.links.queries import LOCAL_MEAN_SINR, SINR, answer
+from uavnet.radio.links.queries import LOCAL_MEAN_SINR, SINR, answer, answer_each
 from uavnet.radio.links.state import State
-from uavnet.selection.signals import BLOCK_SAMPLES, Floats, Signals, slots
+from uavnet.selection.signals import BLOCK_SAMPLES, Floats, Signals, middles, slots
 from uavnet_channels.toolkit.compiled import bind, kernel
 from uavnet_channels.toolkit.errors import InputError
 
@@ -55,6 +55,7 @@ class LinkSignals(Signals):
         self._legs = [(0.0, 0.0, 0.0)] * len(uavs)
         self._senders, self._answers = np.array(uavs, np.int64) + self.links.first_radio, np.empty(len(uavs))
         self._fill = bind(_answer_all, self.links.state, 0, self._senders, 0, 0.0, 0.0, self._answers)
+        self._answer_each = bind(answer_each, self.links.state, 0, 0, 0, self._answers)
 
     def snrs(self, time_s: float, candidates: Sequence[int] | None = None, slot_s: float = 0.0) -> list[float]:
         if self.co_channel_load and (slot_s or candidates is not None or self.links.has_background):
@@ -73,8 +74,9 @@ class LinkSignals(Signals):
         return [self._levels.read(uav, self.node, snr, float(time_s)) for uav, snr in zip(uavs, snrs, strict=True)]
 
     def reading(self, candidate: int, time_s: float) -> float:
+        """The reading of a frame from this candidate, which is up."""
         if self.co_channel_load:
-            return super().reading(candidate, time_s)
+            return self.readings(time_s, (candidate,))[0]
         uav = self.uavs[candidate]
         snr: float = self.links.sinr(uav, self.node, time_s)
         return self._levels.read(uav, self.node, snr, time_s) if self._levels else snr
@@ -100,8 +102,14 @@ class LinkSignals(Signals):
         unfit = checked[(needed_hz > 1.25 * rate_hz) | (needed_hz < rate_hz / 2)]
         return edges_s[: unfit[0] + 2] if unfit.size else edges_s
 
-    def sample_rate_hz(self, candidate: int, time_s: float) -> float:
-        return max(self._samples_per_wavelength * self.leg(candidate, time_s)[1], 1 / _LONGEST_CELL_S)
+    def sample(self, candidate: int, start_s: float, stop_s: float) -> Floats:
+        rate_hz = max(self._samples_per_wavelength * self.leg(candidate, start_s)[1], 1 / _LONGEST_CELL_S)
+        values = middles(start_s, stop_s, rate_hz)
+        if self.co_channel_load or candidate in self._down_s:
+            return self.snr(candidate, values)
+        # For so few times, the checks of `Links.sinr` would cost more than the answers.
+        self._answer_each(self.links.state, SINR, self._senders.item(candidate), self.node, values)
+        return values
 
     def steered(self) -> None:
         """The flight or the radio of the terminal or of a candidate has changed from now on."""

@@ -25,7 +25,14 @@ class Reading(NamedTuple):
 
 def slots(candidates: Sequence[int], last_s: float, slot_s: float) -> list[tuple[int, float]]:
     """Each candidate of a round, with the time at which it is read."""
-    return [(n, max(0.0, last_s - later * slot_s)) for later, n in enumerate(reversed(candidates))][::-1]
+    last = len(candidates) - 1
+    return [(n, max(0.0, last_s - (last - k) * slot_s)) for k, n in enumerate(candidates)]
+
+
+def middles(start_s: float, stop_s: float, rate_hz: float) -> Floats:
+    """Those of equal cells that fill the span, at this rate or a little more."""
+    cells = math.ceil((stop_s - start_s) * rate_hz)
+    return start_s + np.arange(0.5, cells) * ((stop_s - start_s) / cells)
 
 
 class Signals(ABC):
@@ -50,10 +57,6 @@ class Signals(ABC):
         """As `snrs`, but as the terminal's radio reads them. A log holds readings already."""
         return self.snrs(time_s, candidates, slot_s)
 
-    def reading(self, candidate: int, time_s: float) -> float:
-        """The reading of a frame from this candidate, which is up."""
-        return self.readings(time_s, (candidate,))[0]
-
     @abstractmethod
     def snr(self, candidate: int | NDArray[np.intp], times_s: Floats) -> Floats:
         """The SNR at each time, from one candidate or from one for each time."""
@@ -67,12 +70,7 @@ class Signals(ABC):
 
     def sample(self, candidate: int, start_s: float, stop_s: float) -> Floats:
         """The SNR at evenly spaced times, which stand for a short span."""
-        cells = math.ceil((stop_s - start_s) * self.sample_rate_hz(candidate, start_s))
-        return self.snr(candidate, start_s + (np.arange(cells) + 0.5) * ((stop_s - start_s) / cells))
-
-    def sample_rate_hz(self, candidate: int, time_s: float) -> float:
-        """How many samples a second show this link's fading."""
-        return 1 / self.step_s
+        return self.snr(candidate, middles(start_s, stop_s, 1 / self.step_s))
 
     @abstractmethod
     def leg(self, candidate: int, time_s: float) -> tuple[float, float]:

@@ -3,13 +3,14 @@
 import math
 
 from uavnet.selection.frames.messages import Advert, Timers
-from uavnet.selection.signals import Reading, Signals
+from uavnet.selection.link_signals import LinkSignals
+from uavnet.selection.signals import Reading
 
 
 class Observations:
     """Each list has an entry for each candidate."""
 
-    def __init__(self, signals: Signals, timers: Timers) -> None:
+    def __init__(self, signals: LinkSignals, timers: Timers) -> None:
         self._signals = signals
         self._beacon_s = timers.beacon_s
         self._grace_s = min(timers.max_channel_s, timers.beacon_s / 2)  # a beacon may have to wait for the medium
