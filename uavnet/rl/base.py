@@ -2,12 +2,11 @@
 
 import gc
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any, Self, TypeVar
 
 import gymnasium
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import PrivateAttr
 
 from uavnet.rl.episode import Episode, Mask, Observation, Question, Reward
@@ -25,7 +24,6 @@ _TRAINING_SEEDS = 2**20, 2**32
 _EPISODES_PER_COLLECTION = 10
 _SEEDS_TO_TRY = 50
 """A scenario is refused if the agent has nothing to decide under any of so many seeds."""
-RENDERING = {"render_modes": ["rgb_array"], "render_fps": 10}
 
 
 class Agent(Params):
@@ -71,61 +69,66 @@ def observation_space(example: Observation) -> gymnasium.Space[Any]:
     return gymnasium.spaces.Box(-_OBSERVATION_LIMIT, _OBSERVATION_LIMIT, example.shape, np.float32)
 
 
-class Episodes:
-    """Starts one episode after another, and frees the old ones. A copy has none under way."""
+class Episodic:
+    """An environment that starts one episode after another, and frees the old ones.
 
-    def __init__(self, involve: Callable[[Episode], Scenario], render_mode: str | None) -> None:
+    A copy, pickled or deep, is like a new environment: it needs a `reset`, and draws seeds of its own.
+    """
+
+    metadata: dict[str, Any] = {"render_modes": ["rgb_array"], "render_fps": 10}  # noqa: RUF012
+
+    def __init__(self, reward: Reward, render_mode: str | None) -> None:
         if render_mode not in (None, "rgb_array"):
             raise InputError(f'render_mode: must be None or "rgb_array" (got {render_mode!r})')
-        self._involve = involve
-        self._renders = render_mode is not None
+        self.render_mode = render_mode
+        self._reward = reward
         self._count = 0
         self._latest: Episode | None = None
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_latest": None}
+        return vars(self) | {"_latest": None, "_np_random": None, "_np_random_seed": None}
 
-    def start(self, seed: int | None, rng: np.random.Generator) -> Episode:
+    @property
+    def simulation(self) -> Simulation:
+        """The run of the present episode."""
+        return self._episode.simulation
+
+    def render(self) -> Any:
+        """With `render_mode="rgb_array"`, the run seen from above."""
+        return draw(self.simulation) if self.render_mode else None
+
+    def close(self) -> None:
+        """End the present episode."""
+        if self._latest:
+            self._latest.simulation.close()
+        self._latest = None
+
+    @property
+    def _episode(self) -> Episode:
+        if self._latest is None:
+            raise gymnasium.error.ResetNeeded("call reset() first")
+        return self._latest
+
+    def _start(self, seed: int | None, rng: np.random.Generator) -> Episode:
         """A new episode, at time 0. Without a `seed`, it draws one."""
-        self.close()
+        Episodic.close(self)
         self._count += 1
         if self._count % _EPISODES_PER_COLLECTION == 0:
             gc.collect()  # a run is a cycle of few but large objects, which Python's own schedule lets pile up
         self._latest = Episode(self._involve, int(rng.integers(*_TRAINING_SEEDS) if seed is None else seed))
         return self._latest
 
-    @property
-    def latest(self) -> Episode:
-        """The episode under way."""
-        if self._latest is None:
-            raise gymnasium.error.ResetNeeded("call reset() first")
-        return self._latest
-
-    def render(self) -> NDArray[np.uint8] | None:
-        """A picture of the episode under way; None without a render mode."""
-        return draw(self.latest.simulation) if self._renders else None
-
-    def close(self) -> None:
-        """End the episode under way, if there is one."""
-        if self._latest:
-            self._latest.simulation.close()
-        self._latest = None
+    def _involve(self, episode: Episode) -> Scenario:
+        raise NotImplementedError
 
 
-class AgentEnv(gymnasium.Env[Observation, Any]):
-    """An environment with one agent. A step answers one question, and runs the simulation on to the next.
-
-    A copy, pickled or deep, is like a new environment: it needs a `reset`, and draws seeds of its own.
-    """
-
-    metadata = RENDERING
+class AgentEnv(Episodic, gymnasium.Env[Observation, Any]):
+    """An environment with one agent. A step answers one question, and runs the simulation on to the next."""
 
     def __init__(
         self, reward: Reward, action_space: gymnasium.Space[Any] | None = None, render_mode: str | None = None
     ) -> None:
-        self.render_mode = render_mode
-        self._reward = reward
-        self._episodes = Episodes(self._involve, render_mode)
+        super().__init__(reward, render_mode)
         example = self._first_question()
         self.observation_space = observation_space(example.observation)
         only_first = None
@@ -141,12 +144,7 @@ class AgentEnv(gymnasium.Env[Observation, Any]):
         self.close()
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_question": self._idle, "_np_random": None, "_np_random_seed": None}
-
-    @property
-    def simulation(self) -> Simulation:
-        """The run of the present episode."""
-        return self._episodes.latest.simulation
+        return super().__getstate__() | {"_question": self._idle}
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -157,7 +155,7 @@ class AgentEnv(gymnasium.Env[Observation, Any]):
         reward. So its losses count in an evaluation, as they do in a campaign.
         """
         super().reset(seed=seed)
-        episode = self._episodes.start(seed, self.np_random)
+        episode = self._start(seed, self.np_random)
         episode.run()
         self._question = self._idle if episode.is_over else episode.questions.popleft()
         self._has_ended = False
@@ -165,7 +163,7 @@ class AgentEnv(gymnasium.Env[Observation, Any]):
 
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         """Act, and run on to the next decision. At `duration_s` the episode is truncated."""
-        episode = self._episodes.latest
+        episode = self._episode
         if self._has_ended:
             raise gymnasium.error.ResetNeeded("the episode is over; call reset()")
         checked = self._checked(action, self._question)
@@ -176,7 +174,7 @@ class AgentEnv(gymnasium.Env[Observation, Any]):
         self._has_ended = episode.is_over
         if not episode.is_over:
             self._question = episode.questions.popleft()
-        observation, terminated = self._outcome(episode)
+        observation, terminated = self._outcome(self._question)
         info = self._info(episode)
         if terminated or episode.is_over:
             info["metrics"] = episode.simulation.metrics()
@@ -186,17 +184,9 @@ class AgentEnv(gymnasium.Env[Observation, Any]):
         """Which actions are valid now, as `MaskablePPO` of sb3-contrib asks for it."""
         return None if self._question.mask is None else self._question.mask.astype(bool)
 
-    def render(self) -> Any:
-        """With `render_mode="rgb_array"`, the run seen from above."""
-        return self._episodes.render()
-
-    def close(self) -> None:
-        """End the present episode."""
-        self._episodes.close()
-
     def _first_question(self) -> Question:
         for seed in range(_SEEDS_TO_TRY):
-            episode = self._episodes.start(seed, np.random.default_rng(seed))
+            episode = self._start(seed, np.random.default_rng(seed))
             episode.run()
             if not episode.is_over:
                 return episode.questions[0]
@@ -205,16 +195,13 @@ class AgentEnv(gymnasium.Env[Observation, Any]):
             "Is any node in range of another?"
         )
 
-    def _involve(self, episode: Episode) -> Scenario:
-        raise NotImplementedError
-
     def _checked(self, action: Any, question: Question) -> Any:
         assert question.mask is not None
         return choice(action, question.mask)
 
-    def _outcome(self, episode: Episode) -> tuple[Observation, bool]:
+    def _outcome(self, question: Question) -> tuple[Observation, bool]:
         """The observation, and whether the episode has terminated. When the time is up, the last one is repeated."""
-        return self._question.observation.copy(), False
+        return question.observation.copy(), False
 
     def _info(self, episode: Episode) -> dict[str, Any]:
         mask = self._question.mask

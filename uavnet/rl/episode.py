@@ -71,10 +71,10 @@ class Episode:
         self._before: Any = (0,) * len(Step._fields)
         self.simulation.network.after(self.simulation.scenario.duration_s, self._end)
 
-    def ask(self, observation: Any, mask: Mask | None = None, node: str = "") -> simpy.Event:
+    def ask(self, observation: Observation, mask: Mask | None = None, node: str = "") -> simpy.Event:
         """The event that will carry the agent's action. No simulated time passes until it does."""
         answer = self.env.event()
-        self.questions.append(Question(np.asarray(observation, np.float32), mask, answer, node))
+        self.questions.append(Question(observation, mask, answer, node))
         self._stop()
         return answer
 

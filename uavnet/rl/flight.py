@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any, ClassVar, cast
+from typing import Any, cast
 
 import gymnasium
 import numpy as np
@@ -12,7 +12,7 @@ from pydantic import Field, PrivateAttr
 from simpy import Event
 
 from uavnet.mobility.controllers.base import Controller, Interval, Process
-from uavnet.rl.base import RENDERING, Agent, AgentEnv, Episodes, ScenarioSource, agent_of, load, observation_space
+from uavnet.rl.base import Agent, AgentEnv, Episodic, ScenarioSource, agent_of, load, observation_space
 from uavnet.rl.episode import Episode, Observation, Question, Reward, Step
 from uavnet.simulation.node import Node
 from uavnet.simulation.run import Simulation
@@ -96,38 +96,39 @@ def _share_delivered(step: Step, simulation: Simulation) -> float:
     return sum(len(flow.delays_s) for flow in simulation.flows) / sent if sent else 1.0
 
 
-class _Task:
-    """Which steered nodes of a scenario an agent flies."""
+class _Flying(Episodic):
+    """What both flight environments do with the steered nodes that their agent flies."""
 
-    def __init__(self, scenario: Scenario, agent: FlightAgent | None, names: Sequence[str] | None) -> None:
-        self.scenario, self.agent = scenario, agent_of(FlightAgent, agent).model_copy()
+    def _train(self, scenario: Scenario, agent: FlightAgent | None, names: Sequence[str] | None) -> None:
+        self._scenario = scenario
+        self._agent = agent_of(FlightAgent, agent).model_copy()
         if not scenario.steered:
             raise InputError('the flight environment needs a node with mobility = "steered"')
-        self.agent._trainees = self.names = list(names or scenario.steered)
-        for name in self.names:
+        self._agent._trainees = list(names or scenario.steered)
+        for name in self._agent._trainees:
             if name not in scenario.steered:
                 raise unknown("steered node", name, scenario.steered)
 
-    def involve(self, episode: Episode) -> Scenario:
-        nodes, steered = dict(self.scenario.nodes), self.scenario.steered
+    def _involve(self, episode: Episode) -> Scenario:
+        nodes, steered = dict(self._scenario.nodes), self._scenario.steered
         for group, node in nodes.items():
-            if trained := [name for name in node.members(group) if name in self.names]:
+            if trained := [name for name in node.members(group) if name in self._agent._trainees]:
                 mobility = steered[trained[0]]
-                mobility = mobility.model_copy(update={"controller": self.agent._in(episode, mobility.controller)})
+                mobility = mobility.model_copy(update={"controller": self._agent._in(episode, mobility.controller)})
                 nodes[group] = node.model_copy(update={"mobility": mobility})
-        return self.scenario.model_copy(update={"nodes": nodes})
+        return self._scenario.model_copy(update={"nodes": nodes})
 
-    def action_space(self) -> gymnasium.spaces.Box:
-        return gymnasium.spaces.Box(-1, 1, (self.agent._axes,), np.float32)
+    def _velocities(self) -> gymnasium.spaces.Box:
+        return gymnasium.spaces.Box(-1, 1, (self._agent._axes,), np.float32)
 
-    def outcome(self, episode: Episode, question: Question) -> tuple[Observation, bool]:
+    def _outcome(self, question: Question) -> tuple[Observation, bool]:
         """The observation, and whether the battery is empty."""
-        uav = episode.simulation.node(question.node)
-        observation = self.agent.observe(uav) if episode.is_over else question.observation
+        uav = self.simulation.node(question.node)
+        observation = self._agent.observe(uav) if self._episode.is_over else question.observation
         return np.asarray(observation, np.float32), uav.battery_wh == 0
 
 
-class FlightEnv(AgentEnv):
+class FlightEnv(_Flying, AgentEnv):
     """`uavnet/Flight-v0`: each step sets the velocity of one steered UAV. An empty battery terminates the episode.
 
     Other steered nodes keep their controllers.
@@ -153,27 +154,21 @@ class FlightEnv(AgentEnv):
         render_mode: str | None = None,
     ) -> None:
         loaded = load(scenario, overrides)
-        self._task = _Task(loaded, agent, [node] if node else list(loaded.steered)[:1])
-        super().__init__(reward, self._task.action_space(), render_mode)
-
-    def _involve(self, episode: Episode) -> Scenario:
-        return self._task.involve(episode)
+        self._train(loaded, agent, [node] if node else list(loaded.steered)[:1])
+        AgentEnv.__init__(self, reward, self._velocities(), render_mode)
 
     def _checked(self, action: Any, question: Question) -> Any:
-        return self._task.agent._checked(action)
-
-    def _outcome(self, episode: Episode) -> tuple[Observation, bool]:
-        return self._task.outcome(episode, self._question)
+        return self._agent._checked(action)
 
 
-class ParallelFlightEnv(ParallelEnv):
+class ParallelFlightEnv(_Flying, ParallelEnv):
     """A PettingZoo parallel environment in which each steered UAV is an agent. All get the same reward.
 
     The arguments are those of `FlightEnv`, with `nodes` for the UAVs to fly; by default all steered ones. A UAV leaves
     the episode when its battery is empty.
     """
 
-    metadata: ClassVar[dict[str, Any]] = {"name": "uavnet_flight_v0", **RENDERING}
+    metadata = Episodic.metadata | {"name": "uavnet_flight_v0"}
 
     def __init__(
         self,
@@ -184,29 +179,17 @@ class ParallelFlightEnv(ParallelEnv):
         nodes: Sequence[str] | None = None,
         render_mode: str | None = None,
     ) -> None:
-        self.render_mode = render_mode
-        self._task = _Task(load(scenario, overrides), agent, nodes)
-        self._reward = reward
-        self._episodes = Episodes(self._task.involve, render_mode)
-        self.possible_agents = list(self._task.names)
+        self._train(load(scenario, overrides), agent, nodes)
+        super().__init__(reward, render_mode)
+        self.possible_agents = list(self._agent._trainees)
         self.observation_spaces = {name: observation_space(one) for name, one in self.reset(0)[0].items()}
-        self.action_spaces = {name: self._task.action_space() for name in self.possible_agents}
+        self.action_spaces = {name: self._velocities() for name in self.possible_agents}
         self.state_space = observation_space(self.state())
-        self._rng = np.random.default_rng()
+        self._np_random: np.random.Generator | None = None
         self.close()
 
     def __getstate__(self) -> dict[str, Any]:
-        """A copy is like a new environment: it needs a `reset`, and draws seeds of its own."""
-        return {name: value for name, value in vars(self).items() if name != "_rng"} | {"_questions": {}, "agents": []}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state)
-        self._rng = np.random.default_rng()
-
-    @property
-    def simulation(self) -> Simulation:
-        """The run of the present episode."""
-        return self._episodes.latest.simulation
+        return super().__getstate__() | {"_questions": {}, "agents": []}
 
     def observation_space(self, agent: str) -> gymnasium.Space[Any]:
         """The space of one UAV's observations."""
@@ -218,24 +201,24 @@ class ParallelFlightEnv(ParallelEnv):
 
     def reset(self, seed: int | None = None, options: Any = None) -> tuple[dict[str, Observation], dict[str, Any]]:
         """Start an episode. With a `seed`, it has the flights and fades of a campaign's run under that seed."""
-        if seed is not None:
-            self._rng = np.random.default_rng(seed)
+        if seed is not None or self._np_random is None:
+            self._np_random = np.random.default_rng(seed)
         self._questions: dict[str, Question] = {}
         self.agents = list(self.possible_agents)
-        self._run(self._episodes.start(seed, self._rng))
+        self._run(self._start(seed, self._np_random))
         return {name: one.observation for name, one in self._questions.items()}, {name: {} for name in self.agents}
 
     def step(self, actions: Mapping[str, Any]) -> tuple[dict[str, Any], ...]:
         """Set each UAV's velocity, and run on for one interval."""
-        episode, names = self._episodes.latest, self.agents
+        episode, names = self._episode, self.agents
         if not names:
             raise gymnasium.error.ResetNeeded("the episode is over; call reset()")
         if missing := [name for name in names if name not in actions]:
             raise InputError(f"there is no action for {', '.join(missing)}")
-        for name, action in [(name, self._task.agent._checked(actions[name])) for name in names]:
+        for name, action in [(name, self._agent._checked(actions[name])) for name in names]:
             cast(Event, self._questions[name].answer).succeed(action)
         reward = float(self._reward(self._run(episode), episode.simulation))
-        outcomes = {name: self._task.outcome(episode, self._questions[name]) for name in names}
+        outcomes = {name: self._outcome(self._questions[name]) for name in names}
         self.agents = [name for name in names if not (outcomes[name][1] or episode.is_over)]
         info = {"time_s": episode.env.now} | ({} if self.agents else {"metrics": episode.simulation.metrics()})
         return (
@@ -260,14 +243,10 @@ class ParallelFlightEnv(ParallelEnv):
             values += [min(network.battery_wh(node) / 100, 1), network.queue_length(node) / 10, is_alive]
         return np.array(values, np.float32)
 
-    def render(self) -> NDArray[np.uint8] | None:
-        """With `render_mode="rgb_array"`, the run seen from above."""
-        return self._episodes.render()
-
     def close(self) -> None:
         """End the present episode."""
         self.agents = []
-        self._episodes.close()
+        super().close()
 
     def _run(self, episode: Episode) -> Step:
         """All UAVs ask at one instant, before the episode pauses."""

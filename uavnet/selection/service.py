@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -30,6 +30,13 @@ _CLOSE_WAVELENGTHS, _WIDE_WAVELENGTHS = 8, 5000
 _LONG_FRAME_BYTES = 1_000_000
 _METER_S = 10.0
 """How often the meters catch up with the run."""
+
+
+class _Results(NamedTuple):
+    """Each is by terminal."""
+
+    totals: dict[int, Totals]
+    columns: dict[int, dict[str, float]]
 
 
 class Service:
@@ -64,7 +71,7 @@ class Service:
             message = "selection.co_channel_load lowers the SINR that terminals measure and report, but loses no frames"
             warnings.warn(message, InputWarning, stacklevel=1)
         self._started, self._metered_s = False, network.warmup_s
-        self._final: dict[int, Totals] | None = None
+        self._final: _Results | None = None
         network.watchers.append(self._switched)
         network.links.replan_watchers.append(self._steered)
         network.after(0, self._start)  # after the failures at time 0, and before any flow
@@ -77,7 +84,7 @@ class Service:
 
     def metrics(self) -> dict[str, float]:
         """The mean over the terminals that have a value; of theory, only if it holds for all."""
-        rows = [self._columns(node, totals) for node, totals in self._totals().items()]
+        rows = list(self._results().columns.values())
         means = {}
         for key in (key for key in rows[0] if all(key in row for row in rows)):
             known = [row[key] for row in rows if not math.isnan(row[key])]
@@ -91,8 +98,8 @@ class Service:
 
     def tables(self) -> dict[str, list[dict[str, Any]]]:
         """The rows of `terminals.csv` and, where kept, of `handovers.csv` and `served.csv`."""
-        names, totals = self._network.roster.names, self._totals()
-        columns = {node: self._columns(node, own) for node, own in totals.items()}
+        names = self._network.roster.names
+        totals, columns = self._results()
         keys = dict.fromkeys(key for row in columns.values() for key in row)
         found: dict[str, list[dict[str, Any]]] = {"terminals": []}
         for node, meter in self._meters.items():
@@ -113,7 +120,7 @@ class Service:
 
     def details(self) -> dict[str, Any]:
         """The data for the report's figures."""
-        totals = self._totals()
+        totals = self._results().totals
         details: dict[str, Any] = {"distribution": figures.served_distribution(list(totals.values()), self._threshold)}
         node, meter = next(iter(self._meters.items()))
         details["terminal"] = self._network.roster.names[node]
@@ -176,16 +183,17 @@ class Service:
         timelines = [meter.timeline for meter in self._meters.values()]
         return Loads(timelines, self._metered_s, until_s) if len(timelines) > 1 else None
 
-    def _totals(self) -> dict[int, Totals]:
+    def _results(self) -> _Results:
         if self._final:
             return self._final
         now_s = self._now_s
         loads = self._loads(now_s)
         totals = {node: meter.totals(now_s, loads) for node, meter in self._meters.items()}
+        results = _Results(totals, {node: self._columns(node, own) for node, own in totals.items()})
         if now_s == self._network.duration_s:
-            self._final = totals
+            self._final = results
             self.close()
-        return totals
+        return results
 
     def _columns(self, node: int, totals: Totals) -> dict[str, float]:
         row = totals.columns(self._costs.feedback_bits)
@@ -196,7 +204,8 @@ class Service:
             row |= _gap_columns(self._gaps_ms(node))
             row["handover_failures_per_s"] = failures / (totals.measured_s or math.nan)
         # Until the end, a flight may still change or a UAV fail.
-        if self._final and not (row["overhead_fraction"] or self._down_s or self._management):
+        is_over = self._now_s == self._network.duration_s
+        if is_over and not (row["overhead_fraction"] or self._down_s or self._management):
             form = self._settings.policy.ideal_form(self.terminals[node])
             row |= theory(form, self._signals[node], self._threshold, len(self._meters))
         return row

@@ -9,7 +9,7 @@ from uavnet.network.roster import Roster
 from uavnet.radio.links.ends import MAIN
 from uavnet.selection.costs import Costs
 from uavnet.selection.policies.base import Policy
-from uavnet_channels.toolkit.errors import InputError, InputWarning
+from uavnet_channels.toolkit.errors import InputError, InputWarning, blaming
 from uavnet_channels.toolkit.registry import ANY_CASE
 
 MAX_LINKS = 100_000
@@ -87,10 +87,8 @@ class SelectionSettings(Costs):
             raise InputError(f"selection.candidates: '{roster.names[min(both)]}' is also a terminal")
         if (links := len(terminals) * len(candidates)) > MAX_LINKS:
             raise InputError(f"selection: terminals × candidates is {links:,}; the limit is {MAX_LINKS:,}")
-        try:
+        with blaming("selection.policy"):
             self.policy.check([roster.names[node] for node in candidates])
-        except InputError as error:
-            raise InputError(f"selection.policy: {error}") from None
         for key in _UNUSED[self.signalling]:
             if getattr(self, key) != type(self).model_fields[key].default:
                 message = f'selection.{key} has no effect with signalling = "{self.signalling}"'
