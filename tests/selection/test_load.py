@@ -7,6 +7,8 @@ import pytest
 from scenario_tools import simulate
 from selection_tools import MEAN_SNR_DB, ring
 
+from uavnet import Scenario, Simulation
+
 RATE = math.log2(1 + 10 ** (MEAN_SNR_DB / 10))
 
 
@@ -22,6 +24,16 @@ def test_a_uavs_capacity_is_shared_among_the_terminals_that_are_on():
     table["nodes"]["visitor"] = {"kind": "ground", "position_m": [0, 0, 0], "down_s": [[0, 5], [20]]}
     shared = [row["shared_capacity_bps_hz"] for row in simulate(table).tables["terminals"]]
     assert shared == pytest.approx([RATE * (10 + 15 / 2) / 25, RATE / 2], rel=2e-3)
+
+
+def test_a_terminal_that_searches_for_service_is_on_no_uav():
+    table = ring("shadowing", 2, 1, "none", terminals=["user", "far"], signalling="frames") | {"warmup_s": 1}
+    table["nodes"]["far"] = {"kind": "ground", "count": 3, "position_m": [50_000, 0, 0]}
+    simulation = Simulation(Scenario.parse(table))
+    user, far, *_ = simulation.run().tables["terminals"]
+    assert far["no_service_s"] == pytest.approx(1)
+    assert user["shared_capacity_bps_hz"] == pytest.approx(RATE, rel=2e-3)
+    assert simulation.selection.serving() == {1: 0}
 
 
 @pytest.mark.parametrize("signalling", ["timed", "frames"])

@@ -19,7 +19,7 @@ from uavnet.selection.signalling import Signalling, TimedSignalling
 from uavnet.selection.signals import Floats
 from uavnet.selection.terminal import Terminal
 from uavnet.selection.theory import theory
-from uavnet.selection.timeline import Loads, Timeline
+from uavnet.selection.timeline import SEARCHING, Loads, Timeline
 from uavnet.units import from_db, to_db
 from uavnet_channels.toolkit.errors import InputWarning
 
@@ -79,8 +79,9 @@ class Service:
     def serving(self) -> dict[int, int]:
         """The UAV of each terminal that has service or is switching to it."""
         alive = self._network.alive
-        pairs = ((node, self._candidates[terminal.serving]) for node, terminal in self.terminals.items())
-        return {node: uav for node, uav in pairs if alive[node] and alive[uav]}
+        joined = [node for node, meter in self._meters.items() if meter.timeline.state.values[-1] != SEARCHING]
+        uavs = {node: self._candidates[self.terminals[node].serving] for node in joined}
+        return {node: uav for node, uav in uavs.items() if alive[node] and alive[uav]}
 
     def metrics(self) -> dict[str, float]:
         """The mean over the terminals that have a value; of theory, only if it holds for all."""

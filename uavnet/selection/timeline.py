@@ -2,6 +2,7 @@
 
 import math
 from bisect import bisect_left, bisect_right
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -125,23 +126,32 @@ class Timeline:
         if self.start_s <= handover.start_s < self.stop_s and len(self.handovers) < self.most_rows:
             self.handovers.append(handover)
 
+    def stays(self, start_s: float, stop_s: float) -> Iterator[tuple[int, float, float]]:
+        """Each candidate that had the terminal in this span, from when and until when. In a search, none has it."""
+        ends_s, states = self.state.between(start_s, stop_s)
+        searches = [step for step, state in enumerate(states) if state == SEARCHING]
+        firsts_s = [start_s, *(ends_s[step + 1] for step in searches)]
+        lasts_s = [*(ends_s[step] for step in searches), stop_s]
+        for first_s, last_s in zip(firsts_s, lasts_s, strict=True):
+            times_s, candidates = self.serving.between(first_s, last_s)
+            yield from zip(candidates, times_s, times_s[1:], strict=False)
+
 
 class Loads:
     """How many terminals each candidate served over a span of time."""
 
     def __init__(self, timelines: list[Timeline], start_s: float, stop_s: float) -> None:
-        ends_s: dict[int, list[float]] = {}
+        stays_s: dict[int, list[tuple[float, float]]] = {}
         for timeline in timelines:
-            times_s, candidates = timeline.serving.between(start_s, stop_s)
-            for step, candidate in enumerate(candidates):
-                ends_s.setdefault(candidate, []).extend(times_s[step : step + 2])
-        self._stays_s = {candidate: (np.sort(own[::2]), np.sort(own[1::2])) for candidate, own in ends_s.items()}
+            for candidate, from_s, until_s in timeline.stays(start_s, stop_s):
+                stays_s.setdefault(candidate, []).append((from_s, until_s))
+        self._ends_s = {candidate: np.sort(np.transpose(own)) for candidate, own in stays_s.items()}
 
     def at(self, candidates: NDArray[np.intp], times_s: Floats) -> Floats:
-        """The load of each candidate at its time."""
+        """The load of each candidate at its time, and at least 1."""
         loads = np.ones(times_s.size)
-        for candidate in np.unique(candidates).tolist():
+        for candidate in self._ends_s.keys() & np.unique(candidates).tolist():
             own = candidates == candidate
-            arrived, departed = (ends_s.searchsorted(times_s[own], "right") for ends_s in self._stays_s[candidate])
+            arrived, departed = (ends_s.searchsorted(times_s[own], "right") for ends_s in self._ends_s[candidate])
             loads[own] = arrived - departed
         return np.maximum(loads, 1)
