@@ -144,3 +144,30 @@ def test_points_without_times_are_a_route():
 def test_what_is_ambiguous_is_refused_by_name(text, message):
     with pytest.raises(InputError, match=f"^f: .*{message}"):
         read(text)
+
+
+@pytest.mark.parametrize("name", ["altitude_ft_msl", "alt_feet_agl", "Altitude (ft) MSL"])
+def test_a_unit_inside_the_name_of_a_height(name):
+    assert_allclose(rows(read(log(f"t,lat,lon,{name}", lambda t, e, n, u, *at: (t, *at, u / FOOT)))), PATH, atol=0.02)
+
+
+@pytest.mark.parametrize(
+    ("header", "form", "home"),
+    [
+        ("lat,lon", "{}S,{}W", (-33, -70)),
+        ("lat,lon", "{}° N,W {}", (33, -70)),
+        ("lat,N/S,lon,E/W", "{},S,{},E", (-33, 70)),
+        ("lat,N/S,lon,E/W", "{},N,-{},W", (33, -70)),
+        ("lat (°N),lon (°W)", "{},{}", (33, -70)),
+        ("E/W,N/S,lat,lon", "w,s,{},{}", (-33, -70)),
+        ("lat,lon,wind", "{},{},W", (33, 70)),
+        ("lat_s,lon_s", "{},{}", (33, 70)),
+    ],
+)
+def test_a_hemisphere_given_as_a_letter(header, form, home):
+    def row(t, east, north, up, *_):
+        return t, form.format(*(f"{abs(degrees):.8f}" for degrees in lat_lon(east, north, (*home, 0)))), up
+
+    flight = read(log(f"t,{header},height", row))
+    assert flight.home[:2] == home
+    assert_allclose(rows(flight), PATH, atol=0.02)

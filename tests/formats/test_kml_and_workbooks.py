@@ -35,6 +35,12 @@ def test_points_with_times_are_a_track():
     np.testing.assert_allclose(rows(read(f"<kml>{marks}</kml>")), FLOWN, atol=0.02)
 
 
+def test_two_points_with_times_keep_their_altitude_mode():
+    mark = "<Placemark><TimeStamp><when>2024-05-31T14:00:00Z</when></TimeStamp><Point><altitudeMode>relativeToGround"
+    mark += "</altitudeMode><coordinates>10,50,{}</coordinates></Point></Placemark>"
+    assert [row[3] for row in rows(read(f"<kml>{mark.format(20)}{mark.format(50)}</kml>"))] == pytest.approx([20, 50])
+
+
 @pytest.mark.parametrize(
     ("mode", "heights", "words"),
     [

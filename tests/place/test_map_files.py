@@ -9,6 +9,8 @@ from place_tools import ascii_grid, box, feature, geojson, links_in, local_build
 from scenario_tools import at
 
 from uavnet import InputError, Scenario
+from uavnet.formats.maps.raster import read_raster
+from uavnet.formats.source import InputFile
 
 rasterio = pytest.importorskip("rasterio")
 pytest.importorskip("shapely")
@@ -173,3 +175,13 @@ def test_maps_survive_the_description_that_results_store(tmp_path):
     scenario = Scenario.parse({"duration_s": 1, "area": area, "nodes": {"a": {"antenna": "dipole"}}})
     assert scenario.area.terrain is None
     assert Scenario.parse(scenario.describe()).describe() == scenario.describe()
+
+
+def test_a_comma_in_a_grid_is_a_decimal_mark_only_if_a_number_shows_it():
+    def heights(cell):
+        text = f"ncols 2\nnrows 2\nxllcorner 0\nyllcorner 0\ncellsize {cell}\n2,500 2,250\n998 1,125\n"
+        return read_raster(InputFile("a.asc", text.encode())).elevations_m.ravel().tolist()
+
+    assert heights("12,5") == [2.5, 2.25, 998, 1.125]
+    with pytest.raises(InputError, match="'2,500' may stand between thousands"):
+        heights("12.5")

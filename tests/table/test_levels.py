@@ -62,3 +62,9 @@ def test_rows_are_put_in_time_order_but_two_recordings_are_not_shuffled():
 def test_levels_that_contradict_their_unit_are_refused(name, values, message):
     with pytest.raises(InputError, match=message):
         levels(name, values)
+
+
+@pytest.mark.parametrize(("name", "dbm"), [("power_mw_avg", 20), ("rx_dbw_1", 130), ("p (nW)", -40), ("p [pW]", -70)])
+def test_a_unit_of_power_inside_the_name_or_below_a_microwatt(name, dbm):
+    found = read_levels(parse_table(f"{name}\n100\n101\n".encode(), "log"), [1])
+    assert (found.level_db[0, 0], found.unit) == (pytest.approx(dbm), "dBm")

@@ -119,3 +119,19 @@ def test_a_short_fast_trace_stays_in_seconds(rate_hz):
 def test_fractions_of_a_day_that_are_rounded_past_telling_need_a_unit():
     with pytest.raises(InputError, match="--time-unit"):
         times("Time", [f"{0.5 + second / 86_400:.6f}" for second in range(60)])
+
+
+@pytest.mark.parametrize("form", ["%H%M%S", "%H%M%S.00"])
+def test_a_clock_without_colons_has_sixty_seconds_in_a_minute(form):
+    cells = [(START + timedelta(seconds=offset)).strftime(form) for offset in range(130)]
+    assert np.diff(times("time", cells)).tolist() == [1] * 129
+
+
+@pytest.mark.parametrize("seconds", [[*range(30), *range(120, 150)], [0, 50, 100, 150, 200, 250], [*range(130)]])
+def test_seconds_are_not_taken_for_a_clock_without_colons(seconds):
+    assert times("time", seconds).tolist() == seconds
+
+
+@pytest.mark.parametrize(("name", "step_s"), [("time_ms_utc", 0.02), ("timeMillis", 0.02), ("time_min", 1200)])
+def test_a_unit_anywhere_in_the_name_of_the_time(name, step_s):
+    assert np.diff(times(name, [0, 20, 40])) == pytest.approx([step_s] * 2)

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from itertools import repeat
 
 import numpy as np
 
@@ -97,12 +98,43 @@ def _find_position(table: Table, chosen: Chosen, found: Columns) -> None:
         degrees = pick("lat"), pick("lon")
         if None in degrees or degrees[0] == degrees[1]:
             degrees = _split_coordinates(table, chosen.get("lat")) or degrees
-        if None not in degrees:
-            found.lat, found.lon = degrees
+        lat, lon = degrees
+        if lat and lon:
+            north_south = _column_of_letters(table, {"N", "S"}, lat)
+            east_west = _column_of_letters(table, {"E", "W"}, lon)
+            if not (north_south and east_west):  # one alone may be the wind's direction
+                north_south = east_west = None
+            found.lat = _with_signs(table, lat, "N", "S", north_south)
+            found.lon = _with_signs(table, lon, "E", "W", east_west)
             return
     if not chosen.keys() & {"lat", "lon"}:
         found.east = pick("east")
         found.north = pick("north")
+
+
+def _column_of_letters(table: Table, letters: set[str], after: int) -> int | None:
+    """Of the columns that hold only these letters, the one that comes first after the column `after`, or before it."""
+    numbers = [*range(after + 1, len(table.names) + 1), *range(after - 1, 0, -1)]
+    return next((n for n in numbers if table.sample(n) and letters.issuperset(map(str.upper, table.sample(n)))), None)
+
+
+def _with_signs(table: Table, number: int, plus: str, minus: str, side_column: int | None) -> int:
+    """The column of degrees, or a new one if another column, its cells or its unit give the hemisphere as a letter."""
+    name = table.names[number - 1]
+    letters = plus + minus
+    if side_column:
+        sides = table.cells(side_column)
+    elif any(re.fullmatch(rf"[{letters}] ?\d.*|.*[\d°] ?[{letters}]", cell.upper()) for cell in table.sample(number)):
+        sides = table.cells(number)
+    elif re.search(rf"[(\[°] ?(deg[a-z]* )?{minus}(outh|est)?[)\]]?$", name, re.IGNORECASE):
+        sides = repeat(minus)
+    else:
+        return number
+    digits = [cell.upper().strip(letters + " ") for cell in table.cells(number)]
+    is_signed = any(cell.startswith(("-", "−")) for cell in digits)
+    signs = ("-" if minus in side.upper() and not is_signed else "" for side in sides)
+    table.note(f"in '{name}', the hemisphere {minus} counts as negative")
+    return table.add_column(name, (sign + cell.lstrip("+") for sign, cell in zip(signs, digits, strict=False)))
 
 
 def _turn_if_pointing_down(table: Table, chosen: Chosen, found: Columns) -> None:

@@ -174,12 +174,20 @@ def _ascii_grid(text: str) -> _Grid:
     south = header.get("yllcorner", header.get("yllcenter", np.nan) - height / 2)
     if not (np.isfinite([west, south, width, height]).all() and width > 0 and height > 0):
         raise InputError("has no coordinates: its header needs `xllcorner`, `yllcorner` and a positive `cellsize`")
+    _check_commas(text)
     values = np.concatenate([_numbers(line) for line in text[at:].split("\n")])
     if values.size != rows * columns or rows % 1 or columns % 1:
         raise InputError(f"has {values.size:,} elevations, but its header promises {rows:g} rows of {columns:g}")
     values[(values == header.get("nodata_value")) | (np.abs(values) > 1e30)] = np.nan
     transform = np.array([[width, 0, west], [0, -height, south + rows * height]])
     return _Grid(values.astype(np.float32).reshape(int(rows), int(columns)), transform)
+
+
+def _check_commas(text: str) -> None:
+    """A comma is taken for a decimal mark, so some number such as 12,5 or 0,125 must show that it is one."""
+    grouped = re.search(r"\d+,\d{3}", text) if "," in text else None
+    if grouped and not re.search(r",\d{1,2}\b|,\d{4}|\b0,\d|\d{4},\d", text):
+        raise InputError(f"the comma in '{grouped[0]}' may stand between thousands. Save the numbers without commas")
 
 
 def _numbers(line: str) -> Array:

@@ -23,6 +23,8 @@ _UNITS = {  # dB per decade (0 if the values are in dB already), the offset, and
     "w": (10, 30, "dBm"),
     "mw": (10, 0, "dBm"),
     "uw": (10, -30, "dBm"),
+    "nw": (10, -60, "dBm"),
+    "pw": (10, -90, "dBm"),
     "power": (10, 0, "dB"),
     "amplitude": (20, 0, "dB"),
     "v": (20, 0, "dB"),

@@ -30,6 +30,8 @@ _SPELLINGS = {
     "w": "watt watts",
     "mw": "milliwatt milliwatts",
     "uw": "μw",
+    "nw": "nanowatt nanowatts",
+    "pw": "picowatt picowatts",
     "v": "volt volts",
     "mv": "",
     "uv": "μv",
@@ -40,10 +42,22 @@ _SPELLINGS = {
     "%": "percent",
 }
 _UNITS = {spelling: unit for unit, others in _SPELLINGS.items() for spelling in (unit, *others.split())}
-_NOT_AS_SUFFIX = {"min", "mins", "h", "d", "day", "v", "mi", "lin"}  # rssi_min, pos_d and acc_h name no unit
+_NOT_AS_SUFFIX = {
+    "min",
+    "mins",
+    "h",
+    "d",
+    "day",
+    "v",
+    "mi",
+    "lin",
+    "nw",
+    "pw",
+}  # rssi_min, pos_d and acc_h name no unit
 _BRACKETED = re.compile(r"(.*?)\s*[(\[{]([^()\[\]{}]*)[)\]}]")
 _SUFFIXED = re.compile(r"(.+?)(?:[ _]in)?[ _/,]+([^ _,]+)")
-_GLUED = re.compile(r"(time|timestamp|rssi|power)(us|ms|ns|dbm|db)")
+_GLUED = re.compile(r"(time|timestamp|rssi|power)(us|ms|ns|millis|micros|nanos|dbm|db)")
+_INSIDE = re.compile(r"_(ft|feet|cm|mm|km|ms|us|ns|msec|usec|millis|mw|dbm|dbw)_")  # as in altitude_ft_msl
 
 SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0, "d": 86_400.0}
 METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001, "km": 1000.0, "ft": 0.3048, "mi": 1609.344}
@@ -78,4 +92,5 @@ def split_unit(name: str) -> tuple[str, str | None]:
     match = _SUFFIXED.fullmatch(text) or _GLUED.fullmatch(text)
     if match and match[2] in _UNITS and match[2] not in _NOT_AS_SUFFIX:
         return key(match[1]), _UNITS[match[2]]
-    return key(text), None
+    inside = _INSIDE.search(key(text))
+    return key(text), _UNITS[inside[1]] if inside else None

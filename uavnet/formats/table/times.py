@@ -108,6 +108,9 @@ def read_times(table: "Table", number: int, default_unit: str | None) -> NDArray
     if kind == "number":
         column = table.column(number)
         stated = table.options.time_unit or (column.unit if column.unit in SECONDS else default_unit)
+        if not stated and (clock_s := _clock_without_colons(column.values)) is not None:
+            table.note(f"time from '{name}', as hours, minutes and seconds without colons (--time-unit)")
+            return clock_s
         unit, why = (stated, "") if stated else _guess_unit(table, number, column.values)
         table.note(f"time from '{name}', in {unit}{why}")
         time_s = column.values * SECONDS[unit]
@@ -138,11 +141,29 @@ def read_times(table: "Table", number: int, default_unit: str | None) -> NDArray
     return time_s
 
 
+def _clock_without_colons(values: NDArray[np.float64]) -> NDArray[np.float64] | None:
+    """Seconds since midnight, if the numbers go from 123559 to 123600 in a usual step, as a GPS's clock does."""
+    hours = values // 10_000
+    minutes = values // 100 % 100
+    seconds = values % 100
+    if ((values < 0) | (hours > 23) | (minutes > 59) | (seconds >= 60)).any():
+        return None
+    clock_s = past_midnight(3600 * hours + 60 * minutes + seconds)
+    steps_s = np.diff(clock_s)
+    within = steps_s[(np.diff(minutes) == 0) & (steps_s > 0)]
+    across = steps_s[np.abs(np.diff(minutes)) > 0]
+    if not across.size or within.size < 3 * across.size:
+        return None
+    return clock_s if 0 < np.median(across) <= 2 * np.median(within) else None
+
+
 def _guess_unit(table: "Table", number: int, values: NDArray[np.float64]) -> tuple[str, str]:
     """The unit of a time column that states none, from the size of its values and of their steps; and why."""
     key = table.keys[number - 1]
     if key.startswith(("sec", "milli", "micro", "ms")):
         return "s" if key[0] == "s" else "us" if key.startswith("micro") else "ms", ""
+    if key.endswith(("_min", "_mins", "_h")):  # which name no unit in other columns
+        return "h" if key.endswith("h") else "min", ""
     values = np.unique(values[np.isfinite(values)])
     is_whole = bool((values == np.round(values)).all())
     step = float(np.median(np.diff(values))) if len(values) > 1 else 0.0
