@@ -1,6 +1,7 @@
 """Ideal selection among independent links."""
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import cached_property, reduce
@@ -72,21 +73,20 @@ class Selection(Statistics):
     def __init__(self, channels: tuple[Channel, ...], by: str, gains: tuple[float, ...]) -> None:
         self.channels, self.by, self.gains = channels, by, gains
         self._links = list(zip(channels, gains, strict=True))
-        self._distinct: list[tuple[Channel, float]] = []
-        for link in self._links:
-            if link not in self._distinct:
-                self._distinct.append(link)
+        firsts = Counter(map(self._links.index, self._links))  # a user's channel may not be hashable
+        self._groups = [(channels[k], math.log(gains[k]), number) for k, number in firsts.items()]
+        """Equal links, as in `laws.best.Group`."""
         if by == "shadowing" and not self.exact:
             raise InputError("selection by shadowing needs models with a recipe: a trace does not show its local mean")
 
     @property
     def exact(self) -> bool:
         """Whether the statistics are computed, and not estimated from simulated traces."""
-        return all(channel.exact for channel, _ in self._distinct)
+        return all(channel.exact for channel, _, _ in self._groups)
 
     @property
     def methods(self) -> tuple[str, ...]:
-        offered = [channel.methods for channel, _ in self._distinct] if self.by == "snr" else [("exact",)]
+        offered = [channel.methods for channel, _, _ in self._groups] if self.by == "snr" else [("exact",)]
         return tuple(method for method in offered[0] if all(method in others for others in offered))
 
     def series(self, times_s: ArrayLike, seed: Any = None) -> Floats:
@@ -105,12 +105,12 @@ class Selection(Statistics):
 
     @cached_property
     def _combined(self) -> "Law":
-        from uavnet_channels.laws.best import BestByShadowing, BestBySnr, Group, draw_best
+        from uavnet_channels.laws.best import BestByShadowing, BestBySnr, Group
         from uavnet_channels.laws.sampled import Sampled
 
-        groups = [Group(link[0]._law(), math.log(link[1]), self._links.count(link)) for link in self._distinct]
+        groups = [Group(channel._law(), shift, number) for channel, shift, number in self._groups]
         if not self.exact:
-            return Sampled(draw_best(groups, False, np.random.default_rng(0), _DRAWS))
+            return Sampled(BestBySnr(groups).draw(np.random.default_rng(0), _DRAWS)[0])
         if self.by == "snr" or len(self._links) == 1:
             return BestBySnr(groups)
         # Among links without shadowing the choice never changes: the strongest, and on a tie the first.
@@ -127,22 +127,18 @@ class Selection(Statistics):
         self._check_method(method)
         if self.by != "snr":
             return self._law().log_cdf(y)
-        logs = [self._links.count(link) * link[0]._log_cdf(y - math.log(link[1]), method) for link in self._distinct]
-        return np.sum(logs, axis=0)
+        return np.sum([number * channel._log_cdf(y - shift, method) for channel, shift, number in self._groups], axis=0)
 
     def _log_lcr(self, y: Floats, method: str) -> Floats:
         """Σ LCR_i · ∏ F_j over j ≠ i."""
         self._require_snr("the crossing rate")
         self._check_method(method)
         total = np.full(y.size, -np.inf)
-        numbers = [self._links.count(link) for link in self._distinct]
-        levels = [(channel, y - math.log(gain)) for channel, gain in self._distinct]
-        below = [channel._log_cdf(x, method) for channel, x in levels] if len(self._links) > 1 else []
-        for own, (channel, x) in enumerate(levels):
-            rivals = numbers.copy()
-            rivals[own] -= 1
+        below = [channel._log_cdf(y - shift, method) for channel, shift, _ in self._groups if len(self._links) > 1]
+        for own, (channel, shift, number) in enumerate(self._groups):
+            rivals = [count - (k == own) for k, (_, _, count) in enumerate(self._groups)]
             others = sum(n * below[k] for k, n in enumerate(rivals) if n)
-            total = np.logaddexp(total, math.log(numbers[own]) + channel._log_lcr(x, method) + others)
+            total = np.logaddexp(total, math.log(number) + channel._log_lcr(y - shift, method) + others)
         return total
 
 

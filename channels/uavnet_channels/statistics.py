@@ -119,23 +119,22 @@ class Statistics:
 
         return _exp(_at_gains(g, log_afd, -np.inf, lambda: -np.inf, np.inf))
 
-    def _average(self, snr: ArrayLike, curve: Callable[[Floats], Floats]) -> Any:
+    def _average(
+        self, snr: ArrayLike, curve: Callable[[Floats], Floats], formula: Callable[[Floats], Floats] | None = None
+    ) -> Any:
+        """E[curve(snr·g)], by quadrature or by a `formula` for finite, positive SNRs."""
+
         def average(values: Floats) -> Floats:
             result = curve(values)  # stands at 0 and at infinity, where the gain changes nothing
             inside = (values > 0) & (values < np.inf)
             if inside.any():
-                result[inside] = self._law().average(curve, values[inside])
+                result[inside] = formula(values[inside]) if formula else self._law().average(curve, values[inside])
             return result
 
-        return at_snrs(snr, average)
-
-
-def at_snrs(snr: ArrayLike, func: Callable[[Floats], Floats]) -> Any:
-    """`func` of a 1-D array, applied to a user's SNRs of any shape."""
-    ratios = _numbers(snr, "an SNR")
-    if np.any(ratios < 0):
-        raise InputError("an SNR is a linear ratio and cannot be negative; for a level in dB give 10 ** (dB / 10)")
-    return _plain(_where_known(ratios, func))
+        ratios = _numbers(snr, "an SNR")
+        if np.any(ratios < 0):
+            raise InputError("an SNR is a linear ratio and cannot be negative; for a level in dB give 10 ** (dB / 10)")
+        return _plain(_where_known(ratios, average))
 
 
 def _numbers(values: ArrayLike, what: str) -> Floats:

@@ -83,7 +83,7 @@ class Episode:
         if self.questions:
             self._stop()
         env = self.env
-        env.may_skip = True  # as within `Clock.run`, whose own way to stop costs a tenth of a step
+        env.may_skip = True  # as within `Clock.run`, whose own way to stop makes a step 6% slower
         while not self._pause.processed:
             env.step()
         env.may_skip = False

@@ -77,9 +77,9 @@ class Signalling(ABC):
     def probe(self, candidates: Sequence[int] | None) -> list[float]:
         """The SNR of these candidates or of all, and 0 for no answer."""
 
-    @abstractmethod
     def listen(self) -> list[float]:
         """Each candidate's SNR, by the least signalling there is."""
+        return self.probe(None)
 
     @abstractmethod
     def readings(self) -> list[Reading]:
@@ -144,9 +144,6 @@ class TimedSignalling(Signalling):
                 self._latest[candidate] = snr
                 self._latest_s[candidate] = measured_s
         return snrs
-
-    def listen(self) -> list[float]:
-        return self.probe(None)
 
     def readings(self) -> list[Reading]:
         return list(map(Reading, self._latest_s, self._latest))

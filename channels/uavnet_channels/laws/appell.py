@@ -14,16 +14,11 @@ def bpsk_ber(b0: float, m: float, omega: float, snr: Floats) -> Floats:
     Appell's F1 is taken as Euler's integral with t = cos²θ, which holds for all m. The series does not converge at low
     SNR, and its terms overflow for large m.
     """
-    inside = (snr > 0) & (snr < np.inf)
-    result = np.where(snr > 0, 0.0, 0.5)
-    ratios = snr[inside]
 
     def log_f(rows: Rows, theta: Floats) -> Floats:
         sine = np.sin(theta) ** 2
-        scatter = sine + 2 * b0 * ratios[rows]
-        direct = omega * ratios[rows] / scatter
+        scatter = sine + 2 * b0 * snr[rows]
+        direct = omega * snr[rows] / scatter
         return np.log(sine / scatter) - (direct if m == math.inf else m * np.log1p(direct / m))
 
-    if inside.any():
-        result[inside] = np.exp(log_integral(log_f, np.tile([0, 0.01, 0.3, math.pi / 2], (ratios.size, 1)))) / math.pi
-    return result
+    return np.exp(log_integral(log_f, np.tile([0, 0.01, 0.3, math.pi / 2], (snr.size, 1)))) / math.pi

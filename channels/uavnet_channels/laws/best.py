@@ -19,27 +19,8 @@ class Group(NamedTuple):
     number: int
 
 
-def draw_best(groups: Sequence[Group], by_shadowing: bool, rng: np.random.Generator, count: int) -> Floats:
-    """Independent gains of the link with the highest gain or, `by_shadowing`, the highest local mean."""
-    best = np.zeros(count)
-    record = np.full(count, -np.inf)
-    for law, shift, number in groups:
-        for _ in range(number):
-            gains, local_means = law.draw(rng, count)
-            score = (local_means if by_shadowing else gains) * math.exp(shift)
-            best = np.where(score > record, gains * math.exp(shift), best)
-            record = np.maximum(score, record)
-    return best
-
-
-def log_others_below(groups: Sequence[Group], log_cdfs: Sequence[Floats], own: int) -> Floats:
-    """ln P(every link but one of group `own` is below), from each group's ln CDF."""
-    counts = [group.number - (k == own) for k, group in enumerate(groups)]
-    return sum((n * logs for n, logs in zip(counts, log_cdfs, strict=True) if n), np.zeros(log_cdfs[own].shape))
-
-
 class _Best(Law):
-    groups: Sequence[Group]
+    by_shadowing = False
 
     def __init__(self, groups: Sequence[Group]) -> None:
         self.groups = groups
@@ -54,6 +35,17 @@ class _Best(Law):
             return float(far)
         return math.inf if far > near else -math.inf
 
+    def draw(self, rng: np.random.Generator, count: int) -> tuple[Floats, Floats]:
+        best = np.zeros(count)
+        record = np.full(count, -np.inf)
+        for law, shift, number in self.groups:
+            for _ in range(number):
+                gains, local_means = law.draw(rng, count)
+                score = (local_means if self.by_shadowing else gains) * math.exp(shift)
+                best = np.where(score > record, gains * math.exp(shift), best)
+                record = np.maximum(score, record)
+        return best, np.full(count, math.nan)
+
 
 class BestBySnr(_Best):
     """CDF = ∏ F_i."""
@@ -64,23 +56,25 @@ class BestBySnr(_Best):
         self._steady = sorted(steady, key=lambda group: group.law.centre + group.shift)[-1:]
         super().__init__([group for group in groups if not isinstance(group.law, Fixed)] + self._steady)
 
-    def _log_cdfs(self, y: Floats) -> list[Floats]:
-        return [law.log_cdf(y - shift) for law, shift, _ in self.groups]
-
     def log_cdf(self, y: Floats) -> Floats:
-        return np.sum([group.number * logs for group, logs in zip(self.groups, self._log_cdfs(y), strict=True)], axis=0)
+        return np.sum([number * law.log_cdf(y - shift) for law, shift, number in self.groups], axis=0)
 
     def log_sf(self, y: Floats) -> Floats:
         below = [number * np.log1p(-np.exp(law.log_sf(y - shift))) for law, shift, number in self.groups]
         return np.log(-np.expm1(np.sum(below, axis=0)))
 
     def exact_log_density(self, y: Floats) -> Floats:
-        below = self._log_cdfs(y)
+        below = [law.log_cdf(y - shift) for law, shift, _ in self.groups]
         parts = [
-            math.log(number) + law.log_density(y - shift) + log_others_below(self.groups, below, k)
+            math.log(number) + law.log_density(y - shift) + self._log_others_below(below, k)
             for k, (law, shift, number) in enumerate(self.groups)
         ]
         return np.logaddexp.reduce(parts)
+
+    def _log_others_below(self, log_cdfs: Sequence[Floats], own: int) -> Floats:
+        """ln P(every link but one of group `own` is below), from each group's ln CDF."""
+        counts = [group.number - (k == own) for k, group in enumerate(self.groups)]
+        return sum((n * logs for n, logs in zip(counts, log_cdfs, strict=True) if n), np.zeros(log_cdfs[own].shape))
 
     def log_quantile(self, p: Floats) -> Floats:
         if self._steady:
@@ -91,7 +85,7 @@ class BestBySnr(_Best):
 
     def _log_wins(self, own: int, g: Floats) -> Floats:
         y = np.log(g) + self.groups[own].shift
-        return log_others_below(self.groups, [law.tabled_log_cdf(y - shift) for law, shift, _ in self.groups], own)
+        return self._log_others_below([law.tabled_log_cdf(y - shift) for law, shift, _ in self.groups], own)
 
     def expect(self, func: Function) -> Floats:
         def when_best(own: int, g: Floats) -> Floats:
@@ -107,9 +101,6 @@ class BestBySnr(_Best):
                 for k, (law, shift, number) in enumerate(self.groups)
             )
 
-    def draw(self, rng: np.random.Generator, count: int) -> tuple[Floats, Floats]:
-        return draw_best(self.groups, False, rng, count), np.full(count, math.nan)
-
 
 class BestByShadowing(_Best):
     """The link with the highest local mean is chosen, and then fades by its own multipath.
@@ -117,6 +108,7 @@ class BestByShadowing(_Best):
     At most one link is without shadowing, and that one fades.
     """
 
+    by_shadowing = True
     floor = -230.0  # above the floor of the tables it is made from
 
     def _log_wins(self, own: int, log_shadow: Floats) -> Floats:
@@ -157,9 +149,6 @@ class BestByShadowing(_Best):
 
     def _log_wins_at(self, own: int, shadow: Floats) -> Floats:
         return self._log_wins(own, np.log(shadow))
-
-    def draw(self, rng: np.random.Generator, count: int) -> tuple[Floats, Floats]:
-        return draw_best(self.groups, True, rng, count), np.full(count, math.nan)
 
 
 def _mean_when(law: Law, offset: float, log_chance: Function) -> float:

@@ -8,7 +8,6 @@ from uavnet_channels._gamma import Shape, UnitMean
 from uavnet_channels._line_of_sight import RiceFactorDb, loo_parameters, one_form
 from uavnet_channels.channel import Channel
 from uavnet_channels.process.recipe import Constant, LineOfSight, NakagamiAmplitude
-from uavnet_channels.statistics import at_snrs
 from uavnet_channels.toolkit.registry import register
 
 
@@ -56,8 +55,9 @@ class ShadowedRician(Channel):
     def ber_closed_form(self, snr: ArrayLike) -> Any:
         """The mean BPSK error rate by the Appell function: Aljuneidi's (53). It equals `ber(snr)`."""
         from uavnet_channels.laws.appell import bpsk_ber
+        from uavnet_channels.modulation import bit_error_curve
 
-        return at_snrs(snr, lambda ratios: bpsk_ber(*self.parameters(), ratios))
+        return self._average(snr, bit_error_curve("bpsk"), lambda ratios: bpsk_ber(*self.parameters(), ratios))
 
 
 def _match(mu: float, d0: float) -> tuple[float, float]:

@@ -120,8 +120,6 @@ class _Chooser:
 
     def best(self) -> int:
         """The candidate in reach that is worth the most."""
-        if all(self._in_reach):
-            return self._terminal.best(self._worths)
         pairs = zip(self._worths, self._in_reach, strict=True)
         return self._terminal.best([worth if is_there else -math.inf for worth, is_there in pairs])
 
