@@ -21,7 +21,7 @@ from scipy.optimize import brentq
 import uavnet
 from uavnet.campaign.precision import DEFAULT_CAP, FEWEST_SEEDS, Precision, next_count
 from uavnet.campaign.ranking import Ranking
-from uavnet.campaign.samples import POOLED_TABLES, Samples
+from uavnet.campaign.samples import Samples
 from uavnet.simulation.result import RunResult
 
 SELECTION = ("outage", "net_capacity_bps_hz", "mean_snr_db", "ber", "fades_per_s", "fade_duration_s")
@@ -173,10 +173,7 @@ def campaign(*variants: Iterable[RunResult]) -> Samples:
 
 def add(samples: Samples, variant: int, runs: Iterable[RunResult], first_seed: int = 0) -> None:
     for seed, run in enumerate(runs, first_seed):
-        samples.add_run(variant, seed, run.metrics)
-        for table in POOLED_TABLES:
-            if rows := run.tables.get(table):
-                samples.add_rows(variant, seed, table, rows)
+        samples.add_run(variant, seed, run.metrics, run.tables)
 
 
 def only(column: str, pool: Pool) -> Pool:

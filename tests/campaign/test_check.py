@@ -166,3 +166,12 @@ def test_the_range_of_two_rays_is_their_far_edge(tmp_path):
     first_m, last_m = budget.reach.last_null_m
     assert first_m < 2 * 2 * 100 / (299.792458 / 915) < last_m < first_m + 20
     assert "fails in nulls" in uavnet("check", tmp_path / "low.toml").stdout
+
+
+def test_variants_with_different_warm_ups_have_their_own_budgets(tmp_path):
+    (tmp_path / "away.toml").write_text(
+        "duration_s = 50\ncompare.warmup_s = [0, 40]\nnodes.a.position_m = [0, 0, 50]\n"
+        'nodes.b.mobility = { model = "waypoint", points_m = [[100, 0, 50], [600, 0, 50]], speed_mps = 10 }\n'
+    )
+    shown = uavnet("check", tmp_path / "away.toml").stdout
+    assert "100 to 600" in shown and "500 to 600" in shown

@@ -89,6 +89,10 @@ def test_a_hopping_link_is_taken_on_its_median_channel(band, is_jammed, remark):
     assert remark in next(assumptions(scenario))
 
 
+def test_margins_say_that_they_leave_out_batteries():
+    assert "battery" in next(assumptions(mission(nodes={"uav": at(300, battery_wh=0.1)})))
+
+
 def test_a_terminal_is_reached_through_its_candidates_alone():
     nodes = {"base": at(0), "user": at(100, kind="ground"), "cell": at(1100)}
     table = {"selection": {"terminals": "user", "candidates": "cell"}, "flows": {"data": flow("user", "base")}}

@@ -8,7 +8,7 @@ from scipy import stats
 
 from uavnet.campaign.precision import Precision
 from uavnet.campaign.samples import Samples
-from uavnet.simulation.delays import delay_rows
+from uavnet.simulation.accounts import delay_rows
 
 # Student's data on two soporifics, from "The probable error of a mean": extra hours of sleep of ten patients.
 FIRST = [0.7, -1.6, -0.2, -1.2, -0.1, 3.4, 3.7, 0.8, 0.0, 2.0]

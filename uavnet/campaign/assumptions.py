@@ -1,4 +1,4 @@
-"""What only a run can tell, and how `uavnet check` does without it: hops, jammers that follow, and steering."""
+"""What only a run can tell, and how `uavnet check` does without it: hops, jammers that follow, steering, batteries."""
 
 from collections.abc import Iterator
 
@@ -20,6 +20,8 @@ def assumptions(scenario: Scenario) -> Iterator[str]:
             yield f"Margins take {name} to be on every channel, however late it follows."
     if scenario.steered:
         yield "Margins take a steered node to stay where it starts."
+    if any(node.battery_wh for node in scenario.nodes.values()):
+        yield "Margins take every battery to last for the whole run."
 
 
 def _is_covered(scenario: Scenario, radio: RadioSettings, channel_hz: float) -> bool:

@@ -30,7 +30,7 @@ from uavnet_channels.toolkit.registry import Model, Params
 
 MAX_RUNS = 200_000
 MAX_SEED = 2**32 - 1
-_WORLD = ("duration_s", "area", "radio", "radios", "link", "nodes", "interferers")
+_WORLD = ("duration_s", "warmup_s", "area", "radio", "radios", "link", "nodes", "interferers")
 
 
 class Header(Params):
@@ -62,7 +62,7 @@ class Plan:
     tables: list[dict[str, Any]]
     """Each variant as the user wrote it, from which a worker validates its own copy."""
     worlds: list[list[int]]
-    """The variants' indices, grouped where nodes, radio and links are the same."""
+    """The variants' indices, grouped where the measured time, nodes, radios and links are the same."""
     files: dict[str, bytes]
     plugins: list[Plugin]
     models: list[type[Model]]
@@ -131,10 +131,8 @@ def make_plan(
     with collected() as warnings:
         source = read_source(scenario)
         loaded = load_plugins(plugins)
-        try:
+        with source.blamed():
             return _plan(source, plain(seeds), plain({} if overrides is None else overrides), loaded, {}, warnings)
-        except InputError as error:
-            raise source.blamed(error) from None
 
 
 def replanned(plan: Plan, table: dict[str, Any]) -> Plan:
@@ -166,7 +164,7 @@ def _plan(
         if name not in allowed:
             raise unknown("key", name, allowed)
     header = Header.parse(grid.header | ({} if seeds is None else {"seeds": seeds}))
-    check_size(len(grid), header.seeds)
+    check_size(grid.size, header.seeds)
     tables = list(grid.tables())
     axes: dict[str, list[str | float]] = {CASE: list(grid.cases)} if grid.cases else {}
     axes |= {join(key): cells_for(values) for key, values in grid.compared.items()}

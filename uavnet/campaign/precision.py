@@ -14,7 +14,7 @@ from uavnet.campaign.statistics import IntervalEstimate
 from uavnet.network.packets import DROP_REASONS
 from uavnet.simulation.run import Simulation
 from uavnet.simulation.scenario import Scenario
-from uavnet_channels.toolkit.errors import InputError, unknown
+from uavnet_channels.toolkit.errors import InputError, blaming, unknown
 
 FEWEST_SEEDS = 5
 """With fewer, an interval is too often narrow by luck."""
@@ -48,10 +48,8 @@ class Precision:
 
     def check(self, plan: Plan) -> None:
         """Refuse a metric that no run will have. A user's router may add columns as it runs, and is given that room."""
-        try:
+        with blaming("--precision"):
             check_metric(self.metric, plan.scenarios, only_near_misses=True)
-        except InputError as error:
-            raise InputError(f"--precision: {error}") from None
 
     def shortfall(self, samples: Samples) -> float:
         """The widest variant's interval over the one asked for; infinite while a variant has too few events.

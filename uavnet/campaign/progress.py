@@ -17,7 +17,10 @@ class Progress:
     def begin(self, done: int, total: int, jobs: int) -> None:
         """Start to count runs, of which `jobs` are made at a time."""
         self._began_s = self._warm_s = time.monotonic()
-        self._warm_at, self._jobs, self.done, self.total = done + jobs, jobs, done, total
+        self._jobs = max(1, jobs)  # a cluster may have no worker yet
+        self._warm_at = done + self._jobs
+        self.done = done
+        self.total = total
 
     def advance(self) -> None:
         """One more run has ended."""

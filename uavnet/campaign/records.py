@@ -76,13 +76,8 @@ def read_head(path: Path) -> dict[str, Any] | None:
         return None
 
 
-def read_result(path: Path) -> RunResult:
-    """Without its files, which lie beside the record."""
-    return decode(path.read_bytes())
-
-
 def decode(record: bytes) -> RunResult:
-    """The result that a record holds."""
+    """The result that a record holds, without its files, which lie beside the record."""
     head, details, tables = map(json.loads, record.splitlines())
     return RunResult(head["metrics"], tables, details)
 

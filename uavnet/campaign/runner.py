@@ -144,7 +144,7 @@ class _Campaign:
         """The folder's lock is left on `locked`."""
         self._notices.add(self._plan.warnings)
         with contextlib.closing(executor):
-            locked.enter_context(self._store)
+            locked.enter_context(self._store.opened())
             try:
                 with contextlib.closing(self._progress):
                     self._fill(executor)
@@ -182,7 +182,7 @@ class _Campaign:
             f"{self._plan.name}: {counted(variants, 'variant')} × {counted(len(self._seeds), 'seed')}"
             + (f", {total - len(tasks):,} of {counted(total, 'run')} already done" if len(tasks) < total else "")
         )
-        self._progress.begin(total - len(tasks), total, max(1, executor.jobs()))
+        self._progress.begin(total - len(tasks), total, executor.jobs())
         for outcome in executor.run(deque(tasks)):
             if isinstance(outcome, Failed):
                 kept = outcome.traceback if len(self._failures) < _TRACEBACKS_KEPT else ""

@@ -9,6 +9,7 @@ from uavnet.campaign.columns import BUILT_IN, Columns, PooledColumn, Row
 from uavnet.campaign.statistics import FEWEST_EVENTS, FewEvents, IntervalEstimate, Jackknife
 
 POOLED_TABLES = sorted({rule.table for rule in BUILT_IN.values() if rule.table})
+Tables = Mapping[str, Sequence[Row]]
 
 
 class _Sums(NamedTuple):
@@ -32,8 +33,8 @@ class Samples:
         """By metric, variant and seed: `_Sums`, or for a percentile the values and their counts."""
         self._estimates: dict[tuple[str, int], IntervalEstimate] = {}
 
-    def add_run(self, variant: int, seed: int, metrics: Mapping[str, Any]) -> None:
-        """A row of `runs.csv`."""
+    def add_run(self, variant: int, seed: int, metrics: Mapping[str, Any], tables: Tables | None = None) -> None:
+        """A row of `runs.csv`, and the run's tables if they are at hand."""
         self._seeds.setdefault(variant, []).append(seed)
         self._estimates.clear()
         for metric, value in metrics.items():
@@ -41,6 +42,9 @@ class Samples:
                 own = self.values.setdefault(metric, {}).setdefault(variant, {})
                 if not math.isnan(value):
                     own[seed] = float(value)
+        for table, rows in (tables or {}).items():
+            if rows and table in POOLED_TABLES:
+                self.add_rows(variant, seed, table, rows)
 
     def add_rows(self, variant: int, seed: int, table: str, rows: Sequence[Row]) -> None:
         """A run's rows, one or more, of one of `POOLED_TABLES`. Add the run first."""

@@ -25,12 +25,14 @@ from uavnet.campaign.layout import (
     run_name,
 )
 from uavnet.campaign.plan import Plan
-from uavnet.campaign.records import Finished, read_head
+from uavnet.campaign.records import Finished, decode, read_head
+from uavnet.simulation.result import RunResult
 from uavnet_channels.toolkit.errors import InputError
 
 _LOCK = ".lock"
 _LITTER = {_LOCK, ".DS_Store", "Thumbs.db", "desktop.ini", ".gitkeep", ".gitignore", "lost+found"}
 ELSEWHERE = "Nothing was changed. Choose another --out, or delete the folder"
+_OF_A_VARIANT = ("label", "values", "true_values", "bounds", "case_cells", "scenario")
 _FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
@@ -42,29 +44,26 @@ class Store:
         self.earlier: dict[str, Any] = {}
         """The manifest that was there."""
 
-    def __enter__(self) -> "Store":
+    @contextlib.contextmanager
+    def opened(self) -> Iterator[None]:
+        """Take the folder for this campaign, or refuse it."""
         self._refuse_foreign_files()
-        with contextlib.ExitStack() as stack:
-            stack.enter_context(locked(self.folder, is_default=self.folder.parent == DEFAULT_ROOT))
+        with locked(self.folder, is_default=self.folder.parent == DEFAULT_ROOT):
             with _refusing_unwritable(self.folder):
                 self._adopt()
-            self._held = stack.pop_all()
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self._held.close()
-
-    def path(self, variant: int, seed: int) -> Path:
-        """Where that run's record belongs."""
-        return self.folder / record_path(variant, seed)
+            yield
 
     def head(self, variant: int, seed: int) -> dict[str, Any] | None:
         """The head of that run's record, if it has finished."""
-        head = read_head(path := self.path(variant, seed))
+        head = read_head(path := self.folder / record_path(variant, seed))
         expected = {"campaign": self.plan.fingerprint, "variant": variant, "seed": seed}
         if head is not None and any(head.get(key) != value for key, value in expected.items()):
             raise InputError(f"{path} is from another campaign or run. Move it out of the folder")
         return head
+
+    def result(self, variant: int, seed: int) -> RunResult:
+        """Of a run that has a `head`."""
+        return decode((self.folder / record_path(variant, seed)).read_bytes())
 
     def saved(self) -> int:
         """How many records the folder holds, under any seed."""
@@ -77,7 +76,7 @@ class Store:
             path.parent.mkdir(parents=True, exist_ok=True)
             with replacing(path) as (file,):
                 file.write(text.encode())
-        with replacing(self.path(run.task.variant, run.task.seed)) as (file,):
+        with replacing(self.folder / record_path(run.task.variant, run.task.seed)) as (file,):
             file.write(run.record)
 
     def manifest(self, **progress: Any) -> bytes:
@@ -99,17 +98,7 @@ class Store:
             "plugins": {Path(plugin.path).name: plugin.sha256 for plugin in plan.plugins},
             "overrides": plan.overrides,
             "compared": plan.keys,
-            "variants": [
-                {
-                    "label": v.label,
-                    "values": v.values,
-                    "true_values": v.true_values,
-                    "bounds": v.bounds,
-                    "case_cells": v.case_cells,
-                    "scenario": v.scenario,
-                }
-                for v in plan.variants
-            ],
+            "variants": [{name: getattr(variant, name) for name in _OF_A_VARIANT} for variant in plan.variants],
             "columns": plan.columns,
             "tables": {},
             "seeds": list(plan.seeds()),

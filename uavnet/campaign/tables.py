@@ -7,9 +7,9 @@ from typing import IO, Any
 from uavnet.campaign import cells
 from uavnet.campaign.columns import Columns
 from uavnet.campaign.layout import MANIFEST, TRIALS, replacing
-from uavnet.campaign.records import columns, read_result
+from uavnet.campaign.records import columns
 from uavnet.campaign.results import Variant
-from uavnet.campaign.samples import POOLED_TABLES, Samples
+from uavnet.campaign.samples import Samples
 from uavnet.campaign.statistics import IntervalEstimate
 from uavnet.campaign.store import Store
 
@@ -42,25 +42,21 @@ def write_tables(store: Store, seeds: range, **progress: Any) -> int:
     """Replace the tables and the manifest together. Returns the number of runs in them."""
     plan = store.plan
     samples = Samples(Columns(plan.columns))
-    finished = 0
-    found: dict[str, dict[str, bool]] = {"runs": {}, "summary": _SUMMARY, "differences": _DIFFERENCES, "flows": {}}
-    for _, _, head in _finished(store, seeds):  # variants may differ in their tables and columns
-        finished += 1
-        own = {_file_stem(name, plan.is_tuned): layout for name, layout in head["columns"].items()}
-        for name, layout in (own | {"runs": columns([head["metrics"]])}).items():
-            known = found.setdefault(name, {})
-            known |= {column: is_text or known.get(column, False) for column, is_text in layout.items()}
-    found = {name: layout or _WHEN_EMPTY.get(name, {}) for name, layout in found.items()}
-    layouts = {name: layout for name, layout in found.items() if layout or name == "runs"}
+    layouts = _layouts(store, seeds)
     keys = {key: isinstance(cell, str) for key, cell in plan.variants[0].values.items()}
     keys |= dict.fromkeys(plan.variants[0].case_cells, True)
     old = [name for name in store.earlier.get("tables", ()) if name not in layouts]
     with replacing(*(store.folder / f"{name}.csv" for name in layouts), store.folder / MANIFEST) as files:
         out = {name: _Table(name, layouts[name], keys, file) for name, file in zip(layouts, files, strict=False)}
-        for variant, seed, head in _finished(store, seeds):
-            out["runs"].write(variant, [head["metrics"]], seed)
-            for name, rows in _read_run(store, variant, seed, head, samples).items():
-                out[_file_stem(name, plan.is_tuned)].write(variant, rows, seed)
+        finished = 0
+        for variant, seed, _ in _finished(store, seeds):
+            finished += 1
+            result = store.result(variant.index, seed)
+            samples.add_run(variant.index, seed, result.metrics, result.tables)
+            out["runs"].write(variant, [result.metrics], seed)
+            for name, rows in result.tables.items():
+                if rows:
+                    out[_file_stem(name, plan.is_tuned)].write(variant, rows, seed)
         for variant in plan.variants:
             out["summary"].write(variant, _summary(samples, variant))
         for variant, key, baseline in _neighbours(plan.variants):
@@ -78,18 +74,22 @@ def write_tables(store: Store, seeds: range, **progress: Any) -> int:
 def read_samples(store: Store, seeds: range) -> Samples:
     """What the finished runs under these seeds measured."""
     samples = Samples(Columns(store.plan.columns))
-    for variant, seed, head in _finished(store, seeds):
-        _read_run(store, variant, seed, head, samples)
+    for variant, seed, _ in _finished(store, seeds):
+        result = store.result(variant.index, seed)
+        samples.add_run(variant.index, seed, result.metrics, result.tables)
     return samples
 
 
-def _read_run(store: Store, variant: Variant, seed: int, head: dict[str, Any], samples: Samples) -> dict[str, Any]:
-    """Adds the run to `samples`, and returns its tables that have rows."""
-    tables = {name: rows for name, rows in read_result(store.path(variant.index, seed)).tables.items() if rows}
-    samples.add_run(variant.index, seed, head["metrics"])
-    for name in tables.keys() & POOLED_TABLES:
-        samples.add_rows(variant.index, seed, name, tables[name])
-    return tables
+def _layouts(store: Store, seeds: range) -> dict[str, dict[str, bool]]:
+    """For each table, the columns that any run has, and whether each holds text."""
+    found: dict[str, dict[str, bool]] = {"runs": {}, "summary": _SUMMARY, "differences": _DIFFERENCES, "flows": {}}
+    for _, _, head in _finished(store, seeds):
+        own = {_file_stem(name, store.plan.is_tuned): layout for name, layout in head["columns"].items()}
+        for name, layout in (own | {"runs": columns([head["metrics"]])}).items():
+            known = found.setdefault(name, {})
+            known |= {column: is_text or known.get(column, False) for column, is_text in layout.items()}
+    found = {name: layout or _WHEN_EMPTY.get(name, {}) for name, layout in found.items()}
+    return {name: layout for name, layout in found.items() if layout or name == "runs"}
 
 
 class _Table:

@@ -4,14 +4,15 @@ import os
 import re
 import tomllib
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from uavnet.formats.text import decode, read_bytes
-from uavnet_channels.toolkit.errors import InputError, InputWarning, unknown
+from uavnet_channels.toolkit.errors import InputError, InputWarning, blaming, unknown
 
 MAX_BYTES = 2_000_000
 MAX_DEPTH = 32
@@ -43,9 +44,13 @@ class Source:
     is_shipped: bool = False
     """Whether it is one of the example scenarios, asked for by its name."""
 
-    def blamed(self, error: InputError) -> InputError:
-        """The same error, with the scenario's name in front."""
-        return InputError(f"{self.shown}: " + str(error).replace("\n", "\n  "))
+    @contextmanager
+    def blamed(self) -> Iterator[None]:
+        """Puts the scenario's name in front of an `InputError`, and indents its further lines."""
+        try:
+            yield
+        except InputError as error:
+            raise InputError(f"{self.shown}: " + str(error).replace("\n", "\n  ")) from None
 
 
 def shipped() -> dict[str, Path]:
@@ -92,11 +97,9 @@ def read_source(scenario: str | os.PathLike[str] | Mapping[str, Any]) -> Source:
     text = read_text(path)
     # The shipped scenarios name no files, so any path is the user's, from `--set`.
     by_name = path == shipped().get(os.fspath(scenario).lower())
-    try:
-        folder = Path.cwd() if by_name else path.absolute().parent
+    folder = Path.cwd() if by_name else path.absolute().parent
+    with blaming(path):
         return Source(path.stem, os.fspath(scenario), folder, parse_toml(text), by_name)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
 
 
 def parse_toml(text: str) -> dict[str, Any]:

@@ -5,7 +5,7 @@ import math
 import os
 import warnings
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -31,7 +31,9 @@ class Grid:
     tune: Any
     """The `[tune]` table as it was written, or None."""
 
-    def __len__(self) -> int:
+    @property
+    def size(self) -> int:
+        """The number of variants."""
         return max(1, len(self.cases)) * math.prod(len(values) for values in self.compared.values())
 
     def tables(self) -> Iterator[dict[str, Any]]:
@@ -74,10 +76,8 @@ def first_variant(
 ) -> tuple[dict[str, Any], Path]:
     """The scenario's table with its first case and first compared values, and the folder where its paths start."""
     source = read_source(scenario)
-    try:
+    with source.blamed():
         return next(grid_of(source, overrides).tables()), source.folder
-    except InputError as error:
-        raise source.blamed(error) from None
 
 
 def grid_of(source: Source, overrides: Mapping[str, Any] | None) -> Grid:
@@ -97,32 +97,44 @@ def make_grid(table: dict[str, Any], overrides: Mapping[str, Any] | None) -> Gri
     header |= {name: fixed.pop((name,)) for name in FILE_KEYS if (name,) in fixed}
     compared = dict(_compared(header.pop("compare", {})))
     newly_compared = dict(compared) if "compare" in (overrides or {}) else {}
-    for key in [key for key in fixed if key[0] == "compare"]:
-        newly_compared |= _compared({".".join(key[1:]) if len(key) == 2 else join(key[1:]): fixed.pop(key)})
-    compared |= newly_compared
+    for key, values in _take("compare", fixed).items():
+        newly_compared |= _compared({key[1] if len(key) == 2 else join(key[1:]): values})
     tune = header.pop("tune", None)
-    for key in [key for key in fixed if key[0] == "tune"]:
-        tune = assign({"tune": tune}, key, fixed.pop(key))["tune"]
-    edits = {key: fixed.pop(key) for key in list(fixed) if key[0] == "cases"}
-    cases = read_cases(header.pop("cases", {}), edits, fixed.pop((CASE,), None))
-    for key in [*fixed, *compared, *(key for case in cases.values() for key in case.changes)]:
+    for key, value in _take("tune", fixed).items():
+        tune = assign(tune, key, value, done=1)
+    cases = read_cases(header.pop("cases", {}), _take("cases", fixed), fixed.pop((CASE,), None))
+    base = {key: value for key, value in table.items() if key not in FILE_KEYS}
+    return _reconciled(Grid(header, base, fixed, compared | newly_compared, cases, tune), newly_compared)
+
+
+def _take(name: str, fixed: dict[Key, Any]) -> dict[Key, Any]:
+    """Removes the overrides of keys inside this table, and returns them."""
+    return {key: fixed.pop(key) for key in list(fixed) if key[0] == name}
+
+
+def _reconciled(grid: Grid, newly_compared: dict[Key, list[Any]]) -> Grid:
+    """The grid with `--set` put before `[compare]` and `[cases]`. Any other two values for one key are refused."""
+    fixed = grid.fixed
+    case_keys = list(dict.fromkeys(key for case in grid.cases.values() for key in case.changes))
+    for key in [*fixed, *grid.compared, *case_keys]:
         if key[0] in FILE_KEYS:
             raise InputError(f"{join(key)}: {key[0]} belongs to the whole campaign; it has no parts, and cannot vary")
-    for key, values in compared.items():
-        compared[key] = _narrowed(key, values, fixed)
+
+    compared = {key: _narrowed(key, values, fixed) for key, values in grid.compared.items()}
     for inner, outer in itertools.permutations([key for key in compared if len(compared[key]) > 1], 2):
-        if inside(inner, outer) and any(lookup(v, inner[len(outer) :]) is not ABSENT for v in compared[outer]):
+        if any(given_by({outer: value}, inner) for value in compared[outer]):
             raise InputError(f"compare: {join(inner)} is compared, and is also given in a value of {join(outer)}")
-    own_keys = list({key for case in cases.values() for key in case.changes})
-    cases = _not_replaced(cases, fixed, newly_compared)
-    if not cases and len(own_keys) == 1:  # the key that they set keeps its column, as a compared one does
-        compared = {own_keys[0]: _narrowed(own_keys[0], [], fixed)} | compared
+
+    cases = _not_replaced(grid.cases, fixed, newly_compared)
+    if not cases and len(case_keys) == 1:  # the key that they set keeps its column, as a compared one does
+        compared = {case_keys[0]: _narrowed(case_keys[0], [], fixed)} | compared
     for name, case in cases.items():
         _check_apart(name, case, [item for item in compared.items() if not given_by(fixed, item[0])])
-    base = {key: value for key, value in table.items() if key not in FILE_KEYS}
-    if (count := max(1, len(cases)) * math.prod(len(values) for values in compared.values())) > MAX_VARIANTS:
-        raise InputError(f"compare: {min(count, 10**30):,} variants are more than the limit of {MAX_VARIANTS:,}")
-    return Grid(header, base, fixed, compared, cases, tune)
+
+    grid = replace(grid, compared=compared, cases=cases)
+    if grid.size > MAX_VARIANTS:
+        raise InputError(f"compare: {min(grid.size, 10**30):,} variants are more than the limit of {MAX_VARIANTS:,}")
+    return grid
 
 
 def _not_replaced(cases: dict[str, Case], fixed: dict[Key, Any], compared: dict[Key, Any]) -> dict[str, Case]:
@@ -145,7 +157,7 @@ def _check_apart(name: str, case: Case, compared: list[tuple[Key, list[Any]]]) -
     """A case may not set what is compared, as one of two labels would be false."""
     for key, values in compared:
         clashes = [key] if given_by(case.changes, key) else []
-        clashes += [own for own in case.changes if inside(own, key) and any(given_by({key: v}, own) for v in values)]
+        clashes += [own for own in case.changes if any(given_by({key: value}, own) for value in values)]
         if clashes:
             raise InputError(f"{join(('cases', name))}: sets {join(clashes[0])}, which [compare] sets too")
 

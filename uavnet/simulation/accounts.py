@@ -1,4 +1,4 @@
-"""The packet columns of `runs.csv` and `flows.csv`."""
+"""The packet columns of `runs.csv` and `flows.csv`, and the distribution of a run's delays."""
 
 import math
 from collections.abc import Sequence
@@ -11,6 +11,8 @@ from uavnet.network.packets import DROP_REASONS, Flow
 from uavnet.simulation.timeline import longest_blackout
 
 _DELAY_EDGES_MS = np.logspace(-3, 9, 12 * 20 + 1)
+_GROUP_ENDS = np.r_[0:80:5, 80:90:2, 90:99, 99, 99.5, 100] / 100
+"""Of the `delays` table, as shares of the packets. The groups are small around the 95th percentile."""
 
 
 def packet_metrics(
@@ -65,6 +67,22 @@ def _mean_age_s(flows: Sequence[Flow], now_s: float) -> float:
             area_s2 += float(np.diff(edges_s) @ ((edges_s[:-1] + edges_s[1:]) / 2 - newest_s))
             total_s += end_s - flow.first_s
     return area_s2 / total_s if total_s else math.nan
+
+
+def delay_rows(flows: Sequence[Flow]) -> list[dict[str, Any]]:
+    """The delivered packets in groups by delay: how many `packets` each holds, and its middle one's `delay_ms`.
+
+    Percentiles over many runs are taken from these few dozen rows. The two packets on either side of the run's own
+    95th percentile are groups of one, so that it can be recovered.
+    """
+    delays_ms = np.sort(_delays_ms(flows))
+    count = delays_ms.size
+    below_p95 = int(0.95 * (count - 1))
+    ends = np.r_[(_GROUP_ENDS * count).astype(int), below_p95 : below_p95 + 3].clip(0, count)
+    edges = np.array(sorted(set(ends.tolist())))
+    middles_ms, group = np.unique(delays_ms[(edges[:-1] + edges[1:]) // 2], return_inverse=True)
+    packets = np.bincount(group, np.diff(edges)).astype(int)
+    return [{"delay_ms": ms, "packets": n} for ms, n in zip(middles_ms.tolist(), packets.tolist(), strict=True)]
 
 
 def delay_histogram(flows: Sequence[Flow]) -> dict[str, Any]:

@@ -12,7 +12,7 @@ from uavnet.radio.links.ends import MAIN
 from uavnet.radio.phys.base import Phy
 from uavnet.radio.phys.rated import RatedPhy
 from uavnet.radio.settings import RadioSettings
-from uavnet_channels.toolkit.errors import InputError, InputWarning, unknown
+from uavnet_channels.toolkit.errors import InputError, InputWarning, blaming, unknown
 from uavnet_channels.toolkit.registry import Model, Params
 
 if TYPE_CHECKING:
@@ -85,10 +85,8 @@ def check_radios(scenario: "Scenario") -> None:
             if name not in known:
                 raise InputError(f"nodes.{group}.radios: {unknown('radio', name, known)}")
             if (power_dbm := node.own_power_dbm(name)) is not None:
-                try:
+                with blaming(f"nodes.{group}.tx_power_dbm"):
                     known[name][0].check_power(power_dbm)
-                except InputError as error:
-                    raise InputError(f"nodes.{group}.tx_power_dbm: {error}") from None
 
 
 def check_access(scenario: "Scenario") -> None:

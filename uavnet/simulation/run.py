@@ -14,8 +14,7 @@ from uavnet.mac.clock import Clock
 from uavnet.network.network import Network
 from uavnet.network.radios import RadioGroup
 from uavnet.network.trace import PacketTrace
-from uavnet.simulation.accounts import delay_histogram, packet_metrics
-from uavnet.simulation.delays import delay_rows
+from uavnet.simulation.accounts import delay_histogram, delay_rows, packet_metrics
 from uavnet.simulation.energy import EnergyMeter
 from uavnet.simulation.node import Node
 from uavnet.simulation.replay import Replay

@@ -25,7 +25,7 @@ from uavnet.simulation.radios import MAX_RADIO_NAMES, OtherRadio, check_access, 
 from uavnet.simulation.rotors import EnergySettings
 from uavnet.simulation.tables import MAX_NODES, InterfererSettings, NodeSettings, TraceSettings
 from uavnet.traffic.base import MAX_FLOWS, Traffic
-from uavnet_channels.toolkit.errors import InputError, InputWarning
+from uavnet_channels.toolkit.errors import InputError, InputWarning, blaming
 from uavnet_channels.toolkit.registry import Params
 
 MAX_DURATION_S = 1e6
@@ -166,10 +166,8 @@ class Scenario(Params):
         steered = self.steered
         for name, group in zip(self.roster.names, self.roster.groups, strict=True):
             if name in steered:
-                try:
+                with blaming(f"nodes.{group}.mobility.controller"):
                     steered[name].controller.check(name, self.roster.names)
-                except InputError as error:
-                    raise InputError(f"nodes.{group}.mobility.controller: {error}") from None
 
     def _warn_of_late_spans(self) -> None:
         spans = {f"nodes.{name}.down_s": node.down_s for name, node in self.nodes.items()}

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from uavnet.formats.maps.coordinates import Array
 from uavnet.geography.obstruction import Obstacles
 from uavnet.geography.terrain import Terrain
 from uavnet.mobility.trajectory import Trajectory
+from uavnet.radio.links.field import Links
 from uavnet.simulation.scenario import Scenario
 from uavnet.units import EARTH_RADIUS_M, SPEED_OF_LIGHT_MPS, STANDARD_K_FACTOR
 from uavnet_channels.toolkit.errors import InputError, InputWarning
@@ -33,11 +34,14 @@ def build_obstacles(scenario: Scenario, origin: Place | None, terrain: Terrain |
     )
 
 
-def check_flights(scenario: Scenario, obstacles: Obstacles, flights: Mapping[str, Sequence[Trajectory]]) -> None:
-    """Refuse a map that misses the flights, given by their tables' keys, and warn of where they go wrong.
+def check_flights(scenario: Scenario, links: Links, obstacles: Obstacles) -> None:
+    """Refuse a map that misses the flights, and warn of where they go wrong.
 
     A warning holds no figure that depends on the seed, so that a campaign shows it once.
     """
+    flights = {f"interferers.{end.name}": [end.trajectory] for end in links.interferers}
+    for node, end in enumerate(links.stations):
+        flights.setdefault(f"nodes.{end.group}", []).append(links.trajectory(node))
     each = _MOST_POINTS // sum(map(len, flights.values()))
     points_m = {
         key: np.concatenate([_points_m(path, scenario.duration_s, each) for path in paths])

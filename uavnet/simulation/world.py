@@ -1,7 +1,6 @@
 """Puts a scenario's nodes in the air and links them."""
 
 import warnings
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -14,9 +13,6 @@ from uavnet.simulation.scenario import Scenario
 from uavnet.simulation.tables import InterfererSettings, NodeSettings, merged_spans
 from uavnet.units import from_dbm
 from uavnet_channels.toolkit.errors import InputWarning
-
-if TYPE_CHECKING:
-    from uavnet.geography.obstruction import Obstacles
 
 
 def place(scenario: Scenario, seed: int) -> tuple[list[PlacedNode], list[Interferer]]:
@@ -55,8 +51,13 @@ def place(scenario: Scenario, seed: int) -> tuple[list[PlacedNode], list[Interfe
 
 def build_links(scenario: Scenario, seed: int) -> Links:
     """The links of the radio `main`. Their `of_radio` gives those of the others."""
-    radio, (stations, interferers) = scenario.radio, place(scenario, seed)
-    obstacles = _obstacles(scenario, seed) if scenario.area.has_obstacles else None
+    radio = scenario.radio
+    stations, interferers = place(scenario, seed)
+    obstacles = None
+    if scenario.area.has_obstacles:
+        from uavnet.simulation import site  # compiled code that other scenarios do not need
+
+        obstacles = site.build_obstacles(scenario, *find_frame(_groups(scenario), scenario.area), seed)
     is_control = {"buildings", "terrain"} & scenario.area.model_fields_set  # given as "none", to compare with a map
     if scenario.link.blocked and obstacles is None and not is_control:
         warnings.warn("link.blocked does not act: the area has no buildings or terrain", InputWarning, stacklevel=1)
@@ -81,10 +82,7 @@ def check_site(scenario: Scenario, links: Links) -> None:
         return
     from uavnet.simulation import site
 
-    flights = {f"interferers.{end.name}": [end.trajectory] for end in links.interferers}
-    for node, end in enumerate(links.stations):
-        flights.setdefault(f"nodes.{end.group}", []).append(links.trajectory(node))
-    site.check_flights(scenario, links.obstacles, flights)
+    site.check_flights(scenario, links, links.obstacles)
 
 
 def origin_of(scenario: Scenario) -> Place | None:
@@ -135,9 +133,3 @@ def _groups(scenario: Scenario) -> list[Group]:
         Group(name, members.get(name, [name]), table.kind == "ground", table.position_m, table.mobility)
         for name, table in {**scenario.nodes, **scenario.interferers}.items()
     ]
-
-
-def _obstacles(scenario: Scenario, seed: int) -> "Obstacles":
-    from uavnet.simulation import site  # compiled code that other scenarios do not need
-
-    return site.build_obstacles(scenario, *find_frame(_groups(scenario), scenario.area), seed)

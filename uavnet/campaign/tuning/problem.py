@@ -22,7 +22,7 @@ from uavnet.scenario_files.keys import ABSENT, Key, given_by, inside, join, look
 from uavnet.scenario_files.source import plain
 from uavnet.scenario_files.writing import as_file
 from uavnet.simulation.scenario import Scenario
-from uavnet_channels.toolkit.errors import InputError
+from uavnet_channels.toolkit.errors import InputError, blaming
 from uavnet_channels.toolkit.registry import Params
 
 ONLY_CASE = "tuned"
@@ -74,18 +74,17 @@ class Problem:
         self._grid = replace(plan.grid, cases=plan.grid.cases or {ONLY_CASE: Case({})})
         self._files = dict(plan.files)
         self._examples = list(plan.scenarios)
-        where = "tune"
-        try:
-            self.goal = _read_goal({} if plan.grid.tune is None else plan.grid.tune)
-            self.ranges: dict[str, list[Range]] = {}
+        self.ranges: dict[str, list[Range]] = {}
+        with plan.source.blamed():
+            with blaming("tune"):
+                self.goal = _read_goal({} if plan.grid.tune is None else plan.grid.tune)
+                for name in self._grid.cases:
+                    check_metric(self.goal.metric, [scenario for _, scenario in self.variants(name, {})])
             for name in self._grid.cases:
-                check_metric(self.goal.metric, [scenario for _, scenario in self.variants(name, {})])
-                where = join(("cases", name, "tune"))
-                self.ranges[name] = self._checked(name, list(self._searched(name)))
-                where = "tune"
-            self._check_size()
-        except InputError as error:
-            raise plan.source.blamed(InputError(f"{where}: {error}")) from None
+                with blaming(join(("cases", name, "tune"))):
+                    self.ranges[name] = self._checked(name, list(self._searched(name)))
+            with blaming("tune"):
+                self._check_size()
         columns = described(column for scenario in self._examples for column in scenario.routing.result_columns)
         self.columns = Columns(columns)
         self.plan = replace(plan, files=self._files, models=users_models(self._examples, plan.plugins))
@@ -112,7 +111,7 @@ class Problem:
     @property
     def combinations(self) -> int:
         """The variants of one case: one for each combination of the compared values."""
-        return len(self._grid) // len(self._grid.cases)
+        return self._grid.size // len(self._grid.cases)
 
     def variants(self, case: str, settings: Settings) -> list[tuple[dict[str, Any], Scenario]]:
         """Each table of a case with these settings, and its scenario. Raises `InputError` if they are invalid."""
@@ -152,10 +151,8 @@ class Problem:
     def _searched(self, case: str) -> Iterator[Range]:
         """Its own ranges, or else those that its models declare. What `--set` gave stays as it is."""
         grid = self._grid
-        if grid.cases[case].ranges is None:
-            ranges = list(self._declared(case))
-        else:
-            ranges = list(read_ranges(grid.cases[case].ranges))
+        own = grid.cases[case].ranges
+        ranges = self._declared(case) if own is None else list(read_ranges(own))
         for each in ranges:
             if given_by(grid.fixed, each.key):
                 continue
@@ -222,7 +219,7 @@ class Problem:
     def _check_size(self) -> None:
         if not any(self.ranges.values()):
             raise InputError(f"there is nothing to search. {_WHERE_RANGES_GO}")
-        if (runs := len(self._grid) * self.goal.trials * self.goal.seeds) > MAX_RUNS:
+        if (runs := self._grid.size * self.goal.trials * self.goal.seeds) > MAX_RUNS:
             raise InputError(f"variants × trials × seeds are {runs:,} runs; the limit is {MAX_RUNS:,}")
 
 

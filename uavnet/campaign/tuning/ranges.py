@@ -11,7 +11,7 @@ from typing import Any
 from pydantic import Field
 
 from uavnet.scenario_files.keys import Key, join, split
-from uavnet_channels.toolkit.errors import InputError
+from uavnet_channels.toolkit.errors import InputError, blaming
 from uavnet_channels.toolkit.registry import Params
 
 Point = Mapping[str, Any]
@@ -133,10 +133,8 @@ def read_ranges(table: Any, prefix: Key = ()) -> Iterator[Range]:
         if isinstance(entry, list):
             yield Choices(key, entry)
         elif isinstance(entry, dict) and entry.keys() & Bounds.model_fields:
-            try:
+            with blaming(join(key)):
                 yield _interval(key, Bounds.parse(entry))
-            except InputError as error:
-                raise InputError(f"{join(key)}: {error}") from None
         else:
             yield from read_ranges(entry, key)
 

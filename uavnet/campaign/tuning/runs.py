@@ -51,12 +51,17 @@ class Runs:
         if isinstance(outcome, Failed):
             self.failed[task.campaign, task.seed] = outcome
             return
-        entry = {"scenario": task.campaign, "seed": task.seed} | self.measured(decode(outcome.record))
+        entry = {"scenario": task.campaign, "seed": task.seed} | self._measured(decode(outcome.record))
         self._file.write(json.dumps(entry).encode() + b"\n")
         self._file.flush()
         self.finished[task.campaign, task.seed] = entry
 
-    def measured(self, result: RunResult) -> dict[str, Any]:
+    def pool(self, samples: Samples, variant: int, name: str, seed: int) -> None:
+        """Add a finished run to `samples`."""
+        entry = self.finished[name, seed]
+        samples.add_run(variant, seed, entry["metrics"], {self._column.table: entry["rows"]})
+
+    def _measured(self, result: RunResult) -> dict[str, Any]:
         """What is kept of a result."""
         column = self._column
         names = column.name, column.source, column.weight, column.spare_weight, column.total, column.events
@@ -65,12 +70,6 @@ class Runs:
             return {name: row[name] for name in names if name in row}
 
         return {"metrics": kept(result.metrics), "rows": [kept(row) for row in result.tables.get(column.table, ())]}
-
-    def pool(self, samples: Samples, variant: int, seed: int, measured: dict[str, Any]) -> None:
-        """Add what was kept of one run to `samples`."""
-        samples.add_run(variant, seed, measured["metrics"])
-        if measured["rows"]:
-            samples.add_rows(variant, seed, self._column.table, measured["rows"])
 
 
 @contextlib.contextmanager

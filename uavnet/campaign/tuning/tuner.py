@@ -11,7 +11,7 @@ from typing import Any
 from uavnet.campaign import cells
 from uavnet.campaign.labels import as_text, counted
 from uavnet.campaign.layout import MANIFEST, TRIALS, read_manifest, record_path, replacing
-from uavnet.campaign.records import read_result
+from uavnet.campaign.records import decode
 from uavnet.campaign.results import Results
 from uavnet.campaign.runner import Executor, Options, explaining_stops, make_executor, run_campaign
 from uavnet.campaign.samples import Samples
@@ -80,12 +80,7 @@ class _Tuner:
             f"{problem.plan.name}: tuning {counted(len(self.searches), CASE)} with {problem.goal.trials:,} trials "
             f"× {counted(len(problem.seeds), 'seed')}" + (f", {counted(done, 'run')} already done" if done else "")
         )
-        self._progress.begin(done, total, max(1, self._executor.jobs()))
-        self._move_on()
-        for outcome in self._executor.run(self._runs.waiting):
-            self._runs.take(outcome)
-            self._progress.advance()
-            self._move_on()
+        self._make_runs(done, total)
         for case, search in self.searches.items():
             errors = [trial.error for trial in search.trials if trial.error]
             if len(errors) == len(search.trials):
@@ -104,10 +99,7 @@ class _Tuner:
             names += [self._runs.ask(*variant, seeds) for variant in self._problem.variants(case, {})]
         if waiting := len(self._runs.waiting):
             self._progress.say(f"{self._problem.plan.name}: {counted(waiting, 'run')} without tuning, to compare with")
-            self._progress.begin(0, waiting, max(1, self._executor.jobs()))
-        for outcome in self._executor.run(self._runs.waiting):
-            self._runs.take(outcome)
-            self._progress.advance()
+            self._make_runs(0, waiting)
         return names
 
     def write(self, folder: Path, untuned: list[str]) -> None:
@@ -130,6 +122,15 @@ class _Tuner:
             lines: list[list[Any]] = [header, *([row.get(name) for name in header] for row in rows)]
             trials_file.write("".join(map(cells.line, lines)).encode(errors="replace"))
             manifest_file.write(json.dumps(manifest, indent=1, default=str).encode() + b"\n")
+
+    def _make_runs(self, done: int, total: int) -> None:
+        """Those that wait, and those of every trial that follows from them."""
+        self._progress.begin(done, total, self._executor.jobs())
+        self._move_on()
+        for outcome in self._executor.run(self._runs.waiting):
+            self._runs.take(outcome)
+            self._progress.advance()
+            self._move_on()
 
     def _move_on(self) -> None:
         """Judge the trials whose runs have ended, and start those that can then be chosen."""
@@ -161,7 +162,7 @@ class _Tuner:
         samples = Samples(self._problem.columns)
         for variant, name in enumerate(trial.runs):
             for seed in self._problem.seeds:
-                runs.pool(samples, variant, seed, runs.finished[name, seed])
+                runs.pool(samples, variant, name, seed)
         values = [samples.estimate(self._metric, variant).mean for variant in range(len(trial.runs))]
         trial.status = "ok"
         trial.value = sum(values) / len(values)
@@ -213,8 +214,9 @@ class _Tuner:
             for seed in self._problem.plan.seeds():
                 path = folder / record_path(variant, seed)
                 if (name, seed) in runs.finished and path.exists():
-                    runs.pool(samples, 0, seed, runs.finished[name, seed])
-                    runs.pool(samples, 1, seed, runs.measured(read_result(path)))
+                    runs.pool(samples, 0, name, seed)
+                    tuned = decode(path.read_bytes())
+                    samples.add_run(1, seed, tuned.metrics, tuned.tables)
             if self._metric in samples.values:
                 found = {"untuned": samples.estimate(self._metric, 0), "gain": samples.difference(self._metric, 1, 0)}
                 yield {"variant": variant} | {key: _stored(estimate) for key, estimate in found.items()}
