@@ -12,14 +12,14 @@ from uavnet_channels.process.reading import TICKS_PER_CYCLE, Read, band, gamma, 
 from uavnet_channels.toolkit.compiled import inline_kernel
 from uavnet_channels.toolkit.integers import signed
 
-_SHADOWING_KEY = np.uint64(0xD1B54A32D192ED03)
+SHADOWING_KEY = np.uint64(0xD1B54A32D192ED03)
 
 
 @inline_kernel
 def shadowing(process: Process, tables: Tables, key: Key, cycles: float, read: Read) -> float:
     """The slow part of the gain, with its scale: of a line-of-sight model, the power of the direct ray."""
     slow = process.scale
-    key = key * _SHADOWING_KEY
+    key = key * SHADOWING_KEY
     if process.is_exponential:
         coarse = band(process, tables, signed(0), key, cycles * process.coarse_rows_per_cycle, read)
         fine = band(process, tables, signed(1), next_key(key), cycles * process.fine_rows_per_cycle, read)
@@ -60,26 +60,37 @@ def with_multipath(process: Process, tables: Tables, key: Key, cycles: float, sl
 
 @inline_kernel
 def _product(process: Process, tables: Tables, first: int, last: int, key: Key, cycles: float, read: Read) -> float:
-    forward, backward = read_offsets(key, cycles)
+    offsets = read_offsets(key, cycles)
     above = below = 1.0
-    for k in range(np.uint64(first), np.uint64(last)):
-        key = next_key(key)
-        power = process.factor_power[k]
-        value = gamma(process, tables, k, key, forward, read)
-        if process.factor_twice[k]:
-            key = next_key(key)
-            value = 0.5 * (value + gamma(process, tables, k, key, backward, read))
-        if power == 1.0:
-            above *= value
-        elif power == -1.0:
-            below *= value
-        elif power == 2.0:
-            above *= value * value
-        elif power == -2.0:
-            below *= value * value
-        else:
-            above *= value**power
+    for factor in range(first, last):
+        key, more_above, more_below = factor_terms(process, tables, factor, key, offsets, read)
+        above *= more_above
+        below *= more_below
     return above / below
+
+
+@inline_kernel
+def factor_terms(
+    process: Process, tables: Tables, factor: int, key: Key, offsets: tuple[int, int], read: Read
+) -> tuple[Key, float, float]:
+    """The key for the next factor of a product, and what this one puts above and below the fraction bar."""
+    k = np.uint64(factor)  # which spares the test for a negative index
+    forward, backward = offsets
+    key = next_key(key)
+    value = gamma(process, tables, k, key, forward, read)
+    if process.factor_twice[k]:
+        key = next_key(key)
+        value = 0.5 * (value + gamma(process, tables, k, key, backward, read))
+    power = process.factor_power[k]
+    if power == 1.0:
+        return key, value, 1.0
+    if power == -1.0:
+        return key, 1.0, value
+    if power == 2.0:
+        return key, value * value, 1.0
+    if power == -2.0:
+        return key, 1.0, value * value
+    return key, value**power, 1.0
 
 
 @inline_kernel

@@ -57,8 +57,8 @@ def _rows(tables: Tables, at: int, mask: int, key: Key, ticks: int, read: Read) 
     values = tables.values
     k = at + 2 * row
     if read == Read.PREFETCH:
-        prefetch(values, k - 6)  # three rows to either side, which readings later in a frame will need
-        prefetch(values, k + 9)
+        prefetch(values, k)
+        prefetch(values, k + 3)
     u = np.float32(place & (_TICKS_PER_ROW - 1)) * np.float32(1 / _TICKS_PER_ROW)
     return row >> ROW_BITS, (values[k], values[k + 1], values[k + 2], values[k + 3], u)
 

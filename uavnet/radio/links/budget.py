@@ -8,7 +8,7 @@ A pair of nodes has one motion, one obstruction and one shadowing. The wavelengt
 |---|---|---|
 | transmit power | `bands.py` | that of the frame |
 | antennas | `Common.antennas_slot` | `Node.antenna_gain` of each end |
-| path gain | `_power_law`, or the rule's `path_slot` | `top_gain` / distance ** `least_exponent` |
+| path gain | `power_law`, or the rule's `path_slot` | `top_gain` / distance ** `least_exponent` |
 | obstruction | `Common.obstruction_slot` | 1 |
 | shadowing | `gain.shadowing`, or the rule's `shadowing_slot` | with the multipath: `peak` at any time, and |
 | multipath | `gain.with_multipath`, or the rule's `multipath_slot` | `Read.BOUND` at one time |
@@ -52,7 +52,7 @@ def link_budget(state: State, band: int, a: int, b: int, t: float, depth: int, o
     if of_own_interferer:
         return fade * rule.near_gain
     antennas = call_slot(common.antennas_slot, state, rule, a, b, t) if common.antennas_slot else 1.0
-    path = call_slot(rule.path_slot, state, rule, a, b, t) if rule.path_slot else _power_law(state, rule, a, b, t)
+    path = call_slot(rule.path_slot, state, rule, a, b, t) if rule.path_slot else power_law(state, rule, a, b, t)
     return antennas * path * obstruction * fade
 
 
@@ -84,7 +84,8 @@ def fading(state: State, rule: CompiledRule, key: Key, a: int, b: int, t: float,
 
 
 @inline_kernel
-def _power_law(state: State, rule: CompiledRule, a: int, b: int, t: float) -> float:
+def power_law(state: State, rule: CompiledRule, a: int, b: int, t: float) -> float:
+    """The path gain of a rule without a `path_slot`."""
     (ax, ay, az), (bx, by, bz) = position_m(state, a, t), position_m(state, b, t)
     squared = max((ax - bx) ** 2 + (ay - by) ** 2 + (az - bz) ** 2, 1.0)
     if squared <= rule.reference_squared:

@@ -30,6 +30,7 @@ from uavnet.radio.links.state import (
 )
 from uavnet.radio.path_loss.base import friis_at_1_m_db
 from uavnet.units import from_db
+from uavnet_channels.process import batch
 from uavnet_channels.process.layout import MOVING_RAYS
 from uavnet_channels.process.table_cache import Store
 from uavnet_channels.toolkit.compiled import address_of
@@ -76,6 +77,7 @@ class Builder:
         self.state = State(
             values=rules.cache.values.joined(),
             bounds=rules.cache.bounds.joined(),
+            **batch.columns(stations),
             common=common,
             nodes=nodes,
             legs=Leg.zeros(0),

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from uavnet.radio.links.bands import add_tuning, has_room_for_tunings, overlap_share, tuning_at
-from uavnet.radio.links.budget import ALL_FADING, fading
+from uavnet.radio.links.budget import ALL_FADING, NO_FADING, fading, power_law
 from uavnet.radio.links.motion import link_doppler_hz, shadow_doppler_hz
-from uavnet.radio.links.pruning import prune
+from uavnet.radio.links.pruning import fade_candidates, prune
 from uavnet.radio.links.state import NONE, CompiledRule, Node, State, key_of, rule_of
 from uavnet_channels.process.reading import Read
 from uavnet_channels.toolkit.compiled import inline_kernel, kernel
@@ -170,12 +170,19 @@ def audible(
     """
     tx = state.radios[radio].node
     listed = prune(state, signed(radio), signed(band), power_w, t, threshold_w, nodes_out)
-    for k in range(listed):
-        expect(state, band, tx, signed(nodes_out[k]), t)
+    fade_candidates(state, tx, nodes_out, listed, t, Read.VALUE)
     count = 0
     for k in range(listed):
-        rx = signed(nodes_out[k])
+        other = state.candidates[nodes_out[k]]
+        rx = signed(other.node)
+        rule = state.rules[other.rule]
+        if not rule.has_bound:
+            gain = faded_gain(state, band, tx, rx, t)
+        elif rule.has_rough_mean:
+            gain = power_law(state, rule, tx, rx, t) * state.link_fadings[k]
+        else:
+            gain = link_gain(state, band, tx, rx, t, signed(NO_FADING)) * state.link_fadings[k]
         nodes_out[count] = rx
-        powers_out[count] = power_w * faded_gain(state, band, tx, rx, t)
+        powers_out[count] = power_w * gain
         count += powers_out[count] >= threshold_w
     return count

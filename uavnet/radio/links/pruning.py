@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from uavnet.radio.links.budget import ALL_FADING, fading
-from uavnet.radio.links.motion import position_m
+from uavnet.radio.links.motion import clocks, position_m
 from uavnet.radio.links.state import NONE, State, Transceiver, key_of, rule_number
+from uavnet_channels.process.batch import FAST, SLOW, fade
 from uavnet_channels.process.reading import Read
 from uavnet_channels.toolkit.compiled import inline_kernel
 from uavnet_channels.toolkit.integers import signed
@@ -23,9 +23,9 @@ MOST_CANDIDATES = 256
 
 @inline_kernel
 def prune(
-    state: State, radio: int, band: int, power_w: float, t: float, threshold_w: float, nodes_out: NDArray[np.int32]
+    state: State, radio: int, band: int, power_w: float, t: float, threshold_w: float, rows: NDArray[np.int32]
 ) -> int:
-    """List in order the stations that may receive the threshold from a radio, and return how many there are.
+    """List in order the rows of `candidates` that may receive the threshold from a radio, and return how many.
 
     The first cut drops those that even the channel's peak gain would not reach, and is wrong with a chance below
     `ABOVE_PEAK` for each. The second takes a bound on each link's fading at this moment, and is never wrong.
@@ -41,19 +41,38 @@ def prune(
     if not abs(t - common.checked_s) * common.top_speed_mps <= common.spare_m:
         _check_positions(state, t)
     if own.listed != common.cachings:
-        _list_candidates(state, radio, nodes_out)
-    first, count = own.candidates_at, 0
-    for place in range(own.candidates):
-        other = state.candidates[first + place]
-        rule, most = state.rules[other.rule], math.inf
-        if rule.has_bound:
-            most = fading(state, rule, other.key, tx, signed(other.node), t, signed(ALL_FADING), Read.BOUND)
-        nodes_out[place] = most >= other.least_fading
-    for place in range(own.candidates):  # a loop of its own, or each bound would wait for the one before
-        passed = nodes_out[place]
-        nodes_out[count] = state.candidates[first + place].node
-        count += passed
+        _list_candidates(state, radio, rows)
+    first = own.candidates_at
+    listed = own.candidates
+    for k in range(listed):
+        rows[k] = first + k
+    fade_candidates(state, tx, rows, listed, t, Read.BOUND)
+    count = 0
+    for k in range(listed):
+        rows[count] = first + k
+        count += state.link_fadings[k] >= state.candidates[first + k].least_fading
     return count
+
+
+@inline_kernel
+def fade_candidates(state: State, tx: int, rows: NDArray[np.int32], count: int, t: float, read: Read) -> None:
+    """Fill `link_fadings` for these rows of `candidates`. It is infinite unless their rule `has_bound`."""
+    k = 0
+    while k < count:
+        first = k
+        number = state.candidates[rows[k]].rule
+        rule = state.rules[number]
+        if not rule.has_bound:
+            state.link_fadings[k] = math.inf
+            k += 1
+            continue
+        while k < count and state.candidates[rows[k]].rule == number:
+            other = state.candidates[rows[k]]
+            state.link_keys[FAST, k] = other.key ^ rule.multipath_key
+            state.link_keys[SLOW, k] = other.key
+            state.link_cycles[FAST, k], state.link_cycles[SLOW, k] = clocks(state, rule, tx, signed(other.node), t)
+            k += 1
+        fade(rule, state, first, k, read)
 
 
 @inline_kernel

@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 
 from uavnet.geography.layout import Landscape
 from uavnet.radio.path_loss.sight import SightLaw
-from uavnet_channels.process.layout import Key, Process, Tables
+from uavnet_channels.process.batch import Batch
+from uavnet_channels.process.layout import Key, Process
 from uavnet_channels.toolkit.compiled import inline_kernel
 from uavnet_channels.toolkit.integers import signed, splitmix64
 from uavnet_channels.toolkit.intrinsics import call_at
@@ -197,7 +198,7 @@ class RayStep(Memo):
 
 
 @dataclass(frozen=True, eq=False)
-class State(Tables, Landscape):
+class State(Batch, Landscape):
     """All that the compiled links read."""
 
     common: Records[Common]  # one record
