@@ -50,6 +50,7 @@ def test_two_runs_on_one_clock_each_give_what_they_give_alone():
 def test_calls_and_events_at_one_time_keep_the_order_in_which_they_were_set(kind):
     env, order = kind(), []
     calls = timed_calls(env)
+    calls.add_sleeper()
     calls.call_after(1, order.append, ("call",))
     env.timeout(1).callbacks.append(lambda _: order.append("event"))
     calls.set_alarm(1, order.append, ("alarm",))

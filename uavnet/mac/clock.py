@@ -11,19 +11,26 @@ from typing import Any
 import simpy
 from simpy.events import NORMAL
 
+_NO_ALARM = (math.inf, math.inf)
+"""It sorts after every entry of the queue."""
+
 
 class Clock(simpy.Environment):
     """An environment whose timed calls need no `Event`. Everything happens in the same order as in any other."""
 
-    __slots__ = ("_alarm", "_eid", "_queue", "may_skip", "now")  # far quicker to read than SimPy's property `now`
+    __slots__ = ("_alarm", "_eid", "_queue", "_sleepers", "may_skip", "now", "queue")
     now: float
+    """Far quicker to read than SimPy's property."""
     _queue: list[Any]
 
     def __init__(self) -> None:
         super().__init__()
-        self._alarm: Any = None  # kept out of the queue, since it is nearly always the next entry
+        self._alarm: Any = _NO_ALARM  # kept out of the queue, since it is nearly always the next entry
+        self._sleepers = 0
+        self.queue = self._queue
+        """A heap of what is to come, each entry with its time first. A sleeper may not find its own alarm there."""
         self.may_skip = False
-        """Whether an action may move `now` on, to before `peek()`. Who steps by hand must get every event."""
+        """Whether an action may move `now` on, to before the next entry. Who steps by hand must get every event."""
 
     def call_after(self, delay_s: float, action: Callable[..., Any], args: tuple[Any, ...]) -> None:
         """Call `action(*args)` later."""
@@ -31,26 +38,33 @@ class Clock(simpy.Environment):
             raise ValueError(f"Negative delay {delay_s}")
         heappush(self._queue, (self.now + delay_s, NORMAL, next(self._eid), (action, args)))
 
-    def set_alarm(self, delay_s: float, action: Callable[..., Any], args: tuple[Any, ...]) -> None:
-        """As `call_after`, but the call that was last set for this very action may be left out."""
-        if self._alarm is not None and self._alarm[3][0] is not action:
+    def add_sleeper(self) -> None:
+        """Announce one more user of `set_alarm`. Several must see each other's alarms in the queue."""
+        self._sleepers += 1
+        if self._alarm is not _NO_ALARM:
             heappush(self._queue, self._alarm)
-        self._alarm = self.now + delay_s, NORMAL, next(self._eid), (action, args)
+            self._alarm = _NO_ALARM
+
+    def set_alarm(self, delay_s: float, action: Callable[..., Any], args: tuple[Any, ...]) -> None:
+        """As `call_after`, but the sleeper's alarm before this one may be left out."""
+        if self._sleepers == 1:
+            self._alarm = self.now + delay_s, NORMAL, next(self._eid), (action, args)
+        else:
+            self.call_after(delay_s, action, args)
 
     def peek(self) -> float:
         """The time of the next event or call."""
-        next_s = self._queue[0][0] if self._queue else math.inf
-        return next_s if self._alarm is None else min(next_s, self._alarm[0])
+        return min(super().peek(), self._alarm[0])
 
     def step(self) -> None:
         """Process the next event or call; within `run`, all calls up to the next event too."""
         queue = self._queue
         while True:
-            alarm = self._alarm
-            if alarm is not None and (not queue or alarm < queue[0]):
-                self._alarm = None
-                self.now, _, _, (action, args) = alarm
-            elif queue and type(queue[0][3]) is tuple:
+            first = queue[0] if queue else _NO_ALARM
+            if self._alarm < first:
+                self.now, _, _, (action, args) = self._alarm
+                self._alarm = _NO_ALARM
+            elif queue and type(first[3]) is tuple:
                 self.now, _, _, (action, args) = heappop(queue)
             else:
                 return super().step()
@@ -76,7 +90,11 @@ class Timeouts:
     may_skip = False
 
     def __init__(self, env: simpy.Environment) -> None:
-        self._env, self.peek = env, env.peek
+        self._env = env
+        self.queue = env._queue
+
+    def add_sleeper(self) -> None:
+        """Every alarm is in the queue anyway."""
 
     def call_after(self, delay_s: float, action: Callable[..., Any], args: tuple[Any, ...]) -> None:
         """Call `action(*args)` later."""

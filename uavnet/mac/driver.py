@@ -5,7 +5,7 @@ can come between. They come back only when a frame arrives or is finished with, 
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Generator
 from typing import Any, cast
 
 import numpy as np
@@ -55,10 +55,11 @@ class Driver:
         self._receivers = np.ctypeslib.as_ctypes(mac.receivers)  # a slice of it is a list
         self._snrs = np.ctypeslib.as_ctypes(mac.snrs)
         self._submit = bind(submit, mac, medium, 0, 0.0, 0, 0, 0, 0, 0)
-        self._advance = bind(advance, mac, medium, links, 0.0, 0.0)
-        self._waiting = 0, NOTHING  # the radio and outcome of an event that the clock has yet to come to
         self._alarm_s = math.inf  # or minus that while it is awake
-        self._on_alarm = self._wake
+        process = self._run()
+        next(process)
+        self._wake = process.send
+        self._calls.add_sleeper()
 
     def submit(self, radio: int, addressee: int, bits: int, duration_ns: int, purpose: int, retry_chain: int) -> None:
         """Give an idle station a frame."""
@@ -66,7 +67,7 @@ class Driver:
         due_s = self._submit(self.mac, self.medium, radio, now, addressee, bits, duration_ns, purpose, retry_chain)
         if due_s < self._alarm_s:
             self._alarm_s = due_s
-            self._calls.set_alarm(due_s - now if due_s > now else 0.0, self._on_alarm, (due_s,))
+            self._calls.set_alarm(due_s - now if due_s > now else 0.0, self._wake, (due_s,))
 
     def receivers(self) -> tuple[list[int], list[Any]]:
         """The radios that decoded the frame of the latest event, and their SNRs."""
@@ -84,15 +85,29 @@ class Driver:
             for sink in self.sinks:
                 sink(self.mac.receptions[:count])
 
-    def _wake(self, due_s: float) -> None:
-        if due_s != self._alarm_s:
-            return  # another alarm took its place
+    def _run(self) -> Generator[None, float, None]:
+        """It sleeps between alarms, and is sent the time for which each was set."""
         env = self._env
         calls = self._calls
-        run_timers = self._advance
-        radio, outcome = self._waiting
-        self._alarm_s = -math.inf
+        queue = calls.queue
+        mac = self.mac
+        medium = self.medium
+        links = self.links
+        run_timers = bind(advance, mac, medium, links, 0.0, 0.0)
+        now = 0.0
+        due_s = math.inf
+        radio = 0
+        outcome = NOTHING
         while True:
+            if due_s > now and outcome != NOTHING and calls.may_skip:
+                env.now = now + (due_s - now)  # rounded as a timeout would be
+            elif due_s > now:
+                self._alarm_s = due_s
+                if due_s < math.inf:
+                    calls.set_alarm(due_s - now, self._wake, (due_s,))
+                while (yield) != self._alarm_s:
+                    pass  # another alarm took its place
+                self._alarm_s = -math.inf
             if outcome >= HEARD:
                 node, heard, finished = self.owners[radio]
                 if outcome & HEARD:
@@ -100,15 +115,7 @@ class Driver:
                 if outcome >= FINISHED:
                     finished(node, outcome >= ACKED)
             elif outcome == NEEDS_ROOM:
-                make_room(self.medium, self.links)
+                make_room(medium, links)
                 self.flush_receptions()
             now = env.now
-            due_s, radio, outcome = run_timers(self.mac, self.medium, self.links, now, calls.peek())
-            if due_s > now:
-                if outcome == NOTHING or not calls.may_skip:
-                    break
-                env.now = now + (due_s - now)  # rounded as a timeout would be
-        self._waiting = radio, outcome
-        self._alarm_s = due_s
-        if due_s < math.inf:
-            calls.set_alarm(due_s - now, self._on_alarm, (due_s,))
+            due_s, radio, outcome = run_timers(mac, medium, links, now, queue[0][0] if queue else math.inf)
