@@ -52,8 +52,8 @@ class Driver:
         """Each is given the log of receptions before it is cleared."""
         self._env = cast(Any, env)
         self._calls = timed_calls(env)
-        self._receivers = np.ctypeslib.as_ctypes(mac.receivers)  # a slice of it is a list
-        self._snrs = np.ctypeslib.as_ctypes(mac.snrs)
+        self._receivers = mac.receivers.data  # quicker to slice than the array
+        self._snrs = mac.snrs.data
         self._submit = bind(submit, mac, medium, 0, 0.0, 0, 0, 0, 0, 0)
         self._alarm_s = math.inf  # or minus that while it is awake
         process = self._run()
@@ -72,7 +72,7 @@ class Driver:
     def receivers(self) -> tuple[list[int], list[Any]]:
         """The radios that decoded the frame of the latest event, and their SNRs."""
         count = self.event.receivers
-        return self._receivers[:count], self._snrs[:count]
+        return self._receivers[:count].tolist(), self._snrs[:count].tolist()
 
     def switch(self, radio: int, on: bool) -> None:
         """Switch a radio on or off."""

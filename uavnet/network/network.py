@@ -150,7 +150,10 @@ class Network:
 
     def queue_length(self, node: int) -> int:
         """The frames that wait at a node's radios, with those being sent."""
-        return sum([layer.queue_length(node) for layer in self._link_layers])
+        length = 0
+        for layer in self._link_layers:  # `sum` takes twice as long, and protocols ask for every packet
+            length += layer.queue_length(node)
+        return length
 
     def radio_of(self, node: int, name: str) -> RadioGroup:
         """The group of the node's radio of this name."""

@@ -73,7 +73,8 @@ class Database:
         )
         # An element takes a third of the time through a memoryview that it takes through NumPy.
         self._hello_rows = [column.data for column in adverts.held["hello_row"].T]  # by origin, and then by node
-        self._selected_until_s = [row.data for row in adverts.held["selected_until_s"]]
+        self.selected_until_s = [row.data for row in adverts.held["selected_until_s"]]
+        """By relay and neighbour: until when it counts as chosen by that one, and passes on the TCs heard from it."""
         self._given = adverts.nodes[0].data
         self._numbers = adverts.numbers.data
         self._answer = np.ctypeslib.as_ctypes(adverts.nodes[1])  # a slice of it is a list
@@ -102,16 +103,9 @@ class Database:
     def store_hello(self, nodes: Iterable[int], origin: int, advert: Advert) -> None:
         """These nodes note a neighbour's links, which count while the link to it does; or the origin notes its own."""
         rows = self._hello_rows[origin]
+        row = advert.row
         for node in nodes:
-            rows[node] = advert.row
-
-    def store_selection(self, relay: int, selector: int, until_s: float) -> None:
-        """The relay notes that a neighbour has chosen it, and so passes on the TCs that it hears from that one."""
-        self._selected_until_s[relay][selector] = until_s
-
-    def is_selected(self, relay: int, selector: int, now: float) -> bool:
-        """Whether the relay still holds a HELLO in which the selector chose it."""
-        return self._selected_until_s[relay][selector] > now
+            rows[node] = row
 
     def hear_tcs(
         self, nodes: list[int], sender: int, tcs: list[Tc], now: float, hold_s: float, relay: Callable[[int, Tc], None]

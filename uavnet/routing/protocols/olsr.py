@@ -109,20 +109,21 @@ class OlsrRouter(LastResortRouter):
     def route(self, node: int, packet: Packet) -> None:
         if self._own[node] is None:
             self._own_advert(node)
-        next_hop = self._database.route(node, packet.target, self.env.now)[0]
-        reason = "no_route"
         if packet.header is None:
             # Where it set out for this target. A handover clears the header, since going back is then no loop.
             packet.header = len(packet.path) - 1
-        path = packet.path[packet.header :] if packet.fate.looped and self._settings.loop_guard else ()
-        if (visits := path.count(node)) > 1:
-            tried = path[path.index(node) + 1]
-            reason = "hop_limit"
-            next_hop = self._database.route(node, packet.target, self.env.now, tried)[0] if visits == 2 else NO_ROUTE
+        avoid = NO_ROUTE
+        if packet.fate.looped and self._settings.loop_guard:
+            path = packet.path[packet.header :]
+            visits = path.count(node)
+            if visits > 2:
+                return self.network.drop(packet, "hop_limit")
+            if visits == 2:
+                avoid = path[path.index(node) + 1]
+        next_hop, _ = self._database.route(node, packet.target, self.env.now, avoid)
         if next_hop == NO_ROUTE:
-            self.network.drop(packet, reason)
-        else:
-            self.network.forward(node, next_hop, packet)
+            return self.network.drop(packet, "no_route" if avoid == NO_ROUTE else "hop_limit")
+        return self.network.forward(node, next_hop, packet)
 
     def has_other_way(self, node: int, packet: Packet) -> bool:
         if not self._settings.salvage:
@@ -186,7 +187,7 @@ class OlsrRouter(LastResortRouter):
         until_s = self.env.now + self.neighbours.hold_s
         for node in hello.relays:
             if node in receivers:
-                self._database.store_selection(node, sender, until_s)
+                self._database.selected_until_s[node][sender] = until_s
 
     def _update_early(self, node: int) -> None:
         self.neighbours.send_beacon(node)
@@ -203,7 +204,8 @@ class OlsrRouter(LastResortRouter):
         now = self.env.now
         costs = self._own_advert(node).costs
         if self.is_flat:
-            costs = {other: cost for other, cost in costs.items() if self._database.is_selected(node, other, now)}
+            selected_until_s = self._database.selected_until_s[node]
+            costs = {other: cost for other, cost in costs.items() if selected_until_s[other] > now}
         if costs:
             self._flood_until_s[node] = now + self._tc_hold_s  # empty TCs go on until then, to withdraw this one
         if now < self._flood_until_s[node]:

@@ -15,8 +15,8 @@ class LinkMonitor:
     is_flat: bool
     """Whether every link costs the same. Otherwise only links that HELLOs have priced can be used."""
     blacklist_timeout_s: float
-    contact_s: dict[int, float] = field(default_factory=dict)
-    """The latest ACK or AODV message."""
+    contact_s: list[dict[int, float]]
+    """The latest ACK or AODV message. All nodes share this one, by the other node and then by their own number."""
     acked_s: dict[int, float] = field(default_factory=dict)
     failed_s: dict[int, float] = field(default_factory=dict)
     blacklisted_until_s: dict[int, float] = field(default_factory=dict)
@@ -25,7 +25,7 @@ class LinkMonitor:
         """Whether HELLOs vouch for the link or, if all links cost the same, any other recent contact does."""
         if other in self.neighbours.costs[self.node]:
             return True
-        return self.is_flat and now_s - self.contact_s.get(other, -math.inf) < self.neighbours.hold_s
+        return self.is_flat and now_s - self.contact_s[other].get(self.node, -math.inf) < self.neighbours.hold_s
 
     def cost(self, other: int) -> float:
         """The cost of a link over which a message has just come."""
@@ -48,9 +48,11 @@ class LinkMonitor:
         if self.is_flat and self.may_be_one_way(other, now_s):
             self.blacklisted_until_s[other] = now_s + self.blacklist_timeout_s
         self.failed_s[other] = now_s
-        self.contact_s.pop(other, None)
+        self.contact_s[other].pop(self.node, None)
 
     def clear(self) -> None:
         """Forget every link, as a node does when it is reset."""
-        for table in (self.contact_s, self.acked_s, self.failed_s, self.blacklisted_until_s):
+        for contact_s in self.contact_s:
+            contact_s.pop(self.node, None)
+        for table in (self.acked_s, self.failed_s, self.blacklisted_until_s):
             table.clear()

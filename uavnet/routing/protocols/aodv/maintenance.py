@@ -44,7 +44,10 @@ class RouteMaintenance(SensingRouter):
         self._hop_s = max(settings.node_traversal_s, 2 * one_try_s)  # with one frame ahead in the queue
         self._traversal_s = 2 * self._hop_s * settings.net_diameter
         blacklist_timeout_s = max(1, settings.request_retries) * self._traversal_s
-        self._links = [LinkMonitor(node, self.neighbours, self.is_flat, blacklist_timeout_s) for node in nodes]
+        self._contact_s: list[dict[int, float]] = [{} for _ in nodes]
+        self._links = [
+            LinkMonitor(node, self.neighbours, self.is_flat, blacklist_timeout_s, self._contact_s) for node in nodes
+        ]
 
     def _usable_route(self, node: int, target: int) -> Route | None:
         now = self.env.now
@@ -73,8 +76,7 @@ class RouteMaintenance(SensingRouter):
     def loses_link(self, node: int, neighbour: int, acked: bool, attempts: int) -> bool:
         failed = self.neighbours.has_failed(node, neighbour, acked, attempts)
         if acked:
-            links = self._links[node]
-            links.contact_s[neighbour] = links.acked_s[neighbour] = self.env.now
+            self._contact_s[neighbour][node] = self._links[node].acked_s[neighbour] = self.env.now
         elif failed or (self._settings.link_feedback and neighbour not in self.neighbours.heard[node]):
             if self.is_flat:  # with a metric it stays, or no request could be priced over it until its next HELLO
                 self.neighbours.lose(node, neighbour)

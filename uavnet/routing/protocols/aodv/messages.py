@@ -1,6 +1,5 @@
 """AODV's messages and route table entries."""
 
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -22,7 +21,7 @@ class RouteRequest:
     cost: float
     seen_by: dict[int, float]
     """The least cost at which each node has had this request. All copies share it; a node reads only its own entry."""
-    copies_heard: Counter[int] | None
+    copies_heard: list[int] | None
     """How many copies each node has heard, shared in the same way. None if every node must pass the request on."""
 
 

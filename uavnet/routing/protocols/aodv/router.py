@@ -1,7 +1,7 @@
 """AODV's forwarding and route discovery. Section numbers are those of RFC 3561."""
 
 import math
-from collections import Counter, deque
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
@@ -162,7 +162,7 @@ class AodvRouter(RouteMaintenance):
         old = self._routes[node].get(target)
         wanted = old.sequence if old else UNKNOWN
         may_spare = old and floods <= 1 and self.is_flat and self._settings.suppress_copies
-        heard: Counter[int] | None = Counter() if may_spare else None
+        heard = [0] * len(self._sequence) if may_spare else None
         return RouteRequest(node, self._sequence[node], target, wanted, ttl, 0, 0.0, {node: 0.0}, heard)
 
     def _release(self, node: int, target: int, route: Route) -> None:
@@ -196,9 +196,9 @@ class AodvRouter(RouteMaintenance):
 
     def receive(self, sender: int, message: Any, receivers: list[int]) -> None:
         now = self.env.now
-        links = self._links
+        contact_s = self._contact_s[sender]
         for node in receivers:
-            links[node].contact_s[sender] = now
+            contact_s[node] = now
         if type(message) is RouteRequest:
             self._hear_request(sender, message, receivers)
         else:
@@ -211,8 +211,9 @@ class AodvRouter(RouteMaintenance):
         if not self.is_flat:
             self._on_requests(sender, request, receivers)
             return
-        if request.copies_heard is not None:
-            request.copies_heard.update(receivers)
+        if copies_heard := request.copies_heard:
+            for node in receivers:
+                copies_heard[node] += 1
         heard = self.neighbours.heard
         overdue_s = self.env.now - self._settings.hello_interval_s
         late = []

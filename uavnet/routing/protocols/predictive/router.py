@@ -185,8 +185,9 @@ class PredictiveRouter(SensingRouter):
 
     def _forget(self, node: int, neighbour: int) -> None:
         self.forecasts.forget(node, neighbour)
-        places = self.vectors.neighbours[node]
-        places[places == neighbour] = NOBODY
+        places = self.vectors.neighbours[node].tolist()  # a mask would take several times as long
+        if neighbour in places:
+            self.vectors.neighbours[node, places.index(neighbour)] = NOBODY
 
     def _should_wait(self, node: int, hop_cost: float, packet: Packet) -> bool:
         age_s = self.network.age_s(packet)

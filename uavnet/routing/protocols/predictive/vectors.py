@@ -207,7 +207,7 @@ def choose(
     return neighbour, prices[neighbour], np.float64(offer.cost), np.float64(offer.backlog)
 
 
-@kernel
+@inline_kernel
 def _best_place(
     vectors: Vectors, node: int, target: int, prices: Array, now: float, barred: tuple[int, ...], slack: float
 ) -> int:
@@ -220,11 +220,13 @@ def _best_place(
     least = math.inf
     for place in range(places):
         neighbour = vectors.neighbours[node, place]
-        if neighbour == NOBODY or neighbour in barred:
+        if neighbour == NOBODY:
             continue
         offer = vectors.offers[place * count + node, target]
         cost = prices[neighbour] + offer.cost
-        if cost < least and (neighbour == route.next_hop or not _may_be_echo(route, offer, slack)):
+        if not cost < least or neighbour in barred:
+            continue
+        if neighbour == route.next_hop or not _may_be_echo(route, offer, slack):
             best = place
             least = cost
     return best
