@@ -45,6 +45,12 @@ class Runs:
                 self.waiting.append(Job(Task(name, 0, seed, record=False), table, scenario))
         return name
 
+    def go_on_from(self, seed: int) -> None:
+        """Order the waiting jobs by seed, from this one round, since runs of one seed share their tables of fading."""
+        ordered = sorted(self.waiting, key=lambda job: (job.task.seed < seed, job.task.seed))
+        self.waiting.clear()
+        self.waiting.extend(ordered)
+
     def take(self, outcome: Finished | Failed) -> None:
         """Note how a run ended."""
         task = outcome.task

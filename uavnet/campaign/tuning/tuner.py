@@ -127,10 +127,14 @@ class _Tuner:
         """Those that wait, and those of every trial that follows from them."""
         self._progress.begin(done, total, self._executor.jobs())
         self._move_on()
+        self._runs.go_on_from(0)
         for outcome in self._executor.run(self._runs.waiting):
             self._runs.take(outcome)
             self._progress.advance()
+            waited = len(self._runs.waiting)
             self._move_on()
+            if len(self._runs.waiting) > waited:
+                self._runs.go_on_from(outcome.task.seed)
 
     def _move_on(self) -> None:
         """Judge the trials whose runs have ended, and start those that can then be chosen."""
