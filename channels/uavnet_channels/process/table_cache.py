@@ -4,6 +4,7 @@ import contextlib
 import math
 import mmap
 from collections.abc import Callable, Hashable, Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -177,12 +178,11 @@ class TableCache:
         process.factor_at[k] = at
         process.factor_mask[k] = samples - 1
         process.factor_twice[k] = twice
-        process.factor_deepening[k] = deeper = deepening(self._seed, spectrum, shape, samples)
+        process.factor_deepening[k] = deepening(self._seed, spectrum, shape, samples)
         if self._bounded:
-            process.factor_bounds_at[k] = self.bounds.add(
-                (at, factor.power > 0),
-                lambda: gamma_bounds(gamma_table(self._seed, spectrum, shape, samples), deeper, factor.power > 0),
-            )
+            above = factor.power > 0
+            bounds = _gamma_bounds(self._seed, spectrum, shape, samples, above)
+            process.factor_bounds_at[k] = self.bounds.add((at, above), lambda: bounds)
 
     def _bounded_noise(self, spectrum: int) -> tuple[int, int]:
         """Where the noise starts, and its bounds: on the magnitude for scatter, and on the parts for shadowing."""
@@ -222,6 +222,12 @@ class TableCache:
         process.data_at = self.values.add((recipe, moving), lambda: data)
         process.data_count = len(data)
         return recipe.direct_power
+
+
+@lru_cache(maxsize=8)
+def _gamma_bounds(seed: int, spectrum: int, shape: float, samples: int, above: bool) -> NDArray[np.uint8]:
+    table = seed, spectrum, shape, samples
+    return gamma_bounds(gamma_table(*table), deepening(*table), above)
 
 
 def _log_moment(factors: Sequence[Factor], order: float) -> float:
