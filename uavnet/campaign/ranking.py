@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import combinations
-from typing import TypeVar
+from typing import Generic, TypeVar
 
 from uavnet.campaign.statistics import IntervalEstimate, p_value
 
@@ -25,8 +25,8 @@ def holm(differences: Mapping[_Key, IntervalEstimate], risk: float = RISK) -> di
     return verdicts
 
 
-class Ranking:
-    """Holm's test of every pair within each group. Variants are given by index.
+class Ranking(Generic[_Key]):
+    """Holm's test of every pair within each group. Variants are given as `difference` takes them.
 
     The leader is picked after the fact, so all pairs count as comparisons, and not only those with the leader. The
     chance that any pair of equal variants is called apart is then at most `risk`, however the pairs are correlated.
@@ -38,18 +38,18 @@ class Ranking:
     """
 
     def __init__(
-        self, difference: Callable[[int, int], IntervalEstimate], groups: Iterable[Sequence[int]], risk: float = RISK
+        self, difference: Callable[[_Key, _Key], IntervalEstimate], groups: Iterable[Sequence[_Key]], risk: float = RISK
     ) -> None:
         self._difference = difference
         groups = list(groups)
         count = sum(math.comb(len(group), 2) for group in groups)
         self._least_risk = risk / max(1, count)
-        self._verdicts: dict[tuple[int, int], str] | None = None
+        self._verdicts: dict[tuple[_Key, _Key], str] | None = None
         if count <= _MOST_STEPPED:
             pairs = (pair for group in groups for pair in combinations(group, 2))
             self._verdicts = holm({pair: difference(*pair) for pair in pairs}, risk)
 
-    def verdict(self, variant: int, other: int) -> str:
+    def verdict(self, variant: _Key, other: _Key) -> str:
         """For two of one group: `higher`, `lower`, `no clear difference`, or `no interval` for too few seeds."""
         if variant == other:
             return "no interval"
@@ -60,6 +60,6 @@ class Ranking:
         turned = self._verdicts.get((other, variant), "no interval")
         return {"higher": "lower", "lower": "higher"}.get(turned, turned)
 
-    def best(self, group: Sequence[int], better: str) -> list[int]:
+    def best(self, group: Sequence[_Key], better: str) -> list[_Key]:
         """Those that no other of the group is clearly ahead of. `better` is `higher` or `lower`."""
         return [own for own in group if not any(self.verdict(other, own) == better for other in group)]

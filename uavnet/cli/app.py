@@ -12,11 +12,12 @@ from typing import Annotated, Any, NoReturn
 import typer
 
 from uavnet import __version__
-from uavnet.cli import channel, check, fit, flight, listing, replay, report, reproduce, run, tune
+from uavnet.cli import channel, check, fit, flight, listing, replay, report, reproduce, run
+from uavnet_channels.toolkit.errors import InputError, InputWarning
 
 _COMMANDS: dict[str, Callable[..., Any]] = {
     "run": run.run,
-    "tune": tune.tune,
+    "tune": run.tune,
     "check": check.check,
     "list": listing.listing,
     "report": report.report,
@@ -55,8 +56,6 @@ def _worded(command: Callable[..., Any]) -> Callable[..., Any]:
 
     @functools.wraps(command)
     def wrapped(*args: Any, **kwargs: Any) -> Any:
-        from uavnet_channels.toolkit.errors import InputError, InputWarning
-
         seen: set[str] = set()
         show = warnings.showwarning
 

@@ -1,15 +1,15 @@
 """`uavnet channel`: a statistic of a channel model, as a table, CSV or plot."""
 
+import tomllib
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from uavnet.cli.options import Plugins, flag
+from uavnet.cli.options import Plugins, aligned, check_suffix, flag, writing
+from uavnet_channels.toolkit.errors import InputError, unknown
 
 if TYPE_CHECKING:
-    from uavnet.reproduce.figures import Points
-    from uavnet.reproduce.query import Query
     from uavnet_channels.toolkit.records import Floats
 
 MOST_SIMULATED = 200
@@ -40,9 +40,8 @@ def channel(
     plugins: Plugins = None,
 ) -> None:
     """Print or plot a statistic of a channel model."""
-    from uavnet.reproduce.query import STATISTICS, Query
-    from uavnet_channels import InputError, best_of, check_contract, create
-    from uavnet_channels.toolkit.errors import unknown
+    from uavnet.reproduce.query import STATISTICS, Query, places_for
+    from uavnet_channels import best_of, check_contract, create
 
     if plugins:
         from uavnet.campaign.plugins import load_plugins
@@ -65,11 +64,12 @@ def channel(
         raise InputError("--stat fer needs --bits, the length of a frame")
     if by is not None and links is None:
         raise InputError("--by needs --links, the number of links to choose from")
-    if plot and (plot.suffix.lower() not in (".png", ".pdf") or stat == "mean"):
-        raise InputError(f"--plot {plot}: give a statistic that is a curve, and a name ending in .png or .pdf")
+    check_suffix("--plot", plot, (".png", ".pdf"))
+    if plot and stat == "mean":
+        raise InputError(f"--plot {plot}: give a statistic that is a curve")
 
     query = Query(link if links is None else best_of(link, links, (by or "snr").lower()), stat, **given)
-    places = _places(stat, {"--at-db": at_db, "--at": at}, step=1 if plot else 5)
+    places = places_for(stat, {"--at-db": at_db, "--at": at}, step=1 if plot else 5)
     if simulate and places.size > MOST_SIMULATED:
         raise InputError(f"--simulate takes at most {MOST_SIMULATED} values (got {places.size})")
     axis, column = STATISTICS[stat][:2]
@@ -80,18 +80,15 @@ def channel(
         columns |= {"simulated": estimate.value, "standard_error": estimate.error}
     _print(columns, as_csv)
     if plot:
-        from uavnet.reproduce.figures import Points
+        from uavnet.reproduce.figures import plot_query
 
         words = [link.name, *(parameters or []), *(f"{key}={value}" for key, value in given.items())]
         name = " ".join(words) + (f", best of {links} by {by or 'snr'}" if links else "")
-        _plot(plot, name, query, places, values, Points(places, estimate, None) if estimate else None)
+        with writing("--plot", plot):
+            plot_query(query, name, places, values, estimate, plot)
 
 
 def _parse_parameters(words: list[str]) -> dict[str, Any]:
-    import tomllib
-
-    from uavnet_channels import InputError
-
     parameters: dict[str, Any] = {}
     for word in words:
         key, equals, text = (part.strip() for part in word.partition("="))
@@ -107,54 +104,11 @@ def _parse_parameters(words: list[str]) -> dict[str, Any]:
     return parameters
 
 
-def _places(stat: str, given: dict[str, str | None], step: int) -> "Floats":
-    from uavnet.reproduce.query import STATISTICS, parse_places
-    from uavnet_channels import InputError
-
-    axis = STATISTICS[stat].axis
-    for option, text in given.items():
-        if text is not None and axis and option != axis.option:
-            raise InputError(f"--stat {stat} takes {axis.option}, and not {option}")
-    if axis is None:
-        return parse_places("0", "")
-    text = given[axis.option]
-    return parse_places(axis.default.format(step=step) if text is None else text, axis.option)
-
-
 def _print(columns: dict[str, "Floats"], as_csv: bool) -> None:
     def cell(name: str, value: float) -> str:
         digits = {"simulated": 5, "standard_error": 2}.get(name, 10 if as_csv else 9)
         return f"{value:.{digits}g}"
 
     cells = [[name, *(cell(name, value) for value in values)] for name, values in columns.items()]
-    widths = [0 if as_csv else max(map(len, column)) for column in cells]
-    for row in zip(*cells, strict=True):
-        print(("," if as_csv else "  ").join(text.rjust(width) for text, width in zip(row, widths, strict=True)))
-
-
-def _plot(path: Path, name: str, query: "Query", places: "Floats", values: "Floats", points: "Points | None") -> None:
-    import shutil
-    import tempfile
-
-    import numpy as np
-
-    from uavnet.report.style import Chart, paper_style, save_chart
-    from uavnet.reproduce.figures import Panel, Plot, Series
-    from uavnet.reproduce.query import STATISTICS
-    from uavnet_channels import InputError
-
-    axis, _, label, log = STATISTICS[query.stat]
-    assert axis is not None
-    if 1 < places.size < 100:  # the line is the function, and not a polygon through a few of its values
-        places = np.union1d(places, np.linspace(places.min(), places.max(), 101))
-        values = query.theory(places)
-    order = np.argsort(places)
-    series = Series(name, places[order], values[order], points)
-    panel = Panel(axis.label, label, [series], log=log and bool(np.any(values > 0)))
-    kind = query.method if query.source.exact else "estimated by simulation"
-    with paper_style(), tempfile.TemporaryDirectory() as folder:  # a chart is saved in both formats; one is wanted
-        save_chart(Chart(name, "", "plot", Plot("", "", "", [panel], line_label=kind).draw()), Path(folder))
-        try:
-            shutil.copyfile(Path(folder, "plot" + path.suffix.lower()), path)
-        except OSError as error:
-            raise InputError(f"{path}: cannot be written ({error.strerror})") from None
+    rows = list(zip(*cells, strict=True))
+    print("\n".join(map(",".join, rows) if as_csv else aligned(rows)))

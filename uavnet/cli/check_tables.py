@@ -1,7 +1,7 @@
 """The tables that `uavnet check` prints."""
 
 import math
-from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from itertools import islice
 
 from uavnet.campaign.assumptions import assumptions
@@ -31,16 +31,16 @@ def size(plan: Plan) -> list[tuple[str, str]]:
     def spread(values: list[float]) -> str:
         return _span((min(values), max(values)), ",.10g")
 
-    variants, seeds, scenarios = len(plan.variants), plan.header.seeds, plan.scenarios
-    rows = [
-        ("campaign", f"{counted(variants, 'variant')} × {counted(seeds, 'seed')} = {counted(variants * seeds, 'run')}")
-    ]
+    variants = len(plan.variants)
+    seeds = plan.header.seeds
+    campaign = f"{counted(variants, 'variant')} × {counted(seeds, 'seed')} = {counted(variants * seeds, 'run')}"
+    rows = [("campaign", campaign)]
     for key in plan.keys:
         values = list(dict.fromkeys(as_text(variant.values[key]) for variant in plan.variants))
         rows.append((key, ", ".join(values[:12]) + (f", ... ({len(values):,} values)" if len(values) > 12 else "")))
-    total_s = seeds * sum(scenario.duration_s for scenario in scenarios)
-    rows.append(("simulated", f"{spread([s.duration_s for s in scenarios])} s a run, {total_s:,.10g} s in all"))
-    rows.append(("nodes", spread([len(scenario.roster) for scenario in scenarios])))
+    total_s = seeds * sum(scenario.duration_s for scenario in plan.scenarios)
+    rows.append(("simulated", f"{spread([s.duration_s for s in plan.scenarios])} s a run, {total_s:,.10g} s in all"))
+    rows.append(("nodes", spread([len(scenario.roster) for scenario in plan.scenarios])))
     return rows + [("input file", path) for path in plan.files]
 
 
@@ -186,19 +186,14 @@ def print_stretches(forecasts: Forecasts) -> None:
             for flow, stretch in longest
         ]
         if rows:
-            print_table(
-                f"Stretches without a link{suffix}", ["flow", "time s", "length s", "where m", "why"], _cut(rows)
-            )
+            shown = rows if len(rows) <= _MOST_ROWS else [*rows[:_MOST_ROWS], ("and more",)]
+            print_table(f"Stretches without a link{suffix}", ["flow", "time s", "length s", "where m", "why"], shown)
         elif flows:
             least_db = min(flow.margins_db.min() for flow in flows)
             spare_db = min((flow.margins_db - flow.allowances_db).min() for flow in flows)
             say(f"There is no stretch without a link{suffix}. The least margin is {least_db:.1f} dB.")
             if spare_db < 0:
                 say(f"  Fading costs over a tenth of the frames at times: it needs {-spare_db:.1f} dB more.")
-
-
-def _cut(rows: Sequence[Sequence[str]]) -> Sequence[Sequence[str]]:
-    return rows if len(rows) <= _MOST_ROWS else [*rows[:_MOST_ROWS], ("and more",)]
 
 
 def _place(position_m: Iterable[float]) -> str:

@@ -1,5 +1,6 @@
 """`uavnet fit`: which channel model describes a log of signal levels."""
 
+import json
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -7,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from uavnet.cli import table_options as table
-from uavnet.cli.options import flag, say
+from uavnet.cli.options import check_suffix, flag, say
 
 if TYPE_CHECKING:
     from uavnet.fitting.check import Check
@@ -56,21 +57,15 @@ def fit(
     missing: table.Missing = None,
 ) -> None:
     """Fit the channel models to a log of signal levels, and print the best as a block for a scenario."""
-    arguments = dict(locals())
-    import json
-
+    arguments = {name: value for name, value in locals().items() if value is not None}
     from uavnet.fitting import analysis
-    from uavnet.fitting.figure import check_name
     from uavnet.fitting.options import POSITION_KEYS, FitOptions
     from uavnet.fitting.scenario import check_target, write_scenario
 
-    if plot:
-        check_name(plot)
+    check_suffix("--plot", plot)
     if scenario:
         check_target(scenario)
-    options = {
-        name: arguments[name] for name in (*FitOptions.model_fields, *POSITION_KEYS) if arguments[name] is not None
-    }
+    options = {name: arguments[name] for name in (*FitOptions.model_fields, *POSITION_KEYS) if name in arguments}
     options |= dict(table.table_options(arguments)) | dict(table.level_options(arguments))
     with table.showing_progress():
         result = analysis.fit(log, column, **options)

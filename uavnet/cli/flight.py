@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from uavnet.cli import table_options as table
-from uavnet.cli.options import flag, say
+from uavnet.cli.options import aligned, check_suffix, flag, say, writing
+from uavnet_channels.toolkit.errors import InputWarning
 
 if TYPE_CHECKING:
     from uavnet.formats.flights.flight import Flight
@@ -18,7 +19,7 @@ MOST_ROWS = 20
 def flight(
     file: Annotated[Path, typer.Argument(help="A mission, a .ulg, .bin or .tlog, GPX, KML, an ns-2 trace or a table.")],
     as_csv: Annotated[bool, typer.Option("--csv", help="Print node,t_s,east_m,north_m,up_m.")] = False,
-    plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw it to a .png, .pdf or .svg file.")] = None,
+    plot: Annotated[Path | None, flag("FILE", "Draw it to a .png, .pdf or .svg file.")] = None,
     speed_mps: Annotated[float | None, flag("M/S", "Speed of a route, or a mission's first.")] = None,
     climb_mps: Annotated[float | None, flag("M/S", "A mission's fastest climb or descent.")] = None,
     vehicle: Annotated[str | None, flag("KIND", "multirotor, fixed-wing or vtol.")] = None,
@@ -47,10 +48,8 @@ def flight(
     from uavnet.formats.flights.options import FlightOptions
     from uavnet.formats.flights.reader import read_flight
     from uavnet.formats.source import InputFile
-    from uavnet_channels.toolkit.errors import InputError, InputWarning
 
-    if plot and plot.suffix.lower() not in (".png", ".pdf", ".svg"):
-        raise InputError(f"--plot {plot}: the name must end in .png, .pdf or .svg")
+    check_suffix("--plot", plot)
     options = {name: arguments[name] for name in FlightOptions.model_fields} | dict(table.table_options(arguments))
     with table.showing_progress():
         found = read_flight(InputFile.read(file), FlightOptions.parse(options))
@@ -65,10 +64,8 @@ def flight(
     if plot:
         from uavnet.report.flight import plot_flight
 
-        try:
+        with writing("--plot", plot):
             plot_flight(found, plot)
-        except OSError as error:
-            raise InputError(f"{plot}: cannot be written ({error.strerror})") from None
         say(f"Plot: {plot}", as_csv)
 
 
@@ -110,8 +107,6 @@ def _print_summary(file: Path, found: "Flight") -> None:
         if track.lap is not None:
             lap = f"{lengths[track.lap :].sum():.1f} m ({spans_s[track.lap :].sum():.1f} s)"
             laps.append(f"Note: the flight never ends: its last {lap} repeat for as long as a simulation lasts")
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    lines = ["  ".join(cell.rjust(width) for cell, width in zip(row, widths, strict=True)) for row in rows]
     more = [f"and {len(found.tracks) - MOST_ROWS:,} more"] if len(found.tracks) > MOST_ROWS else []
-    for line in ["", *lines, *more, "", *laps]:
+    for line in ["", *aligned(rows), *more, "", *laps]:
         say(line)

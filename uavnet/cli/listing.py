@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from uavnet.cli.options import Plugins, print_table
+from uavnet_channels.toolkit.errors import unknown
 
 if TYPE_CHECKING:
     from uavnet_channels.toolkit.registry import Model, Params
@@ -13,8 +14,7 @@ if TYPE_CHECKING:
 
 def listing(
     name: Annotated[
-        str | None,
-        typer.Argument(help="A scenario, a model (loo, or channel.loo), a kind or a table (radio)."),
+        str | None, typer.Argument(help="A scenario, a model (loo, or channel.loo), a kind or a table (radio).")
     ] = None,
     plugins: Plugins = None,
 ) -> None:
@@ -55,7 +55,6 @@ def _show_named(name: str) -> None:
     from uavnet.campaign.plan import Header
     from uavnet.scenario_files.source import shipped
     from uavnet.simulation.scenario import Scenario
-    from uavnet_channels.toolkit.errors import unknown
 
     def normal(text: str) -> str:
         return text.strip().lower().replace("_", "-").replace(" ", "-")

@@ -1,11 +1,14 @@
-"""The arguments and the plain tables that several commands share."""
+"""The arguments, files and plain tables that several commands share."""
 
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
+
+from uavnet_channels.toolkit.errors import InputError
 
 SCENARIO_HELP = "A TOML file, or the name of a shipped scenario (see `uavnet list`)."
 
@@ -28,6 +31,21 @@ def flag(metavar: str, text: str) -> Any:
     return typer.Option(metavar=metavar, help=text, show_default=False)
 
 
+def check_suffix(option: str, file: Path | None, suffixes: Sequence[str] = (".png", ".pdf", ".svg")) -> None:
+    """Refuse a file that the option cannot write, before any work is done."""
+    if file and file.suffix.lower() not in suffixes:
+        raise InputError(f"{option}: {file} must end in {', '.join(suffixes[:-1])} or {suffixes[-1]}")
+
+
+@contextmanager
+def writing(option: str, file: Path) -> Iterator[None]:
+    """Inside this, a failure to write is the user's mistake."""
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"{option}: {file} cannot be written ({error.strerror})") from None
+
+
 def say(line: str, aside: bool = False) -> None:
     """Print a line that may hold users' text, without the characters that would command a terminal."""
     typer.echo(_harmless(line), err=aside)
@@ -35,6 +53,12 @@ def say(line: str, aside: bool = False) -> None:
 
 def _harmless(text: str, kept: str = "") -> str:
     return "".join(character if character.isprintable() or character in kept else "?" for character in text)
+
+
+def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
+    """A line for each row, with its cells to the right of their columns."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["  ".join(map(str.rjust, row, widths)) for row in rows]
 
 
 def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:

@@ -1,5 +1,6 @@
 """`uavnet replay`: selection policies on measured power."""
 
+import json
 import math
 import sys
 from collections.abc import Mapping
@@ -9,7 +10,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from uavnet.cli import table_options as flags
-from uavnet.cli.options import Plugins, flag
+from uavnet.cli.options import Plugins, check_suffix, flag, say
+from uavnet_channels.toolkit.errors import InputError
 
 if TYPE_CHECKING:
     from uavnet.selection.policies.base import Policy
@@ -25,7 +27,6 @@ _COLUMNS = {  # heading, factor and format
     "ping_pongs": ("ping-pongs", 1, ","),
     "overhead_fraction": ("overhead\n%", 100, ".3g"),
 }
-_PLOT_SUFFIXES = (".png", ".pdf")
 
 
 def replay(
@@ -35,8 +36,7 @@ def replay(
     ],
     split: Annotated[int | None, flag("N", "Cut the one column into N virtual UAVs.")] = None,
     policy: Annotated[
-        list[str] | None,
-        flag("POLICY", "A name, or a TOML table with `model`. Repeatable; by default the usual ones."),
+        list[str] | None, flag("POLICY", "A name, or a TOML table with `model`. Repeatable; by default the usual ones.")
     ] = None,
     outage_db: Annotated[float | None, flag("LEVEL", "Outage is a level below this, in the log's unit.")] = None,
     noise_db: Annotated[float | None, flag("LEVEL", "The noise, in the log's unit; 0 for a log of SNRs.")] = None,
@@ -73,15 +73,14 @@ def replay(
     given = {name: value for name, value in locals().items() if value is not None}
     from uavnet.campaign.plugins import load_plugins
     from uavnet.formats.table import read_levels, read_table
-    from uavnet.report.quantities import printable
     from uavnet.selection.costs import Costs
     from uavnet.selection.replay import Replay, ReplayOptions
-    from uavnet_channels.toolkit.errors import InputError
 
     options = ReplayOptions.parse({name: given[name] for name in ReplayOptions.model_fields if name in given})
     costs = Costs.parse({name: given[name] for name in Costs.model_fields if name in given})
-    if plot and (plot.suffix.lower() not in _PLOT_SUFFIXES or not plot.parent.is_dir()):
-        raise InputError(f"--plot {plot}: give a name that ends in .png or .pdf, in a folder that exists")
+    check_suffix("--plot", plot, (".png", ".pdf"))
+    if plot and not plot.parent.is_dir():
+        raise InputError(f"--plot: {plot} must be in a folder that exists")
     load_plugins(plugins)
     chosen = _policies(policy or [])
     with flags.showing_progress():
@@ -94,7 +93,7 @@ def replay(
     for each in policies.values():
         player.check(each)
     for note in (*table.notes, *player.notes):
-        print(f"note: {printable(note)}", file=sys.stderr)
+        say(f"note: {note}", aside=True)
     outcomes = {label: player.run(each) for label, each in policies.items()}
     results = {label: numbers for label, (numbers, _) in outcomes.items()}
     if as_json:
@@ -112,7 +111,6 @@ def _policies(texts: list[str]) -> dict[str, "Policy"]:
     from uavnet.campaign.labels import cells_for
     from uavnet.scenario_files.source import parse_toml
     from uavnet.selection.policies.base import Policy
-    from uavnet_channels.toolkit.errors import InputError
 
     values, policies = [], []
     for text in dict.fromkeys(map(str.strip, texts)):
@@ -127,8 +125,6 @@ def _policies(texts: list[str]) -> dict[str, "Policy"]:
 def _print_json(
     player: "Replay", policies: Mapping[str, "Policy"], results: Mapping[str, dict[str, float]], notes: list[str]
 ) -> None:
-    import json
-
     rows = [
         {"label": label, "policy": policies[label].describe()}
         | {key: value if math.isfinite(value) else None for key, value in numbers.items()}

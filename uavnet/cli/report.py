@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from uavnet.cli.options import flag
 from uavnet_channels.toolkit.errors import InputError
 
 _MM_PER_UNIT = {"": 1, "mm": 1, "cm": 10, "in": 25.4, "pt": 25.4 / 72.27}
@@ -15,15 +16,10 @@ _WIDEST_MM = 400
 
 def report(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A result folder that `uavnet run` wrote.")],
-    out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Where to write the report; by default the result folder.")
-    ] = None,
-    style: Annotated[
-        str | None, typer.Option(metavar="NAME|FILE", help="A Matplotlib style for the figures, such as ggplot.")
-    ] = None,
+    out: Annotated[Path | None, flag("DIR", "Where to write the report; by default the result folder.")] = None,
+    style: Annotated[str | None, flag("NAME|FILE", "A Matplotlib style for the figures, such as ggplot.")] = None,
     column_width: Annotated[
-        str | None,
-        typer.Option(metavar="WIDTH", help="Fit every figure and LaTeX table to this width, such as 89mm or 3.5in."),
+        str | None, flag("WIDTH", "Fit every figure and LaTeX table to this width, such as 89mm or 3.5in.")
     ] = None,
 ) -> None:
     """Print a campaign's summary, and remake its report.html, figures and LaTeX tables.

@@ -109,10 +109,10 @@ def _stricken(study: Study) -> Iterator[_Stricken]:
     if comparison is None or "blackouts" not in study.results.tables:
         return
     longest = _longest_by_variant(study.results)
-    for block, entry in comparison.rows:
+    for entry in comparison.entries:
         if blackouts := longest.get(entry.variant.index):
-            label = ", ".join(filter(None, [entry.label, block.label]))
-            yield _Stricken(label, entry.variant, blackouts, len(study.results.values("sent", entry.variant)))
+            label = ", ".join(filter(None, [entry.label, entry.block.label]))
+            yield _Stricken(label, entry.variant, blackouts, len(entry.values("sent")))
 
 
 def _longest_by_variant(results: Results) -> dict[int, list[_Blackout]]:

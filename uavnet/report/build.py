@@ -7,13 +7,13 @@ import threading
 from collections.abc import Iterator
 from pathlib import Path
 
-from uavnet.campaign.labels import counted
 from uavnet.campaign.layout import replacing
 from uavnet.campaign.results import Results
 from uavnet.report import curves, estimates, packets, selection, timeline, tuning
 from uavnet.report.blackouts import blackout_findings
-from uavnet.report.content import Report, SavedFigure, Table
+from uavnet.report.content import Report, Table
 from uavnet.report.findings import cautions, findings
+from uavnet.report.gap import shortfall_table
 from uavnet.report.keys import setting
 from uavnet.report.latex import latex_tables
 from uavnet.report.markdown import markdown
@@ -21,7 +21,7 @@ from uavnet.report.quantities import capitalised, printable
 from uavnet.report.sentences import Finding
 from uavnet.report.study import Study
 from uavnet.report.style import PAGE_IN, Chart, Look, paper_style, save_chart
-from uavnet.report.tables import cause_table, comparison_table, gap_table, theory_table
+from uavnet.report.tables import cause_table, comparison_table, theory_table
 from uavnet.report.webpage import webpage
 from uavnet_channels.toolkit.errors import InputError
 
@@ -50,12 +50,13 @@ def write_report(results: Results, folder: Path, *, look: Look | None = None, ma
     try:
         folder.mkdir(parents=True, exist_ok=True)
         with paper_style(look):
-            figures = _figures(study, folder, may_fork)
+            charts = list(_charts(study))
+            _write_charts(charts, folder / FIGURES, may_fork)
         _write_latex(tables, folder / TABLES, look.width_in or PAGE_IN)
-        report = _report(study, tables, figures)
+        report = _report(study, tables, charts)
         with replacing(folder / FINDINGS, folder / PAGE) as (findings_file, page_file):
             findings_file.write(markdown(report).encode(errors="replace"))
-            page_file.write(webpage(study, report).encode(errors="replace"))
+            page_file.write(webpage(study, report, folder / FIGURES).encode(errors="replace"))
     except OSError as error:
         raise InputError(f"the report cannot be written to {error.filename or folder}: {error.strerror}") from None
     return folder / PAGE
@@ -63,7 +64,7 @@ def write_report(results: Results, folder: Path, *, look: Look | None = None, ma
 
 def _tables(study: Study) -> list[Table]:
     tables = [comparison_table(study, comparison) for comparison in study.comparisons]
-    further = tuning.gain_table(study.results), cause_table(study), gap_table(study), theory_table(study)
+    further = tuning.gain_table(study.results), cause_table(study), shortfall_table(study), theory_table(study)
     return tables + [table for table in further if table]
 
 
@@ -87,20 +88,13 @@ def _charts(study: Study) -> Iterator[Chart]:
     yield from tuning.charts(study.results)
 
 
-def _figures(study: Study, folder: Path, may_fork: bool) -> list[SavedFigure]:
-    charts = list(_charts(study))
+def _write_charts(charts: list[Chart], folder: Path, may_fork: bool) -> None:
     if charts:
-        (folder / FIGURES).mkdir(exist_ok=True)
+        folder.mkdir(exist_ok=True)
     if may_fork and sys.platform == "linux" and threading.active_count() == 1 and len(charts) > 1:
-        _save_in_two_processes(charts, folder / FIGURES)
+        _save_in_two_processes(charts, folder)
     else:
-        _save(charts, folder / FIGURES)
-    saved = []
-    for chart in charts:
-        path = f"{FIGURES}/{chart.stem}"
-        png = (folder / f"{path}.png").read_bytes()
-        saved.append(SavedFigure(chart.title, chart.caption, path, chart.figure.get_figwidth(), png))
-    return saved
+        _save(charts, folder)
 
 
 def _save(charts: list[Chart], folder: Path) -> None:
@@ -124,7 +118,7 @@ def _save_in_two_processes(charts: list[Chart], folder: Path) -> None:
         _save(charts[1::2], folder)  # here, so that the error is shown
 
 
-def _report(study: Study, tables: list[Table], figures: list[SavedFigure]) -> Report:
+def _report(study: Study, tables: list[Table], charts: list[Chart]) -> Report:
     results = study.results
     blackouts = blackout_findings(study)
     found = {"Blackouts": [finding for finding in blackouts if finding.headline]}
@@ -136,12 +130,12 @@ def _report(study: Study, tables: list[Table], figures: list[SavedFigure]) -> Re
     return Report(
         title=printable(results.title),
         description=printable(results.description),
-        size=_size(results),
+        size=_size(study),
         method=_METHOD,
         cautions=cautions(study),
         findings={heading: [finding.text for finding in own] for heading, own in found.items() if own},
         tables=[part for table in tables for part in _in_even_parts(table)],
-        figures=figures,
+        charts=charts,
     )
 
 
@@ -152,10 +146,10 @@ def _in_even_parts(table: Table) -> list[Table]:
     return table.in_parts(lambda columns: len(columns) <= size)
 
 
-def _size(results: Results) -> str:
-    text = f"{counted(len(results.variants), 'variant')} × {counted(len(results.seeds), 'seed')}"
-    times = {(setting(variant, "duration_s"), setting(variant, "warmup_s")) for variant in results.variants}
+def _size(study: Study) -> str:
+    text = study.size
+    times = {(setting(variant, "duration_s"), setting(variant, "warmup_s")) for variant in study.results.variants}
     if len(times) == 1:
         duration_s, warmup_s = times.pop()
         text += f", each run {duration_s:,.12g} s long" + (f" with {warmup_s:,.12g} s of warm-up" if warmup_s else "")
-    return text + (". Intervals are 95% intervals over seeds." if len(results.seeds) > 1 else ".")
+    return text + (". Intervals are 95% intervals over seeds." if study.has_intervals else ".")

@@ -3,8 +3,12 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
 
-from uavnet.report.quantities import FEW_EVENTS
+from uavnet.report.quantities import FEW_EVENTS, unit_in_brackets
+
+if TYPE_CHECKING:
+    from uavnet.report.style import Chart
 
 FEWER_SEEDS = "*"
 TRUE_VALUES = "‡"
@@ -59,7 +63,7 @@ class TableColumn:
     @property
     def heading(self) -> str:
         """The name with its unit."""
-        return f"{self.name} ({self.unit})" if self.unit else self.name
+        return unit_in_brackets(self.name, self.unit)
 
     def shortfalls(self) -> list[str]:
         """For each cell, the text whose width must follow its value for the decimal points to line up."""
@@ -100,6 +104,20 @@ class Table:
         shown += [TRUE_VALUES for labels in self.labels for label in labels if label.endswith(TRUE_VALUES)]
         return self.remarks + [note for mark, note in FOOTNOTES.items() if any(mark in text for text in shown)]
 
+    def label_columns(self) -> list[tuple[str, list[str]]]:
+        """Each heading of labels, with the labels under it."""
+        return [(heading, [row[place] for row in self.labels]) for place, heading in enumerate(self.label_headings)]
+
+    def rows(self, start: int, stop: int) -> "Table":
+        """A table of these rows, of which the first spells out the labels that it repeats from above."""
+        first = [next(filter(None, labels[start::-1]), "") for _, labels in self.label_columns()]
+        return replace(
+            self,
+            labels=[first, *self.labels[start + 1 : stop]],
+            starts=[row - start for row in self.starts],
+            columns=[replace(column, cells=column.cells[start:stop]) for column in self.columns],
+        )
+
     def in_parts(self, fits: Callable[[list[TableColumn]], bool]) -> list["Table"]:
         """Tables of the same rows, each with as many columns as fit, and at least one."""
         parts: list[list[TableColumn]] = []
@@ -117,18 +135,6 @@ class Table:
 
 
 @dataclass(frozen=True)
-class SavedFigure:
-    """A figure whose files are written."""
-
-    title: str
-    caption: str
-    path: str
-    """From the report's folder, and without a suffix."""
-    width_in: float
-    png: bytes
-
-
-@dataclass(frozen=True)
 class Report:
     """What the page and findings.md both show."""
 
@@ -140,4 +146,4 @@ class Report:
     findings: dict[str, list[str]]
     """Sentences by heading."""
     tables: list[Table]
-    figures: list[SavedFigure]
+    charts: list["Chart"]

@@ -13,13 +13,12 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
-from matplotlib.transforms import Bbox
 
 from uavnet.campaign.coverage import Array, Coverage
 from uavnet.campaign.margins import Margins
 from uavnet.radio.links.ends import MAIN
 from uavnet.report.margins import GRADES, pieces
-from uavnet.report.style import INK, add_legend, new_figure, paper_style
+from uavnet.report.style import INK, add_legend, keep_apart, new_figure, paper_style
 
 _MOST_LABELS = 20
 _MOST_PATHS = 20
@@ -28,7 +27,7 @@ _SOLID = "#d0d0d0"
 _LIMIT = "#e0199b"
 _SHADES = ListedColormap(mpl.colormaps["YlGn_r"](np.linspace(0, 1, 256))).with_extremes(bad=_SOLID)
 """Greens, on which the colours of a path stand out."""
-_LABEL_OFFSETS_PT = [(0, 13), (0, -13), (0, 26), (0, -26), (0, 39), (0, -39)]
+_LABEL_SPOTS = [{"position": (0, up_pt)} for up_pt in (13, -13, 26, -26, 39, -39)]
 
 Entries = dict[str, Any]
 """The legend's handles, by label."""
@@ -154,28 +153,10 @@ def _label_ends(axes: Axes, coverage: Coverage) -> None:
     names = list(dict.fromkeys([coverage.sender.name, coverage.receiver.name, *coverage.interferers_m]))
     if len(paths_m) <= _MOST_LABELS:
         names += [name for name in paths_m if name not in names]
+    shown = names[:_MOST_LABELS]
     axes.figure.draw_without_rendering()  # type: ignore[union-attr]
     frame = axes.get_window_extent()
-    taken: list[Bbox] = []
-    box = {"boxstyle": "round,pad=0.2", "facecolor": "white", "edgecolor": "none", "alpha": 0.9}
-    for name in names[:_MOST_LABELS]:
-        east_m, north_m, _ = paths_m[name][0]
-        label = axes.annotate(
-            name[:20],
-            (east_m, north_m),
-            (0, 0),
-            textcoords="offset points",
-            ha="center",
-            va="center",
-            bbox=box,
-            zorder=6,
-        )
-        label.set_in_layout(False)
-        for offset_pt in _LABEL_OFFSETS_PT:
-            label.set_position(offset_pt)
-            room = label.get_window_extent().padded(4)
-            if frame.containsy(room.y0) and frame.containsy(room.y1) and not room.count_overlaps(taken):
-                taken.append(room)
-                break
-        else:
-            label.remove()
+    plate = {"boxstyle": "round,pad=0.2", "facecolor": "white", "edgecolor": "none", "alpha": 0.9}
+    look: dict[str, Any] = {"textcoords": "offset points", "ha": "center", "va": "center", "bbox": plate, "zorder": 6}
+    labels = (axes.annotate(name[:20], tuple(paths_m[name][0, :2]), (0, 0), in_layout=False, **look) for name in shown)
+    keep_apart(labels, _LABEL_SPOTS, lambda box: frame.containsy(box.y0) and frame.containsy(box.y1), padding=4)

@@ -2,12 +2,14 @@
 
 import math
 import re
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+from typing import TypeVar
 
 from uavnet.campaign.results import Results, Variant
-from uavnet.report.keys import key_words, label_words, model_at, setting
-from uavnet.report.quantities import capitalised, printable, with_unit
+from uavnet.report.keys import key_words, label_words, setting
+from uavnet.report.quantities import capitalised, printable, unit_in_brackets, with_unit
+from uavnet.report.series import Series, series_for
 from uavnet.scenario_files.cases import CASE
 
 Level = str | float
@@ -21,6 +23,16 @@ _NAME_THEMSELVES = ("routing", "metric", "policy", "controller", "MAC", "PHY")
 """Keys whose values need no word before them in a figure."""
 _CHOICES = ("routing", POLICY, "mac", "link.channel", "radio.phy", "link.path_loss")
 """The keys by whose model a case is known, if cases differ in it."""
+_Item = TypeVar("_Item")
+_Key = TypeVar("_Key")
+
+
+def grouped(items: Iterable[_Item], key: Callable[[_Item], _Key]) -> dict[_Key, list[_Item]]:
+    """The items that share each key, in the order in which they come."""
+    groups: dict[_Key, list[_Item]] = {}
+    for item in items:
+        groups.setdefault(key(item), []).append(item)
+    return groups
 
 
 def level_text(level: Level) -> str:
@@ -28,76 +40,62 @@ def level_text(level: Level) -> str:
     return printable(level) if isinstance(level, str) else f"{level:.12g}"
 
 
-@dataclass(frozen=True)
 class Factor:
-    """A compared key, or the cases."""
+    """One of `results.keys`: a compared key, or the cases, whose names are always shown as they were given.
 
-    key: str
-    name: str
-    """The end of the key, as much as tells it from the others and says whose it is."""
-    levels: tuple[Level, ...]
-    changes: frozenset[str]
-    """The scenario's tables that it changes, such as `routing`."""
-    models: tuple[str, ...]
-    """For each level, the model that it stands for. Empty unless the levels are different models."""
-    positions: tuple[float, ...]
-    """For a sweep, where each level lies on its axis."""
-    swept_key: str
-    """The key whose value a position is."""
-    is_in_mega: bool
-    """Whether its levels, in hertz or bits a second, are shown in millions."""
-    prefix: str
-    """What most levels start with, and need not repeat."""
-    told: frozenset[Level]
-    """The levels that bring in a model that is told true values, which no real node has."""
-    bounds: frozenset[Level]
-    """Those of them that are yardsticks, and are not ranked."""
+    Attributes:
+        name: The end of the key, as much as tells it from the others and says whose it is.
+        words: What it sets and whose that is: `transmit power of the jammer`.
+        heading: The title of a column of its levels. `axis` is that of an axis of its positions.
+        changes: The scenario's tables that it changes, such as `routing`.
+        positions: For a sweep, where each level lies on its axis.
+        series: How each level is drawn. Levels that are not different models go by their order.
+        told: The levels that bring in a model that is told true values, which no real node has.
+        bounds: Those of them that are yardsticks, and are not ranked.
+    """
 
-    @property
-    def is_case(self) -> bool:
-        """Whether its levels are the names of cases, which are always shown as they were given."""
-        return self.key == CASE
+    def __init__(self, key: str, results: Results) -> None:
+        self.key = key
+        self.is_case = key == CASE
+        self.name = _short_name(key, results)
+        variants = grouped(results.variants, self.level)
+        self.levels = tuple(variants)
+        self.told = _bringing_in(variants, lambda variant: variant.true_values)
+        self.bounds = _bringing_in(variants, lambda variant: variant.bounds)
+        self._prefix = "" if self.is_case else _shared_protocol([x for x in self.levels if x not in self.bounds])
 
-    @property
-    def is_selection(self) -> bool:
-        """Whether it changes the `[selection]` table alone."""
-        return self.changes == {"selection"}
+        firsts = [own[0] for own in variants.values()]  # these have every other key at its first level
+        self.changes = _changed_tables(firsts) if self.is_case else {key.split(".")[0]}
+        self.is_selection = self.changes == {"selection"}
+        self.is_routing = "routing" in self.changes
+        models = _case_models(firsts) if self.is_case else _key_models(key, firsts)
+        series = series_for(models) or [Series(place, place) for place in range(len(firsts))]
+        self.series = dict(zip(self.levels, series, strict=True))
 
-    @property
-    def is_routing(self) -> bool:
-        """Whether it changes the routing."""
-        return "routing" in self.changes
+        positions, swept_key = ((), key) if self.is_case else _sweep(key, self.levels)
+        are_millions = all(not isinstance(level, str) and level >= _MEGA for level in self.levels)
+        self._is_in_mega = are_millions and key.endswith(("_hz", "_bps"))
+        self.positions = tuple(position / _MEGA for position in positions) if self._is_in_mega else positions
+        self.words = key_words(swept_key)[0]
+        self.heading = capitalised(unit_in_brackets(*self._name_and_unit(key)))
+        self.axis = capitalised(unit_in_brackets(*self._name_and_unit(swept_key)))
 
-    @property
-    def words(self) -> str:
-        """What it sets and whose that is: `transmit power of the jammer`."""
-        return key_words(self.swept_key)[0]
+    def level(self, variant: Variant) -> Level:
+        """The variant's value of the key."""
+        return variant.values[self.key]
 
-    @property
-    def axis(self) -> str:
-        """The title of an axis of its positions."""
-        return self._heading(self.swept_key)
-
-    @property
-    def heading(self) -> str:
-        """The title of a column of its levels."""
-        return self._heading(self.key)
-
-    def position(self, level: Level) -> float:
-        """Where a sweep's level lies on its axis."""
-        return self.positions[self.levels.index(level)]
+    def position(self, variant: Variant) -> float:
+        """Where the variant lies on a sweep's axis."""
+        return self.positions[self.levels.index(self.level(variant))]
 
     def text(self, level: Level) -> str:
         """A level for a column under `heading`."""
-        return level_text(float(level) / _MEGA if self.is_in_mega else level).removeprefix(self.prefix)
+        return level_text(float(level) / _MEGA if self._is_in_mega else level).removeprefix(self._prefix)
 
     def phrase(self, level: Level) -> str:
         """A level for a sentence, as the scenario spells it: `ber`, but `speed_mps = 10`."""
-        return (
-            self.text(level)
-            if self._stands_alone(level)
-            else f"{self.name} = {level_text(level).removeprefix(self.prefix)}"
-        )
+        text = level_text(level).removeprefix(self._prefix)
+        return text if self._stands_alone(level) else f"{self.name} = {text}"
 
     def tick(self, level: Level) -> str:
         """A level for a figure that says elsewhere what it is a level of."""
@@ -116,41 +114,11 @@ class Factor:
 
     def _name_and_unit(self, key: str) -> tuple[str, str]:
         name, unit = key_words(key)
-        return name, f"M{unit}" if self.is_in_mega else unit
-
-    def _heading(self, key: str) -> str:
-        name, unit = self._name_and_unit(key)
-        return capitalised(f"{name} ({unit})" if unit else name)
+        return name, f"M{unit}" if self._is_in_mega else unit
 
     def _stands_alone(self, level: Level) -> bool:
         text = self.text(level)
         return self.is_case or (text[:1].isalpha() and text not in ("true", "false", "none"))
-
-
-def read_factor(key: str, results: Results) -> Factor:
-    """One of `results.keys`."""
-    # The first variant with each level has every other key at its first level.
-    firsts: dict[Level, Variant] = {}
-    for variant in results.variants:
-        firsts.setdefault(variant.values[key], variant)
-    levels = tuple(firsts)
-    bounds = _bringing_in(key, results, lambda variant: variant.bounds)
-    is_case = key == CASE
-    positions, swept_key = ((), key) if is_case else _sweep(key, levels)
-    is_in_mega = key.endswith(("_hz", "_bps")) and all(not isinstance(x, str) and x >= _MEGA for x in levels)
-    return Factor(
-        key=key,
-        name=_short_name(key, results),
-        levels=levels,
-        changes=_changed_tables(list(firsts.values())) if is_case else frozenset([key.split(".")[0]]),
-        models=_case_models(list(firsts.values())) if is_case else _models(key, firsts),
-        positions=tuple(position / _MEGA for position in positions) if is_in_mega else positions,
-        is_in_mega=is_in_mega,
-        swept_key=swept_key,
-        prefix="" if is_case else _shared_protocol([level for level in levels if level not in bounds]),
-        told=_bringing_in(key, results, lambda variant: variant.true_values),
-        bounds=bounds,
-    )
 
 
 def _short_name(key: str, results: Results) -> str:
@@ -165,14 +133,11 @@ def _short_name(key: str, results: Results) -> str:
     return printable(".".join(parts[1:2] + parts[-size:] if needs_owner else parts[-size:]))
 
 
-def _bringing_in(key: str, results: Results, keys_of: Callable[[Variant], Sequence[str]]) -> frozenset[Level]:
+def _bringing_in(variants: dict[Level, list[Variant]], keys_of: Callable[[Variant], Sequence[str]]) -> set[Level]:
     """The levels whose variants all have one of these keys, if not every variant does."""
-    shared: dict[Level, set[str]] = {}
-    for variant in results.variants:
-        own = set(keys_of(variant))
-        shared[variant.values[key]] = shared.get(variant.values[key], own) & own
+    shared = {level: set.intersection(*(set(keys_of(each)) for each in own)) for level, own in variants.items()}
     always = set.intersection(*shared.values())
-    return frozenset(level for level in shared if shared[level] != always)
+    return {level for level in shared if shared[level] != always}
 
 
 def _sweep(key: str, levels: Sequence[Level]) -> tuple[tuple[float, ...], str]:
@@ -196,9 +161,9 @@ def _shared_protocol(levels: Sequence[Level]) -> str:
     return starts.pop() if len(levels) > 1 and len(starts) == 1 else ""
 
 
-def _changed_tables(variants: Sequence[Variant]) -> frozenset[str]:
+def _changed_tables(variants: Sequence[Variant]) -> set[str]:
     tables = {table for variant in variants for table in variant.scenario}
-    return frozenset(table for table in tables if differs(variants, table))
+    return {table for table in tables if differs(variants, table)}
 
 
 def differs(variants: Sequence[Variant], key: str) -> bool:
@@ -209,25 +174,21 @@ def differs(variants: Sequence[Variant], key: str) -> bool:
 def _case_models(variants: Sequence[Variant]) -> tuple[str, ...]:
     """The models that tell the cases apart. There are none if most cases share one, and would share its colour."""
     for key in _CHOICES:
-        models = model_names(variants, key)
+        models = _model_names(variants, key)
         most_alike = max(map(models.count, models))
         if most_alike < len(models) and most_alike <= max(2, len(models) / 2):
             return models
     return ()
 
 
-def _models(key: str, firsts: dict[Level, Variant]) -> tuple[str, ...]:
-    if not all(isinstance(level, str) for level in firsts):
-        return ()
-    names = model_names(list(firsts.values()), key.removesuffix(".model"))
-    return names if all(names) and len(set(names)) > 1 else ()
+def _key_models(key: str, variants: Sequence[Variant]) -> tuple[str, ...]:
+    """There are none unless the key's levels are different models."""
+    models = _model_names(variants, key.removesuffix(".model"))
+    return models if all(models) and len(set(models)) > 1 else ()
 
 
-def model_names(variants: Sequence[Variant], key: str) -> tuple[str, ...]:
+def _model_names(variants: Sequence[Variant], key: str) -> tuple[str, ...]:
     """Each variant's model at this key. A protocol that is tried under several metrics is known by its metric."""
-    models = [model_at(variant, key) for variant in variants]
-    metrics = [model_at(variant, f"{key}.metric") for variant in variants]
-    tried: dict[str, set[str]] = {}
-    for model, metric in zip(models, metrics, strict=True):
-        tried.setdefault(model, set()).add(metric)
-    return tuple(metric if len(tried[model]) > 1 else model for model, metric in zip(models, metrics, strict=True))
+    pairs = [(setting(variant, f"{key}.model"), setting(variant, f"{key}.metric.model")) for variant in variants]
+    tried = Counter(model for model, _ in set(pairs))
+    return tuple((metric if tried[model] > 1 else model) or "" for model, metric in pairs)

@@ -1,8 +1,6 @@
 """What a study found, in sentences. None calls a variant better than another unless the test of `Results.best` does."""
 
-import math
 from collections.abc import Iterator
-from dataclasses import replace
 
 from uavnet.campaign.columns import DROPPED, ESTIMATED
 from uavnet.campaign.labels import counted
@@ -11,10 +9,10 @@ from uavnet.report import tuning
 from uavnet.report.causes import outage_causes
 from uavnet.report.contrasts import Contrasts, opening
 from uavnet.report.factors import Factor
-from uavnet.report.gap import Gap, gaps, share_text
-from uavnet.report.quantities import per_cent, quantity
+from uavnet.report.gap import shortfall_finding
+from uavnet.report.quantities import capitalised, per_cent, quantity
 from uavnet.report.sentences import Finding, continued, listed, named
-from uavnet.report.study import MINOR_RISK, PLUGINS, Block, Comparison, Entry, Study
+from uavnet.report.study import MINOR_RISK, PLUGINS, Block, Comparison, Study, ranking
 
 _MOST_BLOCKS_IN_TURN = 3
 _MOST_HEADLINES = 3
@@ -31,16 +29,16 @@ def findings(study: Study, comparison: Comparison) -> list[Finding]:
     if comparison.topic == PLUGINS and not (comparison.subject and comparison.main.better):
         return []
     if comparison.subject is None:
-        found = [Finding(_alone(study, comparison, comparison.blocks[0].baseline))]
+        found = [Finding(_alone(study, comparison))]
     else:
-        found = list(_by_main_column(study, comparison, comparison.subject))
+        found = list(_by_main_column(comparison, comparison.subject))
     found += map(Finding, outage_causes(study, comparison))
     if comparison.subject:
         found.append(Finding(_bounds(study, comparison.blocks[0])))
-        found += (Finding(text, headline=False) for text in _by_other_columns(study, comparison, comparison.subject))
+        found += (Finding(text, headline=False) for text in _by_other_columns(comparison, comparison.subject))
         found.append(Finding(_baseline_trend(study, comparison), headline=False))
     if comparison.topic == "packets":
-        found += [Finding(_gap(study)), *_losses(study, comparison), *_estimates(study)]
+        found += [Finding(shortfall_finding(study)), *_losses(study, comparison), *_estimates(study)]
     return [finding for finding in found if finding.text]
 
 
@@ -57,7 +55,7 @@ def cautions(study: Study) -> list[str]:
     if len(results.seeds) == 1:
         beats = ", so it cannot show that one variant beats another" if study.factors else ""
         said.append(f"One seed gives no interval{beats}. Add seeds with --seeds.")
-    elif len(results.seeds) < _FEW_SEEDS and any(_has_unclear(study, each) for each in study.comparisons):
+    elif len(results.seeds) < _FEW_SEEDS and any(map(_has_unclear, study.comparisons)):
         said.append(f"With {len(results.seeds)} seeds, only large differences show clearly. Add seeds with --seeds.")
     if (precision := results.manifest.get("precision")) and not precision["reached"]:
         said.append(f"The interval of {named(precision['metric'])} did not get as narrow as --precision asked.")
@@ -66,31 +64,30 @@ def cautions(study: Study) -> list[str]:
     return [*said, *tuning.cautions(results)]
 
 
-def _has_unclear(study: Study, comparison: Comparison) -> bool:
+def _has_unclear(comparison: Comparison) -> bool:
     """Whether more seeds could tell some rival from the baseline."""
     column = comparison.main.column
-    ranking = study.contest(column, comparison)
     return any(
-        ranking.verdict(entry.variant.index, block.baseline.variant.index) == UNCLEAR
-        and study.difference(column, entry, block.baseline).half_width > 0
-        for block in comparison.blocks
-        for entry in block.rivals
+        comparison.contest(column).verdict(entry, entry.block.baseline) == UNCLEAR
+        and entry.minus(entry.block.baseline, column).half_width > 0
+        for entry in comparison.rivals
     )
 
 
-def _alone(study: Study, comparison: Comparison, entry: Entry) -> str:
+def _alone(study: Study, comparison: Comparison) -> str:
     def of(column: str) -> str:
-        return quantity(column).interval(study.estimate(column, entry))
+        return quantity(column).interval(comparison.baseline.estimate(column))
 
     if comparison.topic == "selection":
         return f"Outage was {of('outage')}. Switches came at {of('switches_per_s')}."
     if not study.ever_positive("delivered"):
         return "No packet was delivered."
-    return f"Delivery was {of('delivery_ratio')}. The mean delay was {of('delay_mean_ms')}."
+    main = quantity("goodput_bps" if comparison.main.column == "goodput_bps" else "delivery_ratio")
+    return f"{capitalised(main.name)} was {of(main.column)}. The mean delay was {of('delay_mean_ms')}."
 
 
-def _by_main_column(study: Study, comparison: Comparison, subject: Factor) -> Iterator[Finding]:
-    contrasts = Contrasts(study, comparison.main, study.contest(comparison.main.column, comparison))
+def _by_main_column(comparison: Comparison, subject: Factor) -> Iterator[Finding]:
+    contrasts = Contrasts(comparison.main, comparison.contest(comparison.main.column))
     blocks = comparison.blocks
     if len(blocks) == 1:
         yield Finding(_in_one_block(contrasts, subject, blocks[0]))
@@ -105,11 +102,11 @@ def _by_main_column(study: Study, comparison: Comparison, subject: Factor) -> It
             yield Finding(text, headline=number < _MOST_HEADLINES)
 
 
-def _by_other_columns(study: Study, comparison: Comparison, subject: Factor) -> Iterator[str]:
+def _by_other_columns(comparison: Comparison, subject: Factor) -> Iterator[str]:
     is_selection = comparison.topic == "selection"
     columns = _ALSO_RANKED.get(comparison.topic, ())
     for column in (column for column in columns if column in comparison.columns[1:]):
-        contrasts = Contrasts(study, quantity(column), study.contest(column, comparison))
+        contrasts = Contrasts(quantity(column), comparison.contest(column))
         if len(comparison.blocks) == 1:
             yield _in_one_block(contrasts, subject, comparison.blocks[0])
             continue
@@ -126,52 +123,23 @@ def _in_one_block(contrasts: Contrasts, subject: Factor, block: Block) -> str:
 def _baseline_trend(study: Study, comparison: Comparison) -> str:
     """How the baseline fares along a sweep, if that is the only other key."""
     sweep = comparison.sweep
-    if sweep is None or comparison.conditions != (sweep,):
+    if sweep is None or comparison.conditions != [sweep]:
         return ""
-    along = [replace(block.baseline, level=block.levels[sweep.key], label=block.label) for block in comparison.blocks]
-    ranking = study.ranking(comparison.main.column, [[entry.variant for entry in along]], MINOR_RISK)
-    trend = Contrasts(study, comparison.main, ranking).trend(sweep, along)
-    return continued(f"For {named(comparison.blocks[0].baseline.label)}, ", trend)
+    along = Block(study, [block.baseline.variant for block in comparison.blocks], [sweep]).entries
+    trend = Contrasts(comparison.main, ranking(comparison.main.column, [along], MINOR_RISK)).trend(sweep, along)
+    return continued(f"For {named(comparison.baseline.label)}, ", trend)
 
 
 def _bounds(study: Study, block: Block) -> str:
     bounds = [named(entry.label) for entry in block.yardsticks]
-    if not bounds or len(study.results.seeds) < 2:
+    if not bounds or not study.has_intervals:
         return ""
     return f"The ranking leaves out {listed(bounds)}, which {'is' if len(bounds) == 1 else 'are'} told true values."
 
 
-def _gap(study: Study) -> str:
-    found = gaps(study)
-    clear = [gap for gap in found if gap.is_clear]
-    if clear:
-        gap = max(clear, key=lambda each: each.size.mean)
-        where = f"With {named(gap.label)}, " if len(found) > 1 else ""
-        size = quantity("delivery_ratio").margin(gap.size)
-        return f"{where}{named(gap.bound)} delivered {size} more than {named(gap.baseline)}.{_closed(gap)}"
-    if any(gap.size.seeds > 1 for gap in found):
-        gap = found[0]
-        return f"{named(gap.bound)} did not clearly deliver more than {named(gap.baseline)}."
-    return ""
-
-
-def _closed(gap: Gap) -> str:
-    """The share of the choice with the highest mean, which is called the largest only if it leads clearly."""
-    shares = {label: share for label, share in gap.shares.items() if not math.isnan(share.mean)}
-    if not shares:
-        return ""
-    label = max(shares, key=lambda label: shares[label].mean)
-    share = "{}% {}".format(*share_text(shares[label])).rstrip()
-    if gap.best == [label] and len(shares) > 1:
-        return f" The largest share of that gap was closed by {named(label)}: {share}."
-    level = [named(other) for other in gap.best if other != label and other in shares]
-    beside = f", with no clear lead over {listed(level, 'or')}" if level else ""
-    return f" {named(label)} closed {share} of that gap{beside}."
-
-
 def _losses(study: Study, comparison: Comparison) -> Iterator[Finding]:
     def total(column: str) -> float:
-        return sum(sum(study.results.values(column, variant).values()) for variant in comparison.variants)
+        return sum(sum(entry.values(column).values()) for entry in comparison.entries)
 
     lost = {column: total(column) for column in study.metrics if column.startswith(DROPPED)}
     if dropped := sum(lost.values()):
@@ -187,9 +155,9 @@ def _losses(study: Study, comparison: Comparison) -> Iterator[Finding]:
             headline=comparison.subject is None,
         )
     waiting = 0.0
-    for variant in comparison.variants:
-        if (sent := study.results.estimate("sent", variant).mean) > 0:
-            waiting = max(waiting, study.results.estimate("in_flight", variant).mean / sent)
+    for entry in comparison.entries:
+        if (sent := entry.estimate("sent").mean) > 0:
+            waiting = max(waiting, entry.estimate("in_flight").mean / sent)
     if waiting > _NOTABLE_SHARE:
         yield Finding(
             f"Up to {per_cent(waiting)} of a variant's packets were still in flight when the run ended. They count as "
@@ -201,7 +169,7 @@ def _estimates(study: Study) -> Iterator[Finding]:
     errors = []
     for stem, name in ESTIMATED.items():
         what = quantity(f"estimate_{stem}_rms_db")
-        variants = [variant for variant in study.results.variants if study.has(what.column, [variant])]
+        variants = [variant for variant in study.results.variants if study.values(what.column, variant)]
         if variants:
             errors.append(f"{what.extent([study.results.estimate(what.column, v) for v in variants])} dB in {name}")
     if errors:

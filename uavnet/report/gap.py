@@ -1,33 +1,16 @@
-"""How much of the gap in delivery between the first routing choice and a bound each other choice closes."""
+"""The baseline's shortfall in delivery against a routing bound, and the share that each other choice makes up."""
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
 
-from uavnet.campaign.ranking import RISK
-from uavnet.campaign.results import Variant
 from uavnet.campaign.statistics import IntervalEstimate, mean
-from uavnet.report.factors import Factor, Level
-from uavnet.report.study import Study
+from uavnet.report.content import Cell, Table, TableColumn
+from uavnet.report.quantities import MISSING, quantity
+from uavnet.report.sentences import listed, named
+from uavnet.report.study import Entry, Study, ranking
+from uavnet.report.tables import number_cells
 
 _COLUMN = "delivery_ratio"
-
-
-@dataclass(frozen=True)
-class Gap:
-    """For one combination of the keys that are not about routing."""
-
-    label: str
-    baseline: str
-    bound: str
-    size: IntervalEstimate
-    """Bound − baseline."""
-    is_clear: bool
-    """Whether the bound clearly delivered more than the baseline."""
-    shares: dict[str, IntervalEstimate]
-    """By label; NaN unless the gap is clear."""
-    best: list[str]
-    """The labels of the choices, bounds aside, that are not clearly behind another."""
 
 
 def share_closed(
@@ -35,64 +18,104 @@ def share_closed(
 ) -> IntervalEstimate:
     """mean(values − floor) ÷ mean(ceiling − floor) over the seeds that all three have, with Fieller's 95% interval.
 
-    The interval holds each r for which the paired interval of gain − r·gap holds zero. It is bounded only where the gap
-    is clear of zero, and otherwise there is no share to state.
+    The interval holds each r for which the paired interval of gain − r·shortfall holds zero. It is bounded only
+    where the shortfall is clear of zero, and otherwise there is no share to state.
     """
     seeds = [seed for seed in values if seed in floor and seed in ceiling]
     gain = mean(values[seed] - floor[seed] for seed in seeds)
-    gap = mean(ceiling[seed] - floor[seed] for seed in seeds)
-    if gap.verdict != "higher":
+    shortfall = mean(ceiling[seed] - floor[seed] for seed in seeds)
+    if shortfall.verdict != "higher":
         return IntervalEstimate(len(seeds), math.nan, math.nan, math.nan)
     total = mean(values[seed] + ceiling[seed] - 2 * floor[seed] for seed in seeds)
-    covariance = (total.half_width**2 - gain.half_width**2 - gap.half_width**2) / 2
-    a = gap.mean**2 - gap.half_width**2
-    b = gain.mean * gap.mean - covariance
+    covariance = (total.half_width**2 - gain.half_width**2 - shortfall.half_width**2) / 2
+    a = shortfall.mean**2 - shortfall.half_width**2
+    b = gain.mean * shortfall.mean - covariance
     root = math.sqrt(max(0.0, b**2 - a * (gain.mean**2 - gain.half_width**2)))
-    return IntervalEstimate(len(seeds), gain.mean / gap.mean, (b - root) / a, (b + root) / a)
+    return IntervalEstimate(len(seeds), gain.mean / shortfall.mean, (b - root) / a, (b + root) / a)
 
 
-def gaps(study: Study) -> list[Gap]:
+class _Shortfall:
+    """In one combination of the keys that are not about routing. The first choice is the baseline."""
+
+    def __init__(self, choices: list[Entry], bound: Entry, is_clear: bool) -> None:
+        self.choices = choices
+        self.baseline = choices[0]
+        self.bound = bound
+        self.is_clear = is_clear
+        self.size = bound.minus(self.baseline, _COLUMN)
+
+    def share(self, choice: Entry) -> IntervalEstimate | None:
+        """None unless the bound clearly delivered more than the baseline."""
+        if not self.is_clear:
+            return None
+        share = share_closed(*(entry.values(_COLUMN) for entry in (choice, self.baseline, self.bound)))
+        return None if math.isnan(share.mean) else share
+
+
+def _shortfalls(study: Study) -> list[_Shortfall]:
     """Empty unless the study compares routing choices, of which some are bounds and some are not."""
-    routing = [factor for factor in study.factors if factor.is_routing and not factor.positions]
-    others = [factor for factor in study.factors if factor not in routing]
-    real: dict[tuple[Level, ...], list[Variant]] = {}
-    bounds: dict[tuple[Level, ...], list[Variant]] = {}
-    for variant in study.results.variants:
-        if study.has(_COLUMN, [variant]):
-            is_bound = any(variant.values[factor.key] in factor.bounds for factor in routing)
-            levels = tuple(variant.values[factor.key] for factor in others)
-            (bounds if is_bound else real).setdefault(levels, []).append(variant)
-    settings = [levels for levels in real if levels in bounds]
-    ends = [(real[levels][0], bound) for levels in settings for bound in bounds[levels]]
-    to_bounds = study.ranking(_COLUMN, ends, RISK)
-    among_real = study.ranking(_COLUMN, [real[levels] for levels in settings], RISK)
-
-    def label(variant: Variant) -> str:
-        return ", ".join(factor.phrase(variant.values[factor.key]) for factor in routing)
-
-    def delivery(variant: Variant) -> dict[int, float]:
-        return study.results.values(_COLUMN, variant)
-
-    def gap(levels: tuple[Level, ...]) -> Gap:
-        first, *rest = real[levels]
-        bound = max(bounds[levels], key=lambda variant: study.results.estimate(_COLUMN, variant).mean)
-        is_clear = to_bounds.verdict(bound.index, first.index) == "higher"
-        ceiling = delivery(bound) if is_clear else {}
-        best = among_real.best([variant.index for variant in real[levels]], "higher")
-        return Gap(
-            label=", ".join(map(Factor.phrase, others, levels)),
-            baseline=label(first),
-            bound=label(bound),
-            size=study.results.difference(_COLUMN, bound, first),
-            is_clear=is_clear,
-            shares={label(variant): share_closed(delivery(variant), delivery(first), ceiling) for variant in rest},
-            best=[label(study.results.variants[index]) for index in best],
-        )
-
-    return list(map(gap, settings))
+    settings = []
+    for block in study.blocks([factor for factor in study.factors if factor.is_routing and not factor.positions]):
+        choices = [entry for entry in block.entries if entry.values(_COLUMN) and not entry.is_bound]
+        bounds = [entry for entry in block.entries if entry.values(_COLUMN) and entry.is_bound]
+        if choices and bounds:
+            settings.append((choices, bounds))
+    to_bounds = ranking(_COLUMN, [(choices[0], bound) for choices, bounds in settings for bound in bounds])
+    found = []
+    for choices, bounds in settings:
+        bound = max(bounds, key=lambda entry: entry.estimate(_COLUMN).mean)
+        found.append(_Shortfall(choices, bound, to_bounds.verdict(bound, choices[0]) == "higher"))
+    return found
 
 
-def share_text(share: IntervalEstimate) -> tuple[str, str]:
-    """The share in per cent, and its interval in brackets unless both ends are written alike."""
+def shortfall_finding(study: Study) -> str:
+    """The largest clear shortfall, and who makes up most of it. That is called the largest share only in a lead."""
+    found = _shortfalls(study)
+    if all(each.size.seeds < 2 for each in found):
+        return ""
+    widest = max((each for each in found if each.is_clear), key=lambda each: each.size.mean, default=found[0])
+    bound = named(widest.bound.label)
+    baseline = named(widest.baseline.label)
+    if not widest.is_clear:
+        return f"{bound} did not clearly deliver more than {baseline}."
+    where = f"With {named(widest.bound.block.label)}, " if len(found) > 1 else ""
+    text = f"{where}{bound} delivered {quantity(_COLUMN).margin(widest.size)} more than {baseline}."
+    shares = {choice: share for choice in widest.choices[1:] if (share := widest.share(choice))}
+    if not shares:
+        return text
+    first = max(shares, key=lambda choice: shares[choice].mean)
+    cell = _cell(shares[first])
+    share_text = f"{cell.value}% {cell.spread}".rstrip()
+    best = ranking(_COLUMN, [each.choices for each in found]).best(widest.choices, "higher")
+    if best == [first] and len(shares) > 1:
+        return f"{text} The largest share of that shortfall was made up by {named(first.label)}: {share_text}."
+    level = [named(choice.label) for choice in best if choice is not first and choice in shares]
+    beside = f", with no clear lead over {listed(level, 'or')}" if level else ""
+    return f"{text} {named(first.label)} made up {share_text} of that shortfall{beside}."
+
+
+def shortfall_table(study: Study) -> Table | None:
+    """The share that each choice makes up, in every setting. None if no shortfall is clear."""
+    found = [each for each in _shortfalls(study) if len(each.choices) > 1]
+    if not any(each.is_clear for each in found):
+        return None
+    baselines = listed(dict.fromkeys(named(each.baseline.label) for each in found), "or")
+    bounds = listed(dict.fromkeys(named(each.bound.label) for each in found), "or")
+    title = f"Shortfall in delivery of {baselines} against {bounds}, and the share that each choice makes up"
+    labels = [[each.bound.block.label] if each.bound.block.label else [] for each in found]
+    table = Table(title, "gap", [""] if labels[0] else [], labels)
+    sizes = number_cells(study, quantity(_COLUMN), [each.size for each in found], signed=True)
+    table.columns.append(TableColumn("Shortfall", "points", sizes))
+    shares = [{choice.label: each.share(choice) for choice in each.choices[1:]} for each in found]
+    for label in dict.fromkeys(label for own in shares for label in own):
+        table.columns.append(TableColumn(label, "%", [_cell(own.get(label)) for own in shares]))
+    table.remarks.append("In brackets is Fieller's 95% interval. A shortfall that is not clear of zero has no shares.")
+    return table
+
+
+def _cell(share: IntervalEstimate | None) -> Cell:
+    """In per cent, with its interval in brackets unless both ends are written alike."""
+    if share is None:
+        return Cell(MISSING)
     middle, low, high = (str(round(100 * value)).replace("-", "−") for value in share[1:])
-    return middle, "" if low == high else f"({low} to {high})"
+    return Cell(middle, "" if low == high else f"({low} to {high})")

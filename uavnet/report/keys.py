@@ -34,12 +34,6 @@ def setting(variant: Variant, key: str) -> Any:
     return value
 
 
-def model_at(variant: Variant, key: str) -> str:
-    """The name of the model that the key holds, or empty."""
-    value = setting(variant, key)
-    return str(value.get("model", "")) if isinstance(value, dict) else ""
-
-
 def key_words(key: str) -> tuple[str, str]:
     """What a key sets and whose it is, and its unit.
 

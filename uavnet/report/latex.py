@@ -4,7 +4,6 @@ import re
 import textwrap
 import unicodedata
 from collections.abc import Iterator
-from dataclasses import replace
 
 from uavnet.report.content import BY_CHANCE, FOOTNOTES, Cell, Table, TableColumn
 from uavnet.report.sentences import pieces
@@ -46,10 +45,7 @@ def latex_tables(table: Table, width_in: float) -> dict[str, str]:
     """The source of each part of the table, by the stem of its file. A part fits the width, and one page."""
     letters = int(_LETTERS_PER_INCH * width_in)
     longest_label = letters // (2 + len(table.label_headings) // 2) - _GAP_LETTERS
-    label_widths = [
-        min(longest_label, max(map(len, [*heading.split(), *(labels[place] for labels in table.labels)])))
-        for place, heading in enumerate(table.label_headings)
-    ]
+    label_widths = [min(longest_label, max(map(len, head.split() + labels))) for head, labels in table.label_columns()]
 
     def fits(columns: list[TableColumn]) -> bool:
         widths = label_widths + list(map(_letters, columns))
@@ -71,23 +67,11 @@ def _pages(table: Table, label_widths: list[int]) -> Iterator[Table]:
     for row, labels in enumerate(table.labels):
         height = max((len(_lines(*each)) for each in zip(labels, label_widths, strict=True)), default=1)
         if lines and lines + height > _LINES_PER_PAGE:
-            yield _rows(table, start, row)
+            yield table.rows(start, row)
             start = row
             lines = 0
         lines += height
-    yield _rows(table, start, len(table.labels))
-
-
-def _rows(table: Table, start: int, stop: int) -> Table:
-    """The first of these rows spells out the labels that it repeats from above."""
-    upward = zip(*reversed(table.labels[: start + 1]), strict=True)
-    first = [next(filter(None, labels), "") for labels in upward]
-    return replace(
-        table,
-        labels=[first, *table.labels[start + 1 : stop]],
-        starts=[row - start for row in table.starts],
-        columns=[replace(column, cells=column.cells[start:stop]) for column in table.columns],
-    )
+    yield table.rows(start, len(table.labels))
 
 
 def escaped(text: str) -> str:

@@ -16,8 +16,9 @@ def markdown(report: Report) -> str:
     parts += ["\n".join(f"- {_sentence(sentence)}" for sentence in each) for each in report.findings.values()]
     for table in report.tables:
         parts += [f"## {_sentence(table.title)}", _table(table), *map(_sentence, table.notes)]
-    for figure in report.figures:
-        parts += [f"## {_text(figure.title)}", f"![{_text(figure.title)}]({figure.path}.png)", _text(figure.caption)]
+    for chart in report.charts:
+        title = _text(chart.title)
+        parts += [f"## {title}", f"![{title}](figures/{chart.stem}.png)", _text(chart.caption)]
     parts += ["## Method", _text(report.method)]
     return "\n\n".join(filter(None, parts)) + "\n"
 
@@ -32,9 +33,7 @@ def _sentence(sentence: str) -> str:
 
 def _table(table: Table) -> str:
     """Padded, so that it lines up as plain text too."""
-    columns = [
-        [heading, *(labels[place] for labels in table.labels)] for place, heading in enumerate(table.label_headings)
-    ]
+    columns = [[heading, *labels] for heading, labels in table.label_columns()]
     for column in table.columns:
         cells = (f"{line} {cell.verdict}".rstrip() for line, cell in zip(column.lined_up(), column.cells, strict=True))
         columns.append([column.heading, *cells])

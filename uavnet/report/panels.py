@@ -16,10 +16,10 @@ from numpy.typing import NDArray
 from uavnet.campaign.columns import THEORY
 from uavnet.campaign.labels import counted
 from uavnet.campaign.statistics import IntervalEstimate
-from uavnet.report.factors import Factor, Level, level_text
-from uavnet.report.quantities import Quantity, capitalised
+from uavnet.report.factors import Factor, level_text
+from uavnet.report.quantities import Quantity, capitalised, unit_in_brackets
 from uavnet.report.sentences import listed
-from uavnet.report.study import Comparison, Row, Study
+from uavnet.report.study import Comparison, Entry, Study
 from uavnet.report.style import INK, MUTED, add_legend, text_scale, wrapped
 
 MOST_SERIES = 10
@@ -47,37 +47,33 @@ class Panel:
         if not self.baseline:
             return self.what.heading
         baseline = self.baseline if len(self.baseline) <= _LONGEST_BASELINE else "the baseline"
-        unit = self.what.difference_unit
-        return f"Difference from {baseline}" + (f" ({unit})" if unit else "")
+        return unit_in_brackets(f"Difference from {baseline}", self.what.difference_unit)
 
-    def shows(self, row: Row) -> bool:
+    def shows(self, entry: Entry) -> bool:
         """The baseline has no difference from itself."""
-        block, entry = row
-        return not (self.baseline and entry is block.baseline)
+        return not (self.baseline and entry is entry.block.baseline)
 
-    def estimate(self, study: Study, row: Row) -> IntervalEstimate:
+    def estimate(self, entry: Entry) -> IntervalEstimate:
         """In the column's own unit."""
-        block, entry = row
-        if self.baseline:
-            return study.difference(self.what.column, entry, block.baseline)
-        return study.estimate(self.what.column, entry)
+        column = self.what.column
+        return entry.minus(entry.block.baseline, column) if self.baseline else entry.estimate(column)
 
-    def measure(self, study: Study, rows: Sequence[Row]) -> NDArray[np.float64]:
-        """The rows' means, the low ends of their intervals and the high ends, in the unit shown."""
-        return self.what.scale * np.array([self.estimate(study, row)[1:] for row in rows]).T
+    def measure(self, entries: Sequence[Entry]) -> NDArray[np.float64]:
+        """The means, the low ends of their intervals and the high ends, in the unit shown."""
+        return self.what.scale * np.array([self.estimate(entry)[1:] for entry in entries]).T
 
-    def theory(self, study: Study, rows: Sequence[Row]) -> list[float]:
+    def theory(self, entries: Sequence[Entry]) -> list[float]:
         """In the unit shown. NaN where there is none, and for a difference."""
         if self.baseline:
-            return [math.nan] * len(rows)
-        return [study.estimate(THEORY + self.what.column, entry).mean * self.what.scale for _, entry in rows]
+            return [math.nan] * len(entries)
+        return [entry.estimate(THEORY + self.what.column).mean * self.what.scale for entry in entries]
 
 
 def panels_of(study: Study, comparison: Comparison) -> list[Panel]:
     """The main quantity, its difference from the baseline, and up to two more."""
     panels = [Panel(comparison.main)]
-    if comparison.subject and len(study.results.seeds) > 1 and comparison.sweep is not comparison.subject:
-        panels.append(Panel(comparison.main, comparison.subject.title(comparison.baseline)))
+    if study.has_intervals and comparison.sweep is not comparison.subject:
+        panels.append(Panel(comparison.main, comparison.baseline.title))
     others = _BESIDE_MAIN.get(comparison.topic, comparison.columns[1:3])
     return panels + [
         Panel(study.quantity(column))
@@ -139,14 +135,10 @@ def set_value_axis(axes: Axes, name: Literal["x", "y"], panel: Panel, means: Seq
         set_limits(min(positive) / 2, 2 * max(positive))
 
 
-def add_series_legend(
-    study: Study, figure: Figure, subject: Factor, handles: dict[Level, Any], panels: Sequence[Panel]
-) -> None:
-    """Of these levels, and of theory if a panel has any."""
-    entries = {subject.title(level): handle for level, handle in handles.items()}
-    if any(study.has(THEORY + panel.what.column) for panel in panels):
-        entries["theory"] = Line2D([], [], **THEORY_STYLE)
-    add_legend(figure, entries=entries)
+def add_series_legend(study: Study, figure: Figure, panels: Sequence[Panel]) -> None:
+    """Of all that is labelled, and of theory if a panel has any."""
+    has_theory = any(study.has(THEORY + panel.what.column) for panel in panels)
+    add_legend(figure, entries={"theory": Line2D([], [], **THEORY_STYLE)} if has_theory else {})
 
 
 def panel_names(panels: Sequence[Panel]) -> str:
@@ -157,7 +149,7 @@ def panel_names(panels: Sequence[Panel]) -> str:
 def panel_caption(study: Study, panels: Sequence[Panel], intervals: str, left_out: bool) -> str:
     """`intervals` is what they are drawn as, and `left_out` whether some variants are not shown."""
     results = study.results
-    if len(results.seeds) > 1:
+    if study.has_intervals:
         text = f"Pooled over {counted(len(results.seeds), 'seed')}; the {intervals} are 95% intervals."
     else:
         text = "One seed, so there are no intervals."

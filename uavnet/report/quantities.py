@@ -1,4 +1,4 @@
-"""The names and units under which metrics are shown, and how their numbers are rounded."""
+"""The names and units under which columns are shown, and how their numbers are rounded."""
 
 import math
 import re
@@ -55,7 +55,7 @@ class Quantity:
     @property
     def heading(self) -> str:
         """`Delivery (%)`."""
-        return capitalised(self.name) + (f" ({self.unit})" if self.unit else "")
+        return unit_in_brackets(capitalised(self.name), self.unit)
 
     @property
     def difference_unit(self) -> str:
@@ -160,6 +160,11 @@ def capitalised(text: str) -> str:
 def with_unit(number: str, unit: str) -> str:
     """`5 ms`, `5%` or `5 per second`."""
     return number + {"": "", "%": "%", "1/s": " per second"}.get(unit, f" {unit}")
+
+
+def unit_in_brackets(name: str, unit: str) -> str:
+    """`Delay (ms)`, or the name alone if it has no unit."""
+    return f"{name} ({unit})" if unit else name
 
 
 def span(low: str, high: str) -> str:

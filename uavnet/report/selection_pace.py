@@ -14,13 +14,17 @@ from uavnet.report.factors import POLICY
 from uavnet.report.keys import label_words, setting
 from uavnet.report.series import Series, series_for
 from uavnet.report.study import Study
-from uavnet.report.style import Chart, add_legend, line_style, new_figure, plain_log_ticks
+from uavnet.report.style import Chart, add_legend, keep_apart, line_style, new_figure, plain_log_ticks
 
 _PACE_UNITS = {"interval_s": "s", "interval_wavelengths": "λ"}
 _WITH_PACE = ("interval", "window", "probe_interval")
 _MOST_CURVES = 16
 _FEWEST_PACES = 3
-_OFFSETS_PT = ((3, 3), (-3, 3), (3, -3), (-3, -3))
+_CORNERS = [
+    {"position": (right_pt, up_pt), "ha": side, "va": end}
+    for up_pt, end in ((3, "bottom"), (-3, "top"))
+    for right_pt, side in ((3, "left"), (-3, "right"))
+]
 
 
 class _Curve(NamedTuple):
@@ -52,7 +56,7 @@ def trade_off(study: Study) -> Chart | None:
     add_legend(figure)
     plain_log_ticks(axes.xaxis)
     figure.draw_without_rendering()
-    _keep_apart(notes, axes)
+    keep_apart(notes, _CORNERS, lambda box: _is_free(axes, box))
     caption = (
         "Each point is one decision interval, written beside it where there is room, with 95% intervals. Lower and "
         "further left is better. A policy that never switches is a level line."
@@ -64,7 +68,7 @@ def _curves(study: Study) -> list[_Curve]:
     outside = [factor for factor in study.factors if not factor.key.startswith(POLICY)]
     found: dict[str, _Curve] = {}
     for variant in study.results.variants:
-        if not (policy := setting(variant, POLICY)) or not study.has("outage", [variant]):
+        if not (policy := setting(variant, POLICY)) or not study.values("outage", variant):
             continue
         curve = _Curve(
             rule={key: value for key, value in policy.items() if not key.startswith(_WITH_PACE)},
@@ -89,14 +93,12 @@ def _draw(axes: Axes, results: Results, curve: _Curve, label: str, series: Serie
     variants = sorted(curve.variants, key=curve.pace)
     moving = [variant for variant in variants if results.estimate("switches_per_s", variant).mean > 0]
     if not moving:
-        axes.axhline(
-            100 * results.estimate("outage", variants[0]).mean, label=label, **line_style(series, marker=False)
-        )
+        axes.axhline(100 * results.estimate("outage", variants[0]).mean, **line_style(series, label, marker=False))
         return []
     rates = [results.estimate("switches_per_s", variant).mean for variant in moving]
     mean, low, high = 100 * np.array([results.estimate("outage", variant)[1:] for variant in moving]).T
-    style = line_style(series) if len(moving) > 1 else line_style(series, linestyle="none")
-    axes.plot(rates, mean, label=label, **style)
+    style = line_style(series, label) if len(moving) > 1 else line_style(series, label, linestyle="none")
+    axes.plot(rates, mean, **style)
     axes.vlines(rates, low, high, color=style["color"], linewidth=0.5, alpha=0.5)
     if not curve.pace_key:
         return []
@@ -107,18 +109,9 @@ def _draw(axes: Axes, results: Results, curve: _Curve, label: str, series: Serie
     ]
 
 
-def _keep_apart(notes: list[Annotation], axes: Axes) -> None:
-    """Each takes the first corner of its point that is inside the axes and free, or is left out."""
+def _is_free(axes: Axes, box: Bbox) -> bool:
+    """Whether it is inside the axes, and on no line."""
     frame = axes.get_window_extent()
-    paths = [line.get_path().transformed(line.get_transform()) for line in axes.lines]
-    taken: list[Bbox] = []
-    for note in notes:
-        for right, up in _OFFSETS_PT:
-            note.set(position=(right, up), ha="left" if right > 0 else "right", va="bottom" if up > 0 else "top")
-            box = note.get_window_extent()
-            is_free = not box.count_overlaps(taken) and not any(p.intersects_bbox(box, filled=False) for p in paths)
-            if is_free and frame.contains(*box.min) and frame.contains(*box.max):
-                taken.append(box)
-                break
-        else:
-            note.remove()
+    paths = (line.get_path().transformed(line.get_transform()) for line in axes.lines)
+    is_inside = frame.contains(*box.min) and frame.contains(*box.max)
+    return is_inside and not any(path.intersects_bbox(box, filled=False) for path in paths)

@@ -10,12 +10,12 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from uavnet.report.quantities import printable
-from uavnet.report.series import Series, series_for
+from uavnet.report.series import series_for
 from uavnet.report.style import INK, MUTED, Chart, add_legend, line_style, new_figure, paper_style, save_chart, wrapped
 
 Details = Mapping[str, Any]
 
-_RAREST_SHOWN = 1e-4
+RAREST_SHOWN = 1e-4
 _LONGEST_LABEL = 44
 _MOST_REPLAY_TRACES = 2
 _LANE = 0.065
@@ -72,25 +72,25 @@ def draw_trace(axes: Axes, trace: Details, details: Details, handles: dict[str, 
 
 
 def draw_distributions(
-    axes: Axes, curves: Mapping[str, Sequence[Details]], series: Sequence[Series], offset_db: float = 0.0
-) -> dict[str, Any]:
-    """A curve for each label: the mean of its runs' distributions. Returns their lines by label."""
-    thresholds_db = {run["threshold_db"] for runs in curves.values() for run in runs}
+    axes: Axes, curves: Sequence[Sequence[Details]], styles: Sequence[dict[str, Any]], offset_db: float = 0.0
+) -> list[Line2D]:
+    """Each curve is the mean of its runs' distributions."""
+    thresholds_db = {run["threshold_db"] for runs in curves for run in runs}
     shown_db = list(thresholds_db)
     rarest = 0.1
-    lines = {}
-    for (label, runs), own in zip(curves.items(), series, strict=True):
+    lines = []
+    for runs, style in zip(curves, styles, strict=True):
         ends_db = [level for run in runs for level in (run["levels_db"][0], run["levels_db"][-1])]
         levels_db = np.arange(min(ends_db) - 40, max(ends_db) + 40, 0.5)
         below = np.mean([np.interp(levels_db, run["levels_db"], run["below"]) for run in runs], axis=0)
-        (lines[label],) = axes.plot(levels_db + offset_db, below, markevery=0.17, **line_style(own))
-        rising_db = levels_db[below - below[0] >= _RAREST_SHOWN]
+        lines += axes.plot(levels_db + offset_db, below, markevery=0.17, **style)
+        rising_db = levels_db[below - below[0] >= RAREST_SHOWN]
         if rising_db.size:
             shown_db += [rising_db[0], levels_db[np.argmax(below >= 0.995)]]
             rarest = min(rarest, below[below > 0].min())
     for threshold_db in thresholds_db:
         axes.axvline(threshold_db + offset_db, color=MUTED, linewidth=0.7, linestyle="-.")
-    axes.set_ylim(max(_RAREST_SHOWN, rarest / 2), 1.2)
+    axes.set_ylim(max(RAREST_SHOWN, rarest / 2), 1.2)
     axes.set_yscale("log")
     axes.set_xlim(min(shown_db) + offset_db - 2, max(shown_db) + offset_db + 2)
     axes.set_ylabel("Share of time below")
@@ -109,11 +109,11 @@ def save_replay_chart(runs: Mapping[str, Details], unit: str, path: Path) -> Non
             draw_trace(axes, runs[label]["traces"][0], runs[label], handles)
             axes.set_title(short(label), loc="left")
             axes.set(xlabel="Time (s)", ylabel=f"Level ({unit})")
-        curves = {label: [details["distribution"]] for label, details in runs.items()}
-        series = series_for([label.partition(" ")[0] for label in curves])
-        lines = draw_distributions(grid[-1], curves, series, runs[traced[0]]["offset_db"])
+        curves = [[details["distribution"]] for details in runs.values()]
+        styles = [line_style(series) for series in series_for([label.partition(" ")[0] for label in runs])]
+        lines = draw_distributions(grid[-1], curves, styles, runs[traced[0]]["offset_db"])
         grid[-1].set_xlabel(f"Served level ({unit})")
-        grid[-1].legend(lines.values(), map(short, lines), loc="upper left", ncols=1 + len(curves) // 7)
+        grid[-1].legend(lines, map(short, runs), loc="upper left", ncols=1 + len(curves) // 7)
         add_legend(figure, entries=_with_key(handles))
     save_chart(Chart("Selection on measured levels", "", path.stem, figure), path.parent)
 

@@ -4,8 +4,6 @@ import zlib
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from uavnet.report.factors import Factor, Level
-
 PATTERNS = 13
 """As many as there are colours, markers and hatchings."""
 _FAMILIES = (
@@ -36,15 +34,6 @@ def series_for(models: Sequence[str]) -> list[Series]:
     for series in own:
         found.append(series._replace(pattern=spare.pop(0)) if series in found and spare else series)
     return found
-
-
-def level_series(factor: Factor | None) -> dict[Level, Series]:
-    """By level. Levels that are not different models go by their order."""
-    if factor is None:
-        return {"": Series(0, 0)}
-    if factor.models:
-        return dict(zip(factor.levels, series_for(factor.models), strict=True))
-    return {level: Series(place, place) for place, level in enumerate(factor.levels)}
 
 
 def _own(model: str) -> Series:

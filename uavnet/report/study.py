@@ -6,15 +6,18 @@ subject, whose values are set side by side, and every combination of the other k
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from dataclasses import replace
+from functools import cache, cached_property
+from typing import Any
 
 from uavnet.campaign.columns import DROPPED, THEORY, WITH_FRAMES, WITH_SELECTION, is_built_in
+from uavnet.campaign.labels import counted
 from uavnet.campaign.ranking import RISK, Ranking
 from uavnet.campaign.results import Results, Variant
 from uavnet.campaign.statistics import IntervalEstimate
-from uavnet.report.factors import Factor, Level, read_factor
+from uavnet.report.factors import Factor, grouped
 from uavnet.report.quantities import Quantity, quantity
+from uavnet.report.series import Series
 
 MINOR_RISK = 0.01
 """For every ranking but that by a topic's main column, so that they add little to its chance of a false lead."""
@@ -33,110 +36,140 @@ _TWINS = {"unavailable": "outage", "shared_capacity_bps_hz": "net_capacity_bps_h
 """A column that is left out where it says no more than the other."""
 
 
-@dataclass(frozen=True)
 class Entry:
-    """One value of the subject in one block."""
+    """A variant in a block.
 
-    level: Level
-    label: str
-    variant: Variant
-    is_bound: bool = False
-    """Whether the level is one of the subject's `bounds`."""
+    Attributes:
+        label: Its values of the block's subjects, for a sentence. `title` gives them for a figure.
+        is_bound: Whether one of those values is among its subject's `bounds`.
+    """
+
+    def __init__(self, block: "Block", variant: Variant, subjects: Sequence[Factor], place: int) -> None:
+        self.block = block
+        self.variant = variant
+        levels = [factor.level(variant) for factor in subjects]
+        self.label = ", ".join(map(Factor.phrase, subjects, levels))
+        self.title = ", ".join(map(Factor.title, subjects, levels))
+        self.series = subjects[0].series[levels[0]] if len(subjects) == 1 else Series(place, place)
+        self.is_bound = any(factor.level(variant) in factor.bounds for factor in subjects)
+
+    def values(self, column: str) -> dict[int, float]:
+        """By seed."""
+        return self.block.study.values(column, self.variant)
+
+    def estimate(self, column: str) -> IntervalEstimate:
+        """NaN for a column that the folder lacks."""
+        study = self.block.study
+        return study.results.estimate(column, self.variant) if column in study.metrics else _NO_VALUE
+
+    def details(self, seed: int | None = None) -> dict[str, Any]:
+        """One run's data for figures, by default the first seed's."""
+        return self.block.study.results.details(self.variant, seed)
+
+    def minus(self, other: "Entry", column: str) -> IntervalEstimate:
+        """The size of a difference. Whether it is clear is for a `ranking` to say."""
+        return self.block.study.difference(column, self.variant.index, other.variant.index)
 
 
-@dataclass(frozen=True)
 class Block:
-    """The variants that differ in the subject alone."""
+    """Variants that differ in the subjects alone.
 
-    levels: dict[str, Level]
-    label: str
-    """The other keys' values, for a sentence."""
-    titles: tuple[str, ...]
-    """The same for a figure, key by key."""
-    entries: tuple[Entry, ...]
-    baseline: Entry
+    Attributes:
+        levels: Its values of the other keys. `label` gives them for a sentence, and `titles` for a figure.
+        rivals: The entries that are ranked. Bounds stand apart as `yardsticks`, unless that leaves no contest.
+        baseline: The entry that the others are set against.
+    """
 
-    @cached_property
-    def rivals(self) -> list[Entry]:
-        """The entries that are ranked. Bounds stand apart, unless that leaves no contest."""
+    def __init__(
+        self, study: "Study", variants: Sequence[Variant], subjects: Sequence[Factor], others: Sequence[Factor] = ()
+    ) -> None:
+        self.study = study
+        self.levels = {factor: factor.level(variants[0]) for factor in others}
+        self.label = ", ".join(factor.phrase(level) for factor, level in self.levels.items())
+        self.titles = tuple(factor.title(level) for factor, level in self.levels.items())
+        self.entries = [Entry(self, variant, subjects, place) for place, variant in enumerate(variants)]
         real = [entry for entry in self.entries if not entry.is_bound]
-        return real if len(real) > 1 else list(self.entries)
-
-    @cached_property
-    def yardsticks(self) -> list[Entry]:
-        """The entries that are not `rivals`."""
-        return [entry for entry in self.entries if entry.is_bound and len(self.rivals) < len(self.entries)]
+        self.rivals = real if len(real) > 1 else self.entries
+        self.yardsticks = [entry for entry in self.entries if entry not in self.rivals]
+        self.baseline = self.entries[0]
 
 
-Row = tuple[Block, Entry]
-"""One variant, as a row of a table has it."""
+def measured(column: str, entries: Iterable[Entry]) -> list[Entry]:
+    """Those that have a value for the column."""
+    return [entry for entry in entries if not math.isnan(entry.estimate(column).mean)]
 
 
-@dataclass(frozen=True)
+def by_label(entries: Iterable[Entry]) -> dict[str, list[Entry]]:
+    """The entries of each value of the subject."""
+    return grouped(entries, lambda entry: entry.label)
+
+
+def ranking(column: str, groups: Iterable[Sequence[Entry]], risk: float = RISK) -> Ranking[Entry]:
+    """The test behind `Results.best`, made for all the groups together."""
+    return Ranking(lambda entry, other: entry.minus(other, column), groups, risk)
+
+
 class Comparison:
-    """How one topic sets the variants side by side."""
+    """How one topic, which is `packets`, `selection` or `PLUGINS`, sets the variants side by side.
 
-    topic: str
-    """`packets`, `selection` or `PLUGINS`."""
-    columns: tuple[str, ...]
-    """Those that its table shows, starting with the main one."""
-    subject: Factor | None
-    conditions: tuple[Factor, ...]
-    variants: tuple[Variant, ...]
-    """Of those that differ only in an ignored key, the first."""
-    baseline: Level
-    ignored: tuple[Factor, ...]
-    """The keys that change no number of this topic, under any seed."""
-    main: Quantity
-    """The column by which variants are judged."""
+    Attributes:
+        stem: How the names of its files start.
+        main: The column by which variants are judged. It is the first of `columns`, which its table shows.
+        ignored: The keys that change no number of this topic, under any seed. They are held at their first value.
+        conditions: The other keys but the subject. Each combination of them is one of `blocks`.
+        entries: Those of all the blocks, as are `rivals`. `baseline` is that of the first block.
+        sweep: The key for the horizontal axis of curves, if there is one.
+    """
 
-    @property
-    def stem(self) -> str:
-        """How the names of its files start."""
-        return self.topic.split()[-1]
+    def __init__(self, study: "Study", topic: str, columns: list[str], also_shown: list[str]) -> None:
+        self.topic = topic
+        self.stem = topic.split()[-1]
+        self.main = _goal(study, topic) or study.quantity(columns[0])
+        self.columns = list(dict.fromkeys([self.main.column, *filter(study.has, columns)]))
+        self._contests: dict[str, Ranking[Entry]] = {}
+
+        own = [factor for factor in study.factors if factor.is_selection == (topic == "selection")]
+        has_other_topic = study.ever_positive("sent") if topic == "selection" else study.has("outage")
+        foreign = [factor for factor in study.factors if factor not in own and has_other_topic]
+        self.ignored = [factor for factor in foreign if _changes_nothing(study, factor, self.columns + also_shown)]
+        factors = [factor for factor in study.factors if factor not in self.ignored]
+        self.subject = min(factors, key=lambda factor: _reluctance(factor, factor in own), default=None)
+        self.conditions = [factor for factor in factors if factor is not self.subject]
+        subjects = [self.subject] if self.subject else []
+        sweeps = [x for x in self.conditions if x.positions] or [x for x in subjects if x.positions]
+        self.sweep = max(sweeps, key=lambda factor: len(factor.levels), default=None)
+
+        self.blocks = study.blocks(subjects, held=self.ignored)
+        self.entries = [entry for block in self.blocks for entry in block.entries]
+        self.rivals = [entry for block in self.blocks for entry in block.rivals]
+        place = _baseline(study, self.subject, self.main.column) if self.subject else 0
+        for block in self.blocks:
+            block.baseline = block.entries[place]
+        self.baseline = self.blocks[0].baseline
+
+    def contest(self, column: str) -> Ranking[Entry]:
+        """The ranking of the rivals in every block."""
+        if column not in self._contests:
+            risk = RISK if column == self.main.column else MINOR_RISK
+            self._contests[column] = ranking(column, [block.rivals for block in self.blocks], risk)
+        return self._contests[column]
+
+    def verdict(self, entry: Entry, other: Entry) -> str:
+        """In the main column, for two of one block. The differences from yardsticks have a test of their own."""
+        has_yardstick = {entry, other} & set(entry.block.yardsticks)
+        return (self._against_yardsticks if has_yardstick else self.contest(self.main.column)).verdict(entry, other)
 
     @cached_property
-    def blocks(self) -> list[Block]:
-        """One for each combination of the conditions."""
-        found: dict[tuple[Level, ...], list[Entry]] = {}
-        for variant in self.variants:
-            levels = tuple(variant.values[factor.key] for factor in self.conditions)
-            found.setdefault(levels, []).append(self._entry(variant))
-        return [
-            Block(
-                levels={factor.key: level for factor, level in zip(self.conditions, levels, strict=True)},
-                label=", ".join(map(Factor.phrase, self.conditions, levels)),
-                titles=tuple(map(Factor.title, self.conditions, levels)),
-                entries=tuple(entries),
-                baseline=next(entry for entry in entries if entry.level == self.baseline),
-            )
-            for levels, entries in found.items()
-        ]
-
-    @property
-    def rows(self) -> list[Row]:
-        """Every entry, block by block."""
-        return [(block, entry) for block in self.blocks for entry in block.entries]
-
-    @property
-    def sweep(self) -> Factor | None:
-        """The key for the horizontal axis of curves."""
-        sweeps = [factor for factor in self.conditions if factor.positions]
-        if sweeps:
-            return max(sweeps, key=lambda factor: len(factor.levels))
-        return self.subject if self.subject and self.subject.positions else None
-
-    def _entry(self, variant: Variant) -> Entry:
-        if self.subject is None:
-            return Entry("", "", variant)
-        level = variant.values[self.subject.key]
-        return Entry(level, self.subject.phrase(level), variant, level in self.subject.bounds)
+    def _against_yardsticks(self) -> Ranking[Entry]:
+        pairs = [(entry, bound) for entry in self.entries for bound in entry.block.yardsticks if entry is not bound]
+        return ranking(self.main.column, pairs)
 
 
 class Study:
     """The comparisons of a result folder, and their numbers.
 
     Attributes:
+        size: As in `6 variants × 5 seeds`.
         factors: The compared keys that have more than one value.
         comparisons: One for each topic that the runs measured, the most important first.
     """
@@ -144,9 +177,11 @@ class Study:
     def __init__(self, results: Results) -> None:
         self.results = results
         self.metrics = results.metrics
-        factors = (read_factor(key, results) for key in results.keys)
+        self.difference = cache(results.difference)
+        self.size = f"{counted(len(results.variants), 'variant')} × {counted(len(results.seeds), 'seed')}"
+        self.has_intervals = len(results.seeds) > 1
+        factors = (Factor(key, results) for key in results.keys)
         self.factors = [factor for factor in factors if len(factor.levels) > 1]
-        self._rankings: dict[tuple[str, float, tuple[tuple[int, ...], ...]], Ranking] = {}
         self.comparisons: list[Comparison] = []
         if self.ever_positive("sent"):
             self.comparisons.append(self._packets())
@@ -155,57 +190,41 @@ class Study:
         if self.factors and all(factor.is_selection for factor in self.factors):
             self.comparisons.reverse()
         if own_columns := [column for column in self.metrics if not is_built_in(column) and self.has(column)]:
-            self.comparisons.append(self._compare(PLUGINS, own_columns, []))
+            self.comparisons.append(Comparison(self, PLUGINS, own_columns, []))
 
     def comparison(self, topic: str) -> Comparison | None:
         """None if the runs did not measure the topic."""
         return next((each for each in self.comparisons if each.topic == topic), None)
 
+    def blocks(self, subjects: Sequence[Factor], held: Sequence[Factor] = ()) -> list[Block]:
+        """One for each combination of the other keys, with those that are `held` at their first value."""
+        others = [factor for factor in self.factors if factor not in (*subjects, *held)]
+        variants = [each for each in self.results.variants if all(x.level(each) == x.levels[0] for x in held)]
+        groups = grouped(variants, lambda variant: tuple(factor.level(variant) for factor in others))
+        return [Block(self, own, subjects, others) for own in groups.values()]
+
     def quantity(self, column: str) -> Quantity:
         """Any column of the study as a reader sees it, a plugin's too."""
         return quantity(self.results.column(column))
 
-    def has(self, column: str, variants: Iterable[Variant] | None = None) -> bool:
-        """Whether any run, or any of these variants, has a value for the column."""
-        return any(self._values(column, variant) for variant in variants or self.results.variants)
+    def values(self, column: str, variant: Variant) -> dict[int, float]:
+        """By seed. There are none for a column that the folder lacks."""
+        return self.results.values(column, variant) if column in self.metrics else {}
+
+    def has(self, column: str) -> bool:
+        """Whether any run has a value for the column."""
+        return any(self.values(column, variant) for variant in self.results.variants)
 
     def ever_positive(self, column: str) -> bool:
         """Whether the column is above zero in any run."""
-        return any(value > 0 for variant in self.results.variants for value in self._values(column, variant).values())
-
-    def estimate(self, column: str, entry: Entry) -> IntervalEstimate:
-        """NaN for a column that the folder lacks."""
-        return self.results.estimate(column, entry.variant) if column in self.metrics else _NO_VALUE
-
-    def difference(self, column: str, entry: Entry, baseline: Entry) -> IntervalEstimate:
-        """For its size. Whether it is clear is for `ranking` to say."""
-        return self.results.difference(column, entry.variant, baseline.variant)
-
-    def measured(self, column: str, entries: Iterable[Entry]) -> list[Entry]:
-        """Those that have a value for the column."""
-        return [entry for entry in entries if not math.isnan(self.estimate(column, entry).mean)]
-
-    def ranking(self, column: str, groups: Iterable[Sequence[Variant]], risk: float) -> Ranking:
-        """The test behind `Results.best`, made for all the groups together."""
-        indices = tuple(tuple(variant.index for variant in group) for group in groups)
-        if (column, risk, indices) not in self._rankings:
-            self._rankings[column, risk, indices] = Ranking(partial(self.results.difference, column), indices, risk)
-        return self._rankings[column, risk, indices]
-
-    def contest(self, column: str, comparison: Comparison) -> Ranking:
-        """The ranking of the rivals in every block."""
-        groups = ([entry.variant for entry in block.rivals] for block in comparison.blocks)
-        return self.ranking(column, groups, RISK if column == comparison.main.column else MINOR_RISK)
-
-    def _values(self, column: str, variant: Variant) -> dict[int, float]:
-        return self.results.values(column, variant) if column in self.metrics else {}
+        return any(value > 0 for variant in self.results.variants for value in self.values(column, variant).values())
 
     def _packets(self) -> Comparison:
         # A saturated source sends as much as it can, so the share that arrives says little.
         flows = [flow for variant in self.results.variants for flow in (variant.scenario.get("flows") or {}).values()]
         main = "delivery_ratio" if all("rate_pps" in flow for flow in flows) else "goodput_bps"
         in_figures = [column for column in self.metrics if column.startswith((DROPPED, "estimate_"))]
-        return self._compare("packets", [main, *_PACKET_COLUMNS], in_figures)
+        return Comparison(self, "packets", [main, *_PACKET_COLUMNS], in_figures)
 
     def _selection(self) -> Comparison:
         columns = list(_SELECTION_COLUMNS)
@@ -213,60 +232,33 @@ class Study:
         if packets and any(factor.is_selection for factor in packets.conditions):
             columns.insert(2, "delivery_ratio")
         for column, twin in _TWINS.items():
-            if all(self._values(column, variant) == self._values(twin, variant) for variant in self.results.variants):
+            if all(self.values(column, variant) == self.values(twin, variant) for variant in self.results.variants):
                 columns.remove(column)
         predicted = [column for column in self.metrics if THEORY + column in self.metrics]
-        return self._compare("selection", columns, [*predicted, *OUTAGE_CAUSES])
+        return Comparison(self, "selection", columns, [*predicted, *OUTAGE_CAUSES])
 
-    def _compare(self, topic: str, columns: list[str], also_shown: list[str]) -> Comparison:
-        main = self._goal(topic) or self.quantity(columns[0])
-        columns = list(dict.fromkeys([main.column, *filter(self.has, columns)]))
-        own = [factor for factor in self.factors if factor.is_selection == (topic == "selection")]
-        has_other_topic = self.ever_positive("sent") if topic == "selection" else self.has("outage")
-        foreign = [factor for factor in self.factors if factor not in own and has_other_topic]
-        ignored = [factor for factor in foreign if self._changes_nothing(factor, [*columns, *also_shown])]
-        factors = [factor for factor in self.factors if factor not in ignored]
-        subject = min(factors, key=lambda factor: _reluctance(factor, factor in own), default=None)
-        return Comparison(
-            topic=topic,
-            columns=tuple(columns),
-            subject=subject,
-            conditions=tuple(factor for factor in factors if factor is not subject),
-            variants=tuple(
-                variant
-                for variant in self.results.variants
-                if all(variant.values[factor.key] == factor.levels[0] for factor in ignored)
-            ),
-            baseline=self._baseline(subject, main.column) if subject else "",
-            ignored=tuple(ignored),
-            main=main,
-        )
 
-    def _goal(self, topic: str) -> Quantity | None:
-        """What `uavnet tune` searched for, if that is a column of this topic."""
-        if "tuning" not in self.results.manifest:
-            return None
-        goal = tuning_goal(self.results)
-        column = goal.column
-        if column in WITH_SELECTION | WITH_FRAMES:
-            own_topic = "selection"
-        else:
-            own_topic = "packets" if is_built_in(column) else PLUGINS
-        return goal if topic == own_topic and self.has(column) else None
+def _goal(study: Study, topic: str) -> Quantity | None:
+    """What `uavnet tune` searched for, if that is a column of this topic."""
+    if "tuning" not in study.results.manifest:
+        return None
+    goal = tuning_goal(study.results)
+    if goal.column in WITH_SELECTION | WITH_FRAMES:
+        own_topic = "selection"
+    else:
+        own_topic = "packets" if is_built_in(goal.column) else PLUGINS
+    return goal if topic == own_topic and study.has(goal.column) else None
 
-    def _baseline(self, subject: Factor, column: str) -> Level:
-        """The first value that has results and is not a bound."""
-        measured = {variant.values[subject.key] for variant in self.results.variants if self._values(column, variant)}
-        return min(subject.levels, key=lambda level: (level not in measured, level in subject.bounds))
 
-    def _changes_nothing(self, factor: Factor, columns: list[str]) -> bool:
-        seen: dict[tuple[Level, ...], list[dict[int, float]]] = {}
-        for variant in self.results.variants:
-            others = tuple(level for key, level in variant.values.items() if key != factor.key)
-            values = [self._values(column, variant) for column in columns]
-            if seen.setdefault(others, values) != values:
-                return False
-        return True
+def _baseline(study: Study, subject: Factor, column: str) -> int:
+    """The place of the first value that has results and is not a bound."""
+    known = {subject.level(variant) for variant in study.results.variants if study.values(column, variant)}
+    return subject.levels.index(min(subject.levels, key=lambda level: (level not in known, level in subject.bounds)))
+
+
+def _changes_nothing(study: Study, factor: Factor, columns: list[str]) -> bool:
+    entries = (entry for block in study.blocks([factor]) for entry in block.entries[1:])
+    return all(entry.values(column) == entry.block.baseline.values(column) for entry in entries for column in columns)
 
 
 def tuning_goal(results: Results) -> Quantity:

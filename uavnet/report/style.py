@@ -3,7 +3,7 @@
     with paper_style():
         figure, (axes,) = new_figure()
         for number, name in enumerate(names):
-            axes.plot(x, y[number], label=name, **line_style(number))
+            axes.plot(x, y[number], **line_style(number, name))
         add_legend(figure)
         chart = Chart("Outage", "What to see in it.", "outage", figure)
     save_chart(chart, folder)
@@ -11,12 +11,11 @@
 Text is never read as mathematics, so users' names need no escaping. Write symbols in Unicode.
 """
 
-import io
 import math
 import re
 import textwrap
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
@@ -30,7 +29,9 @@ from matplotlib.axis import Axis
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
+from matplotlib.text import Annotation
 from matplotlib.ticker import FuncFormatter, LogFormatter, LogLocator, NullFormatter
+from matplotlib.transforms import Bbox
 from PIL import Image
 
 from uavnet.report.series import Series
@@ -214,7 +215,7 @@ def new_panels(count: int, columns: int, row_in: float = 2.1, **subplots: Any) -
     return figure, grid[:count]
 
 
-def line_style(series: Series | int, *, marker: bool = True, **changes: Any) -> dict[str, Any]:
+def line_style(series: Series | int, label: str = "", *, marker: bool = True, **changes: Any) -> dict[str, Any]:
     """Arguments of `plot` for a series, or for that of this number: colour, dashes and marker. `changes` override."""
     colour, pattern = (series, series) if isinstance(series, int) else series
     colours = mpl.rcParams["axes.prop_cycle"].by_key().get("color", COLOURS)
@@ -222,6 +223,8 @@ def line_style(series: Series | int, *, marker: bool = True, **changes: Any) -> 
     if marker:
         style["marker"] = MARKERS[pattern % len(MARKERS)]
         style["markerfacecolor"] = "white" if pattern % 2 else style["color"]
+    if label:
+        style["label"] = _not_hidden(label)
     return style | changes
 
 
@@ -232,18 +235,15 @@ def fill_style(series: Series | int) -> dict[str, Any]:
 
 
 def add_legend(figure: Figure, title: str | None = None, entries: dict[str, Any] | None = None) -> None:
-    """One legend above the axes, clear of the data: of `entries` (handles by label), or of all that is labelled."""
-    if entries is None:
-        entries = {}
-        for axes in figure.axes:
-            handles, labels = axes.get_legend_handles_labels()
-            entries |= dict(zip(labels, handles, strict=True))
-    if not entries:
+    """One legend above the axes, clear of the data: of all that is labelled, then of `entries` (handles by label)."""
+    labelled: dict[str, Any] = {}
+    for axes in figure.axes:
+        handles, labels = axes.get_legend_handles_labels()
+        labelled |= dict(zip(labels, handles, strict=True))
+    if not (entries := labelled | (entries or {})):
         return
     width_in = figure.get_figwidth()
-    # Matplotlib leaves out a label that starts with an underscore, unless something stands before that.
-    labels = [wrapped(label, width_in - 0.7) for label in entries]
-    labels = [f"\u200b{label}" if label.startswith("_") else label for label in labels]
+    labels = [_not_hidden(wrapped(label, width_in - 0.7)) for label in entries]
     shortest_in = 0.5 + 0.05 * text_scale() * sum(map(len, labels)) / len(labels)
     rows = math.ceil(len(labels) / max(1, int(width_in / shortest_in)))
     while True:
@@ -257,22 +257,47 @@ def add_legend(figure: Figure, title: str | None = None, entries: dict[str, Any]
     figure.set_figheight(figure.get_figheight() + box.height / figure.dpi - 0.2)
 
 
-def save_chart(chart: Chart, folder: Path) -> bytes:
-    """Write the PNG and the PDF, and return the PNG."""
-    figure = chart.figure
+def _not_hidden(label: str) -> str:
+    """Matplotlib leaves out a label that starts with an underscore, unless something stands before that."""
+    return f"\u200b{label}" if label.startswith("_") else label
+
+
+def keep_apart(
+    notes: Iterable[Annotation], spots: list[dict[str, Any]], is_free: Callable[[Bbox], bool], padding: float = 0
+) -> None:
+    """Each note takes the first of these settings at which it is free and clear of the others, or is removed."""
+    taken: list[Bbox] = []
+    for note in notes:
+        for spot in spots:
+            note.set(**spot)
+            box = note.get_window_extent().padded(padding)
+            if is_free(box) and not box.count_overlaps(taken):
+                taken.append(box)
+                break
+        else:
+            note.remove()
+
+
+def save_chart(chart: Chart, folder: Path) -> None:
+    """Write the PNG and the PDF."""
+    save_figure(chart.figure, chart.title, folder / f"{chart.stem}.png", folder / f"{chart.stem}.pdf")
+
+
+def save_figure(figure: Figure, title: str, *paths: Path) -> None:
+    """Write each file, as PNG if its name says so and else as PDF."""
     with paper_style():
         for axes in figure.axes:
             plain_log_ticks(axes.xaxis)
             plain_log_ticks(axes.yaxis)
         canvas = FigureCanvasAgg(figure)
         canvas.draw()
-        figure.set_layout_engine(None)  # laying out is most of the cost, and once serves both files
-        figure.savefig(folder / f"{chart.stem}.pdf", metadata={"Title": chart.title, "CreationDate": None})
-    image = Image.frombuffer("RGBA", canvas.get_width_height(), bytes(canvas.buffer_rgba()), "raw", "RGBA", 0, 1)
-    png = io.BytesIO()
-    _with_palette(image).save(png, "png", dpi=(figure.dpi, figure.dpi))
-    (folder / f"{chart.stem}.png").write_bytes(png.getvalue())
-    return png.getvalue()
+        image = Image.frombuffer("RGBA", canvas.get_width_height(), bytes(canvas.buffer_rgba()), "raw", "RGBA", 0, 1)
+        figure.set_layout_engine(None)  # laying out is most of the cost, and once serves every file
+        for path in paths:
+            if path.suffix.lower() == ".png":
+                _with_palette(image).save(path, "png", dpi=(figure.dpi, figure.dpi))
+            else:
+                figure.savefig(path, format="pdf", metadata={"Title": title, "CreationDate": None})
 
 
 def _with_palette(image: Image.Image) -> Image.Image:

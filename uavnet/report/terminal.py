@@ -56,8 +56,7 @@ def print_summary(results: Results, console: Console | None = None) -> None:
     has_width = sys.stdout.isatty() or "COLUMNS" in os.environ
     screen = _Screen(console or Console(width=None if has_width else _PIPED_WIDTH))
     screen.paragraph([printable(results.title)], "bold")
-    size = f"{counted(len(results.variants), 'variant')} × {counted(len(results.seeds), 'seed')}"
-    screen.say(size + ("; 95% intervals; differences are paired by seed" if len(results.seeds) > 1 else ""), "dim")
+    screen.say(study.size + ("; 95% intervals; differences are paired by seed" if study.has_intervals else ""), "dim")
     blackouts = [finding.text for finding in blackout_findings(study) if finding.headline]
     screen.paragraph(blackouts)
     for comparison in study.comparisons:
@@ -159,11 +158,9 @@ def _print_topic(screen: _Screen, study: Study, comparison: Comparison, has_blac
 
 def _screenful(table: Table) -> Table:
     """As many whole blocks as make a screenful."""
-    rows = len(table.labels)
-    if rows > _MOST_ROWS:
-        rows = max(start for start in table.starts if start <= _MOST_ROWS) or _MOST_ROWS
-    columns = [replace(column, cells=column.cells[:rows]) for column in table.columns]
-    return replace(table, labels=table.labels[:rows], columns=columns)
+    if len(table.labels) <= _MOST_ROWS:
+        return table
+    return table.rows(0, max(start for start in table.starts if start <= _MOST_ROWS) or _MOST_ROWS)
 
 
 def _chosen(screen: _Screen, table: Table, kinds: list[str]) -> list[TableColumn]:
@@ -179,8 +176,8 @@ def _chosen(screen: _Screen, table: Table, kinds: list[str]) -> list[TableColumn
 def _label_widths(table: Table) -> list[int]:
     """A heading folds between its words."""
     widths = []
-    for place, heading in enumerate(table.label_headings):
-        lines = [*textwrap.wrap(heading, _NEVER_FOLDED), *(labels[place] for labels in table.labels)]
+    for heading, labels in table.label_columns():
+        lines = textwrap.wrap(heading, _NEVER_FOLDED) + labels
         widths.append(min(_WIDEST_LABEL, max(map(cell_len, lines))))
     return widths
 

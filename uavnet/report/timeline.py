@@ -9,8 +9,7 @@ from matplotlib.patches import Patch
 
 from uavnet.report.disruptions import Disruption, empty_batteries, scheduled
 from uavnet.report.panels import MOST_SERIES, SOME_LEFT_OUT, spread_out
-from uavnet.report.series import level_series
-from uavnet.report.study import Study
+from uavnet.report.study import Study, measured
 from uavnet.report.style import Chart, add_legend, line_style, new_figure, wrapped
 
 if TYPE_CHECKING:
@@ -36,30 +35,25 @@ def charts(study: Study) -> Iterator[Chart]:
     bins = table.groupby(["variant", "start_s", "end_s"]).sum()
     blocks = spread_out(comparison.blocks, _MOST_PANELS)
     figure, grid = new_figure(len(blocks), height_in=0.7 + 1.6 * len(blocks), wide=True, sharex=True)
-    series = level_series(comparison.subject)
     batteries = empty_batteries(results)
-    lines: dict[str, Any] = {}
     shades: dict[str, Patch] = {}
     for axes, block in zip(grid, blocks, strict=True):
-        entries = study.measured("delivery_ratio", spread_out(block.entries, MOST_SERIES))
+        entries = measured("delivery_ratio", spread_out(block.entries, MOST_SERIES))
         entries = [entry for entry in entries if entry.variant.index in bins.index]
         for place, entry in enumerate(entries):
             own = _merged(bins.loc[entry.variant.index].reset_index())
-            style = line_style(series[entry.level], markevery=(0.15 * place / len(entries), 0.15), linewidth=1)
-            (line,) = axes.plot((own.start_s + own.end_s) / 2, 100 * own.delivered / own.sent, **style)
-            if comparison.subject:
-                lines[comparison.subject.title(entry.level)] = line
+            style = line_style(entry.series, entry.title, markevery=(0.15 * place / len(entries), 0.15), linewidth=1)
+            axes.plot((own.start_s + own.end_s) / 2, 100 * own.delivered / own.sent, **style)
         spans = {
             entry.label: scheduled(entry.variant) + batteries.get((entry.variant.index, results.seeds[0]), [])
             for entry in entries
         }
         _shade(axes, _by_label(spans), shades)
-        axes.set(
-            ylabel="Delivery (%)", ylim=(-4, 104), title=wrapped(". ".join(block.titles), figure.get_figwidth() - 0.8)
-        )
-        axes.set_xlim(bins.index.get_level_values("start_s").min(), bins.index.get_level_values("end_s").max())
+        axes.set(ylabel="Delivery (%)", ylim=(-4, 104))
+        axes.set_title(wrapped(". ".join(block.titles), figure.get_figwidth() - 0.8))
+        axes.set_xlim(table.start_s.min(), table.end_s.max())
     grid[-1].set_xlabel("Time of sending (s)")
-    add_legend(figure, entries=lines | shades)
+    add_legend(figure, entries=shades)
     caption = "The share of the packets sent at each time that arrived, over all flows and seeds."
     if batteries:
         caption += f" Empty batteries are marked as under seed {results.seeds[0]}."

@@ -9,10 +9,9 @@ from uavnet.campaign.ranking import holm
 from uavnet.campaign.results import Results
 from uavnet.campaign.statistics import FewEvents, IntervalEstimate
 from uavnet.report.content import Cell, Table, TableColumn
-from uavnet.report.factors import read_factor
+from uavnet.report.factors import Factor
 from uavnet.report.quantities import printable
 from uavnet.report.sentences import listed, named
-from uavnet.report.series import level_series
 from uavnet.report.study import tuning_goal
 from uavnet.report.tables import verdict_words
 from uavnet.scenario_files.cases import CASE
@@ -109,17 +108,16 @@ def charts(results: Results) -> Iterator[Any]:
 
     what = tuning_goal(results)
     figure, (axes,) = new_figure()
-    series = level_series(read_factor(CASE, results))
-    lines = {}
+    series = Factor(CASE, results).series
     for case, trials in results.table(TRIALS).groupby("case", sort=False):
         if len(trials) > 1:
             dots = line_style(series[str(case)], linestyle="", markersize=2.5, alpha=0.4)
             axes.plot(trials["trial"], what.scale * trials[what.column], **dots)
-            line = line_style(series[str(case)], drawstyle="steps-post", markevery=[-1])
-            (lines[printable(case)],) = axes.plot(trials["trial"], what.scale * trials["best"], **line)
+            line = line_style(series[str(case)], printable(case), drawstyle="steps-post", markevery=[-1])
+            axes.plot(trials["trial"], what.scale * trials["best"], **line)
     axes.set(xlabel="Trial", ylabel=what.heading)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    add_legend(figure, entries=lines)
+    add_legend(figure)
     caption = (
         "Each point is one trial on the tuning seeds, and the line is the best so far. Trial 0 has the case's own "
         "settings. The best of many trials owes something to luck, so quote the figures from the fresh seeds."

@@ -4,6 +4,7 @@ import base64
 import hashlib
 import json
 from importlib.resources import files
+from pathlib import Path
 
 from jinja2 import Environment
 
@@ -14,11 +15,13 @@ from uavnet.report.sentences import named, pieces
 from uavnet.report.study import Study
 from uavnet.report.tables import estimate_table, full_table, pair_table
 
-_MOST_FAILURES, _MOST_WARNINGS, _MOST_IN_FULL = 50, 10, 48
+_MOST_FAILURES = 50
+_MOST_WARNINGS = 10
+_MOST_IN_FULL = 48
 
 
-def webpage(study: Study, report: Report) -> str:
-    """Users' text stays text, and the page's own script is the only one that may run."""
+def webpage(study: Study, report: Report, figures: Path) -> str:
+    """Users' text stays text, and the page's own script is the only one that may run. `figures` holds the PNGs."""
     results = study.results
     assets = files("uavnet.report") / "page"
     template, style, script = (
@@ -35,6 +38,7 @@ def webpage(study: Study, report: Report) -> str:
     environment = Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     return environment.from_string(template).render(
         report=report,
+        images={chart.stem: _base64((figures / f"{chart.stem}.png").read_bytes()) for chart in report.charts},
         further_tables=further,
         failures=failures,
         warnings=[printable(warning) for warning in results.manifest["warnings"][:_MOST_WARNINGS]],
@@ -48,7 +52,6 @@ def webpage(study: Study, report: Report) -> str:
         script_hash=_base64(hashlib.sha256(script.encode()).digest()),
         pieces=pieces,
         as_spaces=_as_spaces,
-        base64=_base64,
     )
 
 

@@ -2,7 +2,7 @@
 
 import csv
 import textwrap
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,8 +11,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from uavnet.report.style import COLOURS, DASHES, MARKERS, MUTED, add_legend, new_figure
+from uavnet.report.style import COLOURS, DASHES, MARKERS, MUTED, add_legend, new_figure, paper_style, save_figure
 from uavnet.reproduce.estimates import Estimate
+from uavnet.reproduce.query import STATISTICS, Query
 from uavnet_channels.toolkit.records import Floats
 
 PRECISE = 0.02
@@ -77,7 +78,7 @@ class Plot:
     line_label: str = "exact"
 
     def gap(self) -> Gap | None:
-        """The largest relative gap between theory and simulation, and its size in standard errors."""
+        """The largest relative difference between theory and simulation, and its size in standard errors."""
         compared = [s.points for panel in self.panels for s in panel.series if s.points and s.points.exact is not None]
         if not sum(points.x.size for points in compared):
             return None
@@ -133,7 +134,23 @@ class Table:
     stem: str
     title: str
     header: list[str]
-    body: list[list[str]] = field(default_factory=list)
+    body: list[list[str]]
+
+
+def plot_query(query: Query, name: str, places: Floats, values: Floats, simulated: Estimate | None, path: Path) -> None:
+    """The figure of `uavnet channel`, from the query's values at these places."""
+    axis, _, label, log = STATISTICS[query.stat]
+    assert axis is not None
+    points = Points(places, simulated, None) if simulated else None
+    if 1 < places.size < 100:  # the line is the function, and not a polygon through a few of its values
+        places = np.union1d(places, np.linspace(places.min(), places.max(), 101))
+        values = query.theory(places)
+    order = np.argsort(places)
+    series = Series(name, places[order], values[order], points)
+    panel = Panel(axis.label, label, [series], log=log and bool(np.any(values > 0)))
+    kind = query.method if query.source.exact else "estimated by simulation"
+    with paper_style():
+        save_figure(Plot("", "", "", [panel], line_label=kind).draw(), name, path)
 
 
 def write_csv(path: Path, rows: list[list[object]] | list[list[str]]) -> None:

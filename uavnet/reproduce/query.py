@@ -54,6 +54,18 @@ STATISTICS = {
 }
 
 
+def places_for(stat: str, given: dict[str, str | None], step: int) -> Floats:
+    """From the options' texts, or else the statistic's default with this step."""
+    axis = STATISTICS[stat].axis
+    if axis is None:
+        return np.zeros(1)
+    for option, text in given.items():
+        if text is not None and option != axis.option:
+            raise InputError(f"--stat {stat} takes {axis.option}, and not {option}")
+    text = given[axis.option]
+    return parse_places(axis.default.format(step=step) if text is None else text, axis.option)
+
+
 def parse_places(text: str, option: str) -> Floats:
     """Numbers and FIRST:LAST:STEP ranges, with commas or spaces between them."""
     places: list[float] = []
