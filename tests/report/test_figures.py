@@ -11,7 +11,7 @@ from report.folders import make_folder, noise, packets
 from scipy import stats
 
 from uavnet.network.packets import DROP_REASONS
-from uavnet.report import curves, estimates, series, style
+from uavnet.report import curves, estimates, selection, series, style
 from uavnet.report import packets as packet_figures
 from uavnet.report.build import write_report
 from uavnet.report.study import Study
@@ -83,6 +83,28 @@ def test_estimates_are_drawn_against_the_truth(tmp_path):
         np.array([[(10, 7), (10, 15)], [(20, 17), (20, 25)]])
     )
     assert k.get_xlabel() == "Estimated Rician K (dB)" and k.lines[0].get_xdata() == [10, 10]
+
+
+def test_the_map_names_no_winner_where_nothing_is_carried(tmp_path):
+    def run(policy, speed_mps, power_dbm, seed):
+        return {"outage": 0.1, "net_capacity_bps_hz": {"fixed": 2, "nearest": 3}[policy] * (power_dbm > 0)}
+
+    compare = {"selection.policy": ["fixed", "nearest"], "speed_mps": [1, 2], "radio.tx_power_dbm": [-90, 20]}
+    with style.paper_style():
+        (chart,) = selection.charts(make_folder(tmp_path, compare, run))
+    assert [text.get_text() for text in chart.figure.axes[0].texts] == ["50%", "50%"]
+
+
+def test_the_caption_of_the_handover_gaps_says_what_is_left_out(tmp_path):
+    def details(*_):
+        return {"selection": {"gaps": {"upper_ms": [1, 2], "counts": [1, 1]}}}
+
+    compare = {"selection.policy": list("abcdefghi")}
+    results = make_folder(tmp_path, compare, lambda *_: {"outage": 0.1, "handover_gap_ms": 1.5}, 21, details=details)
+    with style.paper_style():
+        (chart,) = selection.charts(results)
+    assert chart.figure.legends[0].texts[0].get_text() == "a (40)"
+    assert "over 20 seeds" in chart.caption and "Not every variant fits" in chart.caption
 
 
 def test_the_palette_keeps_the_faintest_band_and_a_white_ground(tmp_path):

@@ -10,7 +10,7 @@ from scipy import stats
 
 from uavnet.campaign.statistics import IntervalEstimate
 from uavnet.report.findings import cautions, findings
-from uavnet.report.gap import share_closed
+from uavnet.report.gap import share_closed, shortfall_table
 from uavnet.report.quantities import quantity
 from uavnet.report.sentences import pieces
 from uavnet.report.study import Study
@@ -108,7 +108,7 @@ def outage(fading, switching=0.0, probing=0.0):
     return {"outage": fading + switching, **parts, "unavailable": fading + switching + probing, "switches_per_s": 1.0}
 
 
-def test_a_gap_in_outage_that_is_all_switching_is_called_so(tmp_path):
+def test_a_difference_in_outage_that_is_all_switching_is_called_so(tmp_path):
     def run(policy, seed):
         return outage(0.06 + noise(policy, seed) / 300, 0.09 * (policy == "instantaneous"))
 
@@ -120,6 +120,15 @@ def test_a_gap_in_outage_that_is_all_switching_is_called_so(tmp_path):
     )
     assert "comes from switching (9 points, at the assumed 1 ms a switch)" in text
     assert "In outage from fading alone, there is no clear difference" in text
+
+
+def test_a_cause_of_only_half_of_a_difference_is_not_given_all_of_it(tmp_path):
+    def run(policy, seed):
+        extra = policy == "instantaneous"
+        return outage(0.06 + 0.04 * extra + noise(policy, seed) / 300, 0.05 * extra)
+
+    text = told(make_folder(tmp_path, {"selection.policy": ["instantaneous", "shadowing"]}, run))
+    assert "comes in largest part from switching (5 points)" in text
 
 
 def test_a_radio_that_is_always_away_probing_is_not_called_available(tmp_path):
@@ -150,6 +159,8 @@ def test_saturated_sources_are_judged_by_goodput(tmp_path):
         tmp_path, METRICS, lambda m, s: packets(0.5 + 0.2 * (m == "ber")), scenario=lambda _: saturated
     )
     assert told(results).startswith("Goodput was highest for ber, at 56 kbit/s")
+    alone = make_folder(tmp_path / "alone", {}, lambda _: packets(0.5), scenario=lambda: saturated)
+    assert told(alone).startswith("Goodput was 40 kbit/s")
 
 
 def test_no_flows_and_no_deliveries_are_said_plainly(tmp_path):
@@ -158,18 +169,29 @@ def test_no_flows_and_no_deliveries_are_said_plainly(tmp_path):
     assert told(make_folder(tmp_path / "b", {}, lambda _: packets(0))).startswith("No packet was delivered.")
 
 
-def test_the_share_of_the_gap_to_the_oracle(tmp_path):
+def test_the_share_of_the_shortfall_to_the_oracle(tmp_path):
     means = {"hops": 0.5, "etx": 0.6, "ber": 0.8, "oracle": 0.9}
     results = make_folder(tmp_path, {"routing": list(means)}, lambda m, s: packets(means[m] + s / 100), scenario=routed)
-    assert "oracle delivered 40" in told(results) and "closed by ber: 75%." in told(results)
+    assert "oracle delivered 40" in told(results) and "made up by ber: 75%." in told(results)
 
 
-def test_no_share_is_given_of_an_unclear_gap(tmp_path):
+def test_the_table_of_shares_names_every_bound_that_a_row_is_taken_against(tmp_path):
+    def run(name, speed_mps, seed):
+        bounds = {"oracle": 0.9, "oracle x=1": 0.8} if speed_mps == 1 else {"oracle": 0.8, "oracle x=1": 0.9}
+        return packets(({"hops": 0.5, "ber": 0.7} | bounds)[name] + seed / 100)
+
+    compare = {"routing": ["hops", "ber", "oracle", "oracle x=1"], "speed_mps": [1, 2]}
+    table = shortfall_table(Study(make_folder(tmp_path, compare, run)))
+    assert [text for text, is_name in pieces(table.title) if is_name] == ["hops", "oracle", "oracle x=1"]
+    assert [cell.value for cell in table.columns[1].cells] == ["50", "50"]
+
+
+def test_no_share_is_given_of_an_unclear_shortfall(tmp_path):
     def run(name, seed):
         return packets(0.5 + {"hops": 0, "ber": 0.1, "oracle": 0.01 + 0.1 * (-1) ** seed}[name])
 
     text = told(make_folder(tmp_path, {"routing": ["hops", "ber", "oracle"]}, run, scenario=routed))
-    assert "did not clearly deliver more" in text and "gap" not in text
+    assert "did not clearly deliver more" in text and "shortfall" not in text
 
 
 def test_the_ends_of_the_share_s_interval_are_where_a_t_test_turns():

@@ -19,7 +19,10 @@ def check(
     assignments: Assignments = None,
     plugins: Plugins = None,
     plot: Annotated[Path | None, flag("FILE", "Draw each flow's margin against time, as .png, .pdf or .svg.")] = None,
-    map: Annotated[Path | None, flag("FILE", "Draw the mean SNR around the flights, as .png, .pdf or .svg.")] = None,
+    map_file: Annotated[
+        Path | None,
+        typer.Option("--map", metavar="FILE", help="Draw the mean SNR around the flights, as .png, .pdf or .svg."),
+    ] = None,
     map_from: Annotated[
         str | None, flag("NODE", "The map's sender or interferer; by default the first node that stays put.")
     ] = None,
@@ -35,10 +38,10 @@ def check(
     from uavnet.cli.check_tables import forecast, print_budgets, print_stretches, shortfalls, size
     from uavnet.scenario_files.keys import parse_assignments
 
-    if map is None and (map_from or map_to or map_radio):
+    if map_file is None and (map_from or map_to or map_radio):
         raise InputError("--map-from, --map-to and --map-radio need --map FILE")
     check_suffix("--plot", plot)
-    check_suffix("--map", map)
+    check_suffix("--map", map_file)
     check_suffix("--path", path, (".kml", ".geojson"))
     plan = make_plan(scenario, seeds, parse_assignments(assignments or ()), plugins)
     if (plot or path) and not plan.scenarios[0].flows:
@@ -51,11 +54,11 @@ def check(
     print_stretches(forecasts)
     if plot:
         _plot(forecasts, plot)
-    if map:
-        _map(plan, forecasts, (map_from, map_to, map_radio), map)
+    if map_file:
+        _map(plan, forecasts, (map_from, map_to, map_radio), map_file)
     if path:
         _save_path(plan, forecasts, path)
-    if (map or path) and (len(plan.worlds) > 1 or len(forecasts) > 1):
+    if (map_file or path) and (len(plan.worlds) > 1 or len(forecasts) > 1):
         say(f"A map or a path shows the first variant, {plan.variants[0].label}. Choose another with --set.")
 
 

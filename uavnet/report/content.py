@@ -65,14 +65,14 @@ class TableColumn:
         """The name with its unit."""
         return unit_in_brackets(self.name, self.unit)
 
-    def shortfalls(self) -> list[str]:
+    def paddings(self) -> list[str]:
         """For each cell, the text whose width must follow its value for the decimal points to line up."""
         longest = max((cell.fraction for cell in self.cells), key=len, default="")
         return [longest[len(cell.fraction) :] for cell in self.cells]
 
     def lined_up(self) -> list[str]:
         """Each value with its spread, all of one length, for a font of fixed width."""
-        values = [cell.value + " " * len(pad) for cell, pad in zip(self.cells, self.shortfalls(), strict=True)]
+        values = [cell.value + " " * len(pad) for cell, pad in zip(self.cells, self.paddings(), strict=True)]
         before = max(map(len, values), default=0)
         after = max((len(cell.spread) + 1 for cell in self.cells if cell.spread), default=0)
         return [

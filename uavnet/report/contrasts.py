@@ -71,7 +71,7 @@ class Contrasts:
 
         rivals = by_label(entry for entry in comparison.rivals if verdict_on(entry) != "no interval")
         name = self.what.name
-        baseline = named(comparison.baseline.label)
+        baseline = named(comparison.blocks[0].baseline.label)
         for label, entries in list(rivals.items())[:_MOST_RIVALS]:
             verdicts = grouped(entries, verdict_on)
             for verdict in sorted(verdicts.keys() - {UNCLEAR}, key=lambda verdict: verdict != self.what.better):

@@ -9,8 +9,6 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import ListedColormap
-from matplotlib.lines import Line2D
-from matplotlib.patches import Patch
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 
@@ -29,20 +27,16 @@ _SHADES = ListedColormap(mpl.colormaps["YlGn_r"](np.linspace(0, 1, 256))).with_e
 """Greens, on which the colours of a path stand out."""
 _LABEL_SPOTS = [{"position": (0, up_pt)} for up_pt in (13, -13, 26, -26, 39, -39)]
 
-Entries = dict[str, Any]
-"""The legend's handles, by label."""
-
 
 def plot_coverage(coverage: Coverage, flows: list[Margins], path: Path) -> None:
     """The mean SNR from above with the paths of these flows, in the format that the suffix names."""
     with paper_style():
         height_in = min(7.0, 1.1 + 5.5 * coverage.norths_m.size / coverage.easts_m.size)
         figure, (axes,) = new_figure(wide=True, height_in=height_in)
-        entries = _draw_levels(axes, coverage)
-        axes.set_autoscale_on(False)
-        entries |= _draw_scenery(axes, coverage)
-        entries |= _draw_paths(axes, coverage, flows)
-        entries |= _draw_ends(axes, coverage)
+        _draw_levels(axes, coverage)
+        _draw_scenery(axes, coverage)
+        _draw_paths(axes, coverage, flows)
+        _draw_ends(axes, coverage)
         height = f"{coverage.height_m:z,.1f}".removesuffix(".0")
         radio = "" if coverage.radio == MAIN else f" on {coverage.radio[:20]}"
         level = "above the ground" if coverage.receiver.is_ground else "up"
@@ -53,12 +47,12 @@ def plot_coverage(coverage: Coverage, flows: list[Margins], path: Path) -> None:
         axes.set(title=title, xlabel="East (m)", ylabel="North (m)")
         axes.grid(False)
         graded = shorten("; ".join(flow.title for flow in flows if _moves(flow.positions_m)), 90, placeholder="…")
-        add_legend(figure, f"The coloured path gives the margin of {graded}" if graded else None, entries)
+        add_legend(figure, f"The coloured path gives the margin of {graded}" if graded else None)
         _label_ends(axes, coverage)
         figure.savefig(path, dpi=200)
 
 
-def _draw_levels(axes: Axes, coverage: Coverage) -> Entries:
+def _draw_levels(axes: Axes, coverage: Coverage) -> None:
     easts_m = coverage.easts_m
     norths_m = coverage.norths_m
     snr_db = np.ma.masked_invalid(coverage.snr_db)
@@ -71,23 +65,21 @@ def _draw_levels(axes: Axes, coverage: Coverage) -> Entries:
     image = axes.imshow(
         snr_db, _SHADES, vmin=floor_db, vmax=top_db, origin="lower", extent=extent, interpolation="nearest"
     )
+    axes.set_autoscale_on(False)
     label = "Mean interference over the noise (dB)" if is_interferer else "Mean SNR (dB)"
     axes.figure.colorbar(image, label=label, extend="both" if floor_db > lowest_db else "max", shrink=0.8)
 
-    entries: Entries = {}
     limit = f"the level that costs margin, {limit_db:.1f} dB" if is_interferer else f"the SNR needed, {limit_db:.1f} dB"
     if lowest_db < limit_db < highest_db:
         axes.contour(easts_m, norths_m, snr_db, [limit_db], colors=_LIMIT, linestyles="-", linewidths=0.8)
-        entries[limit] = Line2D([], [], color=_LIMIT, linewidth=0.8)
+        axes.plot([], color=_LIMIT, linewidth=0.8, label=limit)  # for the legend, like every empty shape here
     else:
-        entries[f"all {'below' if highest_db <= limit_db else 'above'} {limit}"] = Line2D([], [], linestyle="none")
+        axes.plot([], linestyle="none", label=f"all {'below' if highest_db <= limit_db else 'above'} {limit}")
     if np.isnan(coverage.snr_db).any():
-        entries["indoors or underground"] = Patch(facecolor=_SOLID)
-    return entries
+        axes.fill([], [], facecolor=_SOLID, label="indoors or underground")
 
 
-def _draw_scenery(axes: Axes, coverage: Coverage) -> Entries:
-    entries: Entries = {}
+def _draw_scenery(axes: Axes, coverage: Coverage) -> None:
     if (relief := coverage.scenery.get("relief")) and np.ptp(relief["heights_m"]) > 0:
         west, south, east, north = relief["box_m"]
         look: dict[str, Any] = {"colors": "#7a5230", "linewidths": 0.5, "linestyles": "-"}
@@ -97,54 +89,46 @@ def _draw_scenery(axes: Axes, coverage: Coverage) -> Entries:
         lines = axes.contour(relief["heights_m"], levels_m, extent=(west, east, south, north), **look)
         for label in axes.clabel(lines, fontsize=6.5, fmt="%g"):
             label.set_path_effects([withStroke(linewidth=1.8, foreground="white")])
-        entries["ground height (m)"] = Line2D([], [], color=look["colors"], linewidth=0.5)
-    rings = [
-        np.reshape(ring + ring[:2], (-1, 2)) for _, _, *own in coverage.scenery.get("buildings", ()) for ring in own
-    ]
+        axes.plot([], color=look["colors"], linewidth=0.5, label="ground height (m)")
+    outlines = (ring for _, _, *own in coverage.scenery.get("buildings", ()) for ring in own)
+    rings = [np.reshape(ring + ring[:2], (-1, 2)) for ring in outlines]
     if rings:
         halo = [withStroke(linewidth=0.9, foreground=_SOLID)]
         axes.add_collection(LineCollection(rings, colors=INK, linewidths=0.3, path_effects=halo))
-        entries["building"] = Patch(facecolor="none", edgecolor=INK)
-    return entries
+        axes.fill([], [], facecolor="none", edgecolor=INK, label="building")
 
 
-def _draw_paths(axes: Axes, coverage: Coverage, flows: list[Margins]) -> Entries:
+def _draw_paths(axes: Axes, coverage: Coverage, flows: list[Margins]) -> None:
     """Where a path is flown twice or carries several flows, the worst grade lies on top."""
-    entries: Entries = {}
     movers = {flow.mover for flow in flows}
     paths_m = coverage.interferers_m | coverage.nodes_m
     others_m = [path_m[:, :2] for name, path_m in paths_m.items() if name not in movers and _moves(path_m)]
     if 0 < len(others_m) <= _MOST_PATHS:
-        entries["other paths"] = axes.add_collection(
-            LineCollection(others_m, colors=INK, linewidths=0.5, linestyles=":")
-        )
+        axes.add_collection(LineCollection(others_m, colors=INK, linewidths=0.5, linestyles=":", label="other paths"))
     parts = [piece for flow in flows if _moves(flow.positions_m) for piece in pieces(flow)]
     outline = [piece.positions_m[:, :2] for piece in parts]
     axes.add_collection(LineCollection(outline, colors=INK, linewidths=3.2, capstyle="round", zorder=3))
     for grade in reversed(GRADES):
         if own := [piece.positions_m[:, :2] for piece in parts if piece.grade is grade]:
             lines = LineCollection(own, colors=grade.colour, linewidths=2.2, capstyle="round", zorder=3)
-            entries[grade.label] = axes.add_collection(lines)
-    return entries
+            axes.add_collection(lines).set_label(grade.label)
 
 
 def _moves(path_m: Array) -> bool:
     return bool(np.ptp(path_m[:, :2], axis=0).any())
 
 
-def _draw_ends(axes: Axes, coverage: Coverage) -> Entries:
+def _draw_ends(axes: Axes, coverage: Coverage) -> None:
     sender = coverage.sender.name
     kinds = [
         ("nodes", "o", 5, "white", [path_m for name, path_m in coverage.nodes_m.items() if name != sender]),
         ("interferers", "X", 9, "#ffd400", list(coverage.interferers_m.values())),
         ("sender", "*", 12, "white", [coverage.nodes_m[sender]] if sender in coverage.nodes_m else []),
     ]
-    entries: Entries = {}
     for label, marker, size, colour, paths_m in kinds:
         if paths_m:
             east_m, north_m, _ = np.transpose([path_m[0] for path_m in paths_m])
-            (entries[label],) = axes.plot(east_m, north_m, marker, ms=size, mfc=colour, mec=INK, zorder=5)
-    return entries
+            axes.plot(east_m, north_m, marker, ms=size, mfc=colour, mec=INK, zorder=5, label=label)
 
 
 def _label_ends(axes: Axes, coverage: Coverage) -> None:

@@ -76,7 +76,7 @@ def _has_unclear(comparison: Comparison) -> bool:
 
 def _alone(study: Study, comparison: Comparison) -> str:
     def of(column: str) -> str:
-        return quantity(column).interval(comparison.baseline.estimate(column))
+        return quantity(column).interval(comparison.blocks[0].baseline.estimate(column))
 
     if comparison.topic == "selection":
         return f"Outage was {of('outage')}. Switches came at {of('switches_per_s')}."
@@ -127,7 +127,7 @@ def _baseline_trend(study: Study, comparison: Comparison) -> str:
         return ""
     along = Block(study, [block.baseline.variant for block in comparison.blocks], [sweep]).entries
     trend = Contrasts(comparison.main, ranking(comparison.main.column, [along], MINOR_RISK)).trend(sweep, along)
-    return continued(f"For {named(comparison.baseline.label)}, ", trend)
+    return continued(f"For {named(comparison.blocks[0].baseline.label)}, ", trend)
 
 
 def _bounds(study: Study, block: Block) -> str:

@@ -69,7 +69,7 @@ def _shortfalls(study: Study) -> list[_Shortfall]:
 
 
 def shortfall_finding(study: Study) -> str:
-    """The largest clear shortfall, and who makes up most of it. That is called the largest share only in a lead."""
+    """The largest clear shortfall, and who makes up most of it. Only a clear lead is called the largest."""
     found = _shortfalls(study)
     if all(each.size.seeds < 2 for each in found):
         return ""

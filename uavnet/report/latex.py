@@ -95,7 +95,7 @@ def _tabular(table: Table, label_widths: list[int], width_in: float) -> str:
     """The rules are those of booktabs if the paper loads that."""
     headings = [_stacked(*each, "b", "l") for each in zip(table.label_headings, label_widths, strict=True)]
     headings += [rf"\multicolumn{{2}}{{c}}{{{_stacked(c.heading, _HEADING_LETTERS, 'b', 'c')}}}" for c in table.columns]
-    numbers = [list(map(_number, column.cells, column.shortfalls())) for column in table.columns]
+    numbers = [list(map(_number, column.cells, column.paddings())) for column in table.columns]
     lines = [
         f"% {_plain(table.title)}",
         rf"\begingroup\footnotesize\setlength{{\tabcolsep}}{{4pt}}{_RULES}",
@@ -138,7 +138,7 @@ def _stacked(text: str, letters: int, vertical: str, horizontal: str) -> str:
     return rf"\begin{{tabular}}[{vertical}]{{@{{}}{horizontal}@{{}}}}" + r"\\".join(lines) + r"\end{tabular}"
 
 
-def _number(cell: Cell, shortfall: str) -> str:
+def _number(cell: Cell, padding: str) -> str:
     value = rf"\underline{{{escaped(cell.value)}}}" if cell.is_clear else escaped(cell.value)
-    pad = rf"\phantom{{{shortfall}}}" if shortfall and cell.value else ""
+    pad = rf"\phantom{{{padding}}}" if padding and cell.value else ""
     return f"{value}{pad} & " + (f"~{escaped(cell.spread)}" if cell.spread else "")

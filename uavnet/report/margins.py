@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 from textwrap import shorten
+from typing import Any
 
 import numpy as np
 
@@ -64,12 +65,11 @@ def plot_margins(flows: list[tuple[str, Margins]], path: Path) -> None:
         for axes, (title, flow) in zip(panels, flows, strict=True):
             axes.plot(flow.times_s, flow.margins_db.clip(min=lowest_db), color=INK, label="margin")
             if flow.allowances_db.any():
-                look = {"color": fading.colour, "linewidth": 0, "label": "allowance for fading"}
-                axes.fill_between(flow.times_s, 0, flow.allowances_db, alpha=0.6, **look)  # type: ignore[arg-type]
-            spans_s = [(stretch.start_s, stretch.end_s - stretch.start_s) for stretch in flow.stretches]
-            if spans_s:
+                look: dict[str, Any] = {"color": fading.colour, "linewidth": 0, "label": "allowance for fading"}
+                axes.fill_between(flow.times_s, 0, flow.allowances_db, alpha=0.6, **look)
+            if spans_s := [(stretch.start_s, stretch.end_s - stretch.start_s) for stretch in flow.stretches]:
                 look = {"color": no_link.colour, "linewidth": 0, "label": no_link.label}
-                axes.broken_barh(spans_s, (0, 1), transform=axes.get_xaxis_transform(), alpha=0.2, **look)  # type: ignore[arg-type]
+                axes.broken_barh(spans_s, (0, 1), transform=axes.get_xaxis_transform(), alpha=0.2, **look)
             axes.axhline(0, color=no_link.colour, linewidth=0.7)
             axes.set(title=shorten(title, 110, placeholder="…"), ylabel="Margin (dB)", xmargin=0)
         everything_db = np.concatenate([flow.margins_db for _, flow in flows])

@@ -73,7 +73,7 @@ def panels_of(study: Study, comparison: Comparison) -> list[Panel]:
     """The main quantity, its difference from the baseline, and up to two more."""
     panels = [Panel(comparison.main)]
     if study.has_intervals and comparison.sweep is not comparison.subject:
-        panels.append(Panel(comparison.main, comparison.baseline.title))
+        panels.append(Panel(comparison.main, comparison.blocks[0].baseline.title))
     others = _BESIDE_MAIN.get(comparison.topic, comparison.columns[1:3])
     return panels + [
         Panel(study.quantity(column))

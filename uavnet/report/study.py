@@ -15,7 +15,7 @@ from uavnet.campaign.labels import counted
 from uavnet.campaign.ranking import RISK, Ranking
 from uavnet.campaign.results import Results, Variant
 from uavnet.campaign.statistics import IntervalEstimate
-from uavnet.report.factors import Factor, grouped
+from uavnet.report.factors import Factor, Level, grouped
 from uavnet.report.quantities import Quantity, quantity
 from uavnet.report.series import Series
 
@@ -117,7 +117,8 @@ class Comparison:
         main: The column by which variants are judged. It is the first of `columns`, which its table shows.
         ignored: The keys that change no number of this topic, under any seed. They are held at their first value.
         conditions: The other keys but the subject. Each combination of them is one of `blocks`.
-        entries: Those of all the blocks, as are `rivals`. `baseline` is that of the first block.
+        entries: Those of all the blocks, as are `rivals`.
+        baseline: The subject's value that the others are set against.
         sweep: The key for the horizontal axis of curves, if there is one.
     """
 
@@ -142,10 +143,10 @@ class Comparison:
         self.blocks = study.blocks(subjects, held=self.ignored)
         self.entries = [entry for block in self.blocks for entry in block.entries]
         self.rivals = [entry for block in self.blocks for entry in block.rivals]
-        place = _baseline(study, self.subject, self.main.column) if self.subject else 0
-        for block in self.blocks:
-            block.baseline = block.entries[place]
-        self.baseline = self.blocks[0].baseline
+        self.baseline = _baseline(study, self.subject, self.main.column) if self.subject else ""
+        for entry in self.entries:
+            if self.subject and self.subject.level(entry.variant) == self.baseline:
+                entry.block.baseline = entry
 
     def contest(self, column: str) -> Ranking[Entry]:
         """The ranking of the rivals in every block."""
@@ -250,10 +251,10 @@ def _goal(study: Study, topic: str) -> Quantity | None:
     return goal if topic == own_topic and study.has(goal.column) else None
 
 
-def _baseline(study: Study, subject: Factor, column: str) -> int:
-    """The place of the first value that has results and is not a bound."""
+def _baseline(study: Study, subject: Factor, column: str) -> Level:
+    """The first value that has results and is not a bound."""
     known = {subject.level(variant) for variant in study.results.variants if study.values(column, variant)}
-    return subject.levels.index(min(subject.levels, key=lambda level: (level not in known, level in subject.bounds)))
+    return min(subject.levels, key=lambda level: (level not in known, level in subject.bounds))
 
 
 def _changes_nothing(study: Study, factor: Factor, columns: list[str]) -> bool:

@@ -25,7 +25,7 @@ def comparison_table(study: Study, comparison: Comparison) -> Table:
     if study.has(THEORY + comparison.main.column):
         table.columns.append(_theory(comparison.main, rows))
     if comparison.subject and study.has_intervals:
-        baseline = comparison.baseline.label
+        baseline = comparison.blocks[0].baseline.label
         name = f"Against {baseline if len(baseline) <= _LONGEST_BASELINE else 'the baseline'}"
         against = {entry: entry.block.baseline for entry in rows if entry is not entry.block.baseline}
         table.columns.append(_differences(study, comparison, name, rows, against))
