@@ -13,7 +13,8 @@ HERE = Path(__file__).resolve().parent
 OURS = "OLSR BER"
 RIVALS = ("OLSR SNR", "OLSR hops", "OLSR ETX")
 VARIATIONS = {"every link clear": {"link.pair": []}, "7 attempts": {"mac.attempts": 7}}
-SEEDS = 6
+SEEDS = 60
+"""With seven attempts few packets are lost, and those in bursts, so a handful of seeds tells nothing."""
 
 
 def main() -> None:
@@ -27,6 +28,7 @@ def main() -> None:
         for rival in RIVALS:
             lead = results.difference("delivery_ratio", OURS, rival)
             row = {"variation": name, "case": OURS, "against": rival} | lead._asdict()
+            row["few_events"] = lead.few_events
             rows.append(row | {"delivery_against": results.estimate("delivery_ratio", rival).mean})
     table = pd.DataFrame(rows).rename(columns={"mean": "delivery_lead"})
     table.to_csv(HERE / "variations.csv", index=False, float_format="%.5g")
