@@ -1,6 +1,7 @@
 """`uavnet tune`."""
 
 import itertools
+import json
 import math
 import os
 import sys
@@ -11,6 +12,7 @@ import pytest
 from campaign_tools import STUDY, contents, probe_options, spawn, started, uavnet, wait_until
 
 from uavnet import InputError, InputWarning, Policy, Protocol, load, run, tune
+from uavnet.campaign import layout
 from uavnet.campaign.plan import make_plan
 from uavnet.campaign.tuning.problem import Problem
 from uavnet.campaign.tuning.ranges import read_ranges
@@ -353,3 +355,11 @@ def test_a_goal_that_losses_can_improve_is_warned_of(study, goal, is_warned):
     goal = {"tune": {"trials": 2, "seeds": 1} | dict([goal.split("=")])}
     results = tune("search.toml", seeds=1, overrides=goal, **QUICK)
     assert ("only the packets that arrived" in plain_text(section.cautions(results))) == is_warned
+
+
+def test_the_runs_that_wait_are_made_seed_by_seed(bowl):
+    """Runs of one seed share their tables. All five trials are known at the start."""
+    results = bowl({"one": {}}, trials=5, overrides={"tune.seeds": 3})
+    lines = (results.folder / layout.SEARCH).read_text().splitlines()[1:16]
+    first, second, third = results.manifest["tuning"]["seeds"]
+    assert [json.loads(line)["seed"] for line in lines] == [first] * 5 + [second] * 5 + [third] * 5
