@@ -11,7 +11,7 @@ from typing import Any
 import simpy
 from simpy.events import NORMAL
 
-_NO_ALARM = (math.inf, math.inf)
+_NO_ALARM: Any = (math.inf, math.inf)
 """It sorts after every entry of the queue."""
 
 

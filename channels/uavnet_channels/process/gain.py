@@ -4,6 +4,7 @@ This is the only statement of it. The same formulas give its value or an upper b
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -74,7 +75,7 @@ def factor_terms(
     process: Process, tables: Tables, factor: int, key: Key, offsets: tuple[int, int], read: Read
 ) -> tuple[Key, float, float]:
     """The key for the next factor of a product, and what this one puts above and below the fraction bar."""
-    k = np.uint64(factor)  # which spares the test for a negative index
+    k: Any = np.uint64(factor)  # which spares the test for a negative index
     forward, backward = offsets
     key = next_key(key)
     value = gamma(process, tables, k, key, forward, read)
