@@ -359,7 +359,7 @@ def test_a_goal_that_losses_can_improve_is_warned_of(study, goal, is_warned):
 
 def test_the_runs_that_wait_are_made_seed_by_seed(bowl):
     """Runs of one seed share their tables. All five trials are known at the start."""
-    results = bowl({"one": {}}, trials=5, overrides={"tune.seeds": 3})
-    lines = (results.folder / layout.SEARCH).read_text().splitlines()[1:16]
+    results = bowl({"one": {}}, trials=5, out="out", overrides={"tune.seeds": 3})
+    lines = Path("out", layout.SEARCH).read_text().splitlines()[1:16]
     first, second, third = results.manifest["tuning"]["seeds"]
     assert [json.loads(line)["seed"] for line in lines] == [first] * 5 + [second] * 5 + [third] * 5

@@ -15,6 +15,9 @@ from uavnet_channels.toolkit.errors import InputError
 STEEP = {"model": "log-distance", "exponent": 2.7, "reference_m": 5}
 CHANNELS = ["none", {"model": "nakagami", "m": 0.7}, "ds-ds", "loo", "shadowed-rician", "gbsm"]
 ROUGH = {"shadow_correlation": "exponential", "shadow_short_distance_m": 1, "shadow_short_share": 0.5}
+CHANNELS += [
+    {"model": "sir-alpha-mu", "alpha": 3, "interference_dbm": -95}
+]  # whose product has powers that are not whole
 CHANNELS += [{"model": "ds-ds", **ROUGH}, {"model": "loo", "k_db": 40, "sigma_db": 8, **ROUGH}]
 
 
