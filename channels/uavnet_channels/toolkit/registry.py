@@ -7,15 +7,7 @@ from collections.abc import Callable, Mapping
 from functools import cache
 from typing import Any, ClassVar, Self, TypeVar, get_args
 
-from pydantic import (
-    BaseModel,
-    BeforeValidator,
-    ConfigDict,
-    ValidationError,
-    ValidationInfo,
-    field_validator,
-    model_validator,
-)
+from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, ValidationInfo, model_validator
 
 from uavnet_channels.toolkit.errors import InputError, explain, unknown
 
@@ -41,25 +33,18 @@ class Params(BaseModel):
         if not isinstance(data, cls) and (chosen := cls._choose(data, info.context)) is not None:
             return chosen
         if isinstance(data, Mapping):
-            keys = [field.alias or name for name, field in cls.model_fields.items()]
-            for key in data:
-                if key not in keys:
-                    raise unknown("key", key, keys)
+            kinds = {field.alias or name: field.annotation for name, field in cls.model_fields.items()}
+            for key, value in data.items():
+                if key not in kinds:
+                    raise unknown("key", key, kinds)
+                if isinstance(value, bool):
+                    _refuse_bool_for_number(key, value, kinds[key])
         return handler(data)
 
     @classmethod
     def _choose(cls, data: Any, context: Any) -> Self | None:
         """The instance of a subclass that `data` names, where this class stands for a slot."""
         return None
-
-    @field_validator("*", mode="before")
-    @classmethod
-    def _refuse_bool_for_number(cls, value: Any, info: ValidationInfo) -> Any:
-        if isinstance(value, bool) and info.field_name is not None:
-            annotation = cls.model_fields[info.field_name].annotation
-            if annotation not in (bool, Any) and bool not in get_args(annotation):
-                raise ValueError(f"cannot be {str(value).lower()}")
-        return value
 
     @classmethod
     def parse(cls, data: Any, context: Any = None) -> Self:
@@ -73,6 +58,14 @@ class Params(BaseModel):
         """Every parameter that has a value, defaults included, as plain data that `parse` accepts."""
         values = ((field.alias or name, getattr(self, name)) for name, field in type(self).model_fields.items())
         return {key: _plain(value) for key, value in values if value is not None}
+
+
+def _refuse_bool_for_number(key: str, value: bool, kind: Any) -> None:
+    """A validator on every field would do the same, but building those slows the start."""
+    if kind not in (bool, Any) and bool not in get_args(kind):
+        fault: Any = {"type": "value_error", "loc": (key,), "input": value}
+        fault["ctx"] = {"error": f"cannot be {str(value).lower()}"}
+        raise ValidationError.from_exception_data("parameters", [fault])
 
 
 def _plain(value: Any) -> Any:
