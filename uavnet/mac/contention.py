@@ -24,6 +24,7 @@ from uavnet.mac.timers import NEVER, from_seconds, set_timer, to_seconds
 from uavnet.radio.draws import uniform
 from uavnet.radio.radios import Medium, Radio
 from uavnet_channels.toolkit.compiled import inline_kernel, kernel
+from uavnet_channels.toolkit.integers import signed
 
 _REPLIES_AHEAD = 8
 """A reply cannot wait for the duty cycle. So this many may go ahead of it, and any more are not sent."""
@@ -32,7 +33,7 @@ _REPLIES_AHEAD = 8
 @inline_kernel
 def set_station_timer(mac: Stations, kind: int, number: int, due: int) -> None:
     """Start, move or cancel one of a station's timers."""
-    set_timer(mac.timers, kind * mac.stations.size + number, due)
+    set_timer(mac.timers, kind * mac.stations.size + number, signed(due))
 
 
 @inline_kernel

@@ -68,7 +68,7 @@ def advance(mac: Stations, medium: Medium, links: State, now_s: float, until_s: 
             return now_s, NOBODY, NEEDS_ROOM
         if now >= until and now > present:
             return to_seconds(now), NOBODY, NOTHING
-        set_timer(mac.timers, timer, NEVER)
+        set_timer(mac.timers, timer, signed(NEVER))
         kind, number = divmod(timer, mac.stations.size)
         event.radio = number
         if kind == END_TIMER:

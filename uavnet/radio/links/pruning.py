@@ -72,7 +72,7 @@ def fade_candidates(state: State, tx: int, rows: NDArray[np.int32], count: int, 
             state.link_keys[SLOW, k] = other.key
             state.link_cycles[FAST, k], state.link_cycles[SLOW, k] = clocks(state, rule, tx, signed(other.node), t)
             k += 1
-        fade(rule, state, first, k, read)
+        fade(rule, state, signed(first), k, read)
 
 
 @inline_kernel

@@ -9,6 +9,7 @@ from typing import Annotated
 import numpy as np
 
 from uavnet_channels.toolkit.compiled import inline_kernel
+from uavnet_channels.toolkit.integers import signed
 from uavnet_channels.toolkit.records import Record, Records
 
 NO_ROUTE = -1
@@ -36,7 +37,7 @@ def begin(work: Records[Label], source: int) -> int:
     work[source].cost = 0.0
     work[source].previous = source
     work[0].queue = source
-    return 1
+    return signed(1)
 
 
 @inline_kernel
