@@ -190,3 +190,15 @@ def test_the_walk_through_runs_as_written(tmp_path, monkeypatch):
         delivered = {row["routing.metric"]: float(row["delivery_ratio"]) for row in csv.DictReader(file)}
     assert list(delivered) == ["hops", "etx", "ber"]
     assert min(delivered.values()) > 0.5
+
+
+@pytest.mark.parametrize(("first_level_s", "first_fix_s", "skipped_s"), [(40, 0, 140), (0, 40, 60)])
+def test_a_scenario_flies_the_stretch_that_was_fitted(tmp_path, first_level_s, first_fix_s, skipped_s):
+    time_s = np.arange(300.0)
+    level_db = np.where(time_s < first_level_s, np.nan, draws_db("rician", 300) - 70)
+    east_m = np.where(time_s < first_fix_s, np.nan, 5 * time_s)
+    log = write(tmp_path / "a.csv", t=time_s + 7, east=east_m, north=0 * time_s, up=0 * time_s + 30, rssi_dbm=level_db)
+    options = "--column", "rssi", "--models", "rician", "--station", "-40,0,2", "--start-s", 100, "--end-s", 200
+    command("fit", log, *options, "--scenario", tmp_path / "s.toml")
+    written = tomllib.loads((tmp_path / "s.toml").read_text())
+    assert (written["nodes"]["uav"]["mobility"]["start_s"], written["duration_s"]) == (-skipped_s, 100)

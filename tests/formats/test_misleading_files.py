@@ -9,6 +9,7 @@ from flight_samples import item, lat_lon, read, rows, said, wpl
 
 import uavnet
 from uavnet.formats.table import TableOptions, parse_table, read_levels, read_table
+from uavnet.formats.table.options import LevelOptions
 from uavnet_channels import InputError
 from uavnet_channels.toolkit.errors import InputWarning
 
@@ -182,3 +183,51 @@ def test_a_negative_exponent_gets_its_likely_cause():
     assert any("rises with the distance" in note and "--scale -1" in note for note in result.notes)
     assert tomllib.loads(result.block)["link"]["path_loss"]["exponent"] == 1
     assert "not plausible" in result.block
+
+
+def counted(header, step=1):
+    return parse_table((header + "".join(f"\n{step * n:g},{-700 - 10 * n}" for n in range(9))).encode(), "f")
+
+
+@pytest.mark.parametrize(
+    "name", ["time (0.1s)", "time [10 ms]", "time (1/10 s)", "time_100ms", "time (cs)", "t (s*10)"]
+)
+def test_a_time_with_a_scale_in_its_unit_is_refused(name):
+    with pytest.raises(InputError, match="has a scale"):
+        counted(f"{name},rssi").time_s()
+
+
+@pytest.mark.parametrize("name", ["rssi (0.1 dBm)", "rssi (dBm*10)", "rssi_dbm_x10", "rssi (cBm)", "rssi\ns,[0.1 dB]"])
+def test_a_level_with_a_scale_in_its_unit_needs_that_scale(name):
+    table = counted(f"time,{name}")
+    with pytest.raises(InputError, match=r"has a scale.*--scale"):
+        read_levels(table, [2])
+    assert read_levels(table, [2], LevelOptions(scale=0.1)).level_db[:2, 0] == pytest.approx([-70, -71])
+
+
+@pytest.mark.parametrize(
+    ("header", "step", "step_s"),
+    [
+        ("time (0.1s),rssi (100 ms)", 0.1, 0.1),
+        ("time (5 s),rssi (dBm/10 MHz)", 5, 5),
+        ("time (UTC+1),rssi_rx10 (0.9 GHz)", 1, 1),
+        ("time_ms (boot),rssi (20 dBm)", 1, 0.001),
+    ],
+)
+def test_an_interval_or_a_label_is_no_scale(header, step, step_s):
+    levels = read_levels(counted(header, step), [2])
+    assert (levels.time_s[1], levels.level_db[0, 0]) == pytest.approx((step_s, -700))
+
+
+@pytest.mark.parametrize(
+    ("name", "top_m"),
+    [
+        *((name, 30.48) for name in ("AltitudeFt", "alt_ft (MSL)", "alt (ft MSL)", "GPSAltFeet")),
+        *((name, 335.28) for name in ("alt_ft (AGL)", "Altitude (ft, AGL)", "Altitude (AGL, ft)", "HeightFt")),
+        ("AltMSL", 100),
+    ],
+)
+def test_a_height_is_found_wherever_its_name_has_the_unit(name, top_m):
+    lines = [f"{10 * n};{47 + n / 1e4};8.5;{1000 + 10 * n}" for n in range(11)]
+    flight = read("\n".join([f"time;lat;lon;{name}", *lines]).encode())
+    assert rows(flight)[-1][3] == pytest.approx(top_m, abs=0.01)

@@ -36,6 +36,8 @@ class Measurements:
     """How the file was read."""
     in_counts: bool = False
     """Whether the levels are a telemetry radio's."""
+    first_level_s: float = 0.0
+    """How long after its first position the log has its first level."""
 
     @property
     def speed_mps(self) -> float | None:
@@ -128,6 +130,8 @@ def from_file(
     _note_several_links(table, rows)
     geometry = find_geometry(table, options, reading)
     found.station, found.reading, found.in_counts = geometry.station, reading, bool(table.in_counts)
+    if geometry.positions_m is not None and levels.time_s is not None:
+        found.first_level_s = _since_first_fix_s(table, geometry.positions_m, levels.rows[0])
     if geometry.distance_m is not None:
         found.distance_m = geometry.distance_m[rows]
     if geometry.is_assumed and found.distance_m is not None:
@@ -141,6 +145,15 @@ def from_file(
     if options.speed_mps is None and found.time_s is not None:
         found.speeds_mps = speeds_mps(table, rows, found.time_s, geometry.positions_m)
     return found
+
+
+def _since_first_fix_s(table: Table, positions_m: Array, row: int) -> float:
+    time_s = table.time_s()
+    assert time_s is not None
+    first_fix_s = table.first_fix_s
+    if first_fix_s is None:
+        first_fix_s = np.nanmin(time_s, where=np.isfinite(positions_m[:, 0]), initial=np.nanmax(time_s))
+    return float(time_s[row] - first_fix_s)
 
 
 def _only_column(table: Table) -> int:

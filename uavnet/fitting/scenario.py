@@ -70,8 +70,9 @@ def write_scenario(result: FitResult, log: Path, path: Path) -> None:
     track = flight.tracks[0]
     station_m = to_local(*data.station, flight.home) if flight.home else np.array(data.station)
     farthest_m = track.positions_m[np.linalg.norm(track.positions_m - station_m, axis=1).argmax()]
-    skipped_s = result.fading.options.start_s or 0
-    span_s = min(np.ptp(track.times_s), result.fading.options.end_s or np.inf) - skipped_s
+    start_s = result.fading.options.start_s
+    skipped_s = max(round(data.first_level_s + start_s, 3), 0) if start_s else 0
+    span_s = min(np.ptp(track.times_s), data.first_level_s + (result.fading.options.end_s or np.inf)) - skipped_s
     duration_s = round(float(np.clip(span_s, 10, LONGEST_S)))
     mobility: dict[str, object] = {"model": "file", "path": _path_from(path.parent, log)}
     mobility |= reading.model_dump(exclude_defaults=True) | ({"start_s": -skipped_s} if skipped_s else {})

@@ -19,7 +19,7 @@ _NAMES = {  # in order of preference
     "east": "east easting x e pe x_ned x_enu",
     "north": "north northing y n pn y_ned y_enu",
     "up": "height_above_takeoff rel_alt relative_alt relative_altitude rel_altitude relhomealt ralt alt_rel "
-    "altitude_relative up height alt_agl altitude_agl height_agl agl",
+    "altitude_relative altitude_rel height_rel up height alt_agl altitude_agl height_agl agl",
     "down": "down pd",
     "altitude": "altitude_above_sealevel altitude_msl altitude_amsl alt_msl alt_amsl "
     "height_msl hmsl amsl msl altitude alt elevation ele",

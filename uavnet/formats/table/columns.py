@@ -1,5 +1,6 @@
 """A table's columns, by name or number, as numbers with their units."""
 
+import re
 import warnings
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -17,6 +18,7 @@ from uavnet.formats.table.options import TableOptions
 from uavnet_channels.toolkit.errors import InputError, InputWarning, unknown
 
 _INTEGER_LIMITS = (65_535, 2_147_483_647, -2_147_483_648, 4_294_967_295)
+_SCALE = r"(\b|dbm?)[x×*] ?10+\b|\b10+ ?[x×*]|/ ?10+[)\]]|\b(tenths?|hundredths?)\b"
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,11 @@ class Column:
     unit: str | None
     """In the short spelling of `names.canonical_unit`, where it is a known one."""
     values: NDArray[np.float64]
+
+    def seems_scaled(self, scaled_units: str) -> bool:
+        """Whether it holds whole numbers, and its name or unit has a factor such as `x10` or matches this pattern."""
+        words = fold(f"{self.name} ({self.unit or ''})").replace("_", " ")
+        return bool(re.search(f"{_SCALE}|{scaled_units}", words)) and not (self.values % 1 > 0).any()
 
 
 class Table:
@@ -47,6 +54,8 @@ class Table:
         """For an autopilot's log, the columns that hold a radio's raw counts."""
         self.level_column: str | None = None
         """For an autopilot's log, the column of levels to use if none is given."""
+        self.first_fix_s: float | None = None
+        """For an autopilot's log, when its positions begin, which may be before the first row."""
         self.take_off: tuple[float, float] | None = None
         """For an autopilot's log that starts on the ground, its first position, in the table's own coordinates."""
         self.has_header = bool(layout.names)

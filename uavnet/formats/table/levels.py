@@ -35,6 +35,7 @@ _MARKERS = (0, 127, -127, -128, 255, -255, 999, -999, 9999, -9999, 32_767, -32_7
 _AMPLITUDE = re.compile(r"(^|_)(amp|ampl|amplitude|envelope|env|mag|magnitude|abs)(_|$)")
 _IN_DB = re.compile(r"rssi|rsrp|rsrq|snr|sinr|db|loss|atten")
 _LOSS = re.compile(r"loss(?!less)|atten|d(ä|ae)mpfung|(^|_)(pl|fspl|att)\d*(_|$)")
+_SCALED = r"\b(0[.,]\d+|1/\d+|1e-\d+) ?(db[mw]?|[mμun]?[wv])\b|\(0[.,]0*1\)|\b(cdbm?|[cm]bm)\b"
 _NO_LEVELS = {"%", "deg", "rad", *METRES_PER_SECOND}
 
 
@@ -112,6 +113,11 @@ def _decibels(table: Table, column: Column, options: LevelOptions) -> tuple[Arra
         raise InputError(
             f"{table.name}: the column '{column.name}' is in {column.unit}, so it holds no levels. "
             "If a formula turns it into dB, give --scale and --offset-db"
+        )
+    if column.seems_scaled(_SCALED) and not (is_raw or options.level_unit):
+        raise InputError(
+            f"{table.name}: the column '{column.name}' has a scale in its unit, which is not applied. "
+            "Give --level-unit and --scale, as in --level-unit dbm --scale 0.1 for tenths of a dBm"
         )
     _check_constant(table, column)
     unit: str | None = options.level_unit or ("db" if is_raw else column.unit)

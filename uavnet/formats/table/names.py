@@ -57,7 +57,11 @@ _NOT_AS_SUFFIX = {
 _BRACKETED = re.compile(r"(.*?)\s*[(\[{]([^()\[\]{}]*)[)\]}]")
 _SUFFIXED = re.compile(r"(.+?)(?:[ _]in)?[ _/,]+([^ _,]+)")
 _GLUED = re.compile(r"(time|timestamp|rssi|power)(us|ms|ns|millis|micros|nanos|dbm|db)")
-_INSIDE = re.compile(r"_(ft|feet|cm|mm|km|ms|us|ns|msec|usec|millis|mw|dbm|dbw)_")  # as in altitude_ft_msl
+_INSIDE = re.compile(r"_(ft|feet|cm|mm|km|ms|us|ns|msec|usec|millis|mw|dbm|dbw)_")  # as in time_ms_utc
+_DATUM = "a?msl|agl|rel|relative"
+_HEIGHT = re.compile(  # as in AltitudeFt, alt_ft (MSL) and alt (AGL, m)
+    rf"(.*(?:alt|altitude|height|elevation))_?({_DATUM})?_?(ft|feet|[cmk]?m|meters|metres)_?({_DATUM})?"
+)
 
 SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0, "d": 86_400.0}
 METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001, "km": 1000.0, "ft": 0.3048, "mi": 1609.344}
@@ -85,8 +89,11 @@ def split_unit(name: str) -> tuple[str, str | None]:
     Words in brackets that are no known unit, as in `datetime(utc)`, are returned as the unit all the same.
     """
     text = fold(name)[:200]
+    if match := _HEIGHT.fullmatch(key(text)):
+        return "_".join(filter(None, match.group(1, 2, 4))), _UNITS[match[3]]
     if (match := _BRACKETED.fullmatch(text)) and key(match[1]) and not match[2].isdigit():
-        return key(match[1]), canonical_unit(match[2]) or match[2].strip() or None
+        before_remark = split_unit(match[1])[1] if match[2].isalpha() else None  # as in time_ms (UTC)
+        return key(match[1]), canonical_unit(match[2]) or before_remark or match[2].strip() or None
     if text.endswith("_m_s"):
         return key(text[:-4]), "m/s"
     match = _SUFFIXED.fullmatch(text) or _GLUED.fullmatch(text)

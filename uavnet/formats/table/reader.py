@@ -63,6 +63,7 @@ def _radio_table(log: telemetry.AutopilotLog, name: str, options: TableOptions) 
     for warning in log.warnings:
         table.warn(warning)
     for found in log.vehicles.values() if table.find("lat", "east") else ():
+        table.first_fix_s = float(found.time_s[0] - log.radio.time_s[0]) if log.radio else None
         if found.height_m is None or not found.height_m[0] > 5:
             table.take_off = float(found.first[0]), float(found.second[0])
     if log.radio:

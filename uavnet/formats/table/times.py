@@ -12,13 +12,14 @@ from uavnet.formats.table.numbers import is_number
 from uavnet_channels.toolkit.errors import InputError
 
 if TYPE_CHECKING:
-    from uavnet.formats.table.columns import Table
+    from uavnet.formats.table.columns import Column, Table
 
 _SURE = re.compile(
     r"(unix_?|epoch_?|utc_?|elapsed_?)?(t|ts|time|time_?stamp|date_?time|epoch|elapsed)(_boot|_unix|_utc)?"
     r"|seconds?|secs?|millis|micros|ms|zeit|temps|tiempo|tempo"
 )
 _LIKELY = re.compile(r"time|stamp|epoch|date|elapsed|clock|utc|zeit")
+_SCALED = r"\d ?([mμun]?s(ec\w*)?|min)\b|\b([cd]s|(centi|deci)sec\w*)\b"
 _UNREAD = "cannot be read"
 _LOGGING_INTERVALS_S = np.array([0.02, 0.04, 0.05, 0.1, 0.2, 0.25, 0.5, 1, 2, 3, 4, 5, 10, 15, 20, 30, 60, 120, 300])
 _EPOCHS = (("s", 1e9), ("ms", 1e12), ("us", 1e15), ("ns", 1e18))  # 2001 to 2096, in each unit
@@ -107,6 +108,11 @@ def read_times(table: "Table", number: int, default_unit: str | None) -> NDArray
     kind = _kind(table, number)
     if kind == "number":
         column = table.column(number)
+        if not table.options.time_unit and column.seems_scaled(_SCALED) and not _names_its_interval(column):
+            raise InputError(
+                f"{table.name}: the time column '{name}' has a scale in its unit, which is not applied. "
+                "Convert it to a plain unit, and give that as --time-unit"
+            )
         stated = table.options.time_unit or (column.unit if column.unit in SECONDS else default_unit)
         if not stated and (clock_s := _clock_without_colons(column.values)) is not None:
             table.note(f"time from '{name}', as hours, minutes and seconds without colons (--time-unit)")
@@ -139,6 +145,11 @@ def read_times(table: "Table", number: int, default_unit: str | None) -> NDArray
     for text in (f"time from '{name}'", *notes):
         table.note(text)
     return time_s
+
+
+def _names_its_interval(column: "Column") -> bool:
+    """As `time (5 s)` does over 0, 5, 10."""
+    return any((column.unit or "").replace(" ", "") == f"{step:g}s" for step in np.diff(column.values[:9]))
 
 
 def _clock_without_colons(values: NDArray[np.float64]) -> NDArray[np.float64] | None:
