@@ -65,6 +65,8 @@ class Channel(Model, Statistics):
 
     @model_validator(mode="after")
     def _short_scale_can_act(self) -> Self:
+        if self.shadow_short_distance_m and "shadow_short_share" not in self.model_fields_set:
+            raise InputError("shadow_short_distance_m needs shadow_short_share, the shorter scale's share")
         if not self.shadow_short_share:
             return self
         if self.shadow_correlation != "exponential":

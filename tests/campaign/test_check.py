@@ -2,6 +2,7 @@
 
 import math
 import random
+import warnings
 
 import pytest
 from campaign_tools import uavnet
@@ -9,6 +10,7 @@ from scenario_tools import at, flow
 
 from uavnet import InputWarning, Scenario, Simulation
 from uavnet.campaign.budgets import budgets
+from uavnet.campaign.plan import make_plan
 
 # At 2.4 GHz the first metre loses 40.05 dB, and 100 m another 40. Noise in 1 MHz is −106.98 dBm.
 SNR_AT_0_DBM = 26.92
@@ -175,3 +177,31 @@ def test_variants_with_different_warm_ups_have_their_own_budgets(tmp_path):
     )
     shown = uavnet("check", tmp_path / "away.toml").stdout
     assert "100 to 600" in shown and "500 to 600" in shown
+
+
+def test_the_radio_that_serves_terminals_has_budgets_of_its_own(tmp_path):
+    (tmp_path / "s.toml").write_text(
+        'duration_s = 1\nradios.access = {}\nselection = { terminals = "phone", candidates = "uav" }\n'
+        'nodes.uav = { position_m = [0, 0, 50], radios = ["main", "access"] }\n'
+        'nodes.phone = { position_m = [90, 0, 50], radios = ["main", "access"] }\n'
+        'nodes.base = { kind = "ground", position_m = [0, 0, 2], radios = ["access"] }\n'
+        'nodes.mast = { kind = "ground", position_m = [9, 0, 2] }\ncompare."selection.radio" = ["main", "access"]\n'
+    )
+    tables = uavnet("check", tmp_path / "s.toml").stdout.split("Link budgets for")[1:]
+    (joined,) = (table for table in tables if "base – mast" in table)  # `access` reaches `main` unless it serves
+    assert "main" in joined.splitlines()[0]
+
+
+def test_a_hop_interval_without_channels_is_warned_of():
+    with pytest.warns(InputWarning, match=r"radio.hop_interval_s has no effect without channels_hz"):
+        rayleigh_links(20, radio={"hop_interval_s": 0.1})
+    hopping = {"channels_hz": [2.41e9, 2.43e9]}
+    with warnings.catch_warnings(action="error"):
+        rayleigh_links(20, radio=hopping | {"hop_interval_s": 0.1}, radios={"fixed": {"frequency_hz": 9e8}})
+        rayleigh_links(20, radio={"hop_interval_s": 0.1}, radios={"hops": hopping})
+
+
+def test_a_radio_that_no_variant_carries_is_warned_of():
+    table = {"duration_s": 1, "radios": {"far": {"frequency_hz": 9e8}}, "nodes": {"a": at(0)}}
+    assert make_plan(table).warnings == ["radios.far has no effect: no node lists it in its radios"]
+    assert not make_plan(table | {"compare": {"nodes.a.radios": ["main", "far"]}}).warnings

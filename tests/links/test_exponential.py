@@ -136,6 +136,7 @@ def test_no_crossing_rate_is_given_where_it_depends_on_the_sampling():
     [
         (TWO_SCALES, 'acts only with shadow_correlation = "exponential"'),
         (ROUGH | {"shadow_short_share": 0.3}, "needs shadow_short_distance_m"),
+        (ROUGH | {"shadow_short_distance_m": 1}, "needs shadow_short_share"),
         (ROUGH | TWO_SCALES | {"shadow_short_distance_m": 40}, "40 must not exceed shadow_distance_m = 30"),
         ({"shadow_correlation": "gudmundson"}, "exponential"),
     ],

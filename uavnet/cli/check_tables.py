@@ -9,7 +9,7 @@ from uavnet.campaign.budgets import FARTHEST_M, Budget, budgets
 from uavnet.campaign.labels import as_text, counted
 from uavnet.campaign.margins import Forecast, Margins, is_quick, traits
 from uavnet.campaign.plan import Plan
-from uavnet.campaign.thresholds import Threshold
+from uavnet.campaign.thresholds import Threshold, access_radio
 from uavnet.cli.options import print_table, say
 from uavnet.simulation.scenario import Scenario
 from uavnet.units import to_dbm
@@ -65,7 +65,7 @@ def print_budgets(plan: Plan) -> None:
     """One table for the variants whose budgets are the same."""
     tables: dict[tuple[Table, ...], list[int]] = {}
     remarks: dict[str, None] = {}
-    for members in _alike(plan, _frame_sizes)[:_MOST_WORLDS]:
+    for members in _alike(plan, _budget_traits)[:_MOST_WORLDS]:
         scenario = plan.scenarios[members[0]]
         found = list(islice(budgets(scenario, plan.header.first_seed), _MOST_ROWS + 1))
         radios = [name for name in scenario.all_radios if any(budget.radio == name for budget in found)]
@@ -98,8 +98,8 @@ def shortfalls(plan: Plan) -> Iterator[str]:
                 yield f"radios.{name}.{shortfall}" if name in scenario.radios else f"radio.{shortfall}"
 
 
-def _frame_sizes(scenario: Scenario) -> tuple[int, ...]:
-    return tuple(Threshold.of(scenario, name).size_bytes for name in scenario.all_radios)
+def _budget_traits(scenario: Scenario) -> Hashable:
+    return access_radio(scenario), tuple(Threshold.of(scenario, name).size_bytes for name in scenario.all_radios)
 
 
 def _for(label: str) -> str:

@@ -72,12 +72,16 @@ def _given(params: Params) -> dict[str, Any]:
 
 
 def check_radios(scenario: "Scenario") -> None:
-    """Refuse radios that are unknown or too many, and powers above their limits."""
+    """Refuse radios that are unknown or too many, and powers above their limits. Warn of an idle hop interval."""
     known = scenario.all_radios
     if MAIN in scenario.radios:
         raise InputError(f"radios.{MAIN}: the radio {MAIN} is set by [radio] and [mac]")
     if (count := len(known) * len(scenario.roster)) > MAX_RADIOS:
         raise InputError(f"radios: nodes times names of radios come to {count:,}; the limit is {MAX_RADIOS:,}")
+    used_s = {radio.hop_interval_s for radio, _ in known.values() if radio.channels_hz}  # another may inherit it
+    if idle := [name for name, (radio, _) in known.items() if radio.hop_interval_s not in (None, *used_s)]:
+        key = "radio" if idle[0] == MAIN else f"radios.{idle[0]}"
+        warnings.warn(f"{key}.hop_interval_s has no effect without channels_hz", InputWarning, stacklevel=1)
     for group, node in scenario.nodes.items():
         if len(set(node.radios)) < len(node.radios):
             raise InputError(f"nodes.{group}.radios: lists a radio twice. Give the second one a name of its own")
