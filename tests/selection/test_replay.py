@@ -12,6 +12,10 @@ from typer.testing import CliRunner
 
 from uavnet import Scenario, Simulation
 from uavnet.cli.app import app
+from uavnet.formats.table import read_levels, read_table
+from uavnet.selection.costs import Costs
+from uavnet.selection.policies.base import Policy
+from uavnet.selection.replay import Replay, ReplayOptions
 
 RADIO_LOG = Path(__file__).parents[3] / "shared" / "real-files" / "dronekit_sik_radio_derived.csv"
 LEVELS = np.random.default_rng(1).integers(-95, -60, (300, 3))
@@ -153,3 +157,20 @@ def test_a_real_telemetry_log():
     found = results(RADIO_LOG, "--columns", "rssi", "--split", 3, "--scale", 1 / 1.9, "--offset-db", -127)
     assert found["unit"] == "dBm"
     assert found["genie"]["outage"] <= found["instantaneous"]["outage"] < found["fixed part1"]["outage"]
+
+
+def test_a_policy_that_waits_in_a_greenlet_is_closed(log):
+    ended = []
+
+    class Waits(Policy):
+        name = "waits"
+
+        def run(self, terminal):
+            try:
+                terminal.probe()
+                yield terminal.until(math.inf)
+            finally:
+                ended.append(True)
+
+    Replay(read_levels(read_table(log), ["a", "b"]), ReplayOptions(), Costs(probe_time_s=0.001)).run(Waits())
+    assert ended

@@ -101,8 +101,12 @@ class Replay:
         meter = Meter(signals, timeline, threshold)
         meter.watched_s = ((edges_s[:-1] + edges_s[1:]) / 2)[:: math.ceil(edges_s.size / (2 * TRACE_POINTS))]
         signalling = TimedSignalling(env, signals, timeline, self._costs, policy.is_bound)
-        Terminal(policy.name, policy.run, signalling, meter, streams.key(self._options.seed, "selection")).start()
-        env.run()
+        terminal = Terminal(policy.name, policy.run, signalling, meter, streams.key(self._options.seed, "selection"))
+        terminal.start()
+        try:
+            env.run()
+        finally:
+            terminal._close()
         totals = meter.totals(self.duration_s)
         results = totals.columns(self._costs.feedback_bits) | totals.sums()
         del results["shared_capacity_bps_hz"]
