@@ -10,7 +10,7 @@ from uavnet.radio.links.motion import clocks, position_m
 from uavnet.radio.links.state import NONE, State, Transceiver, key_of, rule_number
 from uavnet_channels.process.batch import FAST, SLOW, fade
 from uavnet_channels.process.reading import Read
-from uavnet_channels.toolkit.compiled import inline_kernel
+from uavnet_channels.toolkit.compiled import inline_kernel, kernel
 from uavnet_channels.toolkit.integers import signed
 
 _SLACK_M = 5.0
@@ -54,7 +54,7 @@ def prune(
     return count
 
 
-@inline_kernel
+@kernel
 def fade_candidates(state: State, tx: int, rows: NDArray[np.int32], count: int, t: float, read: Read) -> None:
     """Fill `link_fadings` for these rows of `candidates`. It is infinite unless their rule `has_bound`."""
     k = 0
