@@ -129,6 +129,7 @@ def submit(
     station.addressee = addressee
     station.bits = bits
     station.purpose = purpose
+    station.submitted_at = now
     station.snr = math.nan
     station.retry_chain = retry_chain
     mac.durations[number, 0] = duration

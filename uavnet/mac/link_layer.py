@@ -129,6 +129,7 @@ class LinkLayer:
         self._radios = driver.medium.radios[self._first : self._first + len(nodes)]
         self._sending_ns = self._radios["sending_ns"].data
         self._receiving_ns = self._radios["receiving_ns"].data
+        self._submitted_ns = driver.mac.stations["submitted_at"].data  # of the radios of all names
         self._added_j = self._radios["added_j"].data
         self._rate_control = start_rate_control(radio.phy, rules, mac.attempts, links.labels, seed)
         self._rates_bps = [rate.rate_bps for rate in radio.phy.rates]
@@ -202,6 +203,10 @@ class LinkLayer:
         """Of the frame that the client is being told of."""
         event = self._driver.event
         return Hop(event.snr, self._sending_layer()._rates_bps[event.rate], event.attempts)
+
+    def service_s(self) -> float:
+        """For how long the frame that the client is being told of has been in service, with its backoffs and tries."""
+        return self._env.now - 1e-9 * self._submitted_ns[self._driver.event.radio]
 
     def loss_at(self, node: int) -> str:
         """Why a node missed the broadcast that the client is being told of."""

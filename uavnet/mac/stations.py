@@ -73,6 +73,7 @@ class MacState(Record):
     addressee: int  # of the frame in service, or NOBODY for a broadcast
     bits: int
     purpose: int
+    submitted_at: int  # when its service began
     retry_chain: int  # the rate of each try in CHAIN_BITS bits, from the lowest bits on
     rate: int  # of the current try: an index into `Phy.rates`
     duration: int  # at that rate

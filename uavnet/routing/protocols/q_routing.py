@@ -67,7 +67,6 @@ class QRouter(LastResortRouter):
         self._wanted_s: list[dict[int, float]] = [{} for _ in nodes]
         self._onward: list[dict[int, dict[int, tuple[float, int]]]] = [{} for _ in nodes]  # by target and neighbour
         self._service_s: list[dict[int, float]] = [{} for _ in nodes]
-        self._serving_since_s = [0.0 for _ in nodes]
         self._echo_due = [False for _ in nodes]
         self._echoed_s = [-math.inf for _ in nodes]
         self._air_times_s = {
@@ -90,8 +89,6 @@ class QRouter(LastResortRouter):
         else:
             network.drop(packet, "no_route")
             return
-        if not network.queue_length(node):
-            self._serving_since_s[node] = self.env.now
         packet.header = target, passed
         packet.header_bytes = ADDRESS_BYTES * len(passed)
         network.forward(node, next_hop, packet)
@@ -113,11 +110,9 @@ class QRouter(LastResortRouter):
         return self._settings.hello_interval_s / 4
 
     def loses_link(self, node: int, neighbour: int, acked: bool, attempts: int) -> bool:
-        now = self.env.now
-        service_s = self._service_s[node]
         old_s = self._hop_s(node, neighbour)
-        service_s[neighbour] = old_s + self._settings.learning_rate * (now - self._serving_since_s[node] - old_s)
-        self._serving_since_s[node] = now
+        sample_s = self.network.link_layer.service_s()
+        self._service_s[node][neighbour] = old_s + self._settings.learning_rate * (sample_s - old_s)
         return super().loses_link(node, neighbour, acked, attempts)
 
     def reset(self, node: int) -> None:
