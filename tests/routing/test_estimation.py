@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 import pytest
-from scenario_tools import SHORT_RANGE, at, simulate
+from place_tools import box, feature, local_buildings
+from scenario_tools import SHORT_RANGE, at, flow, simulate
 
 import uavnet_channels
 from uavnet.radio.frame_loss import Receiver, frame_loss
@@ -156,3 +157,30 @@ def test_a_known_model_gives_the_mean_snr_of_a_link_that_is_not_loo():
     metrics = estimates({"uav": {"count": 5}}, link, "model-ber", area={"size_m": [150, 150]}).metrics
     assert abs(metrics["estimate_mean_snr_bias_db"]) < 0.6
     assert math.isnan(metrics["estimate_k_bias_db"])
+
+
+def behind_a_wall(folder, routing, clear, blocked, distance_m=100):
+    """b flies north, and from 5 s on a wall that costs 1 dB stands between the two."""
+    wall = local_buildings(folder, feature(box(45, 5, 50, 500), height=300), max_loss_db=1)
+    path = {"model": "waypoint", "points_m": [[distance_m, -40, 50], [distance_m, 40, 50]], "speed_mps": 12}
+    table = {"duration_s": 20, "warmup_s": 10, "area": {"buildings": wall}, "routing": routing}
+    table["link"] = SHORT_RANGE | {"channel": clear, "blocked": {"channel": blocked}}
+    return simulate(table | {"nodes": {"a": at(0), "b": {"mobility": path}}, "flows": {"f": flow("a", "b")}})
+
+
+def test_a_blocked_link_is_priced_and_audited_by_its_blocked_channel(tmp_path):
+    routing = {"model": "olsr", "metric": "model-ber", "hello_interval_s": 0.5}
+    clear, blocked = ({"model": "rician", "k_db": k_db} for k_db in (20, 0))
+    rows = behind_a_wall(tmp_path, routing, clear, blocked).tables["estimates"]
+    assert len(rows) > 20
+    for row in rows:
+        assert (row["k_db"], row["true_k_db"]) == pytest.approx((0, 0), abs=1e-9)
+        exact = uavnet_channels.create("rician", k_db=0).cdf(10 ** ((11.96 - row["mean_snr_db"]) / 10))
+        assert row["frame_loss"] == pytest.approx(exact, rel=0.2)
+
+
+def test_the_oracle_counts_on_the_fading_of_a_blocked_link(tmp_path):
+    """Its mean is about 3 dB short, so only the blocked channel's peaks carry frames."""
+    metrics = behind_a_wall(tmp_path, "oracle", "none", {"model": "rayleigh", "doppler_hz": 200}, 370).metrics
+    assert metrics["dropped_no_route"] == 0
+    assert metrics["delivered"] > 0

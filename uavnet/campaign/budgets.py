@@ -104,7 +104,7 @@ def budgets(scenario: Scenario, seed: int) -> Iterator[Budget]:
                 _extent(snr_db - way.threshold.snr_db),
                 float(np.mean(snr_db >= way.threshold.snr_db)),
                 _reach(scenario, way, int(link), float(times_s[moment])),
-                float(way.threshold.frame_losses(scenario, way.links, priced, snr_db[moments, numbers]).mean()),
+                float(way.threshold.frame_losses(way.links, priced, snr_db[moments, numbers]).mean()),
             )
 
 

@@ -236,7 +236,7 @@ class Forecast:
             own = [k for k, arc in enumerate(arcs) if (arc.sent_on, arc.heard_on) == radios]
             samples = [(arcs[k].sender, arcs[k].receiver, float(times_s[k * step])) for k in own]
             links = self._links.of_radio(radios[0])
-            allowances_db[own] = self._thresholds[radios[1]].allowances_db(self._scenario, links, samples)
+            allowances_db[own] = self._thresholds[radios[1]].allowances_db(links, samples)
         return allowances_db.repeat(step)[: times_s.size]
 
     def _cause(self, arc: _Arc, time_s: float) -> str:

@@ -76,18 +76,18 @@ class Threshold:
             + (", which no receiver has; choose a slower PHY" if figure_db < 0 else "")
         )
 
-    def frame_losses(self, scenario: Scenario, links: Links, samples: Iterable[Sample], snrs_db: Array) -> Array:
+    def frame_losses(self, links: Links, samples: Iterable[Sample], snrs_db: Array) -> Array:
         """The chance that fading and noise destroy one try, for each sample at its mean SNR."""
         losses = np.empty(snrs_db.size)
-        for own, channel, dopplers_hz in _fading_alike(scenario, links, samples):
+        for own, channel, dopplers_hz in _fading_alike(links, samples):
             losses[own] = frame_loss(self.radio, self.size_bytes, channel, snrs_db[own], *dopplers_hz)
         return losses
 
-    def allowances_db(self, scenario: Scenario, links: Links, samples: list[Sample]) -> Array:
+    def allowances_db(self, links: Links, samples: list[Sample]) -> Array:
         """For each sample, the margin at which its link, with its fading, loses no more than `EDGE_LOSS`."""
         snrs_db = mean_snrs_db(self.radio.phy)
         allowances_db = np.empty(len(samples))
-        for own, channel, dopplers_hz in _fading_alike(scenario, links, samples):
+        for own, channel, dopplers_hz in _fading_alike(links, samples):
             losses = frame_loss(self.radio, self.size_bytes, channel, snrs_db, *dopplers_hz)
             allowances_db[own] = np.interp(-math.log(EDGE_LOSS), -np.log(losses), snrs_db) - self.snr_db
         return np.where(allowances_db > _NEGLIGIBLE_DB, allowances_db, 0.0)
@@ -127,20 +127,12 @@ def decibels(ratios: Array) -> Array:
     return 10 * np.log10(np.maximum(ratios, 1e-100))
 
 
-def _fading_alike(
-    scenario: Scenario, links: Links, samples: Iterable[Sample]
-) -> Iterator[tuple[list[int], Channel, list[float]]]:
+def _fading_alike(links: Links, samples: Iterable[Sample]) -> Iterator[tuple[list[int], Channel, list[float]]]:
     """The numbers of the samples that share a channel and an octave of Doppler, with that channel and its Dopplers."""
     alike = defaultdict(list)
     for number, (a, b, t) in enumerate(samples):
-        channel = links.channel(a, b)
-        doppler_hz = links.doppler_hz(a, b, t)
-        shadow_hz = links.shadow_doppler_hz(a, b, t)
-        if not links.is_stationary(a, b) and links.blocked(a, b, t):
-            rule = rule_between(scenario, links.stations[a], links.stations[b])
-            channel = (rule.blocked or rule).channel
-            doppler_hz = channel.doppler_hz or doppler_hz
-            shadow_hz = channel.shadow_doppler_hz or shadow_hz
+        channel = links.channel(a, b, t)
+        doppler_hz, shadow_hz = links.dopplers_hz(channel, a, b, t)
         _, octave = math.frexp(doppler_hz)
         alike[id(channel), octave].append((number, channel, (doppler_hz, shadow_hz)))
     for members in alike.values():

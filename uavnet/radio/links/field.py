@@ -197,9 +197,20 @@ class Links:
             )
             survey.warn()
 
-    def channel(self, a: int, b: int) -> Channel:
-        """While the line of sight is not blocked. So are `doppler_hz`, `shadow_doppler_hz` and `cycles`."""
-        return self._book.rule(a, b).channel
+    def channel(self, a: int, b: int, t: float | None = None) -> Channel:
+        """At a time; or else while the line of sight is clear, as are `doppler_hz`, `shadow_doppler_hz`, `cycles`."""
+        rule = self._book.rule(a, b)
+        if t is not None and rule.blocked and rule.blocked.channel is not rule.channel and self.blocked(a, b, t):
+            return rule.blocked.channel
+        return rule.channel
+
+    def dopplers_hz(self, channel: Channel, a: int, b: int, t: float) -> tuple[float, float]:
+        """Those of the multipath and of the shadowing, for the link's clear or its blocked `channel`."""
+        doppler_hz = self.doppler_hz(a, b, t)
+        shadow_hz = self.shadow_doppler_hz(a, b, t)
+        if channel is self.channel(a, b):
+            return doppler_hz, shadow_hz
+        return channel.doppler_hz or doppler_hz, channel.shadow_doppler_hz or shadow_hz
 
     def is_stationary(self, a: int, b: int) -> bool:
         """Whether the link keeps its channel when it is blocked."""

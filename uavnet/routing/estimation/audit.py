@@ -64,7 +64,7 @@ class EstimateAudit:
         names = self._network.roster.names
         true_snr = links.mean_snr(sender, node, time_s) or math.nan  # 0 if it was sent on a radio of another name
         rise = 1 + links.mean_background_w(sender, node, time_s) / links.noise_w
-        k_db, sigma_db = loo_parameters(links.channel(sender, node)) or (math.nan, math.nan)
+        k_db, sigma_db = loo_parameters(links.channel(sender, node, time_s)) or (math.nan, math.nan)
         return {
             "t_s": time_s,
             "from": names[sender],

@@ -41,7 +41,7 @@ class ChannelEstimator:
     def observe(self, node: int, sender: int, distance_m: float, missed: int, snr: float | None) -> None:
         """Take in some missed beacons, and then one that was heard, unless `snr` is None.
 
-        A beacon on another radio than the last one starts the link's filter anew.
+        A beacon on another radio than the last one, or under another known model, starts the link's filter anew.
         """
         now = self._network.env.now
         if snr is not None and self._groups[node].get(sender) is not self._network.heard_on:
@@ -54,8 +54,8 @@ class ChannelEstimator:
         snr_db = math.nan if snr is None else to_db(snr)
         distance_db = to_db(max(1.0, distance_m))
         link = self.filters[node].get(sender)
-        if link is None:
-            laws = model.true_law(sender, node)[0] if self._knows_model else loo_laws()
+        laws = model.true_law(sender, node, now)[0] if self._knows_model else loo_laws()
+        if link is None or (laws is not link.laws and snr is not None):
             link = self.filters[node][sender] = LinkFilter(laws, snr_db, distance_db, now)
             missed = min(missed, _FIRST_MISSES)
         elif link.is_safe:
@@ -69,15 +69,16 @@ class ChannelEstimator:
 
     def estimate(self, node: int, sender: int, distance_m: float) -> LinkEstimate:
         """The link from `sender` at the present distance; `delivery` is left to the caller."""
+        now = float(self._network.env.now)
         group = self._groups[node][sender]
         prior = self._priors[node][group]
         model = self._models[group]
         link = self.filters[node][sender]
         distance_db = to_db(max(1.0, distance_m))
         level_db = link.level_at(prior, distance_db)
-        shape = model.true_law(sender, node)[1] if self._knows_model else link.shape()
+        shape = model.true_law(sender, node, now)[1] if self._knows_model else link.shape()
         mean_snr_db = model.table(link.laws, link.rise_db).mean_snr_db(level_db, *shape)
-        doppler_hz = group.links.doppler_hz(sender, node, float(self._network.env.now))
+        doppler_hz = group.links.doppler_hz(sender, node, now)
         estimate = model.estimate(link.laws, mean_snr_db, shape, doppler_hz, link.rise_db)
         estimate.range_m = 10 ** ((distance_db + (level_db - model.threshold_db(link.rise_db)) / prior.exponent) / 10)
         link.is_safe = estimate.frame_loss < _SAFE_LOSS

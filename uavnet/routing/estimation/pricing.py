@@ -1,4 +1,4 @@
-"""From a channel's parameters to an `LinkEstimate`, for the radios of one run."""
+"""From a channel's parameters to a `LinkEstimate`, for the radios of one run."""
 
 import math
 from typing import TYPE_CHECKING
@@ -46,12 +46,12 @@ class LinkModel:
             self._thresholds_db[rise_db] = Receiver.of(self._radio, rise_db).threshold_db(_BEACON_BYTES, 0.5)
         return self._thresholds_db[rise_db]
 
-    def true_law(self, a: int, b: int) -> tuple[LawGrid, tuple[float, float]]:
-        """The law of the link's own channel model, and its K and σ or those of the nearest Loo law."""
+    def true_law(self, a: int, b: int, time_s: float) -> tuple[LawGrid, tuple[float, float]]:
+        """The law of the channel model that the link then has, and its K and σ or those of the nearest Loo law."""
         links = self._links
-        channel = links.channel(a, b)
+        channel = links.channel(a, b, time_s)
         if id(channel) not in self._models:
-            law = law_of(channel, links.doppler_hz(a, b, 0.0), links.shadow_doppler_hz(a, b, 0.0))
+            law = law_of(channel, *links.dopplers_hz(channel, a, b, 0.0))
             self._models[id(channel)] = law, loo_parameters(channel) or nearest_loo(law)
         return self._models[id(channel)]
 

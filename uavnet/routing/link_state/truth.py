@@ -124,20 +124,25 @@ class _TrueCosts:
         sinr = from_db(Receiver.of(radio, noise_rise_db=math.inf).threshold_db(model.frame_bytes, _WORKING_LOSS))
         self.needs = group.links.first_radio, radio.sensitivity_w, sinr, radio.phy.duration_s(model.frame_bytes)
         self._least_snr = np.full((len(network.roster),) * 2, np.inf)
-        hopeless_db = Receiver.of(radio).threshold_db(model.frame_bytes, 1 - _RARELY)
+        self._hopeless_db = Receiver.of(radio).threshold_db(model.frame_bytes, 1 - _RARELY)
+        pairs = [(a, b) for place, a in enumerate(network.mesh) for b in network.mesh[:place]]
+        self._changing = [pair for pair in pairs if not group.links.is_stationary(*pair)]
+        self._find_least_snrs(pairs, 0.0)
+
+    def _find_least_snrs(self, pairs: list[tuple[int, int]], time_s: float) -> None:
         least_snrs: dict[object, float] = {}
-        for place, a in enumerate(network.mesh):
-            for b in network.mesh[:place]:
-                law = model.true_law(a, b)[0]
-                if law not in least_snrs:
-                    peak_db = GAINS_DB[np.argmax(law.chances.cumsum() >= 1 - _RARELY)]
-                    least_snrs[law] = from_db(hopeless_db - peak_db)
-                self._least_snr[a, b] = self._least_snr[b, a] = least_snrs[law]
+        for a, b in pairs:
+            law = self._model.true_law(a, b, time_s)[0]
+            if law not in least_snrs:
+                peak_db = GAINS_DB[np.argmax(law.chances.cumsum() >= 1 - _RARELY)]
+                least_snrs[law] = from_db(self._hopeless_db - peak_db)
+            self._least_snr[a, b] = self._least_snr[b, a] = least_snrs[law]
 
     def at(self, time_s: float) -> Array:
         """By sender and receiver; infinite where there is no link."""
         links = self._group.links
         snrs = links.mean_snr_matrix(time_s)
+        self._find_least_snrs(self._changing, time_s)
         is_link = snrs >= self._least_snr
         if self._metric.needs == "nothing":
             return np.where(is_link, checked_cost(self._metric, Link(LinkEstimate(), LinkEstimate())), np.inf)
@@ -169,7 +174,7 @@ class _TrueCosts:
         links = self._group.links
         model = self._model
         rise_db = to_db(1 + links.mean_background_w(a, b, time_s) / links.noise_w) if links.has_background else 0.0
-        law, shape = model.true_law(a, b)
+        law, shape = model.true_law(a, b, time_s)
         estimate = model.estimate(law, snr_db - rise_db, shape, links.doppler_hz(a, b, time_s), round(rise_db))
         estimate.delivery = 1 - estimate.frame_loss
         margin_db = estimate.mean_snr_db + law.mean_db.item() - model.threshold_db(round(rise_db))
