@@ -106,3 +106,24 @@ def test_beacons_that_together_fill_a_slow_channel_are_warned_of():
     routing = {"model": "olsr", "hello_interval_s": 2}
     with pytest.warns(InputWarning, match="beacons of 8 neighbours take about 1.4 s in every 2 s"):
         Scenario.parse({"duration_s": 5, "routing": routing, "radio": LORA, "nodes": chain(9)})
+
+
+@pytest.mark.parametrize("protocol", ["aodv", "predictive", "spray-and-wait"])
+def test_the_mac_of_a_radio_that_nobody_carries_changes_nothing(protocol):
+    own = {"model": "csma", "attempts": 7, "queue_frames": 2}
+    nodes = {f"n{k}": at(180 * k, radios="x") for k in range(3)}
+    link = SHORT_RANGE | {"channel": {"model": "rayleigh", "doppler_hz": 20}}
+    table = {"duration_s": 5, "routing": protocol, "link": link, "radios": {"x": {"mac": own}}, "nodes": nodes}
+    table["flows"] = {"f": flow("n0", "n2", rate_pps=40)}
+    first, second = (simulate(table | {"mac": mac}).metrics for mac in (own, own | {"attempts": 3, "queue_frames": 99}))
+    assert (first["frames"], first["delivered"]) == (second["frames"], second["delivered"])
+
+
+def test_ends_that_prefer_different_radios_each_price_their_own():
+    nodes = {"a": at(0, radios=BOTH), "b": at(100, radios=BOTH[::-1])}
+    routing = {"model": "olsr", "metric": "airtime", "hello_interval_s": 0.5}
+    simulation = Simulation(Scenario.parse({"duration_s": 8, "routing": routing, "radios": FAR, "nodes": nodes}))
+    simulation.run()
+    for node, rate_bps in (0, 6e6), (1, 2e5):
+        cost_ms = simulation.network.neighbour_table(node)[1 - node].cost
+        assert cost_ms == pytest.approx(1e3 * (185e-6 + 8 * 1024 / rate_bps), rel=0.15)

@@ -243,3 +243,12 @@ def test_a_destination_that_has_gone_is_withdrawn():
 def test_a_steady_link_at_the_edge_of_range_is_used_at_once():
     metrics = simulate(table(chain(2, 297), {"f": flow("n0", "n1")}, 20)).metrics
     assert metrics["delivery_ratio"] == 1 and metrics["delay_p95_ms"] < 2
+
+
+def test_idle_terminals_do_not_keep_the_route_to_a_failed_node_alive():
+    def control_bytes(terminals):
+        nodes = chain(3) | {"gone": at(750, down_s=[[2]]), "user": at(0, up=0, kind="ground", count=terminals)}
+        selection = {"terminals": "user", "candidates": ["n0", "n1"], "policy": "fixed"}
+        return simulate(table(nodes, {}, selection=selection)).metrics["control_bytes"]
+
+    assert control_bytes(20) == control_bytes(2)

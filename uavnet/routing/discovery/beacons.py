@@ -23,6 +23,8 @@ class Beacon:
     """The protocol's own."""
     interval_s: float
     """The longest time until the sender's next periodic beacon."""
+    measured_on: dict[int, int] | None = None
+    """Where there are several radios, the number of the one that each estimate in `heard` is for."""
 
     def position_at(self, time_s: float) -> Vector:
         """Where the sender would be, had it kept its velocity."""

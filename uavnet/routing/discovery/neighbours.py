@@ -231,6 +231,8 @@ class Neighbours:
         payload, size_bytes = self._compose(node)
         position_m, velocity_mps = self._own_motion(node)
         beacon = Beacon(self._sent[node], now, listed, position_m, velocity_mps, payload, self.intervals_s[node])
+        if self._measures and network.choice:
+            beacon.measured_on = {other: network.radio_toward(node, other).links.first_radio + node for other in heard}
         self._sent[node] += 1
         size_bytes += self._header_bytes + self._entry_bytes * len(heard) + (MOTION_BYTES if self._motion else 0)
         network.broadcast(node, beacon, size_bytes)
@@ -306,8 +308,11 @@ class Neighbours:
     def _link(self, node: int, neighbour: int, motion: tuple[Vector, Vector] | None) -> Link:
         known = self.heard[node][neighbour]
         reported = known.beacon.heard or {}
-        attempts = self._network.radio_toward(node, neighbour).mac.attempts
-        link = Link(reported.get(node, _UNMEASURED), known.inbound, attempts)
+        group = self._network.radio_toward(node, neighbour)
+        link = Link(reported.get(node, _UNMEASURED), known.inbound, group.mac.attempts)
+        radios = known.beacon.measured_on
+        if radios and node in radios and radios[node] != group.links.partner(node, neighbour, self._env.now):
+            link.forward = known.inbound  # the neighbour prefers another radio, so its report says nothing of this one
         if self._motion:
             (x, y, z), (u, v, w) = motion or self._own_motion(node)
             there = known.beacon.position_at(self._env.now)

@@ -68,7 +68,10 @@ class SprayAndWaitRouter(SensingRouter):
     def __init__(self, network: "Network", settings: SprayAndWait) -> None:
         super().__init__(network, settings, on_change=self._links_changed)
         self._settings = settings
-        self._window = min(WINDOW_FRAMES, network.mac.queue_frames)
+        self._windows = [WINDOW_FRAMES for _ in network.alive]
+        for group in network.routing_radios:
+            for node in group.links.carriers:
+                self._windows[node] = min(self._windows[node], group.mac.queue_frames)
         self._buffers: list[dict[int, _Carried]] = [{} for _ in network.alive]  # by the packet's key, oldest first
         self._pending: list[deque[int]] = [deque() for _ in network.alive]  # the keys that may have a way to go
 
@@ -144,7 +147,7 @@ class SprayAndWaitRouter(SensingRouter):
     def _send(self, node: int) -> None:
         pending = self._pending[node]
         buffer = self._buffers[node]
-        while pending and self.network.queue_length(node) < self._window:
+        while pending and self.network.queue_length(node) < self._windows[node]:
             key = pending.popleft()
             if key in buffer and self._send_one(node, buffer[key]):
                 pending.appendleft(key)

@@ -44,6 +44,8 @@ class RouteMaintenance(SensingRouter):
         self._hop_s = max(settings.node_traversal_s, 2 * one_try_s)  # with one frame ahead in the queue
         self._traversal_s = 2 * self._hop_s * settings.net_diameter
         blacklist_timeout_s = max(1, settings.request_retries) * self._traversal_s
+        self._may_resend = False
+        """Whether the frame that has just failed is worth one more round of tries, which will decide on its link."""
         self._contact_s: list[dict[int, float]] = [{} for _ in nodes]
         self._links = [
             LinkMonitor(node, self.neighbours, self.is_flat, blacklist_timeout_s, self._contact_s) for node in nodes
@@ -77,7 +79,10 @@ class RouteMaintenance(SensingRouter):
         failed = self.neighbours.has_failed(node, neighbour, acked, attempts)
         if acked:
             self._contact_s[neighbour][node] = self._links[node].acked_s[neighbour] = self.env.now
-        elif failed or (self._settings.link_feedback and neighbour not in self.neighbours.heard[node]):
+            return False
+        settings = self._settings
+        self._may_resend = settings.link_feedback and attempts < settings.feedback_attempts <= 2 * attempts
+        if failed or (settings.link_feedback and neighbour not in self.neighbours.heard[node]):
             if self.is_flat:  # with a metric it stays, or no request could be priced over it until its next HELLO
                 self.neighbours.lose(node, neighbour)
             self._give_up_link(node, neighbour)

@@ -36,9 +36,6 @@ class AodvRouter(RouteMaintenance):
         self._waiting: list[dict[int, deque[Packet]]] = [{} for _ in network.alive]  # a search runs for each key
         self._released: set[Packet] = set()  # those that have a route, and wait for their turn
         self._delete_period_s = 5 * max(settings.active_route_timeout_s, self.neighbours.hold_s)
-        # A frame is queued again if one more round of the MAC's tries will decide whether its link is broken.
-        tries = network.mac.attempts
-        self._resends = settings.link_feedback and tries < settings.feedback_attempts <= 2 * tries
         self._cost_bytes = 0 if self.is_flat else COST_BYTES
 
     # Packets
@@ -68,7 +65,7 @@ class AodvRouter(RouteMaintenance):
             self._send_error(node, [(target, known.sequence if known else UNKNOWN)])  # 6.11 (ii)
 
     def salvage(self, node: int, neighbour: int, packet: Packet) -> bool:
-        if self._resends and not self._link_was_lost and packet.reroutes <= MAX_RESENDS:
+        if self._may_resend and not self._link_was_lost and packet.reroutes <= MAX_RESENDS:
             self.network.dispatch(node, packet)
             return True
         return super().salvage(node, neighbour, packet)
@@ -295,7 +292,7 @@ class AodvRouter(RouteMaintenance):
 
     def message_lost(self, node: int, neighbour: int, message: Any) -> None:
         """A reply has failed (6.8). The MAC's ACK stands in for the RREP-ACK, even without `link_feedback`."""
-        if self._resends and not message.is_resent:
+        if self._may_resend and not message.is_resent:
             self.network.unicast(node, neighbour, replace(message, is_resent=True), REPLY_BYTES + self._cost_bytes)
         elif self.is_flat and self._links[node].may_be_one_way(neighbour, self.env.now):
             self._give_up_link(node, neighbour)

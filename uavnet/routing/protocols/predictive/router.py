@@ -73,12 +73,15 @@ class PredictiveRouter(SensingRouter):
         self.forecasts = start_forecasts(network, settings)
         self.vectors = Vectors.empty(count)
         self._settings = settings
-        self._poor_cost = 2 * network.mac.attempts + 3  # about that of a hop that fails more often than not
-        self._room = settings.beacon_entries or max(10, math.ceil(2 * math.sqrt(len(network.mesh))))
+        macs = [group.mac for group in network.routing_radios] or [network.mac]
+        self._poor_cost = 2 * max(mac.attempts for mac in macs) + 3  # about that of a hop that mostly fails
+        self._most_waiting = max(mac.queue_frames for mac in macs)
+        destinations = len(network.mesh)
+        self._room = settings.beacon_entries or max(10, math.ceil(2 * math.sqrt(destinations)))
         stretch = min(settings.hello_stretch, settings.hold_intervals / _BEACONS_A_HOLD)
         self._longest_s = settings.hello_interval_s * max(1.0, stretch)
         # Word of an idle destination may come only once in a round of beacons, and one such beacon may be lost.
-        round_s = math.ceil(IN_TURN * count / self._room) * self._longest_s if count > self._room else 0.0
+        round_s = math.ceil(IN_TURN * destinations / self._room) * self._longest_s if destinations > self._room else 0.0
         self._route_hold_s = self.neighbours.hold_s + 2 * round_s
         self._typical_costs = [1.0] * count
         self._queues = [0.0] * count
@@ -88,7 +91,7 @@ class PredictiveRouter(SensingRouter):
         self._chosen_costs = math.inf, math.inf
         prices = np.zeros(1)
         self._hear = bind(vectors.hear, self.vectors, 0, np.zeros(1, np.int64), Entry.zeros(1), 0.0)
-        self._renew_routes = bind(vectors.renew_routes, self.vectors, 0, prices, 0.0, 0.0, 0.0, 0.0)
+        self._renew_routes = bind(vectors.renew_routes, self.vectors, 0, prices, 0.0, 0.0, 0.0)
         self._tell = bind(vectors.tell, self.vectors, 0, 0.0, Entry.zeros(1))
         self._choose = bind(vectors.choose, self.vectors, 0, 0, prices, 0.0, _NOBODY_PASSED, 0.0)
 
@@ -119,11 +122,10 @@ class PredictiveRouter(SensingRouter):
     def beacon_payload(self, node: int) -> tuple[Advertisement, int]:
         now = self.env.now
         report, change_rate = self.forecasts.measure_self(node)
-        interval_s = self.neighbours.intervals_s[node]
-        prices = self.forecasts.prices(node, interval_s / 2)
+        prices = self.forecasts.prices(node, self.neighbours.intervals_s[node] / 2)
         queue = self._mean_queue(node, self.network.queue_length(node))
         queue_cost = self._settings.queue_cost * queue / (queue + _HALF_COST_FRAMES)
-        self._typical_costs[node] = self._renew_routes(self.vectors, node, prices, now, interval_s, queue, queue_cost)
+        self._typical_costs[node] = self._renew_routes(self.vectors, node, prices, now, queue, queue_cost)
         entries: Any = np.empty(self._room, Entry.dtype)
         count, has_news = self._tell(self.vectors, node, now, entries)
         interval_s = self._settings.hello_interval_s
@@ -192,7 +194,7 @@ class PredictiveRouter(SensingRouter):
     def _should_wait(self, node: int, hop_cost: float, packet: Packet) -> bool:
         age_s = self.network.age_s(packet)
         most_s = self._settings.max_wait_s
-        if age_s >= most_s or len(self._waiting.get(node, ())) >= self.network.mac.queue_frames:
+        if age_s >= most_s or len(self._waiting.get(node, ())) >= self._most_waiting:
             return False
         return packet.reroutes > 0 or hop_cost > self._poor_cost * _IMPATIENCE ** (age_s / most_s)
 

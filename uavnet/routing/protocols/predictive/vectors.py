@@ -135,9 +135,7 @@ def hear(vectors: Vectors, sender: int, receivers: Integers, entries: Records[En
 
 
 @kernel
-def renew_routes(
-    vectors: Vectors, node: int, prices: Array, now: float, interval_s: float, queue: float, queue_cost: float
-) -> float:
+def renew_routes(vectors: Vectors, node: int, prices: Array, now: float, queue: float, queue_cost: float) -> float:
     """Work out a node's routes from the offers and the `prices` of its hops. Returns their geometric mean cost."""
     count = vectors.routes.shape[0]
     log_sum = 0.0
