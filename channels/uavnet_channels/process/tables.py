@@ -19,6 +19,8 @@ _MOST_SUMMED = 128.0
 _FFT_ROWS = 512
 _SPARE = 4096
 _WHOLE = 1e-6
+_RIPPLE = 2 * (math.pi / SAMPLES_PER_CYCLE) ** 2
+"""Between two samples, at a fraction u, a straight line has only 1 − ripple·u·(1 − u) of their power."""
 
 Table = NDArray[np.float32]
 
@@ -58,15 +60,10 @@ def _twiddles(size: int) -> NDArray[np.complex64]:
     return (np.stack([np.cos(angles), np.sin(angles)], axis=-1) * np.float32(size)).view(np.complex64)[..., 0]
 
 
-def _ripple() -> float:
-    """Between two samples, at a fraction u, a straight line has only 1 − ripple·u·(1 − u) of their power."""
-    return 2 * (math.pi / SAMPLES_PER_CYCLE) ** 2
-
-
 def gaussian_table(seed: int, spectrum: int, samples: int = SAMPLES) -> Table:
     """Rows of (real, imaginary), the first repeated at the end. Joined by straight lines, they have unit power."""
     noise = _noise(seed, spectrum, samples)
-    return (np.append(noise, noise[0]) * np.float32((1 - _ripple() / 6) ** -0.5)).view(np.float32).reshape(-1, 2)
+    return (np.append(noise, noise[0]) * np.float32((1 - _RIPPLE / 6) ** -0.5)).view(np.float32).reshape(-1, 2)
 
 
 @lru_cache(maxsize=8)
@@ -134,7 +131,7 @@ def _squares(seed: int, spectrum: int, count: int, samples: int) -> tuple[Table,
     # of each step leaves deep fades as deep as they were.
     rise = np.roll(power, -1) - power
     u = np.clip(0.5 - rise / (2 * bend + np.float32(1e-20)), 0, 1)
-    return power, bend - np.float32(_ripple()) * (power + u * (rise - (1 - u) * bend))
+    return power, bend - np.float32(_RIPPLE) * (power + u * (rise - (1 - u) * bend))
 
 
 def _warped(seed: int, spectrum: int, shape: float, samples: int) -> tuple[Table, Table]:

@@ -84,13 +84,8 @@ class OlsrRouter(LastResortRouter):
     """Sends the HELLOs and TCs that fill the `Database`, and asks that for each packet's next hop."""
 
     def __init__(self, network: "Network", settings: Olsr) -> None:
-        super().__init__(
-            network,
-            settings,
-            compose=self._compose_hello,
-            on_change=self._links_changed,
-            header_bytes=PACKET_HEADER_BYTES + MESSAGE_HEADER_BYTES,
-        )
+        header_bytes = PACKET_HEADER_BYTES + MESSAGE_HEADER_BYTES
+        super().__init__(network, settings, on_change=self._links_changed, header_bytes=header_bytes)
         nodes = range(len(network.roster))
         self._settings = settings
         self._cost_bytes = 0 if self.is_flat else COST_BYTES
@@ -150,7 +145,6 @@ class OlsrRouter(LastResortRouter):
         super().reset(node)
         self._database.reset(node)
         self._waiting[node].clear()
-        self._own[node] = None
         self._flood_until_s[node] = 0.0
 
     def explain(self, node: int, packet: Packet, next_hop: int) -> str:
@@ -170,7 +164,7 @@ class OlsrRouter(LastResortRouter):
             self._database.store_hello((node,), node, advert)
         return advert
 
-    def _compose_hello(self, node: int) -> tuple[Hello, int]:
+    def beacon_payload(self, node: int) -> tuple[Hello, int]:
         heard = self.neighbours.heard[node]
         costs = self.neighbours.costs[node]
         advert = self._own_advert(node)
