@@ -36,6 +36,11 @@ _ANY_BANDWIDTH_HZ = 1.0
 """Where nothing else has a band, the width of the only one does not matter."""
 
 
+def _bound(kernel: Callable[..., Any], *example: Any) -> Any:
+    """An attribute of `Links` that binds a kernel on first use. `example` has its arguments after the state."""
+    return cached_property(lambda links: bind(kernel, links.state, *example))
+
+
 class Links:
     """The truth about every link of the radios of one name, at any time from 0. Nodes are indices into `stations`.
 
@@ -293,29 +298,12 @@ class Links:
         queries.fill_mean_snrs(self.state, self.first_radio, float(_times(t)), out)
         return out
 
-    @cached_property
-    def _answer(self) -> Callable[..., float]:
-        return bind(queries.answer, self.state, 0, 0, 0, 0.0)
-
-    @cached_property
-    def _answer_each(self) -> Callable[..., None]:
-        return bind(queries.answer_each, self.state, 0, 0, 0, np.zeros(1))
-
-    @cached_property
-    def _motion_at(self) -> Callable[..., tuple[float, ...]]:
-        return bind(queries.motion, self.state, 0, 0.0)
-
-    @cached_property
-    def _setting(self) -> Callable[..., tuple[float, float]]:
-        return bind(queries.setting, self.state, 0, 0.0)
-
-    @cached_property
-    def _partner(self) -> Callable[..., int]:
-        return bind(bands.partner, self.state, 0, 0, 0.0)
-
-    @cached_property
-    def _talk(self) -> Callable[..., bool]:
-        return bind(bands.talk, self.state, 0, 0, 0.0)
+    _answer = _bound(queries.answer, 0, 0, 0, 0.0)
+    _answer_each = _bound(queries.answer_each, 0, 0, 0, np.zeros(1))
+    _motion_at = _bound(queries.motion, 0, 0.0)
+    _setting = _bound(queries.setting, 0, 0.0)
+    _partner = _bound(bands.partner, 0, 0, 0.0)
+    _talk = _bound(bands.talk, 0, 0, 0.0)
 
     def _ask(self, question: int, a: int, b: int, t: Any) -> Any:
         if not (0 <= a < self._count and 0 <= b < self._count and a != b):
