@@ -146,6 +146,7 @@ def test_acks_count_towards_the_duty_cycle():
     [
         ({"phy": SIK["phy"]}, 20, "needs sensitivity_dbm"),
         (SIK | {"sensitivity_dbm": -60}, 20, "SNR of 55.2 dB in 150 kHz"),
+        (SIK | {"carrier_sense_dbm": -105}, 20, "Frames are received from -110 dBm"),
         (lora(), 512, "548 bytes.*limit of lora is 255"),
         (
             lora(12, duty_cycle=0.001),

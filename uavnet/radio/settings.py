@@ -5,7 +5,7 @@ from typing import Annotated, Any, Self, cast
 from pydantic import Field, model_validator
 
 from uavnet.radio.phys.base import Phy
-from uavnet.units import from_db, from_dbm
+from uavnet.units import from_db, from_dbm, to_dbm
 from uavnet_channels.toolkit.errors import InputError
 from uavnet_channels.toolkit.registry import Params
 
@@ -69,7 +69,10 @@ class RadioSettings(Params):
         sensitivity_w = _first_level_w(self.sensitivity_dbm, self.phy.sensitivity_dbm)
         vars(self)["phy"] = self.phy.with_sensitivity(sensitivity_w and sensitivity_w / self.noise_w)
         if self.carrier_sense_w > self.weakest_w:
-            raise InputError("carrier_sense_dbm is above the sensitivity, but a frame that is received is also sensed")
+            raise InputError(
+                "carrier_sense_dbm is above the sensitivity, less any grey zone. Frames are received from "
+                f"{to_dbm(self.weakest_w):.4g} dBm, and a frame that is received is also sensed"
+            )
         return self
 
     @property
