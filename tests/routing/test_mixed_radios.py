@@ -127,3 +127,20 @@ def test_ends_that_prefer_different_radios_each_price_their_own():
     for node, rate_bps in (0, 6e6), (1, 2e5):
         cost_ms = simulation.network.neighbour_table(node)[1 - node].cost
         assert cost_ms == pytest.approx(1e3 * (185e-6 + 8 * 1024 / rate_bps), rel=0.15)
+
+
+@pytest.mark.parametrize(("protocol", "mac"), [("olsr", "aloha"), ("dsdv", "csma"), ("q-routing", "csma")])
+@pytest.mark.parametrize("first", ["main", "twin"])
+def test_a_radio_that_works_one_way_only_is_passed_over_until_it_works_both_ways(protocol, mac, first):
+    """At 0 dBm, the first radio of a reaches 48 m. It still hears b, which is 200 m away."""
+    nodes = {"a": at(0, radios=[first, "far"]), "b": at(200, radios=BOTH)}
+    radios = {"twin": {}, "far": {"frequency_hz": 9e8}}
+    table = {"duration_s": 20, "warmup_s": 8, "link": SHORT_RANGE, "routing": protocol, "mac": mac, "radios": radios}
+    table |= {"nodes": nodes, "flows": {"f": flow("a", "b")}, "trace": {"packets": True}}
+    simulation = Simulation(Scenario.parse(table))
+    simulation.node("a").radio(first).tx_power_dbm = 0
+    simulation.run_until(12)
+    simulation.node("a").radio(first).tx_power_dbm = 20
+    result = simulation.run()
+    assert (radios_used(result, 8, 12), radios_used(result, 17, 20)) == ({"far"}, {first})
+    assert "out_of_range" not in dropped(result.metrics)

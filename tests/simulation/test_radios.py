@@ -3,7 +3,7 @@
 import math
 
 import pytest
-from scenario_tools import SHORT_RANGE, at, chain, flow, simulate
+from scenario_tools import SHORT_RANGE, at, chain, dropped, flow, simulate
 
 from uavnet import InputError, InputWarning, Scenario, Simulation
 
@@ -184,3 +184,26 @@ def test_the_terminals_radio_does_not_stand_in_for_a_mesh_radio_that_is_too_smal
         Scenario.parse(
             table(radio=lora(), radios={"far": {"phy": "ofdm-6"}}, nodes=nodes, flows=flows, selection=selection)
         )
+
+
+@pytest.mark.parametrize("broadcast", [False, True])
+def test_a_packet_that_fits_no_radio_takes_one_that_sends_it_all_the_same(broadcast):
+    nodes = {"a": at(0, radios=["far", "main"]), "b": at(200, radios=["far", "main"])}
+    flows = {"f": flow("a", "b", size_bytes=5000, broadcast=broadcast)}
+    with pytest.warns(InputWarning, match="the limit of ofdm-6 is 4,095"):
+        metrics = simulate(table(routing="direct", radios={"far": lora()}, nodes=nodes, flows=flows)).metrics
+    assert metrics["delivered"] == metrics["sent"] == 20
+
+
+@pytest.mark.parametrize("data", [flow("user", "gateway"), flow("near", "other", broadcast=True)])
+def test_a_node_without_a_mesh_radio_puts_nothing_on_the_air_for_the_mesh(data):
+    nodes = {
+        "user": at(0, up=1, kind="ground", radios="far"),
+        "near": at(50, radios="far"),
+        "other": at(150, radios=BOTH),
+        "gateway": at(200, up=1, kind="ground"),
+    }
+    selection = {"terminals": "user", "radio": "far", "policy": "nearest"}
+    result = simulate(table(routing="direct", nodes=nodes, flows={"f": data}, selection=selection))
+    assert dropped(result.metrics) == {"no_route": 20}
+    assert result.metrics["airtime"] == pytest.approx(sum(row["airtime"] for row in result.tables["radios"]))

@@ -218,7 +218,7 @@ class Network:
         return self._send_message(group, node, neighbour, message, size_bytes)
 
     def _send_message(self, group: RadioGroup, node: int, neighbour: int, message: Any, size_bytes: int) -> None:
-        if not self.alive[node]:
+        if not (self.alive[node] and (self.choice is None or group.links.carries(node))):
             return
         most = group.max_message_bytes
         if size_bytes > most:
@@ -241,9 +241,16 @@ class Network:
             packet = self._make_packet(member, on_departure if member is flow else None)
             frames[self.radio_toward(source, member.destination, flow.size_bytes)][member.destination] = packet
         for group, packets in frames.items():
-            if not (self.alive[source] and group.link_layer.send(source, BROADCAST, packets, flow.size_bytes, False)):
-                for packet in packets.values():
-                    self.drop(packet, "queue_full" if self.alive[source] else "dead_node")
+            if not self.alive[source]:
+                reason = "dead_node"
+            elif not group.links.carries(source):
+                reason = "no_route"
+            elif not group.link_layer.send(source, BROADCAST, packets, flow.size_bytes, False):
+                reason = "queue_full"
+            else:
+                continue
+            for packet in packets.values():
+                self.drop(packet, reason)
 
     def _make_packet(self, flow: Flow, on_departure: Callable[[], None] | None) -> Packet:
         now = self.env.now
@@ -289,8 +296,12 @@ class Network:
         size_bytes = flow.size_bytes + packet.header_bytes
         if radio is not None:
             group = self.radio_of(node, radio)
+        elif self.choice is None:
+            group = self._main
         else:
-            group = self._main if self.choice is None else self.radio_toward(node, next_hop, size_bytes)
+            group = self.radio_toward(node, next_hop, size_bytes)
+            if not group.links.carries(node):
+                return self.drop(packet, "no_route")
         if size_bytes > group.max_packet_bytes:
             group.warn_of_size()
             return self.drop(packet, "no_route")

@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -71,6 +71,9 @@ class RadioChoice:
     """Which of its radios a node takes for a neighbour: the first on which it lately heard that one.
 
     "Lately" counts back from when it last heard the neighbour on any radio, so that silence on all changes nothing.
+
+    A radio is passed over if it works one way only. A beacon that lists its sender's neighbours tells of that, as the
+    link codes of OLSR's HELLO do for each interface.
     """
 
     def __init__(self, network: "Network", carried: Sequence[Sequence[RadioGroup]]) -> None:
@@ -82,6 +85,7 @@ class RadioChoice:
         self._main = network.radios[MAIN]
         self._heard_s: dict[tuple[RadioGroup, int], dict[int, float]] = defaultdict(dict)  # by sender, then receiver
         self._failures: Counter[tuple[RadioGroup, int, int]] = Counter()  # tries since the last ACK
+        self._deaf: dict[tuple[int, int], Sequence[int]] = {}  # by node and neighbour: the latter's `deaf_radios`
 
     def heard(self, group: RadioGroup, sender: int, receivers: Sequence[int]) -> None:
         """These nodes have decoded a frame on their radio of this group."""
@@ -96,18 +100,35 @@ class RadioChoice:
         elif self._failures[group, node, neighbour] >= _LOST_AFTER_TRIES:
             self._heard_s[group, neighbour].pop(node, None)
 
+    def deaf_radios(self, node: int, neighbours: Iterable[int]) -> dict[int, list[int]]:
+        """For each of these neighbours, the numbers of the node's radios that have not lately heard it."""
+        groups = self.carried[node]
+        if len(groups) <= 1:
+            return {}
+        heard = {other: self._lately_heard(groups, node, other) for other in neighbours}
+        return {other: [g.links.first_radio + node for g in groups if g not in heard[other]] for other in heard}
+
+    def told_of_deaf(self, sender: int, deaf: Mapping[int, list[int]], receivers: Sequence[int]) -> None:
+        """These nodes have decoded a beacon with the sender's `deaf_radios`."""
+        for node in receivers:
+            self._deaf[node, sender] = deaf.get(node, ())
+
     def forget(self, node: int) -> None:
         """The node has failed."""
         for heard_s in self._heard_s.values():
             heard_s.pop(node, None)
+        self._deaf = {ends: radios for ends, radios in self._deaf.items() if ends[0] != node}
 
     def toward(self, node: int, neighbour: int, size_bytes: int = 0) -> RadioGroup:
         """The radio for a payload of this size. Until one has heard the neighbour, it is the first that could."""
         groups = self.carried[node]
         if len(groups) <= 1:
-            return groups[0] if groups else self._main  # which it lacks, so that the frame reaches nobody
-        fitting = [group for group in groups if group.fits(size_bytes)] or groups
+            return groups[0] if groups else self._main  # which it lacks, so nothing is sent
+        fitting = [group for group in groups if group.fits(size_bytes)]
+        fitting = fitting or [group for group in groups if size_bytes <= group.max_packet_bytes] or groups
         heard = self._lately_heard(groups, node, neighbour)
+        if len(heard) > 1 and (deaf := self._deaf.get((node, neighbour))):
+            heard = [g for g in heard if g.links.partner(node, neighbour, self._env.now) not in deaf] or heard
         for group in heard:
             if group in fitting:
                 return group

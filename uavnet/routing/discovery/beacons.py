@@ -25,6 +25,8 @@ class Beacon:
     """The longest time until the sender's next periodic beacon."""
     measured_on: dict[int, int] | None = None
     """Where there are several radios, the number of the one that each estimate in `heard` is for."""
+    deaf: dict[int, list[int]] | None = None
+    """For each node in `heard`, the numbers of the sender's radios that have not lately heard it."""
 
     def position_at(self, time_s: float) -> Vector:
         """Where the sender would be, had it kept its velocity."""

@@ -124,6 +124,8 @@ class Neighbours:
         heard = self.heard
         listed = beacon.heard
         number = beacon.number
+        if beacon.deaf and self._network.choice:
+            self._network.choice.told_of_deaf(sender, beacon.deaf, receivers)
         for node, snr in zip(receivers, snrs, strict=True):
             known = heard[node].get(sender)
             if known is None:
@@ -233,6 +235,8 @@ class Neighbours:
         beacon = Beacon(self._sent[node], now, listed, position_m, velocity_mps, payload, self.intervals_s[node])
         if self._measures and network.choice:
             beacon.measured_on = {other: network.radio_toward(node, other).links.first_radio + node for other in heard}
+        if listed and network.choice:
+            beacon.deaf = network.choice.deaf_radios(node, listed)
         self._sent[node] += 1
         size_bytes += self._header_bytes + self._entry_bytes * len(heard) + (MOTION_BYTES if self._motion else 0)
         network.broadcast(node, beacon, size_bytes)
