@@ -14,7 +14,10 @@ from uavnet.simulation.scenario import Scenario
 from uavnet.simulation.world import build_links
 from uavnet_channels.toolkit.compiled import bind, compile_watchers
 
-_HELPER = "import sys; sys.path[:] = sys.argv[1:]; from uavnet.campaign.compiling import compile_mac; compile_mac()"
+_HELPER = (
+    "import gc, os, sys; gc.disable(); sys.path[:] = sys.argv[1:]; "  # its life is short, so it tidies nothing up
+    "from uavnet.campaign.compiling import compile_mac; compile_mac(); os._exit(0)"
+)
 
 
 class Compilation:
