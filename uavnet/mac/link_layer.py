@@ -206,7 +206,7 @@ class LinkLayer:
 
     def service_s(self) -> float:
         """For how long the frame that the client is being told of has been in service, with its backoffs and tries."""
-        return self._env.now - 1e-9 * self._submitted_ns[self._driver.event.radio]
+        return self._env.now - NS * self._submitted_ns[self._driver.event.radio]
 
     def loss_at(self, node: int) -> str:
         """Why a node missed the broadcast that the client is being told of."""
