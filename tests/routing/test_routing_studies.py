@@ -69,5 +69,9 @@ def test_mixed_links():
         lead = leads.loc["OLSR BER", rival]
         assert f" {100 * lead.difference:.1f} ± {50 * (lead.high - lead.low):.1f} points" in page("mixed-links")
     assert leads.loc["OLSR model-BER", "OLSR BER"].verdict == "no clear difference"
-    varied = table("mixed-links", "variations", "against").loc["OLSR SNR"]
-    assert list(varied.low < 0) == [True, True]
+    varied = table("mixed-links", "variations", "variation", "against")
+    assert (varied.xs("OLSR SNR", level="against").low < 0).all()
+    less = -100 * varied.loc["every link clear", "OLSR SNR"][["delivery_lead", "high", "low"]]
+    assert "`ber` delivers {:.1f} ({:.2f} to {:.1f}) points less than `snr`".format(*less) in page("mixed-links")
+    retried = varied.loc["7 attempts"]
+    assert min(*retried.delivery_against, *(retried.delivery_against + retried.delivery_lead)) >= 0.99
