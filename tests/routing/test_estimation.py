@@ -179,6 +179,17 @@ def test_a_blocked_link_is_priced_and_audited_by_its_blocked_channel(tmp_path):
         assert row["frame_loss"] == pytest.approx(exact, rel=0.2)
 
 
+@pytest.mark.parametrize(("clear_hz", "blocked"), [(1, {"doppler_hz": 3000}), (3000, {"ambient_speed_mps": 100})])
+def test_a_blocked_link_is_priced_at_its_own_doppler(tmp_path, clear_hz, blocked):
+    routing = {"model": "olsr", "metric": "model-ber", "hello_interval_s": 0.5}
+    clear = {"model": "rician", "doppler_hz": clear_hz}
+    doppler_hz = blocked.get("doppler_hz", 100 / 0.1249)
+    rayleigh = uavnet_channels.create("rayleigh")
+    for row in behind_a_wall(tmp_path, routing, clear, {"model": "rayleigh"} | blocked).tables["estimates"][-4:]:
+        exact = frame_loss(RadioSettings(), 548, rayleigh, row["mean_snr_db"], doppler_hz, 0.0)
+        assert row["frame_loss"] == pytest.approx(exact, rel=0.05)
+
+
 def test_the_oracle_counts_on_the_fading_of_a_blocked_link(tmp_path):
     """Its mean is about 3 dB short, so only the blocked channel's peaks carry frames."""
     metrics = behind_a_wall(tmp_path, "oracle", "none", {"model": "rayleigh", "doppler_hz": 200}, 370).metrics

@@ -211,11 +211,15 @@ class Links:
 
     def dopplers_hz(self, channel: Channel, a: int, b: int, t: float) -> tuple[float, float]:
         """Those of the multipath and of the shadowing, for the link's clear or its blocked `channel`."""
-        doppler_hz = self.doppler_hz(a, b, t)
-        shadow_hz = self.shadow_doppler_hz(a, b, t)
         if channel is self.channel(a, b):
-            return doppler_hz, shadow_hz
-        return channel.doppler_hz or doppler_hz, channel.shadow_doppler_hz or shadow_hz
+            return self.doppler_hz(a, b, t), self.shadow_doppler_hz(a, b, t)
+        return self._ask(queries.BLOCKED_DOPPLER, a, b, t), self._ask(queries.BLOCKED_SHADOW_DOPPLER, a, b, t)
+
+    def present_doppler_hz(self, a: int, b: int, t: float) -> float:
+        """The multipath's maximum Doppler under the channel that the link has at this time, clear or blocked."""
+        is_blocked = self.obstacles is not None and not self.is_stationary(a, b) and self.blocked(a, b, t)
+        doppler_hz: float = self._ask(queries.BLOCKED_DOPPLER if is_blocked else queries.DOPPLER, a, b, t)
+        return doppler_hz
 
     def is_stationary(self, a: int, b: int) -> bool:
         """Whether the link keeps its channel when it is blocked."""

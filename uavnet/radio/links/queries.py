@@ -10,6 +10,7 @@ from uavnet_channels.toolkit.integers import signed
 from uavnet_channels.toolkit.records import Floats
 
 GAIN, MEAN_SNR, SINR, LOCAL_MEAN_SINR, MEAN_BACKGROUND, DOPPLER, SHADOW_DOPPLER, CYCLES, NEXT_TURN, BLOCKED = range(10)
+BLOCKED_DOPPLER, BLOCKED_SHADOW_DOPPLER = range(10, 12)
 
 
 @kernel
@@ -29,7 +30,9 @@ def answer(state: State, question: int, radio: int, b: int, t: float) -> float:
     rule = rule_of(state, band, a, b)
     if question == BLOCKED:
         return 1.0 if obstruction_of(state, rule, a, b, t)[1] else 0.0
-    if question == SHADOW_DOPPLER:
+    if question in (BLOCKED_DOPPLER, BLOCKED_SHADOW_DOPPLER):
+        rule = state.rules[rule.blocked]
+    if question in (SHADOW_DOPPLER, BLOCKED_SHADOW_DOPPLER):
         return shadow_doppler_hz(state, rule, a, b, t)
     if question == CYCLES:
         return clocks(state, rule, a, b, t)[0]

@@ -78,7 +78,7 @@ class ChannelEstimator:
         level_db = link.level_at(prior, distance_db)
         shape = model.true_law(sender, node, now)[1] if self._knows_model else link.shape()
         mean_snr_db = model.table(link.laws, link.rise_db).mean_snr_db(level_db, *shape)
-        doppler_hz = group.links.doppler_hz(sender, node, now)
+        doppler_hz = group.links.present_doppler_hz(sender, node, now)
         estimate = model.estimate(link.laws, mean_snr_db, shape, doppler_hz, link.rise_db)
         estimate.range_m = 10 ** ((distance_db + (level_db - model.threshold_db(link.rise_db)) / prior.exponent) / 10)
         link.is_safe = estimate.frame_loss < _SAFE_LOSS
