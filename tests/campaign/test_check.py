@@ -10,7 +10,6 @@ from scenario_tools import at, flow
 
 from uavnet import InputWarning, Scenario, Simulation
 from uavnet.campaign.budgets import budgets
-from uavnet.campaign.plan import make_plan
 
 # At 2.4 GHz the first metre loses 40.05 dB, and 100 m another 40. Noise in 1 MHz is −106.98 dBm.
 SNR_AT_0_DBM = 26.92
@@ -199,9 +198,3 @@ def test_a_hop_interval_without_channels_is_warned_of():
     with warnings.catch_warnings(action="error"):
         rayleigh_links(20, radio=hopping | {"hop_interval_s": 0.1}, radios={"fixed": {"frequency_hz": 9e8}})
         rayleigh_links(20, radio={"hop_interval_s": 0.1}, radios={"hops": hopping})
-
-
-def test_a_radio_that_no_variant_carries_is_warned_of():
-    table = {"duration_s": 1, "radios": {"far": {"frequency_hz": 9e8}}, "nodes": {"a": at(0)}}
-    assert make_plan(table).warnings == ["radios.far has no effect: no node lists it in its radios"]
-    assert not make_plan(table | {"compare": {"nodes.a.radios": ["main", "far"]}}).warnings

@@ -13,6 +13,7 @@ from pydantic import Field, model_validator
 
 from uavnet.campaign import fingerprints
 from uavnet.campaign.columns import described
+from uavnet.campaign.idle_keys import idle_keys
 from uavnet.campaign.labels import cells_for, variant_labels
 from uavnet.campaign.layout import DEFAULT_ROOT
 from uavnet.campaign.notices import collected
@@ -189,9 +190,7 @@ def _plan(
     except InputError as error:
         values = ", ".join(f"{key} = {cell}" for key, cell in cells[index].items())
         raise InputError(f"{error}\n(in the variant with {values})" if len(tables) > 1 else str(error)) from None
-    carried = {name for one in scenarios for node in one.nodes.values() for name in node.radios}
-    for name in sorted({name for one in scenarios for name in one.radios} - carried):
-        warnings.append(f"radios.{name} has no effect: no node lists it in its radios")
+    warnings += idle_keys(scenarios, tables)
     if case_cells := _case_cells(grid, files):
         variants = [replace(variant, case_cells=case_cells[variant.values[CASE]]) for variant in variants]
     models = users_models(scenarios, plugins)

@@ -20,6 +20,10 @@ class Protocol(Model):
     default_model = "olsr"
     result_columns: ClassVar[Sequence[Any]] = ()
     """The `uavnet.Column` of each column that its router adds to `runs.csv`."""
+    _reads: ClassVar[tuple[str, ...]] = ()
+    """Of "levels" and "positions", what a built-in protocol reads from the sensors whatever its metric."""
+    _sends_beacons: ClassVar[bool] = True
+    """Whether a built-in protocol that takes the keys for beacons uses them."""
 
     hop_limit: int = Field(default=64, ge=1, le=255, description="A packet that has made this many hops is dropped")
     share_position: bool | None = Field(

@@ -38,6 +38,8 @@ class Gpsr(MetricProtocol):
     for two intervals, so it takes longer to find a way round a neighbour that has really gone.
     """
 
+    _reads = ("positions",)
+
     hold_intervals: float = Field(
         default=4.5, gt=1, le=1000, description="A neighbour is lost after this many intervals of silence"
     )

@@ -29,6 +29,8 @@ class Oracle(MetricProtocol):
     that the MAC gives up on is routed again up to three times, unless `knows` is `mean`, but never to a node it passed.
     """
 
+    _sends_beacons = False
+
     knows: Literal["fading", "shadowing", "mean"] = Field(
         default="fading",
         description="What tells it whether a link works: its gain now, its local mean, or its link budget alone",

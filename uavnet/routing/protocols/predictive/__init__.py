@@ -24,6 +24,8 @@ class Predictive(MetricProtocol):
     `metric` ranks nothing here: it can only rule links out, by giving them an infinite cost.
     """
 
+    _reads = "levels", "positions"
+
     hello_interval_s: float = Field(
         default=0.15, ge=0.01, le=3600, description="Least time between beacons, less a jitter of up to a quarter"
     )
