@@ -54,6 +54,11 @@ def test_a_jump_repeats_so_many_times(jump):
     assert flight.tracks[0].lap is None
 
 
+def test_a_speed_set_after_take_off_is_not_called_missing():
+    assert "where the file sets no speed, 10 m/s" in said(read(wpl(TAKEOFF, item(178, 1, 20), A)))
+    assert "no speed" not in said(read(wpl(item(178, 1, 20), TAKEOFF, A)))
+
+
 def test_an_endless_jump_is_a_closed_lap_at_the_speed_it_settles_on():
     flight = read(wpl(TAKEOFF, A, item(178, 1, 20), B, item(177, 2, -1), item(21)))
     (track,) = flight.tracks

@@ -81,7 +81,7 @@ def print_budgets(plan: Plan) -> None:
             print_table(f"Link budgets{_for(_label(plan, members))}\n  {radio}", _HEADER, rows)
     if left := len(plan.variants) - sum(map(len, tables.values())):
         say(f"Variants not shown: {left:,}. Choose one with --set.")
-    say(f"From the warm-up to the end of seed {plan.header.first_seed}, without interference.")
+    say(f"Sampled after the warm-up of seed {plan.header.first_seed}, without interference. A brief dip can be missed.")
     say("The margin leaves out fading. Below zero, over a tenth of the frames are lost. It is zero at the range.")
     if any(scenario.area.terrain or scenario.area.buildings for scenario in plan.scenarios):
         say("The range is for level ground without buildings. The other columns include the maps.")

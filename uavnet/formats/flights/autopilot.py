@@ -123,7 +123,7 @@ class _Autopilot:
         """Fly an item that has a place. Returns whether the mission goes on."""
         vehicle = self.vehicle
         if not (self.speed_is_set or self.speeds[self.on_wings]):
-            self.flight.warn(f"the file gives no speed, so {DEFAULT_SPEED_MPS:g} m/s is assumed (--speed-mps)")
+            self.flight.warn(f"where the file sets no speed, {DEFAULT_SPEED_MPS:g} m/s is assumed (--speed-mps)")
         if item.command in LANDINGS:
             return self._land(index, item, target)
         if target.height_m is not None:
