@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 import pytest
-from scenario_tools import simulate
+from place_tools import box, feature, local_buildings
+from scenario_tools import at, simulate
 from scipy.special import exp1, j0
 from selection_tools import DOPPLER_HZ, MEAN_SNR_DB, over_seeds, ring
 
@@ -159,3 +160,14 @@ def test_theory_is_left_out_where_a_blockage_changes_the_channel():
     assert "theory_outage" in simulate(table).metrics
     table["link"]["blocked"] = {"channel": "ds-ds"}
     assert "theory_outage" not in simulate(table).metrics
+
+
+def test_the_fades_of_a_blocked_link_are_counted_at_its_own_doppler(tmp_path):
+    """Rayleigh fading with an outage p crosses that level f·(1 − p)·√(−2π·ln(1 − p)) times a second."""
+    wall = local_buildings(tmp_path, feature(box(45, -50, 50, 50), height=300), max_loss_db=1)
+    table = {"duration_s": 10, "area": {"buildings": wall}, "nodes": {"user": at(0), "uav": at(100)}}
+    table["link"] = {"blocked": {"channel": {"model": "rayleigh", "doppler_hz": 200}}}
+    metrics = simulate(table | {"selection": {"terminals": "user", "policy": "fixed", "outage_snr_db": 28}}).metrics
+    above = 1 - metrics["outage"]
+    expected = 200 * above * math.sqrt(-2 * math.pi * math.log(above))
+    assert metrics["fades_per_s"] == pytest.approx(expected, abs=4 * math.sqrt(expected / 10))

@@ -103,7 +103,10 @@ class LinkSignals(Signals):
         return edges_s[: unfit[0] + 2] if unfit.size else edges_s
 
     def sample(self, candidate: int, start_s: float, stop_s: float) -> Floats:
-        rate_hz = max(self._samples_per_wavelength * self.leg(candidate, start_s)[1], 1 / _LONGEST_CELL_S)
+        doppler_hz = self.leg(candidate, start_s)[1]
+        if self.links.obstacles:
+            doppler_hz = self.links.fastest_hz(self.uavs[candidate], self.node, start_s)
+        rate_hz = max(self._samples_per_wavelength * doppler_hz, 1 / _LONGEST_CELL_S)
         values = middles(start_s, stop_s, rate_hz)
         if self.co_channel_load or candidate in self._down_s:
             return self.snr(candidate, values)
@@ -180,8 +183,7 @@ class LinkSignals(Signals):
 
     def _needed_hz(self, times_s: Floats) -> Floats:
         """The sample rate that the fastest link needs at each time."""
-        paces = self.links.doppler_hz, self.links.shadow_pace_hz
-        fastest_hz = np.max([pace(uav, self.node, times_s) for uav in self.uavs for pace in paces], axis=0)
+        fastest_hz = np.max([self.links.fastest_hz(uav, self.node, times_s) for uav in self.uavs], axis=0)
         needed_hz: Floats = _OUT_OF_STEP * np.maximum(self._samples_per_wavelength * fastest_hz, 1 / _LONGEST_CELL_S)
         return needed_hz
 

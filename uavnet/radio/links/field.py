@@ -268,6 +268,17 @@ class Links:
         record = self._builder.state.rules[self._book.number(a, b)]
         return self.shadow_doppler_hz(a, b, t) * (record.roughness if record.is_exponential else 1.0)
 
+    def fastest_hz(self, a: int, b: int, t: Any) -> Any:
+        """The Doppler that samples must keep up with: the multipath's or the shadowing's pace, clear or blocked."""
+        paces_hz = [self.doppler_hz(a, b, t), self.shadow_pace_hz(a, b, t)]
+        if not self.is_stationary(a, b):
+            records = self._builder.state.rules
+            record = records[records[self._book.number(a, b)].blocked]
+            shadow_hz = self._ask(queries.BLOCKED_SHADOW_DOPPLER, a, b, t)
+            paces_hz.append(shadow_hz * (record.roughness if record.is_exponential else 1.0))
+            paces_hz.append(self._ask(queries.BLOCKED_DOPPLER, a, b, t))
+        return np.max(paces_hz, axis=0)
+
     def cycles(self, a: int, b: int, t: Any) -> Any:
         """The integral of `doppler_hz` from 0: wavelengths flown, unless the channel fixes its Doppler."""
         return self._ask(queries.CYCLES, a, b, t)
