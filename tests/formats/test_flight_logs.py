@@ -159,6 +159,8 @@ def test_a_unit_inside_the_name_of_a_height(name):
         ("lat,N/S,lon,E/W", "{},S,{},E", (-33, 70)),
         ("lat,N/S,lon,E/W", "{},N,-{},W", (33, -70)),
         ("lat (°N),lon (°W)", "{},{}", (33, -70)),
+        ("lat,N/S,lon,E/W", "{},South,{},East", (-33, 70)),
+        ("lat,N/S,lon,E/W", "{},North,{},West", (33, -70)),
         ("E/W,N/S,lat,lon", "w,s,{},{}", (-33, -70)),
         ("lat,lon,wind", "{},{},W", (33, 70)),
         ("lat_s,lon_s", "{},{}", (33, 70)),

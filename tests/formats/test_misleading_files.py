@@ -211,6 +211,7 @@ def test_a_level_with_a_scale_in_its_unit_needs_that_scale(name):
         ("time (0.1s),rssi (100 ms)", 0.1, 0.1),
         ("time (5 s),rssi (dBm/10 MHz)", 5, 5),
         ("time (UTC+1),rssi_rx10 (0.9 GHz)", 1, 1),
+        ("time1_ms,rssi", 1, 0.001),
         ("time_ms (boot),rssi (20 dBm)", 1, 0.001),
     ],
 )

@@ -17,7 +17,6 @@ from uavnet_channels.toolkit.errors import InputError, InputWarning, blaming, un
 MAX_BYTES = 2_000_000
 MAX_DEPTH = 32
 MAX_ITEMS = 1_000_000
-DEFAULT = "demo"
 
 _TOO_DEEP = f"tables and lists are nested more than {MAX_DEPTH} deep"
 _HINTS = {

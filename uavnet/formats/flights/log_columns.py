@@ -100,8 +100,8 @@ def _find_position(table: Table, chosen: Chosen, found: Columns) -> None:
             degrees = _split_coordinates(table, chosen.get("lat")) or degrees
         lat, lon = degrees
         if lat and lon:
-            north_south = _column_of_letters(table, {"N", "S"}, lat)
-            east_west = _column_of_letters(table, {"E", "W"}, lon)
+            north_south = _column_of_letters(table, {"N", "S", "NORTH", "SOUTH"}, lat)
+            east_west = _column_of_letters(table, {"E", "W", "EAST", "WEST"}, lon)
             if not (north_south and east_west):  # one alone may be the wind's direction
                 north_south = east_west = None
             found.lat = _with_signs(table, lat, "N", "S", north_south)
@@ -113,7 +113,7 @@ def _find_position(table: Table, chosen: Chosen, found: Columns) -> None:
 
 
 def _column_of_letters(table: Table, letters: set[str], after: int) -> int | None:
-    """Of the columns that hold only these letters, the one that comes first after the column `after`, or before it."""
+    """Of the columns that hold only these letters or words, the first after the column `after`, or else before it."""
     numbers = [*range(after + 1, len(table.names) + 1), *range(after - 1, 0, -1)]
     return next((n for n in numbers if table.sample(n) and letters.issuperset(map(str.upper, table.sample(n)))), None)
 

@@ -42,18 +42,8 @@ _SPELLINGS = {
     "%": "percent",
 }
 _UNITS = {spelling: unit for unit, others in _SPELLINGS.items() for spelling in (unit, *others.split())}
-_NOT_AS_SUFFIX = {
-    "min",
-    "mins",
-    "h",
-    "d",
-    "day",
-    "v",
-    "mi",
-    "lin",
-    "nw",
-    "pw",
-}  # rssi_min, pos_d and acc_h name no unit
+_NOT_AS_SUFFIX = {"min", "mins", "h", "d", "day", "v", "mi", "lin", "nw", "pw"}
+"""rssi_min, pos_d and acc_h name no unit."""
 _BRACKETED = re.compile(r"(.*?)\s*[(\[{]([^()\[\]{}]*)[)\]}]")
 _SUFFIXED = re.compile(r"(.+?)(?:[ _]in)?[ _/,]+([^ _,]+)")
 _GLUED = re.compile(r"(time|timestamp|rssi|power)(us|ms|ns|millis|micros|nanos|dbm|db)")

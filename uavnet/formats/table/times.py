@@ -19,7 +19,7 @@ _SURE = re.compile(
     r"|seconds?|secs?|millis|micros|ms|zeit|temps|tiempo|tempo"
 )
 _LIKELY = re.compile(r"time|stamp|epoch|date|elapsed|clock|utc|zeit")
-_SCALED = r"\d ?([mμun]?s(ec\w*)?|min)\b|\b([cd]s|(centi|deci)sec\w*)\b"
+_SCALED = r"(\b|\d)\d ?([mμun]?s(ec\w*)?|min)\b|\b([cd]s|(centi|deci)sec\w*)\b"
 _UNREAD = "cannot be read"
 _LOGGING_INTERVALS_S = np.array([0.02, 0.04, 0.05, 0.1, 0.2, 0.25, 0.5, 1, 2, 3, 4, 5, 10, 15, 20, 30, 60, 120, 300])
 _EPOCHS = (("s", 1e9), ("ms", 1e12), ("us", 1e15), ("ns", 1e18))  # 2001 to 2096, in each unit
