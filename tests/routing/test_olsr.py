@@ -12,9 +12,15 @@ from uavnet.routing.link_state.database import Database, Tc
 from uavnet.routing.link_state.search import NO_ROUTE
 
 
+def advertise(database, origin, costs, now=0.0):
+    np.asarray(database.own_costs[origin])[:] = [costs.get(node, math.inf) for node in range(len(database.own_costs))]
+    return database.advertise(origin, now)
+
+
 def hear(database, origin, number, advert, now):
-    """Node 0 hears a TC, and holds it for 15 s."""
-    database.hear_tcs([0], 1, [Tc(origin, number, advert, 0, np.zeros(1, bool))], now, 15.0, None)
+    """Node 0 hears a TC from a neighbour, and holds it for 15 s."""
+    neighbour = int(np.argmin(database.own_costs[0]))
+    database.hear_tcs([0], neighbour, [Tc(origin, number, advert, 0)], now, 15.0, None)
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -22,7 +28,7 @@ def test_relays_reach_every_node_two_hops_away(seed):
     graph = nx.random_geometric_graph(80, 0.25, seed=seed)
     database = Database(80, 15.0)
     for node in graph:
-        database.store_hello([node, *graph[node]], node, database.advertise(dict.fromkeys(graph[node], 1.0), 0.0))
+        database.store_hello([node, *graph[node]], node, advertise(database, node, dict.fromkeys(graph[node], 1.0)))
     for node in graph:
         relays = set(database.relays(node))
         two_hops = {far for far, hops in nx.single_source_shortest_path_length(graph, node, 2).items() if hops == 2}
@@ -35,41 +41,56 @@ def test_the_only_way_to_a_node_is_chosen_before_the_neighbour_that_reaches_the_
     reach = {0: [1, 2, 3], 1: [0, 4, 5, 6, 7], 2: [0, 4, 5, 8], 3: [0, 6, 7, 9]}
     database = Database(10, 15.0)
     for origin, others in reach.items():
-        database.store_hello([0], origin, database.advertise(dict.fromkeys(others, 1.0), 0.0))
+        database.store_hello([0], origin, advertise(database, origin, dict.fromkeys(others, 1.0)))
     assert sorted(database.relays(0)) == [2, 3]
 
 
 @pytest.mark.parametrize("seed", range(5))
-def test_routes_are_those_of_networkx(seed):
-    graph, rng = nx.gnp_random_graph(60, 0.06, seed=seed, directed=True), np.random.default_rng(seed)
-    nx.set_edge_attributes(graph, {edge: 10 ** rng.uniform(-6, 0) for edge in graph.edges}, "weight")
-    database = Database(60, 15.0)
+@pytest.mark.parametrize("decades", [6, 0.5])
+def test_routes_are_those_of_networkx(seed, decades):
+    graph, rng = nx.gnp_random_graph(150, 0.04, seed=seed, directed=True), np.random.default_rng(seed)
+    graph.add_edge(0, 63)
+    nx.set_edge_attributes(graph, {edge: 10 ** rng.uniform(-decades, 0) for edge in graph.edges}, "weight")
+    database = Database(150, 15.0)
     for origin in graph:
-        advert = database.advertise({other: edge["weight"] for other, edge in graph[origin].items()}, 0.0)
+        advert = advertise(database, origin, {other: edge["weight"] for other, edge in graph[origin].items()})
         if origin == 0 or origin in graph[0]:
             database.store_hello([0], origin, advert)
         else:
             hear(database, origin, 1, advert, 0.0)
     costs, paths = nx.single_source_dijkstra(graph, 0)
-    for target in range(1, 60):
+    for target in range(1, 150):
         expected = (paths[target][1], pytest.approx(costs[target])) if target in costs else (NO_ROUTE, math.inf)
         assert database.route(0, target, 1.0) == expected
 
 
 def test_adverts_expire_and_older_ones_are_ignored():
     database = Database(4, 15.0)
-    database.store_hello([0], 0, database.advertise({1: 1.0}, 0.0))
-    database.store_hello([0], 1, database.advertise({2: 1.0}, 0.0))
-    hear(database, 2, 5, database.advertise({3: 1.0}, 0.0), 0.0)
-    hear(database, 2, 4, database.advertise({}, 1.0), 1.0)
+    database.store_hello([0], 0, advertise(database, 0, {1: 1.0}))
+    database.store_hello([0], 1, advertise(database, 1, {2: 1.0}))
+    hear(database, 2, 5, advertise(database, 2, {3: 1.0}), 0.0)
+    hear(database, 2, 4, advertise(database, 2, {}, 1.0), 1.0)
     assert database.route(0, 3, 14.9) == (1, 3)
     assert database.route(0, 3, 15.0)[0] == NO_ROUTE
+
+
+def test_a_tc_is_taken_only_over_a_symmetric_link_and_relayed_once():
+    database, relays = Database(5, 15.0), []
+    for node in (1, 2):
+        database.own_costs[node][4] = 1.0
+    for node in (0, 1, 3):
+        database.selected_until_s[node][4] = 6.0
+    advertise(database, 0, {4: 1.0})
+    tc = Tc(0, 1, database.advertise(0, 0.0), 0)
+    for _ in range(2):
+        database.hear_tcs([0, 1, 2, 3], 4, [tc], 0.0, 15.0, lambda node, tc: relays.append(node))
+    assert relays == [1]  # 0 made it, 2 is not selected, and 3 has no link
 
 
 def test_rows_are_used_again_but_not_while_a_node_may_hold_them():
     database, used_s = Database(2, 15.0), {}
     for now in range(1000):
-        row = database.advertise({0: 1.0}, now).row
+        row = advertise(database, 1, {0: 1.0}, float(now)).row
         assert now - used_s.get(row, -math.inf) > 15
         used_s[row] = now
     assert len(used_s) < 40

@@ -116,15 +116,15 @@ class LastResortRouter(SensingRouter):
         """For how long a suspect link of this node may fail before it is lost."""
         return math.inf
 
-    def suspects_changed(self, node: int, by_mac: bool) -> None:
-        """A link has become suspect or has been cleared: by the MAC's word, or else by a beacon or a reset."""
+    def suspicion_changed(self, node: int, neighbour: int, by_mac: bool) -> None:
+        """A link has become suspect or has been cleared: by the MAC's word, or else by a beacon."""
 
     def hear(self, sender: int, message: Any, receivers: list[int], snrs: list[float]) -> None:
         if type(message) is Beacon:
             for node in receivers:
                 if sender in self.suspect[node]:
                     del self.suspect[node][sender]
-                    self.suspects_changed(node, False)
+                    self.suspicion_changed(node, sender, False)
         super().hear(sender, message, receivers, snrs)
 
     def loses_link(self, node: int, neighbour: int, acked: bool, attempts: int) -> bool:
@@ -133,10 +133,10 @@ class LastResortRouter(SensingRouter):
         if neighbour not in suspect:
             if failed and neighbour in self.neighbours.costs[node]:
                 suspect[neighbour] = self.env.now
-                self.suspects_changed(node, True)
+                self.suspicion_changed(node, neighbour, True)
         elif acked:
             del suspect[neighbour]
-            self.suspects_changed(node, True)
+            self.suspicion_changed(node, neighbour, True)
         elif failed and self.env.now - suspect[neighbour] > self.grace_s(node):
             self.neighbours.lose(node, neighbour)
         return failed
@@ -144,7 +144,6 @@ class LastResortRouter(SensingRouter):
     def reset(self, node: int) -> None:
         super().reset(node)
         self.suspect[node].clear()
-        self.suspects_changed(node, False)
 
 
 class _PositionBeacons(SensingRouter):

@@ -33,6 +33,7 @@ class Neighbours:
 
     - `compose(node)` gives a beacon's payload and the bytes that it adds. The node's costs have just been renewed.
     - `on_lost(node, neighbour)` is called after a neighbour has left `costs[node]`, but not on `reset`.
+    - `on_priced(node, neighbour)` is called after a neighbour has entered `costs[node]`, or has got a new cost there.
     - `on_change(node)` is called after any change in `costs[node]`, but not on `reset`.
     - `motion` puts position and velocity in beacons, whatever the metric needs.
     - `handshake = False` spares the list of neighbours where the metric needs no reports: a link that is heard is
@@ -46,6 +47,7 @@ class Neighbours:
         *,
         compose: Callable[[int], tuple[Any, int]] = lambda node: (None, 0),
         on_lost: Callable[[int, int], None] = lambda node, neighbour: None,
+        on_priced: Callable[[int, int], None] = lambda node, neighbour: None,
         on_change: Callable[[int], None] = lambda node: None,
         header_bytes: int = 8,
         motion: bool = False,
@@ -63,7 +65,10 @@ class Neighbours:
         self._network = network
         self._env = network.env
         self._settings = settings
-        self._compose, self._on_lost, self._on_change = compose, on_lost, on_change
+        self._compose = compose
+        self._on_lost = on_lost
+        self._on_priced = on_priced
+        self._on_change = on_change
         self._silent: list[dict[int, NeighbourState]] = [{} for _ in nodes]  # those lost, but not yet forgotten
         self._failures: dict[tuple[int, int], int] = {}  # by node and neighbour: the MAC's tries since the last ACK
         self._measures = needs != "nothing"
@@ -333,6 +338,7 @@ class Neighbours:
             return False
         if cost < math.inf:
             costs[neighbour] = cost
+            self._on_priced(node, neighbour)
         else:
             del costs[neighbour]
             self._on_lost(node, neighbour)

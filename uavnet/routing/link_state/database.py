@@ -12,10 +12,18 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from numpy.typing import NDArray
 
-from uavnet.routing.link_state.adverts import AdvertisedLink, Adverts, Holding, find_route, hear_tc, write_advert
+from uavnet.routing.link_state.adverts import (
+    WORKING_SETS,
+    AdvertisedLink,
+    Adverts,
+    Holding,
+    find_route,
+    hear_tc,
+    write_advert,
+)
 from uavnet.routing.link_state.mpr import select_mprs
+from uavnet.routing.link_state.node_sets import empty_sets
 from uavnet.routing.link_state.search import NO_ROUTE, Label
 from uavnet_channels.toolkit.compiled import bind
 
@@ -23,10 +31,13 @@ from uavnet_channels.toolkit.compiled import bind
 class Advert:
     """One node's links and their costs. It never changes."""
 
-    __slots__ = ("_released_rows", "costs", "row")
+    __slots__ = ("_released_rows", "count", "row")
 
-    def __init__(self, costs: dict[int, float], row: int, released_rows: list[int]) -> None:
-        self.costs, self.row, self._released_rows = costs, row, released_rows
+    def __init__(self, row: int, count: int, released_rows: list[int]) -> None:
+        self.row = row
+        self.count = count
+        """Of its links."""
+        self._released_rows = released_rows
 
     def __del__(self) -> None:
         self._released_rows.append(self.row)  # no message carries it any more, so nobody else can receive it
@@ -41,14 +52,12 @@ class Tc:
     """The origin's sequence number."""
     advert: Advert
     size_bytes: int
-    seen_by: NDArray[np.bool_]
-    """This message's entry in each node's duplicate set."""
 
 
 @cache
-def _packer(count: int, code: str) -> Callable[..., None]:
-    """Writes so many numbers of this `struct` type into a buffer, from an offset on."""
-    return struct.Struct(f"{count}{code}").pack_into
+def _packer(count: int) -> Callable[..., None]:
+    """Writes so many nodes into a buffer, from an offset on."""
+    return struct.Struct(f"{count}i").pack_into
 
 
 class Database:
@@ -62,43 +71,56 @@ class Database:
         self._hold_s = hold_s
         self._released_rows: list[int] = []
         self._spare_rows: deque[tuple[float, int]] = deque()  # with the time from which each may be used again
+        self._width = 1  # of a row of links
         self._adverts = adverts = Adverts(
-            links=np.zeros((0, 1), AdvertisedLink.dtype),
+            links=np.zeros((0, self._width), AdvertisedLink.dtype),
             lengths=np.zeros(0, np.int32),
+            linked=empty_sets(0, count),
+            seen_by=empty_sets(0, count),
+            own_costs=np.full((count, count), math.inf),
             least_cost=np.ones(1),
             held=np.zeros((count, count), Holding.dtype),
             nodes=np.zeros((2, count), np.int32),
             labels=Label.zeros(count),
-            numbers=np.zeros(2 * count),
+            sets=empty_sets(WORKING_SETS, count),
         )
         # An element takes a third of the time through a memoryview that it takes through NumPy.
         self._hello_rows = [column.data for column in adverts.held["hello_row"].T]  # by origin, and then by node
+        self.own_costs = [row.data for row in adverts.own_costs]
+        """By node and neighbour: the cost of its own symmetric link, or infinity. It counts once it is advertised."""
         self.selected_until_s = [row.data for row in adverts.held["selected_until_s"]]
         """By relay and neighbour: until when it counts as chosen by that one, and passes on the TCs heard from it."""
         self._given = adverts.nodes[0].data
-        self._numbers = adverts.numbers.data
         self._answer = np.ctypeslib.as_ctypes(adverts.nodes[1])  # a slice of it is a list
-        self._write = bind(write_advert, adverts, 0, 0)
+        self._write = bind(write_advert, adverts, 0, 0, False, 0.0)
         self._find = bind(find_route, adverts, 0, 0, 0, 0.0)
         self._select = bind(select_mprs, adverts, 0)
-        self._hear_tc = bind(hear_tc, adverts, 0, 0, (0, 0, 0), np.zeros(1, bool), 0.0, 0.0)
+        self._hear_tc = bind(hear_tc, adverts, 0, 0, 0, 0, 0, 0.0, 0.0)
 
-    def advertise(self, costs: dict[int, float], now: float) -> Advert:
-        """Store an advert of these links. It keeps the dict, so do not change that afterwards."""
+    def advertise(self, node: int, now: float, selectors_only: bool = False) -> Advert:
+        """Store an advert of the node's `own_costs`: of all its links, or of those to its relay selectors."""
         adverts = self._adverts
         spare = self._spare_rows
-        count = len(costs)
         while self._released_rows:
             spare.append((now + self._hold_s, self._released_rows.pop()))
-        rows, width = adverts.links.shape
-        more_rows = 0 if spare and spare[0][0] < now else rows + self._count
-        if more_rows or count > width:
-            adverts.grow("links", rows + more_rows, max(width, count + 4))
-            adverts.grow("lengths", rows + more_rows)
-            spare.extendleft((-math.inf, row) for row in range(rows, rows + more_rows))
-        _packer(2 * count, "d")(self._numbers, 0, *costs, *costs.values())
-        self._write(adverts, row := spare.popleft()[1], count)
-        return Advert(costs, row, self._released_rows)
+        if not (spare and spare[0][0] < now):
+            self._add_rows()
+        row = spare.popleft()[1]
+        while (count := self._write(adverts, row, node, selectors_only, now)) > self._width:
+            self._width = count + 4
+            adverts.grow("links", len(adverts.links), self._width)
+        return Advert(row, count, self._released_rows)
+
+    def _add_rows(self) -> None:
+        rows = len(self._adverts.links)
+        more = rows + self._count
+        for name in ("links", "lengths", "linked", "seen_by"):
+            self._adverts.grow(name, rows + more, *getattr(self._adverts, name).shape[1:])
+        self._spare_rows.extendleft((-math.inf, row) for row in range(rows, rows + more))
+
+    def nodes_of(self, advert: Advert) -> list[int]:
+        """Those to which it has links."""
+        return self._adverts.links["node"][advert.row, : advert.count].tolist()
 
     def store_hello(self, nodes: Iterable[int], origin: int, advert: Advert) -> None:
         """These nodes note a neighbour's links, which count while the link to it does; or the origin notes its own."""
@@ -113,9 +135,9 @@ class Database:
         """These nodes note the TCs that are new to them. `relay` is called for those that the sender has selected."""
         count = len(nodes)
         hear = self._hear_tc
-        _packer(count, "i")(self._given, 0, *nodes)
+        _packer(count)(self._given, 0, *nodes)
         for tc in tcs:
-            relays = hear(self._adverts, count, sender, (tc.origin, tc.number, tc.advert.row), tc.seen_by, now, hold_s)
+            relays = hear(self._adverts, count, sender, tc.origin, tc.number, tc.advert.row, now, hold_s)
             if relays:
                 for node in self._answer[:relays]:
                     relay(node, tc)
@@ -129,6 +151,7 @@ class Database:
         return self._answer[: self._select(self._adverts, node)]
 
     def reset(self, node: int) -> None:
-        """The node forgets its TCs and its selectors. The HELLOs lapse with its links."""
+        """The node forgets its links, its TCs and its selectors. The HELLOs lapse with its links."""
+        self._adverts.own_costs[node] = math.inf
         for field in ("tc_number", "tc_until_s", "selected_until_s"):
             self._adverts.held[field][node] = 0

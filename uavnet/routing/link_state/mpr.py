@@ -1,10 +1,12 @@
 """The choice of multipoint relays (MPRs), as in RFC 3626, section 8.3.1."""
 
-from uavnet.routing.link_state.adverts import Adverts
+from uavnet.routing.link_state.adverts import WORKING_SETS, Adverts
+from uavnet.routing.link_state.node_sets import add, count_bits
 from uavnet_channels.toolkit.compiled import inline_kernel, kernel
+from uavnet_channels.toolkit.integers import signed
 
-# What `numbers` holds for a node: one of these, or else through how many neighbours it is two hops away.
-_NEAR, _COVERED = -2.0, -1.0
+# The node with its neighbours; those of the others that no relay reaches yet; and those that several neighbours reach.
+_NEAR, _LEFT, _SHARED = range(WORKING_SETS)
 
 
 @kernel
@@ -15,24 +17,25 @@ def select_mprs(adverts: Adverts, node: int) -> int:
     and at a tie the one that reaches the most in all.
     """
     links = adverts.links
-    lengths = adverts.lengths
-    ways = adverts.numbers
+    sets = adverts.sets
     held = adverts.held
     own = held[node, node].hello_row
-    for other in range(adverts.labels.size):
-        ways[other] = _NEAR if other == node else 0.0
-    for k in range(lengths[own]):
-        ways[links[own, k].node] = _NEAR
-    for k in range(lengths[own]):
+    words = sets.shape[1]
+    for word in range(words):
+        sets[_NEAR, word] = adverts.linked[own, word]
+        sets[_LEFT, word] = sets[_SHARED, word] = 0
+    add(sets, signed(_NEAR), node)
+    for k in range(adverts.lengths[own]):
         row = held[node, links[own, k].node].hello_row
-        for j in range(lengths[row]):
-            if ways[links[row, j].node] != _NEAR:
-                ways[links[row, j].node] += 1
+        for word in range(words):
+            reached = adverts.linked[row, word] & ~sets[_NEAR, word]
+            sets[_SHARED, word] |= sets[_LEFT, word] & reached
+            sets[_LEFT, word] |= reached
     count = 0
     while True:
         best = -1
         most = (False, 0, 0)
-        for k in range(lengths[own]):
+        for k in range(adverts.lengths[own]):
             neighbour = links[own, k].node
             merit = _merit(adverts, held[node, neighbour].hello_row)
             if merit[1] > 0 and merit > most:
@@ -41,21 +44,20 @@ def select_mprs(adverts: Adverts, node: int) -> int:
         if best < 0:
             return count
         adverts.nodes[1, count] = best
-        row = held[node, best].hello_row
         count += 1
-        for j in range(lengths[row]):
-            if ways[links[row, j].node] != _NEAR:
-                ways[links[row, j].node] = _COVERED
+        for word in range(words):
+            sets[_LEFT, word] &= ~adverts.linked[held[node, best].hello_row, word]
 
 
 @inline_kernel
 def _merit(adverts: Adverts, row: int) -> tuple[bool, int, int]:
     """Whether a HELLO's sender is the only way to some node, how many it reaches that are left, and how many in all."""
+    sets = adverts.sets
     is_only_way = False
     left = in_all = 0
-    for j in range(adverts.lengths[row]):
-        ways = adverts.numbers[adverts.links[row, j].node]
-        is_only_way |= ways == 1
-        left += ways > 0
-        in_all += ways != _NEAR
+    for word in range(sets.shape[1]):
+        linked = adverts.linked[row, word]
+        is_only_way |= linked & sets[_LEFT, word] & ~sets[_SHARED, word] != 0
+        left += count_bits(linked & sets[_LEFT, word])
+        in_all += count_bits(linked & ~sets[_NEAR, word])
     return is_only_way, left, in_all

@@ -24,8 +24,6 @@ class Label(Record):
     """The node before it on that path."""
     queue: Annotated[int, np.int32]
     """This column is not by node: it is the sorted list."""
-    is_neighbour: bool
-    """Whether the source has a link to the node. It starts false, and is the caller's to set."""
 
 
 @inline_kernel
@@ -33,7 +31,6 @@ def begin(work: Records[Label], source: int) -> int:
     """Start from `source`, and return the length of the list."""
     for node in range(work.size):
         work[node].cost = np.inf
-        work[node].is_neighbour = False
     work[source].cost = 0.0
     work[source].previous = source
     work[0].queue = source

@@ -2,7 +2,6 @@ import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 from pydantic import Field
 
 from uavnet.network.packets import Packet
@@ -85,7 +84,7 @@ class OlsrRouter(LastResortRouter):
 
     def __init__(self, network: "Network", settings: Olsr) -> None:
         header_bytes = PACKET_HEADER_BYTES + MESSAGE_HEADER_BYTES
-        super().__init__(network, settings, on_change=self._links_changed, header_bytes=header_bytes)
+        super().__init__(network, settings, on_lost=self._price, on_priced=self._price, header_bytes=header_bytes)
         nodes = range(len(network.roster))
         self._settings = settings
         self._cost_bytes = 0 if self.is_flat else COST_BYTES
@@ -93,7 +92,8 @@ class OlsrRouter(LastResortRouter):
         self._jitter_s = JITTER * min(settings.hello_interval_s, settings.tc_interval_s)
         self._database = Database(len(nodes), max(self._tc_hold_s, self.neighbours.hold_s))
         self._own: list[Advert | None] = [None for _ in nodes]  # None after a change
-        self._flooded: list[Tc | None] = [None for _ in nodes]  # each node's latest
+        self._tcs_sent = [0 for _ in nodes]
+        self._flooded: list[set[int]] = [set() for _ in nodes]  # the links of each node's latest TC, but for suspects
         self._flood_until_s = [0.0 for _ in nodes]
         self._triggered_s = [-math.inf for _ in nodes]  # when the latest early update was, or is due
         self._waiting: list[list[Tc]] = [[] for _ in nodes]
@@ -127,8 +127,8 @@ class OlsrRouter(LastResortRouter):
         next_hop = self._database.route(node, packet.target, self.env.now)[0]
         return next_hop != NO_ROUTE and next_hop not in self.suspect[node]
 
-    def suspects_changed(self, node: int, by_mac: bool) -> None:
-        self._own[node] = None
+    def suspicion_changed(self, node: int, neighbour: int, by_mac: bool) -> None:
+        self._price(node, neighbour)
         if by_mac and self._settings.triggered_updates and self._triggered_s[node] <= self.env.now:
             self._triggered_s[node] = max(self.env.now, self._triggered_s[node] + self._jitter_s)
             self.network.after(self._triggered_s[node] - self.env.now, self._update_early, node)
@@ -136,14 +136,13 @@ class OlsrRouter(LastResortRouter):
     def receive(self, sender: int, message: Any, receivers: list[int]) -> None:
         if type(message) is Hello:
             self._hear_hello(sender, message, receivers)
-            return
-        costs = self.neighbours.costs
-        symmetric = [node for node in receivers if sender in costs[node]]
-        self._database.hear_tcs(symmetric, sender, message, self.env.now, self._tc_hold_s, self._relay)
+        else:
+            self._database.hear_tcs(receivers, sender, message, self.env.now, self._tc_hold_s, self._relay)
 
     def reset(self, node: int) -> None:
         super().reset(node)
         self._database.reset(node)
+        self._own[node] = None
         self._waiting[node].clear()
         self._flood_until_s[node] = 0.0
 
@@ -151,16 +150,18 @@ class OlsrRouter(LastResortRouter):
         total = self._database.route(node, packet.target, self.env.now)[1]
         return f"{self._settings.metric.name}: link {self.neighbours.cost(node, next_hop):.3g} of route {total:.3g}"
 
-    def _links_changed(self, node: int) -> None:
+    def _price(self, node: int, neighbour: int) -> None:
+        """Tell the database what one of the node's own links now costs."""
+        cost = self.neighbours.costs[node].get(neighbour, math.inf)
+        if neighbour in self.suspect[node]:
+            cost += _LAST_RESORT * max(1, cost)
+        self._database.own_costs[node][neighbour] = cost
         self._own[node] = None
 
     def _own_advert(self, node: int) -> Advert:
         advert = self._own[node]
         if advert is None:
-            costs = self.neighbours.costs[node].copy()
-            for other in self.suspect[node]:
-                costs[other] += _LAST_RESORT * max(1, costs[other])
-            advert = self._own[node] = self._database.advertise(costs, self.env.now)
+            advert = self._own[node] = self._database.advertise(node, self.env.now)
             self._database.store_hello((node,), node, advert)
         return advert
 
@@ -177,6 +178,9 @@ class OlsrRouter(LastResortRouter):
         return Hello(relays, advert), size_bytes
 
     def _hear_hello(self, sender: int, hello: Hello, receivers: list[int]) -> None:
+        if self.network.choice:  # a slow radio may bring it after a later one
+            heard = self.neighbours.heard
+            receivers = [node for node in receivers if heard[node][sender].beacon.payload is hello]
         self._database.store_hello(receivers, sender, hello.advert)
         until_s = self.env.now + self.neighbours.hold_s
         for node in hello.relays:
@@ -185,8 +189,7 @@ class OlsrRouter(LastResortRouter):
 
     def _update_early(self, node: int) -> None:
         self.neighbours.send_beacon(node)
-        flooded = self._flooded[node]
-        if flooded and any(flooded.advert.costs.get(other, math.inf) < _LAST_RESORT for other in self.suspect[node]):
+        if not self._flooded[node].isdisjoint(self.suspect[node]):
             self._originate_tc(node)
 
     def _tc_tick(self, node: int) -> None:
@@ -196,21 +199,16 @@ class OlsrRouter(LastResortRouter):
 
     def _originate_tc(self, node: int) -> None:
         now = self.env.now
-        costs = self._own_advert(node).costs
-        if self.is_flat:
-            selected_until_s = self._database.selected_until_s[node]
-            costs = {other: cost for other, cost in costs.items() if selected_until_s[other] > now}
-        if costs:
+        advert = self._database.advertise(node, now, selectors_only=self.is_flat)
+        if advert.count:
             self._flood_until_s[node] = now + self._tc_hold_s  # empty TCs go on until then, to withdraw this one
         if now < self._flood_until_s[node]:
-            size_bytes = MESSAGE_HEADER_BYTES + (ADDRESS_BYTES + self._cost_bytes) * len(costs)
-            if self.is_flat and not self.suspect[node].keys().isdisjoint(costs):
+            self._flooded[node] = set(self._database.nodes_of(advert)).difference(self.suspect[node])
+            size_bytes = MESSAGE_HEADER_BYTES + (ADDRESS_BYTES + self._cost_bytes) * advert.count
+            if self.is_flat and len(self._flooded[node]) < advert.count:
                 size_bytes += LINK_CODE_BYTES
-            number = previous.number + 1 if (previous := self._flooded[node]) else 1
-            tc = Tc(node, number, self._database.advertise(costs, now), size_bytes, np.zeros(len(self._own), bool))
-            self._flooded[node] = tc
-            tc.seen_by[node] = True
-            self._waiting[node].append(tc)
+            self._tcs_sent[node] += 1
+            self._waiting[node].append(Tc(node, self._tcs_sent[node], advert, size_bytes))
             self._send_waiting(node)
 
     def _relay(self, node: int, tc: Tc) -> None:
