@@ -25,7 +25,8 @@ def build_timers(count: int) -> Records[Timer]:
     """So many timers, none of them set."""
     leaves = 1 << (count - 1).bit_length()
     timers = Timer.zeros(2 * leaves)
-    timers["due"], timers["number"][leaves:] = NEVER, np.arange(leaves)
+    timers["due"] = NEVER
+    timers["number"][leaves:] = np.arange(leaves)
     return timers
 
 
@@ -35,11 +36,13 @@ def set_timer(timers: Records[Timer], number: int, due: int) -> None:
     row = (timers.size >> 1) + number
     timers[row].due = due
     while row > 1:
+        rival = timers[row ^ 1]
+        loses = rival.due - (row & 1) < due  # an odd row has the higher numbers, so it loses a tie
+        number = rival.number if loses else number
+        due = min(due, rival.due)
         row >>= 1
-        earlier = timers[2 * row + (timers[2 * row + 1].due < timers[2 * row].due)]
-        if timers[row].due == earlier.due and timers[row].number == earlier.number:
-            break
-        timers[row].due, timers[row].number = earlier.due, earlier.number
+        timers[row].due = due
+        timers[row].number = number
 
 
 @inline_kernel

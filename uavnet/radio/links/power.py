@@ -171,7 +171,6 @@ def audible(
     tx = state.radios[radio].node
     listed = prune(state, signed(radio), signed(band), power_w, t, threshold_w, nodes_out)
     fade_candidates(state, tx, nodes_out, listed, t, Read.VALUE)
-    count = 0
     for k in range(listed):
         other = state.candidates[nodes_out[k]]
         rx = signed(other.node)
@@ -182,7 +181,12 @@ def audible(
             gain = power_law(state, rule, tx, rx, t) * state.link_fadings[k]
         else:
             gain = link_gain(state, band, tx, rx, t, signed(NO_FADING)) * state.link_fadings[k]
-        nodes_out[count] = rx
-        powers_out[count] = power_w * gain
-        count += powers_out[count] >= threshold_w
+        nodes_out[k] = rx
+        powers_out[k] = power_w * gain
+    count = 0
+    for k in range(listed):  # a loop of its own, so that no link's gain waits for the one before
+        received_w = powers_out[k]
+        nodes_out[count] = nodes_out[k]
+        powers_out[count] = received_w
+        count += received_w >= threshold_w
     return count
