@@ -48,6 +48,14 @@ class Network:
         payload_bytes: The largest payload of any flow, or 0 without flows.
     """
 
+    # Python reads attributes slowly from an object that has over 30 of them, or a cached property.
+    __slots__ = (
+        "__dict__", "__weakref__", "_calls", "_hop_limit", "_keys", "_largest_bytes", "_link_layers", "_main",
+        "_next_hops", "access", "access_radio", "alive", "battery", "choice", "discovery", "duration_s", "env",
+        "heard_on", "level_sensors", "links", "mac", "mesh", "payload_bytes", "radio", "radios", "roster",
+        "route_changes", "router", "routing_radios", "seed", "sensors", "terminals", "trace", "warmup_s", "watchers",
+    )  # fmt: skip
+
     def __init__(
         self,
         env: simpy.Environment,

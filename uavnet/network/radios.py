@@ -25,6 +25,18 @@ _LOST_AFTER_TRIES = 7
 class RadioGroup:
     """The radios of one name. It has the attributes that `Network` has for the radio `main`."""
 
+    __slots__ = (
+        "__dict__",
+        "_network",
+        "_number",
+        "level_sensors",
+        "links",
+        "mac",
+        "max_packet_bytes",
+        "name",
+        "radio",
+    )
+
     def __init__(self, network: "Network", number: int, name: str, radio: RadioSettings, mac: Mac) -> None:
         self.name = name
         self.radio = radio
