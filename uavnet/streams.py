@@ -9,7 +9,9 @@ import numpy as np
 def seed_sequence(seed: int, *labels: str) -> np.random.SeedSequence:
     """The stream of a run's `seed` called `labels`, such as ("mobility", "uav3")."""
     digest = hashlib.sha256("\0".join(labels).encode()).digest()
-    return np.random.SeedSequence(seed, spawn_key=np.frombuffer(digest[:16], "<u4").tolist())
+    seed_words = max(4, (int(seed).bit_length() + 31) // 32)
+    # NumPy makes the same words of a seed and a `spawn_key`, but takes three times as long.
+    return np.random.SeedSequence(np.frombuffer(int(seed).to_bytes(4 * seed_words, "little") + digest[:16], "<u4"))
 
 
 def generator(seed: int, *labels: str) -> np.random.Generator:

@@ -28,6 +28,19 @@ Table = NDArray[np.float32]
 @lru_cache(maxsize=4)
 def _noise(seed: int, spectrum: int, samples: int) -> NDArray[np.complex64]:
     """Complex Gaussian noise of unit power: sinusoids of random phase, with exactly the spectrum's powers."""
+    amplitudes = _line_amplitudes(spectrum, samples)
+    random = np.random.default_rng([seed, spectrum, samples])
+    phases = random.random(amplitudes.size, np.float32) * np.float32(2 * math.pi)
+    values = np.zeros(samples, np.complex64)
+    index = np.arange(amplitudes.size) - amplitudes.size // 2
+    values.real[index] = amplitudes * np.cos(phases)
+    values.imag[index] = amplitudes * np.sin(phases)
+    return _sum_of_sinusoids(values)
+
+
+@lru_cache(maxsize=4)
+def _line_amplitudes(spectrum: int, samples: int) -> Table:
+    """Of the spectral lines, from the lowest negative frequency to the highest positive one."""
     cycles = samples // SAMPLES_PER_CYCLE
     lines = cycles if spectrum == CLARKE else 4 * cycles
     index = np.arange(-lines, lines + 1)
@@ -36,11 +49,7 @@ def _noise(seed: int, spectrum: int, samples: int) -> NDArray[np.complex64]:
     else:
         powers = np.exp(-((index / cycles) ** 2))
     powers[lines] = 0  # a constant term would add to the direct ray of every link alike
-    amplitudes = np.sqrt(powers / powers.sum()).astype(np.float32)
-    phases = np.random.default_rng([seed, spectrum, samples]).random(index.size, np.float32) * np.float32(2 * math.pi)
-    values = np.zeros(samples, np.complex64)
-    values.real[index], values.imag[index] = amplitudes * np.cos(phases), amplitudes * np.sin(phases)
-    return _sum_of_sinusoids(values)
+    return np.sqrt(powers / powers.sum()).astype(np.float32)
 
 
 def _sum_of_sinusoids(amplitudes: NDArray[np.complex64]) -> NDArray[np.complex64]:
