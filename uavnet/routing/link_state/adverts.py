@@ -7,10 +7,10 @@ from typing import Annotated, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from uavnet.routing.link_state.node_sets import NodeSets, add, count_bits, has, lowest_bit
+from uavnet.routing.link_state.node_sets import NodeSets, add, has
 from uavnet.routing.link_state.search import NO_ROUTE, Label, begin, first_hop, offer
 from uavnet_channels.toolkit.arrays import Arrays
-from uavnet_channels.toolkit.compiled import inline_kernel, kernel
+from uavnet_channels.toolkit.compiled import kernel
 from uavnet_channels.toolkit.integers import signed
 from uavnet_channels.toolkit.records import Floats, Record, Records
 
@@ -54,11 +54,7 @@ class Adverts(Arrays):
     """Room for two lists of nodes: one that a kernel is given, and one that it answers with."""
     labels: Records[Label]
     sets: NodeSets
-    """Room for `WORKING_SETS` sets."""
-
-
-WORKING_SETS = 3
-_BEYOND_IMPROVING = 0
+    """Room for the choice of relays."""
 
 
 @kernel
@@ -121,41 +117,20 @@ def find_route(adverts: Adverts, source: int, target: int, avoid: int, now: floa
     size = begin(work, source)
     if avoid != NO_ROUTE:
         work[avoid].cost = 0.0  # which no offer can beat
-    for word in range(adverts.sets.shape[1]):
-        adverts.sets[_BEYOND_IMPROVING, word] = 0
     own_row = signed(adverts.held[source, source].hello_row)
-    settled = final = 0
+    settled = 0
     while settled < size:
         node = signed(work[settled].queue)
         settled += 1
-        least_offer = work[node].cost + adverts.least_cost[0]
-        if work[target].cost <= least_offer:
+        if work[target].cost <= work[node].cost + adverts.least_cost[0]:  # nothing that is left can do better
             return first_hop(work, source, target), work[target].cost
-        while final < size and work[work[final].queue].cost <= least_offer:
-            add(adverts.sets, signed(_BEYOND_IMPROVING), signed(work[final].queue))
-            final += 1
         if node == source or has(adverts.linked, own_row, node):
             row = adverts.held[source, node].hello_row
         elif adverts.held[source, node].tc_until_s > now:
             row = adverts.held[source, node].tc_row
         else:
             continue
-        size = _offer_links(adverts, size, node, signed(row))
+        for k in range(adverts.lengths[row]):
+            link = adverts.links[row, k]
+            size = offer(work, size, node, signed(link.node), work[node].cost + link.cost)
     return NO_ROUTE, math.inf
-
-
-@inline_kernel
-def _offer_links(adverts: Adverts, size: int, via: int, row: int) -> int:
-    """`offer` for each link of a row whose node may still get cheaper. In a dense swarm, that is few of them."""
-    work = adverts.labels
-    first = 0
-    for word in range(adverts.linked.shape[1]):
-        linked = adverts.linked[row, word]
-        left = linked & ~adverts.sets[_BEYOND_IMPROVING, word]
-        while left:
-            bit = lowest_bit(left)
-            left ^= bit
-            link = adverts.links[row, first + count_bits(linked & (bit - np.uint64(1)))]
-            size = offer(work, size, via, signed(link.node), work[via].cost + link.cost)
-        first += count_bits(linked)
-    return size

@@ -13,16 +13,8 @@ from functools import cache
 
 import numpy as np
 
-from uavnet.routing.link_state.adverts import (
-    WORKING_SETS,
-    AdvertisedLink,
-    Adverts,
-    Holding,
-    find_route,
-    hear_tc,
-    write_advert,
-)
-from uavnet.routing.link_state.mpr import select_mprs
+from uavnet.routing.link_state.adverts import AdvertisedLink, Adverts, Holding, find_route, hear_tc, write_advert
+from uavnet.routing.link_state.mpr import WORKING_SETS, select_mprs
 from uavnet.routing.link_state.node_sets import empty_sets
 from uavnet.routing.link_state.search import NO_ROUTE, Label
 from uavnet_channels.toolkit.compiled import bind

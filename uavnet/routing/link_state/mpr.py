@@ -1,10 +1,11 @@
 """The choice of multipoint relays (MPRs), as in RFC 3626, section 8.3.1."""
 
-from uavnet.routing.link_state.adverts import WORKING_SETS, Adverts
+from uavnet.routing.link_state.adverts import Adverts
 from uavnet.routing.link_state.node_sets import add, count_bits
 from uavnet_channels.toolkit.compiled import inline_kernel, kernel
 from uavnet_channels.toolkit.integers import signed
 
+WORKING_SETS = 3
 # The node with its neighbours; those of the others that no relay reaches yet; and those that several neighbours reach.
 _NEAR, _LEFT, _SHARED = range(WORKING_SETS)
 

@@ -27,12 +27,6 @@ def has(sets: NodeSets, row: int, node: int) -> bool:
 
 
 @inline_kernel
-def lowest_bit(word: np.uint64) -> np.uint64:
-    """The word with all its other bits cleared."""
-    return word & ~(word - np.uint64(1))
-
-
-@inline_kernel
 def count_bits(word: np.uint64) -> int:
     """By sums of ever wider fields. The compiler knows the pattern, and makes one instruction of it."""
     word -= (word >> np.uint64(1)) & np.uint64(0x5555555555555555)
