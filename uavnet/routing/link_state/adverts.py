@@ -59,7 +59,7 @@ class Adverts(Arrays):
 
 @kernel
 def write_advert(adverts: Adverts, row: int, origin: int, selectors_only: bool, now: float) -> int:
-    """Fill a row with the origin's own links, or only those to its relay selectors. Returns how many.
+    """Fill a row with the origin's own links, or only those to its relay selectors. List their nodes, and count them.
 
     If the row is too short for them, it is left as it was.
     """

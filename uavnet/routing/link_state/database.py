@@ -23,12 +23,12 @@ from uavnet_channels.toolkit.compiled import bind
 class Advert:
     """One node's links and their costs. It never changes."""
 
-    __slots__ = ("_released_rows", "count", "row")
+    __slots__ = ("_released_rows", "nodes", "row")
 
-    def __init__(self, row: int, count: int, released_rows: list[int]) -> None:
+    def __init__(self, row: int, nodes: list[int], released_rows: list[int]) -> None:
         self.row = row
-        self.count = count
-        """Of its links."""
+        self.nodes = nodes
+        """The far ends of its links."""
         self._released_rows = released_rows
 
     def __del__(self) -> None:
@@ -101,7 +101,7 @@ class Database:
         while (count := self._write(adverts, row, node, selectors_only, now)) > self._width:
             self._width = count + 4
             adverts.grow("links", len(adverts.links), self._width)
-        return Advert(row, count, self._released_rows)
+        return Advert(row, self._answer[:count], self._released_rows)
 
     def _add_rows(self) -> None:
         rows = len(self._adverts.links)
@@ -109,10 +109,6 @@ class Database:
         for name in ("links", "lengths", "linked", "seen_by"):
             self._adverts.grow(name, rows + more, *getattr(self._adverts, name).shape[1:])
         self._spare_rows.extendleft((-math.inf, row) for row in range(rows, rows + more))
-
-    def nodes_of(self, advert: Advert) -> list[int]:
-        """Those to which it has links."""
-        return self._adverts.links["node"][advert.row, : advert.count].tolist()
 
     def store_hello(self, nodes: Iterable[int], origin: int, advert: Advert) -> None:
         """These nodes note a neighbour's links, which count while the link to it does; or the origin notes its own."""

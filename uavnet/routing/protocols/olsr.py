@@ -200,12 +200,12 @@ class OlsrRouter(LastResortRouter):
     def _originate_tc(self, node: int) -> None:
         now = self.env.now
         advert = self._database.advertise(node, now, selectors_only=self.is_flat)
-        if advert.count:
+        if advert.nodes:
             self._flood_until_s[node] = now + self._tc_hold_s  # empty TCs go on until then, to withdraw this one
         if now < self._flood_until_s[node]:
-            self._flooded[node] = set(self._database.nodes_of(advert)).difference(self.suspect[node])
-            size_bytes = MESSAGE_HEADER_BYTES + (ADDRESS_BYTES + self._cost_bytes) * advert.count
-            if self.is_flat and len(self._flooded[node]) < advert.count:
+            self._flooded[node] = set(advert.nodes).difference(self.suspect[node])
+            size_bytes = MESSAGE_HEADER_BYTES + (ADDRESS_BYTES + self._cost_bytes) * len(advert.nodes)
+            if self.is_flat and len(self._flooded[node]) < len(advert.nodes):
                 size_bytes += LINK_CODE_BYTES
             self._tcs_sent[node] += 1
             self._waiting[node].append(Tc(node, self._tcs_sent[node], advert, size_bytes))
