@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from uavnet.mac.contention import submit
 from uavnet.mac.exchange import advance
 from uavnet.mac.stations import build_stations
 from uavnet.radio.building import build_medium
@@ -66,4 +67,6 @@ def compile_mac() -> None:
     links = build_links(scenario, 1)
     phy = scenario.radio.phy
     stations = build_stations(links, [(scenario.mac.rules(phy, 1), 1, phy)], 1)
-    bind(advance, stations, build_medium(links, [scenario.radio], 1), links.uncompiled_state, 0.0, 0.0)
+    medium = build_medium(links, [scenario.radio], 1)
+    bind(submit, stations, medium, 0, 0.0, 0, 0, 0, 0, 0)
+    bind(advance, stations, medium, links.uncompiled_state, 0.0, 0.0)
