@@ -3,6 +3,7 @@
 import subprocess
 import sys
 import threading
+from collections import deque
 from pathlib import Path
 
 import psutil
@@ -11,6 +12,9 @@ from campaign_tools import contents, probe_options, started, uavnet, wait_until
 
 from uavnet import load, tune
 from uavnet.campaign.fingerprints import model_digest
+from uavnet.campaign.pool import take_job
+from uavnet.campaign.records import Task
+from uavnet.campaign.work import Job
 
 TRACE = '$node_(0) set X_ 0\n$node_(0) set Y_ 0\n$node_(0) set Z_ 50\n$ns_ at 0 "$node_(0) setdest 90 9 20"\n'
 
@@ -149,3 +153,12 @@ def test_one_job_two_jobs_and_a_cluster_that_loses_a_worker_give_the_same_folder
     result = run("failing", *probe_options(tmp_path), "--scheduler", address)
     assert result.exit_code == 1 and "seed 1: ZeroDivisionError" in result.stderr
     assert load("failing").runs["seed"].tolist() == [2, 2]
+
+
+def test_a_worker_stays_with_its_seed_and_helps_with_the_others_last():
+    waiting = deque(Job(Task("", variant, seed, False), {}, None) for seed in (1, 2, 3) for variant in (0, 1))
+    seeds, taken = {"slow": None, "quick": None}, []
+    for worker in ["slow", *["quick"] * 5]:
+        seeds[worker] = take_job(waiting, seeds[worker], set(seeds.values())).task.seed
+        taken.append(seeds[worker])
+    assert taken == [1, 2, 2, 3, 3, 1] and not waiting

@@ -13,8 +13,9 @@ import subprocess
 import sys
 import threading
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Set
 from functools import cached_property
+from itertools import islice
 from typing import IO, Any, cast
 
 from uavnet.campaign.plan import Plan
@@ -23,6 +24,8 @@ from uavnet.campaign.work import CampaignStopped, Job, Kit, execute
 from uavnet.campaign.worker import COMPILING
 
 MAX_JOBS = 1024
+_LOOK_AHEAD = 8
+"""Jobs for each seed in hand. With more, a campaign that is stopped early would have many unfinished seeds."""
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _START = (
     "import gc, pickle, sys; gc.set_threshold(50_000); "  # imports make many objects and little garbage
@@ -33,6 +36,18 @@ _START = (
 def cores() -> int:
     """The cores that this process may use."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def take_job(waiting: deque[Job], own_seed: int | None, seeds_in_hand: Set[int | None]) -> Job:
+    """The first job under a worker's own seed, or under one that no worker has; failing that, the first of all.
+
+    A worker keeps its latest seed's fading tables, which can take longer to make than a short run.
+    """
+    for place, job in enumerate(islice(waiting, _LOOK_AHEAD * len(seeds_in_hand))):
+        if job.task.seed == own_seed or job.task.seed not in seeds_in_hand:
+            del waiting[place]
+            return job
+    return waiting.popleft()
 
 
 class Pool:
@@ -104,7 +119,8 @@ class Pool:
             self._workers.append(_Process(self._replies, self._kit))
             idle.append(self._workers[-1])
         for worker in idle[: len(waiting)]:
-            worker.job = waiting.popleft()
+            worker.job = take_job(waiting, worker.seed, {other.seed for other in self._workers})
+            worker.seed = worker.job.task.seed
             worker.orders.put((worker.job.table, worker.job.task))
 
     def _next_reply(self) -> "tuple[_Process, Any]":
@@ -121,6 +137,8 @@ class _Process:
 
     def __init__(self, replies: "queue.SimpleQueue[tuple[_Process, Any]]", kit: Kit) -> None:
         self.job: Job | None = None
+        self.seed: int | None = None
+        """Of its latest job."""
         self.started = False
         self.orders: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self._process = subprocess.Popen(
