@@ -168,10 +168,12 @@ def test_a_table_that_is_open_elsewhere_is_waited_for_or_named_and_no_other_chan
 @pytest.mark.parametrize(("stop", "jobs", "status"), [("SIGKILL", 2, -9), ("SIGINT", 1, 130)])
 def test_a_stopped_campaign_resumes_to_the_same_runs(study, tmp_path, stop, jobs, status):
     probe = [*probe_options(tmp_path), "--seeds", 4]
-    Path("hold-3").touch()
+    holds = [Path("hold-3"), Path("hold-4")]
+    for hold in holds:
+        hold.touch()
     process = spawn("run", study, "--no-report", "--out", "out", "--jobs", jobs, *probe)
     try:
-        wait_until(lambda: process.poll() is not None or [seed for seed, _ in started(tmp_path)].count(3) == jobs)
+        wait_until(lambda: process.poll() is not None or sum(seed >= 3 for seed, _ in started(tmp_path)) == jobs)
         wait_until(lambda: process.poll() is not None or len(list(Path("out").glob("runs/variant*"))) == 4)
         assert "another command is writing" in refusal(tmp_path, *probe)
         workers = psutil.Process(process.pid).children()
@@ -179,7 +181,8 @@ def test_a_stopped_campaign_resumes_to_the_same_runs(study, tmp_path, stop, jobs
         _, errors = process.communicate(timeout=60)  # the workers hold standard error open until they too have gone
     finally:
         process.kill()
-        Path("hold-3").unlink()
+        for hold in holds:
+            hold.unlink()
     assert (process.returncode, len(workers)) == (status, 0 if jobs == 1 else jobs) and "Traceback" not in errors
     assert ("4 runs saved" in errors) == (stop == "SIGINT")
     seeds_started(tmp_path)

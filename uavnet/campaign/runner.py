@@ -161,7 +161,7 @@ class _Campaign:
             self._progress.say(f"The folder keeps {counted(others, 'run')} at other seeds, which the tables leave out")
 
     def _missing(self) -> Iterator[Job]:
-        """Seed by seed, so that a campaign stopped early is balanced over its variants.
+        """Seed by seed, so that a campaign stopped early is nearly balanced over its variants.
 
         Baselines are listed first and need the least compiled code. Starting from the end lets the rest compile early.
         """
