@@ -4,7 +4,9 @@ import simpy
 from scenario_tools import at
 
 from uavnet import Scenario
-from uavnet.mac.link_layer import BROADCAST, Interface, start_link_layers
+from uavnet.mac.building import start_link_layers
+from uavnet.mac.interface import Interface
+from uavnet.mac.link_layer import BROADCAST
 from uavnet.simulation.world import build_links
 
 SIFS, DIFS, SLOT, ACK, RTS, DATA = 16, 34, 9, 44, 52, 2072

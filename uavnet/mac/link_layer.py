@@ -1,24 +1,22 @@
 """The nodes' queues, and all that the layers above may ask of the MAC."""
 
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Iterator
 from functools import partial
-from typing import Any, NamedTuple, Protocol, cast
+from typing import Any, NamedTuple, cast
 
 import simpy
 
-from uavnet.mac.base import AccessRules, Mac
+from uavnet.mac.base import AccessRules
 from uavnet.mac.driver import Driver, quick_view
+from uavnet.mac.interface import Interface, Manager
 from uavnet.mac.rate_control import start_rate_control
-from uavnet.mac.stations import MANAGEMENT, ROUTING, TRAFFIC, Reception, Rules, build_stations, nanoseconds
-from uavnet.radio.building import build_medium, open_new_bands
+from uavnet.mac.stations import MANAGEMENT, ROUTING, TRAFFIC, Reception, Rules, nanoseconds
 from uavnet.radio.links.field import Links
 from uavnet.radio.medium import LOSSES, cause_of_loss
 from uavnet.radio.phys.base import Phy
 from uavnet.radio.radios import NOBODY, NS
-from uavnet.radio.settings import RadioSettings
-from uavnet.sensors import LevelSensors, Meter, reading
+from uavnet.sensors import Meter, reading
 from uavnet_channels.toolkit.compiled import bind, kernel
 from uavnet_channels.toolkit.errors import InputError
 from uavnet_channels.toolkit.integers import signed
@@ -37,61 +35,6 @@ class Hop(NamedTuple):
     rate_bps: float
     """Of the latest try."""
     tries: int
-
-
-class Client(Protocol):
-    """The layer above."""
-
-    def control_heard(self, sender: int, payload: Any, receivers: list[int], snrs: list[float]) -> None:
-        """A control frame was decoded: by its addressee, for the first time, or by those a broadcast reached."""
-
-    def data_heard(self, receiver: int, payload: Any) -> None:
-        """A data frame was decoded: by its addressee, for the first time, or by one of those a broadcast reached."""
-
-    def frame_finished(
-        self, sender: int, addressee: int, payload: Any, acked: bool | None, attempts: int, loss: str
-    ) -> None:
-        """A unicast or data frame is finished with. `acked` is None without ACKs; `loss` is empty if it arrived."""
-
-
-class Manager(Protocol):
-    """Whoever sends management frames, such as those of scanning and reassociation."""
-
-    def management_heard(self, sender: int, payload: Any, receivers: list[int]) -> None:
-        """As `Client.control_heard`. Few of the receivers want the level, so it is not read for them."""
-
-    def management_finished(self, sender: int, addressee: int, payload: Any, acked: bool | None) -> None:
-        """A frame is finished with. `acked` is None for a broadcast, and without ACKs."""
-
-
-class Interface(NamedTuple):
-    """What the link layer needs to know of the radios of one name."""
-
-    client: Client
-    radio: RadioSettings
-    mac: Mac
-    levels: LevelSensors | None = None
-
-    def rules(self, largest_payload_bytes: int) -> AccessRules:
-        """For a run whose packets are up to this size. They leave no room for those that this radio cannot send."""
-        phy = self.radio.phy
-        rules = self.mac.rules(phy, min(largest_payload_bytes, self.mac.max_packet_bytes(phy)))
-        return replace(rules, duty_cycle=self.radio.duty_cycle)
-
-
-def start_link_layers(
-    env: simpy.Environment, links: Links, interfaces: Sequence[Interface], largest_payload_bytes: int, seed: int
-) -> list["LinkLayer"]:
-    """One for each of the links' `radio_names`, all on one medium."""
-    rules = [one.rules(largest_payload_bytes) for one in interfaces]
-    methods = [(own, one.mac.attempts, one.radio.phy) for own, one in zip(rules, interfaces, strict=True)]
-    medium = build_medium(links, [one.radio for one in interfaces], seed)
-    driver = Driver(env, build_stations(links, methods, seed), medium, links.state)
-    links.band_watchers.append(partial(open_new_bands, medium, links.state))
-    layers: list[LinkLayer] = []
-    for name, interface, own in zip(links.radio_names, interfaces, rules, strict=True):
-        layers.append(LinkLayer(env, driver, layers, links.of_radio(name), interface, own, seed))
-    return layers
 
 
 class LinkLayer:
@@ -177,7 +120,8 @@ class LinkLayer:
             lost.append((frame[1], bool(self._driver.mac.stations[self._first + node].is_delivered)))
         for queue in queues:
             queue.clear()
-        self._in_service[node], self._queued[node] = None, 0
+        self._in_service[node] = None
+        self._queued[node] = 0
         self._driver.switch(self._first + node, on)
         return lost
 

@@ -13,8 +13,10 @@ import simpy
 
 from uavnet import streams
 from uavnet.mac.base import Mac
+from uavnet.mac.building import start_link_layers
 from uavnet.mac.clock import timed_calls
-from uavnet.mac.link_layer import BROADCAST, Interface, LinkLayer, start_link_layers
+from uavnet.mac.interface import Interface
+from uavnet.mac.link_layer import BROADCAST, LinkLayer
 from uavnet.network.fragments import Fragmented, Repeated
 from uavnet.network.packets import DROP_REASONS, BroadcastPackets, Fate, Flow, Packet, release
 from uavnet.network.radios import RadioChoice, RadioGroup
