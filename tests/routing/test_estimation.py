@@ -159,11 +159,11 @@ def test_a_known_model_gives_the_mean_snr_of_a_link_that_is_not_loo():
     assert math.isnan(metrics["estimate_k_bias_db"])
 
 
-def behind_a_wall(folder, routing, clear, blocked, distance_m=100):
+def behind_a_wall(folder, routing, clear, blocked, distance_m=100, **tables):
     """b flies north, and from 5 s on a wall that costs 1 dB stands between the two."""
     wall = local_buildings(folder, feature(box(45, 5, 50, 500), height=300), max_loss_db=1)
     path = {"model": "waypoint", "points_m": [[distance_m, -40, 50], [distance_m, 40, 50]], "speed_mps": 12}
-    table = {"duration_s": 20, "warmup_s": 10, "area": {"buildings": wall}, "routing": routing}
+    table = {"duration_s": 20, "warmup_s": 10, "area": {"buildings": wall}, "routing": routing} | tables
     table["link"] = SHORT_RANGE | {"channel": clear, "blocked": {"channel": blocked}}
     return simulate(table | {"nodes": {"a": at(0), "b": {"mobility": path}}, "flows": {"f": flow("a", "b")}})
 
@@ -188,6 +188,16 @@ def test_a_blocked_link_is_priced_at_its_own_doppler(tmp_path, clear_hz, blocked
     for row in behind_a_wall(tmp_path, routing, clear, {"model": "rayleigh"} | blocked).tables["estimates"][-4:]:
         exact = frame_loss(RadioSettings(), 548, rayleigh, row["mean_snr_db"], doppler_hz, 0.0)
         assert row["frame_loss"] == pytest.approx(exact, rel=0.05)
+
+
+def test_the_oracle_prices_a_blocked_link_at_its_own_doppler(tmp_path):
+    def cost(clear_hz):
+        clear, blocked = {"model": "rician", "doppler_hz": clear_hz}, {"model": "rayleigh", "doppler_hz": 3000}
+        routing = {"model": "oracle", "metric": "ber-etx"}
+        rows = behind_a_wall(tmp_path, routing, clear, blocked, trace={"packets": True}).tables["packets"]
+        return next(row["why"] for row in rows if row["event"] == "forwarded")
+
+    assert cost(1) == cost(3000)
 
 
 def test_the_oracle_counts_on_the_fading_of_a_blocked_link(tmp_path):

@@ -1,5 +1,7 @@
 """A hop takes the first radio on which it lately heard the next node, and links are measured on that radio."""
 
+from types import SimpleNamespace
+
 import pytest
 from scenario_tools import SHORT_RANGE, at, chain, dropped, flow, simulate
 
@@ -27,6 +29,19 @@ def test_a_link_falls_back_on_the_second_radio_and_returns_to_the_first(protocol
     result = simulate(there_and_back(protocol))
     assert [radios_used(result, *span) for span in ((10, 19), (25, 49), (55, 70))] == [{"main"}, {"far"}, {"main"}]
     assert result.metrics["delivery_ratio"] > 0.95
+
+
+def test_olsr_ignores_a_hello_that_comes_after_a_later_one():
+    nodes = {name: at(250 * k, radios=BOTH) for k, name in enumerate("ab")} | {"c": at(500, down_s=[[10]])}
+    simulation = Simulation(Scenario.parse(there_and_back("olsr", nodes=nodes, flows={})))
+    router = simulation.network.router
+    simulation.run_until(9)
+    early = router.neighbours.heard[0][1].beacon
+    packet = SimpleNamespace(target=2)
+    assert router.explain(0, packet, 1).endswith("route 2")
+    simulation.run_until(30)
+    router.hear(1, early, [0], [100.0])
+    assert router.explain(0, packet, 1).endswith("route inf")
 
 
 def test_a_link_is_estimated_on_the_radio_that_it_takes():

@@ -206,3 +206,22 @@ def test_messages_longer_than_a_tdma_slot_still_get_through(metric):
     nodes = {f"n{k}x{twin}": at(250 * k, 5 * twin) for k in range(4) for twin in range(6)}
     metrics = run({"metric": metric}, nodes, {"f": flow("n0x0", "n3x0", size_bytes=16)}, 24, mac="tdma")
     assert metrics["delivery_ratio"] >= 0.97 and metrics["hops_mean"] == 3
+
+
+def test_idle_terminals_do_not_move_the_oracle():
+    def outcome(terminals):
+        nodes = {
+            "uav": {"count": 15, "mobility": "random-waypoint", "radios": ["main", "access"]},
+            "t": {"kind": "ground", "count": terminals, "radios": ["access"]},
+        }
+        tables = {
+            "area": {"size_m": 700},
+            "radios": {"access": {"frequency_hz": 5e9}},
+            "selection": {"terminals": "t", "radio": "access", "policy": "fixed", "samples_per_wavelength": 4},
+            "warmup_s": 0,
+        }
+        link = SHORT_RANGE | {"channel": "loo"}
+        metrics = run({"model": "oracle"}, nodes, {"f": flow("uav", "uav", count=5)}, 3, link, **tables)
+        return metrics["hops_mean"], metrics["frames"]
+
+    assert outcome(1) == outcome(40)

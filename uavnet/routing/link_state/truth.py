@@ -79,7 +79,7 @@ class TrueRoutes:
             self._period = period
             for number, own in enumerate(self._costs):
                 self._weights[number] = own.at(period * self._interval_s)
-            self._scale = len(network.roster) * self._weights.max(where=self._weights < np.inf, initial=1e-300)
+            self._scale = len(network.mesh) * self._weights.max(where=self._weights < np.inf, initial=1e-300)
             self._weights /= self._scale
         self._is_open[:] = network.alive
         self._is_open[list(avoid)] = False
@@ -175,7 +175,7 @@ class _TrueCosts:
         model = self._model
         rise_db = to_db(1 + links.mean_background_w(a, b, time_s) / links.noise_w) if links.has_background else 0.0
         law, shape = model.true_law(a, b, time_s)
-        estimate = model.estimate(law, snr_db - rise_db, shape, links.doppler_hz(a, b, time_s), round(rise_db))
+        estimate = model.estimate(law, snr_db - rise_db, shape, links.present_doppler_hz(a, b, time_s), round(rise_db))
         estimate.delivery = 1 - estimate.frame_loss
         margin_db = estimate.mean_snr_db + law.mean_db.item() - model.threshold_db(round(rise_db))
         estimate.range_m = 10 ** ((distance_db + margin_db / exponent) / 10)
