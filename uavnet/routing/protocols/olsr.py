@@ -152,7 +152,7 @@ class OlsrRouter(LastResortRouter):
 
     def _price(self, node: int, neighbour: int) -> None:
         """Tell the database what one of the node's own links now costs."""
-        cost = self.neighbours.costs[node].get(neighbour, math.inf)
+        cost = self.neighbours.cost(node, neighbour)
         if neighbour in self.suspect[node]:
             cost += _LAST_RESORT * max(1, cost)
         self._database.own_costs[node][neighbour] = cost
